@@ -1,0 +1,67 @@
+"""Differentiable pricing by minimum-divergence calibration of scenarios.
+
+Importing the package changes no global setting. Names load on first use, so that the command
+line can answer `--help` without importing JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from entrojax._errors import (
+    CalibrationError,
+    EntrojaxError,
+    FewScenariosWarning,
+    InfeasibleError,
+    InputError,
+    StalledError,
+)
+
+if TYPE_CHECKING:
+    from entrojax import market
+    from entrojax.core._calibrate import calibrate
+    from entrojax.core._fit import Fit
+    from entrojax.core._precision import enable_x64
+    from entrojax.core._quotes import Quotes
+    from entrojax.core._status import Status
+    from entrojax.frames._caps import price_caps
+    from entrojax.frames._surface import CapSurface
+
+__all__ = [
+    "CalibrationError",
+    "CapSurface",
+    "EntrojaxError",
+    "FewScenariosWarning",
+    "Fit",
+    "InfeasibleError",
+    "InputError",
+    "Quotes",
+    "StalledError",
+    "Status",
+    "calibrate",
+    "enable_x64",
+    "market",
+    "price_caps",
+]
+
+_HOMES = {
+    "CapSurface": "frames._surface",
+    "Fit": "core._fit",
+    "Quotes": "core._quotes",
+    "Status": "core._status",
+    "calibrate": "core._calibrate",
+    "enable_x64": "core._precision",
+    "price_caps": "frames._caps",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "market":
+        return import_module("entrojax.market")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'entrojax' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"entrojax.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

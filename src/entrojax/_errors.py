@@ -1,0 +1,31 @@
+"""The exceptions and warnings of the package. Importing this module does not import JAX."""
+
+from typing import Any
+
+
+class EntrojaxError(Exception):
+    """Base of every error that entrojax raises on purpose; the message names cause and remedy."""
+
+
+class InputError(EntrojaxError, ValueError):
+    """An argument, table or file cannot be used as it stands."""
+
+
+class CalibrationError(EntrojaxError):
+    """The inputs were valid but no weights were found. `fit` is the failed `Fit`."""
+
+    def __init__(self, message: str, fit: Any = None) -> None:
+        super().__init__(message)
+        self.fit = fit
+
+
+class InfeasibleError(CalibrationError):
+    """No weights reprice the quotes, and `fit.arbitrage` proves it."""
+
+
+class StalledError(CalibrationError):
+    """The solver neither reached its tolerance nor proved that it cannot be reached."""
+
+
+class FewScenariosWarning(UserWarning):
+    """The weights sit on so few scenarios that prices and sampling errors are unreliable."""

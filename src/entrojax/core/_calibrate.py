@@ -1,0 +1,102 @@
+"""The engine's entry point."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from entrojax._errors import FewScenariosWarning, InfeasibleError, InputError, StalledError
+from entrojax.core._fit import Fit
+from entrojax.core._implicit import solve
+from entrojax.core._inputs import build_labels, build_problem, build_settings
+from entrojax.core._problem import Method, Problem, Settings, Solution
+from entrojax.core._status import Status
+from entrojax.core._tracing import concrete
+
+
+def calibrate(
+    payoffs: Any,
+    quotes: Any,
+    prior: Any = None,
+    *,
+    gamma: Any = 0.0,
+    throw: bool = True,
+    method: Method = "auto",
+    warm_start: Any = None,
+    tolerance: float | None = None,
+    max_steps: int = 500,
+    labels: Sequence[str] | None = None,
+) -> Fit:
+    """Find the scenario weights closest to the prior that reprice the quotes.
+
+    The result is differentiable in the payoffs, quotes, prior and gamma, in both modes and to any
+    order, and the call composes with `jit` and `vmap`.
+
+    Args:
+        payoffs: Discounted payoffs, (scenarios, instruments).
+        quotes: Exact prices, (instruments,), or `Quotes` for bounds and noise.
+        prior: Relative weights, (scenarios,), zero or more; uniform by default. A scenario with a
+            zero prior gets zero weight.
+        gamma: The Cressie–Read exponent: 0 is relative entropy, −1 empirical likelihood and 1
+            chi-square. Above zero, weights can be exactly zero.
+        throw: Whether a failure raises. Under `jit` or `vmap` it never does: read `status`.
+        method: "newton", "lbfgs", or "auto" for the faster at this size.
+        warm_start: An earlier `Fit`, or its multipliers. It changes the time taken and not the
+            answer; one that is NaN, or a worse start than the prior, is not used.
+        tolerance: The largest repricing error, in units of each payoff's mean absolute deviation
+            under the prior (or of its quote's distance from the prior mean, if that is larger).
+            By default 1e-10 in float64 and 1e-5 in float32.
+        max_steps: The solver stalls after this many steps.
+        labels: Names of the instruments, for messages; by default a DataFrame's columns.
+
+    Raises:
+        InputError: A shape or type is wrong, or float64 is given while JAX runs in float32; or,
+            with `throw`, a value is invalid.
+        InfeasibleError: With `throw`, no weights reprice the quotes.
+        StalledError: With `throw`, the solver reached no verdict.
+
+    Warns:
+        FewScenariosWarning: Outside `jit` and `vmap`, few effective scenarios are left.
+    """
+    problem = build_problem(payoffs, quotes, prior, gamma)
+    settings = build_settings(problem, method, tolerance, max_steps, warm_start)
+    names = build_labels(labels, payoffs, quotes, len(problem.bid))
+    solution, effective = _solve(problem, settings)
+    fit = Fit(problem, solution, names)
+
+    status = concrete(solution.status)
+    if status is None:
+        return fit
+    if status == Status.SOLVED:
+        _warn_if_few(effective)
+    elif throw:
+        if status == Status.INVALID_INPUT:
+            raise InputError(fit.message)
+        raise (InfeasibleError if status == Status.INFEASIBLE else StalledError)(fit.message, fit)
+    return fit
+
+
+@jax.jit
+def _solve(problem: Problem, settings: Settings) -> tuple[Solution, Array]:
+    """The solution, and the effective scenarios before and after it."""
+    solution = solve(problem, settings)
+    both = (problem.probabilities, problem.weights(solution.score))
+    return solution, jnp.stack([1 / (lax.stop_gradient(weights) ** 2).sum() for weights in both])
+
+
+def _warn_if_few(effective: Float[Array, " 2"]) -> None:
+    before, after = effective.tolist()
+    # Under 1% of the prior's, or under both 10% and 100. One scenario is always left.
+    spare = before - 1
+    if after - 1 < max(spare / 100, min(spare / 10, 100)) - 1e-6:
+        left = "1 effective scenario is" if after < 1.5 else f"{after:,.0f} effective scenarios are"
+        warnings.warn(
+            f"Only {left} left of {before:,.0f}, so prices and their sampling errors are "
+            "unreliable. Use more scenarios, a prior nearer the quotes, or looser quotes.",
+            FewScenariosWarning,
+            stacklevel=3,
+        )

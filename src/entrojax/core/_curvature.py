@@ -1,0 +1,105 @@
+"""Square roots `R` of the dual's Hessian `RᵀR = Gᵀ diag(p φ*″) G`, at three prices.
+
+A root resolves constraints that differ in the eighth digit; the Hessian itself squares that
+difference away.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from entrojax.core._dual import Dual
+from entrojax.core._precision import epsilon, matmul
+from entrojax.core._problem import Scaling
+from entrojax.core._tracing import run_if
+
+Square = Float[Array, "1+instruments 1+instruments"]
+Payoffs = Float[Array, "scenarios instruments"]
+Curvatures = Float[Array, " scenarios"]
+
+SAMPLE_ROWS = 4096
+_BLOCK_ROWS = 2048  # A block of standardised rows stays in cache until it has been multiplied.
+_GOLDEN_RATIO = 0.6180339887498949
+_SINGLE_EPSILON = 2.0**-23
+
+
+class _Factor(NamedTuple):
+    root: Square
+    inverse: Square
+    reciprocal_condition: Float[Array, ""]
+
+
+def sampled_root(dual: Dual, curvatures: Curvatures) -> Square:
+    """From a stratified sample of rows, for about the cost of one pass."""
+    chance = (curvatures / curvatures.sum() + dual.prior) / 2
+    cumulative = jnp.cumsum(chance)
+    stratum = jnp.arange(SAMPLE_ROWS, dtype=chance.dtype)
+    # Irrational offsets keep the sample from falling in step with a grid or antithetic pairs.
+    levels = (stratum + ((stratum + 1) * _GOLDEN_RATIO) % 1) / SAMPLE_ROWS * cumulative[-1]
+    chosen = jnp.searchsorted(cumulative, levels).clip(max=len(chance) - 1)
+    weights = jnp.where(chance[chosen] > 0, curvatures[chosen] / chance[chosen] / SAMPLE_ROWS, 0)
+    hessian = gram(dual.payoffs[chosen], dual.scaling, weights)
+    # The sample may miss the few rows that tell two payoffs apart, so allow for one of them.
+    hessian += jnp.diag(jnp.diag(hessian)) / len(chance)
+    return _factorise(hessian, epsilon(hessian)).root
+
+
+def rough_root(dual: Dual, curvatures: Curvatures) -> tuple[Square, Bool[Array, ""]]:
+    """From every row in float32, and whether that precision resolved every direction."""
+    hessian = gram(dual.payoffs, dual.scaling, curvatures, lambda rows: rows.astype(jnp.float32))
+    factor = _factorise(hessian, _SINGLE_EPSILON)
+    return factor.root, factor.reciprocal_condition > 2 * _SINGLE_EPSILON
+
+
+def precise_root(payoffs: Payoffs, scaling: Scaling, curvatures: Curvatures) -> Square:
+    """From every row. If they are nearly dependent, a second pass over whitened rows refines it."""
+    precision = epsilon(payoffs)
+    first = _factorise(gram(payoffs, scaling, curvatures), precision)
+
+    def refine() -> Square:
+        whitened = gram(payoffs, scaling, curvatures, lambda rows: matmul(rows, first.inverse))
+        return matmul(_factorise(whitened, precision).root, first.root)
+
+    return run_if(first.reciprocal_condition < precision**0.5, refine, first.root)
+
+
+def gram(
+    payoffs: Payoffs,
+    scaling: Scaling,
+    curvatures: Curvatures,
+    transform: Callable[[Array], Array] = lambda rows: rows,
+) -> Square:
+    """`Σ_k curvatures_k g_k g_kᵀ` of the standardised and transformed rows, block by block."""
+    count, instruments = payoffs.shape
+    size = min(count, _BLOCK_ROWS)
+    lengths = jnp.sqrt(curvatures)
+
+    def add_block(block: Array, total: Square) -> Square:
+        # The last block slides back to fit; the rows that it shares with its neighbour count once.
+        start = jnp.minimum(block * size, count - size)
+        fresh = start + jnp.arange(size) >= block * size
+        length = jnp.where(fresh, lax.dynamic_slice_in_dim(lengths, start, size), 0)
+        rows = scaling.rows(lax.dynamic_slice_in_dim(payoffs, start, size))
+        rows = transform(rows * length[:, None])
+        return total + matmul(rows.T, rows).astype(total.dtype)
+
+    empty = jnp.zeros((1 + instruments, 1 + instruments), payoffs.dtype)
+    return lax.fori_loop(0, -(-count // size), add_block, empty)
+
+
+def _factorise(hessian: Square, precision: float) -> _Factor:
+    """Eigenvalues below the Hessian's own rounding error are raised to it."""
+    norms = jnp.sqrt(jnp.diag(hessian))
+    empty = norms == 0
+    divisors = jnp.where(empty, 1, norms)
+    unit = hessian / divisors[:, None] / divisors[None, :] + jnp.diag(empty.astype(norms.dtype))
+    values, vectors = jnp.linalg.eigh(unit)
+    lengths = jnp.sqrt(jnp.maximum(values, precision * values[-1]))
+    return _Factor(
+        root=lengths[:, None] * vectors.T * norms[None, :],
+        inverse=vectors / lengths[None, :] / divisors[:, None],
+        reciprocal_condition=values[0] / values[-1],
+    )

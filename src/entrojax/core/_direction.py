@@ -1,0 +1,73 @@
+"""The search direction: the exact minimum of a quadratic model with the bid–ask kinks kept.
+
+Solving the kinks in the small model, by an active-set method, costs no pass over the scenarios
+and leaves the multiplier of a slack quote at exactly zero.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.linalg import cho_solve
+from jaxtyping import Array, Bool, Float, Int
+
+from entrojax.core._curvature import Square
+from entrojax.core._dual import Dual
+from entrojax.core._precision import matmul
+from entrojax.core._problem import Coordinates
+
+
+class _Face(NamedTuple):
+    direction: Coordinates
+    side: Coordinates  # +1 where the bid binds, −1 where the ask does, 0 where neither.
+    optimal: Bool[Array, ""]
+    changes: Int[Array, ""]
+
+
+def search_direction(
+    dual: Dual, point: Coordinates, moments: Coordinates, root: Square, ridge: Float[Array, ""]
+) -> Coordinates:
+    """Minimise the model with Hessian `rootᵀ root + ridge·I` about `point`."""
+    diagonal = dual.variance + ridge
+    gradient = moments + dual.variance * point
+
+    def model_gradient(direction: Coordinates) -> Coordinates:
+        return gradient + matmul(matmul(root, direction), root) + diagonal * direction
+
+    def admit_violated(side: Coordinates, prices: Coordinates) -> Coordinates:
+        slack = dual.tolerance / 8
+        wanted = jnp.sign(prices.clip(dual.lower - slack, dual.upper + slack) - prices)
+        return jnp.where((side == 0) & ~dual.exact, wanted, side)
+
+    def improve(face: _Face) -> _Face:
+        free = dual.exact | (face.side != 0)
+        downhill = dual.edge(face.side) - model_gradient(face.direction)
+        move = _solve_on_face(root, diagonal, free, downhill)
+
+        towards_kink = ~dual.exact & (face.side * move < 0)
+        reach = jnp.where(towards_kink, abs((point + face.direction) / move), jnp.inf)
+        fraction = jnp.minimum(reach.min(), 1)
+        released = reach <= fraction
+        direction = jnp.where(released, -point, face.direction + fraction * move)
+        side = jnp.where(released, 0, face.side)
+
+        blocked = released.any()
+        side = jnp.where(blocked, side, admit_violated(side, model_gradient(direction)))
+        optimal = ~blocked & (side == face.side).all()
+        return _Face(direction, side, optimal | jnp.isnan(move).any(), face.changes + 1)
+
+    side = admit_violated(jnp.sign(point), gradient)
+    first = _Face(jnp.zeros_like(point), side, jnp.asarray(False), jnp.int32(0))
+    # Every face lowers the model, so stopping early still leaves a descent direction.
+    most = 10 + 4 * len(point)
+    return lax.while_loop(lambda f: ~f.optimal & (f.changes < most), improve, first).direction
+
+
+def _solve_on_face(
+    root: Square, diagonal: Coordinates, free: Bool[Array, " 1+instruments"], right: Coordinates
+) -> Coordinates:
+    stacked = jnp.concatenate(
+        [jnp.where(free[None, :], root, 0), jnp.diag(jnp.where(free, jnp.sqrt(diagonal), 1))]
+    )
+    triangle = jnp.linalg.qr(stacked, mode="r")
+    return jnp.where(free, cho_solve((triangle, False), jnp.where(free, right, 0)), 0)

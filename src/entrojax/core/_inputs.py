@@ -1,0 +1,106 @@
+"""From what a caller passes to a `Problem`. Shapes and types are checked here, values later."""
+
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from entrojax._errors import InputError
+from entrojax.core._divergence import CressieRead, RelativeEntropy
+from entrojax.core._fit import Fit
+from entrojax.core._precision import as_floats
+from entrojax.core._problem import Method, Problem, Settings
+from entrojax.core._quotes import Quotes
+
+_DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
+
+
+def build_problem(payoffs: Any, quotes: Any, prior: Any, gamma: Any) -> Problem:
+    if isinstance(quotes, Quotes):
+        sides = {"bid": quotes.bid, "ask": quotes.ask, "noise": quotes.noise}
+    else:
+        sides = {"quotes": quotes}
+    given = {"payoffs": payoffs, **sides} | ({} if prior is None else {"prior": prior})
+    arrays = dict(zip(given, as_floats(**given), strict=True))
+
+    matrix = arrays["payoffs"]
+    if matrix.ndim != 2 or len(matrix) == 0:
+        raise InputError(
+            f"`payoffs` has shape {matrix.shape}, but must be (scenarios, instruments) with at "
+            "least one scenario. For a single instrument pass payoffs[:, None]."
+        )
+    scenarios, instruments = matrix.shape
+    if "quotes" in arrays:
+        bid = ask = _shaped("quotes", arrays["quotes"], instruments, "column", instruments == 1)
+        noise = jnp.zeros_like(bid)
+    else:
+        bid, ask, noise = (_shaped(side, arrays[side], instruments, "column", True) for side in sides)
+    if prior is None:
+        weights = jnp.ones(scenarios, matrix.dtype)
+    else:
+        weights = _shaped("prior", arrays["prior"], scenarios, "row", False)
+    return Problem(matrix, bid, ask, noise, weights, _divergence(gamma, matrix))
+
+
+def build_settings(
+    problem: Problem, method: Method, tolerance: float | None, max_steps: int, warm_start: Any
+) -> Settings:
+    dtype, instruments = problem.payoffs.dtype, problem.payoffs.shape[1]
+    if method not in get_args(Method):
+        raise InputError(f"`method` is {method!r}; choose one of {get_args(Method)}.")
+    if tolerance is None:
+        tolerance = _DEFAULT_TOLERANCE[dtype.name]
+    if not (isinstance(tolerance, float | np.floating) and 0 < tolerance < 1):
+        raise InputError(f"`tolerance` is {tolerance!r}, but must be a float between 0 and 1.")
+    if not (isinstance(max_steps, int | np.integer) and 0 <= max_steps < 2**31):
+        raise InputError(f"`max_steps` is {max_steps!r}, but must be a whole number, zero or more.")
+    start = None
+    if warm_start is not None:
+        multipliers = warm_start.multipliers if isinstance(warm_start, Fit) else warm_start
+        (start,) = as_floats(warm_start=multipliers)
+        start = _shaped("warm_start", start, instruments, "column", False).astype(dtype)
+    return Settings(method, np.asarray(tolerance, dtype), np.asarray(max_steps, np.int32), start)
+
+
+def build_labels(
+    labels: Sequence[str] | None, payoffs: Any, quotes: Any, instruments: int
+) -> tuple[str, ...] | None:
+    """The caller's names for the instruments, or else a DataFrame's columns."""
+    columns = getattr(payoffs, "columns", None)
+    sides = (quotes.bid, quotes.ask, quotes.noise) if isinstance(quotes, Quotes) else (quotes,)
+    for side in sides:
+        if columns is not None and hasattr(side, "reindex"):
+            order = list(side.index)
+            if order not in (list(columns), list(range(instruments))):
+                raise InputError(
+                    f"The quotes are labelled {order} but the payoffs {list(columns)}. They are "
+                    "matched by position, so pass quotes.reindex(payoffs.columns)."
+                )
+    names = columns if labels is None else labels
+    if names is not None and len(names) != instruments:
+        raise InputError(f"There are {len(names)} `labels` for {instruments} instruments.")
+    return None if names is None else tuple(str(name) for name in names)
+
+
+def _shaped(name: str, array: Array, length: int, axis: str, scalar_allowed: bool) -> Array:
+    if array.shape == (length,):
+        return array
+    if scalar_allowed and array.ndim == 0:
+        return jnp.broadcast_to(array, (length,))
+    raise InputError(
+        f"`{name}` has shape {array.shape}, but must be ({length},): one entry per {axis} of "
+        "`payoffs`, which is (scenarios, instruments). For a batch use jax.vmap."
+    )
+
+
+def _divergence(gamma: Any, like: Array) -> RelativeEntropy | CressieRead:
+    if isinstance(gamma, int | float | np.integer | np.floating):
+        if gamma == 0:
+            return RelativeEntropy()
+        gamma = float(gamma)
+    (value,) = as_floats(gamma=gamma)
+    if value.ndim:
+        raise InputError(f"`gamma` has shape {value.shape}, but must be a scalar. Use jax.vmap.")
+    return CressieRead(value.astype(like.dtype))

@@ -1,0 +1,98 @@
+"""How far to go along a direction.
+
+Scores are linear in the step, so a trial costs one sweep of a vector and none of the matrix. The
+search looks at slopes alone: near the optimum, differences of the objective are lost to rounding.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from entrojax.core._divergence import Scores
+from entrojax.core._dual import Dual
+from entrojax.core._precision import epsilon
+from entrojax.core._problem import Coordinates, PerInstrument
+from entrojax.core._roots import increasing_root
+from entrojax.core._tracing import select
+
+_SLOPE_REDUCTION = 0.1
+_LONGEST_STEP = 1e3
+# Going right up to the pole of a γ < 0 divergence jams the steps that follow.
+_SHARE_OF_ROOM = 0.9
+
+
+class Iterate(NamedTuple):
+    """A dual point. Its scores are updated, not recomputed, so late steps add no rounding."""
+
+    point: Coordinates
+    score: Scores
+    weights: Float[Array, " scenarios"]
+    moments: Coordinates
+
+
+def cold_start(dual: Dual) -> Iterate:
+    score = jnp.zeros_like(dual.prior) + dual.divergence.origin
+    return Iterate(jnp.zeros_like(dual.lower), score, dual.prior, dual.prior_moments)
+
+
+def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:
+    """These multipliers with weights that sum to one; or the prior, if that is a better start."""
+    cold = cold_start(dual)
+    point = jnp.pad(multipliers * dual.scaling.scale, (1, 0))
+    point = jnp.where(jnp.isfinite(dual.edge(point)), point, 0)
+    tilt = dual.scores(point)
+    # With the top score at the origin, every score is in the domain and the total is at most one.
+    top = tilt.max(where=dual.prior > 0, initial=-jnp.inf)
+    lowered = cold.score + (tilt - top)
+    lift = increasing_root(
+        lambda lift: jnp.log(dual.weights(lowered + lift).sum()),
+        top,
+        tolerance=16 * epsilon(top),
+        limit=jnp.inf,
+    )
+    point, score = point.at[0].set(lift - top), lowered + lift
+    return select(dual.value(point, score) < 0, _iterate_at(dual, point, score), cold)
+
+
+def advance(
+    dual: Dual, here: Iterate, direction: Coordinates, ridge: Float[Array, ""]
+) -> tuple[Iterate, Float[Array, ""]]:
+    """The next iterate, and the multiple of `direction` that led to it: zero if none descends."""
+    change = dual.scores(direction)
+    first_slope = _first_slope(dual, here, direction)
+    stiffness = ((dual.variance + ridge) * direction**2).sum()
+
+    def slope(length: Array) -> Array:
+        moved = dual.weights(here.score + length * change) - here.weights
+        return first_slope + (moved * change).sum() + length * stiffness
+
+    room = dual.divergence.room(here.score, change).min(where=dual.prior > 0, initial=jnp.inf)
+    limit = jnp.minimum(_SHARE_OF_ROOM * room, _room_before_kink(dual, here.point, direction))
+    start = jnp.where(first_slope < 0, jnp.minimum(limit, 1), 0)
+    length = increasing_root(slope, start, tolerance=-_SLOPE_REDUCTION * first_slope, limit=limit)
+
+    point = jnp.where(length > 0, here.point + length * direction, here.point)
+    score = jnp.where(length > 0, here.score + length * change, here.score)
+    return _iterate_at(dual, point, score), length
+
+
+def _iterate_at(dual: Dual, point: Coordinates, score: Scores) -> Iterate:
+    weights = dual.weights(score)
+    return Iterate(point, score, weights, dual.moments(weights))
+
+
+def _first_slope(dual: Dual, here: Iterate, direction: Coordinates) -> Float[Array, ""]:
+    """The slope at the start, with the chord of the kinked part standing in for it."""
+    point, end = here.point, here.point + direction
+    before = dual.edge(jnp.where(point != 0, point, end))
+    after = dual.edge(jnp.where(end != 0, end, point))
+    gradient = here.moments + dual.variance * point
+    return ((gradient - after) * direction - (after - before) * point).sum()
+
+
+def _room_before_kink(dual: Dual, point: Coordinates, direction: Coordinates) -> Float[Array, ""]:
+    """The chord bounds the kinked part up to a full step, and beyond it until a sign changes."""
+    shrinking = ~dual.exact & (point * direction < 0)
+    reach = jnp.where(shrinking, -point / direction, jnp.inf).min()
+    return (_SHARE_OF_ROOM * reach).clip(1, _LONGEST_STEP)

@@ -1,0 +1,67 @@
+"""The dual's Hessian at the optimum. Solving with it is a weighted least-squares regression."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from entrojax.core._curvature import Square, precise_root
+from entrojax.core._precision import epsilon, matmul
+from entrojax.core._problem import Coordinates, Problem, Solution
+from entrojax.core._tracing import finite_or_zero
+
+
+class Regression(eqx.Module):
+    """Regression on the binding instruments with weights `p φ*″`, differentiable in turn.
+
+    Noisy quotes act as ridge penalties. Redundant instruments share their coefficient, as in a
+    minimum-norm solution.
+    """
+
+    rows: Float[Array, "scenarios 1+instruments"]
+    curvatures: Float[Array, " scenarios"]
+    variance: Coordinates
+    whitening: Square
+
+    def solve(self, right: Float[Array, "1+instruments claims"]) -> Array:
+        """The inverse Hessian times `right`; zero in the rows of slack quotes."""
+
+        def hessian_times(x: Array) -> Array:
+            fitted = self.curvatures[:, None] * matmul(self.rows, x)
+            return matmul(fitted.T, self.rows).T + self.variance[:, None] * x
+
+        def inverse_times(_: object, x: Array) -> Array:
+            return matmul(self.whitening, matmul(self.whitening.T, x))
+
+        return lax.custom_linear_solve(hessian_times, right, inverse_times, symmetric=True)
+
+    def explain(self, claims: Float[Array, "scenarios claims"]) -> tuple[Array, Array]:
+        """Coefficients (1 + instruments, claims), and what they leave (scenarios, claims)."""
+        coefficients = self.solve(matmul((self.curvatures[:, None] * claims).T, self.rows).T)
+        return coefficients, claims - matmul(self.rows, coefficients)
+
+
+def regression_at(problem: Problem, solution: Solution) -> Regression:
+    payoffs, scaling = finite_or_zero(problem.payoffs), solution.scaling
+    curvatures = problem.probabilities * problem.finite_divergence.curvature(solution.score)
+    curvatures = jnp.where(solution.solved, curvatures, 0)
+    variance = scaling.variances(finite_or_zero(problem.noise))
+    whitening = _whitening(*lax.stop_gradient((problem, solution, curvatures, variance)))
+    return Regression(scaling.rows(payoffs), curvatures, variance, whitening)
+
+
+def _whitening(problem: Problem, solution: Solution, curvatures: Array, variance: Array) -> Square:
+    """`W` such that `W Wᵀ` inverts the Hessian on the binding, independent directions."""
+    scaling = solution.scaling
+    exact = jnp.pad(problem.bid == problem.ask, (1, 0), constant_values=True)
+    binding = solution.solved & (exact | (solution.dual != 0))
+    root = precise_root(problem.payoffs, scaling, curvatures)
+    stacked = jnp.where(binding[None, :], jnp.concatenate([root, jnp.diag(jnp.sqrt(variance))]), 0)
+
+    norms = jnp.linalg.norm(stacked, axis=0)
+    gains = jnp.where(norms > 0, 1 / norms, 0)
+    _, values, vectors = jnp.linalg.svd(stacked * gains[None, :], full_matrices=False)
+    # A direction is redundant if it is lost in the rounding of the payoffs that make it up.
+    level = jnp.pad(abs(scaling.centre) * scaling.gain, (1, 0)) * gains * jnp.sqrt(curvatures.sum())
+    rounding = epsilon(values) ** 0.6 + 4 * epsilon(values) * matmul(abs(vectors), level)
+    return gains[:, None] * vectors.T * jnp.where(values > rounding, 1 / values, 0)[None, :]

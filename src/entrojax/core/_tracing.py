@@ -1,0 +1,58 @@
+"""Helpers for code that must behave the same eagerly and under `jit`, `vmap` and `grad`."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+T = TypeVar("T")
+
+
+def concrete(value: Any) -> np.ndarray | None:
+    """The value on the host, or None under `jit` or `vmap`. It sees through a bare `grad`."""
+    try:
+        return np.asarray(lax.stop_gradient(value) if isinstance(value, jax.Array) else value)
+    except jax.errors.TracerArrayConversionError:
+        return None
+
+
+def run_if(needed: Bool[Array, ""], compute: Callable[[], T], otherwise: T) -> T:
+    """`lax.cond` that still saves the work under `vmap`, when no member of the batch needs it."""
+    return lax.while_loop(
+        lambda carry: carry[0], lambda _: (jnp.asarray(False), compute()), (needed, otherwise)
+    )[1]
+
+
+def select(condition: Bool[Array, ""], chosen: T, otherwise: T) -> T:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def finite_or_zero(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    return jnp.where(jnp.isfinite(array), array, 0)
+
+
+@jax.custom_jvp
+def nan_unless(valid: Bool[Array, "*#shape"], value: Float[Array, "*shape"]) -> Array:
+    """`value` where valid, and elsewhere NaN, with NaN derivatives unless the caller masks it.
+
+    A plain `where` would report a derivative of zero, which looks like a hedge. Multiplying by
+    NaN would spoil gradients that the caller has masked, since `0 * NaN` is NaN.
+    """
+    return jnp.where(valid, value, jnp.nan)
+
+
+@nan_unless.defjvp
+def _nan_unless_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+    valid, value = primals
+    # Solving the identity is JAX's public way to give a linear map a transpose of one's own.
+    tangent = lax.custom_linear_solve(
+        lambda x: x,
+        tangents[1],
+        solve=lambda _, x: jnp.where(valid, x, jnp.nan),
+        transpose_solve=lambda _, x: jnp.where(valid, x, jnp.where(x == 0, x, jnp.nan)),
+    )
+    return nan_unless(valid, value), tangent
