@@ -12,16 +12,16 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from entrojax.core._dual import Dual
+from entrojax.core._passes import Payoffs, PerScenario
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Scaling
 from entrojax.core._tracing import run_if
 
 Square = Float[Array, "1+instruments 1+instruments"]
-Payoffs = Float[Array, "scenarios instruments"]
-Curvatures = Float[Array, " scenarios"]
 
 SAMPLE_ROWS = 4096
-_BLOCK_ROWS = 2048  # A block of standardised rows stays in cache until it has been multiplied.
+_BLOCK_ROWS = 4096  # A block of standardised rows stays in cache until it has been multiplied.
+_BATCH = 4  # XLA spreads a batch of products over the cores better than a single one.
 _GOLDEN_RATIO = 0.6180339887498949
 _SINGLE_EPSILON = 2.0**-23
 
@@ -32,7 +32,7 @@ class _Factor(NamedTuple):
     reciprocal_condition: Float[Array, ""]
 
 
-def sampled_root(dual: Dual, curvatures: Curvatures) -> Square:
+def sampled_root(dual: Dual, curvatures: PerScenario) -> Square:
     """From a stratified sample of rows, for about the cost of one pass."""
     chance = (curvatures / curvatures.sum() + dual.prior) / 2
     cumulative = jnp.cumsum(chance)
@@ -43,33 +43,32 @@ def sampled_root(dual: Dual, curvatures: Curvatures) -> Square:
     weights = jnp.where(chance[chosen] > 0, curvatures[chosen] / chance[chosen] / SAMPLE_ROWS, 0)
     hessian = gram(dual.payoffs[chosen], dual.scaling, weights)
     # The sample may miss the few rows that tell two payoffs apart, so allow for one of them.
-    hessian += jnp.diag(jnp.diag(hessian)) / len(chance)
-    return _factorise(hessian, epsilon(hessian)).root
+    return _shifted_cholesky(hessian, 1 / len(chance))[0]
 
 
-def rough_root(dual: Dual, curvatures: Curvatures) -> tuple[Square, Bool[Array, ""]]:
+def rough_root(dual: Dual, curvatures: PerScenario) -> tuple[Square, Bool[Array, ""]]:
     """From every row in float32, and whether that precision resolved every direction."""
     hessian = gram(dual.payoffs, dual.scaling, curvatures, lambda rows: rows.astype(jnp.float32))
-    factor = _factorise(hessian, _SINGLE_EPSILON)
-    return factor.root, factor.reciprocal_condition > 2 * _SINGLE_EPSILON
+    rounding = 2 * _SINGLE_EPSILON * len(hessian) ** 0.5
+    root, least_pivot = _shifted_cholesky(hessian, rounding)
+    return root, least_pivot > 30 * rounding
 
 
-def precise_root(payoffs: Payoffs, scaling: Scaling, curvatures: Curvatures) -> Square:
+def precise_root(payoffs: Payoffs, scaling: Scaling, curvatures: PerScenario) -> Square:
     """From every row. If they are nearly dependent, a second pass over whitened rows refines it."""
-    precision = epsilon(payoffs)
-    first = _factorise(gram(payoffs, scaling, curvatures), precision)
+    first = _factorise(gram(payoffs, scaling, curvatures))
 
     def refine() -> Square:
         whitened = gram(payoffs, scaling, curvatures, lambda rows: matmul(rows, first.inverse))
-        return matmul(_factorise(whitened, precision).root, first.root)
+        return matmul(_factorise(whitened).root, first.root)
 
-    return run_if(first.reciprocal_condition < precision**0.5, refine, first.root)
+    return run_if(first.reciprocal_condition < epsilon(payoffs) ** 0.5, refine, first.root)
 
 
 def gram(
     payoffs: Payoffs,
     scaling: Scaling,
-    curvatures: Curvatures,
+    curvatures: PerScenario,
     transform: Callable[[Array], Array] = lambda rows: rows,
 ) -> Square:
     """`Σ_k curvatures_k g_k g_kᵀ` of the standardised and transformed rows, block by block."""
@@ -84,22 +83,39 @@ def gram(
         length = jnp.where(fresh, lax.dynamic_slice_in_dim(lengths, start, size), 0)
         rows = scaling.rows(lax.dynamic_slice_in_dim(payoffs, start, size))
         rows = transform(rows * length[:, None])
-        return total + matmul(rows.T, rows).astype(total.dtype)
+        rows = rows.reshape(_BATCH if size == _BLOCK_ROWS else 1, -1, 1 + instruments)
+        products = jnp.einsum("bki,bkj->bij", rows, rows, precision="highest")
+        return total + products.astype(total.dtype).sum(axis=0)
 
     empty = jnp.zeros((1 + instruments, 1 + instruments), payoffs.dtype)
     return lax.fori_loop(0, -(-count // size), add_block, empty)
 
 
-def _factorise(hessian: Square, precision: float) -> _Factor:
+def _shifted_cholesky(hessian: Square, shift: float) -> tuple[Square, Float[Array, ""]]:
+    """A root with `shift` added to the unit diagonal, and its least squared pivot.
+
+    Of LAPACK's factorisations only Cholesky leaves OpenBLAS's threads asleep at this size. Once
+    woken they spin, and halve the speed of the passes that follow.
+    """
+    unit, norms = _with_unit_diagonal(hessian)
+    lower = jnp.linalg.cholesky(unit + shift * jnp.eye(len(unit), dtype=unit.dtype))
+    return lower.T * norms[None, :], jnp.diag(lower).min() ** 2
+
+
+def _factorise(hessian: Square) -> _Factor:
     """Eigenvalues below the Hessian's own rounding error are raised to it."""
-    norms = jnp.sqrt(jnp.diag(hessian))
-    empty = norms == 0
-    divisors = jnp.where(empty, 1, norms)
-    unit = hessian / divisors[:, None] / divisors[None, :] + jnp.diag(empty.astype(norms.dtype))
+    unit, norms = _with_unit_diagonal(hessian)
     values, vectors = jnp.linalg.eigh(unit)
-    lengths = jnp.sqrt(jnp.maximum(values, precision * values[-1]))
+    lengths = jnp.sqrt(jnp.maximum(values, epsilon(values) * values[-1]))
     return _Factor(
         root=lengths[:, None] * vectors.T * norms[None, :],
-        inverse=vectors / lengths[None, :] / divisors[:, None],
+        inverse=vectors / lengths[None, :] / jnp.where(norms == 0, 1, norms)[:, None],
         reciprocal_condition=values[0] / values[-1],
     )
+
+
+def _with_unit_diagonal(hessian: Square) -> tuple[Square, Float[Array, " 1+instruments"]]:
+    norms = jnp.sqrt(jnp.diag(hessian))
+    divisors = jnp.where(norms == 0, 1, norms)
+    unit = hessian / divisors[:, None] / divisors[None, :]
+    return unit + jnp.diag((norms == 0).astype(unit.dtype)), norms

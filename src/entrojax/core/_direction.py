@@ -13,8 +13,9 @@ from jaxtyping import Array, Bool, Float, Int
 
 from entrojax.core._curvature import Square
 from entrojax.core._dual import Dual
-from entrojax.core._precision import matmul
+from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates
+from entrojax.core._tracing import run_if
 
 
 class _Face(NamedTuple):
@@ -28,7 +29,7 @@ def search_direction(
     dual: Dual, point: Coordinates, moments: Coordinates, root: Square, ridge: Float[Array, ""]
 ) -> Coordinates:
     """Minimise the model with Hessian `rootᵀ root + ridge·I` about `point`."""
-    diagonal = dual.variance + ridge
+    hessian, diagonal = matmul(root.T, root), dual.variance + ridge
     gradient = moments + dual.variance * point
 
     def model_gradient(direction: Coordinates) -> Coordinates:
@@ -42,7 +43,7 @@ def search_direction(
     def improve(face: _Face) -> _Face:
         free = dual.exact | (face.side != 0)
         downhill = dual.edge(face.side) - model_gradient(face.direction)
-        move = _solve_on_face(root, diagonal, free, downhill)
+        move = _solve_on_face(root, hessian, diagonal, free, downhill)
 
         towards_kink = ~dual.exact & (face.side * move < 0)
         reach = jnp.where(towards_kink, abs((point + face.direction) / move), jnp.inf)
@@ -64,10 +65,21 @@ def search_direction(
 
 
 def _solve_on_face(
-    root: Square, diagonal: Coordinates, free: Bool[Array, " 1+instruments"], right: Coordinates
+    root: Square,
+    hessian: Square,
+    diagonal: Coordinates,
+    free: Bool[Array, " 1+instruments"],
+    right: Coordinates,
 ) -> Coordinates:
-    stacked = jnp.concatenate(
-        [jnp.where(free[None, :], root, 0), jnp.diag(jnp.where(free, jnp.sqrt(diagonal), 1))]
-    )
-    triangle = jnp.linalg.qr(stacked, mode="r")
-    return jnp.where(free, cho_solve((triangle, False), jnp.where(free, right, 0)), 0)
+    """By Cholesky; or, if squaring the root has lost a direction, by QR of the root itself."""
+    diagonal = jnp.where(free, diagonal, 1)
+    face = jnp.where(free[:, None] & free[None, :], hessian, 0) + jnp.diag(diagonal)
+    lower = jnp.linalg.cholesky(face)
+
+    def from_root() -> Square:
+        stacked = jnp.concatenate([jnp.where(free[None, :], root, 0), jnp.diag(diagonal**0.5)])
+        return jnp.linalg.qr(stacked, mode="r").T
+
+    sound = (jnp.diag(lower) ** 2 > epsilon(face) ** 0.8 * jnp.diag(face)).all()
+    lower = run_if(~sound, from_root, lower)
+    return jnp.where(free, cho_solve((lower, True), jnp.where(free, right, 0)), 0)

@@ -1,11 +1,10 @@
-"""The dual problem in standardised units, and the solver's passes over the payoff matrix.
+"""The dual problem in standardised units.
 
 With `g_k` the standardised row of scenario `k`, the dual minimises over θ
 
     Σ_k p_k φ*(θ·g_k)  +  Σ_j (½ variance_j θ_j² − edge_j θ_j),
 
-where `edge_j` is the bid while `θ_j > 0` and the ask while `θ_j < 0`. The matrix is never copied:
-allocating a copy costs as much as ten passes over it.
+where `edge_j` is the bid while `θ_j > 0` and the ask while `θ_j < 0`.
 """
 
 import equinox as eqx
@@ -13,24 +12,33 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax.core._divergence import Divergence, Scores
+from entrojax.core._passes import (
+    Payoffs,
+    PerScenario,
+    absolute_sum,
+    centred_sum,
+    portfolio_payoff,
+    weighted_sum,
+)
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, PerInstrument, Problem, Scaling
-from entrojax.core._tracing import finite_or_zero
+from entrojax.core._tracing import finite_or_zero, run_if
 
 # Payoffs and quotes are taken to be known to this many units in the last place.
 ROUNDING_ULPS = 4
+_SUMMATION_ULPS = 1000
+_CENTRE_ROWS = 1024
 
 
 class Dual(eqx.Module):
-    payoffs: Float[Array, "scenarios instruments"]
-    prior: Float[Array, " scenarios"]
+    payoffs: Payoffs
+    prior: PerScenario
     divergence: Divergence
     scaling: Scaling
     lower: Coordinates
     upper: Coordinates
     variance: Coordinates
     tolerance: Coordinates
-    prior_moments: Coordinates
     finite_payoffs: Bool[Array, ""]
 
     @property
@@ -46,19 +54,25 @@ class Dual(eqx.Module):
     def scores(self, point: Coordinates) -> Scores:
         """`θ·g_k` for every scenario: one pass."""
         holdings = point[1:] * self.scaling.gain
-        return matmul(self.payoffs, holdings) + (point[0] - matmul(self.scaling.centre, holdings))
+        constant = point[0] - matmul(self.scaling.centre, holdings)
+        return portfolio_payoff(self.payoffs, holdings) + constant
 
-    def weights(self, score: Scores) -> Float[Array, " scenarios"]:
+    def weights(self, score: Scores) -> PerScenario:
         return jnp.where(self.prior > 0, self.prior * self.divergence.ratio(score), 0)
 
-    def curvatures(self, score: Scores) -> Float[Array, " scenarios"]:
+    def curvatures(self, score: Scores) -> PerScenario:
         """The weight of each row in the Hessian."""
         return jnp.where(self.prior > 0, self.prior * self.divergence.curvature(score), 0)
 
-    def moments(self, weights: Float[Array, " scenarios"]) -> Coordinates:
+    def moments(self, weights: PerScenario) -> Coordinates:
         """`Σ_k weights_k g_k`, the gradient of the smooth part: one pass."""
-        centred = centred_sum(self.payoffs, self.scaling.centre, weights)
-        return jnp.concatenate([weights.sum()[None], centred * self.scaling.gain])
+        total, centre, gain = weights.sum(), self.scaling.centre, self.scaling.gain
+        quick = weighted_sum(self.payoffs, weights) - total * centre
+        # Centring afterwards cancels digits, which matters if a level dwarfs its spread.
+        rounding = _SUMMATION_ULPS * epsilon(total) * abs(centre) * gain
+        inexact = (rounding > self.tolerance[1:]).any()
+        centred = run_if(inexact, lambda: centred_sum(self.payoffs, centre, weights), quick)
+        return jnp.concatenate([total[None], centred * gain])
 
     def residuals(self, point: Coordinates, moments: Coordinates) -> Coordinates:
         """How far each optimality condition is from holding, once the weights are normalised."""
@@ -72,26 +86,12 @@ class Dual(eqx.Module):
         return smooth + (point * (self.variance * point / 2 - self.edge(point))).sum()
 
 
-def centred_sum(
-    payoffs: Float[Array, "scenarios instruments"],
-    centre: PerInstrument,
-    weights: Float[Array, " scenarios"],
-) -> PerInstrument:
-    """`Σ_k weights_k (payoffs_k − centre)`, centring first so that a large level costs no digits.
-
-    XLA fuses this reduction, whereas it would store the centred matrix for a matrix product.
-    """
-    return ((payoffs - centre[None, :]) * weights[:, None]).sum(axis=0)
-
-
 def standardise(problem: Problem, tolerance: Float[ArrayLike, ""]) -> Dual:
-    """Centre each payoff on its prior mean and scale it by its spread: two passes."""
+    """Centre each payoff near its prior mean and scale it by its spread: one pass."""
     payoffs, prior = problem.payoffs, problem.probabilities
-    pivot = payoffs[jnp.argmax(prior)]
-    offset = centred_sum(payoffs, pivot, prior)
-    centre = pivot + offset
+    centre = _approximate_mean(payoffs, prior)
     # Absolute rather than squared deviations, which overflow or vanish in extreme units.
-    spread = (abs(payoffs - centre[None, :]) * prior[:, None]).sum(axis=0)
+    spread = absolute_sum(payoffs, centre, prior)
 
     rounding = ROUNDING_ULPS * epsilon(payoffs) * abs(centre)
     varies = spread > rounding
@@ -109,6 +109,14 @@ def standardise(problem: Problem, tolerance: Float[ArrayLike, ""]) -> Dual:
         upper=scaling.targets(problem.ask),
         variance=scaling.variances(problem.noise),
         tolerance=tolerance + jnp.pad(rounding / scale, (1, 0)),
-        prior_moments=jnp.pad((pivot - centre + offset) * scaling.gain, (1, 0), constant_values=1),
         finite_payoffs=jnp.isfinite(spread).all(),
     )
+
+
+def _approximate_mean(payoffs: Payoffs, prior: PerScenario) -> PerInstrument:
+    """From evenly spaced rows and the likeliest one. It is exact for a constant payoff."""
+    count, likeliest = len(prior), jnp.argmax(prior)
+    stride = -(-count // _CENTRE_ROWS)
+    rows = (likeliest + stride * jnp.arange(count // stride)) % count
+    pivot, weights = payoffs[likeliest], prior[rows]
+    return pivot + matmul(weights / weights.sum(), payoffs[rows] - pivot[None, :])

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError
-from entrojax.core._dual import centred_sum
 from entrojax.core._explain import explain, require_finite
+from entrojax.core._passes import centred_sum
 from entrojax.core._precision import as_floats, matmul
 from entrojax.core._problem import Problem, Solution
 from entrojax.core._regression import regression_at

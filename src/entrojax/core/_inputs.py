@@ -36,7 +36,9 @@ def build_problem(payoffs: Any, quotes: Any, prior: Any, gamma: Any) -> Problem:
         bid = ask = _shaped("quotes", arrays["quotes"], instruments, "column", instruments == 1)
         noise = jnp.zeros_like(bid)
     else:
-        bid, ask, noise = (_shaped(side, arrays[side], instruments, "column", True) for side in sides)
+        bid, ask, noise = (
+            _shaped(side, arrays[side], instruments, "column", True) for side in sides
+        )
     if prior is None:
         weights = jnp.ones(scenarios, matrix.dtype)
     else:

@@ -33,7 +33,7 @@ class Iterate(NamedTuple):
 
 def cold_start(dual: Dual) -> Iterate:
     score = jnp.zeros_like(dual.prior) + dual.divergence.origin
-    return Iterate(jnp.zeros_like(dual.lower), score, dual.prior, dual.prior_moments)
+    return Iterate(jnp.zeros_like(dual.lower), score, dual.prior, dual.moments(dual.prior))
 
 
 def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:

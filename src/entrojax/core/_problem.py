@@ -75,9 +75,7 @@ class Scaling(eqx.Module):
         """`1 / scale`, but zero for a payoff whose only variation is rounding."""
         return jnp.where(self.varies, 1 / self.scale, 0)
 
-    def rows(
-        self, payoffs: Float[Array, "rows instruments"]
-    ) -> Float[Array, "rows 1+instruments"]:
+    def rows(self, payoffs: Float[Array, "rows instruments"]) -> Float[Array, "rows 1+instruments"]:
         """Standardised payoffs, after a column of ones."""
         standardised = (payoffs - self.centre[None, :]) * self.gain[None, :]
         return jnp.pad(standardised, ((0, 0), (1, 0)), constant_values=1)

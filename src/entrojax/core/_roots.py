@@ -46,7 +46,9 @@ def increasing_root(
         newton = point - value / slope
         middle = jnp.where(low > 0, jnp.sqrt(low) * jnp.sqrt(high), high / _STRIDE)
         fallback = jnp.where(jnp.isinf(high), low * _STRIDE, middle)
-        converging = (low < newton) & (newton < high) & (abs(newton - point) < bracket.last_move / 2)
+        converging = (
+            (low < newton) & (newton < high) & (abs(newton - point) < bracket.last_move / 2)
+        )
         proposal = jnp.minimum(jnp.where(converging, newton, fallback), limit)
 
         found = bracket.done | (abs(value) <= tolerance)
