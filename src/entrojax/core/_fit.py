@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,11 +13,9 @@ from entrojax._errors import InputError
 from entrojax.core._explain import explain, require_finite
 from entrojax.core._passes import centred_sum
 from entrojax.core._precision import as_floats, matmul
-from entrojax.core._problem import Problem, Solution
-from entrojax.core._regression import regression_at
+from entrojax.core._problem import Problem, Solution, calibrated_weights
+from entrojax.core._response import Claims, responder
 from entrojax.core._tracing import finite_or_zero, nan_unless
-
-Claims = Float[Array, "scenarios claims"]
 
 
 class Fit(eqx.Module):
@@ -57,7 +55,7 @@ class Fit(eqx.Module):
     @property
     def weights(self) -> Float[Array, " scenarios"]:
         """The calibrated probabilities, which sum to one."""
-        return self._derive(_weights)
+        return self._derive(calibrated_weights)
 
     @property
     def multipliers(self) -> Float[Array, " instruments"]:
@@ -119,20 +117,9 @@ class Fit(eqx.Module):
         return result if claims.ndim == 2 else result.squeeze(self.status.ndim)
 
 
-class Response(NamedTuple):
-    """How the prices of claims answer a small change in the calibration instruments."""
-
-    hedge: Float[Array, "claims instruments"]
-    std_error: Float[Array, " claims"]
-    to_score: Float[Array, "scenarios claims"]
-    """d price / d score_k. A change `dX` of the instruments' payoffs moves prices by
-    `to_scoreᵀ dX multipliers − hedge (weights dX)`, which lets a caller who knows the structure of
-    `dX` find many sensitivities without forming it."""
-
-
-def response(fit: Fit, claims: Claims) -> Response:
-    """One regression's worth of sensitivities, for a single solved fit."""
-    return _response(fit._problem, fit._solution, claims)
+def unpack(fit: Fit) -> tuple[Problem, Solution]:
+    """For the package's own pricers, which go further than the public methods."""
+    return fit._problem, fit._solution
 
 
 @partial(jax.jit, static_argnums=0)
@@ -149,18 +136,15 @@ def _evaluate(
     return one(problem, solution)
 
 
-def _weights(problem: Problem, solution: Solution) -> Array:
-    weights = problem.weights(solution.score)
-    return weights / jnp.where(solution.solved, weights.sum(), 1)
-
-
 def _multipliers(_: Problem, solution: Solution) -> Array:
     return solution.dual[1:] / solution.scaling.scale
 
 
 def _residuals(problem: Problem, solution: Solution) -> Array:
     centre = solution.scaling.centre
-    prices = centred_sum(finite_or_zero(problem.payoffs), centre, _weights(problem, solution))
+    prices = centred_sum(
+        finite_or_zero(problem.payoffs), centre, calibrated_weights(problem, solution)
+    )
     bid, ask = problem.bid - centre, problem.ask - centre
     return prices - jnp.where(prices <= bid, bid, jnp.where(prices > ask, ask, prices))
 
@@ -170,32 +154,16 @@ def _divergence(problem: Problem, solution: Solution) -> Array:
 
 
 def _effective_scenarios(problem: Problem, solution: Solution) -> Array:
-    return 1 / jnp.where(solution.solved, (_weights(problem, solution) ** 2).sum(), 1)
+    return 1 / jnp.where(solution.solved, (calibrated_weights(problem, solution) ** 2).sum(), 1)
 
 
 def _price(problem: Problem, solution: Solution, claims: Claims) -> Array:
-    return matmul(_weights(problem, solution), claims)
+    return matmul(calibrated_weights(problem, solution), claims)
 
 
 def _hedge(problem: Problem, solution: Solution, claims: Claims) -> Array:
-    return _response(problem, solution, claims).hedge
+    return responder(problem, solution)(claims).hedge
 
 
 def _std_error(problem: Problem, solution: Solution, claims: Claims) -> Array:
-    return _response(problem, solution, claims).std_error
-
-
-@jax.jit
-def _response(problem: Problem, solution: Solution, claims: Claims) -> Response:
-    weights, regression = _weights(problem, solution), regression_at(problem, solution)
-    coefficients, unexplained = regression.explain(claims - matmul(weights, claims)[None, :])
-
-    # The influence of a scenario is d price / d log prior; the prior is renormalised as it moves.
-    influence = weights[:, None] * unexplained
-    influence -= problem.probabilities[:, None] * matmul(weights, unexplained)[None, :]
-    variance = (influence**2).sum(axis=0)
-    return Response(
-        hedge=coefficients[1:].T / solution.scaling.scale[None, :],
-        std_error=jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance))),
-        to_score=regression.curvatures[:, None] * unexplained,
-    )
+    return responder(problem, solution)(claims).std_error

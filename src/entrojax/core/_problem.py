@@ -100,3 +100,9 @@ class Solution(eqx.Module):
     @property
     def solved(self) -> Bool[Array, ""]:
         return self.status == int(Status.SOLVED)
+
+
+def calibrated_weights(problem: Problem, solution: Solution) -> Float[Array, " scenarios"]:
+    """Normalised; after a failure they are a finite stand-in."""
+    weights = problem.weights(solution.score)
+    return weights / jnp.where(solution.solved, weights.sum(), 1)

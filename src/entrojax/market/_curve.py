@@ -53,7 +53,9 @@ class DiscountCurve(eqx.Module):
             starts: When each instrument starts, for FRAs and forward swaps; today by default.
         """
         begins = None if starts is None else fixed_times("starts", starts)
-        instruments = curve_instruments("par", fixed_times("times", times), begins, coupons_per_year)
+        instruments = curve_instruments(
+            "par", fixed_times("times", times), begins, coupons_per_year
+        )
         return cls._fit(instruments, "rates", rates)
 
     def discount(self, time: Any) -> Float[Array, "*shape"]:

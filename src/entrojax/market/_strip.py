@@ -81,7 +81,9 @@ class Strip(eqx.Module):
             unit = forward
         else:
             value, unit = width * (score * _cdf(score) + _PEAK * jnp.exp(-(score**2) / 2)), 1
-        at_the_money = jnp.where(distance == 0, _PEAK * unit * deviation + (forward - strike) / 2, 0)
+        at_the_money = jnp.where(
+            distance == 0, _PEAK * unit * deviation + (forward - strike) / 2, 0
+        )
         return self.annuity * jnp.where(alive, value, at_the_money)
 
     def or_stand_in(self, keep: Bool[Array, "*strips"]) -> "Strip":

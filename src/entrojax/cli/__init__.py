@@ -1,0 +1,25 @@
+"""The command line. Commands import JAX only when they run, so that `--help` is quick."""
+
+import typer
+
+from entrojax.cli._caps import caps
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_app.command()(caps)
+
+
+@_app.callback()
+def _entrojax() -> None:
+    """Price claims on scenarios that are reweighted to reprice the market's quotes."""
+
+
+def main() -> None:
+    """Run the command that `sys.argv` names, and exit."""
+    _app(prog_name="entrojax")

@@ -1,0 +1,142 @@
+"""`entrojax caps`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from entrojax.cli._messages import reporting, with_flags
+from entrojax.io._output import check_destination, write_all
+
+if TYPE_CHECKING:
+    from entrojax.frames._surface import CapSurface
+
+
+def caps(
+    history: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="[HISTORY]...",
+            help="CSV files of daily rates: date,3M,1Y,... With none, a built-in example runs.",
+        ),
+    ] = None,
+    rates: Annotated[
+        Literal["par", "zero"], Option(help="Deposit and par swap rates, or continuous zero rates.")
+    ] = "par",
+    units: Annotated[
+        Literal["percent", "decimal"] | None,
+        Option(help="Of the history; inferred if its size settles it."),
+    ] = None,
+    coupons_per_year: Annotated[int, Option(help="Of the fixed legs behind par rates.")] = 2,
+    date: Annotated[
+        str | None,
+        Option(
+            metavar="YYYY-MM-DD",
+            help="The pricing date; by default the history's last. No later row is used.",
+        ),
+    ] = None,
+    curve: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Today's curve: tenor, and discount, zero_rate or par_rate."),
+    ] = None,
+    quotes: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Caps to reprice: maturity, strike, and price, normal_vol or black_vol. Repeatable.",
+        ),
+    ] = None,
+    noise: Annotated[
+        str,
+        Option(
+            metavar="VOL",
+            help="Let the quotes be missed a little, as in 0.5bp of normal volatility.",
+        ),
+    ] = "0",
+    maturities: Annotated[
+        str | None, Option(metavar="LIST", help="Like 1Y,18M,5Y; by default 1Y to 10Y.")
+    ] = None,
+    strikes: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Like atm,2%,atm+100bp; by default five around the money."),
+    ] = None,
+    shift: Annotated[
+        str | None,
+        Option(metavar="RATE", help="Of the Black volatilities shown; by default the quotes'."),
+    ] = None,
+    scenarios: Annotated[int, Option(help="How many paths to draw.")] = 100_000,
+    gamma: Annotated[float, Option(help="The Cressie-Read exponent; 0 is relative entropy.")] = 0.0,
+    seed: Annotated[int, Option(help="One seed gives one answer.")] = 0,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every price and hedge to this .csv file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the smiles in this .png, .svg or .pdf file.")
+    ] = None,
+) -> None:
+    """Price quarterly caps and floors from a history of rates."""
+    with reporting():
+        inputs = [*(history or []), *(quotes or []), *([curve] if curve else [])]
+        if out:
+            check_destination("out", out, (".csv",), inputs)
+        if plot:
+            check_destination("plot", plot, (".png", ".svg", ".pdf"), inputs)
+
+        from entrojax.frames._caps import price_caps
+
+        surface = price_caps(
+            history or None,
+            rates=rates,
+            units=units,
+            coupons_per_year=coupons_per_year,
+            date=date,
+            curve=curve,
+            quotes=quotes,
+            noise=noise,
+            maturities=maturities,
+            strikes=strikes,
+            shift=shift,
+            scenarios=scenarios,
+            gamma=gamma,
+            seed=seed,
+        )
+        files = {out: surface.to_frame().to_csv(index=False).encode()} if out else {}
+        if plot:
+            from entrojax.plots._smiles import render, smile_figure
+
+            files[plot] = render(smile_figure(surface), plot.suffix)
+        write_all(files)
+
+        typer.echo(_report(surface))
+        typer.echo(
+            f"Wrote {out}." if out else "Add --out FILE.csv for the hedges and curve deltas."
+        )
+        if plot:
+            typer.echo(f"Wrote {plot}.")
+
+
+def _report(surface: "CapSurface") -> str:
+    from entrojax.io._cells import tenor_label
+
+    prices = surface.prices
+    shift = prices["shift"].iloc[0]
+    table = prices[["maturity", "strike_label"]].rename(columns={"strike_label": "strike"})
+    table["maturity"] = [tenor_label(years) for years in prices["maturity"]]
+    for title, column, unit, digits in (
+        ("strike %", "strike", 100, 3),
+        ("cap bp", "price", 1e4, 2),
+        ("floor bp", "floor_price", 1e4, 2),
+        ("error bp", "std_error", 1e4, 3),
+        ("normal bp", "normal_vol", 1e4, 1),
+        ("Black %", "black_vol", 100, 2),
+    ):
+        table[title] = [
+            f"{unit * value:.{digits}f}".replace("nan", "-") for value in prices[column]
+        ]
+    legend = "Prices and sampling errors are in bp of notional. Volatilities are flat"
+    legend += f", and Black's are shifted by {100 * shift:g}%." if shift else "."
+    width = max(map(len, surface.diagnosis))
+    diagnosis = [f"{topic:<{width}}  {words}" for topic, words in surface.diagnosis.items()]
+    notes = [f"Note: {with_flags(note)}" for note in surface.notes]
+    return "\n".join([table.to_string(index=False), legend, "", *diagnosis, *notes])

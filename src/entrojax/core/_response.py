@@ -1,0 +1,41 @@
+"""How the prices of claims answer a small change in the quotes, the payoffs or the sample."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from entrojax.core._precision import matmul
+from entrojax.core._problem import Problem, Solution, calibrated_weights
+from entrojax.core._regression import regression_at
+
+Claims = Float[Array, "scenarios claims"]
+
+
+class Response(NamedTuple):
+    hedge: Float[Array, "claims instruments"]
+    std_error: Float[Array, " claims"]
+    to_score: Claims
+    """d price / d score_k. A change `dX` of the instruments' payoffs moves prices by
+    `to_scoreᵀ dX multipliers − hedge (weights dX)`, which lets a caller who knows the structure of
+    `dX` find many sensitivities without forming it."""
+
+
+def responder(problem: Problem, solution: Solution) -> Callable[[Claims], Response]:
+    """Factorise the Hessian once, for any number of batches of claims."""
+    weights, regression = calibrated_weights(problem, solution), regression_at(problem, solution)
+
+    def respond(claims: Claims) -> Response:
+        coefficients, unexplained = regression.explain(claims - matmul(weights, claims)[None, :])
+        # A scenario's influence is d price / d log prior; the prior is renormalised as it moves.
+        influence = weights[:, None] * unexplained
+        influence -= problem.probabilities[:, None] * matmul(weights, unexplained)[None, :]
+        variance = (influence**2).sum(axis=0)
+        return Response(
+            hedge=coefficients[1:].T / solution.scaling.scale[None, :],
+            std_error=jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance))),
+            to_score=regression.curvatures[:, None] * unexplained,
+        )
+
+    return respond

@@ -1,0 +1,136 @@
+"""The result of `price_caps`."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from entrojax.core._explain import listing
+from entrojax.io._cap_quotes import CapQuote
+from entrojax.io._cells import Strike, tenor_label
+from entrojax.io._curve import CurveQuotes
+from entrojax.pricing._caps import Repricing, Surface
+
+_BASIS_POINT = 1e-4
+_UNRELIABLE = 0.25  # Sampling error over the price of the side out of the money.
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CapSurface:
+    """Caps and floors by maturity and strike, from `price_caps`.
+
+    Prices are per unit of notional, rates and volatilities decimals, and maturities years. The
+    first four tables share their rows, one a cap.
+
+    Attributes:
+        prices: `maturity`, `strike`, `strike_label`, `atm_strike`, `price` (the cap's),
+            `floor_price`, `std_error` (of either), `normal_vol`, `black_vol` and its `shift`. A
+            volatility that does not exist is NaN, and `notes` says why.
+        hedges: A column a quote: d price / d that cap's price, so the notional of it to sell
+            against a long cap or floor.
+        deltas: A column a curve tenor: the change in the cap's price for a rise of 1 bp in that
+            input (in its zero rate, for a discount factor), with quotes and strikes unchanged.
+        floor_deltas: The same for the floor.
+        quotes: A row a quote: `maturity`, `strike`, `price`, `fitted_price`, `normal_vol` and
+            `fitted_normal_vol`.
+        date: The pricing date, or None if a curve was given without one.
+        scenarios: How many were drawn.
+        effective_scenarios: `1 / Σ weights²`.
+        repricing_error: The largest miss of any constraint or quote, per unit of notional.
+        diagnosis: What was read, assumed and reached, in words, by topic.
+        notes: What was left out, and what should not be trusted.
+    """
+
+    prices: pd.DataFrame
+    hedges: pd.DataFrame
+    deltas: pd.DataFrame
+    floor_deltas: pd.DataFrame
+    quotes: pd.DataFrame
+    date: datetime.date | None
+    scenarios: int
+    effective_scenarios: float
+    repricing_error: float
+    diagnosis: dict[str, str]
+    notes: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """`prices`, then the `hedge_`, `delta_` and `floor_delta_` columns: what `--out` writes."""
+        parts = {"hedge_": self.hedges, "delta_": self.deltas, "floor_delta_": self.floor_deltas}
+        renamed = [table.add_prefix(prefix) for prefix, table in parts.items()]
+        return pd.concat([self.prices, *renamed], axis=1)
+
+    def __repr__(self) -> str:
+        lines = [f"{topic}: {words}" for topic, words in self.diagnosis.items()]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes), repr(self.prices)])
+
+
+def surface_tables(
+    surface: Surface,
+    repricing: Repricing,
+    caps: Sequence[tuple[float, Strike]],
+    quotes: Sequence[CapQuote],
+    curve: CurveQuotes,
+    shift: float,
+) -> dict[str, pd.DataFrame]:
+    """The tables of a `CapSurface`, by name."""
+    prices = {
+        "maturity": [maturity for maturity, _ in caps],
+        "strike": surface.strike,
+        "strike_label": [str(strike) for _, strike in caps],
+        "atm_strike": surface.atm_strike,
+        "price": surface.cap,
+        "floor_price": surface.floor,
+        "std_error": surface.std_error,
+        "normal_vol": surface.normal_vol,
+        "black_vol": surface.black_vol,
+        "shift": shift,
+    }
+    per_rate = -curve.ends * curve.values if curve.kind == "discount" else np.ones_like(curve.ends)
+    names = [quote.name.replace(" ", "_") for quote in quotes]
+    maturities = np.array([quote.maturity for quote in quotes])
+    return {
+        "prices": pd.DataFrame(prices),
+        "hedges": pd.DataFrame(np.array(surface.hedge), columns=names),
+        "deltas": pd.DataFrame(
+            _BASIS_POINT * per_rate * np.asarray(surface.cap_delta), columns=curve.labels
+        ),
+        "floor_deltas": pd.DataFrame(
+            _BASIS_POINT * per_rate * np.asarray(surface.floor_delta), columns=curve.labels
+        ),
+        "quotes": pd.DataFrame({"maturity": maturities} | repricing._asdict(), index=names),
+    }
+
+
+def surface_notes(prices: pd.DataFrame) -> list[str]:
+    """Name the caps whose numbers are missing or rest on a handful of scenarios."""
+    names = np.array(
+        [
+            f"{tenor_label(m)} {k}"
+            for m, k in zip(prices["maturity"], prices["strike_label"], strict=True)
+        ]
+    )
+    normal, black, cap, floor, error = (
+        prices[column].to_numpy()
+        for column in ("normal_vol", "black_vol", "price", "floor_price", "std_error")
+    )
+    unreached = np.isnan(normal)
+    cases = (
+        (
+            unreached,
+            "No scenario crosses the strike of {}, so these show intrinsic value alone, with no "
+            "volatility and no true sampling error. Raise `scenarios` if they matter.",
+        ),
+        (
+            ~unreached & (error > _UNRELIABLE * np.minimum(cap, floor)),
+            "Very few scenarios cross the strike of {}, so these volatilities and sampling errors "
+            "are rough. Raise `scenarios` if they matter.",
+        ),
+        (
+            ~unreached & np.isnan(black),
+            "No Black volatility exists for {}, as rates are too near or below zero. Read "
+            "normal_vol, or set a larger `shift`.",
+        ),
+    )
+    return [words.format(listing(list(names[chosen]))) for chosen, words in cases if chosen.any()]

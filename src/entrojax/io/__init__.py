@@ -1,0 +1,1 @@
+"""Files in and tables out. Nothing here is public yet."""

@@ -1,0 +1,142 @@
+"""A file or DataFrame as cells of text that remember where they came from, for messages."""
+
+import codecs
+import csv
+import io
+import re
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError
+
+Source = pd.DataFrame | str | PathLike[str]
+
+_DELIMITERS = ",;\t"
+_MISSING = {"", ".", "-", "na", "n/a", "#n/a", "nan", "nd", "nc", "null", "none"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are stripped, and a missing value is the empty string."""
+
+    name: str
+    header: list[str]
+    cells: np.ndarray
+    rows: np.ndarray
+    """What to call each row: "line 12" of a file, or "row 11" of a DataFrame."""
+    decimal_comma: bool = False
+
+    def place(self, row: int, column: int | None = None) -> str:
+        where = f"{self.name}, {self.rows[row]}"
+        return where if column is None else f"{where}, column {self.header[column]!r}"
+
+    def column(self, name: str) -> int | None:
+        keys = [column_key(title) for title in self.header]
+        if keys.count(name) > 1:
+            raise InputError(f"{self.name} has two columns named {name!r}. Remove one.")
+        return keys.index(name) if name in keys else None
+
+    def require_columns(self, needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
+        """An unknown column is refused, since it may be a misspelling of one that matters."""
+        for name in needed:
+            if self.column(name) is None:
+                raise InputError(
+                    f"{self.name} has no column {name!r}; its header is {self.header}. Name the "
+                    f"columns {', '.join(needed)}, and then any of {', '.join(optional)}."
+                )
+        for title in self.header:
+            if column_key(title) not in needed + optional:
+                raise InputError(
+                    f"{self.name} has an unknown column {title!r}. Remove it, or rename it to one "
+                    f"of {', '.join(optional)}."
+                )
+
+    def take(self, rows: np.ndarray) -> Self:
+        return replace(self, cells=self.cells[rows], rows=self.rows[rows])
+
+
+def column_key(title: str) -> str:
+    return re.sub(r"[\s_-]+", "_", title.lower())
+
+
+def read_table(source: Source, role: str) -> Table:
+    """`role` is the argument that gave the table, and names a DataFrame in messages."""
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame(source, f"`{role}`")
+    elif isinstance(source, str | PathLike):
+        table = _from_file(Path(source))
+    else:
+        raise InputError(f"`{role}` must be a DataFrame or a path, not {type(source).__name__}.")
+    filled = table.cells != ""
+    used = [j for j, title in enumerate(table.header) if title or filled[:, j].any()]
+    table = replace(table, header=[table.header[j] for j in used], cells=table.cells[:, used])
+    if not filled.any():
+        raise InputError(f"{table.name} has no rows of data. Give a header and at least one row.")
+    return table.take(filled.any(axis=1))
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+    index = frame.index
+    rows = np.array([f"row {label}" for label in index.astype(str)], dtype=object)
+    titles = {column_key(str(title)) for title in frame.columns}
+    counts_rows = index.names == [None] and pd.api.types.is_integer_dtype(index)
+    if not counts_rows and not titles & {"date", "tenor", "maturity"}:
+        frame = frame.reset_index(allow_duplicates=True, names=[n or "" for n in index.names])
+    cells = np.where(frame.isna().to_numpy(), "", frame.astype(object).to_numpy())
+    return Table(name, [_clean(title) for title in frame.columns], _cleaned(cells), rows)
+
+
+def _from_file(path: Path) -> Table:
+    text = _decode(path)
+    first_lines = "".join([line for line in text.splitlines() if line.strip()][:1])
+    delimiter = max(_DELIMITERS, key=first_lines.count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    try:
+        lines = [(reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num} is not valid CSV: {error}.") from None
+    if not lines:
+        raise InputError(f"{path} is empty. Give a header and at least one row.")
+    (header_line, header), *body = lines
+    for number, row in body:
+        if len(row) < len(header) or any(cell.strip() for cell in row[len(header) :]):
+            raise InputError(
+                f"{path}, line {number} has {len(row)} cells, but the header on line {header_line} "
+                f"has {len(header)}. Correct the row, or remove any title or note around the table."
+            )
+    cells = np.array([row[: len(header)] for _, row in body], dtype=object).reshape(-1, len(header))
+    rows = np.array([f"line {number}" for number, _ in body], dtype=object)
+    return Table(
+        str(path), [_clean(title) for title in header], _cleaned(cells), rows, delimiter != ","
+    )
+
+
+def _decode(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Dates, tenors and numbers are ASCII, so the choice of legacy code page cannot change them.
+    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError(f"{path} is not a text file. Save it as CSV, in UTF-8.")
+
+
+def _clean(cell: Any) -> str:
+    text = str(cell).strip()
+    return "" if text.lower() in _MISSING else text
+
+
+def _cleaned(cells: np.ndarray) -> np.ndarray:
+    return np.array([_clean(cell) for cell in cells.ravel()], dtype=object).reshape(cells.shape)

@@ -1,0 +1,51 @@
+"""The smiles of a cap surface."""
+
+import io
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from entrojax.frames._surface import CapSurface
+from entrojax.io._cells import tenor_label
+
+
+def smile_figure(surface: CapSurface) -> Figure:
+    """Normal volatility against strike, a line a maturity, with the quotes in range as rings."""
+    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    axes = figure.subplots()
+    prices, quotes = surface.prices.sort_values("strike"), surface.quotes
+    quotes = quotes.loc[quotes["strike"].between(prices["strike"].min(), prices["strike"].max())]
+    maturities = sorted(set(prices["maturity"]))
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(maturities)))
+    handles = []
+    for maturity, colour in zip(maturities, colours, strict=True):
+        smile, quoted = (table.loc[table["maturity"] == maturity] for table in (prices, quotes))
+        label = tenor_label(maturity)
+        handles += axes.plot(
+            100 * smile["strike"], 1e4 * smile["normal_vol"], ".-", color=colour, label=label
+        )
+        axes.plot(
+            100 * quoted["strike"], 1e4 * quoted["normal_vol"], "o", color=colour, fillstyle="none"
+        )
+    if quotes["maturity"].isin(maturities).any():
+        handles.append(
+            Line2D([], [], color="grey", marker="o", fillstyle="none", ls="", label="quote")
+        )
+    axes.set(xlabel="Strike (%)", ylabel="Flat normal volatility (bp)")
+    axes.grid(alpha=0.25)
+    figure.legend(
+        handles=handles, title="Maturity", loc="outside right center", ncols=1 + len(handles) // 21
+    )
+    figure.suptitle("Cap smiles" if surface.date is None else f"Cap smiles on {surface.date}")
+    sources = "\n".join(f"{topic}: {surface.diagnosis[topic]}" for topic in ("Curve", "History"))
+    axes.set_title(sources, fontsize="x-small", loc="left", parse_math=False)
+    return figure
+
+
+def render(figure: Figure, suffix: str) -> bytes:
+    """The figure as the contents of a file with this suffix, such as ".png"."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix.lstrip(".").lower(), dpi=130)
+    return buffer.getvalue()

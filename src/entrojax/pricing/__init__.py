@@ -1,0 +1,1 @@
+"""Contracts priced on the engine, as arrays. Nothing here is public yet."""

@@ -1,0 +1,119 @@
+"""Why cap quotes cannot be met, in the words of caps rather than of the engine."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from entrojax._errors import InfeasibleError, InputError, StalledError
+from entrojax.core._explain import essential_legs, listing
+from entrojax.core._fit import Fit, unpack
+from entrojax.core._status import Status
+from entrojax.market._strip import Inversion
+from entrojax.pricing._cap_market import CapMarket, MarketInputs, QuoteKind
+
+_SAME_STRIKE = 1e-9
+
+
+def check_market(inputs: MarketInputs, market: CapMarket, labels: Sequence[str]) -> None:
+    """Refuse a curve or quotes that no scenarios could fit. `market` is on the host."""
+    if not np.isfinite(market.terms.end).all():
+        raise InputError(
+            "No positive discount factors reprice today's curve. Look for a rate far from its "
+            "neighbours, and check `rates` and `units`."
+        )
+    quoted = market.quoted
+    forwards = np.where(quoted.contracts.holds, quoted.caplets.forward[1:], np.inf)
+    lowest = np.minimum(forwards.min(axis=1, initial=np.inf), quoted.contracts.strike)
+    unshifted = (inputs.kind == QuoteKind.BLACK_VOL) & (lowest + inputs.shift <= 0)
+    below = np.asarray(market.inversion) == Inversion.BELOW_INTRINSIC
+    for faulty, fault, remedy in (
+        (
+            unshifted,
+            "A Black volatility needs a positive strike and forwards, after its shift",
+            "Give the shift that it was quoted with in a shift column, or quote normal_vol.",
+        ),
+        (below, "A price is below intrinsic value", "Prices are per unit of notional; check it."),
+        (
+            ~(np.asarray(market.normal_vol) > 0),
+            "A quote has no time value, so it says nothing about volatility",
+            "Correct or remove it.",
+        ),
+    ):
+        if faulty.any():
+            raise InputError(f"{fault}: {_named(labels, faulty)}. {remedy}")
+    if not inputs.noise:
+        _check_calendar(market, labels)
+
+
+def _check_calendar(market: CapMarket, labels: Sequence[str]) -> None:
+    """A longer cap at the same strike holds every caplet of a shorter one; likewise a floor."""
+    contracts = market.quoted.contracts
+    length, strike = np.sum(contracts.holds, axis=1), np.asarray(contracts.strike)
+    longer = length[:, None] > length[None, :]
+    same = abs(strike[:, None] - strike[None, :]) < _SAME_STRIKE
+    caps = np.asarray(market.price) + np.maximum(market.quoted.swap, 0)
+    for name, price in (("cap", caps), ("floor", caps - market.quoted.swap)):
+        pairs = [
+            f"{labels[long]} costs {price[long]:.6g} but {labels[short]} costs {price[short]:.6g}"
+            for long, short in np.argwhere(
+                longer & same & (price[:, None] < price[None, :] - 1e-14)
+            )
+        ]
+        if pairs:
+            raise InfeasibleError(
+                f"The longer {name} is cheaper than the shorter one that it contains, which is an "
+                f"arbitrage: {listing(pairs, '; ')}. Correct or remove one of each pair."
+            )
+
+
+def check_reach(
+    payoffs: Float[np.ndarray, "scenarios quotes"], price: np.ndarray, labels: Sequence[str]
+) -> None:
+    """Name at once every quote that lies outside its payoff's range, whatever the weights."""
+    beyond = (price >= payoffs.max(axis=0)) | (price <= payoffs.min(axis=0))
+    if beyond.any():
+        raise InfeasibleError(
+            f"These quotes are beyond the reach of the {len(payoffs):,} scenarios: "
+            f"{_named(labels, beyond)}. Check their units; then remove them, raise `scenarios`, or "
+            "give a longer history."
+        )
+
+
+def raise_failure(fit: Fit, labels: Sequence[str]) -> None:
+    """`labels` name the quotes, which are the last instruments."""
+    status = Status(int(fit.status))
+    loosen = (
+        "remove them, let them be missed a little with `noise` (try 0.5bp), or raise `scenarios`"
+    )
+    if status == Status.INVALID_INPUT:
+        raise InputError(
+            "The paths overflow, as the volatility is absurdly high. Check the units of the quotes "
+            "and of the history."
+        )
+    if status == Status.STALLED:
+        raise StalledError(
+            f"The solver stalled after {fit.steps} steps. Bring `gamma` closer to 0; or look for "
+            f"quotes far from the money or from their neighbours, and {loosen}.",
+            fit,
+        )
+    if status == Status.INFEASIBLE:
+        first = len(fit.arbitrage) - len(labels)
+        legs = essential_legs(unpack(fit)[0], fit.arbitrage)
+        names = [labels[leg - first] for leg in legs if leg >= first]
+        if not names:
+            raise InfeasibleError(
+                "No weights on these scenarios reprice today's curve. Raise `scenarios`, shorten "
+                "`maturities`, or give a longer history.",
+                fit,
+            )
+        raise InfeasibleError(
+            "These quotes contradict each other or are together beyond the reach of the scenarios, "
+            f"as a portfolio of them gains in every one: {listing(names, '; ')}. Check them; then "
+            f"{loosen}.",
+            fit,
+        )
+
+
+def _named(labels: Sequence[str], chosen: np.ndarray) -> str:
+    return listing([labels[index] for index in np.flatnonzero(chosen)], "; ")

@@ -1,0 +1,138 @@
+"""Today's market for a cap surface: from the numbers that a user gave to what the engine needs."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from entrojax.core._precision import matmul
+from entrojax.market._bootstrap import CurveInstruments, bootstrap
+from entrojax.market._caps import QUARTER, Caplets, caplets_of
+from entrojax.market._curve import DiscountCurve
+from entrojax.market._strip import Model, Strip, strip_price, strip_vol
+from entrojax.pricing._cap_payoffs import Contracts, Terms
+from entrojax.scenarios._paths import Paths
+
+PerQuote = Float[Array, " quotes"]
+
+# Weight of the squared step in log scale between resets, beside squared misses in log volatility.
+_SMOOTHING = 0.01
+
+
+class QuoteKind(IntEnum):
+    PRICE = 0
+    NORMAL_VOL = 1
+    BLACK_VOL = 2
+
+
+class Caps(NamedTuple):
+    """Caps as they were asked for: the strike is `offset`, plus the swap rate where `relative`."""
+
+    holds: Bool[np.ndarray, "caps periods"]
+    offset: Float[np.ndarray, " caps"]
+    relative: Bool[np.ndarray, " caps"]
+
+
+class MarketInputs(NamedTuple):
+    curve: CurveInstruments
+    curve_values: Float[ArrayLike, " tenors"]
+    quoted: Caps
+    kind: Int[np.ndarray, " quotes"]
+    value: Float[np.ndarray, " quotes"]
+    shift: Float[np.ndarray, " quotes"]
+    noise: Float[ArrayLike, ""]
+    """Of every quote, as a normal volatility."""
+
+
+class Resolved(NamedTuple):
+    """Caps on today's curve. The side out of the money stands for both, as it is better scaled."""
+
+    caplets: Caplets
+    contracts: Contracts
+    atm_strike: Float[Array, " caps"]
+    swap: Float[Array, " caps"]
+    """The cap's price less the floor's."""
+
+    def strip(self, model: Model, shift: ArrayLike = 0.0) -> Strip:
+        strike, sign = jnp.asarray(self.contracts.strike), jnp.asarray(self.contracts.sign)
+        return self.caplets.strip(model, strike, shift + jnp.zeros_like(strike), sign)
+
+    def cap_price(self, price: Float[Array, " caps"]) -> Float[Array, " caps"]:
+        """From the price of the side out of the money."""
+        return price + jnp.where(self.contracts.sign < 0, self.swap, 0)
+
+
+class CapMarket(NamedTuple):
+    """`price` and `noise` are those of each quote's side out of the money."""
+
+    curve: DiscountCurve
+    terms: Terms
+    quoted: Resolved
+    price: PerQuote
+    noise: PerQuote
+    normal_vol: PerQuote
+    inversion: Int[Array, " quotes"]
+
+
+def resolve(curve: DiscountCurve, caps: Caps) -> Resolved:
+    caplets = caplets_of(curve, caps.holds, QUARTER)
+    atm = caplets.swap_rate()
+    # A contract keeps its strike when the curve is bumped.
+    strike = lax.stop_gradient(caps.offset + jnp.where(caps.relative, atm, 0))
+    contracts = Contracts(caps.holds[:, 1:], strike, jnp.where(strike < atm, -1.0, 1.0))
+    return Resolved(caplets, contracts, atm, caplets.annuity.sum(axis=-1) * (atm - strike))
+
+
+@jax.jit
+def path_vols(paths: Paths) -> Float[Array, " resets"]:
+    """The normal volatility at which each at-the-money caplet has its price on the raw paths."""
+    expiry = QUARTER * jnp.arange(1, len(paths.fixing) + 1)
+    return matmul(abs(paths.fixing), paths.prior) * jnp.sqrt(math.pi / 2 / expiry)
+
+
+def cap_market(inputs: MarketInputs, vols: Float[Array, " resets"], bump: PerQuote) -> CapMarket:
+    """`vols` are from `path_vols`. `bump` is added to the quotes' prices, for derivatives."""
+    curve = DiscountCurve(bootstrap(inputs.curve, inputs.curve_values))
+    quoted = resolve(curve, inputs.quoted)
+    normal = quoted.strip("normal")
+    price = bump + jnp.select(
+        [inputs.kind == int(QuoteKind.BLACK_VOL), inputs.kind == int(QuoteKind.NORMAL_VOL)],
+        [
+            strip_price(quoted.strip("black", inputs.shift), inputs.value),
+            strip_price(normal, inputs.value),
+        ],
+        inputs.value - quoted.cap_price(jnp.zeros_like(bump)),
+    )
+    vol, inversion = strip_vol(normal, price)
+    vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (jnp.ones_like(vol),))[1]
+
+    discount = curve.discount(QUARTER * jnp.arange(1, len(vols) + 2))
+    terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, vols))
+    return CapMarket(curve, terms, quoted, price, inputs.noise * vega, vol, inversion)
+
+
+def _scale(quoted: Resolved, flat_vols: PerQuote, vols: Float[Array, " resets"]) -> Array:
+    """The smoothest factors, one a reset, that bring the paths near the quoted volatilities.
+
+    The tilt then has little left to do. Tilting alone would reach a level by bending the smile.
+    """
+    if not len(flat_vols):
+        return jnp.ones_like(vols)
+    # Each maturity is represented by its quote nearest the money.
+    length = jnp.asarray(quoted.contracts.holds).sum(axis=1)
+    distance = abs(quoted.contracts.strike - quoted.atm_strike)
+    rivals = jnp.where(length[:, None] == length[None, :], distance[None, :], jnp.inf)
+    chosen = jnp.argmin(rivals, axis=1) == jnp.arange(len(length))
+
+    # A flat volatility is close to the vega-weighted mean of its caplets'.
+    vegas = quoted.caplets.annuity[:, 1:] * jnp.sqrt(quoted.caplets.expiry[None, 1:])
+    shares = jnp.where(chosen[:, None], vegas / vegas.sum(axis=1, keepdims=True), 0)
+    misses = jnp.log(jnp.where(chosen, flat_vols, 1)) - matmul(shares, jnp.log(vols))
+    steps = jnp.diff(jnp.eye(len(vols), dtype=vols.dtype), axis=0)
+    system = matmul(shares.T, shares) + _SMOOTHING * matmul(steps.T, steps)
+    return jnp.exp(jnp.linalg.solve(system, matmul(misses, shares)))

@@ -1,0 +1,91 @@
+"""Caps, floors and the martingale constraints as payoffs under the terminal forward measure.
+
+Each payment is carried to the terminal date with bonds bought at its reset, and then discounted to
+today. Constraints and caplets use the same two bonds, so cap–floor parity holds on any sample.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from entrojax.market._caps import QUARTER
+from entrojax.scenarios._paths import Paths
+
+PerReset = Float[Array, "*resets"]
+PerPath = Float[Array, "*resets scenarios"]
+
+
+class Terms(NamedTuple):
+    """All that the payoffs of a reset take from today's market."""
+
+    start: PerReset
+    """The discount factor to the reset."""
+    end: PerReset
+    """The discount factor to its payment, a quarter later."""
+    scale: PerReset
+    """What the paths' displacements are multiplied by."""
+
+
+class Contracts(NamedTuple):
+    """Quarterly caps (`sign` +1) and floors (−1)."""
+
+    holds: Bool[ArrayLike, "contracts resets"]
+    strike: Float[ArrayLike, " contracts"]
+    sign: Float[ArrayLike, " contracts"]
+
+    @property
+    def repaid(self) -> Float[Array, " contracts"]:
+        """What one unit borrowed at the strike comes to after a quarter."""
+        return 1 + QUARTER * jnp.asarray(self.strike)
+
+
+class Bonds(NamedTuple):
+    """One unit paid at the start or the end of a period. Their means must be `Terms`' factors."""
+
+    start: PerPath
+    end: PerPath
+
+
+def bonds_at(terms: Terms, fixing: PerPath, later: PerPath) -> Bonds:
+    start, end, scale = (term[..., None] for term in terms)
+    return Bonds(
+        start * jnp.exp(QUARTER * scale * (fixing + later)), end * jnp.exp(QUARTER * scale * later)
+    )
+
+
+def caplet_payoffs(
+    bonds: Bonds, held: Bool[Array, " contracts"], contracts: Contracts
+) -> Float[Array, "scenarios contracts"]:
+    """Of one reset."""
+    repaid, sign = contracts.repaid, held * contracts.sign
+    gain = sign[None, :] * (bonds.start[:, None] - repaid[None, :] * bonds.end[:, None])
+    return jnp.where(gain > 0, gain, 0)
+
+
+def contract_payoffs(bonds: Bonds, contracts: Contracts) -> Float[Array, "scenarios contracts"]:
+    def add(total: Array, reset: tuple[Bonds, Array]) -> tuple[Array, None]:
+        return total + caplet_payoffs(*reset, contracts), None
+
+    holds = jnp.asarray(contracts.holds)
+    nothing = jnp.zeros((bonds.start.shape[1], len(holds)), bonds.start.dtype)
+    return lax.scan(add, nothing, (bonds, holds.T))[0]
+
+
+def martingales(start: Float[Array, "resets *rest"], end: Float[Array, "resets *rest"]) -> Array:
+    """The constraints, from bonds' payoffs or prices: floating payments, then bonds to the resets.
+
+    The last floating payment is left out, since it is the last bond less a constant.
+    """
+    return jnp.concatenate([(start - end)[:-1], start])
+
+
+@jax.jit
+def instrument_payoffs(
+    terms: Terms, paths: Paths, quoted: Contracts
+) -> Float[Array, "scenarios instruments"]:
+    """The martingale constraints, then the quoted contracts."""
+    bonds = bonds_at(terms, paths.fixing, paths.later)
+    return jnp.concatenate([martingales(*bonds).T, contract_payoffs(bonds, quoted)], axis=1)

@@ -1,0 +1,131 @@
+"""Prices, sampling errors and sensitivities of many caps from one calibration.
+
+Differentiating the whole calibration would cost a pass for every cap or every input. But the
+market reaches the payoffs only through three numbers a reset, and no reset's payoffs depend on
+another's numbers. Three directional derivatives therefore hold every column of the Jacobian.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from entrojax.core._fit import Fit, unpack
+from entrojax.core._precision import matmul
+from entrojax.core._response import responder
+from entrojax.pricing._cap_payoffs import (
+    Bonds,
+    Contracts,
+    Terms,
+    bonds_at,
+    caplet_payoffs,
+    contract_payoffs,
+    martingales,
+)
+from entrojax.scenarios._paths import Paths
+
+_BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
+
+
+class Reset(NamedTuple):
+    """One reset's share of the arrays, or all of them stacked."""
+
+    terms: Terms
+    fixing: Array
+    later: Array
+    held: Array
+
+
+class Values(NamedTuple):
+    price: Float[Array, " claims"]
+    opposite_price: Float[Array, " claims"]
+    """The floor's for a cap, and the cap's for a floor: summed from its own payoff."""
+    std_error: Float[Array, " claims"]
+    to_terms: Float[Array, "claims 3 resets"]
+    """d price / d each field of `Terms`, with the instruments' prices held."""
+    hedge: Float[Array, "claims instruments"]
+
+
+@jax.jit
+def value_contracts(
+    fit: Fit, terms: Terms, paths: Paths, quoted: Contracts, claims: Contracts
+) -> Values:
+    """`fit` is the calibration of `instrument_payoffs(terms, paths, quoted)`."""
+    weights, respond = fit.weights, responder(*unpack(fit))
+    bonds = bonds_at(terms, paths.fixing, paths.later)
+    score_moves, instrument_moves = _instrument_moves(
+        terms, paths, quoted, weights, fit.multipliers
+    )
+
+    def value_batch(batch: Contracts) -> Values:
+        def price_moves(reset: Reset) -> Array:
+            moves, exercised = _linearise(reset, batch)
+            return _mean_moves(moves, exercised, batch, weights)
+
+        payoffs = contract_payoffs(bonds, batch)
+        opposite = contract_payoffs(bonds, batch._replace(sign=-batch.sign))
+        response = respond(payoffs)
+        at_fixed_weights = lax.map(price_moves, _resets(terms, paths, batch))
+        reweighting = matmul(score_moves, response.to_score)
+        reweighting -= matmul(instrument_moves, response.hedge.T)
+        to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
+        prices = (matmul(weights, payoffs), matmul(weights, opposite))
+        return Values(*prices, response.std_error, to_terms, response.hedge)
+
+    count = len(jnp.asarray(claims.strike))
+    batches = -(-count // _BATCH)
+    size = -(-count // batches)
+    rows = (jnp.arange(batches * size) % count).reshape(batches, size)
+    values = lax.map(value_batch, jax.tree.map(lambda x: x[rows], claims))
+    return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], values)
+
+
+def _instrument_moves(
+    terms: Terms, paths: Paths, quoted: Contracts, weights: Array, multipliers: Array
+) -> tuple[Float[Array, "resets 3 scenarios"], Float[Array, "resets 3 instruments"]]:
+    """How each reset's terms move the scores, and the instruments' means at fixed weights."""
+    own = jnp.eye(len(terms.scale), dtype=weights.dtype)
+    # How many of each reset's two bonds each martingale constraint holds.
+    recipes = Bonds(martingales(own, 0 * own).T, martingales(0 * own, own).T)
+    on_martingales, on_quotes = jnp.split(multipliers, [recipes.start.shape[1]])
+
+    def one_reset(given: tuple[Reset, Bonds]) -> tuple[Array, Array]:
+        reset, recipe = given
+        moves, exercised = _linearise(reset, quoted)
+        starts = matmul(recipe.start, on_martingales) + matmul(exercised, on_quotes)
+        ends = matmul(recipe.end, on_martingales) - matmul(exercised, quoted.repaid * on_quotes)
+        of_martingales = jnp.outer(matmul(moves.start, weights), recipe.start)
+        of_martingales += jnp.outer(matmul(moves.end, weights), recipe.end)
+        of_quotes = _mean_moves(moves, exercised, quoted, weights)
+        scores = moves.start * starts[None, :] + moves.end * ends[None, :]
+        return scores, jnp.concatenate([of_martingales, of_quotes], axis=1)
+
+    return lax.map(one_reset, (_resets(terms, paths, quoted), recipes))
+
+
+def _resets(terms: Terms, paths: Paths, contracts: Contracts) -> Reset:
+    return Reset(terms, paths.fixing, paths.later, jnp.asarray(contracts.holds).T)
+
+
+def _linearise(
+    reset: Reset, contracts: Contracts
+) -> tuple[Bonds, Float[Array, "scenarios contracts"]]:
+    """The bonds' derivatives in the terms, each (3, scenarios), and the sign of each exercise."""
+
+    def bonds_from(terms: Array) -> Bonds:
+        return bonds_at(Terms(*terms), reset.fixing, reset.later)
+
+    terms = jnp.stack(reset.terms)
+    bonds, along = jax.linearize(bonds_from, terms)
+    pays = caplet_payoffs(bonds, reset.held, contracts) > 0
+    exercised = jnp.where(pays, jnp.asarray(contracts.sign)[None, :], 0)
+    return jax.vmap(along)(jnp.eye(3, dtype=terms.dtype)), exercised
+
+
+def _mean_moves(
+    moves: Bonds, exercised: Array, contracts: Contracts, weights: Array
+) -> Float[Array, "3 contracts"]:
+    start, end = jnp.split(matmul(jnp.concatenate(moves) * weights[None, :], exercised), 2)
+    return start - contracts.repaid[None, :] * end

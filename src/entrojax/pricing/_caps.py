@@ -1,0 +1,166 @@
+"""A cap surface, from paths and today's market. The steps are compiled; the checks are between."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from entrojax.core._calibrate import calibrate
+from entrojax.core._fit import Fit
+from entrojax.core._precision import matmul
+from entrojax.core._quotes import Quotes
+from entrojax.market._strip import Model, strip_vol
+from entrojax.pricing._cap_checks import check_market, check_reach, raise_failure
+from entrojax.pricing._cap_market import (
+    CapMarket,
+    Caps,
+    MarketInputs,
+    Resolved,
+    cap_market,
+    path_vols,
+    resolve,
+)
+from entrojax.pricing._cap_payoffs import instrument_payoffs, martingales
+from entrojax.pricing._cap_values import Values, value_contracts
+from entrojax.scenarios._paths import Paths
+
+PerCap = Float[Array, " caps"]
+
+
+class Surface(NamedTuple):
+    """Prices are per unit of notional. A volatility is NaN where there is none."""
+
+    strike: PerCap
+    atm_strike: PerCap
+    cap: PerCap
+    floor: PerCap
+    std_error: PerCap
+    normal_vol: PerCap
+    black_vol: PerCap
+    hedge: Float[Array, "caps quotes"]
+    """d price / d the quoted cap's price; the same for cap and floor."""
+    cap_delta: Float[Array, "caps tenors"]
+    """d price / d the curve's input, with the quotes as they were given and all strikes fixed."""
+    floor_delta: Float[Array, "caps tenors"]
+
+
+class Repricing(NamedTuple):
+    """The quoted caps, in the market and under the calibrated weights."""
+
+    strike: PerCap
+    price: PerCap
+    fitted_price: PerCap
+    normal_vol: PerCap
+    fitted_normal_vol: PerCap
+
+
+class Quality(NamedTuple):
+    steps: Array
+    effective_scenarios: Array
+    repricing_error: Array
+
+
+class _Slopes(NamedTuple):
+    """What the prices depend on; or the derivatives of that, in a last axis of inputs."""
+
+    terms: Array
+    targets: Array
+    noise: Array
+    swap: Array
+
+
+def price_surface(
+    paths: Paths,
+    inputs: MarketInputs,
+    caps: Caps,
+    *,
+    gamma: float,
+    shift: float,
+    labels: Sequence[str],
+) -> tuple[Surface, Repricing, Quality]:
+    """`shift` is that of the Black volatilities returned, and `labels` name the quotes."""
+    market, wanted, now, slopes = _linearise_market(inputs, path_vols(paths), caps)
+    check_market(inputs, jax.device_get(market), labels)
+
+    payoffs = instrument_payoffs(market.terms, paths, market.quoted.contracts)
+    if labels:
+        check_reach(np.asarray(payoffs)[:, -len(labels) :], np.asarray(market.price), labels)
+    fit = calibrate(
+        payoffs, Quotes(now.targets, now.targets, now.noise), paths.prior, gamma=gamma, throw=False
+    )
+    raise_failure(fit, labels)
+
+    values = value_contracts(fit, market.terms, paths, market.quoted.contracts, wanted.contracts)
+    return jax.device_get(_assemble(fit, market, wanted, values, now, slopes, shift))
+
+
+@jax.jit
+def _linearise_market(
+    inputs: MarketInputs, vols: Float[Array, " resets"], caps: Caps
+) -> tuple[CapMarket, Resolved, _Slopes, _Slopes]:
+    """The market, and its derivatives in the curve's values and then the quotes' prices."""
+    values = jnp.asarray(inputs.curve_values)
+
+    def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, _Slopes]]:
+        of_curve, of_prices = jnp.split(change, [len(values)])
+        market = cap_market(inputs._replace(curve_values=values + of_curve), vols, of_prices)
+        wanted, constraints = resolve(market.curve, caps), martingales(*market.terms[:2])
+        now = _Slopes(
+            terms=jnp.stack(market.terms),
+            targets=jnp.concatenate([constraints, market.price]),
+            noise=jnp.pad(market.noise, (len(constraints), 0)),
+            swap=wanted.swap,
+        )
+        return now, (market, wanted, now)
+
+    slopes, found = jax.jacfwd(at, has_aux=True)(jnp.zeros(len(values) + len(inputs.value)))
+    return *found, slopes
+
+
+@jax.jit
+def _assemble(
+    fit: Fit,
+    market: CapMarket,
+    wanted: Resolved,
+    values: Values,
+    now: _Slopes,
+    slopes: _Slopes,
+    shift: float,
+) -> tuple[Surface, Repricing, Quality]:
+    quotes = len(market.price)
+    # A noisy quote is met at its price less `noise² × multiplier`.
+    met = slopes.targets - (2 * now.noise * fit.multipliers)[:, None] * slopes.noise
+    total = jnp.tensordot(values.to_terms, slopes.terms, 2) + matmul(values.hedge, met)
+    delta, hedge = jnp.split(total, [total.shape[1] - quotes], axis=1)
+    is_cap = jnp.asarray(wanted.contracts.sign) > 0
+    swap_delta = slopes.swap[:, : delta.shape[1]]
+
+    def implied(priced: Resolved, price: Array, model: Model, shift: float = 0.0) -> Array:
+        vol = strip_vol(priced.strip(model, shift), price)[0]
+        # Zero would only mean that no scenario reaches the strike.
+        return jnp.where(vol > 0, vol, jnp.nan)
+
+    surface = Surface(
+        strike=jnp.asarray(wanted.contracts.strike),
+        atm_strike=wanted.atm_strike,
+        cap=jnp.where(is_cap, values.price, values.opposite_price),
+        floor=jnp.where(is_cap, values.opposite_price, values.price),
+        std_error=values.std_error,
+        normal_vol=implied(wanted, values.price, "normal"),
+        black_vol=implied(wanted, values.price, "black", shift),
+        hedge=hedge,
+        cap_delta=delta + jnp.where(is_cap[:, None], 0, swap_delta),
+        floor_delta=delta - jnp.where(is_cap[:, None], swap_delta, 0),
+    )
+    fitted = market.price + fit.residuals[len(now.targets) - quotes :]
+    repricing = Repricing(
+        strike=jnp.asarray(market.quoted.contracts.strike),
+        price=market.quoted.cap_price(market.price),
+        fitted_price=market.quoted.cap_price(fitted),
+        normal_vol=market.normal_vol,
+        fitted_normal_vol=implied(market.quoted, fitted, "normal"),
+    )
+    return surface, repricing, Quality(fit.steps, fit.effective_scenarios, abs(fit.residuals).max())

@@ -1,0 +1,1 @@
+"""Priors from data. Nothing here is public yet."""

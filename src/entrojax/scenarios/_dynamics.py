@@ -1,0 +1,146 @@
+"""What a history of curves says about how forward rates move over a quarter.
+
+Each quarterly change is split into a volatility and a shape. Shapes are resampled as they are.
+Volatility gets a small model, because its persistence and its dependence on the level of rates
+are what make a smile, and resampling alone loses both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike, Bool, Float, Int
+
+from entrojax._errors import InputError
+
+MEASURED_PERIODS = 40
+"""Volatility and level are averages over this many forwards, whatever is being priced."""
+
+_QUARTER_DAYS = 91
+_WEEK_DAYS = 7
+_HOLIDAY_DAYS = 5  # How late the end of a change may fall. Anything longer is a gap.
+_FEWEST_WEEKS = 6
+_FEWEST_CHANGES = 20
+_STILL = 1e-9  # A smaller change of a rate is rounding.
+
+# A short history cannot measure the volatility model, so estimates are blended with values that
+# are typical of USD and EUR rates. They count for this many quarters of data.
+_TYPICAL_QUARTERS = 8
+_TYPICAL_PERSISTENCE = 0.6
+_TYPICAL_DISPERSION = 0.3
+_MOST_PERSISTENCE = 0.95
+_PLAUSIBLE_ELASTICITY = 10.0  # The standard deviation of a prior centred on zero.
+
+
+class Dynamics(NamedTuple):
+    """Log volatility is that of a quarterly change of a continuously compounded forward rate."""
+
+    shapes: Float[ArrayLike, "changes periods"]
+    """Changes of the constant-maturity forwards over their quarter's volatility; mean zero."""
+    latest_log_vol: Float[ArrayLike, ""]
+    usual_log_vol: Float[ArrayLike, ""]
+    """Where log volatility reverts to, at the latest level of rates."""
+    persistence: Float[ArrayLike, ""]
+    """The autocorrelation of log volatility from one quarter to the next."""
+    dispersion: Float[ArrayLike, ""]
+    """The long-run standard deviation of log volatility."""
+    elasticity: Float[ArrayLike, ""]
+    """d log volatility / d rate: at 10, a rise of 100 bp adds a tenth to the volatility."""
+
+
+class Coverage(NamedTuple):
+    """What the dynamics rest on. Quarters overlap in `changes`, and do not in `quarters`."""
+
+    changes: int
+    quarters: int
+    last_day: int
+
+
+def estimate_dynamics(
+    days: Int[np.ndarray, " dates"],
+    forwards: Float[np.ndarray, "dates periods"],
+    quoted: Bool[np.ndarray, "dates tenors"],
+) -> tuple[Dynamics, Coverage]:
+    """From increasing day numbers, their quarterly forwards, and the tenors behind each curve."""
+    measured = forwards[:, :MEASURED_PERIODS]
+    start, end = _pairs(days, quoted, _QUARTER_DAYS)
+    vol = _realised_vol(days, measured, quoted, start, end)
+    moving = vol > _STILL
+    if moving.sum() < _FEWEST_CHANGES:
+        cause = "do not move" if (vol <= _STILL).sum() >= _FEWEST_CHANGES else "are too few"
+        raise InputError(
+            f"The rates in the history {cause}: its {len(days)} usable dates give {moving.sum()} "
+            f"changes over a quarter, and {_FEWEST_CHANGES} are needed. Give at least four months "
+            "of daily curves before the pricing date; several years are better."
+        )
+    start, end, vol = start[moving], end[moving], vol[moving]
+
+    changes = forwards[end] - forwards[start]
+    shapes = (changes - changes.mean(axis=0)) / vol[:, None]
+    shapes -= shapes.mean(axis=0)
+    size = np.sqrt((shapes[:, :MEASURED_PERIODS] ** 2).mean())
+    if not size > 1e-6:
+        raise InputError("The rates in the history follow a straight line. Give market data.")
+
+    quarters = len(np.unique((days[start] - days[0]) // _QUARTER_DAYS))
+    level = measured.mean(axis=1)
+    following = np.searchsorted(start, end).clip(max=len(start) - 1)
+    linked = abs(days[start[following]] - days[end]) <= _HOLIDAY_DAYS
+    log_vol = np.log(vol)
+    above = level[start] - level[start].mean()
+    persistence, dispersion, elasticity = _fit_log_vol(log_vol, above, following, linked, quarters)
+    dynamics = Dynamics(
+        # De-meaning takes much of the variance out of a short history; `size` puts it back.
+        shapes=shapes / size,
+        latest_log_vol=log_vol[-1],
+        usual_log_vol=log_vol.mean() + elasticity * (level[-1] - level[start].mean()),
+        persistence=persistence,
+        dispersion=dispersion,
+        elasticity=elasticity,
+    )
+    return dynamics, Coverage(len(start), quarters, int(days[end[-1]]))
+
+
+def _pairs(days: np.ndarray, quoted: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows `span` days apart with the same tenors: a tenor that comes or goes is not a move."""
+    end = np.searchsorted(days, days + span).clip(max=max(len(days) - 1, 0))
+    late = days[end] - days - span
+    usable = (late >= 0) & (late <= _HOLIDAY_DAYS) & (quoted[end] == quoted).all(axis=1)
+    return np.flatnonzero(usable), end[usable]
+
+
+def _realised_vol(
+    days: np.ndarray, forwards: np.ndarray, quoted: np.ndarray, start: np.ndarray, end: np.ndarray
+) -> np.ndarray:
+    """Per quarter, or NaN with too few weeks. Daily changes would mostly measure rounding."""
+    first, last = _pairs(days, quoted, _WEEK_DAYS)
+    per_day = ((forwards[last] - forwards[first]) ** 2).mean(axis=1) / (days[last] - days[first])
+    totals = np.concatenate([[0], np.cumsum(per_day)])
+    low = np.searchsorted(first, start)
+    high = np.maximum(np.searchsorted(last, end, side="right"), low)
+    weeks = np.where(high - low >= _FEWEST_WEEKS, high - low, np.nan)
+    return np.sqrt((totals[high] - totals[low]) / weeks * _QUARTER_DAYS)
+
+
+def _fit_log_vol(
+    log_vol: np.ndarray, level: np.ndarray, following: np.ndarray, linked: np.ndarray, quarters: int
+) -> tuple[np.float64, np.float64, np.float64]:
+    """Persistence, dispersion and elasticity, by regression on the centred level of rates."""
+    trust = quarters / (quarters + _TYPICAL_QUARTERS)
+
+    def memory(residual: np.ndarray) -> tuple[np.float64, np.float64]:
+        variance = (residual**2).mean()
+        covariance = (residual * residual[following])[linked].sum() / max(linked.sum(), 1)
+        correlation = np.clip(covariance / max(variance, 1e-12), 0, _MOST_PERSISTENCE)
+        return (
+            trust * correlation + (1 - trust) * _TYPICAL_PERSISTENCE,
+            trust * variance + (1 - trust) * _TYPICAL_DISPERSION**2,
+        )
+
+    centred = log_vol - log_vol.mean()
+    persistence, variance = memory(centred)
+    # Persistent residuals carry less information than their number suggests.
+    independent = quarters * (1 - persistence) / (1 + persistence)
+    ridge = variance / independent / _PLAUSIBLE_ELASTICITY**2
+    elasticity = (level * centred).mean() / ((level**2).mean() + ridge)
+    persistence, variance = memory(centred - elasticity * level)
+    return persistence, np.sqrt(variance), elasticity
