@@ -127,7 +127,7 @@ def price_caps(
         kind=np.array([quote.kind for quote in quoted], int),
         value=np.array([quote.value for quote in quoted], float),
         shift=np.array([quote.shift for quote in quoted], float),
-        noise=noise,
+        noise=noise or None,
     )
     labels = [f"the {quote.name} cap ({quote.place})" for quote in quoted]
     with jax.enable_x64(True):

@@ -1,6 +1,6 @@
 """Caps and floors at a flat volatility. Prices are discounted and per unit of notional."""
 
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,8 +12,9 @@ from entrojax.core._precision import as_floats
 from entrojax.market._checks import fixed_times, require, require_broadcast
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._options import checked_price, checked_vol
-from entrojax.market._strip import Model, PerStrip, Strip
+from entrojax.market._strip import PerStrip, Strip
 
+Model = Literal["black", "normal"]
 QUARTER = 0.25
 
 
@@ -28,13 +29,14 @@ class Caplets(eqx.Module):
     def swap_rate(self) -> Float[Array, "*caps"]:
         return (self.annuity * self._per_cap(self.forward)).sum(-1) / self.annuity.sum(-1)
 
-    def strip(self, model: Model, strike: PerStrip, shift: PerStrip, sign: PerStrip) -> Strip:
-        """`strike`, `shift` and `sign` share a shape, to which the caps broadcast."""
-        shape = (*strike.shape, len(self.forward))
-        terms = (self.forward, self.expiry, self.annuity, strike[..., None], sign[..., None])
-        forward, expiry, annuity, strike, sign = (jnp.broadcast_to(x, shape) for x in terms)
-        shift = shift[..., None]
-        return Strip(model, forward + shift, strike + shift, expiry, annuity, sign)
+    def strip(self, lognormal: Any, strike: Any, shift: Any, sign: Any) -> Strip:
+        """The arguments broadcast with each other and with the caps."""
+        per_cap = (jnp.asarray(term)[..., None] for term in (lognormal, strike, shift, sign))
+        lognormal, strike, shift, sign, forward, expiry, annuity = jnp.broadcast_arrays(
+            *per_cap, self.forward, self.expiry, self.annuity
+        )
+        shift = jnp.where(lognormal, shift, 0)
+        return Strip(lognormal, forward + shift, strike + shift, expiry, annuity, sign)
 
     def _per_cap(self, values: Float[Array, " periods"]) -> Float[Array, "*caps periods"]:
         return jnp.broadcast_to(values, self.annuity.shape)
@@ -138,4 +140,4 @@ def _strip(caplets: Caplets, model: Model, **terms: Any) -> tuple[Strip, PerStri
     require_broadcast(**dict(zip(named, arrays, strict=True)))
     _, strike, shift, floor, quoted = jnp.broadcast_arrays(*arrays)
     sign = jnp.where(floor != 0, -1, jnp.ones_like(strike))
-    return caplets.strip(model, strike, shift, sign), quoted
+    return caplets.strip(model == "black", strike, shift, sign), quoted

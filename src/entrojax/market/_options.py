@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from entrojax.core._precision import as_floats
 from entrojax.market._checks import require, require_broadcast
-from entrojax.market._strip import Inversion, Model, PerStrip, Strip, strip_price, strip_vol
+from entrojax.market._strip import Inversion, PerStrip, Strip, strip_price, strip_vol
 
 
 def black_price(
@@ -23,14 +23,14 @@ def black_price(
     Raises:
         InputError: The shifted forward or strike is not positive, or a value is invalid.
     """
-    return checked_price(*_single("black", forward, strike, expiry, shift, put, vol=vol))
+    return checked_price(*_single(True, forward, strike, expiry, shift, put, vol=vol))
 
 
 def bachelier_price(
     forward: Any, strike: Any, expiry: Any, vol: Any, *, put: Any = False
 ) -> Float[Array, "*shape"]:
     """The undiscounted price if the forward is normal; 60 bp a year is a `vol` of 0.006."""
-    return checked_price(*_single("normal", forward, strike, expiry, 0.0, put, vol=vol))
+    return checked_price(*_single(False, forward, strike, expiry, 0.0, put, vol=vol))
 
 
 def black_vol(
@@ -49,14 +49,14 @@ def black_vol(
         InputError: With `throw`, naming each price that no volatility gives. Without it, those
             entries alone are NaN.
     """
-    return checked_vol(*_single("black", forward, strike, expiry, shift, put, price=price), throw)
+    return checked_vol(*_single(True, forward, strike, expiry, shift, put, price=price), throw)
 
 
 def bachelier_vol(
     forward: Any, strike: Any, expiry: Any, price: Any, *, put: Any = False, throw: bool = True
 ) -> Float[Array, "*shape"]:
     """The inverse of `bachelier_price`, with the conventions of `black_vol`."""
-    return checked_vol(*_single("normal", forward, strike, expiry, 0.0, put, price=price), throw)
+    return checked_vol(*_single(False, forward, strike, expiry, 0.0, put, price=price), throw)
 
 
 def checked_price(strip: Strip, vol: PerStrip) -> PerStrip:
@@ -95,7 +95,7 @@ def _require_valid(strip: Strip) -> None:
 
 
 def _single(
-    model: Model, forward: Any, strike: Any, expiry: Any, shift: Any, put: Any, **quote: Any
+    lognormal: bool, forward: Any, strike: Any, expiry: Any, shift: Any, put: Any, **quote: Any
 ) -> tuple[Strip, PerStrip]:
     """Strips of one option each, and the volatility or price named by `quote`."""
     given = {"forward": forward, "strike": strike, "expiry": expiry, "shift": shift, "put": put}
@@ -106,4 +106,5 @@ def _single(
     forward, strike, expiry, shift, put = (term[..., None] for term in terms)
     one = jnp.ones_like(forward)
     sign = jnp.where(put != 0, -one, one)
+    model = jnp.full(one.shape, lognormal)
     return Strip(model, forward + shift, strike + shift, expiry, one, sign), quoted

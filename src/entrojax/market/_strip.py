@@ -7,9 +7,8 @@ evaluated, which keeps the far wings accurate.
 
 import math
 from enum import IntEnum
-from typing import Literal
+from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -19,7 +18,6 @@ from entrojax.core._precision import epsilon
 from entrojax.core._roots import increasing_root
 from entrojax.core._tracing import nan_unless
 
-Model = Literal["black", "normal"]
 PerOption = Float[Array, "*strips options"]
 PerStrip = Float[Array, "*strips"]
 
@@ -35,14 +33,14 @@ class Inversion(IntEnum):
     ABOVE_LIMIT = 3
 
 
-class Strip(eqx.Module):
+class Strip(NamedTuple):
     """Options in arrays of one shape. Any shift is already in `forward` and `strike`.
 
     `annuity` is what an option's undiscounted price is multiplied by, and is zero for padding.
-    `sign` is +1 for a call and −1 for a put.
+    `sign` is +1 for a call and −1 for a put. The model is data, so that one program serves a mix.
     """
 
-    model: Model = eqx.field(static=True)
+    lognormal: Bool[Array, "*strips options"]
     forward: PerOption
     strike: PerOption
     expiry: PerOption
@@ -52,8 +50,13 @@ class Strip(eqx.Module):
     @property
     def positive(self) -> Bool[Array, "*strips"]:
         """Whether the model admits the forwards and strikes."""
-        admitted = (self.model == "normal") | ((self.forward > 0) & (self.strike > 0))
+        admitted = ~self.lognormal | ((self.forward > 0) & (self.strike > 0))
         return (admitted | (self.annuity == 0)).all(axis=-1)
+
+    @property
+    def unit(self) -> PerOption:
+        """What turns the model's volatility into a normal one, at the money."""
+        return jnp.where(self.lognormal, self.forward, 1)
 
     @property
     def valid(self) -> Bool[Array, "*strips"]:
@@ -70,27 +73,26 @@ class Strip(eqx.Module):
         running = self.expiry > 0
         deviation = vol * jnp.where(running, jnp.sqrt(jnp.where(running, self.expiry, 1)), 0)
         side = jnp.where(forward > strike, -1, jnp.ones_like(forward))
-        distance = jnp.log(forward / strike) if self.model == "black" else forward - strike
+        log_ratio = jnp.log(self.unit / jnp.where(self.lognormal, strike, 1))
+        distance = jnp.where(self.lognormal, log_ratio, forward - strike)
         # Beyond 40 deviations the value is zero, and its derivatives would overflow on the way.
         alive = 40 * deviation > abs(distance)
         width = jnp.where(alive, deviation, 1)
         score = side * distance / width
-        if self.model == "black":
-            half = side * width / 2
-            value = side * (forward * _cdf(score + half) - strike * _cdf(score - half))
-            unit = forward
-        else:
-            value, unit = width * (score * _cdf(score) + _PEAK * jnp.exp(-(score**2) / 2)), 1
-        at_the_money = jnp.where(
-            distance == 0, _PEAK * unit * deviation + (forward - strike) / 2, 0
-        )
-        return self.annuity * jnp.where(alive, value, at_the_money)
+        half = jnp.where(self.lognormal, side * width / 2, 0)
+        upper, lower = _cdf(score + half), _cdf(score - half)
+        black = side * (forward * upper - strike * lower)
+        bachelier = width * (score * upper + _PEAK * jnp.exp(-(score**2) / 2))
+        value = jnp.where(self.lognormal, black, bachelier)
+        # With no deviation, this gives the right one-sided vega and a delta of one half.
+        at_the_money = _PEAK * self.unit * deviation + (forward - strike) / 2
+        return self.annuity * jnp.where(alive, value, jnp.where(distance == 0, at_the_money, 0))
 
     def or_stand_in(self, keep: Bool[Array, "*strips"]) -> "Strip":
         """Ones in place of unusable options, whose NaN would reach their neighbours' gradients."""
         used = keep[..., None] & (self.annuity != 0)
-        strip = jax.tree.map(lambda x: jnp.where(used, x, 1), self)
-        return eqx.tree_at(lambda s: s.annuity, strip, jnp.where(keep[..., None], self.annuity, 1))
+        strip = Strip(self.lognormal, *(jnp.where(used, term, 1) for term in self[1:]))
+        return strip._replace(annuity=jnp.where(keep[..., None], self.annuity, 1))
 
 
 @jax.jit
@@ -111,7 +113,7 @@ def strip_vol(strip: Strip, price: PerStrip) -> tuple[PerStrip, Int[Array, "*str
     in_the_money = strip.sign * (strip.forward - strip.strike) > 0
     sizes = strip.annuity * (abs(strip.forward) + abs(strip.strike))
     rounding = 4 * epsilon(price) * jnp.where(in_the_money, sizes, 0).sum(axis=-1)
-    most = jnp.minimum(strip.forward, strip.strike) if strip.model == "black" else jnp.inf
+    most = jnp.where(strip.lognormal, jnp.minimum(strip.forward, strip.strike), jnp.inf)
     limit = jnp.where((strip.expiry > 0) & (strip.annuity > 0), strip.annuity * most, 0).sum(-1)
     some = time_value > rounding
     faults = (Inversion.INVALID, Inversion.BELOW_INTRINSIC, Inversion.ABOVE_LIMIT)
@@ -132,9 +134,8 @@ def _match_time_value(strip: Strip, time_value: PerStrip) -> PerStrip:
         # In logarithms the far wings are as well scaled as the money.
         return jnp.log(jnp.maximum(strip.time_values(vol[..., None]).sum(axis=-1), 0) / time_value)
 
-    unit = strip.forward if strip.model == "black" else 1
     gap = (strip.annuity * abs(strip.forward - strip.strike)).sum(axis=-1)
-    vega = _PEAK * (strip.annuity * unit * jnp.sqrt(strip.expiry)).sum(axis=-1)
+    vega = _PEAK * (strip.annuity * strip.unit * jnp.sqrt(strip.expiry)).sum(axis=-1)
     return lax.custom_root(
         excess,
         lax.stop_gradient((time_value + gap / 10) / vega),

@@ -14,7 +14,7 @@ from entrojax.core._precision import matmul
 from entrojax.market._bootstrap import CurveInstruments, bootstrap
 from entrojax.market._caps import QUARTER, Caplets, caplets_of
 from entrojax.market._curve import DiscountCurve
-from entrojax.market._strip import Model, Strip, strip_price, strip_vol
+from entrojax.market._strip import Strip, strip_price, strip_vol
 from entrojax.pricing._cap_payoffs import Contracts, Terms
 from entrojax.scenarios._paths import Paths
 
@@ -45,8 +45,8 @@ class MarketInputs(NamedTuple):
     kind: Int[np.ndarray, " quotes"]
     value: Float[np.ndarray, " quotes"]
     shift: Float[np.ndarray, " quotes"]
-    noise: Float[ArrayLike, ""]
-    """Of every quote, as a normal volatility."""
+    noise: Float[ArrayLike, ""] | None
+    """Of every quote, as a normal volatility; None if they are exact."""
 
 
 class Resolved(NamedTuple):
@@ -58,9 +58,8 @@ class Resolved(NamedTuple):
     swap: Float[Array, " caps"]
     """The cap's price less the floor's."""
 
-    def strip(self, model: Model, shift: ArrayLike = 0.0) -> Strip:
-        strike, sign = jnp.asarray(self.contracts.strike), jnp.asarray(self.contracts.sign)
-        return self.caplets.strip(model, strike, shift + jnp.zeros_like(strike), sign)
+    def strip(self, lognormal: ArrayLike = False, shift: ArrayLike = 0.0) -> Strip:
+        return self.caplets.strip(lognormal, self.contracts.strike, shift, self.contracts.sign)
 
     def cap_price(self, price: Float[Array, " caps"]) -> Float[Array, " caps"]:
         """From the price of the side out of the money."""
@@ -99,21 +98,21 @@ def cap_market(inputs: MarketInputs, vols: Float[Array, " resets"], bump: PerQuo
     """`vols` are from `path_vols`. `bump` is added to the quotes' prices, for derivatives."""
     curve = DiscountCurve(bootstrap(inputs.curve, inputs.curve_values))
     quoted = resolve(curve, inputs.quoted)
-    normal = quoted.strip("normal")
-    price = bump + jnp.select(
-        [inputs.kind == int(QuoteKind.BLACK_VOL), inputs.kind == int(QuoteKind.NORMAL_VOL)],
-        [
-            strip_price(quoted.strip("black", inputs.shift), inputs.value),
-            strip_price(normal, inputs.value),
-        ],
+    as_quoted = quoted.strip(inputs.kind == int(QuoteKind.BLACK_VOL), inputs.shift)
+    price = bump + jnp.where(
+        inputs.kind == int(QuoteKind.PRICE),
         inputs.value - quoted.cap_price(jnp.zeros_like(bump)),
+        strip_price(as_quoted, jnp.asarray(inputs.value)),
     )
+    normal = quoted.strip()
     vol, inversion = strip_vol(normal, price)
-    vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (jnp.ones_like(vol),))[1]
+    noise = jnp.zeros_like(price)
+    if inputs.noise is not None:
+        noise = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (noise + inputs.noise,))[1]
 
     discount = curve.discount(QUARTER * jnp.arange(1, len(vols) + 2))
     terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, vols))
-    return CapMarket(curve, terms, quoted, price, inputs.noise * vega, vol, inversion)
+    return CapMarket(curve, terms, quoted, price, noise, vol, inversion)
 
 
 def _scale(quoted: Resolved, flat_vols: PerQuote, vols: Float[Array, " resets"]) -> Array:

@@ -1,6 +1,7 @@
 """A cap surface, from paths and today's market. The steps are compiled; the checks are between."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from entrojax.core._calibrate import calibrate
 from entrojax.core._fit import Fit
 from entrojax.core._precision import matmul
 from entrojax.core._quotes import Quotes
-from entrojax.market._strip import Model, strip_vol
+from entrojax.market._strip import Strip, strip_vol
 from entrojax.pricing._cap_checks import check_market, check_reach, raise_failure
 from entrojax.pricing._cap_market import (
     CapMarket,
@@ -28,6 +29,9 @@ from entrojax.pricing._cap_values import Values, value_contracts
 from entrojax.scenarios._paths import Paths
 
 PerCap = Float[Array, " caps"]
+
+# For programs on small arrays, which run for far less time than optimising them would take.
+_jit_quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 class Surface(NamedTuple):
@@ -97,7 +101,7 @@ def price_surface(
     return jax.device_get(_assemble(fit, market, wanted, values, now, slopes, shift))
 
 
-@jax.jit
+@_jit_quickly
 def _linearise_market(
     inputs: MarketInputs, vols: Float[Array, " resets"], caps: Caps
 ) -> tuple[CapMarket, Resolved, _Slopes, _Slopes]:
@@ -120,7 +124,7 @@ def _linearise_market(
     return *found, slopes
 
 
-@jax.jit
+@_jit_quickly
 def _assemble(
     fit: Fit,
     market: CapMarket,
@@ -138,29 +142,37 @@ def _assemble(
     is_cap = jnp.asarray(wanted.contracts.sign) > 0
     swap_delta = slopes.swap[:, : delta.shape[1]]
 
-    def implied(priced: Resolved, price: Array, model: Model, shift: float = 0.0) -> Array:
-        vol = strip_vol(priced.strip(model, shift), price)[0]
-        # Zero would only mean that no scenario reaches the strike.
-        return jnp.where(vol > 0, vol, jnp.nan)
-
+    fitted = market.price + fit.residuals[len(now.targets) - quotes :]
+    normal_vol, black_vol, fitted_vol = _implied_vols(
+        (wanted.strip(), values.price),
+        (wanted.strip(True, shift), values.price),
+        (market.quoted.strip(), fitted),
+    )
     surface = Surface(
         strike=jnp.asarray(wanted.contracts.strike),
         atm_strike=wanted.atm_strike,
         cap=jnp.where(is_cap, values.price, values.opposite_price),
         floor=jnp.where(is_cap, values.opposite_price, values.price),
         std_error=values.std_error,
-        normal_vol=implied(wanted, values.price, "normal"),
-        black_vol=implied(wanted, values.price, "black", shift),
+        normal_vol=normal_vol,
+        black_vol=black_vol,
         hedge=hedge,
         cap_delta=delta + jnp.where(is_cap[:, None], 0, swap_delta),
         floor_delta=delta - jnp.where(is_cap[:, None], swap_delta, 0),
     )
-    fitted = market.price + fit.residuals[len(now.targets) - quotes :]
     repricing = Repricing(
         strike=jnp.asarray(market.quoted.contracts.strike),
         price=market.quoted.cap_price(market.price),
         fitted_price=market.quoted.cap_price(fitted),
         normal_vol=market.normal_vol,
-        fitted_normal_vol=implied(market.quoted, fitted, "normal"),
+        fitted_normal_vol=fitted_vol,
     )
     return surface, repricing, Quality(fit.steps, fit.effective_scenarios, abs(fit.residuals).max())
+
+
+def _implied_vols(*groups: tuple[Strip, PerCap]) -> list[PerCap]:
+    """Of each group's prices, in one inversion, which is the slow part to compile."""
+    vols, _ = strip_vol(*jax.tree.map(lambda *parts: jnp.concatenate(parts), *groups))
+    ends = np.cumsum([len(price) for _, price in groups])
+    # Zero would only mean that no scenario reaches the strike.
+    return jnp.split(jnp.where(vols > 0, vols, jnp.nan), ends[:-1])
