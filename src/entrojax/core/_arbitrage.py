@@ -33,7 +33,9 @@ def sure_gain(problem: Problem, holdings: PerInstrument) -> Float[Array, ""]:
     sizes = (abs(problem.payoffs) * abs(holdings)[None, :]).sum(axis=1)
     sizes += matmul(abs(prices), abs(holdings))
     rounding = (ROUNDING_ULPS + len(holdings)) * epsilon(holdings) * sizes
-    return (gains - rounding).min(where=problem.prior > 0, initial=jnp.inf)
+    # XLA's minimum may skip NaN, which would pass a broken candidate off as a proof.
+    net = jnp.where(jnp.isfinite(gains - rounding), gains - rounding, -jnp.inf)
+    return net.min(where=problem.prior > 0, initial=jnp.inf)
 
 
 def _trade_prices(

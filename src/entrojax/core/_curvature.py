@@ -54,15 +54,18 @@ def rough_root(dual: Dual, curvatures: PerScenario) -> tuple[Square, Bool[Array,
     return root, least_pivot > 30 * rounding
 
 
-def precise_root(payoffs: Payoffs, scaling: Scaling, curvatures: PerScenario) -> Square:
-    """From every row. If they are nearly dependent, a second pass over whitened rows refines it."""
+def precise_root(
+    payoffs: Payoffs, scaling: Scaling, curvatures: PerScenario, error: float
+) -> Square:
+    """From every row. A second pass over whitened rows refines it if they are so nearly dependent
+    that solving with it would exceed this relative `error`."""
     first = _factorise(gram(payoffs, scaling, curvatures))
 
     def refine() -> Square:
         whitened = gram(payoffs, scaling, curvatures, lambda rows: matmul(rows, first.inverse))
         return matmul(_factorise(whitened).root, first.root)
 
-    return run_if(first.reciprocal_condition < epsilon(payoffs) ** 0.5, refine, first.root)
+    return run_if(first.reciprocal_condition * error < epsilon(payoffs), refine, first.root)
 
 
 def gram(

@@ -55,7 +55,7 @@ def _whitening(problem: Problem, solution: Solution, curvatures: Array, variance
     scaling = solution.scaling
     exact = jnp.pad(problem.bid == problem.ask, (1, 0), constant_values=True)
     binding = solution.solved & (exact | (solution.dual != 0))
-    root = precise_root(problem.payoffs, scaling, curvatures)
+    root = precise_root(problem.payoffs, scaling, curvatures, error=epsilon(curvatures) ** 0.6)
     stacked = jnp.where(binding[None, :], jnp.concatenate([root, jnp.diag(jnp.sqrt(variance))]), 0)
 
     norms = jnp.linalg.norm(stacked, axis=0)

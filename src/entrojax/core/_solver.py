@@ -34,6 +34,7 @@ _LBFGS_MEMORY = 8  # Also the length of a round: by then a new factor is the bet
 _SAMPLED_ROUND = 2
 _MOST_SAMPLED_STEPS = 8
 _FAR = 0.03  # In spreads; about the sampling error of the sampled Hessian.
+_STEP_ERROR = 1e-3  # A Newton step needs the Hessian to only this relative accuracy.
 _POOR_STEP = 0.1  # A step this much shorter than the model's shows that the model is stale.
 
 
@@ -43,6 +44,7 @@ class _State(NamedTuple):
     ridge: Float[Array, ""]
     steps: Int[Array, ""]
     stuck: Bool[Array, ""]
+    may_sample: Bool[Array, ""]
     needs_precision: Bool[Array, ""]
     arbitrage: PerInstrument
 
@@ -59,7 +61,7 @@ def minimise(problem: Problem, settings: Settings) -> Solution:
         return valid & ~decided & ~state.stuck & (state.steps < settings.max_steps)
 
     def one_round(state: _State) -> _State:
-        error_before = _error(dual, state.iterate)
+        error_before, precise = _error(dual, state.iterate), state.needs_precision
         root, length, state = _factor(dual, state, method, unfinished(state))
 
         def go_on(carry: tuple[_State, Square, Array]) -> Bool[Array, ""]:
@@ -71,8 +73,13 @@ def minimise(problem: Problem, settings: Settings) -> Solution:
             if method == "lbfgs":
                 root = _fold_in(root, state.iterate, after.iterate)
             # Only a step from a fresh factor, at its best, is evidence that no progress is left.
-            stuck = (step == 0) & (left == length) & state.needs_precision
-            after = after._replace(stuck=stuck, needs_precision=state.needs_precision | (step == 0))
+            stuck = (step == 0) & (left == length) & precise
+            after = after._replace(
+                stuck=stuck,
+                # A sample misses rare payoffs, and a poor step is the sign of it.
+                may_sample=state.may_sample & (step >= _POOR_STEP),
+                needs_precision=state.needs_precision | (step == 0),
+            )
             return after, root, jnp.where(step < _POOR_STEP, 0, left - 1)
 
         state, _, _ = lax.while_loop(go_on, one_step, (state, root, length))
@@ -90,6 +97,7 @@ def minimise(problem: Problem, settings: Settings) -> Solution:
         ridge=jnp.asarray(epsilon(dual.lower) ** 0.75, dual.lower.dtype),
         steps=jnp.int32(0),
         stuck=jnp.asarray(False),
+        may_sample=jnp.asarray(len(dual.prior) > SAMPLE_ROWS),
         needs_precision=jnp.asarray(method == "newton"),
         arbitrage=jnp.zeros_like(problem.bid),
     )
@@ -116,14 +124,14 @@ def _factor(
     curvatures = dual.curvatures(state.iterate.score)
 
     def precise() -> Square:
-        return precise_root(dual.payoffs, dual.scaling, curvatures)
+        return precise_root(dual.payoffs, dual.scaling, curvatures, error=_STEP_ERROR)
 
     if method == "newton":
         return precise(), jnp.int32(1), state
 
     cheap = wanted & ~state.needs_precision
     far = (_error(dual, state.iterate) > _FAR) & (state.steps < _MOST_SAMPLED_STEPS)
-    sampled = cheap & far & (len(curvatures) > SAMPLE_ROWS)
+    sampled = cheap & far & state.may_sample
     root = jnp.eye(len(dual.lower), dtype=curvatures.dtype)
     root = run_if(sampled, lambda: sampled_root(dual, curvatures), root)
     root, resolved = run_if(
@@ -142,7 +150,10 @@ def _step(dual: Dual, state: _State, root: Square) -> tuple[_State, Float[Array,
     # The ridge keeps rounding from driving redundant multipliers. It is relaxed only when it is
     # what holds a residual above tolerance, as happens with nearly redundant constraints.
     held_back = state.ridge * abs(direction)
-    binding = (held_back > jnp.maximum(dual.tolerance / 2, _error(dual, there) / 10)).any()
+    curvature = (matmul(root, direction) ** 2 + dual.variance * direction**2).sum()
+    dominant = matmul(held_back, abs(direction)) > curvature / 10
+    floor = jnp.where(dominant, 0, _error(dual, there) / 10)
+    binding = (held_back > jnp.maximum(dual.tolerance / 2, floor)).any()
     relaxed = jnp.maximum(state.ridge / 100, epsilon(root) ** 1.5)
     ridge = jnp.where(binding & (length > _POOR_STEP), relaxed, state.ridge)
     after = state._replace(iterate=there, direction=direction, ridge=ridge, steps=state.steps + 1)
