@@ -44,16 +44,17 @@ def caps(
         list[Path] | None,
         Option(
             metavar="FILE",
-            help="Caps to reprice: maturity, strike, and price, normal_vol or black_vol. Repeatable.",
+            help="Caps to fit: maturity, strike, and price, normal_vol or black_vol. Repeatable.",
         ),
     ] = None,
     noise: Annotated[
-        str,
+        str | None,
         Option(
             metavar="VOL",
-            help="Let the quotes be missed a little, as in 0.5bp of normal volatility.",
+            help="How loosely to fit the quotes, as in 1bp of normal volatility; 0 insists on an "
+            "exact fit. By default exact if possible, and otherwise close, with a note.",
         ),
-    ] = "0",
+    ] = None,
     maturities: Annotated[
         str | None, Option(metavar="LIST", help="Like 1Y,18M,5Y; by default 1Y to 10Y.")
     ] = None,
@@ -121,8 +122,9 @@ def _report(surface: "CapSurface") -> str:
 
     prices = surface.prices
     shift = prices["shift"].iloc[0]
-    table = prices[["maturity", "strike_label"]].rename(columns={"strike_label": "strike"})
-    table["maturity"] = [tenor_label(years) for years in prices["maturity"]]
+    table = prices.loc[:, []].assign(
+        maturity=[tenor_label(years) for years in prices["maturity"]], strike=prices["strike_label"]
+    )
     for title, column, unit, digits in (
         ("strike %", "strike", 100, 3),
         ("cap bp", "price", 1e4, 2),

@@ -108,7 +108,7 @@ def standardise(problem: Problem, tolerance: Float[ArrayLike, ""]) -> Dual:
         lower=scaling.targets(problem.bid),
         upper=scaling.targets(problem.ask),
         variance=scaling.variances(problem.noise),
-        tolerance=tolerance + jnp.pad(rounding / scale, (1, 0)),
+        tolerance=jnp.pad(rounding / scale, (1, 0)) + tolerance,
         finite_payoffs=jnp.isfinite(spread).all(),
     )
 

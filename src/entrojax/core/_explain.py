@@ -53,7 +53,7 @@ def infeasibility(problem: Problem, arbitrage: Array, names: Sequence[str]) -> s
         reasons = [
             f"{names[j]} is {bid[j] if bid[j] > high[j] else ask[j]:.10g}, but its payoff ranges "
             f"from {low[j]:.10g} to {high[j]:.10g}"
-            for j in alone
+            for j in alone.tolist()
         ]
         return f"Infeasible, as an arbitrage exists: {listing(reasons, '; ')}."
     holdings = np.asarray(arbitrage)

@@ -1,5 +1,6 @@
 """The main job: a cap surface from a history of rates."""
 
+import datetime
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.frames import _example
 from entrojax.frames._history import curve_on, dynamics_of
+from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
 from entrojax.frames._options import (
     parse_list,
     parse_option,
@@ -18,7 +20,7 @@ from entrojax.frames._options import (
     require_real,
     require_whole,
 )
-from entrojax.frames._surface import CapSurface, surface_notes, surface_tables
+from entrojax.frames._surface import CapSurface, surface_tables
 from entrojax.io._cap_quotes import CapQuote, parse_maturity, read_cap_quotes, without_repeats
 from entrojax.io._cells import Strike, parse_decimal, parse_strike, tenor_label
 from entrojax.io._curve import CurveQuotes, read_curve
@@ -29,7 +31,7 @@ from entrojax.io._table import Source, Table, read_table
 from entrojax.market._bootstrap import curve_instruments
 from entrojax.market._caps import QUARTER, cap_schedule
 from entrojax.pricing._cap_market import Caps, MarketInputs, QuoteKind
-from entrojax.pricing._caps import Repricing, price_surface
+from entrojax.pricing._caps import price_surface
 from entrojax.scenarios._paths import simulate_paths
 
 _DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
@@ -47,7 +49,7 @@ def price_caps(
     date: Any = None,
     curve: Source | None = None,
     quotes: Source | Sequence[Source] | None = None,
-    noise: float | str = 0.0,
+    noise: float | str | None = None,
     maturities: Any = None,
     strikes: Any = None,
     shift: float | str | None = None,
@@ -73,8 +75,10 @@ def price_caps(
             `par_rate`.
         quotes: Caps to reprice: `maturity`, `strike`, and `price`, `normal_vol` or `black_vol`
             with its `shift`.
-        noise: Zero fits the quotes exactly. Otherwise they may be missed, at the cost that
-            `Quotes.noise` describes; it is given as a normal volatility.
+        noise: A normal volatility by which quotes may be missed, at the cost that `Quotes.noise`
+            describes; zero insists on an exact fit. By default the fit is exact if it can be. If
+            not, it may miss by 0.5 bp, or by 10 bp for an "atm" quote at a maturity that has stated
+            strikes too, and a note says so.
         maturities: Years or tenors, by default 1Y to 10Y.
         strikes: Rates, "atm" or offsets like "atm+100bp"; by default five within 200 bp of it.
         shift: Of the Black volatilities returned. By default that of the quotes if they share
@@ -94,7 +98,8 @@ def price_caps(
     require_whole("scenarios", scenarios, _FEWEST_SCENARIOS)
     require_whole("seed", seed, 0)
     require_real("gamma", gamma)
-    noise = parse_option("noise", noise, _parse_noise)
+    if noise is not None:
+        noise = parse_option("noise", noise, _parse_noise)
     strikes = parse_list("strikes", _DEFAULT_STRIKES if strikes is None else strikes, parse_strike)
     if maturities is not None:
         maturities = parse_list("maturities", maturities, parse_maturity)
@@ -127,14 +132,19 @@ def price_caps(
         kind=np.array([quote.kind for quote in quoted], int),
         value=np.array([quote.value for quote in quoted], float),
         shift=np.array([quote.shift for quote in quoted], float),
-        noise=noise or None,
     )
     labels = [f"the {quote.name} cap ({quote.place})" for quote in quoted]
     with jax.enable_x64(True):
         dynamics, span, notes = dynamics_of(past, day, rates, coupons_per_year, horizon)
         paths = simulate_paths(jax.random.key(seed), dynamics, int(scenarios), resets)
         surface, repricing, quality = price_surface(
-            paths, inputs, _as_arrays(caps, horizon), gamma=gamma, shift=shift, labels=labels
+            paths,
+            inputs,
+            _as_arrays(caps, horizon),
+            noise=noise,
+            gamma=gamma,
+            shift=shift,
+            labels=labels,
         )
 
     tables = surface_tables(surface, repricing, caps, quoted, today, shift)
@@ -146,27 +156,32 @@ def price_caps(
         "History": span if history is not None else f"{_example.HISTORY_LABEL}; {span}",
         "Units": f"{past.units}; {rates} rates{coupons}",
         "Curve": today.description,
-        "Quotes": _describe_quotes(repricing, noise),
+        "Quotes": describe_quotes(tables["quotes"], noise),
         "Status": f"solved in {quality.steps} steps, gamma {gamma:g}, seed {seed}",
         "Worst repricing error": f"{quality.repricing_error:.1e} of notional",
         "Effective scenarios": f"{quality.effective_scenarios:,.0f} of {scenarios:,}",
     }
     return CapSurface(
         **tables,
-        date=None if day is None else day.item(),
+        date=None if day is None else datetime.date.fromisoformat(str(day)),
         scenarios=int(scenarios),
         effective_scenarios=float(quality.effective_scenarios),
         repricing_error=float(quality.repricing_error),
         diagnosis=diagnosis,
-        notes=(*notes, *surface_notes(tables["prices"])),
+        notes=(
+            *notes,
+            *(quote_notes(tables["quotes"]) if noise is None else ()),
+            *price_notes(tables["prices"]),
+        ),
     )
 
 
 def _tables(sources: Source | Sequence[Source] | None, role: str) -> list[Table]:
     if sources is None:
         return []
-    several = isinstance(sources, list | tuple)
-    return [read_table(source, role) for source in (sources if several else [sources])]
+    if isinstance(sources, str) or not isinstance(sources, Sequence):
+        sources = [sources]
+    return [read_table(source, role) for source in sources]
 
 
 def _read_market(
@@ -215,14 +230,6 @@ def _parse_noise(text: str) -> float:
     return noise
 
 
-def _describe_quotes(repricing: Repricing, noise: float) -> str:
-    if not len(repricing.price):
-        return "none, so volatility is the history's and not the market's"
-    miss = np.max(abs(np.nan_to_num(repricing.fitted_normal_vol) - repricing.normal_vol))
-    fit = f"with noise of {noise * 1e4:g} bp" if noise else "exact"
-    return f"{len(repricing.price)}, {fit}; worst miss {miss * 1e4:.2g} bp of normal volatility"
-
-
 def _require_memory(scenarios: int, resets: int, quotes: int) -> None:
     """Refuse what plainly cannot fit, since running out of memory kills the process."""
     if not hasattr(os, "sysconf"):
@@ -234,6 +241,6 @@ def _require_memory(scenarios: int, resets: int, quotes: int) -> None:
     )
     if scenarios > most:
         raise InputError(
-            f"`scenarios` is {scenarios:,}, but this machine's memory holds about {most:,} for these "
-            "caps. Ask for fewer."
+            f"`scenarios` is {scenarios:,}, but this machine's memory holds about {most:,} for "
+            "these caps. Ask for fewer."
         )

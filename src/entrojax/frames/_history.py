@@ -80,11 +80,12 @@ def dynamics_of(
 def _spans(history: History, horizon: float) -> Bool[np.ndarray, " dates"]:
     quoted = ~np.isnan(history.rates)
     short, long = history.tenors <= _SHORTEST_NEEDED, history.tenors >= horizon - 1e-9
-    return quoted[:, short].any(axis=1) & quoted[:, long].any(axis=1)
+    return np.logical_and(quoted[:, short].any(axis=1), quoted[:, long].any(axis=1))
 
 
 def _needed(horizon: float) -> str:
-    return f"a tenor of {tenor_label(_SHORTEST_NEEDED)} or less and one of {tenor_label(horizon)} or more"
+    short, long = tenor_label(_SHORTEST_NEEDED), tenor_label(horizon)
+    return f"a tenor of {short} or less and one of {long} or more"
 
 
 @jax.jit

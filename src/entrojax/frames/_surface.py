@@ -7,14 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from entrojax.core._explain import listing
 from entrojax.io._cap_quotes import CapQuote
-from entrojax.io._cells import Strike, tenor_label
+from entrojax.io._cells import Strike
 from entrojax.io._curve import CurveQuotes
 from entrojax.pricing._caps import Repricing, Surface
 
 _BASIS_POINT = 1e-4
-_UNRELIABLE = 0.25  # Sampling error over the price of the side out of the money.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -33,8 +31,8 @@ class CapSurface:
         deltas: A column a curve tenor: the change in the cap's price for a rise of 1 bp in that
             input (in its zero rate, for a discount factor), with quotes and strikes unchanged.
         floor_deltas: The same for the floor.
-        quotes: A row a quote: `maturity`, `strike`, `price`, `fitted_price`, `normal_vol` and
-            `fitted_normal_vol`.
+        quotes: A row a quote: `maturity`, `strike`, `price`, `fitted_price`, `normal_vol`,
+            `fitted_normal_vol`, and the `noise` that it was given.
         date: The pricing date, or None if a curve was given without one.
         scenarios: How many were drawn.
         effective_scenarios: `1 / Σ weights²`.
@@ -101,36 +99,3 @@ def surface_tables(
         ),
         "quotes": pd.DataFrame({"maturity": maturities} | repricing._asdict(), index=names),
     }
-
-
-def surface_notes(prices: pd.DataFrame) -> list[str]:
-    """Name the caps whose numbers are missing or rest on a handful of scenarios."""
-    names = np.array(
-        [
-            f"{tenor_label(m)} {k}"
-            for m, k in zip(prices["maturity"], prices["strike_label"], strict=True)
-        ]
-    )
-    normal, black, cap, floor, error = (
-        prices[column].to_numpy()
-        for column in ("normal_vol", "black_vol", "price", "floor_price", "std_error")
-    )
-    unreached = np.isnan(normal)
-    cases = (
-        (
-            unreached,
-            "No scenario crosses the strike of {}, so these show intrinsic value alone, with no "
-            "volatility and no true sampling error. Raise `scenarios` if they matter.",
-        ),
-        (
-            ~unreached & (error > _UNRELIABLE * np.minimum(cap, floor)),
-            "Very few scenarios cross the strike of {}, so these volatilities and sampling errors "
-            "are rough. Raise `scenarios` if they matter.",
-        ),
-        (
-            ~unreached & np.isnan(black),
-            "No Black volatility exists for {}, as rates are too near or below zero. Read "
-            "normal_vol, or set a larger `shift`.",
-        ),
-    )
-    return [words.format(listing(list(names[chosen]))) for chosen, words in cases if chosen.any()]

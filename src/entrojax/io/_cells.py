@@ -1,4 +1,4 @@
-"""Numbers, tenors and strikes as people write them. Each parser raises `ValueError` with a remedy."""
+"""Numbers, tenors and strikes as people write them. A parser's `ValueError` gives a remedy."""
 
 import math
 import re

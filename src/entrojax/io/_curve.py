@@ -42,7 +42,7 @@ class CurveQuotes:
 
 def read_curve(table: Table, rates: Kind) -> CurveQuotes:
     """`rates` is the kind of a column that is just named "rate"."""
-    kinds = _KINDS | {"rate": rates}
+    kinds: dict[str, Kind] = {**_KINDS, "rate": rates}
     table.require_columns(("tenor",), (*kinds, "start"))
     given = {name: column for name in kinds if (column := table.column(name)) is not None}
     if len(given) != 1:

@@ -75,9 +75,10 @@ def _join(parts: Sequence[tuple[Table, History]]) -> History:
         for row, at in enumerate(np.searchsorted(dates, part.dates)):
             known, new = rates[at, columns], part.rates[row]
             for index in np.flatnonzero(abs(known - new) > 1e-12)[:1]:
+                tenor = tenor_label(float(part.tenors[index]))
                 raise InputError(
-                    f"{table.place(row)}: the {tenor_label(part.tenors[index])} rate of {dates[at]} "
-                    f"is {new[index]:.4%}, but another row has {known[index]:.4%}. Remove one."
+                    f"{table.place(row)}: the {tenor} rate of {dates[at]} is {new[index]:.4%}, but "
+                    f"another row has {known[index]:.4%}. Remove one."
                 )
             rates[at, columns] = np.where(np.isnan(new), known, new)
     units = "; ".join(dict.fromkeys(part.units for _, part in parts))

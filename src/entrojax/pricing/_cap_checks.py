@@ -1,14 +1,12 @@
-"""Why cap quotes cannot be met, in the words of caps rather than of the engine."""
+"""Faults of a curve or of cap quotes that show before any calibration."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from entrojax._errors import InfeasibleError, InputError, StalledError
-from entrojax.core._explain import essential_legs, listing
-from entrojax.core._fit import Fit, unpack
-from entrojax.core._status import Status
+from entrojax._errors import InfeasibleError, InputError
+from entrojax.core._explain import listing
 from entrojax.market._strip import Inversion
 from entrojax.pricing._cap_market import CapMarket, MarketInputs, QuoteKind
 
@@ -42,11 +40,9 @@ def check_market(inputs: MarketInputs, market: CapMarket, labels: Sequence[str])
     ):
         if faulty.any():
             raise InputError(f"{fault}: {_named(labels, faulty)}. {remedy}")
-    if not inputs.noise:
-        _check_calendar(market, labels)
 
 
-def _check_calendar(market: CapMarket, labels: Sequence[str]) -> None:
+def check_calendar(market: CapMarket, labels: Sequence[str]) -> None:
     """A longer cap at the same strike holds every caplet of a shorter one; likewise a floor."""
     contracts = market.quoted.contracts
     length, strike = np.sum(contracts.holds, axis=1), np.asarray(contracts.strike)
@@ -80,40 +76,5 @@ def check_reach(
         )
 
 
-def raise_failure(fit: Fit, labels: Sequence[str]) -> None:
-    """`labels` name the quotes, which are the last instruments."""
-    status = Status(int(fit.status))
-    loosen = (
-        "remove them, let them be missed a little with `noise` (try 0.5bp), or raise `scenarios`"
-    )
-    if status == Status.INVALID_INPUT:
-        raise InputError(
-            "The paths overflow, as the volatility is absurdly high. Check the units of the quotes "
-            "and of the history."
-        )
-    if status == Status.STALLED:
-        raise StalledError(
-            f"The solver stalled after {fit.steps} steps. Bring `gamma` closer to 0; or look for "
-            f"quotes far from the money or from their neighbours, and {loosen}.",
-            fit,
-        )
-    if status == Status.INFEASIBLE:
-        first = len(fit.arbitrage) - len(labels)
-        legs = essential_legs(unpack(fit)[0], fit.arbitrage)
-        names = [labels[leg - first] for leg in legs if leg >= first]
-        if not names:
-            raise InfeasibleError(
-                "No weights on these scenarios reprice today's curve. Raise `scenarios`, shorten "
-                "`maturities`, or give a longer history.",
-                fit,
-            )
-        raise InfeasibleError(
-            "These quotes contradict each other or are together beyond the reach of the scenarios, "
-            f"as a portfolio of them gains in every one: {listing(names, '; ')}. Check them; then "
-            f"{loosen}.",
-            fit,
-        )
-
-
 def _named(labels: Sequence[str], chosen: np.ndarray) -> str:
-    return listing([labels[index] for index in np.flatnonzero(chosen)], "; ")
+    return listing([labels[index] for index in np.flatnonzero(chosen).tolist()], "; ")

@@ -45,8 +45,6 @@ class MarketInputs(NamedTuple):
     kind: Int[np.ndarray, " quotes"]
     value: Float[np.ndarray, " quotes"]
     shift: Float[np.ndarray, " quotes"]
-    noise: Float[ArrayLike, ""] | None
-    """Of every quote, as a normal volatility; None if they are exact."""
 
 
 class Resolved(NamedTuple):
@@ -67,13 +65,13 @@ class Resolved(NamedTuple):
 
 
 class CapMarket(NamedTuple):
-    """`price` and `noise` are those of each quote's side out of the money."""
+    """`price` is that of each quote's side out of the money, and `vega` is to normal volatility."""
 
     curve: DiscountCurve
     terms: Terms
     quoted: Resolved
     price: PerQuote
-    noise: PerQuote
+    vega: PerQuote
     normal_vol: PerQuote
     inversion: Int[Array, " quotes"]
 
@@ -82,7 +80,7 @@ def resolve(curve: DiscountCurve, caps: Caps) -> Resolved:
     caplets = caplets_of(curve, caps.holds, QUARTER)
     atm = caplets.swap_rate()
     # A contract keeps its strike when the curve is bumped.
-    strike = lax.stop_gradient(caps.offset + jnp.where(caps.relative, atm, 0))
+    strike = lax.stop_gradient(jnp.where(caps.relative, atm, 0) + caps.offset)
     contracts = Contracts(caps.holds[:, 1:], strike, jnp.where(strike < atm, -1.0, 1.0))
     return Resolved(caplets, contracts, atm, caplets.annuity.sum(axis=-1) * (atm - strike))
 
@@ -106,13 +104,11 @@ def cap_market(inputs: MarketInputs, vols: Float[Array, " resets"], bump: PerQuo
     )
     normal = quoted.strip()
     vol, inversion = strip_vol(normal, price)
-    noise = jnp.zeros_like(price)
-    if inputs.noise is not None:
-        noise = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (noise + inputs.noise,))[1]
+    vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (jnp.ones_like(vol),))[1]
 
     discount = curve.discount(QUARTER * jnp.arange(1, len(vols) + 2))
     terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, vols))
-    return CapMarket(curve, terms, quoted, price, noise, vol, inversion)
+    return CapMarket(curve, terms, quoted, price, vega, vol, inversion)
 
 
 def _scale(quoted: Resolved, flat_vols: PerQuote, vols: Float[Array, " resets"]) -> Array:

@@ -33,13 +33,13 @@ class Contracts(NamedTuple):
     """Quarterly caps (`sign` +1) and floors (−1)."""
 
     holds: Bool[ArrayLike, "contracts resets"]
-    strike: Float[ArrayLike, " contracts"]
-    sign: Float[ArrayLike, " contracts"]
+    strike: Float[Array, " contracts"]
+    sign: Float[Array, " contracts"]
 
     @property
     def repaid(self) -> Float[Array, " contracts"]:
         """What one unit borrowed at the strike comes to after a quarter."""
-        return 1 + QUARTER * jnp.asarray(self.strike)
+        return 1 + QUARTER * self.strike
 
 
 class Bonds(NamedTuple):
@@ -74,7 +74,7 @@ def contract_payoffs(bonds: Bonds, contracts: Contracts) -> Float[Array, "scenar
     return lax.scan(add, nothing, (bonds, holds.T))[0]
 
 
-def martingales(start: Float[Array, "resets *rest"], end: Float[Array, "resets *rest"]) -> Array:
+def martingales(start: Float[Array, " resets *rest"], end: Float[Array, " resets *rest"]) -> Array:
     """The constraints, from bonds' payoffs or prices: floating payments, then bonds to the resets.
 
     The last floating payment is left out, since it is the last bond less a constant.

@@ -74,7 +74,7 @@ def value_contracts(
         prices = (matmul(weights, payoffs), matmul(weights, opposite))
         return Values(*prices, response.std_error, to_terms, response.hedge)
 
-    count = len(jnp.asarray(claims.strike))
+    count = len(claims.strike)
     batches = -(-count // _BATCH)
     size = -(-count // batches)
     rows = (jnp.arange(batches * size) % count).reshape(batches, size)
@@ -120,7 +120,7 @@ def _linearise(
     terms = jnp.stack(reset.terms)
     bonds, along = jax.linearize(bonds_from, terms)
     pays = caplet_payoffs(bonds, reset.held, contracts) > 0
-    exercised = jnp.where(pays, jnp.asarray(contracts.sign)[None, :], 0)
+    exercised = jnp.where(pays, contracts.sign[None, :], 0)
     return jax.vmap(along)(jnp.eye(3, dtype=terms.dtype)), exercised
 
 

@@ -9,12 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from entrojax.core._calibrate import calibrate
 from entrojax.core._fit import Fit
 from entrojax.core._precision import matmul
-from entrojax.core._quotes import Quotes
 from entrojax.market._strip import Strip, strip_vol
-from entrojax.pricing._cap_checks import check_market, check_reach, raise_failure
+from entrojax.pricing._cap_checks import check_calendar, check_market, check_reach
+from entrojax.pricing._cap_fit import fit_quotes
 from entrojax.pricing._cap_market import (
     CapMarket,
     Caps,
@@ -59,6 +58,7 @@ class Repricing(NamedTuple):
     fitted_price: PerCap
     normal_vol: PerCap
     fitted_normal_vol: PerCap
+    noise: PerCap
 
 
 class Quality(NamedTuple):
@@ -72,7 +72,7 @@ class _Slopes(NamedTuple):
 
     terms: Array
     targets: Array
-    noise: Array
+    vega: Array
     swap: Array
 
 
@@ -81,44 +81,55 @@ def price_surface(
     inputs: MarketInputs,
     caps: Caps,
     *,
+    noise: float | None,
     gamma: float,
     shift: float,
     labels: Sequence[str],
 ) -> tuple[Surface, Repricing, Quality]:
-    """`shift` is that of the Black volatilities returned, and `labels` name the quotes."""
-    market, wanted, now, slopes = _linearise_market(inputs, path_vols(paths), caps)
-    check_market(inputs, jax.device_get(market), labels)
+    """`noise` is as in `fit_quotes`, `shift` is for the Black volatilities returned, and `labels`
+    name the quotes."""
+    market, wanted, targets, slopes = _linearise_market(inputs, path_vols(paths), caps)
+    seen = jax.device_get(market)
+    check_market(inputs, seen, labels)
+    if not noise:
+        check_calendar(seen, labels)
 
     payoffs = instrument_payoffs(market.terms, paths, market.quoted.contracts)
     if labels:
-        check_reach(np.asarray(payoffs)[:, -len(labels) :], np.asarray(market.price), labels)
-    fit = calibrate(
-        payoffs, Quotes(now.targets, now.targets, now.noise), paths.prior, gamma=gamma, throw=False
+        check_reach(np.asarray(payoffs)[:, -len(labels) :], seen.price, labels)
+    fit, noises = fit_quotes(
+        payoffs,
+        targets,
+        paths.prior,
+        quoted=inputs.quoted,
+        vega=seen.vega,
+        noise=noise,
+        gamma=gamma,
+        labels=labels,
     )
-    raise_failure(fit, labels)
 
     values = value_contracts(fit, market.terms, paths, market.quoted.contracts, wanted.contracts)
-    return jax.device_get(_assemble(fit, market, wanted, values, now, slopes, shift))
+    return jax.device_get(_assemble(fit, market, wanted, values, slopes, noises, shift))
 
 
 @_jit_quickly
 def _linearise_market(
     inputs: MarketInputs, vols: Float[Array, " resets"], caps: Caps
-) -> tuple[CapMarket, Resolved, _Slopes, _Slopes]:
-    """The market, and its derivatives in the curve's values and then the quotes' prices."""
+) -> tuple[CapMarket, Resolved, Float[Array, " instruments"], _Slopes]:
+    """The market, the instruments' prices, and slopes in the curve's values and quotes' prices."""
     values = jnp.asarray(inputs.curve_values)
 
-    def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, _Slopes]]:
+    def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, Array]]:
         of_curve, of_prices = jnp.split(change, [len(values)])
         market = cap_market(inputs._replace(curve_values=values + of_curve), vols, of_prices)
         wanted, constraints = resolve(market.curve, caps), martingales(*market.terms[:2])
         now = _Slopes(
             terms=jnp.stack(market.terms),
             targets=jnp.concatenate([constraints, market.price]),
-            noise=jnp.pad(market.noise, (len(constraints), 0)),
+            vega=market.vega,
             swap=wanted.swap,
         )
-        return now, (market, wanted, now)
+        return now, (market, wanted, now.targets)
 
     slopes, found = jax.jacfwd(at, has_aux=True)(jnp.zeros(len(values) + len(inputs.value)))
     return *found, slopes
@@ -130,26 +141,28 @@ def _assemble(
     market: CapMarket,
     wanted: Resolved,
     values: Values,
-    now: _Slopes,
     slopes: _Slopes,
+    noise: Float[np.ndarray, " quotes"],
     shift: float,
 ) -> tuple[Surface, Repricing, Quality]:
     quotes = len(market.price)
-    # A noisy quote is met at its price less `noise² × multiplier`.
-    met = slopes.targets - (2 * now.noise * fit.multipliers)[:, None] * slopes.noise
+    first = len(slopes.targets) - quotes
+    # A noisy quote is met at its price less `(noise × vega)² × multiplier`.
+    pull = 2 * noise**2 * market.vega * fit.multipliers[first:]
+    met = slopes.targets.at[first:].add(-pull[:, None] * slopes.vega)
     total = jnp.tensordot(values.to_terms, slopes.terms, 2) + matmul(values.hedge, met)
     delta, hedge = jnp.split(total, [total.shape[1] - quotes], axis=1)
-    is_cap = jnp.asarray(wanted.contracts.sign) > 0
+    is_cap = wanted.contracts.sign > 0
     swap_delta = slopes.swap[:, : delta.shape[1]]
 
-    fitted = market.price + fit.residuals[len(now.targets) - quotes :]
+    fitted = market.price + fit.residuals[first:]
     normal_vol, black_vol, fitted_vol = _implied_vols(
         (wanted.strip(), values.price),
         (wanted.strip(True, shift), values.price),
         (market.quoted.strip(), fitted),
     )
     surface = Surface(
-        strike=jnp.asarray(wanted.contracts.strike),
+        strike=wanted.contracts.strike,
         atm_strike=wanted.atm_strike,
         cap=jnp.where(is_cap, values.price, values.opposite_price),
         floor=jnp.where(is_cap, values.opposite_price, values.price),
@@ -161,11 +174,12 @@ def _assemble(
         floor_delta=delta - jnp.where(is_cap[:, None], swap_delta, 0),
     )
     repricing = Repricing(
-        strike=jnp.asarray(market.quoted.contracts.strike),
+        strike=market.quoted.contracts.strike,
         price=market.quoted.cap_price(market.price),
         fitted_price=market.quoted.cap_price(fitted),
         normal_vol=market.normal_vol,
         fitted_normal_vol=fitted_vol,
+        noise=jnp.asarray(noise),
     )
     return surface, repricing, Quality(fit.steps, fit.effective_scenarios, abs(fit.residuals).max())
 

@@ -26,7 +26,7 @@ _BLOCK = 2000  # Paths whose curves fit in cache together.
 
 
 class Paths(NamedTuple):
-    """Displacements of continuously compounded forwards. Row `i` is the reset in `i + 1` quarters."""
+    """Displacements of continuously compounded forwards. Row `i` resets in `i + 1` quarters."""
 
     fixing: Float[Array, "resets scenarios"]
     """Of the forward that fixes at the reset."""
@@ -64,7 +64,7 @@ def _block(key: PRNGKeyArray, dynamics: Dynamics, resets: int) -> Paths:
     ) -> tuple[tuple[Array, Array, Array], tuple[Array, Array]]:
         curve, unusual, storm = state
         (pick, shock), left = given
-        unusual = dynamics.persistence * unusual + innovation * jax.scipy.special.ndtri(shock)
+        unusual = unusual * dynamics.persistence + innovation * jax.scipy.special.ndtri(shock)
         vol = jnp.exp(dynamics.usual_log_vol + unusual + storm)
         curve = jnp.pad(curve[:, 1:], ((0, 0), (0, 1)))
         # Like exp(rise) near zero, but it grows only linearly, so that no path explodes.
@@ -77,7 +77,7 @@ def _block(key: PRNGKeyArray, dynamics: Dynamics, resets: int) -> Paths:
 
     start = (
         jnp.zeros((_BLOCK, resets), dtype),
-        jnp.full(_BLOCK, dynamics.latest_log_vol - dynamics.usual_log_vol, dtype),
+        jnp.full(_BLOCK, dynamics.latest_log_vol, dtype) - dynamics.usual_log_vol,
         jnp.where(stormy, _WORST_STORM * draws[0, 1], 0),
     )
     _, (fixing, later) = lax.scan(quarter, start, (draws[1:], resets - ahead))

@@ -1,0 +1,124 @@
+"""Calibrating to cap quotes, which real screens give with small contradictions.
+
+Noise and misses are normal volatilities, as decimals.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from entrojax._errors import (
+    CalibrationError,
+    EntrojaxError,
+    InfeasibleError,
+    InputError,
+    StalledError,
+)
+from entrojax.core._calibrate import calibrate
+from entrojax.core._explain import essential_legs, listing
+from entrojax.core._fit import Fit, unpack
+from entrojax.core._quotes import Quotes
+from entrojax.core._status import Status
+from entrojax.pricing._cap_market import Caps
+
+PerQuote = Float[np.ndarray, " quotes"]
+
+# Rounded quotes on a fine grid of strikes are seldom exactly free of arbitrage.
+_ROUNDING = 0.5e-4
+# A strike of "atm" depends on the quoting desk's curve and conventions, and a stated strike does
+# not. Where a maturity has both, the stated strikes prevail.
+_CONVENTION = 10e-4
+_NOISE_PER_ALLOWANCE = 0.4
+_EXACT_STEPS = 100
+_LOOSEN = "remove them, let them be missed with `noise` (try 1bp), or raise `scenarios`"
+
+
+def fit_quotes(
+    payoffs: Float[Array, "scenarios instruments"],
+    targets: Float[Array, " instruments"],
+    prior: Float[Array, " scenarios"],
+    *,
+    quoted: Caps,
+    vega: PerQuote,
+    noise: float | None,
+    gamma: float,
+    labels: Sequence[str],
+) -> tuple[Fit, PerQuote]:
+    """The fit, and the noise that it gave each quote. The quotes are the last instruments.
+
+    With no `noise` the fit is exact if it can be, and otherwise within a small allowance.
+    """
+    first = len(targets) - len(labels)
+
+    def attempt(noise: PerQuote, **options: Any) -> Fit:
+        quotes = Quotes(targets, targets, np.pad(noise * vega, (first, 0)))
+        return calibrate(payoffs, quotes, prior, gamma=gamma, throw=False, **options)
+
+    given = np.full(len(labels), noise or 0.0)
+    may_loosen = noise is None and len(labels) > 1
+    fit = attempt(given, max_steps=_EXACT_STEPS) if may_loosen else attempt(given)
+    if fit.status == Status.SOLVED:
+        return fit, given
+    if may_loosen and fit.status != Status.INVALID_INPUT:
+        allowance = _allowance(quoted)
+        loose = attempt(_NOISE_PER_ALLOWANCE * allowance)
+        if loose.status == Status.SOLVED:
+            misses = np.asarray(loose.residuals)[first:] / vega
+            if (abs(misses) <= allowance).all():
+                return loose, _NOISE_PER_ALLOWANCE * allowance
+            raise _missed(fit, misses, allowance, labels)
+    raise _failure(fit, labels)
+
+
+def _allowance(quoted: Caps) -> PerQuote:
+    length = quoted.holds.sum(axis=1)
+    beside_stated = quoted.relative & np.isin(length, length[~quoted.relative])
+    return np.where(beside_stated, _CONVENTION, _ROUNDING)
+
+
+def _missed(
+    fit: Fit, misses: PerQuote, allowance: PerQuote, labels: Sequence[str]
+) -> CalibrationError:
+    excess = abs(misses) / allowance
+    worst = [
+        f"{labels[j]} by {abs(misses[j]) * 1e4:,.1f} bp"
+        for j in np.argsort(-excess).tolist()
+        if excess[j] > max(1, excess.max() / 4)
+    ]
+    return (InfeasibleError if fit.status == Status.INFEASIBLE else StalledError)(
+        "The quotes contradict each other, or are together beyond the reach of the scenarios. The "
+        f"nearest fit misses the normal volatility of {listing(worst, '; ')}. Check these and "
+        f"their neighbours; then {_LOOSEN}.",
+        fit,
+    )
+
+
+def _failure(fit: Fit, labels: Sequence[str]) -> EntrojaxError:
+    if fit.status == Status.INVALID_INPUT:
+        return InputError(
+            "The paths overflow, as the volatility is absurdly high. Check the units of the quotes "
+            "and of the history."
+        )
+    if fit.status == Status.STALLED:
+        quotes = f"; or look for quotes far from the money or their neighbours, and {_LOOSEN}"
+        return StalledError(
+            f"The solver stalled after {fit.steps} steps. Bring `gamma` closer to 0"
+            f"{quotes if labels else ', or raise `scenarios`'}.",
+            fit,
+        )
+    first = len(fit.arbitrage) - len(labels)
+    legs = essential_legs(unpack(fit)[0], fit.arbitrage)
+    if names := [labels[leg - first] for leg in legs if leg >= first]:
+        return InfeasibleError(
+            "These quotes contradict each other or are together beyond the reach of the scenarios, "
+            f"as a portfolio of them gains in every one: {listing(names, '; ')}. Check them; then "
+            f"{_LOOSEN}.",
+            fit,
+        )
+    return InfeasibleError(
+        "No weights on these scenarios reprice today's curve. Raise `scenarios`, shorten "
+        "`maturities`, or give a longer history.",
+        fit,
+    )
