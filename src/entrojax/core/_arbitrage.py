@@ -1,12 +1,16 @@
 """Proof that no weights reprice the quotes: a portfolio that gains in every possible scenario."""
 
-import jax
+from functools import partial
+
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax.core._dual import ROUNDING_ULPS
+from entrojax.core._passes import PerScenario, absolute_payoff, portfolio_payoff
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import PerInstrument, Problem
+from entrojax.core._tracing import run_if
 
 
 def find_arbitrage(
@@ -19,23 +23,28 @@ def find_arbitrage(
     tradable = (problem.noise == 0)[None, :] & jnp.isfinite(_trade_prices(problem, candidates))
     holdings = jnp.where(tradable, candidates, 0)
     holdings /= abs(holdings).max(axis=1, keepdims=True, initial=0)
-    proved = jax.vmap(sure_gain, (None, 0))(problem, holdings) > 0
+    proved = lax.map(partial(sure_gain, problem), holdings) > 0
     return jnp.where(proved.any(), holdings[jnp.argmax(proved)], 0)
 
 
 def sure_gain(problem: Problem, holdings: PerInstrument) -> Float[Array, ""]:
     """The least gain over the possible scenarios, buying at the ask and selling at the bid.
 
-    It is net of a bound on rounding error, so a positive value is a proof.
+    A positive value is net of a bound on rounding error, and so is a proof.
     """
     prices = jnp.where(holdings != 0, _trade_prices(problem, holdings[None, :])[0], 0)
-    gains = matmul(problem.payoffs, holdings) - matmul(prices, holdings)
-    sizes = (abs(problem.payoffs) * abs(holdings)[None, :]).sum(axis=1)
-    sizes += matmul(abs(prices), abs(holdings))
-    rounding = (ROUNDING_ULPS + len(holdings)) * epsilon(holdings) * sizes
-    # XLA's minimum may skip NaN, which would pass a broken candidate off as a proof.
-    net = jnp.where(jnp.isfinite(gains - rounding), gains - rounding, -jnp.inf)
-    return net.min(where=problem.prior > 0, initial=jnp.inf)
+    gains = portfolio_payoff(problem.payoffs, holdings) - matmul(prices, holdings)
+
+    def least(values: PerScenario) -> Float[Array, ""]:
+        # XLA's minimum may skip NaN, which would pass a broken candidate off as a proof.
+        values = jnp.where(jnp.isfinite(values), values, -jnp.inf)
+        return values.min(where=problem.prior > 0, initial=jnp.inf)
+
+    def net_of_rounding() -> Float[Array, ""]:
+        sizes = absolute_payoff(problem.payoffs, holdings) + matmul(abs(prices), abs(holdings))
+        return least(gains - (ROUNDING_ULPS + len(holdings)) * epsilon(holdings) * sizes)
+
+    return run_if(least(gains) > 0, net_of_rounding, least(gains))
 
 
 def _trade_prices(

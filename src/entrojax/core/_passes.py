@@ -20,6 +20,11 @@ def portfolio_payoff(payoffs: Payoffs, holdings: PerInstrument) -> PerScenario:
     return jnp.einsum("bki,bi->bk", blocks, repeated, precision="highest").ravel()
 
 
+def absolute_payoff(payoffs: Payoffs, holdings: PerInstrument) -> PerScenario:
+    """`|payoffs| @ |holdings|`."""
+    return abs(payoffs * holdings[None, :]).sum(axis=1)
+
+
 def weighted_sum(payoffs: Payoffs, weights: PerScenario) -> PerInstrument:
     """`weights @ payoffs`."""
     blocks = _in_blocks(payoffs)

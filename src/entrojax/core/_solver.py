@@ -28,7 +28,7 @@ from entrojax.core._problem import (
     Solution,
 )
 from entrojax.core._status import Status
-from entrojax.core._tracing import run_if
+from entrojax.core._tracing import run_if, select
 
 _LBFGS_MEMORY = 8  # Also the length of a round: by then a new factor is the better buy.
 _SAMPLED_ROUND = 2
@@ -62,7 +62,8 @@ def minimise(problem: Problem, settings: Settings) -> Solution:
 
     def one_round(state: _State) -> _State:
         error_before, precise = _error(dual, state.iterate), state.needs_precision
-        root, length, state = _factor(dual, state, method, unfinished(state))
+        root, sampled, state = _factor(dual, state, method, unfinished(state))
+        length = jnp.where(sampled, _SAMPLED_ROUND, _LBFGS_MEMORY if method == "lbfgs" else 1)
 
         def go_on(carry: tuple[_State, Square, Array]) -> Bool[Array, ""]:
             return unfinished(carry[0]) & (carry[2] > 0)
@@ -70,13 +71,16 @@ def minimise(problem: Problem, settings: Settings) -> Solution:
         def one_step(carry: tuple[_State, Square, Array]) -> tuple[_State, Square, Array]:
             state, root, left = carry
             after, step = _step(dual, state, root)
+            # A sample misses rare payoffs, and a poor step is the sign of it. Taking that step
+            # would wipe out the few scenarios that pay, which are slow to revive.
+            misled = sampled & (step < _POOR_STEP)
+            after = after._replace(iterate=select(misled, state.iterate, after.iterate))
             if method == "lbfgs":
                 root = _fold_in(root, state.iterate, after.iterate)
             # Only a step from a fresh factor, at its best, is evidence that no progress is left.
             stuck = (step == 0) & (left == length) & precise
             after = after._replace(
                 stuck=stuck,
-                # A sample misses rare payoffs, and a poor step is the sign of it.
                 may_sample=state.may_sample & (step >= _POOR_STEP),
                 needs_precision=state.needs_precision | (step == 0),
             )
@@ -119,15 +123,15 @@ def _converged(dual: Dual, iterate: Iterate) -> Bool[Array, ""]:
 
 def _factor(
     dual: Dual, state: _State, method: Method, wanted: Bool[Array, ""]
-) -> tuple[Square, Int[Array, ""], _State]:
-    """A root of the Hessian, and how many steps it should serve."""
+) -> tuple[Square, Bool[Array, ""], _State]:
+    """A root of the Hessian, and whether it comes from a sample."""
     curvatures = dual.curvatures(state.iterate.score)
 
     def precise() -> Square:
         return precise_root(dual.payoffs, dual.scaling, curvatures, error=_STEP_ERROR)
 
     if method == "newton":
-        return precise(), jnp.int32(1), state
+        return precise(), jnp.asarray(False), state
 
     cheap = wanted & ~state.needs_precision
     far = (_error(dual, state.iterate) > _FAR) & (state.steps < _MOST_SAMPLED_STEPS)
@@ -138,8 +142,7 @@ def _factor(
         cheap & ~sampled, lambda: rough_root(dual, curvatures), (root, jnp.asarray(True))
     )
     root = run_if(wanted & ~cheap, precise, root)
-    length = jnp.where(sampled, jnp.int32(_SAMPLED_ROUND), jnp.int32(_LBFGS_MEMORY))
-    return root, length, state._replace(needs_precision=state.needs_precision | ~resolved)
+    return root, sampled, state._replace(needs_precision=state.needs_precision | ~resolved)
 
 
 def _step(dual: Dual, state: _State, root: Square) -> tuple[_State, Float[Array, ""]]:

@@ -26,7 +26,7 @@ from entrojax.pricing._cap_payoffs import (
 )
 from entrojax.scenarios._paths import Paths
 
-_BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
+_BATCH = 16  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
 
 
 class Reset(NamedTuple):
@@ -48,16 +48,25 @@ class Values(NamedTuple):
     hedge: Float[Array, "claims instruments"]
 
 
-@jax.jit
 def value_contracts(
     fit: Fit, terms: Terms, paths: Paths, quoted: Contracts, claims: Contracts
 ) -> Values:
     """`fit` is the calibration of `instrument_payoffs(terms, paths, quoted)`."""
+    # Two programs, so that the first one's scenarios × quotes arrays are freed for the second.
+    return _value(fit, terms, paths, claims, *_instrument_moves(fit, terms, paths, quoted))
+
+
+@jax.jit
+def _value(
+    fit: Fit,
+    terms: Terms,
+    paths: Paths,
+    claims: Contracts,
+    score_moves: Array,
+    instrument_moves: Array,
+) -> Values:
     weights, respond = fit.weights, responder(*unpack(fit))
     bonds = bonds_at(terms, paths.fixing, paths.later)
-    score_moves, instrument_moves = _instrument_moves(
-        terms, paths, quoted, weights, fit.multipliers
-    )
 
     def value_batch(batch: Contracts) -> Values:
         def price_moves(reset: Reset) -> Array:
@@ -82,14 +91,16 @@ def value_contracts(
     return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], values)
 
 
+@jax.jit
 def _instrument_moves(
-    terms: Terms, paths: Paths, quoted: Contracts, weights: Array, multipliers: Array
+    fit: Fit, terms: Terms, paths: Paths, quoted: Contracts
 ) -> tuple[Float[Array, "resets 3 scenarios"], Float[Array, "resets 3 instruments"]]:
     """How each reset's terms move the scores, and the instruments' means at fixed weights."""
+    weights = fit.weights
     own = jnp.eye(len(terms.scale), dtype=weights.dtype)
     # How many of each reset's two bonds each martingale constraint holds.
     recipes = Bonds(martingales(own, 0 * own).T, martingales(0 * own, own).T)
-    on_martingales, on_quotes = jnp.split(multipliers, [recipes.start.shape[1]])
+    on_martingales, on_quotes = jnp.split(fit.multipliers, [recipes.start.shape[1]])
 
     def one_reset(given: tuple[Reset, Bonds]) -> tuple[Array, Array]:
         reset, recipe = given
