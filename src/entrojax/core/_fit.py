@@ -11,11 +11,11 @@ from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.core._explain import explain, require_finite
-from entrojax.core._passes import centred_sum
+from entrojax.core._passes import rows_summed
 from entrojax.core._precision import as_floats, matmul
 from entrojax.core._problem import Problem, Solution, calibrated_weights
 from entrojax.core._response import Claims, responder
-from entrojax.core._tracing import finite_or_zero, nan_unless
+from entrojax.core._tracing import nan_unless
 
 
 class Fit(eqx.Module):
@@ -141,10 +141,10 @@ def _multipliers(_: Problem, solution: Solution) -> Array:
 
 
 def _residuals(problem: Problem, solution: Solution) -> Array:
-    centre = solution.scaling.centre
-    prices = centred_sum(
-        finite_or_zero(problem.payoffs), centre, calibrated_weights(problem, solution)
-    )
+    centre, weights = solution.scaling.centre, calibrated_weights(problem, solution)
+    # A payoff that does not vary has no gain, and its price is its centre.
+    means = rows_summed(problem.payoffs, solution.scaling, weights[:, None])[1:, 0]
+    prices = means * solution.scaling.scale
     bid, ask = problem.bid - centre, problem.ask - centre
     return prices - jnp.where(prices <= bid, bid, jnp.where(prices > ask, ask, prices))
 

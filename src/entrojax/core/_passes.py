@@ -7,7 +7,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from entrojax.core._problem import PerInstrument
+from entrojax.core._precision import matmul
+from entrojax.core._problem import PerInstrument, Scaling
+from entrojax.core._tracing import finite_or_zero
 
 Payoffs = Float[Array, "scenarios instruments"]
 PerScenario = Float[Array, " scenarios"]
@@ -40,6 +42,31 @@ def centred_sum(payoffs: Payoffs, centre: PerInstrument, weights: PerScenario) -
 def absolute_sum(payoffs: Payoffs, centre: PerInstrument, weights: PerScenario) -> PerInstrument:
     """`|weights| @ |payoffs − centre|`."""
     return abs(_deviations(payoffs, centre, weights)).sum(axis=0)
+
+
+def rows_times(
+    payoffs: Payoffs, scaling: Scaling, right: Float[Array, "1+instruments columns"]
+) -> Float[Array, "scenarios columns"]:
+    """The standardised rows times `right`. Payoffs that are not finite count as zero."""
+    products = lax.map(lambda block: matmul(_rows(block, scaling), right), _in_blocks(payoffs))
+    return products.reshape(len(payoffs), -1)
+
+
+def rows_summed(
+    payoffs: Payoffs, scaling: Scaling, weights: Float[Array, "scenarios columns"]
+) -> Float[Array, "1+instruments columns"]:
+    """The transpose of `rows_times`."""
+    blocks = _in_blocks(payoffs)
+
+    def add(total: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + matmul(block[1].T, _rows(block[0], scaling)), None
+
+    nothing = jnp.zeros((weights.shape[1], 1 + payoffs.shape[1]), payoffs.dtype)
+    return lax.scan(add, nothing, (blocks, weights.reshape(*blocks.shape[:2], -1)))[0].T
+
+
+def _rows(block: Payoffs, scaling: Scaling) -> Array:
+    return scaling.rows(finite_or_zero(block))
 
 
 def _deviations(payoffs: Payoffs, centre: PerInstrument, weights: PerScenario) -> Payoffs:

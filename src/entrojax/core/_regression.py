@@ -6,8 +6,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax.core._curvature import Square, precise_root
+from entrojax.core._passes import Payoffs, rows_summed, rows_times
 from entrojax.core._precision import epsilon, matmul
-from entrojax.core._problem import Coordinates, Problem, Solution
+from entrojax.core._problem import Coordinates, Problem, Scaling, Solution
 from entrojax.core._tracing import finite_or_zero
 
 
@@ -18,7 +19,8 @@ class Regression(eqx.Module):
     minimum-norm solution.
     """
 
-    rows: Float[Array, "scenarios 1+instruments"]
+    payoffs: Payoffs
+    scaling: Scaling
     curvatures: Float[Array, " scenarios"]
     variance: Coordinates
     whitening: Square
@@ -27,8 +29,7 @@ class Regression(eqx.Module):
         """The inverse Hessian times `right`; zero in the rows of slack quotes."""
 
         def hessian_times(x: Array) -> Array:
-            fitted = self.curvatures[:, None] * matmul(self.rows, x)
-            return matmul(fitted.T, self.rows).T + self.variance[:, None] * x
+            return self._moments(self.predict(x)) + self.variance[:, None] * x
 
         def inverse_times(_: object, x: Array) -> Array:
             return matmul(self.whitening, matmul(self.whitening.T, x))
@@ -37,17 +38,24 @@ class Regression(eqx.Module):
 
     def explain(self, claims: Float[Array, "scenarios claims"]) -> tuple[Array, Array]:
         """Coefficients (1 + instruments, claims), and what they leave (scenarios, claims)."""
-        coefficients = self.solve(matmul((self.curvatures[:, None] * claims).T, self.rows).T)
-        return coefficients, claims - matmul(self.rows, coefficients)
+        coefficients = self.solve(self._moments(claims))
+        return coefficients, claims - self.predict(coefficients)
+
+    def predict(self, coefficients: Float[Array, "1+instruments claims"]) -> Array:
+        """The fitted values, (scenarios, claims)."""
+        return rows_times(self.payoffs, self.scaling, coefficients)
+
+    def _moments(self, claims: Float[Array, "scenarios claims"]) -> Array:
+        return rows_summed(self.payoffs, self.scaling, self.curvatures[:, None] * claims)
 
 
 def regression_at(problem: Problem, solution: Solution) -> Regression:
-    payoffs, scaling = finite_or_zero(problem.payoffs), solution.scaling
+    scaling = solution.scaling
     curvatures = problem.probabilities * problem.finite_divergence.curvature(solution.score)
     curvatures = jnp.where(solution.solved, curvatures, 0)
     variance = scaling.variances(finite_or_zero(problem.noise))
     whitening = _whitening(*lax.stop_gradient((problem, solution, curvatures, variance)))
-    return Regression(scaling.rows(payoffs), curvatures, variance, whitening)
+    return Regression(problem.payoffs, scaling, curvatures, variance, whitening)
 
 
 def _whitening(problem: Problem, solution: Solution, curvatures: Array, variance: Array) -> Square:

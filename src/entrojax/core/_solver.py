@@ -51,6 +51,8 @@ class _State(NamedTuple):
 
 def minimise(problem: Problem, settings: Settings) -> Solution:
     """Solve one problem. Not differentiable; `_implicit.solve` wraps it."""
+    # If a caller's `jit` closes over the arrays, XLA would otherwise spend seconds folding them.
+    problem = lax.optimization_barrier(problem)
     dual = standardise(problem, settings.tolerance)
     scaling = dual.scaling
     valid = problem.valid_apart_from_payoffs() & dual.finite_payoffs

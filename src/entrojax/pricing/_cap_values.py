@@ -26,7 +26,7 @@ from entrojax.pricing._cap_payoffs import (
 )
 from entrojax.scenarios._paths import Paths
 
-_BATCH = 16  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
+_BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
 
 
 class Reset(NamedTuple):
