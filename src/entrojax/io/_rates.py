@@ -55,7 +55,8 @@ def read_rates(table: Table, columns: Sequence[int], units: Units | None, remedy
 def _infer_units(values: Grid, name: str, remedy: str) -> Units:
     # A quantile, so that a few cells in the wrong unit do not decide for the rest.
     level = np.nanquantile(abs(values), 0.75, method="lower")
-    moves = abs(np.diff(values, axis=0)) if values.shape[1] > 1 else np.zeros(0)
+    small = np.where(abs(values) < _SURELY_PERCENT, values, np.nan)
+    moves = abs(np.diff(small, axis=0)) if values.shape[1] > 1 else np.zeros(0)
     moves = moves[moves > 0]
     if level >= _SURELY_PERCENT:
         return "percent"

@@ -16,7 +16,6 @@ from entrojax.market._caps import QUARTER, Caplets, caplets_of
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._strip import Strip, strip_price, strip_vol
 from entrojax.pricing._cap_payoffs import Contracts, Terms
-from entrojax.scenarios._paths import Paths
 
 PerQuote = Float[Array, " quotes"]
 
@@ -85,15 +84,8 @@ def resolve(curve: DiscountCurve, caps: Caps) -> Resolved:
     return Resolved(caplets, contracts, atm, caplets.annuity.sum(axis=-1) * (atm - strike))
 
 
-@jax.jit
-def path_vols(paths: Paths) -> Float[Array, " resets"]:
-    """The normal volatility at which each at-the-money caplet has its price on the raw paths."""
-    expiry = QUARTER * jnp.arange(1, len(paths.fixing) + 1)
-    return matmul(abs(paths.fixing), paths.prior) * jnp.sqrt(math.pi / 2 / expiry)
-
-
-def cap_market(inputs: MarketInputs, vols: Float[Array, " resets"], bump: PerQuote) -> CapMarket:
-    """`vols` are from `path_vols`. `bump` is added to the quotes' prices, for derivatives."""
+def cap_market(inputs: MarketInputs, sizes: Float[Array, " resets"], bump: PerQuote) -> CapMarket:
+    """`sizes` are `Paths.mean_size`. `bump` is added to the quotes' prices, for derivatives."""
     curve = DiscountCurve(bootstrap(inputs.curve, inputs.curve_values))
     quoted = resolve(curve, inputs.quoted)
     as_quoted = quoted.strip(inputs.kind == int(QuoteKind.BLACK_VOL), inputs.shift)
@@ -106,18 +98,20 @@ def cap_market(inputs: MarketInputs, vols: Float[Array, " resets"], bump: PerQuo
     vol, inversion = strip_vol(normal, price)
     vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (jnp.ones_like(vol),))[1]
 
-    discount = curve.discount(QUARTER * jnp.arange(1, len(vols) + 2))
-    terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, vols))
+    discount = curve.discount(QUARTER * jnp.arange(1, len(sizes) + 2))
+    terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, sizes))
     return CapMarket(curve, terms, quoted, price, vega, vol, inversion)
 
 
-def _scale(quoted: Resolved, flat_vols: PerQuote, vols: Float[Array, " resets"]) -> Array:
+def _scale(quoted: Resolved, flat_vols: PerQuote, sizes: Float[Array, " resets"]) -> Array:
     """The smoothest factors, one a reset, that bring the paths near the quoted volatilities.
 
     The tilt then has little left to do. Tilting alone would reach a level by bending the smile.
     """
     if not len(flat_vols):
-        return jnp.ones_like(vols)
+        return jnp.ones_like(sizes)
+    # The normal volatility at which each at-the-money caplet has its price on the raw paths.
+    vols = sizes * jnp.sqrt(math.pi / 2 / quoted.caplets.expiry[1:])
     # Each maturity is represented by its quote nearest the money.
     length = jnp.asarray(quoted.contracts.holds).sum(axis=1)
     distance = abs(quoted.contracts.strike - quoted.atm_strike)

@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax.market._caps import QUARTER
-from entrojax.scenarios._paths import Paths
+from entrojax.scenarios._paths import Moves, Paths
 
 PerReset = Float[Array, "*resets"]
 PerPath = Float[Array, "*resets scenarios"]
@@ -49,10 +49,17 @@ class Bonds(NamedTuple):
     end: PerPath
 
 
-def bonds_at(terms: Terms, fixing: PerPath, later: PerPath) -> Bonds:
+def bonds_at(terms: Terms, moves: Moves) -> Bonds:
     start, end, scale = (term[..., None] for term in terms)
+
+    def growth(displacement: PerPath, variation: PerPath) -> PerPath:
+        # Itô's term is each path's convexity drift. Weights alone cannot supply it if the history
+        # has few factors: parallel shifts with no drift are an arbitrage.
+        return jnp.exp(QUARTER * scale * (displacement - QUARTER * scale * variation / 2))
+
     return Bonds(
-        start * jnp.exp(QUARTER * scale * (fixing + later)), end * jnp.exp(QUARTER * scale * later)
+        start * growth(moves.fixing + moves.later, moves.total_variation),
+        end * growth(moves.later, moves.later_variation),
     )
 
 
@@ -87,5 +94,5 @@ def instrument_payoffs(
     terms: Terms, paths: Paths, quoted: Contracts
 ) -> Float[Array, "scenarios instruments"]:
     """The martingale constraints, then the quoted contracts."""
-    bonds = bonds_at(terms, paths.fixing, paths.later)
+    bonds = bonds_at(terms, paths.moves)
     return jnp.concatenate([martingales(*bonds).T, contract_payoffs(bonds, quoted)], axis=1)

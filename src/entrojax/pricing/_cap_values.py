@@ -24,7 +24,7 @@ from entrojax.pricing._cap_payoffs import (
     contract_payoffs,
     martingales,
 )
-from entrojax.scenarios._paths import Paths
+from entrojax.scenarios._paths import Moves, Paths
 
 _BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
 
@@ -33,8 +33,7 @@ class Reset(NamedTuple):
     """One reset's share of the arrays, or all of them stacked."""
 
     terms: Terms
-    fixing: Array
-    later: Array
+    moves: Moves
     held: Array
 
 
@@ -66,7 +65,7 @@ def _value(
     instrument_moves: Array,
 ) -> Values:
     weights, respond = fit.weights, responder(*unpack(fit))
-    bonds = bonds_at(terms, paths.fixing, paths.later)
+    bonds = bonds_at(terms, paths.moves)
 
     def value_batch(batch: Contracts) -> Values:
         def price_moves(reset: Reset) -> Array:
@@ -117,7 +116,7 @@ def _instrument_moves(
 
 
 def _resets(terms: Terms, paths: Paths, contracts: Contracts) -> Reset:
-    return Reset(terms, paths.fixing, paths.later, jnp.asarray(contracts.holds).T)
+    return Reset(terms, paths.moves, jnp.asarray(contracts.holds).T)
 
 
 def _linearise(
@@ -126,7 +125,7 @@ def _linearise(
     """The bonds' derivatives in the terms, each (3, scenarios), and the sign of each exercise."""
 
     def bonds_from(terms: Array) -> Bonds:
-        return bonds_at(Terms(*terms), reset.fixing, reset.later)
+        return bonds_at(Terms(*terms), reset.moves)
 
     terms = jnp.stack(reset.terms)
     bonds, along = jax.linearize(bonds_from, terms)

@@ -20,7 +20,6 @@ from entrojax.pricing._cap_market import (
     MarketInputs,
     Resolved,
     cap_market,
-    path_vols,
     resolve,
 )
 from entrojax.pricing._cap_payoffs import instrument_payoffs, martingales
@@ -88,7 +87,7 @@ def price_surface(
 ) -> tuple[Surface, Repricing, Quality]:
     """`noise` is as in `fit_quotes`, `shift` is for the Black volatilities returned, and `labels`
     name the quotes."""
-    market, wanted, targets, slopes = _linearise_market(inputs, path_vols(paths), caps)
+    market, wanted, targets, slopes = _linearise_market(inputs, paths.mean_size, caps)
     seen = jax.device_get(market)
     check_market(inputs, seen, labels)
     if not noise:
@@ -114,14 +113,14 @@ def price_surface(
 
 @_jit_quickly
 def _linearise_market(
-    inputs: MarketInputs, vols: Float[Array, " resets"], caps: Caps
+    inputs: MarketInputs, sizes: Float[Array, " resets"], caps: Caps
 ) -> tuple[CapMarket, Resolved, Float[Array, " instruments"], _Slopes]:
     """The market, the instruments' prices, and slopes in the curve's values and quotes' prices."""
     values = jnp.asarray(inputs.curve_values)
 
     def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, Array]]:
         of_curve, of_prices = jnp.split(change, [len(values)])
-        market = cap_market(inputs._replace(curve_values=values + of_curve), vols, of_prices)
+        market = cap_market(inputs._replace(curve_values=values + of_curve), sizes, of_prices)
         wanted, constraints = resolve(market.curve, caps), martingales(*market.terms[:2])
         now = _Slopes(
             terms=jnp.stack(market.terms),
