@@ -8,11 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from entrojax.core._dual import Dual
-from entrojax.core._passes import Payoffs, PerScenario
+from entrojax.core._passes import Payoffs, PerScenario, Window, sweep
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Scaling
 from entrojax.core._tracing import run_if
@@ -79,19 +78,15 @@ def gram(
     size = min(count, _BLOCK_ROWS)
     lengths = jnp.sqrt(curvatures)
 
-    def add_block(block: Array, total: Square) -> Square:
-        # The last block slides back to fit; the rows that it shares with its neighbour count once.
-        start = jnp.minimum(block * size, count - size)
-        fresh = start + jnp.arange(size) >= block * size
-        length = jnp.where(fresh, lax.dynamic_slice_in_dim(lengths, start, size), 0)
-        rows = scaling.rows(lax.dynamic_slice_in_dim(payoffs, start, size))
-        rows = transform(rows * length[:, None])
+    def add_block(window: Window, total: Square) -> Square:
+        rows = scaling.rows(window.of(payoffs))
+        rows = transform(rows * window.once(window.of(lengths))[:, None])
         rows = rows.reshape(_BATCH if size == _BLOCK_ROWS else 1, -1, 1 + instruments)
         products = jnp.einsum("bki,bkj->bij", rows, rows, precision="highest")
         return total + products.astype(total.dtype).sum(axis=0)
 
     empty = jnp.zeros((1 + instruments, 1 + instruments), payoffs.dtype)
-    return lax.fori_loop(0, -(-count // size), add_block, empty)
+    return sweep(count, size, add_block, empty)
 
 
 def _shifted_cholesky(hessian: Square, shift: float) -> tuple[Square, Float[Array, ""]]:

@@ -15,9 +15,11 @@ from entrojax.core._divergence import Divergence, Scores
 from entrojax.core._passes import (
     Payoffs,
     PerScenario,
-    absolute_sum,
-    centred_sum,
+    Window,
+    cached_rows,
+    centred_sums,
     portfolio_payoff,
+    sweep,
     weighted_sum,
 )
 from entrojax.core._precision import epsilon, matmul
@@ -39,6 +41,7 @@ class Dual(eqx.Module):
     upper: Coordinates
     variance: Coordinates
     tolerance: Coordinates
+    prior_moments: Coordinates
     finite_payoffs: Bool[Array, ""]
 
     @property
@@ -53,12 +56,23 @@ class Dual(eqx.Module):
 
     def scores(self, point: Coordinates) -> Scores:
         """`θ·g_k` for every scenario: one pass."""
-        holdings = point[1:] * self.scaling.gain
-        constant = point[0] - matmul(self.scaling.centre, holdings)
-        return portfolio_payoff(self.payoffs, holdings) + constant
+        return self._scores(self.payoffs, point)
 
     def weights(self, score: Scores) -> PerScenario:
-        return jnp.where(self.prior > 0, self.prior * self.divergence.ratio(score), 0)
+        return self._weights(self.prior, score)
+
+    def full_step(self, score: Scores, direction: Coordinates) -> tuple[Scores, Coordinates]:
+        """The change of the scores, and the moments after all of it: together, one pass."""
+
+        def visit(window: Window, carry: tuple[Scores, Array]) -> tuple[Scores, Array]:
+            rows = window.of(self.payoffs)
+            change = self._scores(rows, direction)
+            weights = self._weights(window.of(self.prior), window.of(score) + change)
+            return window.put(change, carry[0]), carry[1] + weighted_sum(rows, window.once(weights))
+
+        nothing = jnp.zeros_like(score), jnp.zeros_like(self.scaling.centre)
+        change, sums = sweep(len(score), cached_rows(self.payoffs), visit, nothing)
+        return change, self._moments(self.weights(score + change), sums)
 
     def curvatures(self, score: Scores) -> PerScenario:
         """The weight of each row in the Hessian."""
@@ -66,13 +80,7 @@ class Dual(eqx.Module):
 
     def moments(self, weights: PerScenario) -> Coordinates:
         """`Σ_k weights_k g_k`, the gradient of the smooth part: one pass."""
-        total, centre, gain = weights.sum(), self.scaling.centre, self.scaling.gain
-        quick = weighted_sum(self.payoffs, weights) - total * centre
-        # Centring afterwards cancels digits, which matters if a level dwarfs its spread.
-        rounding = _SUMMATION_ULPS * epsilon(total) * abs(centre) * gain
-        inexact = (rounding > self.tolerance[1:]).any()
-        centred = run_if(inexact, lambda: centred_sum(self.payoffs, centre, weights), quick)
-        return jnp.concatenate([total[None], centred * gain])
+        return self._moments(weights, weighted_sum(self.payoffs, weights))
 
     def residuals(self, point: Coordinates, moments: Coordinates) -> Coordinates:
         """How far each optimality condition is from holding, once the weights are normalised."""
@@ -85,13 +93,32 @@ class Dual(eqx.Module):
         smooth = jnp.where(self.prior > 0, self.prior * self.divergence.conjugate(score), 0).sum()
         return smooth + (point * (self.variance * point / 2 - self.edge(point))).sum()
 
+    def _scores(self, rows: Payoffs, point: Coordinates) -> Scores:
+        holdings = point[1:] * self.scaling.gain
+        return portfolio_payoff(rows, holdings) + (point[0] - matmul(self.scaling.centre, holdings))
+
+    def _weights(self, prior: PerScenario, score: Scores) -> PerScenario:
+        return jnp.where(prior > 0, prior * self.divergence.ratio(score), 0)
+
+    def _moments(self, weights: PerScenario, sums: PerInstrument) -> Coordinates:
+        """`sums` is `weights @ payoffs`."""
+        total, centre, gain = weights.sum(), self.scaling.centre, self.scaling.gain
+        # Centring afterwards cancels digits, which matters if a level dwarfs its spread.
+        rounding = _SUMMATION_ULPS * epsilon(total) * abs(centre) * gain
+        centred = run_if(
+            (rounding > self.tolerance[1:]).any(),
+            lambda: centred_sums(self.payoffs, centre, weights)[0],
+            sums - total * centre,
+        )
+        return jnp.concatenate([total[None], centred * gain])
+
 
 def standardise(problem: Problem, tolerance: Float[ArrayLike, ""]) -> Dual:
     """Centre each payoff near its prior mean and scale it by its spread: one pass."""
     payoffs, prior = problem.payoffs, problem.probabilities
     centre = _approximate_mean(payoffs, prior)
     # Absolute rather than squared deviations, which overflow or vanish in extreme units.
-    spread = absolute_sum(payoffs, centre, prior)
+    offset, spread = centred_sums(payoffs, centre, prior)
 
     rounding = ROUNDING_ULPS * epsilon(payoffs) * abs(centre)
     varies = spread > rounding
@@ -109,6 +136,7 @@ def standardise(problem: Problem, tolerance: Float[ArrayLike, ""]) -> Dual:
         upper=scaling.targets(problem.ask),
         variance=scaling.variances(problem.noise),
         tolerance=jnp.pad(rounding / scale, (1, 0)) + tolerance,
+        prior_moments=jnp.concatenate([prior.sum()[None], offset * scaling.gain]),
         finite_payoffs=jnp.isfinite(spread).all(),
     )
 

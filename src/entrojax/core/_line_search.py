@@ -1,7 +1,8 @@
 """How far to go along a direction.
 
-Scores are linear in the step, so a trial costs one sweep of a vector and none of the matrix. The
-search looks at slopes alone: near the optimum, differences of the objective are lost to rounding.
+The full step is tried first, in the pass that finds the change of the scores. Scores are linear in
+the step, so any other trial costs one sweep of a vector and none of the matrix. The search looks at
+slopes alone: near the optimum, differences of the objective are lost to rounding.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from entrojax.core._dual import Dual
 from entrojax.core._precision import epsilon
 from entrojax.core._problem import Coordinates, PerInstrument
 from entrojax.core._roots import increasing_root
-from entrojax.core._tracing import select
+from entrojax.core._tracing import run_if, select
 
 _SLOPE_REDUCTION = 0.1
 _LONGEST_STEP = 1e3
@@ -27,13 +28,12 @@ class Iterate(NamedTuple):
 
     point: Coordinates
     score: Scores
-    weights: Float[Array, " scenarios"]
     moments: Coordinates
 
 
 def cold_start(dual: Dual) -> Iterate:
     score = jnp.zeros_like(dual.prior) + dual.divergence.origin
-    return Iterate(jnp.zeros_like(dual.lower), score, dual.prior, dual.moments(dual.prior))
+    return Iterate(jnp.zeros_like(dual.lower), score, dual.prior_moments)
 
 
 def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:
@@ -52,34 +52,42 @@ def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:
         limit=jnp.inf,
     )
     point, score = point.at[0].set(lift - top), lowered + lift
-    return select(dual.value(point, score) < 0, _iterate_at(dual, point, score), cold)
+    warm = Iterate(point, score, dual.moments(dual.weights(score)))
+    return select(dual.value(point, score) < 0, warm, cold)
 
 
 def advance(
     dual: Dual, here: Iterate, direction: Coordinates, ridge: Float[Array, ""]
 ) -> tuple[Iterate, Float[Array, ""]]:
     """The next iterate, and the multiple of `direction` that led to it: zero if none descends."""
-    change = dual.scores(direction)
+    change, moments = dual.full_step(here.score, direction)
     first_slope = _first_slope(dual, here, direction)
     stiffness = ((dual.variance + ridge) * direction**2).sum()
-
-    def slope(length: Array) -> Array:
-        moved = dual.weights(here.score + length * change) - here.weights
-        return first_slope + (moved * change).sum() + length * stiffness
-
+    tolerance = -_SLOPE_REDUCTION * first_slope
     room = dual.divergence.room(here.score, change).min(where=dual.prior > 0, initial=jnp.inf)
     limit = jnp.minimum(_SHARE_OF_ROOM * room, _room_before_kink(dual, here.point, direction))
-    start = jnp.where(first_slope < 0, jnp.minimum(limit, 1), 0)
-    length = increasing_root(slope, start, tolerance=-_SLOPE_REDUCTION * first_slope, limit=limit)
 
-    point = jnp.where(length > 0, here.point + length * direction, here.point)
-    score = jnp.where(length > 0, here.score + length * change, here.score)
-    return _iterate_at(dual, point, score), length
+    def search() -> tuple[Array, Coordinates]:
+        before = dual.weights(here.score)
+
+        def slope(length: Array) -> Array:
+            moved = dual.weights(here.score + length * change) - before
+            return first_slope + (moved * change).sum() + length * stiffness
+
+        start = jnp.where(first_slope < 0, jnp.minimum(limit, 1), 0)
+        length = increasing_root(slope, start, tolerance=tolerance, limit=limit)
+        return length, dual.moments(dual.weights(_moved(here.score, length, change)))
+
+    last_slope = first_slope + ((moments - here.moments) * direction).sum() + stiffness
+    accepted = (abs(last_slope) < tolerance) & (limit >= 1)
+    length, moments = run_if(~accepted, search, (jnp.ones_like(limit), moments))
+    point, score = _moved(here.point, length, direction), _moved(here.score, length, change)
+    return Iterate(point, score, moments), length
 
 
-def _iterate_at(dual: Dual, point: Coordinates, score: Scores) -> Iterate:
-    weights = dual.weights(score)
-    return Iterate(point, score, weights, dual.moments(weights))
+def _moved(start: Array, length: Float[Array, ""], change: Array) -> Array:
+    """A step of zero stays put even if `change` is not finite."""
+    return jnp.where(length > 0, start + length * change, start)
 
 
 def _first_slope(dual: Dual, here: Iterate, direction: Coordinates) -> Float[Array, ""]:

@@ -1,11 +1,14 @@
 """Passes over the payoff matrix, written in the forms that XLA runs fastest.
 
-None copies the matrix: allocating a copy costs as much as ten passes.
+None copies the matrix: allocating a copy costs several passes, and doubles the memory.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from entrojax.core._precision import matmul
 from entrojax.core._problem import PerInstrument, Scaling
@@ -13,6 +16,44 @@ from entrojax.core._tracing import finite_or_zero
 
 Payoffs = Float[Array, "scenarios instruments"]
 PerScenario = Float[Array, " scenarios"]
+T = TypeVar("T")
+
+_CACHE_BYTES = 6 * 2**20
+
+
+class Window(NamedTuple):
+    """The rows of one block. The last block slides back to fit, and so may overlap another."""
+
+    start: Array
+    fresh: Bool[Array, " rows"]
+
+    def of(self, array: Array) -> Array:
+        return lax.dynamic_slice_in_dim(array, self.start, len(self.fresh))
+
+    def once(self, weights: Float[Array, " rows"]) -> Float[Array, " rows"]:
+        """Zero for the rows that an earlier block has counted."""
+        return jnp.where(self.fresh, weights, 0)
+
+    def put(self, rows: Array, array: Array) -> Array:
+        return lax.dynamic_update_slice_in_dim(array, rows, self.start, 0)
+
+
+def sweep(count: int, size: int, visit: Callable[[Window, T], T], carry: T) -> T:
+    """Visit `count` rows in blocks of `size`. Not for reverse-mode derivatives."""
+
+    def one(block: Array, carry: T) -> T:
+        start = jnp.minimum(block * size, count - size)
+        return visit(Window(start, start + jnp.arange(size) >= block * size), carry)
+
+    if size >= count:
+        return visit(Window(jnp.int32(0), jnp.ones(count, bool)), carry)
+    return lax.fori_loop(0, -(-count // size), one, carry)
+
+
+def cached_rows(payoffs: Payoffs) -> int:
+    """A block size, in thousands of rows, at which a second look at a block costs little."""
+    blocks = -(-payoffs.size * payoffs.dtype.itemsize // _CACHE_BYTES)
+    return 1000 * -(-len(payoffs) // (1000 * max(blocks, 1)))
 
 
 def portfolio_payoff(payoffs: Payoffs, holdings: PerInstrument) -> PerScenario:
@@ -34,14 +75,19 @@ def weighted_sum(payoffs: Payoffs, weights: PerScenario) -> PerInstrument:
     return jnp.einsum("bk,bki->bi", weights, blocks, precision="highest").sum(axis=0)
 
 
-def centred_sum(payoffs: Payoffs, centre: PerInstrument, weights: PerScenario) -> PerInstrument:
-    """`weights @ (payoffs − centre)`: slower, but a large level costs it no digits."""
-    return _deviations(payoffs, centre, weights).sum(axis=0)
+def centred_sums(
+    payoffs: Payoffs, centre: PerInstrument, weights: PerScenario
+) -> tuple[PerInstrument, PerInstrument]:
+    """`weights @ (payoffs − centre)`, to which a large level costs no digits, and the same in
+    absolute values."""
 
+    def add(window: Window, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        # Without the barrier XLA may hoist `payoffs − centre` out of a loop, and so store it.
+        level, shares = lax.optimization_barrier((centre, window.once(window.of(weights))))
+        deviations = (window.of(payoffs) - level[None, :]) * shares[:, None]
+        return sums[0] + deviations.sum(axis=0), sums[1] + abs(deviations).sum(axis=0)
 
-def absolute_sum(payoffs: Payoffs, centre: PerInstrument, weights: PerScenario) -> PerInstrument:
-    """`|weights| @ |payoffs − centre|`."""
-    return abs(_deviations(payoffs, centre, weights)).sum(axis=0)
+    return sweep(len(payoffs), cached_rows(payoffs), add, (jnp.zeros_like(centre),) * 2)
 
 
 def rows_times(
@@ -67,12 +113,6 @@ def rows_summed(
 
 def _rows(block: Payoffs, scaling: Scaling) -> Array:
     return scaling.rows(finite_or_zero(block))
-
-
-def _deviations(payoffs: Payoffs, centre: PerInstrument, weights: PerScenario) -> Payoffs:
-    # Without the barrier XLA shares or hoists `payoffs − centre`, and so stores it.
-    centre, weights = lax.optimization_barrier((centre, weights))
-    return (payoffs - centre[None, :]) * weights[:, None]
 
 
 def _in_blocks(payoffs: Payoffs) -> Float[Array, "blocks rows instruments"]:
