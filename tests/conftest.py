@@ -1,12 +1,22 @@
+import gc
 import os
 import tempfile
 
 import jax
+import pytest
 
 import entrojax as ej
 
 ej.enable_x64()
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def free_programs():
+    """Freeing them at exit takes so long that xdist would interrupt its workers."""
+    yield
+    jax.clear_caches()
+    gc.collect()
 
 
 def pytest_configure(config):

@@ -87,7 +87,8 @@ def centred_sums(
         deviations = (window.of(payoffs) - level[None, :]) * shares[:, None]
         return sums[0] + deviations.sum(axis=0), sums[1] + abs(deviations).sum(axis=0)
 
-    return sweep(len(payoffs), cached_rows(payoffs), add, (jnp.zeros_like(centre),) * 2)
+    nothing = jnp.zeros_like(centre)
+    return sweep(len(payoffs), cached_rows(payoffs), add, (nothing, nothing))
 
 
 def rows_times(
