@@ -151,8 +151,9 @@ def price_caps(
     coupons = (
         f", {coupons_per_year} coupons a year" if rates == "par" else ", continuously compounded"
     )
+    undated = _example.DATE_LABEL if curve is None else "not given; that of the curve"
     diagnosis = {
-        "Date": "that of the curve" if day is None else str(day),
+        "Date": undated if day is None else str(day),
         "History": span if history is not None else f"{_example.HISTORY_LABEL}; {span}",
         "Units": f"{past.units}; {rates} rates{coupons}",
         "Curve": today.description,

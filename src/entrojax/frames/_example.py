@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 CURVE_LABEL = "built-in example: USD futures and swaps of November 1997 (Avellaneda, Table 1)"
+DATE_LABEL = "November 1997"
 HISTORY_LABEL = "built-in example: simulated, not market data"
 
 # Months to the start: Eurodollar futures price, convexity adjustment in percentage points.
