@@ -1,8 +1,9 @@
-"""Time and memory of the whole command, each run in a new process that compiles from nothing."""
+"""Time and memory of the whole command, each run in a new process."""
 
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -24,11 +25,19 @@ def report(data: Path | None) -> None:
         ten = [data / "history" / usd.history, "--date", usd.date, "--curve", f"{stem}_curve.csv"]
         ten += ["--quotes", f"{stem}_atm.csv"]
         runs |= {"USD, 10 quotes": ten, "USD, 240 quotes": [*ten, "--quotes", f"{stem}_smile.csv"]}
-    print("\nentrojax caps, 100,000 scenarios, compiling included")
+    print("\nentrojax caps, 100,000 scenarios: a first run, and a second with its cache")
     for name, arguments in runs.items():
-        command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "entrojax", "caps"]
-        uncached = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
-        start = time.perf_counter()
-        peak = int(subprocess.check_output([*command, *arguments], env=uncached))
-        gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-        print(f"  {name:28}{time.perf_counter() - start:6.1f} s{gigabytes:7.2f} GB")
+        with tempfile.TemporaryDirectory() as cache:
+            print(f"  {name:28}{_measure(arguments, cache)}{_measure(arguments, cache)}")
+
+
+def _measure(arguments: list[str | Path], cache: str) -> str:
+    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "entrojax", "caps", *arguments]
+    environment = os.environ | {
+        "JAX_COMPILATION_CACHE_DIR": cache,
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
+    }
+    start = time.perf_counter()
+    peak = int(subprocess.check_output(command, env=environment))
+    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return f"{time.perf_counter() - start:8.1f} s{gigabytes:6.2f} GB"

@@ -1,5 +1,6 @@
 """`entrojax caps`, as a user runs it."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +35,23 @@ def test_the_built_in_example_runs_and_says_what_it_is():
     printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     for words in ("November 1997", "simulated", "solved", "of 100,000", "10Y atm+200bp"):
         assert words in printed
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it moves the cache by XDG_CACHE_HOME")
+def test_the_cache_is_private_optional_and_changes_no_answer(tmp_path):
+    environment = {name: value for name, value in os.environ.items() if "_CACHE_" not in name}
+    environment["XDG_CACHE_HOME"] = str(tmp_path)
+    command = [sys.executable, "-m", "entrojax", "caps", "--maturities", "6M", "--scenarios", "500"]
+
+    def printed(*flags):
+        return subprocess.run([*command, *flags], env=environment, check=True, capture_output=True)
+
+    afresh, folder = printed("--no-cache"), tmp_path / "entrojax"
+    assert not folder.exists()
+    assert printed().stdout == afresh.stdout
+    assert folder.stat().st_mode & 0o077 == 0
+    assert len(list(folder.iterdir())) > 3
+    assert printed().stdout == afresh.stdout
 
 
 def test_it_writes_what_the_python_call_returns_and_a_plot():

@@ -59,6 +59,11 @@ def test_a_hidden_arbitrage_is_proved(method, scenarios, gamma):
         assert ((payoffs - prices)[prior > 0] @ np.asarray(fit.arbitrage) > 0).all()
 
 
+def test_rows_count_once_when_blocks_overlap():
+    payoffs, prices, prior, _ = random_market(0, 100_003, 8)
+    assert_reprices(ej.calibrate(payoffs, prices, prior), payoffs, prices, prior)
+
+
 def test_an_arbitrage_buys_at_the_ask_and_sells_at_the_bid():
     payoffs = np.hstack([T, T])
     overlapping = ej.calibrate(payoffs, ej.Quotes([0.1, 0.25], [0.3, 0.4]))

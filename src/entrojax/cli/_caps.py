@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from entrojax.cli._cache import configure_cache
 from entrojax.cli._messages import reporting, with_flags
 from entrojax.io._output import check_destination, write_all
 
@@ -75,6 +76,9 @@ def caps(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the smiles in this .png, .svg or .pdf file.")
     ] = None,
+    cache: Annotated[
+        bool, Option(help="Keep compiled programs in the user's cache folder, for a quicker rerun.")
+    ] = True,
 ) -> None:
     """Price quarterly caps and floors from a history of rates."""
     with reporting():
@@ -85,6 +89,8 @@ def caps(
             check_destination("plot", plot, (".png", ".svg", ".pdf"), inputs)
 
         from entrojax.frames._caps import price_caps
+
+        configure_cache(cache)
 
         surface = price_caps(
             history or None,
