@@ -35,6 +35,12 @@ def test_a_history_alone_gives_a_sound_surface(history, rates, date):
     assert (np.diff(by_strike, 2) > 0).all()
 
 
+def test_too_few_scenarios_for_the_curve_are_not_blamed_on_the_quotes():
+    quotes = DATA / "caps" / "usd_2025-03-10_atm.csv"
+    with pytest.raises(ej.InfeasibleError, match=r"today's curve\. Raise `scenarios`"):
+        ej.price_caps(DATA / LIBOR, quotes=quotes, scenarios=100)
+
+
 @pytest.mark.parametrize(("name", "flat_error"), [("usd", 10.6), ("eur", 8.8)])
 def test_ten_quotes_predict_the_smile_better_than_a_flat_volatility(name, flat_error):
     smile = Smile(DATA, MARKETS[name])

@@ -69,6 +69,8 @@ def fit_quotes(
             if (abs(misses) <= allowance).all():
                 return loose, _NOISE_PER_ALLOWANCE * allowance
             raise _missed(fit, misses, allowance, labels)
+        if loose.status == Status.INFEASIBLE:  # A noisy quote cannot be at fault, so the curve is.
+            fit = loose
     raise _failure(fit, labels)
 
 

@@ -5,6 +5,7 @@ market reaches the payoffs only through three numbers a reset, and no reset's pa
 another's numbers. Three directional derivatives therefore hold every column of the Jacobian.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax.core._fit import Fit, unpack
+from entrojax.core._passes import Window, sweep
 from entrojax.core._precision import matmul
 from entrojax.core._response import responder
 from entrojax.pricing._cap_payoffs import (
@@ -27,6 +29,9 @@ from entrojax.pricing._cap_payoffs import (
 from entrojax.scenarios._paths import Moves, Paths
 
 _BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
+_BLOCK_ROWS = 5000  # Likewise scenarios, so that it does not grow with quotes.
+
+_Pair = tuple[Array, Array]
 
 
 class Reset(NamedTuple):
@@ -47,23 +52,12 @@ class Values(NamedTuple):
     hedge: Float[Array, "claims instruments"]
 
 
+@jax.jit
 def value_contracts(
     fit: Fit, terms: Terms, paths: Paths, quoted: Contracts, claims: Contracts
 ) -> Values:
     """`fit` is the calibration of `instrument_payoffs(terms, paths, quoted)`."""
-    # Two programs, so that the first one's scenarios × quotes arrays are freed for the second.
-    return _value(fit, terms, paths, claims, *_instrument_moves(fit, terms, paths, quoted))
-
-
-@jax.jit
-def _value(
-    fit: Fit,
-    terms: Terms,
-    paths: Paths,
-    claims: Contracts,
-    score_moves: Array,
-    instrument_moves: Array,
-) -> Values:
+    score_moves, instrument_moves = _instrument_moves(fit, terms, paths, quoted)
     weights, respond = fit.weights, responder(*unpack(fit))
     bonds = bonds_at(terms, paths.moves)
 
@@ -90,7 +84,6 @@ def _value(
     return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], values)
 
 
-@jax.jit
 def _instrument_moves(
     fit: Fit, terms: Terms, paths: Paths, quoted: Contracts
 ) -> tuple[Float[Array, "resets 3 scenarios"], Float[Array, "resets 3 instruments"]]:
@@ -101,16 +94,22 @@ def _instrument_moves(
     recipes = Bonds(martingales(own, 0 * own).T, martingales(0 * own, own).T)
     on_martingales, on_quotes = jnp.split(fit.multipliers, [recipes.start.shape[1]])
 
-    def one_reset(given: tuple[Reset, Bonds]) -> tuple[Array, Array]:
-        reset, recipe = given
-        moves, exercised = _linearise(reset, quoted)
+    def add_block(reset: Reset, recipe: Bonds, window: Window, sums: _Pair) -> _Pair:
+        block = reset._replace(moves=Moves(*map(window.of, reset.moves)))
+        moves, exercised = _linearise(block, quoted)
+        shares = window.once(window.of(weights))
         starts = matmul(recipe.start, on_martingales) + matmul(exercised, on_quotes)
         ends = matmul(recipe.end, on_martingales) - matmul(exercised, quoted.repaid * on_quotes)
-        of_martingales = jnp.outer(matmul(moves.start, weights), recipe.start)
-        of_martingales += jnp.outer(matmul(moves.end, weights), recipe.end)
-        of_quotes = _mean_moves(moves, exercised, quoted, weights)
         scores = moves.start * starts[None, :] + moves.end * ends[None, :]
-        return scores, jnp.concatenate([of_martingales, of_quotes], axis=1)
+        of_martingales = jnp.outer(matmul(moves.start, shares), recipe.start)
+        of_martingales += jnp.outer(matmul(moves.end, shares), recipe.end)
+        means = jnp.concatenate([of_martingales, _mean_moves(moves, exercised, quoted, shares)], 1)
+        return window.put(scores.T, sums[0]), sums[1] + means
+
+    def one_reset(given: tuple[Reset, Bonds]) -> _Pair:
+        nothing = jnp.zeros((len(weights), 3)), jnp.zeros((3, len(fit.multipliers)))
+        scores, means = sweep(len(weights), _BLOCK_ROWS, partial(add_block, *given), nothing)
+        return scores.T, means
 
     return lax.map(one_reset, (_resets(terms, paths, quoted), recipes))
 
