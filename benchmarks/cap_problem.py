@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+import entrojax as ej
 from entrojax.frames._example import example_history
 from entrojax.frames._history import dynamics_of
 from entrojax.io._history import read_history
@@ -14,16 +15,43 @@ from entrojax.scenarios._paths import simulate_paths
 
 RESETS = 40
 RATE = 0.06
+BLOCK_ROWS = 2000
 
 
 class Problem(NamedTuple):
+    """`quotes` are mid prices, and exact unless there are `half_spreads`."""
+
     payoffs: np.ndarray
     quotes: np.ndarray
     prior: np.ndarray
+    gamma: float = 0.0
+    half_spreads: np.ndarray | None = None
+
+    def misses(self, weights: np.ndarray) -> np.ndarray:
+        """How far each price is from the nearest that its quote allows."""
+        gaps = abs(weights @ self.payoffs / weights.sum() - self.quotes)
+        return gaps if self.half_spreads is None else np.maximum(gaps - self.half_spreads, 0)
 
     def residual(self, weights: np.ndarray) -> float:
         """The largest repricing error, per unit of notional."""
-        return float(abs(weights @ self.payoffs / weights.sum() - self.quotes).max())
+        return float(self.misses(weights).max())
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each payoff's mean and mean absolute deviation under the prior."""
+        mean = self.prior @ self.payoffs
+        blocks = row_blocks(len(self.prior))
+        return mean, sum(self.prior[rows] @ abs(self.payoffs[rows] - mean) for rows in blocks)
+
+    def on_device(self) -> tuple[jax.Array, jax.Array | ej.Quotes, jax.Array]:
+        """The positional arguments of `calibrate`."""
+        quotes = self.quotes
+        if self.half_spreads is not None:
+            quotes = ej.Quotes(quotes - self.half_spreads, quotes + self.half_spreads)
+        return jax.block_until_ready(jax.device_put((self.payoffs, quotes, self.prior)))
+
+
+def row_blocks(rows: int, size: int = BLOCK_ROWS) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def cap_problem(scenarios: int = 100_000) -> Problem:

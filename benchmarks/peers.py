@@ -12,7 +12,7 @@ def numpy_newton(problem: Problem, tolerance: float = 1e-10) -> np.ndarray:
 
     It never copies the matrix, and builds the Hessian in cached blocks with BLAS's `syrk`.
     """
-    payoffs, quotes, prior = problem
+    payoffs, quotes, prior = problem[:3]
     score, weights = np.zeros_like(prior), prior
     block = np.empty((_BLOCK_ROWS, len(quotes)))
     for _ in range(100):
@@ -37,6 +37,6 @@ def numpy_newton(problem: Problem, tolerance: float = 1e-10) -> np.ndarray:
 
 def entropy_pooling(problem: Problem) -> np.ndarray:
     """With its default method, TNC. It has no tolerance to set."""
-    payoffs, quotes, prior = problem
+    payoffs, quotes, prior = problem[:3]
     constraints = np.vstack([np.ones_like(prior), payoffs.T])
     return ep(prior[:, None], constraints, np.append(1, quotes)[:, None])[:, 0]

@@ -22,7 +22,7 @@ def timed(solve: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
 
 def report() -> None:
     problem = cap_problem()
-    arrays = jax.device_put(tuple(problem))
+    arrays = problem.on_device()
     solvers = {
         "entrojax": lambda: ej.calibrate(*arrays).weights,
         'entrojax, method="newton"': lambda: ej.calibrate(*arrays, method="newton").weights,
