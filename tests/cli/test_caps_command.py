@@ -1,6 +1,7 @@
 """`entrojax caps`, as a user runs it."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +36,7 @@ def test_the_built_in_example_runs_and_says_what_it_is():
     printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     for words in ("November 1997", "simulated", "solved", "of 100,000", "10Y atm+200bp"):
         assert words in printed
+    assert re.search(r"^Device +[cg]pu:0", printed, re.MULTILINE)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it moves the cache by XDG_CACHE_HOME")

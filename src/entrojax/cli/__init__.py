@@ -3,6 +3,7 @@
 import typer
 
 from entrojax.cli._caps import caps
+from entrojax.cli._info import info
 
 __all__ = ["main"]
 
@@ -13,6 +14,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
 )
 _app.command()(caps)
+_app.command()(info)
 
 
 @_app.callback()

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from entrojax.cli._cache import configure_cache
-from entrojax.cli._messages import reporting, with_flags
+from entrojax.cli._cache import CacheOption
+from entrojax.cli._device import DeviceOption, describe, start_jax
+from entrojax.cli._messages import aligned, reporting, with_flags
 from entrojax.io._output import check_destination, write_all
 
 if TYPE_CHECKING:
@@ -76,9 +77,8 @@ def caps(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the smiles in this .png, .svg or .pdf file.")
     ] = None,
-    cache: Annotated[
-        bool, Option(help="Keep compiled programs in the user's cache folder, for a quicker rerun.")
-    ] = True,
+    device: DeviceOption = "auto",
+    cache: CacheOption = True,
 ) -> None:
     """Price quarterly caps and floors from a history of rates."""
     with reporting():
@@ -88,9 +88,9 @@ def caps(
         if plot:
             check_destination("plot", plot, (".png", ".svg", ".pdf"), inputs)
 
-        from entrojax.frames._caps import price_caps
+        choice = start_jax(device, cache)
 
-        configure_cache(cache)
+        from entrojax.frames._caps import price_caps
 
         surface = price_caps(
             history or None,
@@ -115,7 +115,7 @@ def caps(
             files[plot] = render(smile_figure(surface), plot.suffix)
         write_all(files)
 
-        typer.echo(_report(surface))
+        typer.echo(_report(surface, describe(choice.device)))
         typer.echo(
             f"Wrote {out}." if out else "Add --out FILE.csv for the hedges and curve deltas."
         )
@@ -123,7 +123,7 @@ def caps(
             typer.echo(f"Wrote {plot}.")
 
 
-def _report(surface: "CapSurface") -> str:
+def _report(surface: "CapSurface", device: str) -> str:
     from entrojax.io._cells import tenor_label
 
     prices = surface.prices
@@ -144,7 +144,6 @@ def _report(surface: "CapSurface") -> str:
         ]
     legend = "Prices and sampling errors are in bp of notional. Volatilities are flat"
     legend += f", and Black's are shifted by {100 * shift:g}%." if shift else "."
-    width = max(map(len, surface.diagnosis))
-    diagnosis = [f"{topic:<{width}}  {words}" for topic, words in surface.diagnosis.items()]
+    diagnosis = aligned(surface.diagnosis | {"Device": device})
     notes = [f"Note: {with_flags(note)}" for note in surface.notes]
-    return "\n".join([table.to_string(index=False), legend, "", *diagnosis, *notes])
+    return "\n".join([table.to_string(index=False), legend, "", diagnosis, *notes])

@@ -1,4 +1,4 @@
-"""Errors and warnings as a terminal should show them."""
+"""Errors, warnings and findings as a terminal should show them."""
 
 import re
 import warnings
@@ -13,6 +13,15 @@ from entrojax._errors import EntrojaxError, FewScenariosWarning, InputError
 def with_flags(message: str) -> str:
     """Rewrite each Python argument in backticks as its flag."""
     return re.sub(r"`([a-z_]+)`", lambda match: "--" + match[1].replace("_", "-"), message)
+
+
+def aligned(findings: dict[str, str]) -> str:
+    """Topics in one column, and the lines of their words in a second."""
+    width = max(map(len, findings)) + 2
+    return "\n".join(
+        topic.ljust(width) + words.replace("\n", "\n" + " " * width)
+        for topic, words in findings.items()
+    )
 
 
 @contextmanager
