@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from entrojax._errors import (
     CalibrationError,
     EntrojaxError,
+    FailedDatesWarning,
     FewScenariosWarning,
     InfeasibleError,
     InputError,
@@ -19,7 +20,9 @@ from entrojax._errors import (
 if TYPE_CHECKING:
     from entrojax import market
     from entrojax.core._calibrate import calibrate
+    from entrojax.core._calibrate_many import calibrate_many
     from entrojax.core._fit import Fit
+    from entrojax.core._fits import Fits
     from entrojax.core._precision import enable_x64
     from entrojax.core._quotes import Quotes
     from entrojax.core._status import Status
@@ -30,14 +33,17 @@ __all__ = [
     "CalibrationError",
     "CapSurface",
     "EntrojaxError",
+    "FailedDatesWarning",
     "FewScenariosWarning",
     "Fit",
+    "Fits",
     "InfeasibleError",
     "InputError",
     "Quotes",
     "StalledError",
     "Status",
     "calibrate",
+    "calibrate_many",
     "enable_x64",
     "market",
     "price_caps",
@@ -46,9 +52,11 @@ __all__ = [
 _HOMES = {
     "CapSurface": "frames._surface",
     "Fit": "core._fit",
+    "Fits": "core._fits",
     "Quotes": "core._quotes",
     "Status": "core._status",
     "calibrate": "core._calibrate",
+    "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",
     "price_caps": "frames._caps",
 }

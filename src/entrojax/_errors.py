@@ -12,7 +12,7 @@ class InputError(EntrojaxError, ValueError):
 
 
 class CalibrationError(EntrojaxError):
-    """The inputs were valid but no weights were found. `fit` is the failed `Fit`."""
+    """The inputs were valid but no weights were found. `fit` is the `Fit`, or the `Fits`."""
 
     def __init__(self, message: str, fit: Any = None) -> None:
         super().__init__(message)
@@ -25,6 +25,10 @@ class InfeasibleError(CalibrationError):
 
 class StalledError(CalibrationError):
     """The solver neither reached its tolerance nor proved that it cannot be reached."""
+
+
+class FailedDatesWarning(UserWarning):
+    """Some dates of `calibrate_many` are not solved. Their prices are NaN; the rest stand."""
 
 
 class FewScenariosWarning(UserWarning):

@@ -9,7 +9,7 @@ from problems import CALL, T, mixed_quotes, random_market
 
 import entrojax as ej
 from entrojax.core._curvature import gram
-from entrojax.core._dual import standardise
+from entrojax.core._dual import standardise, survey_payoffs
 from entrojax.core._inputs import build_problem
 
 GAMMAS = [0, -1, 0.5]
@@ -96,14 +96,17 @@ def test_multipliers_are_the_slope_of_the_divergence(gamma):
 @pytest.mark.parametrize("gamma", [0, -2, -1, 0.05, 1])
 def test_the_assembled_hessian_is_that_of_the_dual(gamma):
     payoffs, prices, prior, _ = random_market(6, 5000)
-    dual = jax.jit(standardise)(build_problem(payoffs, prices, prior, gamma), 1e-10)
+    problem = build_problem(payoffs, prices, prior, gamma)
+    dual = jax.jit(lambda: standardise(problem, survey_payoffs(problem), 1e-10))()
     point = jnp.linspace(-0.01, 0.01, 6)
 
     def scores(point):
         return dual.scores(point) + dual.divergence.origin
 
     expected = jax.jit(jax.hessian(lambda point: dual.value(point, scores(point))))(point)
-    assembled = jax.jit(lambda: gram(dual.payoffs, dual.scaling, dual.curvatures(scores(point))))()
+    assembled = jax.jit(
+        lambda: gram(dual.payoffs, dual.scaling, dual.curvatures(scores(point)), dual.shards)
+    )()
     assert_allclose(assembled, expected, rtol=1e-10)
 
 

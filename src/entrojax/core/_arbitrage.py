@@ -38,13 +38,14 @@ def sure_gain(problem: Problem, holdings: PerInstrument) -> Float[Array, ""]:
     def least(values: PerScenario) -> Float[Array, ""]:
         # XLA's minimum may skip NaN, which would pass a broken candidate off as a proof.
         values = jnp.where(jnp.isfinite(values), values, -jnp.inf)
-        return values.min(where=problem.prior > 0, initial=jnp.inf)
+        return problem.shards.min(values.min(where=problem.prior > 0, initial=jnp.inf))
 
     def net_of_rounding() -> Float[Array, ""]:
         sizes = absolute_payoff(problem.payoffs, holdings) + matmul(abs(prices), abs(holdings))
         return least(gains - (ROUNDING_ULPS + len(holdings)) * epsilon(holdings) * sizes)
 
-    return run_if(least(gains) > 0, net_of_rounding, least(gains))
+    gross = least(gains)
+    return run_if(gross > 0, net_of_rounding, gross)
 
 
 def _trade_prices(

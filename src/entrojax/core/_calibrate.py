@@ -1,19 +1,19 @@
 """The engine's entry point."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
-from entrojax._errors import FewScenariosWarning, InfeasibleError, InputError, StalledError
+from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
 from entrojax.core._fit import Fit
 from entrojax.core._implicit import solve
 from entrojax.core._inputs import build_labels, build_problem, build_settings
-from entrojax.core._problem import Method, Problem, Settings, Solution
+from entrojax.core._problem import Method, Problem, Settings, Solution, solution_layout
+from entrojax.core._quantities import effective_scenarios
+from entrojax.core._shards import WHOLE
 from entrojax.core._status import Status
 from entrojax.core._tracing import concrete
 
@@ -34,7 +34,8 @@ def calibrate(
     """Find the scenario weights closest to the prior that reprice the quotes.
 
     The result is differentiable in the payoffs, quotes, prior and gamma, in both modes and to any
-    order, and the call composes with `jit` and `vmap`.
+    order, and the call composes with `jit` and `vmap`. If the rows of `payoffs` are sharded over
+    devices, so is the work.
 
     Args:
         payoffs: Discounted payoffs, (scenarios, instruments).
@@ -54,8 +55,8 @@ def calibrate(
         labels: Names of the instruments, for messages; by default a DataFrame's columns.
 
     Raises:
-        InputError: A shape or type is wrong, or float64 is given while JAX runs in float32; or,
-            with `throw`, a value is invalid.
+        InputError: A shape, type or size is wrong, or float64 is given while JAX runs in float32;
+            or, with `throw`, a value is invalid.
         InfeasibleError: With `throw`, no weights reprice the quotes.
         StalledError: With `throw`, the solver reached no verdict.
 
@@ -66,37 +67,26 @@ def calibrate(
     settings = build_settings(problem, method, tolerance, max_steps, warm_start)
     names = build_labels(labels, payoffs, quotes, len(problem.bid))
     solution, effective = _solve(problem, settings)
-    fit = Fit(problem, solution, names)
+    fit = Fit(_problem=problem, _solution=solution, _labels=names)
 
     status = concrete(solution.status)
     if status is None:
         return fit
     if status == Status.SOLVED:
-        _warn_if_few(effective)
+        warn_if_few(*effective)
     elif throw:
-        if status == Status.INVALID_INPUT:
-            raise InputError(fit.message)
-        raise (InfeasibleError if status == Status.INFEASIBLE else StalledError)(fit.message, fit)
+        raise failure(status, fit.message, fit)
     return fit
 
 
 @jax.jit
-def _solve(problem: Problem, settings: Settings) -> tuple[Solution, Array]:
+def _solve(problem: Problem, settings: Settings) -> tuple[Solution, tuple[Array, Array]]:
     """The solution, and the effective scenarios before and after it."""
-    solution = solve(problem, settings)
-    both = (problem.probabilities, problem.weights(solution.score))
-    return solution, jnp.stack([1 / (lax.stop_gradient(weights) ** 2).sum() for weights in both])
 
+    def own_scenarios(problem: Problem, settings: Settings) -> tuple[Solution, tuple[Array, Array]]:
+        solution = solve(problem, settings)
+        after = effective_scenarios(*lax.stop_gradient((problem, solution)))
+        return solution, (prior_scenarios(problem), after)
 
-def _warn_if_few(effective: Float[Array, " 2"]) -> None:
-    before, after = effective.tolist()
-    # Under 1% of the prior's, or under both 10% and 100. One scenario is always left.
-    spare = before - 1
-    if after - 1 < max(spare / 100, min(spare / 10, 100)) - 1e-6:
-        left = "1 effective scenario is" if after < 1.5 else f"{after:,.0f} effective scenarios are"
-        warnings.warn(
-            f"Only {left} left of {before:,.0f}, so prices and their sampling errors are "
-            "unreliable. Use more scenarios, a prior nearer the quotes, or looser quotes.",
-            FewScenariosWarning,
-            stacklevel=3,
-        )
+    result = solution_layout(problem.shards), WHOLE
+    return problem.shards.run(own_scenarios, (problem, settings), (problem.layout, WHOLE), result)

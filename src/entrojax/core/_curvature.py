@@ -8,12 +8,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from entrojax.core._dual import Dual
 from entrojax.core._passes import Payoffs, PerScenario, Window, sweep
 from entrojax.core._precision import epsilon, matmul
-from entrojax.core._problem import Scaling
+from entrojax.core._problem import Coordinates, Scaling
+from entrojax.core._shards import Shards
 from entrojax.core._tracing import run_if
 
 Square = Float[Array, "1+instruments 1+instruments"]
@@ -33,44 +34,62 @@ class _Factor(NamedTuple):
 
 def sampled_root(dual: Dual, curvatures: PerScenario) -> Square:
     """From a stratified sample of rows, for about the cost of one pass."""
-    chance = (curvatures / curvatures.sum() + dual.prior) / 2
+    chosen, counts = sample_rows(curvatures / dual.total(curvatures) + dual.prior)
+    hessian = gram(dual.payoffs[chosen], dual.scaling, curvatures[chosen] * counts, dual.shards)
+    # The sample may miss the few rows that tell two payoffs apart, so allow for one of them.
+    return shifted_cholesky(hessian, 1 / len(curvatures))[0]
+
+
+def sample_rows(chance: PerScenario) -> tuple[Int[Array, " sample"], Float[Array, " sample"]]:
+    """A stratified sample in proportion to `chance`, and how many rows each draw stands for."""
     cumulative = jnp.cumsum(chance)
     stratum = jnp.arange(SAMPLE_ROWS, dtype=chance.dtype)
     # Irrational offsets keep the sample from falling in step with a grid or antithetic pairs.
     levels = (stratum + ((stratum + 1) * _GOLDEN_RATIO) % 1) / SAMPLE_ROWS * cumulative[-1]
     chosen = jnp.searchsorted(cumulative, levels).clip(max=len(chance) - 1)
-    weights = jnp.where(chance[chosen] > 0, curvatures[chosen] / chance[chosen] / SAMPLE_ROWS, 0)
-    hessian = gram(dual.payoffs[chosen], dual.scaling, weights)
-    # The sample may miss the few rows that tell two payoffs apart, so allow for one of them.
-    return _shifted_cholesky(hessian, 1 / len(chance))[0]
+    return chosen, jnp.where(chance[chosen] > 0, cumulative[-1] / chance[chosen] / SAMPLE_ROWS, 0)
 
 
 def rough_root(dual: Dual, curvatures: PerScenario) -> tuple[Square, Bool[Array, ""]]:
     """From every row in float32, and whether that precision resolved every direction."""
-    hessian = gram(dual.payoffs, dual.scaling, curvatures, lambda rows: rows.astype(jnp.float32))
+    hessian = gram(
+        dual.payoffs, dual.scaling, curvatures, dual.shards, lambda rows: rows.astype(jnp.float32)
+    )
     rounding = 2 * _SINGLE_EPSILON * len(hessian) ** 0.5
-    root, least_pivot = _shifted_cholesky(hessian, rounding)
+    root, least_pivot = shifted_cholesky(hessian, rounding)
     return root, least_pivot > 30 * rounding
 
 
 def precise_root(
-    payoffs: Payoffs, scaling: Scaling, curvatures: PerScenario, error: float
+    payoffs: Payoffs, scaling: Scaling, curvatures: PerScenario, shards: Shards, error: float
 ) -> Square:
     """From every row. A second pass over whitened rows refines it if they are so nearly dependent
     that solving with it would exceed this relative `error`."""
-    first = _factorise(gram(payoffs, scaling, curvatures))
+    first = _factorise(gram(payoffs, scaling, curvatures, shards))
 
     def refine() -> Square:
-        whitened = gram(payoffs, scaling, curvatures, lambda rows: matmul(rows, first.inverse))
+        whitened = gram(
+            payoffs, scaling, curvatures, shards, lambda rows: matmul(rows, first.inverse)
+        )
         return matmul(_factorise(whitened).root, first.root)
 
     return run_if(first.reciprocal_condition * error < epsilon(payoffs), refine, first.root)
+
+
+def fold_in(root: Square, step: Coordinates, response: Coordinates) -> Square:
+    """The BFGS update of `rootᵀ root` for a step and its change of the moments."""
+    image = matmul(root, step)
+    unit = image / jnp.linalg.norm(image)
+    row = response / jnp.sqrt(matmul(step, response)) - matmul(unit, root)
+    updated = root + jnp.outer(unit, row)
+    return jnp.where(jnp.isfinite(updated).all(), updated, root)
 
 
 def gram(
     payoffs: Payoffs,
     scaling: Scaling,
     curvatures: PerScenario,
+    shards: Shards,
     transform: Callable[[Array], Array] = lambda rows: rows,
 ) -> Square:
     """`Σ_k curvatures_k g_k g_kᵀ` of the standardised and transformed rows, block by block."""
@@ -86,10 +105,10 @@ def gram(
         return total + products.astype(total.dtype).sum(axis=0)
 
     empty = jnp.zeros((1 + instruments, 1 + instruments), payoffs.dtype)
-    return sweep(count, size, add_block, empty)
+    return shards.sum(sweep(payoffs, size, add_block, empty))
 
 
-def _shifted_cholesky(hessian: Square, shift: float) -> tuple[Square, Float[Array, ""]]:
+def shifted_cholesky(hessian: Square, shift: float) -> tuple[Square, Float[Array, ""]]:
     """A root with `shift` added to the unit diagonal, and its least squared pivot.
 
     Of LAPACK's factorisations only Cholesky leaves OpenBLAS's threads asleep at this size. Once

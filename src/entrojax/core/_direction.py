@@ -25,6 +25,11 @@ class _Face(NamedTuple):
     changes: Int[Array, ""]
 
 
+def first_ridge(point: Coordinates) -> Float[Array, ""]:
+    """Enough to keep rounding from driving the multipliers of redundant instruments."""
+    return jnp.asarray(epsilon(point) ** 0.75, point.dtype)
+
+
 def search_direction(
     dual: Dual, point: Coordinates, moments: Coordinates, root: Square, ridge: Float[Array, ""]
 ) -> Coordinates:

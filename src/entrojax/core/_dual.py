@@ -7,6 +7,8 @@ With `g_k` the standardised row of scenario `k`, the dual minimises over θ
 where `edge_j` is the bid while `θ_j > 0` and the ask while `θ_j < 0`.
 """
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
@@ -24,6 +26,7 @@ from entrojax.core._passes import (
 )
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, PerInstrument, Problem, Scaling
+from entrojax.core._shards import Shards
 from entrojax.core._tracing import finite_or_zero, run_if
 
 # Payoffs and quotes are taken to be known to this many units in the last place.
@@ -42,7 +45,7 @@ class Dual(eqx.Module):
     variance: Coordinates
     tolerance: Coordinates
     prior_moments: Coordinates
-    finite_payoffs: Bool[Array, ""]
+    shards: Shards = eqx.field(static=True)
 
     @property
     def exact(self) -> Bool[Array, " 1+instruments"]:
@@ -71,7 +74,7 @@ class Dual(eqx.Module):
             return window.put(change, carry[0]), carry[1] + weighted_sum(rows, window.once(weights))
 
         nothing = jnp.zeros_like(score), jnp.zeros_like(self.scaling.centre)
-        change, sums = sweep(len(score), cached_rows(self.payoffs), visit, nothing)
+        change, sums = sweep(score, cached_rows(self.payoffs), visit, nothing)
         return change, self._moments(self.weights(score + change), sums)
 
     def curvatures(self, score: Scores) -> PerScenario:
@@ -90,8 +93,16 @@ class Dual(eqx.Module):
 
     def value(self, point: Coordinates, score: Scores) -> Float[Array, ""]:
         """The objective, which is zero at the prior."""
-        smooth = jnp.where(self.prior > 0, self.prior * self.divergence.conjugate(score), 0).sum()
+        smooth = self.total(
+            jnp.where(self.prior > 0, self.prior * self.divergence.conjugate(score), 0)
+        )
         return smooth + (point * (self.variance * point / 2 - self.edge(point))).sum()
+
+    def total(self, values: PerScenario) -> Float[Array, ""]:
+        return self.shards.sum(values.sum())
+
+    def converged(self, point: Coordinates, moments: Coordinates) -> Bool[Array, ""]:
+        return (self.residuals(point, moments) <= self.tolerance).all()
 
     def _scores(self, rows: Payoffs, point: Coordinates) -> Scores:
         holdings = point[1:] * self.scaling.gain
@@ -102,49 +113,81 @@ class Dual(eqx.Module):
 
     def _moments(self, weights: PerScenario, sums: PerInstrument) -> Coordinates:
         """`sums` is `weights @ payoffs`."""
-        total, centre, gain = weights.sum(), self.scaling.centre, self.scaling.gain
+        total, sums = self.shards.sum((weights.sum(), sums))
+        centre, gain = self.scaling.centre, self.scaling.gain
         # Centring afterwards cancels digits, which matters if a level dwarfs its spread.
         rounding = _SUMMATION_ULPS * epsilon(total) * abs(centre) * gain
         centred = run_if(
             (rounding > self.tolerance[1:]).any(),
-            lambda: centred_sums(self.payoffs, centre, weights)[0],
+            lambda: self.shards.sum(centred_sums(self.payoffs, centre, weights)[0]),
             sums - total * centre,
         )
         return jnp.concatenate([total[None], centred * gain])
 
 
-def standardise(problem: Problem, tolerance: Float[ArrayLike, ""]) -> Dual:
-    """Centre each payoff near its prior mean and scale it by its spread: one pass."""
-    payoffs, prior = problem.payoffs, problem.probabilities
-    centre = _approximate_mean(payoffs, prior)
-    # Absolute rather than squared deviations, which overflow or vanish in extreme units.
-    offset, spread = centred_sums(payoffs, centre, prior)
+class Survey(NamedTuple):
+    """Each payoff under the prior: a centre near its mean, and the mean and mean size of the rest.
 
-    rounding = ROUNDING_ULPS * epsilon(payoffs) * abs(centre)
-    varies = spread > rounding
-    gap = abs(centre.clip(problem.bid, problem.ask) - centre)
-    scale = jnp.maximum(jnp.where(varies, spread, abs(centre)), gap)
-    scale = jnp.where(jnp.isfinite(scale) & (scale > 0), scale, 1)
-    scaling = Scaling(finite_or_zero(centre), scale, varies)
+    Sizes are absolute rather than squared deviations, which overflow or vanish in extreme units.
+    """
 
+    centre: PerInstrument
+    offset: PerInstrument
+    spread: PerInstrument
+
+    @property
+    def finite(self) -> Bool[Array, ""]:
+        return jnp.isfinite(self.spread).all()
+
+    @property
+    def rounding(self) -> PerInstrument:
+        return ROUNDING_ULPS * epsilon(self.centre) * abs(self.centre)
+
+    def scaling(self, bid: ArrayLike, ask: ArrayLike) -> Scaling:
+        """By each payoff's spread, or by its distance from its quote if that is larger."""
+        varies = self.spread > self.rounding
+        gap = abs(self.centre.clip(bid, ask) - self.centre)
+        scale = jnp.maximum(jnp.where(varies, self.spread, abs(self.centre)), gap)
+        scale = jnp.where(jnp.isfinite(scale) & (scale > 0), scale, 1)
+        return Scaling(finite_or_zero(self.centre), scale, varies)
+
+
+def survey_payoffs(problem: Problem) -> Survey:
+    """One pass."""
+    prior = problem.probabilities
+    centre = _approximate_mean(problem.payoffs, prior, problem.shards)
+    return Survey(centre, *problem.shards.sum(centred_sums(problem.payoffs, centre, prior)))
+
+
+def standardise(
+    problem: Problem,
+    survey: Survey,
+    tolerance: Float[ArrayLike, ""],
+    scaling: Scaling | None = None,
+) -> Dual:
+    """The dual in the units of `scaling`, by default its own. The tolerance is in its own."""
+    own, prior = survey.scaling(problem.bid, problem.ask), problem.probabilities
+    scaling = scaling or own
+    allowed = (survey.rounding + tolerance * own.scale) / scaling.scale
     return Dual(
-        payoffs=payoffs,
+        payoffs=problem.payoffs,
         prior=prior,
         divergence=problem.divergence,
         scaling=scaling,
         lower=scaling.targets(problem.bid),
         upper=scaling.targets(problem.ask),
         variance=scaling.variances(problem.noise),
-        tolerance=jnp.pad(rounding / scale, (1, 0)) + tolerance,
-        prior_moments=jnp.concatenate([prior.sum()[None], offset * scaling.gain]),
-        finite_payoffs=jnp.isfinite(spread).all(),
+        tolerance=jnp.pad(allowed, (1, 0), constant_values=tolerance),
+        prior_moments=jnp.pad(survey.offset * scaling.gain, (1, 0), constant_values=1),
+        shards=problem.shards,
     )
 
 
-def _approximate_mean(payoffs: Payoffs, prior: PerScenario) -> PerInstrument:
+def _approximate_mean(payoffs: Payoffs, prior: PerScenario, shards: Shards) -> PerInstrument:
     """From evenly spaced rows and the likeliest one. It is exact for a constant payoff."""
     count, likeliest = len(prior), jnp.argmax(prior)
     stride = -(-count // _CENTRE_ROWS)
     rows = (likeliest + stride * jnp.arange(count // stride)) % count
-    pivot, weights = payoffs[likeliest], prior[rows]
-    return pivot + matmul(weights / weights.sum(), payoffs[rows] - pivot[None, :])
+    pivot = shards.max(jnp.where(prior[likeliest] > 0, payoffs[likeliest], -jnp.inf))
+    weights = prior[rows] / shards.sum(prior[rows].sum())
+    return pivot + shards.sum(matmul(weights, payoffs[rows] - pivot[None, :]))

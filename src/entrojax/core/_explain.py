@@ -1,18 +1,22 @@
-"""Verdicts in words. Everything here runs on the host, and only when someone asks."""
+"""Verdicts in words, worked out only when someone asks. No scenarios are copied to the host."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jax import lax
+from jaxtyping import Array, ArrayLike
 
 from entrojax._errors import InputError
 from entrojax.core._arbitrage import sure_gain
 from entrojax.core._problem import Problem, Solution
+from entrojax.core._shards import WHOLE
 from entrojax.core._status import Status
 from entrojax.core._tracing import concrete
 
 _MOST_NAMED = 12
+_MUST_BE_FINITE = "but must be finite. Correct or remove it."
 
 
 def explain(problem: Problem, solution: Solution, labels: Sequence[str] | None) -> str:
@@ -22,7 +26,7 @@ def explain(problem: Problem, solution: Solution, labels: Sequence[str] | None) 
             "`message` describes one fit, outside jit and vmap. Read `status` instead, or take one "
             "fit from a batch with jax.tree.map(lambda x: x[i], fits)."
         )
-    problem, solution = jax.tree.map(concrete, (problem, solution))
+    problem, solution = lax.stop_gradient((problem, solution))
     names = labels or [f"quote {index}" for index in range(len(problem.bid))]
     match Status(int(status)):
         case Status.SOLVED:
@@ -45,8 +49,7 @@ def explain(problem: Problem, solution: Solution, labels: Sequence[str] | None) 
 
 def infeasibility(problem: Problem, arbitrage: Array, names: Sequence[str]) -> str:
     """Name the quotes at fault: those out of reach alone, or else the legs of the arbitrage."""
-    payoffs = np.asarray(problem.payoffs)[np.asarray(problem.prior) > 0]
-    low, high = payoffs.min(axis=0), payoffs.max(axis=0)
+    low, high = map(np.asarray, _ranges(problem))
     bid, ask = np.asarray(problem.bid), np.asarray(problem.ask)
     alone = np.flatnonzero((np.asarray(problem.noise) == 0) & ((bid > high) | (ask < low)))
     if len(alone):
@@ -66,16 +69,32 @@ def infeasibility(problem: Problem, arbitrage: Array, names: Sequence[str]) -> s
 
 def essential_legs(problem: Problem, arbitrage: Array) -> list[int]:
     """The instruments left, largest first, after dropping each that the arbitrage can spare."""
-    payoffs = np.asarray(problem.payoffs)[np.asarray(problem.prior) > 0]
+    low, high = map(np.asarray, _ranges(problem))
     holdings = np.array(arbitrage)
-    sizes = abs(holdings) * np.ptp(payoffs, axis=0)
+    sizes = abs(holdings) * (high - low)
     order = [int(j) for j in np.argsort(sizes) if holdings[j] != 0]
-    gain, problem = jax.jit(sure_gain), jax.device_put(problem)
     for j in order:
         without = np.where(np.arange(len(holdings)) == j, 0, holdings)
-        if gain(problem, without) > 0:
+        if _gain(problem, without) > 0:
             holdings = without
     return [j for j in reversed(order) if holdings[j] != 0]
+
+
+@jax.jit
+def _ranges(problem: Problem) -> tuple[Array, Array]:
+    """The least and greatest of each payoff, over the scenarios of the prior."""
+
+    def own_scenarios(problem: Problem) -> tuple[Array, Array]:
+        possible, shards = (problem.prior > 0)[:, None], problem.shards
+        low = shards.min(problem.payoffs.min(axis=0, where=possible, initial=jnp.inf))
+        return low, shards.max(problem.payoffs.max(axis=0, where=possible, initial=-jnp.inf))
+
+    return problem.shards.run(own_scenarios, (problem,), (problem.layout,), WHOLE)
+
+
+@jax.jit
+def _gain(problem: Problem, holdings: ArrayLike) -> Array:
+    return problem.shards.run(sure_gain, (problem, holdings), (problem.layout, WHOLE), WHOLE)
 
 
 def listing(items: Sequence[str], separator: str = ", ") -> str:
@@ -86,31 +105,40 @@ def listing(items: Sequence[str], separator: str = ", ") -> str:
 
 def require_finite(name: str, array: Array) -> None:
     """Refuse NaN and infinity wherever the values can be seen."""
-    values = concrete(array)
-    if values is not None and (fault := _first_non_finite(name, values)):
-        raise InputError(fault)
+    if fault := _first_fault(name, lax.stop_gradient(array), _not_finite):
+        raise InputError(f"{fault}, {_MUST_BE_FINITE}")
 
 
-def _first_non_finite(name: str, values: np.ndarray) -> str | None:
-    if np.isfinite(values).all():
+def _not_finite(values: Array) -> Array:
+    return ~jnp.isfinite(values)
+
+
+def _first_fault(name: str, values: Array, faulty: Callable[[Array], Array]) -> str | None:
+    """As in "`prior[3]` is -1.0"; None if there is none, or under `jit` or `vmap`."""
+    faults = faulty(values)
+    if not concrete(faults.any()):
         return None
-    index = tuple(int(i) for i in np.argwhere(~np.isfinite(values))[0])
-    place = f"{name}{list(index)}" if index else name
-    return f"`{place}` is {values[index]}, but must be finite. Correct or remove it."
+    # Reductions alone, which work however the array is split over devices.
+    index, entry = [], faults
+    for axis, length in enumerate(values.shape):
+        positions = jnp.expand_dims(
+            jnp.arange(length), [a for a in range(values.ndim) if a != axis]
+        )
+        index.append(int(jnp.where(entry, positions, length).min()))
+        entry &= positions == index[-1]
+    return f"`{name}{index or ''}` is {jnp.where(entry, values, 0).sum()}"
 
 
 def _invalid(problem: Problem, names: Sequence[str]) -> str:
-    prior = np.asarray(problem.prior)
     gammas = [("gamma", gamma) for gamma in jax.tree.leaves(problem.divergence)]
-    for name, values in [("payoffs", problem.payoffs), ("prior", prior), *gammas]:
-        if fault := _first_non_finite(name, np.asarray(values)):
-            return fault
-    if (prior < 0).any():
-        index = int(np.argmax(prior < 0))
-        return f"`prior[{index}]` is {prior[index]}, but prior weights must be zero or more."
-    if not prior.any():
+    for name, values in [("payoffs", problem.payoffs), ("prior", problem.prior), *gammas]:
+        if fault := _first_fault(name, values, _not_finite):
+            return f"{fault}, {_MUST_BE_FINITE}"
+    if fault := _first_fault("prior", problem.prior, lambda prior: prior < 0):
+        return f"{fault}, but prior weights must be zero or more."
+    if not problem.prior.any():
         return "`prior` is zero everywhere. Give at least one scenario a positive weight."
-    for name, bid, ask, noise in zip(names, problem.bid, problem.ask, problem.noise, strict=True):
+    for name, bid, ask, noise in zip(names, *map(np.asarray, problem.quotes), strict=True):
         if np.isnan(bid) or np.isnan(ask):
             return f"{name} is NaN. Remove it, or leave it open with Quotes(-inf, inf)."
         if bid == np.inf or ask == -np.inf:

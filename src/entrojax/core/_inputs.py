@@ -10,18 +10,25 @@ from jaxtyping import Array
 from entrojax._errors import InputError
 from entrojax.core._divergence import CressieRead, RelativeEntropy
 from entrojax.core._fit import Fit
+from entrojax.core._limits import require_room
 from entrojax.core._precision import as_floats
 from entrojax.core._problem import Method, Problem, Settings
 from entrojax.core._quotes import Quotes
+from entrojax.core._shards import shards_of
 
 _DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
 
 
-def build_problem(payoffs: Any, quotes: Any, prior: Any, gamma: Any) -> Problem:
+def build_problem(
+    payoffs: Any, quotes: Any, prior: Any, gamma: Any, *, many: bool = False
+) -> Problem:
     if isinstance(quotes, Quotes):
         sides = {"bid": quotes.bid, "ask": quotes.ask, "noise": quotes.noise}
     else:
         sides = {"quotes": quotes}
+    by_date = [side for side in sides.values() if many and len(getattr(side, "shape", ())) == 2]
+    shards = shards_of(payoffs, *by_date)
+    require_room(payoffs, max((len(side) for side in by_date), default=0), shards.scenario_shares)
     given = {"payoffs": payoffs, **sides} | ({} if prior is None else {"prior": prior})
     arrays = dict(zip(given, as_floats(**given), strict=True))
 
@@ -32,7 +39,9 @@ def build_problem(payoffs: Any, quotes: Any, prior: Any, gamma: Any) -> Problem:
             "least one scenario. For a single instrument pass payoffs[:, None]."
         )
     scenarios, instruments = matrix.shape
-    if "quotes" in arrays:
+    if many:
+        bid, ask, noise = _by_date({side: arrays[side] for side in sides}, instruments)
+    elif "quotes" in arrays:
         bid = ask = _shaped("quotes", arrays["quotes"], instruments, "column", instruments == 1)
         noise = jnp.zeros_like(bid)
     else:
@@ -43,7 +52,7 @@ def build_problem(payoffs: Any, quotes: Any, prior: Any, gamma: Any) -> Problem:
         weights = jnp.ones(scenarios, matrix.dtype)
     else:
         weights = _shaped("prior", arrays["prior"], scenarios, "row", False)
-    return Problem(matrix, bid, ask, noise, weights, _divergence(gamma, matrix))
+    return Problem(matrix, bid, ask, noise, weights, _divergence(gamma, matrix), shards)
 
 
 def build_settings(
@@ -74,11 +83,11 @@ def build_labels(
     sides = (quotes.bid, quotes.ask, quotes.noise) if isinstance(quotes, Quotes) else (quotes,)
     for side in sides:
         if columns is not None and hasattr(side, "reindex"):
-            order = list(side.index)
+            order = list(side.axes[-1])
             if order not in (list(columns), list(range(instruments))):
                 raise InputError(
                     f"The quotes are labelled {order} but the payoffs {list(columns)}. They are "
-                    "matched by position, so pass quotes.reindex(payoffs.columns)."
+                    "matched by position, so pass quotes[payoffs.columns]."
                 )
     names = columns if labels is None else labels
     if names is not None and len(names) != instruments:
@@ -93,8 +102,21 @@ def _shaped(name: str, array: Array, length: int, axis: str, scalar_allowed: boo
         return jnp.broadcast_to(array, (length,))
     raise InputError(
         f"`{name}` has shape {array.shape}, but must be ({length},): one entry per {axis} of "
-        "`payoffs`, which is (scenarios, instruments). For a batch use jax.vmap."
+        "`payoffs`, which is (scenarios, instruments). For many dates use calibrate_many."
     )
+
+
+def _by_date(sides: dict[str, Array], instruments: int) -> tuple[Array, Array, Array]:
+    """Bid, ask and noise, each (dates, instruments)."""
+    dates = next((len(side) for side in sides.values() if side.ndim == 2), 0)
+    for name, side in sides.items():
+        if not dates or side.shape not in ((dates, instruments), (instruments,), ()):
+            raise InputError(
+                f"`{name}` has shape {side.shape}, but must be ({dates or 'dates'}, {instruments}):"
+                " a row for each of one or more dates, and an entry per column of `payoffs`."
+            )
+    first, *rest = (jnp.broadcast_to(side, (dates, instruments)) for side in sides.values())
+    return (first, rest[0], rest[1]) if rest else (first, first, jnp.zeros_like(first))
 
 
 def _divergence(gamma: Any, like: Array) -> RelativeEntropy | CressieRead:

@@ -43,10 +43,10 @@ def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:
     point = jnp.where(jnp.isfinite(dual.edge(point)), point, 0)
     tilt = dual.scores(point)
     # With the top score at the origin, every score is in the domain and the total is at most one.
-    top = tilt.max(where=dual.prior > 0, initial=-jnp.inf)
+    top = dual.shards.max(tilt.max(where=dual.prior > 0, initial=-jnp.inf))
     lowered = cold.score + (tilt - top)
     lift = increasing_root(
-        lambda lift: jnp.log(dual.weights(lowered + lift).sum()),
+        lambda lift: jnp.log(dual.total(dual.weights(lowered + lift))),
         top,
         tolerance=16 * epsilon(top),
         limit=jnp.inf,
@@ -61,10 +61,11 @@ def advance(
 ) -> tuple[Iterate, Float[Array, ""]]:
     """The next iterate, and the multiple of `direction` that led to it: zero if none descends."""
     change, moments = dual.full_step(here.score, direction)
-    first_slope = _first_slope(dual, here, direction)
+    first_slope = slope_at_start(dual, here.point, here.moments, direction)
     stiffness = ((dual.variance + ridge) * direction**2).sum()
     tolerance = -_SLOPE_REDUCTION * first_slope
     room = dual.divergence.room(here.score, change).min(where=dual.prior > 0, initial=jnp.inf)
+    room = dual.shards.min(room)
     limit = jnp.minimum(_SHARE_OF_ROOM * room, _room_before_kink(dual, here.point, direction))
 
     def search() -> tuple[Array, Coordinates]:
@@ -72,7 +73,7 @@ def advance(
 
         def slope(length: Array) -> Array:
             moved = dual.weights(here.score + length * change) - before
-            return first_slope + (moved * change).sum() + length * stiffness
+            return first_slope + dual.total(moved * change) + length * stiffness
 
         start = jnp.where(first_slope < 0, jnp.minimum(limit, 1), 0)
         length = increasing_root(slope, start, tolerance=tolerance, limit=limit)
@@ -90,12 +91,14 @@ def _moved(start: Array, length: Float[Array, ""], change: Array) -> Array:
     return jnp.where(length > 0, start + length * change, start)
 
 
-def _first_slope(dual: Dual, here: Iterate, direction: Coordinates) -> Float[Array, ""]:
-    """The slope at the start, with the chord of the kinked part standing in for it."""
-    point, end = here.point, here.point + direction
+def slope_at_start(
+    dual: Dual, point: Coordinates, moments: Coordinates, direction: Coordinates
+) -> Float[Array, ""]:
+    """The chord of the kinked part stands in for that part."""
+    end = point + direction
     before = dual.edge(jnp.where(point != 0, point, end))
     after = dual.edge(jnp.where(end != 0, end, point))
-    gradient = here.moments + dual.variance * point
+    gradient = moments + dual.variance * point
     return ((gradient - after) * direction - (after - before) * point).sum()
 
 

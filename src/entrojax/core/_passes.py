@@ -1,6 +1,7 @@
 """Passes over the payoff matrix, written in the forms that XLA runs fastest.
 
-None copies the matrix: allocating a copy costs several passes, and doubles the memory.
+They avoid a copy of the matrix: allocating one costs several passes, and doubles the memory. Sums
+are over the device's own scenarios.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from entrojax.core._precision import matmul
-from entrojax.core._problem import PerInstrument, Scaling
+from entrojax.core._problem import Optimum, PerInstrument, Problem, Scaling, Solution
+from entrojax.core._shards import varying_like
 from entrojax.core._tracing import finite_or_zero
 
 Payoffs = Float[Array, "scenarios instruments"]
@@ -19,6 +21,7 @@ PerScenario = Float[Array, " scenarios"]
 T = TypeVar("T")
 
 _CACHE_BYTES = 6 * 2**20
+_MOST_COLUMNS, _HELD_ENTRIES = 32, 2**22
 
 
 class Window(NamedTuple):
@@ -38,8 +41,9 @@ class Window(NamedTuple):
         return lax.dynamic_update_slice_in_dim(array, rows, self.start, 0)
 
 
-def sweep(count: int, size: int, visit: Callable[[Window, T], T], carry: T) -> T:
-    """Visit `count` rows in blocks of `size`. Not for reverse-mode derivatives."""
+def sweep(rows: Array, size: int, visit: Callable[[Window, T], T], carry: T) -> T:
+    """Visit `rows` in blocks of `size`. Not for reverse-mode derivatives."""
+    count = len(rows)
 
     def one(block: Array, carry: T) -> T:
         start = jnp.minimum(block * size, count - size)
@@ -47,13 +51,18 @@ def sweep(count: int, size: int, visit: Callable[[Window, T], T], carry: T) -> T
 
     if size >= count:
         return visit(Window(jnp.int32(0), jnp.ones(count, bool)), carry)
-    return lax.fori_loop(0, -(-count // size), one, carry)
+    return lax.fori_loop(0, -(-count // size), one, varying_like(carry, rows))
 
 
 def cached_rows(payoffs: Payoffs) -> int:
     """A block size, in thousands of rows, at which a second look at a block costs little."""
     blocks = -(-payoffs.size * payoffs.dtype.itemsize // _CACHE_BYTES)
     return 1000 * -(-len(payoffs) // (1000 * max(blocks, 1)))
+
+
+def columns_held(scenarios: int) -> int:
+    """How many claims' payoffs, or dates' weights, to hold at once."""
+    return min(_MOST_COLUMNS, max(_HELD_ENTRIES // scenarios, 1))
 
 
 def portfolio_payoff(payoffs: Payoffs, holdings: PerInstrument) -> PerScenario:
@@ -88,7 +97,7 @@ def centred_sums(
         return sums[0] + deviations.sum(axis=0), sums[1] + abs(deviations).sum(axis=0)
 
     nothing = jnp.zeros_like(centre)
-    return sweep(len(payoffs), cached_rows(payoffs), add, (nothing, nothing))
+    return sweep(payoffs, cached_rows(payoffs), add, (nothing, nothing))
 
 
 def rows_times(
@@ -109,7 +118,16 @@ def rows_summed(
         return total + matmul(block[1].T, _rows(block[0], scaling)), None
 
     nothing = jnp.zeros((weights.shape[1], 1 + payoffs.shape[1]), payoffs.dtype)
+    nothing = varying_like(nothing, payoffs)
     return lax.scan(add, nothing, (blocks, weights.reshape(*blocks.shape[:2], -1)))[0].T
+
+
+def with_scores(problem: Problem, optimum: Optimum) -> Solution:
+    """Make one date's scores again from its multipliers."""
+    tilt = rows_times(problem.payoffs, optimum.scaling, optimum.dual[:, None])[:, 0]
+    # The derivative of the first multiplier includes the origin's.
+    score = problem.usable(lax.stop_gradient(problem.finite_divergence).origin + tilt)
+    return Solution(optimum.dual, optimum.scaling, *optimum.by_date[1:], score)
 
 
 def _rows(block: Payoffs, scaling: Scaling) -> Array:
@@ -117,7 +135,10 @@ def _rows(block: Payoffs, scaling: Scaling) -> Array:
 
 
 def _in_blocks(payoffs: Payoffs) -> Float[Array, "blocks rows instruments"]:
-    """Equal blocks of about 1,000 rows if the count divides, since a batch uses every core."""
+    """Equal blocks of about 1,000 rows, since a batch uses every core.
+
+    A count with no such divisor is one block, which `rows_times` and `rows_summed` then copy.
+    """
     count, instruments = payoffs.shape
     divisors = [rows for rows in range(256, 4097) if count % rows == 0]
     rows = min(divisors, key=lambda rows: abs(rows - 1000), default=count)

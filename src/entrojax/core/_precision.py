@@ -35,7 +35,7 @@ def as_floats(**values: Any) -> list[Float[Array, "..."]]:
 
     Python scalars and integers take the dtype of the rest.
     """
-    arrays = {name: _as_real_array(name, value) for name, value in values.items()}
+    arrays = {name: as_real_array(name, value) for name, value in values.items()}
     sizes = {
         name: array.dtype.itemsize
         for name, array in arrays.items()
@@ -53,7 +53,7 @@ def as_floats(**values: Any) -> list[Float[Array, "..."]]:
     return [jnp.asarray(array, dtype=dtype) for array in arrays.values()]
 
 
-def _as_real_array(name: str, value: Any) -> Array | np.ndarray:
+def as_real_array(name: str, value: Any) -> Array | np.ndarray:
     if np.ma.is_masked(value):
         raise InputError(f"`{name}` has masked entries. Fill or remove them.")
     try:

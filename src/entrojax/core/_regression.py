@@ -1,5 +1,7 @@
 """The dual's Hessian at the optimum. Solving with it is a weighted least-squares regression."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
@@ -9,6 +11,7 @@ from entrojax.core._curvature import Square, precise_root
 from entrojax.core._passes import Payoffs, rows_summed, rows_times
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, Problem, Scaling, Solution
+from entrojax.core._shards import Shards, varying_like
 from entrojax.core._tracing import finite_or_zero
 
 
@@ -24,17 +27,24 @@ class Regression(eqx.Module):
     curvatures: Float[Array, " scenarios"]
     variance: Coordinates
     whitening: Square
+    shards: Shards = eqx.field(static=True)
 
     def solve(self, right: Float[Array, "1+instruments claims"]) -> Array:
         """The inverse Hessian times `right`; zero in the rows of slack quotes."""
 
+        # JAX's solve needs every device to have its own copy of everything. Acting on the mean of
+        # the copies keeps both maps symmetric, which derivatives beyond the first rely on.
+        shared = right, self.scaling, self.variance, self.whitening
+        right, scaling, variance, whitening = varying_like(shared, self.curvatures)
+        own, mean = replace(self, scaling=scaling), self.shards.mean
+
         def hessian_times(x: Array) -> Array:
-            return self._moments(self.predict(x)) + self.variance[:, None] * x
+            return own._moments(own.predict(mean(x))) + variance[:, None] * mean(x)
 
         def inverse_times(_: object, x: Array) -> Array:
-            return matmul(self.whitening, matmul(self.whitening.T, x))
+            return matmul(whitening, matmul(whitening.T, mean(x)))
 
-        return lax.custom_linear_solve(hessian_times, right, inverse_times, symmetric=True)
+        return mean(lax.custom_linear_solve(hessian_times, right, inverse_times, symmetric=True))
 
     def explain(self, claims: Float[Array, "scenarios claims"]) -> tuple[Array, Array]:
         """Coefficients (1 + instruments, claims), and what they leave (scenarios, claims)."""
@@ -46,7 +56,8 @@ class Regression(eqx.Module):
         return rows_times(self.payoffs, self.scaling, coefficients)
 
     def _moments(self, claims: Float[Array, "scenarios claims"]) -> Array:
-        return rows_summed(self.payoffs, self.scaling, self.curvatures[:, None] * claims)
+        weighted = self.curvatures[:, None] * claims
+        return self.shards.sum(rows_summed(self.payoffs, self.scaling, weighted))
 
 
 def regression_at(problem: Problem, solution: Solution) -> Regression:
@@ -55,21 +66,24 @@ def regression_at(problem: Problem, solution: Solution) -> Regression:
     curvatures = jnp.where(solution.solved, curvatures, 0)
     variance = scaling.variances(finite_or_zero(problem.noise))
     whitening = _whitening(*lax.stop_gradient((problem, solution, curvatures, variance)))
-    return Regression(problem.payoffs, scaling, curvatures, variance, whitening)
+    return Regression(problem.payoffs, scaling, curvatures, variance, whitening, problem.shards)
 
 
 def _whitening(problem: Problem, solution: Solution, curvatures: Array, variance: Array) -> Square:
     """`W` such that `W Wᵀ` inverts the Hessian on the binding, independent directions."""
-    scaling = solution.scaling
+    scaling, shards = solution.scaling, problem.shards
     exact = jnp.pad(problem.bid == problem.ask, (1, 0), constant_values=True)
     binding = solution.solved & (exact | (solution.dual != 0))
-    root = precise_root(problem.payoffs, scaling, curvatures, error=epsilon(curvatures) ** 0.6)
+    root = precise_root(
+        problem.payoffs, scaling, curvatures, shards, error=epsilon(curvatures) ** 0.6
+    )
     stacked = jnp.where(binding[None, :], jnp.concatenate([root, jnp.diag(jnp.sqrt(variance))]), 0)
 
     norms = jnp.linalg.norm(stacked, axis=0)
     gains = jnp.where(norms > 0, 1 / norms, 0)
     _, values, vectors = jnp.linalg.svd(stacked * gains[None, :], full_matrices=False)
     # A direction is redundant if it is lost in the rounding of the payoffs that make it up.
-    level = jnp.pad(abs(scaling.centre) * scaling.gain, (1, 0)) * gains * jnp.sqrt(curvatures.sum())
+    length = jnp.sqrt(shards.sum(curvatures.sum()))
+    level = jnp.pad(abs(scaling.centre) * scaling.gain, (1, 0)) * gains * length
     rounding = epsilon(values) ** 0.6 + 4 * epsilon(values) * matmul(abs(vectors), level)
     return gains[:, None] * vectors.T * jnp.where(values > rounding, 1 / values, 0)[None, :]

@@ -26,12 +26,15 @@ def responder(problem: Problem, solution: Solution) -> Callable[[Claims], Respon
     """Factorise the Hessian once, for any number of batches of claims."""
     weights, regression = calibrated_weights(problem, solution), regression_at(problem, solution)
 
+    def mean(claims: Claims) -> Float[Array, "1 claims"]:
+        return problem.shards.sum(matmul(weights, claims))[None, :]
+
     def respond(claims: Claims) -> Response:
-        coefficients, unexplained = regression.explain(claims - matmul(weights, claims)[None, :])
+        coefficients, unexplained = regression.explain(claims - mean(claims))
         # A scenario's influence is d price / d log prior; the prior is renormalised as it moves.
         influence = weights[:, None] * unexplained
-        influence -= problem.probabilities[:, None] * matmul(weights, unexplained)[None, :]
-        variance = (influence**2).sum(axis=0)
+        influence -= problem.probabilities[:, None] * mean(unexplained)
+        variance = problem.shards.sum((influence**2).sum(axis=0))
         return Response(
             hedge=coefficients[1:].T / solution.scaling.scale[None, :],
             std_error=jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance))),

@@ -8,15 +8,22 @@ float32, and full precision only if float32 left a direction unresolved.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from entrojax.core._arbitrage import find_arbitrage
-from entrojax.core._curvature import SAMPLE_ROWS, Square, precise_root, rough_root, sampled_root
-from entrojax.core._direction import search_direction
-from entrojax.core._divergence import Scores
-from entrojax.core._dual import Dual, standardise
+from entrojax.core._curvature import (
+    SAMPLE_ROWS,
+    Square,
+    fold_in,
+    precise_root,
+    rough_root,
+    sampled_root,
+)
+from entrojax.core._direction import first_ridge, search_direction
+from entrojax.core._dual import Dual, Survey, standardise, survey_payoffs
 from entrojax.core._line_search import Iterate, advance, cold_start, warm_start
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import (
@@ -49,13 +56,14 @@ class _State(NamedTuple):
     arbitrage: PerInstrument
 
 
-def minimise(problem: Problem, settings: Settings) -> Solution:
+def minimise(problem: Problem, settings: Settings, survey: Survey | None = None) -> Solution:
     """Solve one problem. Not differentiable; `_implicit.solve` wraps it."""
     # If a caller's `jit` closes over the arrays, XLA would otherwise spend seconds folding them.
-    problem = lax.optimization_barrier(problem)
-    dual = standardise(problem, settings.tolerance)
+    problem = jax.tree.map(lax.optimization_barrier, problem)
+    survey = survey or survey_payoffs(problem)
+    dual = standardise(problem, survey, settings.tolerance)
     scaling = dual.scaling
-    valid = problem.valid_apart_from_payoffs() & dual.finite_payoffs
+    valid = problem.valid_apart_from_payoffs() & survey.finite
     method = _fastest(problem) if settings.method == "auto" else settings.method
 
     def unfinished(state: _State) -> Bool[Array, ""]:
@@ -78,7 +86,8 @@ def minimise(problem: Problem, settings: Settings) -> Solution:
             misled = sampled & (step < _POOR_STEP)
             after = after._replace(iterate=select(misled, state.iterate, after.iterate))
             if method == "lbfgs":
-                root = _fold_in(root, state.iterate, after.iterate)
+                here, there = state.iterate, after.iterate
+                root = fold_in(root, there.point - here.point, there.moments - here.moments)
             # Only a step from a fresh factor, at its best, is evidence that no progress is left.
             stuck = (step == 0) & (left == length) & precise
             after = after._replace(
@@ -100,7 +109,7 @@ def minimise(problem: Problem, settings: Settings) -> Solution:
     first = _State(
         iterate=cold_start(dual) if settings.start is None else warm_start(dual, settings.start),
         direction=jnp.zeros_like(dual.lower),
-        ridge=jnp.asarray(epsilon(dual.lower) ** 0.75, dual.lower.dtype),
+        ridge=first_ridge(dual.lower),
         steps=jnp.int32(0),
         stuck=jnp.asarray(False),
         may_sample=jnp.asarray(len(dual.prior) > SAMPLE_ROWS),
@@ -120,7 +129,7 @@ def _error(dual: Dual, iterate: Iterate) -> Float[Array, ""]:
 
 
 def _converged(dual: Dual, iterate: Iterate) -> Bool[Array, ""]:
-    return (dual.residuals(iterate.point, iterate.moments) <= dual.tolerance).all()
+    return dual.converged(iterate.point, iterate.moments)
 
 
 def _factor(
@@ -130,7 +139,7 @@ def _factor(
     curvatures = dual.curvatures(state.iterate.score)
 
     def precise() -> Square:
-        return precise_root(dual.payoffs, dual.scaling, curvatures, error=_STEP_ERROR)
+        return precise_root(dual.payoffs, dual.scaling, curvatures, dual.shards, error=_STEP_ERROR)
 
     if method == "newton":
         return precise(), jnp.asarray(False), state
@@ -152,8 +161,8 @@ def _step(dual: Dual, state: _State, root: Square) -> tuple[_State, Float[Array,
     direction = search_direction(dual, here.point, here.moments, root, state.ridge)
     there, length = advance(dual, here, direction, state.ridge)
 
-    # The ridge keeps rounding from driving redundant multipliers. It is relaxed only when it is
-    # what holds a residual above tolerance, as happens with nearly redundant constraints.
+    # The ridge is relaxed only when it is what holds a residual above tolerance, as happens with
+    # nearly redundant constraints.
     held_back = state.ridge * abs(direction)
     curvature = (matmul(root, direction) ** 2 + dual.variance * direction**2).sum()
     dominant = matmul(held_back, abs(direction)) > curvature / 10
@@ -165,16 +174,6 @@ def _step(dual: Dual, state: _State, root: Square) -> tuple[_State, Float[Array,
     return after, length
 
 
-def _fold_in(root: Square, before: Iterate, after: Iterate) -> Square:
-    """The BFGS update of `rootᵀ root`, as a rank-one change of the root."""
-    step, response = after.point - before.point, after.moments - before.moments
-    image = matmul(root, step)
-    unit = image / jnp.linalg.norm(image)
-    row = response / jnp.sqrt(matmul(step, response)) - matmul(unit, root)
-    updated = root + jnp.outer(unit, row)
-    return jnp.where(jnp.isfinite(updated).all(), updated, root)
-
-
 def _verdict(problem: Problem, dual: Dual, state: _State, valid: Bool[Array, ""]) -> Solution:
     solved = valid & _converged(dual, state.iterate)
     status = jnp.select(
@@ -182,18 +181,13 @@ def _verdict(problem: Problem, dual: Dual, state: _State, valid: Bool[Array, ""]
         [jnp.int32(s) for s in (Status.INVALID_INPUT, Status.SOLVED, Status.INFEASIBLE)],
         jnp.int32(Status.STALLED),
     )
-    keep = solved & _usable(dual, state.iterate.score)
     return Solution(
         dual=jnp.where(solved, state.iterate.point, 0),
-        score=jnp.where(keep, state.iterate.score, problem.finite_divergence.origin),
+        score=jnp.where(
+            solved, problem.usable(state.iterate.score), problem.finite_divergence.origin
+        ),
         scaling=dual.scaling,
         status=status,
         steps=state.steps,
         arbitrage=state.arbitrage,
     )
-
-
-def _usable(dual: Dual, score: Scores) -> Bool[Array, " scenarios"]:
-    """False where a scenario outside the prior has a ratio so large that `0 × ratio` may be NaN."""
-    huge = float(jnp.finfo(score.dtype).max) ** 0.25
-    return (dual.prior > 0) | (dual.divergence.ratio(score) < huge)

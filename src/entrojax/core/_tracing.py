@@ -9,6 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from entrojax.core._shards import varying_like
+
 T = TypeVar("T")
 
 
@@ -25,6 +27,19 @@ def run_if(needed: Bool[Array, ""], compute: Callable[[], T], otherwise: T) -> T
     return lax.while_loop(
         lambda carry: carry[0], lambda _: (jnp.asarray(False), compute()), (needed, otherwise)
     )[1]
+
+
+def in_batches(function: Callable[[Any], T], items: Any, most: int) -> T:
+    """Apply a function of whole batches to the leading axis of `items`, `most` or fewer at a time.
+
+    Reverse mode recomputes each batch, and so holds no more of them than forward mode does.
+    """
+    count = len(jax.tree.leaves(items)[0])
+    batches = -(-count // most)
+    size = -(-count // batches)
+    rows = (jnp.arange(batches * size) % count).reshape(batches, size)
+    results = lax.map(jax.checkpoint(function), jax.tree.map(lambda x: x[rows], items))
+    return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], results)
 
 
 def select(condition: Bool[Array, ""], chosen: T, otherwise: T) -> T:
@@ -47,7 +62,7 @@ def nan_unless(valid: Bool[Array, "*#shape"], value: Float[Array, "*shape"]) -> 
 
 @nan_unless.defjvp
 def _nan_unless_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
-    valid, value = primals
+    valid, value = varying_like(*primals), primals[1]
     # Solving the identity is JAX's public way to give a linear map a transpose of one's own.
     tangent = lax.custom_linear_solve(
         lambda x: x,

@@ -17,6 +17,7 @@ from entrojax.core._fit import Fit, unpack
 from entrojax.core._passes import Window, sweep
 from entrojax.core._precision import matmul
 from entrojax.core._response import responder
+from entrojax.core._tracing import in_batches
 from entrojax.pricing._cap_payoffs import (
     Bonds,
     Contracts,
@@ -76,12 +77,7 @@ def value_contracts(
         prices = (matmul(weights, payoffs), matmul(weights, opposite))
         return Values(*prices, response.std_error, to_terms, response.hedge)
 
-    count = len(claims.strike)
-    batches = -(-count // _BATCH)
-    size = -(-count // batches)
-    rows = (jnp.arange(batches * size) % count).reshape(batches, size)
-    values = lax.map(value_batch, jax.tree.map(lambda x: x[rows], claims))
-    return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], values)
+    return in_batches(value_batch, claims, _BATCH)
 
 
 def _instrument_moves(
@@ -108,7 +104,7 @@ def _instrument_moves(
 
     def one_reset(given: tuple[Reset, Bonds]) -> _Pair:
         nothing = jnp.zeros((len(weights), 3)), jnp.zeros((3, len(fit.multipliers)))
-        scores, means = sweep(len(weights), _BLOCK_ROWS, partial(add_block, *given), nothing)
+        scores, means = sweep(weights, _BLOCK_ROWS, partial(add_block, *given), nothing)
         return scores.T, means
 
     return lax.map(one_reset, (_resets(terms, paths, quoted), recipes))

@@ -1,0 +1,48 @@
+"""What follows from one date's solution. After a failure each is a finite stand-in."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from entrojax.core._passes import rows_summed
+from entrojax.core._precision import matmul
+from entrojax.core._problem import Problem, Solution, calibrated_weights
+from entrojax.core._response import Claims, responder
+
+Quantity = Callable[..., Array]
+
+
+def multipliers(_: Problem, solution: Solution) -> Array:
+    return solution.dual[1:] / solution.scaling.scale
+
+
+def residuals(problem: Problem, solution: Solution) -> Array:
+    centre, weights = solution.scaling.centre, calibrated_weights(problem, solution)
+    # A payoff that does not vary has no gain, and its price is its centre.
+    means = rows_summed(problem.payoffs, solution.scaling, weights[:, None])[1:, 0]
+    prices = problem.shards.sum(means) * solution.scaling.scale
+    bid, ask = problem.bid - centre, problem.ask - centre
+    return prices - jnp.where(prices <= bid, bid, jnp.where(prices > ask, ask, prices))
+
+
+def divergence(problem: Problem, solution: Solution) -> Array:
+    costs = problem.probabilities * problem.finite_divergence.cost(solution.score)
+    return problem.shards.sum(costs.sum())
+
+
+def effective_scenarios(problem: Problem, solution: Solution) -> Array:
+    squares = problem.shards.sum((calibrated_weights(problem, solution) ** 2).sum())
+    return 1 / jnp.where(solution.solved, squares, 1)
+
+
+def price(problem: Problem, solution: Solution, claims: Claims) -> Array:
+    return problem.shards.sum(matmul(calibrated_weights(problem, solution), claims))
+
+
+def hedge(problem: Problem, solution: Solution, claims: Claims) -> Array:
+    return responder(problem, solution)(claims).hedge
+
+
+def std_error(problem: Problem, solution: Solution, claims: Claims) -> Array:
+    return responder(problem, solution)(claims).std_error
