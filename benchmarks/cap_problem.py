@@ -16,6 +16,7 @@ from entrojax.scenarios._paths import simulate_paths
 RESETS = 40
 RATE = 0.06
 BLOCK_ROWS = 2000
+TOLERANCE = 1e-10  # entrojax's default, in units of `Problem.scales`.
 
 
 class Problem(NamedTuple):
@@ -29,6 +30,7 @@ class Problem(NamedTuple):
 
     def misses(self, weights: np.ndarray) -> np.ndarray:
         """How far each price is from the nearest that its quote allows."""
+        weights = np.asarray(weights, float)
         gaps = abs(weights @ self.payoffs / weights.sum() - self.quotes)
         return gaps if self.half_spreads is None else np.maximum(gaps - self.half_spreads, 0)
 
@@ -41,6 +43,10 @@ class Problem(NamedTuple):
         mean = self.prior @ self.payoffs
         blocks = row_blocks(len(self.prior))
         return mean, sum(self.prior[rows] @ abs(self.payoffs[rows] - mean) for rows in blocks)
+
+    def scales(self) -> np.ndarray:
+        """The units of entrojax's tolerance."""
+        return np.maximum(self.moments()[1], self.misses(self.prior))
 
     def on_device(self) -> tuple[jax.Array, jax.Array | ej.Quotes, jax.Array]:
         """The positional arguments of `calibrate`."""

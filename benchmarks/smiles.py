@@ -1,10 +1,12 @@
 """How near the cap surface comes to real smiles, in basis points of flat normal volatility."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from tables import Row, Table
 
 import entrojax as ej
 from entrojax.market import DiscountCurve, atm_strike, cap_price, cap_vol
@@ -79,13 +81,20 @@ def _decimals(percentages: pd.Series) -> np.ndarray:
     return percentages.str.rstrip("%").astype(float).to_numpy() / 100
 
 
-def report(data: Path) -> None:
-    print("\nSmiles, in bp of normal volatility, within 205 bp of the money")
-    for name, market in MARKETS.items():
-        smile = Smile(data, market)
-        flat = smile.flat_error()
-        errors = [np.sqrt(np.mean(smile.misses("atm", seed=seed) ** 2)) for seed in range(3)]
-        ratios = ", ".join(f"{error / flat:.3f}" for error in errors)
-        print(f"  {name}: {len(smile.quotes)} strikes; a flat volatility errs by {flat:.2f}")
-        print(f"    from ten quotes: {errors[0]:.2f}; over the flat error, seeds 0 to 2: {ratios}")
-        print(f"    given the smile as well: at most {abs(smile.misses('atm', 'smile')).max():.2f}")
+def measure(data: Path | None) -> Iterator[Table]:
+    if data:
+        title = "Smiles: errors in bp of normal volatility, within 205 bp of the money"
+        rows = {name: _row(Smile(data, market)) for name, market in MARKETS.items()}
+        yield Table("smiles", title, rows)
+
+
+def _row(smile: Smile) -> Row:
+    flat = smile.flat_error()
+    errors = [float(np.sqrt(np.mean(smile.misses("atm", seed=seed) ** 2))) for seed in range(3)]
+    return {
+        "caps": len(smile.quotes),
+        "flat volatility": flat,
+        "from ten quotes": errors[0],
+        **{f"ratio, seed {seed}": error / flat for seed, error in enumerate(errors)},
+        "largest, given the smile": float(abs(smile.misses("atm", "smile")).max()),
+    }

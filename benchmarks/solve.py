@@ -1,46 +1,56 @@
-"""One compiled solve, beside its peers."""
+"""One compiled solve of each variant, beside NumPy Newton."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
-from cap_problem import cap_problem
-from peers import entropy_pooling, numpy_newton
+from cap_problem import Problem
+from numpy_newton import numpy_newton
+from tables import Row, Table
+from timing import compare
+from variants import variants
 
 import entrojax as ej
 
-_ROUNDS, _REPEATS = 5, 5
-_PAUSE = 0.5  # Seconds. OpenBLAS's threads spin after a call, and would slow the next solver.
+
+def measure(scenarios: int) -> Iterator[Table]:
+    problems = variants(scenarios)
+    rows = {name: _row(problem) for name, problem in problems.items()}
+    rows['base, method="newton"'] = _row(problems["base"], method="newton")
+    title = (
+        f"One solve from a cold start, {scenarios:,} scenarios. A pass is NumPy's `payoffs @ v`;\n"
+        "the distance is the sum of the absolute differences between the two solvers' weights"
+    )
+    yield Table("solve", title, rows)
 
 
-def timed(solve: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
-    start = time.perf_counter()
-    weights = np.asarray(solve())
-    return time.perf_counter() - start, weights
+def _row(problem: Problem, **options: Any) -> Row:
+    arrays, scales = problem.on_device(), problem.scales()
 
+    def calibrate() -> tuple[ej.Fit, jax.Array]:
+        fit = ej.calibrate(*arrays, gamma=problem.gamma, throw=False, **options)
+        return fit, fit.weights
 
-def report() -> None:
-    problem = cap_problem()
-    arrays = problem.on_device()
-    solvers = {
-        "entrojax": lambda: ej.calibrate(*arrays).weights,
-        'entrojax, method="newton"': lambda: ej.calibrate(*arrays, method="newton").weights,
-        "NumPy Newton": lambda: numpy_newton(problem),
+    jax.clear_caches()  # Or a variant would find the program of the one before.
+    ours, peer, one_pass = compare(
+        {"entrojax": calibrate},
+        {"peer": lambda: numpy_newton(problem, scales), "pass": lambda: problem.payoffs @ scales},
+        repeats=5,
+    ).values()
+    fit, weights = ours.result
+    return {
+        "ms": ours.ms,
+        "NumPy ms": peer.ms,
+        "speed-up": peer.seconds / ours.seconds,
+        "residual": problem.residual(weights),
+        "NumPy residual": problem.residual(peer.result.weights),
+        "distance": float(abs(np.asarray(weights) - peer.result.weights).sum()),
+        "steps": int(fit.steps),
+        "NumPy steps": peer.result.steps,
+        "passes": ours.seconds / one_pass.seconds,
+        "NumPy passes": peer.seconds / one_pass.seconds,
+        "binding": int(np.count_nonzero(peer.result.multipliers)),
+        "effective": float(fit.effective_scenarios),
+        "compile s": ours.compiling,
     }
-    first = {name: timed(solve) for name, solve in solvers.items()}
-    # Rounds alternate the solvers, so that a change in the machine's load falls on all of them.
-    times = {name: [] for name in solvers}
-    for _ in range(_ROUNDS):
-        for name, solve in solvers.items():
-            time.sleep(_PAUSE)
-            times[name] += [timed(solve)[0] for _ in range(_REPEATS)]
-    results = {name: (float(np.median(times[name])), first[name][1]) for name in solvers}
-    results["entropy-pooling"] = timed(lambda: entropy_pooling(problem))
-
-    print("\nOne solve, {:,} x {}, float64".format(*problem.payoffs.shape))
-    print(f"  {'solver':28}{'median ms':>10}{'over ours':>11}{'residual':>10}{'compile s':>11}")
-    for name, (seconds, weights) in results.items():
-        compiling = f"{first[name][0] - seconds:.1f}" if name.startswith("entrojax") else "-"
-        ratio, residual = seconds / results["entrojax"][0], problem.residual(weights)
-        print(f"  {name:28}{1e3 * seconds:10.0f}{ratio:11.1f}{residual:10.0e}{compiling:>11}")

@@ -33,6 +33,16 @@ def quotes_by_date(problem: Problem, dates: int) -> np.ndarray:
     return _tilted_prices(problem, strength * _directions(dates, len(problem.quotes)))
 
 
+def floating_payment(problem: Problem) -> np.ndarray:
+    """The one that is fixed in five years, which the benchmark's claims are written on."""
+    return problem.payoffs[:, 19].copy()
+
+
+def call_payoff(problem: Problem) -> np.ndarray:
+    payment = floating_payment(problem)
+    return np.maximum(payment - problem.prior @ payment, 0)
+
+
 def _some(problem: Problem, count: int) -> Problem:
     kept = ((np.arange(count) + 0.5) * len(problem.quotes) / count).astype(int)
     payoffs = np.ascontiguousarray(problem.payoffs[:, kept])
