@@ -7,12 +7,12 @@ The sample's error then scales with that difference, and not with the Hessian.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from entrojax.core._curvature import SAMPLE_ROWS, Square, gram, sample_rows, shifted_cholesky
 from entrojax.core._divergence import Scores
 from entrojax.core._dual import Dual
+from entrojax.core._linalg import cholesky, invert_root
 from entrojax.core._passes import PerScenario, Window, sweep
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates
@@ -39,7 +39,7 @@ def anchor_at(dual: Dual, point: Coordinates, score: Scores, moments: Coordinate
     root, _ = shifted_cholesky(hessian, epsilon(hessian) ** 0.8)
     identity = jnp.eye(len(root), dtype=root.dtype)
     # A payoff that does not vary has an empty column.
-    inverse = solve_triangular(root + identity * (jnp.diag(root) == 0)[None, :], identity)
+    inverse = invert_root(root + identity * (jnp.diag(root) == 0)[None, :])
 
     if len(curvatures) > SAMPLE_ROWS:
         leverage = curvatures * _squared_lengths(dual, inverse)
@@ -50,7 +50,7 @@ def anchor_at(dual: Dual, point: Coordinates, score: Scores, moments: Coordinate
     rows = dual.scaling.rows(dual.payoffs[chosen])
     whitened = matmul(rows, inverse)
     seen = dual.shards.sum(matmul(whitened.T * (curvatures[chosen] * counts)[None, :], whitened))
-    correction = solve_triangular(jnp.linalg.cholesky(seen + _UNSEEN * identity).T, identity)
+    correction = invert_root(cholesky(seen + _UNSEEN * identity))
     return Anchor(
         point=point,
         moments=moments,
@@ -69,7 +69,7 @@ def root_near(dual: Dual, anchor: Anchor, point: Coordinates) -> Square:
     # Whitened rows are so well conditioned that float32 is enough.
     rows = anchor.whitened * jnp.sqrt(curvatures).astype(jnp.float32)[:, None]
     seen = dual.shards.sum(jnp.einsum("ki,kj->ij", rows, rows, precision="highest"))
-    root = matmul(jnp.linalg.cholesky(seen.astype(point.dtype) + anchor.unseen).T, anchor.root)
+    root = matmul(cholesky(seen.astype(point.dtype) + anchor.unseen), anchor.root)
     return jnp.where(jnp.isfinite(root).all(), root, anchor.root)
 
 

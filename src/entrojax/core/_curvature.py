@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from entrojax.core._dual import Dual
+from entrojax.core._linalg import cholesky, eigen
 from entrojax.core._passes import Payoffs, PerScenario, Window, sweep
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, Scaling
@@ -21,7 +22,6 @@ Square = Float[Array, "1+instruments 1+instruments"]
 
 SAMPLE_ROWS = 4096
 _BLOCK_ROWS = 4096  # A block of standardised rows stays in cache until it has been multiplied.
-_BATCH = 4  # XLA spreads a batch of products over the cores better than a single one.
 _GOLDEN_RATIO = 0.6180339887498949
 _SINGLE_EPSILON = 2.0**-23
 
@@ -100,9 +100,7 @@ def gram(
     def add_block(window: Window, total: Square) -> Square:
         rows = scaling.rows(window.of(payoffs))
         rows = transform(rows * window.once(window.of(lengths))[:, None])
-        rows = rows.reshape(_BATCH if size == _BLOCK_ROWS else 1, -1, 1 + instruments)
-        products = jnp.einsum("bki,bkj->bij", rows, rows, precision="highest")
-        return total + products.astype(total.dtype).sum(axis=0)
+        return total + jnp.einsum("ki,kj->ij", rows, rows, precision="highest").astype(total.dtype)
 
     empty = jnp.zeros((1 + instruments, 1 + instruments), payoffs.dtype)
     return shards.sum(sweep(payoffs, size, add_block, empty))
@@ -115,14 +113,14 @@ def shifted_cholesky(hessian: Square, shift: float) -> tuple[Square, Float[Array
     woken they spin, and halve the speed of the passes that follow.
     """
     unit, norms = _with_unit_diagonal(hessian)
-    lower = jnp.linalg.cholesky(unit + shift * jnp.eye(len(unit), dtype=unit.dtype))
-    return lower.T * norms[None, :], jnp.diag(lower).min() ** 2
+    upper = cholesky(unit + shift * jnp.eye(len(unit), dtype=unit.dtype))
+    return upper * norms[None, :], jnp.diag(upper).min() ** 2
 
 
 def _factorise(hessian: Square) -> _Factor:
     """Eigenvalues below the Hessian's own rounding error are raised to it."""
     unit, norms = _with_unit_diagonal(hessian)
-    values, vectors = jnp.linalg.eigh(unit)
+    values, vectors = eigen(unit)
     lengths = jnp.sqrt(jnp.maximum(values, epsilon(values) * values[-1]))
     return _Factor(
         root=lengths[:, None] * vectors.T * norms[None, :],

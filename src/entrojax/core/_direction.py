@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Bool, Float, Int
 
 from entrojax.core._curvature import Square
 from entrojax.core._dual import Dual
+from entrojax.core._linalg import cholesky, solve_with_root, triangular_root
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates
 from entrojax.core._tracing import run_if
@@ -79,12 +79,12 @@ def _solve_on_face(
     """By Cholesky; or, if squaring the root has lost a direction, by QR of the root itself."""
     diagonal = jnp.where(free, diagonal, 1)
     face = jnp.where(free[:, None] & free[None, :], hessian, 0) + jnp.diag(diagonal)
-    lower = jnp.linalg.cholesky(face)
+    upper = cholesky(face)
 
     def from_root() -> Square:
         stacked = jnp.concatenate([jnp.where(free[None, :], root, 0), jnp.diag(diagonal**0.5)])
-        return jnp.linalg.qr(stacked, mode="r").T
+        return triangular_root(stacked)
 
-    sound = (jnp.diag(lower) ** 2 > epsilon(face) ** 0.8 * jnp.diag(face)).all()
-    lower = run_if(~sound, from_root, lower)
-    return jnp.where(free, cho_solve((lower, True), jnp.where(free, right, 0)), 0)
+    sound = (jnp.diag(upper) ** 2 > epsilon(face) ** 0.8 * jnp.diag(face)).all()
+    upper = run_if(~sound, from_root, upper)
+    return jnp.where(free, solve_with_root(upper, jnp.where(free, right, 0)), 0)

@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax.core._curvature import Square, precise_root
+from entrojax.core._linalg import singular
 from entrojax.core._passes import Payoffs, rows_summed, rows_times
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, Problem, Scaling, Solution
@@ -81,7 +82,7 @@ def _whitening(problem: Problem, solution: Solution, curvatures: Array, variance
 
     norms = jnp.linalg.norm(stacked, axis=0)
     gains = jnp.where(norms > 0, 1 / norms, 0)
-    _, values, vectors = jnp.linalg.svd(stacked * gains[None, :], full_matrices=False)
+    values, vectors = singular(stacked * gains[None, :])
     # A direction is redundant if it is lost in the rounding of the payoffs that make it up.
     length = jnp.sqrt(shards.sum(curvatures.sum()))
     level = jnp.pad(abs(scaling.centre) * scaling.gain, (1, 0)) * gains * length

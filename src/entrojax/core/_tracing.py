@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float
 
 from entrojax.core._shards import varying_like
@@ -24,9 +25,19 @@ def concrete(value: Any) -> np.ndarray | None:
 
 def run_if(needed: Bool[Array, ""], compute: Callable[[], T], otherwise: T) -> T:
     """`lax.cond` that still saves the work under `vmap`, when no member of the batch needs it."""
-    return lax.while_loop(
-        lambda carry: carry[0], lambda _: (jnp.asarray(False), compute()), (needed, otherwise)
-    )[1]
+    return lax.cond(
+        _any_in_batch(needed), lambda: select(needed, compute(), otherwise), lambda: otherwise
+    )
+
+
+@custom_vmap
+def _any_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    return flag
+
+
+@_any_in_batch.def_vmap
+def _any_in_batch_rule(_: int, __: list[bool], flags: Bool[Array, " batch"]) -> tuple[Array, bool]:
+    return _any_in_batch(flags.any()), False
 
 
 def in_batches(function: Callable[[Any], T], items: Any, most: int) -> T:
