@@ -5,8 +5,10 @@ are over the device's own scenarios.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
@@ -22,6 +24,9 @@ T = TypeVar("T")
 
 _CACHE_BYTES = 6 * 2**20
 _MOST_COLUMNS, _HELD_ENTRIES = 32, 2**22
+
+# Reverse mode would otherwise keep every standardised block, which is a copy of the matrix.
+_recomputed = partial(jax.checkpoint, prevent_cse=False)
 
 
 class Window(NamedTuple):
@@ -104,8 +109,12 @@ def rows_times(
     payoffs: Payoffs, scaling: Scaling, right: Float[Array, "1+instruments columns"]
 ) -> Float[Array, "scenarios columns"]:
     """The standardised rows times `right`. Payoffs that are not finite count as zero."""
-    products = lax.map(lambda block: matmul(_rows(block, scaling), right), _in_blocks(payoffs))
-    return products.reshape(len(payoffs), -1)
+
+    @_recomputed
+    def product(block: Payoffs) -> Array:
+        return matmul(_rows(block, scaling), right)
+
+    return lax.map(product, _in_blocks(payoffs)).reshape(len(payoffs), -1)
 
 
 def rows_summed(
@@ -114,6 +123,7 @@ def rows_summed(
     """The transpose of `rows_times`."""
     blocks = _in_blocks(payoffs)
 
+    @_recomputed
     def add(total: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
         return total + matmul(block[1].T, _rows(block[0], scaling)), None
 

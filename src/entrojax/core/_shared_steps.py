@@ -95,10 +95,11 @@ def shared_pass(dual: Dual, points: Points) -> tuple[Points, Float[Array, " date
 
     def visit(window: Window, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         rows = dual.scaling.rows(window.of(dual.payoffs))
-        prior = window.once(window.of(dual.prior))[None, :]
-        score = dual.divergence.origin + jnp.einsum("di,ki->dk", points, rows, precision="highest")
+        prior = window.once(window.of(dual.prior))[:, None]
+        score = dual.divergence.origin + matmul(rows, points.T)
         weights = jnp.where(prior > 0, prior * dual.divergence.ratio(score), 0)
-        return sums[0] + matmul(weights, rows), sums[1] + (weights**2).sum(axis=1)
+        moments = jnp.einsum("kd,ki->di", weights, rows, precision="highest")
+        return sums[0] + moments, sums[1] + (weights**2).sum(axis=0)
 
     nothing = jnp.zeros_like(points), jnp.zeros_like(points[:, 0])
     moments, squares = dual.shards.sum(sweep(dual.payoffs, _BLOCK_ROWS, visit, nothing))
