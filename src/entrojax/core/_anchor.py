@@ -7,7 +7,7 @@ The sample's error then scales with that difference, and not with the Hessian.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from entrojax.core._curvature import SAMPLE_ROWS, Square, gram, sample_rows, shifted_cholesky
 from entrojax.core._divergence import Scores
@@ -20,6 +20,7 @@ from entrojax.core._problem import Coordinates
 # In a direction where the sample holds less than this share of the anchor's curvature, the anchor's
 # own is trusted instead.
 _UNSEEN = 0.01
+_SINGLE_PIVOT = 1e-6
 
 
 class Anchor(NamedTuple):
@@ -31,12 +32,14 @@ class Anchor(NamedTuple):
     """Scaled so that, with the anchor's curvatures, their Gram matrix and `unseen` sum to I."""
     unseen: Square
     prior: Float[Array, " sample"]
+    single_resolves: Bool[Array, ""]
+    """Whether float32 passes, being less precise than the problem, still see every direction."""
 
 
 def anchor_at(dual: Dual, point: Coordinates, score: Scores, moments: Coordinates) -> Anchor:
     curvatures = dual.curvatures(score)
     hessian = gram(dual.payoffs, dual.scaling, curvatures, dual.shards)
-    root, _ = shifted_cholesky(hessian, epsilon(hessian) ** 0.8)
+    root, least_pivot = shifted_cholesky(hessian, epsilon(hessian) ** 0.8)
     identity = jnp.eye(len(root), dtype=root.dtype)
     # A payoff that does not vary has an empty column.
     inverse = invert_root(root + identity * (jnp.diag(root) == 0)[None, :])
@@ -59,6 +62,7 @@ def anchor_at(dual: Dual, point: Coordinates, score: Scores, moments: Coordinate
         whitened=matmul(whitened, correction).astype(jnp.float32),
         unseen=_UNSEEN * matmul(correction.T, correction),
         prior=dual.prior[chosen] * counts,
+        single_resolves=(least_pivot > _SINGLE_PIVOT) & (root.dtype != jnp.float32),
     )
 
 

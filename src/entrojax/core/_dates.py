@@ -112,7 +112,7 @@ def _from_next_anchor(
     dual = dual_of(own)
     multipliers = alone.dual[1:] / alone.scaling.scale
     point = alone.dual.at[1:].set(multipliers * dual.scaling.scale)
-    (moments,), (effective,) = shared_pass(dual, point[None, :])
+    (moments,), (effective,) = shared_pass(dual, point[None, :], point.dtype)
     solved = alone.solved & (dual.residuals(point, moments) <= dual.tolerance)[1:].all()
     status = jnp.where(alone.solved & ~solved, jnp.int32(Status.STALLED), alone.status)
     steps = group.verdicts.steps[date] + alone.steps

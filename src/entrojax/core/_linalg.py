@@ -1,7 +1,7 @@
 """Factorisations of small matrices. They are not for differentiating.
 
 On a CPU, a batched LAPACK call holds one of XLA's threads while it waits for the others. As many
-such calls at once as there are threads wait for ever, so under `vmap` these take a matrix at a time.
+such calls at once as there are threads wait for ever, so under `vmap` these go matrix by matrix.
 """
 
 import functools

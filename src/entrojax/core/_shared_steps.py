@@ -1,7 +1,8 @@
 """Quasi-Newton steps for many dates at once, each pass over the scenarios serving a tile of them.
 
 These steps only ever say "solved", and only on a checked residual. A date that stops making
-progress drops out at once, and is left to the one-date solver and its verdict.
+progress drops out at once, and is left to the one-date solver and its verdict. All dates first come
+near with float32 passes, at half the price, and then finish in full precision.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, DTypeLike, Float, Int
 
 from entrojax.core._anchor import Anchor, root_near
 from entrojax.core._curvature import fold_in
@@ -29,6 +30,7 @@ _PATIENCE = 6  # Steps that a date may take without halving its residual.
 _REFRESH_MOVE = 0.1  # A step that moves scores by this much, on average, makes the factor stale.
 _OVERSHOOT = 0.5  # The slope at the end of a step may be this share of the one at its start.
 _BACKTRACK = 4.0
+_NEAR = 3e-4  # In spreads; well above the rounding of a float32 pass.
 
 Points = Float[Array, "dates 1+instruments"]
 
@@ -61,17 +63,20 @@ def solve_near(
     most_steps = jnp.minimum(max_steps, _MOST_STEPS)
 
     def one_round(group: Progress) -> Progress:
-        order = jnp.argsort(~group.active)
+        far = group.active & (group.best_error > _NEAR) & anchor.single_resolves
+        rough = far.any()
+        due = jnp.where(rough, far, group.active)
+        order = jnp.argsort(~due)
 
         def one_tile(tile: Array, group: Progress) -> Progress:
             dates = lax.dynamic_slice_in_dim(order, tile * size, size)
-            before, own = jax.tree.map(lambda x: x[dates], (group, quotes))
-            after = _step_tile(anchor, dual_of, own, before, most_steps)
+            before, own, moving = jax.tree.map(lambda x: x[dates], (group, quotes, due))
+            after = _step_tile(anchor, dual_of, own, before, moving, rough, most_steps)
             return jax.tree.map(lambda x, new: x.at[dates].set(new), group, after)
 
-        return lax.fori_loop(0, -(-group.active.sum() // size), one_tile, group)
+        return lax.fori_loop(0, -(-due.sum() // size), one_tile, group)
 
-    def start(active: Bool[Array, ""]) -> Progress:
+    def start(quotes: Sides, active: Bool[Array, ""]) -> Progress:
         zero, none = jnp.zeros_like(anchor.point[0]), jnp.int32(0)
         return Progress(
             point=anchor.point,
@@ -79,7 +84,7 @@ def solve_near(
             root=anchor.root,
             stale=zero,
             length=zero + 1,
-            best_error=zero + jnp.inf,
+            best_error=dual_of(quotes).residuals(anchor.point, anchor.moments).max(),
             idle=none,
             steps=none,
             effective=zero,
@@ -87,19 +92,28 @@ def solve_near(
             active=active & (most_steps > 0),
         )
 
-    return lax.while_loop(lambda group: group.active.any(), one_round, jax.vmap(start)(wanted))
+    first = jax.vmap(start)(quotes, wanted)
+    return lax.while_loop(lambda group: group.active.any(), one_round, first)
 
 
-def shared_pass(dual: Dual, points: Points) -> tuple[Points, Float[Array, " dates"]]:
-    """The moments and effective scenarios of each point, from its multipliers alone."""
+def shared_pass(
+    dual: Dual, points: Points, dtype: DTypeLike
+) -> tuple[Points, Float[Array, " dates"]]:
+    """The moments and effective scenarios of each point, from its multipliers alone.
+
+    Each block of rows is worked out in `dtype`.
+    """
+    divergence, columns = jax.tree.map(lambda x: x.astype(dtype), (dual.divergence, points.T))
 
     def visit(window: Window, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        rows = dual.scaling.rows(window.of(dual.payoffs))
         prior = window.once(window.of(dual.prior))[:, None]
-        score = dual.divergence.origin + matmul(rows, points.T)
-        weights = jnp.where(prior > 0, prior * dual.divergence.ratio(score), 0)
+        # A row outside the prior is emptied, or its ratio might be infinite.
+        rows = jnp.where(prior > 0, dual.scaling.rows(window.of(dual.payoffs)), 0)
+        rows = rows.astype(dtype)
+        weights = prior.astype(dtype) * divergence.ratio(divergence.origin + matmul(rows, columns))
         moments = jnp.einsum("kd,ki->di", weights, rows, precision="highest")
-        return sums[0] + moments, sums[1] + (weights**2).sum(axis=0)
+        squares = (weights**2).sum(axis=0)
+        return sums[0] + moments.astype(points.dtype), sums[1] + squares.astype(points.dtype)
 
     nothing = jnp.zeros_like(points), jnp.zeros_like(points[:, 0])
     moments, squares = dual.shards.sum(sweep(dual.payoffs, _BLOCK_ROWS, visit, nothing))
@@ -111,15 +125,17 @@ def _step_tile(
     dual_of: Callable[[Sides], Dual],
     quotes: Sides,
     tile: Progress,
+    moving: Bool[Array, " dates"],
+    rough: Bool[Array, ""],
     most_steps: Int[Array, ""],
 ) -> Progress:
     grid = dual_of(jax.tree.map(lambda x: x[0], quotes))
 
-    def refreshed(date: Progress) -> Progress:
+    def refreshed(date: Progress, moves: Array) -> Progress:
         def refresh() -> tuple[Array, Array]:
             return root_near(grid, anchor, date.point), jnp.zeros_like(date.stale)
 
-        due = date.active & (date.stale > _REFRESH_MOVE)
+        due = moves & (date.stale > _REFRESH_MOVE)
         root, stale = run_if(due, refresh, (date.root, date.stale))
         return date._replace(root=root, stale=stale)
 
@@ -129,27 +145,37 @@ def _step_tile(
         return date.length * direction
 
     def judge(quotes: Sides, date: Progress, *trial: Array) -> Progress:
-        after = _after_trial(dual_of(quotes), date, *trial)
+        after = _after_trial(dual_of(quotes), date, *trial, rough)
         going = ~after.solved & (after.idle < _PATIENCE) & (after.steps < most_steps)
-        return select(date.active, after._replace(active=going), date)
+        return after._replace(active=going)
 
     # Dates that only fill the tile may be invalid, so they borrow the quotes of the first.
-    quotes = jax.tree.map(lambda x: jnp.where(tile.active[:, None], x, x[:1]), quotes)
-    tile = lax.map(refreshed, tile)
+    quotes = jax.tree.map(lambda x: jnp.where(moving[:, None], x, x[:1]), quotes)
+    tile = lax.map(lambda each: refreshed(*each), (tile, moving))
     moves = jax.vmap(propose)(quotes, tile)
-    return jax.vmap(judge)(quotes, tile, moves, *shared_pass(grid, tile.point + moves))
+    trials = tile.point + moves
+    found = lax.cond(
+        rough,
+        lambda: shared_pass(grid, trials, jnp.float32),
+        lambda: shared_pass(grid, trials, trials.dtype),
+    )
+    return jax.vmap(select)(moving, jax.vmap(judge)(quotes, tile, moves, *found), tile)
 
 
 def _after_trial(
-    dual: Dual, date: Progress, move: Coordinates, moments: Coordinates, effective: Array
+    dual: Dual,
+    date: Progress,
+    move: Coordinates,
+    moments: Coordinates,
+    effective: Array,
+    rough: Bool[Array, ""],
 ) -> Progress:
     """Keep the trial unless it overshot."""
     point, response = date.point + move, moments - date.moments
     first_slope = slope_at_start(dual, date.point, date.moments, move)
     last_slope = first_slope + ((response + dual.variance * move) * move).sum()
-    solved = dual.converged(point, moments)
-    kept = solved | (last_slope <= -_OVERSHOOT * first_slope)
-    error = dual.residuals(point, moments).max()
+    converged, error = dual.converged(point, moments), dual.residuals(point, moments).max()
+    kept = converged | (last_slope <= -_OVERSHOOT * first_slope)
     improved = kept & (error < date.best_error / 2)
     return date._replace(
         point=jnp.where(kept, point, date.point),
@@ -161,5 +187,5 @@ def _after_trial(
         idle=jnp.where(improved, 0, date.idle + 1),
         steps=date.steps + 1,
         effective=effective,
-        solved=solved,
+        solved=converged & ~rough,
     )

@@ -1,7 +1,6 @@
 """The main job: a cap surface from a history of rates."""
 
 import datetime
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -10,6 +9,7 @@ import jax
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.core._limits import memory_bytes
 from entrojax.frames import _example
 from entrojax.frames._history import curve_on, dynamics_of
 from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
@@ -233,15 +233,11 @@ def _parse_noise(text: str) -> float:
 
 def _require_memory(scenarios: int, resets: int, quotes: int) -> None:
     """Refuse what plainly cannot fit, since running out of memory kills the process."""
-    if not hasattr(os, "sysconf"):
+    if (memory := memory_bytes()) is None:
         return
-    most = (
-        os.sysconf("SC_PHYS_PAGES")
-        * os.sysconf("SC_PAGE_SIZE")
-        // (8 * (14 * resets + 3 * quotes + 128))
-    )
+    most = memory // (8 * (14 * resets + 3 * quotes + 128))
     if scenarios > most:
         raise InputError(
-            f"`scenarios` is {scenarios:,}, but this machine's memory holds about {most:,} for "
+            f"`scenarios` is {scenarios:,}, but the device's memory holds about {most:,} for "
             "these caps. Ask for fewer."
         )
