@@ -31,9 +31,16 @@ def random_market(seed, scenarios=60, instruments=5, tilt=0.5):
     return Market(payoffs, weights @ payoffs / weights.sum(), prior / prior.sum(), claim)
 
 
+def dated_prices(market, dates=40, tilt=0.4):
+    """Feasible prices, (dates, instruments), each from its own random tilt of the prior."""
+    slopes = np.random.default_rng(dates).standard_normal((dates, len(market.prices)))
+    weights = market.prior * np.exp(tilt * np.tanh(slopes @ market.payoffs.T))
+    return weights @ market.payoffs / weights.sum(axis=1, keepdims=True)
+
+
 def mixed_quotes(prices):
     """In turn: exact, bid–ask, a floor, a ceiling, noisy, and a noisy bid–ask."""
-    kind = np.arange(len(prices)) % 6
+    kind = np.arange(prices.shape[-1]) % 6
     below = np.choose(kind, [0, 0.01, 0, np.inf, 0, 0.005])
     above = np.choose(kind, [0, 0.01, np.inf, 0, 0, 0.005])
     return ej.Quotes(prices - below, prices + above, np.choose(kind, [0, 0, 0, 0, 0.05, 0.03]))

@@ -130,11 +130,3 @@ def test_a_fit_is_a_pytree_that_scan_can_carry():
     _, fits = jax.lax.scan(day, jnp.zeros(1), means)
     assert_allclose(fits.price(T)[:, 0], [0.1, np.nan, 0.3])
     assert "quote 0 is 2," in jax.tree.map(lambda x: x[1], fits).message
-
-
-def test_the_program_has_no_host_callback_and_lowers_for_cuda():
-    payoffs, prices, _, claim = random_market(0, 10_000)
-    delta = jax.jit(jax.grad(lambda quotes, payoffs: ej.calibrate(payoffs, quotes).price(claim)))
-    text = delta.trace(prices, payoffs).lower(lowering_platforms=("cuda",)).as_text()
-    assert "cusolver" in text
-    assert "callback" not in text

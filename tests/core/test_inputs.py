@@ -43,7 +43,7 @@ def test_a_bad_value_raises_or_becomes_a_status(given, words):
         ({"payoffs": T.astype(complex)}, "real numbers"),
         ({"payoffs": np.ma.masked_less(T, 0)}, "masked"),
         ({"quotes": ["0.5"]}, "real numbers"),
-        ({"quotes": [[0.5], [0.2]]}, "jax.vmap"),
+        ({"quotes": [[0.5], [0.2]]}, "calibrate_many"),
         ({"prior": [1, 1]}, "one entry per row"),
         ({"gamma": [0, 1]}, "scalar"),
         ({"method": "bfgs"}, "choose one of"),
