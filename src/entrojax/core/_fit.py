@@ -21,7 +21,7 @@ class Fit(Result):
     comes out of `vmap` puts the batch axes in front of each shape.
     """
 
-    _solution: Solution
+    _solution: Solution  # pyright: ignore[reportIncompatibleVariableOverride]
 
     @property
     def message(self) -> str:

@@ -137,7 +137,8 @@ def with_scores(problem: Problem, optimum: Optimum) -> Solution:
     tilt = rows_times(problem.payoffs, optimum.scaling, optimum.dual[:, None])[:, 0]
     # The derivative of the first multiplier includes the origin's.
     score = problem.usable(lax.stop_gradient(problem.finite_divergence).origin + tilt)
-    return Solution(optimum.dual, optimum.scaling, *optimum.by_date[1:], score)
+    dual, status, steps, arbitrage = optimum.by_date
+    return Solution(dual, optimum.scaling, status, steps, arbitrage, score)
 
 
 def _rows(block: Payoffs, scaling: Scaling) -> Array:

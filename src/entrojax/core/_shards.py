@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.core import Tracer
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
@@ -105,7 +106,7 @@ def _leading_axes(array: Any, name: str) -> tuple[AbstractMesh | None, Axes]:
     """Under `jit` an automatic mesh hides how an array is split, so its axis is found by name."""
     if not isinstance(array, jax.Array):
         return None, ()
-    traced = isinstance(array, jax.core.Tracer)
+    traced = isinstance(array, Tracer)
     sharding = jax.typeof(array).sharding if traced else array.sharding
     if not isinstance(sharding, NamedSharding):
         return None, ()

@@ -144,8 +144,8 @@ def _step_tile(
         direction = search_direction(dual_of(quotes), date.point, date.moments, date.root, ridge)
         return date.length * direction
 
-    def judge(quotes: Sides, date: Progress, *trial: Array) -> Progress:
-        after = _after_trial(dual_of(quotes), date, *trial, rough)
+    def judge(quotes: Sides, date: Progress, move: Array, found: tuple[Array, Array]) -> Progress:
+        after = _after_trial(dual_of(quotes), date, move, *found, rough)
         going = ~after.solved & (after.idle < _PATIENCE) & (after.steps < most_steps)
         return after._replace(active=going)
 
@@ -159,7 +159,7 @@ def _step_tile(
         lambda: shared_pass(grid, trials, jnp.float32),
         lambda: shared_pass(grid, trials, trials.dtype),
     )
-    return jax.vmap(select)(moving, jax.vmap(judge)(quotes, tile, moves, *found), tile)
+    return jax.vmap(select)(moving, jax.vmap(judge)(quotes, tile, moves, found), tile)
 
 
 def _after_trial(
