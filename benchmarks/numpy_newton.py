@@ -13,11 +13,15 @@ class Solved(NamedTuple):
     steps: int
 
 
-def numpy_newton(problem: Problem, scales: np.ndarray, start: Solved | None = None) -> Solved:
+def numpy_newton(
+    problem: Problem, scales: np.ndarray, start: Solved | None = None, *, tuned: bool = True
+) -> Solved:
     """Solve until every quote is met within entrojax's tolerance, in units of `scales`.
 
     It never copies the matrix. A step reads it three times, and the line search not at all.
+    Unless `tuned`, the Hessian is the one line that most programs would write, which does copy it.
     """
+    moments = _moments if tuned else _plain_moments
     payoffs, quotes, prior, gamma, half_spreads = problem
     spreads = np.zeros_like(quotes) if half_spreads is None else half_spreads
     score = np.zeros_like(prior) if start is None else start.score
@@ -33,10 +37,10 @@ def numpy_newton(problem: Problem, scales: np.ndarray, start: Solved | None = No
 
         # The multiplier of Σq = 1 is eliminated, which centres the Hessian.
         if gamma == 0:
-            mass, centre, second = total, gaps + quotes, _moments(payoffs, weights, False)[1]
+            mass, centre, second = total, gaps + quotes, moments(payoffs, weights, False)[1]
         else:
             curvature = weights / np.maximum(1 + gamma * score, 1e-300)
-            mass, (first, second) = curvature.sum(), _moments(payoffs, curvature, True)
+            mass, (first, second) = curvature.sum(), moments(payoffs, curvature, True)
             centre = first / mass
         hessian = second - mass * np.outer(centre, centre)
         gradient = total * gaps - (total - 1) * (centre - quotes)
@@ -75,6 +79,12 @@ def _potential(score: np.ndarray, prior: np.ndarray, gamma: float) -> tuple[floa
         return np.inf, prior
     weights = prior * np.maximum(base, 0) ** (1 / gamma)
     return (-prior @ np.log(base) if gamma == -1 else weights @ base / (gamma + 1)), weights
+
+
+def _plain_moments(
+    payoffs: np.ndarray, weights: np.ndarray, with_first: bool
+) -> tuple[np.ndarray | None, np.ndarray]:
+    return weights @ payoffs if with_first else None, payoffs.T @ (weights[:, None] * payoffs)
 
 
 def _moments(

@@ -33,16 +33,22 @@ def _row(problem: Problem, **options: Any) -> Row:
         return fit, fit.weights
 
     jax.clear_caches()  # Or a variant would find the program of the one before.
-    ours, peer, one_pass = compare(
+    ours, peer, plain, one_pass = compare(
         {"entrojax": calibrate},
-        {"peer": lambda: numpy_newton(problem, scales), "pass": lambda: problem.payoffs @ scales},
-        repeats=5,
+        {
+            "peer": lambda: numpy_newton(problem, scales),
+            "plain": lambda: numpy_newton(problem, scales, tuned=False),
+            "pass": lambda: problem.payoffs @ scales,
+        },
+        rounds=5,
+        repeats=7,
     ).values()
     fit, weights = ours.result
     return {
         "ms": ours.ms,
         "NumPy ms": peer.ms,
         "speed-up": peer.seconds / ours.seconds,
+        "over plain NumPy": plain.seconds / ours.seconds,
         "residual": problem.residual(weights),
         "NumPy residual": problem.residual(peer.result.weights),
         "distance": float(abs(np.asarray(weights) - peer.result.weights).sum()),

@@ -104,17 +104,20 @@ class CressieRead(Divergence):
     def _log_ratio(self, score: Scores) -> tuple[Scores, Bool[Array, " scenarios"]]:
         base = self._base(score)
         inside = base > 0
-        shifted = jnp.log(jnp.where(inside, base, 1)) / self._divisor
-        plain = jnp.where(inside & ~self._shifted, score, 0)
-        return jnp.where(self._shifted, shifted, plain * _log1p_over(self.gamma * plain)), inside
+        base = jnp.where(inside, base, 1)
+        logarithm, plain = jnp.log(base), jnp.where(inside & ~self._shifted, score, 0)
+        unshifted = plain * _log1p_over(self.gamma * plain, base, logarithm)
+        return jnp.where(self._shifted, logarithm / self._divisor, unshifted), inside
 
 
-def _log1p_over(x: Array) -> Array:
-    """log(1 + x) / x, with the right derivatives at zero."""
+def _log1p_over(x: Array, base: Array, logarithm: Array) -> Array:
+    """log(1 + x) / x, with the right derivatives at zero, from `base = 1 + x` and its logarithm.
+
+    Dividing by `base − 1` cancels the rounding of `base`, and saves a second logarithm.
+    """
     small = abs(x) < epsilon(x) ** 0.2
-    safe = jnp.where(small, 1, x)
     series = 1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5)))
-    return jnp.where(small, series, jnp.log1p(safe) / safe)
+    return jnp.where(small, series, logarithm / jnp.where(small, 1, base - 1))
 
 
 def _expm1_over(x: Array) -> Array:

@@ -67,15 +67,16 @@ class Dual(eqx.Module):
     def full_step(self, score: Scores, direction: Coordinates) -> tuple[Scores, Coordinates]:
         """The change of the scores, and the moments after all of it: together, one pass."""
 
-        def visit(window: Window, carry: tuple[Scores, Array]) -> tuple[Scores, Array]:
+        def visit(window: Window, carry: tuple[Array, ...]) -> tuple[Array, ...]:
             rows = window.of(self.payoffs)
             change = self._scores(rows, direction)
             weights = self._weights(window.of(self.prior), window.of(score) + change)
-            return window.put(change, carry[0]), carry[1] + weighted_sum(rows, window.once(weights))
+            sums = carry[2] + weighted_sum(rows, window.once(weights))
+            return window.put(change, carry[0]), window.put(weights, carry[1]), sums
 
-        nothing = jnp.zeros_like(score), jnp.zeros_like(self.scaling.centre)
-        change, sums = sweep(score, cached_rows(self.payoffs), visit, nothing)
-        return change, self._moments(self.weights(score + change), sums)
+        nothing = jnp.zeros_like(score), jnp.zeros_like(score), jnp.zeros_like(self.scaling.centre)
+        change, weights, sums = sweep(score, cached_rows(self.payoffs), visit, nothing)
+        return change, self._moments(weights, sums)
 
     def curvatures(self, score: Scores) -> PerScenario:
         """The weight of each row in the Hessian."""
