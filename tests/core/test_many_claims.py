@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from problems import dated_prices, random_market
@@ -44,6 +45,12 @@ def test_terms_may_be_several_whole_numbers_or_differentiated(fit):
     assert_allclose(jax.grad(total)(jnp.ones(3)), MARKET.prices[columns], atol=1e-9)
 
 
+def test_a_table_names_the_terms_and_one_may_be_infinite(fit):
+    book = pd.DataFrame({"strike": STRIKES[:2], "cap": [np.inf, 0.5]})
+    prices = fit.price(lambda term: jnp.minimum(call(term["strike"]), term["cap"]), over=book)
+    assert_allclose(prices, np.asarray(fit.weights) @ np.minimum(CALLS[:, :2], [np.inf, 0.5]))
+
+
 @pytest.mark.parametrize(
     ("payoff", "over", "message"),
     [
@@ -51,7 +58,8 @@ def test_terms_may_be_several_whole_numbers_or_differentiated(fit):
         (CALLS, STRIKES, "goes with"),
         (call, 1.0, "one entry per claim"),
         (call, (STRIKES, STRIKES[1:]), "one entry per claim"),
-        (call, [1.0, np.nan], r"over\[1\]"),
+        (call, [np.inf, np.nan], r"over\[1\]"),
+        (lambda strike: np.maximum(MARKET.claim, strike), STRIKES, "jax.numpy in place of NumPy"),
         (lambda strike: call(strike)[1:], STRIKES, "one value per scenario"),
     ],
 )

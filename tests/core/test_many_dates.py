@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cap_problem import Problem
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
 from numpy.testing import assert_allclose, assert_array_equal
 from numpy_newton import numpy_newton
 from problems import dated_prices, mixed_quotes, random_market
@@ -69,6 +70,20 @@ def test_redundant_instruments_extreme_units_and_scenarios_outside_the_prior(gam
         assert_allclose(fits[date].weights, alone.weights, atol=1e-8)
 
 
+def test_a_level_that_dwarfs_its_spread_stalls_no_date():
+    level, size = np.array([1e6, 0, 0, 0, 0, 0]), np.array([0.01, 1, 1, 1, 1, 1])
+    fits = ej.calibrate_many(level + size * PAYOFFS, level + size * PRICES, PRIOR, throw=True)
+    expected = ej.calibrate_many(PAYOFFS, PRICES, PRIOR).price(CLAIM)
+    assert_allclose(fits.price(CLAIM), expected, atol=1e-5)
+
+
+def test_a_mesh_of_one_device_changes_nothing():
+    mesh = jax.make_mesh((1,), ("scenarios",), (AxisType.Explicit,))
+    payoffs = jax.device_put(PAYOFFS, NamedSharding(mesh, PartitionSpec("scenarios")))
+    fit = ej.calibrate(payoffs, PRICES[0], PRIOR)
+    assert_allclose(fit.weights, ej.calibrate(PAYOFFS, PRICES[0], PRIOR).weights, atol=1e-12)
+
+
 def spoiled_prices():
     prices = PRICES.copy()
     prices[3, 0], prices[11, 2] = -1.0, np.nan
@@ -111,6 +126,12 @@ def test_too_few_steps_stall_and_an_invalid_grid_fails_every_date():
 def test_quotes_of_the_wrong_shape_are_refused(quotes):
     with pytest.raises(ej.InputError, match="a row for each of one or more dates"):
         ej.calibrate_many(PAYOFFS, quotes)
+
+
+@pytest.mark.parametrize("index", [slice(2), np.arange(2), 0.0])
+def test_fits_take_one_whole_number_as_an_index(index):
+    with pytest.raises(ej.InputError, match="whole number"):
+        ej.calibrate_many(PAYOFFS, PRICES, PRIOR)[index]
 
 
 def test_columns_in_another_order_are_refused():

@@ -34,8 +34,8 @@ def calibrate_many(
     """Calibrate one grid of scenarios to the quotes of many dates, in bounded memory.
 
     Each date gets the answer that `calibrate` would give it, to within the tolerance, whatever
-    becomes of the others. The result is differentiable like `calibrate`'s. Arguments that are not
-    described here are as there.
+    becomes of the others; only extreme weights can stall here and not there. The result is
+    differentiable like `calibrate`'s. Arguments that are not described here are as there.
 
     Args:
         payoffs: Discounted payoffs, (scenarios, instruments), the same on every date.
@@ -70,6 +70,8 @@ def calibrate_many(
             f"{listing([str(date) for date in failed])}, counting from 0. "
             f"On date {failed[0]}: {first.message}"
         )
+        if first.status == Status.STALLED:
+            message += " Or pass that date to `calibrate`, which can hold more extreme weights."
         if throw:
             raise failure(first.status, message, fits)
         warnings.warn(message, FailedDatesWarning, stacklevel=2)

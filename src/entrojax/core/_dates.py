@@ -123,19 +123,21 @@ def _from_next_anchor(
         start=jnp.where(solved, multipliers, group.start),
     )
 
+    # Rounding can part the solver's running scores from its multipliers. Shared steps mend that.
+    unpolished = alone.solved & ~solved
+
     def share() -> _Group:
+        wanted = group.open.at[date].set(unpolished)
         anchor = anchor_at(dual, point, alone.score, moments)
-        near = solve_near(anchor, dual_of, quotes, group.open, settings.max_steps)
+        near = solve_near(anchor, dual_of, quotes, wanted, settings.max_steps)
         before = group.verdicts._replace(steps=group.verdicts.steps + near.steps)
         status = jnp.full_like(before.status, Status.SOLVED)
         found = before._replace(dual=near.point, status=status, effective=near.effective)
         verdicts = jax.vmap(select)(near.solved, found, before)
         return _Group(verdicts, group.open & ~near.solved, group.anchors_tried + 1, group.start)
 
-    if len(group.open) <= _FEWEST_SHARING:
-        return group
     worthwhile = (group.open.sum() >= _FEWEST_SHARING) & (group.anchors_tried < _MOST_ANCHORS)
-    return run_if(solved & worthwhile, share, group)
+    return run_if(unpolished | (solved & worthwhile), share, group)
 
 
 def _most_typical(survey: Survey, quotes: Sides, among: Bool[Array, " dates"]) -> Int[Array, ""]:

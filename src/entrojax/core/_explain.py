@@ -109,6 +109,12 @@ def require_finite(name: str, array: Array) -> None:
         raise InputError(f"{fault}, {_MUST_BE_FINITE}")
 
 
+def require_numbers(name: str, array: Array) -> None:
+    """Refuse NaN wherever the values can be seen."""
+    if fault := _first_fault(name, lax.stop_gradient(array), jnp.isnan):
+        raise InputError(f"{fault}. Fill or remove it.")
+
+
 def _not_finite(values: Array) -> Array:
     return ~jnp.isfinite(values)
 

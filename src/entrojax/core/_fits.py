@@ -37,7 +37,7 @@ class Fits(Result):
         return len(self.status)
 
     def __getitem__(self, date: int) -> Fit:
-        if self.status.ndim != 1 or not hasattr(date, "__index__"):
+        if self.status.ndim != 1 or not _is_whole_number(date):
             raise InputError("Index the fits of one grid by a whole number, as in fits[0].")
         if not -len(self) <= (index := operator.index(date)) < len(self):
             raise IndexError(f"There is no date {index} among {len(self)}.")
@@ -46,6 +46,14 @@ class Fits(Result):
 
     def _derive(self, quantity: Quantity, *claims: Claims) -> Array:
         return _evaluate(quantity, self._problem, self._solution, claims)
+
+
+def _is_whole_number(value: Any) -> bool:
+    try:
+        operator.index(value)
+    except TypeError:
+        return False
+    return True
 
 
 def optima_layout(problem: Problem) -> Any:

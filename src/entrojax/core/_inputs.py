@@ -27,7 +27,7 @@ def build_problem(
     else:
         sides = {"quotes": quotes}
     by_date = [side for side in sides.values() if many and len(getattr(side, "shape", ())) == 2]
-    shards = shards_of(payoffs, *by_date)
+    shards = shards_of(payoffs, prior, *by_date)
     require_room(payoffs, max((len(side) for side in by_date), default=0), shards.scenario_shares)
     given = {"payoffs": payoffs, **sides} | ({} if prior is None else {"prior": prior})
     arrays = dict(zip(given, as_floats(**given), strict=True))

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.core import _quantities
-from entrojax.core._explain import require_finite
+from entrojax.core._explain import require_finite, require_numbers
 from entrojax.core._passes import columns_held
 from entrojax.core._precision import as_floats, as_real_array
 from entrojax.core._problem import Optimum, Problem
@@ -73,8 +73,8 @@ class Result(eqx.Module):
         Args:
             payoff: (scenarios,) or (scenarios, claims); or, with `over`, a JAX function from one
                 claim's terms to its payoff, (scenarios,).
-            over: The terms of many claims, such as strikes: an array, or a tuple or dict of
-                arrays, with the claims in front. Only a few payoffs are held at a time.
+            over: The terms of many claims, such as strikes: an array, a tuple or dict of arrays,
+                or a DataFrame, with the claims in front. Only a few payoffs are held at a time.
         """
         return self._per_claim(_quantities.price, payoff, over)
 
@@ -122,7 +122,14 @@ class Result(eqx.Module):
         prior, axis = self._problem.prior, self.status.ndim
 
         def checked(term: Any) -> Array:
-            (claim,) = as_floats(payoff=payoff(term))
+            try:
+                values = payoff(term)
+            except jax.errors.JAXTypeError as error:
+                raise InputError(
+                    "`payoff` must be a JAX function of its terms. Use jax.numpy in place of NumPy "
+                    "and of `if`, and index only JAX arrays with them."
+                ) from error
+            (claim,) = as_floats(payoff=values)
             if claim.shape != prior.shape[-1:]:
                 raise InputError(
                     f"`payoff` returns shape {claim.shape} for one entry of `over`, but must "
@@ -138,7 +145,9 @@ class Result(eqx.Module):
 
 
 def _terms(over: Any) -> Any:
-    """A list holds the claims; a tuple or dict holds their several terms."""
+    """A list holds the claims; a tuple, dict or table holds their several terms."""
+    if hasattr(over, "columns"):
+        over = {name: over[name] for name in over.columns}
     leaves, structure = jax.tree.flatten(over, is_leaf=lambda node: isinstance(node, list))
     arrays = [_term(leaf) for leaf in leaves]
     lengths = {array.shape[:1] for array in arrays}
@@ -155,5 +164,5 @@ def _term(values: Any) -> Array:
     array = as_real_array("over", values)
     if jnp.issubdtype(array.dtype, jnp.floating):
         (array,) = as_floats(over=array)
-        require_finite("over", array)
+        require_numbers("over", array)
     return jnp.asarray(array)

@@ -83,18 +83,23 @@ class Shards:
         return split(*arguments)
 
 
-def shards_of(payoffs: Any, *quotes_by_date: Any) -> Shards:
+def shards_of(payoffs: Any, prior: Any, *quotes_by_date: Any) -> Shards:
     mesh, scenarios = _leading_axes(payoffs, "scenarios")
     for side in quotes_by_date:
         dates_mesh, dates = _leading_axes(side, "dates")
         if dates and scenarios:
             raise InputError(
                 "Both the scenarios and the dates are split over devices. Split one of them: the "
-                "dates, unless `payoffs` is too large for one device."
+                "dates, unless `payoffs` is too large for one device. Under `jit`, an Auto mesh "
+                'axis named "scenarios" or "dates" counts as a split, so name only one of them.'
             )
         if dates:
             return Shards(dates_mesh, dates=dates)
-    return Shards(mesh, scenarios) if scenarios else Shards()
+    if scenarios:
+        return Shards(mesh, scenarios)
+    # Nothing is split, but explicit axes are part of an array's type, even on one device.
+    meshes = (_leading_axes(array, "")[0] for array in (payoffs, prior, *quotes_by_date))
+    return Shards(next((mesh for mesh in meshes if mesh and mesh.explicit_axes), None))
 
 
 def varying_like(tree: T, like: Array) -> T:
@@ -114,5 +119,5 @@ def _leading_axes(array: Any, name: str) -> tuple[AbstractMesh | None, Axes]:
     first = next(iter(sharding.spec), None) or ()
     axes = (first,) if isinstance(first, str) else tuple(first)
     if traced and (name, AxisType.Auto) in zip(mesh.axis_names, mesh.axis_types, strict=True):
-        axes = (name,)
+        axes = (name,) if array.ndim and len(array) % mesh.shape[name] == 0 else ()
     return mesh, tuple(axis for axis in axes if mesh.shape[axis] > 1)
