@@ -21,7 +21,11 @@ from entrojax.core._tracing import run_if
 Square = Float[Array, "1+instruments 1+instruments"]
 
 SAMPLE_ROWS = 4096
-_BLOCK_ROWS = 4096  # A block of standardised rows stays in cache until it has been multiplied.
+_BLOCK_ENTRIES = (
+    4000 * 80
+)  # A block of standardised rows stays in cache until it has been multiplied.
+_FEWEST_BLOCK_ROWS = 2000
+_FEWEST_COLUMNS = 4  # XLA multiplies fewer three times more slowly.
 _GOLDEN_RATIO = 0.6180339887498949
 _SINGLE_EPSILON = 2.0**-23
 
@@ -94,13 +98,15 @@ def gram(
 ) -> Square:
     """`Σ_k curvatures_k g_k g_kᵀ` of the standardised and transformed rows, block by block."""
     count, instruments = payoffs.shape
-    size = min(count, _BLOCK_ROWS)
+    size = min(count, max(_BLOCK_ENTRIES // (1 + instruments), _FEWEST_BLOCK_ROWS))
     lengths = jnp.sqrt(curvatures)
 
     def add_block(window: Window, total: Square) -> Square:
         rows = scaling.rows(window.of(payoffs))
         rows = transform(rows * window.once(window.of(lengths))[:, None])
-        return total + jnp.einsum("ki,kj->ij", rows, rows, precision="highest").astype(total.dtype)
+        rows = jnp.pad(rows, ((0, 0), (0, max(_FEWEST_COLUMNS - len(total), 0))))
+        products = jnp.einsum("ki,kj->ij", rows, rows, precision="highest")
+        return total + products[: len(total), : len(total)].astype(total.dtype)
 
     empty = jnp.zeros((1 + instruments, 1 + instruments), payoffs.dtype)
     return shards.sum(sweep(payoffs, size, add_block, empty))
