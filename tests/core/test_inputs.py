@@ -68,7 +68,7 @@ def test_pandas_labels_name_the_quotes_and_must_line_up():
     payoffs = pd.DataFrame({"forward": OUTCOMES, "call": CALL})
     with pytest.raises(ej.InfeasibleError, match="call is 2"):
         ej.calibrate(payoffs, pd.Series({"forward": 0.1, "call": 2.0}))
-    with pytest.raises(ej.InputError, match="reindex"):
+    with pytest.raises(ej.InputError, match=r"pass quotes\[payoffs.columns\]"):
         ej.calibrate(payoffs, pd.Series({"call": 0.5, "forward": 0.1}))
 
 
