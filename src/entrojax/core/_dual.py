@@ -17,11 +17,8 @@ from entrojax.core._divergence import Divergence, Scores
 from entrojax.core._passes import (
     Payoffs,
     PerScenario,
-    Window,
-    cached_rows,
     centred_sums,
     portfolio_payoff,
-    sweep,
     weighted_sum,
 )
 from entrojax.core._precision import epsilon, matmul
@@ -59,24 +56,12 @@ class Dual(eqx.Module):
 
     def scores(self, point: Coordinates) -> Scores:
         """`θ·g_k` for every scenario: one pass."""
-        return self._scores(self.payoffs, point)
+        holdings = point[1:] * self.scaling.gain
+        level = point[0] - matmul(self.scaling.centre, holdings)
+        return portfolio_payoff(self.payoffs, holdings) + level
 
     def weights(self, score: Scores) -> PerScenario:
-        return self._weights(self.prior, score)
-
-    def full_step(self, score: Scores, direction: Coordinates) -> tuple[Scores, Coordinates]:
-        """The change of the scores, and the moments after all of it: together, one pass."""
-
-        def visit(window: Window, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-            rows = window.of(self.payoffs)
-            change = self._scores(rows, direction)
-            weights = self._weights(window.of(self.prior), window.of(score) + change)
-            sums = carry[2] + weighted_sum(rows, window.once(weights))
-            return window.put(change, carry[0]), window.put(weights, carry[1]), sums
-
-        nothing = jnp.zeros_like(score), jnp.zeros_like(score), jnp.zeros_like(self.scaling.centre)
-        change, weights, sums = sweep(score, cached_rows(self.payoffs), visit, nothing)
-        return change, self._moments(weights, sums)
+        return jnp.where(self.prior > 0, self.prior * self.divergence.ratio(score), 0)
 
     def curvatures(self, score: Scores) -> PerScenario:
         """The weight of each row in the Hessian."""
@@ -84,7 +69,16 @@ class Dual(eqx.Module):
 
     def moments(self, weights: PerScenario) -> Coordinates:
         """`Σ_k weights_k g_k`, the gradient of the smooth part: one pass."""
-        return self._moments(weights, weighted_sum(self.payoffs, weights))
+        total, sums = self.shards.sum((weights.sum(), weighted_sum(self.payoffs, weights)))
+        centre, gain = self.scaling.centre, self.scaling.gain
+        # Centring afterwards cancels digits, which matters if a level dwarfs its spread.
+        rounding = _SUMMATION_ULPS * epsilon(total) * abs(centre) * gain
+        centred = run_if(
+            (rounding > self.tolerance[1:]).any(),
+            lambda: self.shards.sum(centred_sums(self.payoffs, centre, weights)[0]),
+            sums - total * centre,
+        )
+        return jnp.concatenate([total[None], centred * gain])
 
     def residuals(self, point: Coordinates, moments: Coordinates) -> Coordinates:
         """How far each optimality condition is from holding, once the weights are normalised."""
@@ -104,26 +98,6 @@ class Dual(eqx.Module):
 
     def converged(self, point: Coordinates, moments: Coordinates) -> Bool[Array, ""]:
         return (self.residuals(point, moments) <= self.tolerance).all()
-
-    def _scores(self, rows: Payoffs, point: Coordinates) -> Scores:
-        holdings = point[1:] * self.scaling.gain
-        return portfolio_payoff(rows, holdings) + (point[0] - matmul(self.scaling.centre, holdings))
-
-    def _weights(self, prior: PerScenario, score: Scores) -> PerScenario:
-        return jnp.where(prior > 0, prior * self.divergence.ratio(score), 0)
-
-    def _moments(self, weights: PerScenario, sums: PerInstrument) -> Coordinates:
-        """`sums` is `weights @ payoffs`."""
-        total, sums = self.shards.sum((weights.sum(), sums))
-        centre, gain = self.scaling.centre, self.scaling.gain
-        # Centring afterwards cancels digits, which matters if a level dwarfs its spread.
-        rounding = _SUMMATION_ULPS * epsilon(total) * abs(centre) * gain
-        centred = run_if(
-            (rounding > self.tolerance[1:]).any(),
-            lambda: self.shards.sum(centred_sums(self.payoffs, centre, weights)[0]),
-            sums - total * centre,
-        )
-        return jnp.concatenate([total[None], centred * gain])
 
 
 class Survey(NamedTuple):

@@ -1,8 +1,8 @@
 """How far to go along a direction.
 
-The full step is tried first, in the pass that finds the change of the scores. Scores are linear in
-the step, so any other trial costs one sweep of a vector and none of the matrix. The search looks at
-slopes alone: near the optimum, differences of the objective are lost to rounding.
+The full step is tried first. Scores are linear in the step, so a trial costs one sweep of a vector
+and none of the matrix. The search looks at slopes alone: near the optimum, differences of the
+objective are lost to rounding.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from entrojax.core._divergence import Scores
 from entrojax.core._dual import Dual
-from entrojax.core._precision import epsilon
+from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, PerInstrument
 from entrojax.core._roots import increasing_root
 from entrojax.core._tracing import run_if, select
@@ -60,7 +60,7 @@ def advance(
     dual: Dual, here: Iterate, direction: Coordinates, ridge: Float[Array, ""]
 ) -> tuple[Iterate, Float[Array, ""]]:
     """The next iterate, and the multiple of `direction` that led to it: zero if none descends."""
-    change, moments = dual.full_step(here.score, direction)
+    change = dual.scores(direction)
     first_slope = slope_at_start(dual, here.point, here.moments, direction)
     stiffness = ((dual.variance + ridge) * direction**2).sum()
     tolerance = -_SLOPE_REDUCTION * first_slope
@@ -68,7 +68,7 @@ def advance(
     room = dual.shards.min(room)
     limit = jnp.minimum(_SHARE_OF_ROOM * room, _room_before_kink(dual, here.point, direction))
 
-    def search() -> tuple[Array, Coordinates]:
+    def search() -> tuple[Array, Array]:
         before = dual.weights(here.score)
 
         def slope(length: Array) -> Array:
@@ -77,13 +77,14 @@ def advance(
 
         start = jnp.where(first_slope < 0, jnp.minimum(limit, 1), 0)
         length = increasing_root(slope, start, tolerance=tolerance, limit=limit)
-        return length, dual.moments(dual.weights(_moved(here.score, length, change)))
+        return length, dual.weights(_moved(here.score, length, change))
 
-    last_slope = first_slope + ((moments - here.moments) * direction).sum() + stiffness
-    accepted = (abs(last_slope) < tolerance) & (limit >= 1)
-    length, moments = run_if(~accepted, search, (jnp.ones_like(limit), moments))
+    weights = dual.weights(here.score + change)
+    rise = dual.shards.sum(matmul(weights, change)) - matmul(here.moments, direction)
+    accepted = (abs(first_slope + rise + stiffness) < tolerance) & (limit >= 1)
+    length, weights = run_if(~accepted, search, (jnp.ones_like(limit), weights))
     point, score = _moved(here.point, length, direction), _moved(here.score, length, change)
-    return Iterate(point, score, moments), length
+    return Iterate(point, score, dual.moments(weights)), length
 
 
 def _moved(start: Array, length: Float[Array, ""], change: Array) -> Array:
