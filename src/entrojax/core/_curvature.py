@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from entrojax.core._dual import Dual
 from entrojax.core._linalg import cholesky, eigen
-from entrojax.core._passes import Payoffs, PerScenario, Window, sweep
+from entrojax.core._passes import Payoffs, PerScenario, Window, is_narrow, sweep
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, Scaling
 from entrojax.core._shards import Shards
@@ -21,9 +21,7 @@ from entrojax.core._tracing import run_if
 Square = Float[Array, "1+instruments 1+instruments"]
 
 SAMPLE_ROWS = 4096
-_BLOCK_ENTRIES = (
-    4000 * 80
-)  # A block of standardised rows stays in cache until it has been multiplied.
+_BLOCK_ENTRIES = 4000 * 80  # Standardised rows stay in cache until they have been multiplied.
 _FEWEST_BLOCK_ROWS = 2000
 _FEWEST_COLUMNS = 4  # XLA multiplies fewer three times more slowly.
 _GOLDEN_RATIO = 0.6180339887498949
@@ -38,6 +36,8 @@ class _Factor(NamedTuple):
 
 def sampled_root(dual: Dual, curvatures: PerScenario) -> Square:
     """From a stratified sample of rows, for about the cost of one pass."""
+    if is_narrow(dual.payoffs):  # Choosing rows would cost more than using them all.
+        return rough_root(dual, curvatures)[0]
     chosen, counts = sample_rows(curvatures / dual.total(curvatures) + dual.prior)
     hessian = gram(dual.payoffs[chosen], dual.scaling, curvatures[chosen] * counts, dual.shards)
     # The sample may miss the few rows that tell two payoffs apart, so allow for one of them.

@@ -59,7 +59,12 @@ def sweep(rows: Array, size: int, visit: Callable[[Window, T], T], carry: T) -> 
     return lax.fori_loop(0, -(-count // size), one, varying_like(carry, rows))
 
 
-def cached_rows(payoffs: Payoffs) -> int:
+def is_narrow(payoffs: Payoffs) -> bool:
+    """Whether a row is too short to fill a vector register, and a pass costs next to nothing."""
+    return payoffs.shape[1] < 4
+
+
+def _cached_rows(payoffs: Payoffs) -> int:
     """A block size, in thousands of rows, at which a second look at a block costs little."""
     blocks = -(-payoffs.size * payoffs.dtype.itemsize // _CACHE_BYTES)
     return 1000 * -(-len(payoffs) // (1000 * max(blocks, 1)))
@@ -94,6 +99,9 @@ def centred_sums(
 ) -> tuple[PerInstrument, PerInstrument]:
     """`weights @ (payoffs − centre)`, to which a large level costs no digits, and the same in
     absolute values."""
+    if is_narrow(payoffs):
+        columns = (payoffs.T - centre[:, None]) * weights[None, :]
+        return columns.sum(axis=1), abs(columns).sum(axis=1)
 
     def add(window: Window, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         # Without the barrier XLA may hoist `payoffs − centre` out of a loop, and so store it.
@@ -102,7 +110,7 @@ def centred_sums(
         return sums[0] + deviations.sum(axis=0), sums[1] + abs(deviations).sum(axis=0)
 
     nothing = jnp.zeros_like(centre)
-    return sweep(payoffs, cached_rows(payoffs), add, (nothing, nothing))
+    return sweep(payoffs, _cached_rows(payoffs), add, (nothing, nothing))
 
 
 def rows_times(
