@@ -19,8 +19,17 @@ def free_programs():
     gc.collect()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--optimised", action="store_true", help="compile as a user's program does")
+
+
 def pytest_configure(config):
-    """Workers and subprocesses share compiled programs, which are most of a test's time."""
+    """Compiling is most of a test's time, so XLA does little of it, and processes share it."""
+    # XLA aborts on a flag that it does not know, so these are for the release that has them.
+    if jax.__version_info__[:2] == (0, 10) and not config.getoption("optimised"):
+        os.environ.setdefault(
+            "XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false"
+        )
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         cache = tempfile.TemporaryDirectory(prefix="entrojax-tests-")
         config.add_cleanup(cache.cleanup)

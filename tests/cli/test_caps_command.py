@@ -31,7 +31,8 @@ def run(*arguments):
     return CliRunner().invoke(_app, ["caps", *arguments], catch_exceptions=False)
 
 
-def test_the_built_in_example_runs_and_says_what_it_is():
+def test_the_built_in_example_runs_and_says_what_it_is(monkeypatch):
+    monkeypatch.delenv("XLA_FLAGS", raising=False)  # Compile as a user's run does.
     command = [sys.executable, "-m", "entrojax", "caps"]
     printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     for words in ("November 1997", "simulated", "solved", "of 100,000", "10Y atm+200bp"):
