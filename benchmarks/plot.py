@@ -28,7 +28,7 @@ def draw(results: dict[str, Any], path: Path) -> None:
 def _variants(axes: Axes, rows: dict[str, Row]) -> None:
     bars = axes.barh(list(rows), _column(rows, "speed-up"), color=_OURS)
     axes.bar_label(bars, fmt="%.1f×", padding=3, bbox={"fc": "white", "ec": "none", "pad": 0.5})
-    axes.axvline(1, color=_PEER, linestyle="--")
+    axes.axvline(1, color=_PEER, linestyle="--", zorder=0)
     axes.invert_yaxis()
     axes.margins(x=0.15)
     axes.set(title="One solve", xlabel="speed-up over NumPy Newton")
