@@ -61,7 +61,9 @@ def rough_root(dual: Dual, curvatures: PerScenario) -> tuple[Square, Bool[Array,
     )
     rounding = 2 * _SINGLE_EPSILON * len(hessian) ** 0.5
     root, least_pivot = shifted_cholesky(hessian, rounding)
-    return root, least_pivot > 30 * rounding
+    # The shift is a bound on the rounding, and slows the last steps more than the rounding does.
+    unshifted, pivot = shifted_cholesky(hessian, 0)
+    return jnp.where(pivot > least_pivot / 2, unshifted, root), least_pivot > 30 * rounding
 
 
 def precise_root(

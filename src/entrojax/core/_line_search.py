@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from entrojax.core._divergence import Scores
+from entrojax.core._divergence import RelativeEntropy, Scores
 from entrojax.core._dual import Dual
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, PerInstrument
@@ -84,7 +84,16 @@ def advance(
     accepted = (abs(first_slope + rise + stiffness) < tolerance) & (limit >= 1)
     length, weights = run_if(~accepted, search, (jnp.ones_like(limit), weights))
     point, score = _moved(here.point, length, direction), _moved(here.score, length, change)
-    return Iterate(point, score, dual.moments(weights)), length
+    return _normalised(dual, Iterate(point, score, dual.moments(weights))), length
+
+
+def _normalised(dual: Dual, iterate: Iterate) -> Iterate:
+    """At γ = 0 a shift of the scores scales the weights, so their sum is mended with no pass."""
+    if not isinstance(dual.divergence, RelativeEntropy):
+        return iterate
+    point, score, moments = iterate
+    shift = jnp.log(moments[0])
+    return Iterate(point.at[0].add(-shift), score - shift, moments / moments[0])
 
 
 def _moved(start: Array, length: Float[Array, ""], change: Array) -> Array:
