@@ -14,13 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax.core._divergence import Divergence, Scores
-from entrojax.core._passes import (
-    Payoffs,
-    PerScenario,
-    centred_sums,
-    portfolio_payoff,
-    weighted_sum,
-)
+from entrojax.core._passes import Payoffs, PerScenario, centred_sums, portfolio_payoff, weighted_sum
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates, PerInstrument, Problem, Scaling
 from entrojax.core._shards import Shards
