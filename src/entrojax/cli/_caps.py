@@ -1,13 +1,14 @@
 """`entrojax caps`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from entrojax.cli._cache import CacheOption
 from entrojax.cli._device import DeviceOption, describe, start_jax
+from entrojax.cli._flags import CouponsOption, GammaOption, RatesOption, SeedOption, UnitsOption
 from entrojax.cli._messages import aligned, reporting, with_flags
 from entrojax.io._output import check_destination, write_all
 
@@ -23,14 +24,9 @@ def caps(
             help="CSV files of daily rates: date,3M,1Y,... With none, a built-in example runs.",
         ),
     ] = None,
-    rates: Annotated[
-        Literal["par", "zero"], Option(help="Deposit and par swap rates, or continuous zero rates.")
-    ] = "par",
-    units: Annotated[
-        Literal["percent", "decimal"] | None,
-        Option(help="Of the history; inferred if its size settles it."),
-    ] = None,
-    coupons_per_year: Annotated[int, Option(help="Of the fixed legs behind par rates.")] = 2,
+    rates: RatesOption = "par",
+    units: UnitsOption = None,
+    coupons_per_year: CouponsOption = 2,
     date: Annotated[
         str | None,
         Option(
@@ -69,8 +65,8 @@ def caps(
         Option(metavar="RATE", help="Of the Black volatilities shown; by default the quotes'."),
     ] = None,
     scenarios: Annotated[int, Option(help="How many paths to draw.")] = 100_000,
-    gamma: Annotated[float, Option(help="The Cressie-Read exponent; 0 is relative entropy.")] = 0.0,
-    seed: Annotated[int, Option(help="One seed gives one answer.")] = 0,
+    gamma: GammaOption = 0.0,
+    seed: SeedOption = 0,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write every price and hedge to this .csv file.")
     ] = None,
@@ -110,7 +106,8 @@ def caps(
         )
         files = {out: surface.to_frame().to_csv(index=False).encode()} if out else {}
         if plot:
-            from entrojax.plots._smiles import render, smile_figure
+            from entrojax.plots._files import render
+            from entrojax.plots._smiles import smile_figure
 
             files[plot] = render(smile_figure(surface), plot.suffix)
         write_all(files)

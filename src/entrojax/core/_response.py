@@ -16,6 +16,8 @@ Claims = Float[Array, "scenarios claims"]
 class Response(NamedTuple):
     hedge: Float[Array, "claims instruments"]
     std_error: Float[Array, " claims"]
+    influence: Claims
+    """d price / d log prior_k: each scenario's share of the sampling error."""
     to_score: Claims
     """d price / d score_k. A change `dX` of the instruments' payoffs moves prices by
     `to_scoreᵀ dX multipliers − hedge (weights dX)`, which lets a caller who knows the structure of
@@ -31,14 +33,23 @@ def responder(problem: Problem, solution: Solution) -> Callable[[Claims], Respon
 
     def respond(claims: Claims) -> Response:
         coefficients, unexplained = regression.explain(claims - mean(claims))
-        # A scenario's influence is d price / d log prior; the prior is renormalised as it moves.
+        # The prior is renormalised as it moves.
         influence = weights[:, None] * unexplained
         influence -= problem.probabilities[:, None] * mean(unexplained)
         variance = problem.shards.sum((influence**2).sum(axis=0))
         return Response(
             hedge=coefficients[1:].T / solution.scaling.scale[None, :],
             std_error=jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance))),
+            influence=influence,
             to_score=regression.curvatures[:, None] * unexplained,
         )
 
     return respond
+
+
+def sampling_error(influence: Claims, group: int) -> Float[Array, " claims"]:
+    """If scenarios depend on each other only within consecutive groups of this size."""
+    padded = jnp.pad(influence, ((0, -len(influence) % group), (0, 0)))
+    sums = padded.reshape(-1, group, influence.shape[1]).sum(axis=1)
+    # The sums add up to zero, which takes one degree of freedom.
+    return jnp.sqrt((sums**2).sum(axis=0) * len(sums) / (len(sums) - 1))

@@ -1,7 +1,5 @@
 """The smiles of a cap surface."""
 
-import io
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
@@ -42,10 +40,3 @@ def smile_figure(surface: CapSurface) -> Figure:
     sources = "\n".join(f"{topic}: {surface.diagnosis[topic]}" for topic in ("Curve", "History"))
     axes.set_title(sources, fontsize="x-small", loc="left", parse_math=False)
     return figure
-
-
-def render(figure: Figure, suffix: str) -> bytes:
-    """The figure as the contents of a file with this suffix, such as ".png"."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=suffix.lstrip(".").lower(), dpi=130)
-    return buffer.getvalue()

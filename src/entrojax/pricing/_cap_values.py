@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from entrojax.core._fit import Fit, unpack
 from entrojax.core._passes import Window, sweep
 from entrojax.core._precision import matmul
-from entrojax.core._response import responder
+from entrojax.core._response import responder, sampling_error
 from entrojax.core._tracing import in_batches
 from entrojax.pricing._cap_payoffs import (
     Bonds,
@@ -53,11 +53,12 @@ class Values(NamedTuple):
     hedge: Float[Array, "claims instruments"]
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="group")
 def value_contracts(
-    fit: Fit, terms: Terms, paths: Paths, quoted: Contracts, claims: Contracts
+    fit: Fit, terms: Terms, paths: Paths, quoted: Contracts, claims: Contracts, group: int
 ) -> Values:
-    """`fit` is the calibration of `instrument_payoffs(terms, paths, quoted)`."""
+    """`fit` is the calibration of `instrument_payoffs(terms, paths, quoted)`, and `group` is as in
+    `sampling_error`."""
     score_moves, instrument_moves = _instrument_moves(fit, terms, paths, quoted)
     weights, respond = fit.weights, responder(*unpack(fit))
     bonds = bonds_at(terms, paths.moves)
@@ -75,7 +76,8 @@ def value_contracts(
         reweighting -= matmul(instrument_moves, response.hedge.T)
         to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
         prices = (matmul(weights, payoffs), matmul(weights, opposite))
-        return Values(*prices, response.std_error, to_terms, response.hedge)
+        std_error = sampling_error(response.influence, group)
+        return Values(*prices, std_error, to_terms, response.hedge)
 
     return in_batches(value_batch, claims, _BATCH)
 

@@ -24,7 +24,7 @@ from entrojax.pricing._cap_market import (
 )
 from entrojax.pricing._cap_payoffs import instrument_payoffs, martingales
 from entrojax.pricing._cap_values import Values, value_contracts
-from entrojax.scenarios._paths import Paths
+from entrojax.scenarios._paths import Paths, group_size
 
 PerCap = Float[Array, " caps"]
 
@@ -107,7 +107,8 @@ def price_surface(
         labels=labels,
     )
 
-    values = value_contracts(fit, market.terms, paths, market.quoted.contracts, wanted.contracts)
+    contracts = market.quoted.contracts, wanted.contracts
+    values = value_contracts(fit, market.terms, paths, *contracts, group_size(len(paths.prior)))
     return jax.device_get(_assemble(fit, market, wanted, values, slopes, noises, shift))
 
 

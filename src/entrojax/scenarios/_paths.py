@@ -47,6 +47,11 @@ class Paths(NamedTuple):
     therefore gains no sampling error."""
 
 
+def group_size(scenarios: int) -> int:
+    """Consecutive groups of this many paths are independent. The last may be shorter."""
+    return 1
+
+
 class _State(NamedTuple):
     curve: Float[Array, "paths ahead"]
     variation: Float[Array, "paths ahead+1"]

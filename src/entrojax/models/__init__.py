@@ -1,0 +1,1 @@
+"""Models that generate scenarios. Rates are decimals and times years."""

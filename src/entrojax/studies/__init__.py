@@ -1,0 +1,1 @@
+"""Runs over many dates. Nothing here is public yet."""
