@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from entrojax.core._precision import enable_x64
     from entrojax.core._quotes import Quotes
     from entrojax.core._status import Status
+    from entrojax.frames._canonical import price_options
     from entrojax.frames._caps import price_caps
+    from entrojax.frames._option_prices import OptionPrices
     from entrojax.frames._surface import CapSurface
 
 __all__ = [
@@ -39,6 +41,7 @@ __all__ = [
     "Fits",
     "InfeasibleError",
     "InputError",
+    "OptionPrices",
     "Quotes",
     "StalledError",
     "Status",
@@ -47,18 +50,21 @@ __all__ = [
     "enable_x64",
     "market",
     "price_caps",
+    "price_options",
 ]
 
 _HOMES = {
     "CapSurface": "frames._surface",
     "Fit": "core._fit",
     "Fits": "core._fits",
+    "OptionPrices": "frames._option_prices",
     "Quotes": "core._quotes",
     "Status": "core._status",
     "calibrate": "core._calibrate",
     "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",
     "price_caps": "frames._caps",
+    "price_options": "frames._canonical",
 }
 
 

@@ -2,8 +2,10 @@
 
 import typer
 
+from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
 from entrojax.cli._info import info
+from entrojax.cli._options import options
 
 __all__ = ["main"]
 
@@ -14,6 +16,8 @@ _app = typer.Typer(
     rich_markup_mode=None,
 )
 _app.command()(caps)
+_app.command()(options)
+_app.command()(calibrate)
 _app.command()(info)
 
 

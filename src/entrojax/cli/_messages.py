@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import typer
@@ -22,6 +22,12 @@ def aligned(findings: dict[str, str]) -> str:
         topic.ljust(width) + words.replace("\n", "\n" + " " * width)
         for topic, words in findings.items()
     )
+
+
+def findings_and_notes(diagnosis: dict[str, str], device: str, notes: Iterable[str]) -> str:
+    """What goes under a command's table."""
+    lines = [f"Note: {with_flags(note)}" for note in notes]
+    return "\n".join([aligned(diagnosis | {"Device": device}), *lines])
 
 
 @contextmanager

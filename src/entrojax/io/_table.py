@@ -2,12 +2,17 @@
 
 import codecs
 import csv
+import difflib
 import io
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 import numpy as np
 import pandas as pd
@@ -60,6 +65,14 @@ class Table:
         return replace(self, cells=self.cells[rows], rows=self.rows[rows])
 
 
+def suggestion(name: str, known: Sequence[str]) -> str:
+    """A sentence that offers the nearest of the `known` names, or else the first few."""
+    folded = {title.casefold(): title for title in known}
+    for near in difflib.get_close_matches(name.casefold(), folded, n=1):
+        return f"Did you mean {folded[near]!r}?"
+    return f"Choose from {', '.join(map(repr, known[:12]))}{' and more' * (len(known) > 12)}."
+
+
 def column_key(title: str) -> str:
     return re.sub(r"[\s_-]+", "_", title.lower())
 
@@ -80,6 +93,13 @@ def read_table(source: Source, role: str) -> Table:
     return table.take(filled.any(axis=1))
 
 
+def read_tables(sources: Source | Sequence[Source] | None, role: str) -> list[Table]:
+    """From none, one or several."""
+    if isinstance(sources, Sequence) and not isinstance(sources, str):
+        return [read_table(source, role) for source in sources]
+    return [] if sources is None else [read_table(sources, role)]
+
+
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:
     index = frame.index
     rows = np.array([f"row {label}" for label in index.astype(str)], dtype=object)
@@ -88,48 +108,65 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
     if not counts_rows and not titles & {"date", "tenor", "maturity"}:
         frame = frame.reset_index(allow_duplicates=True, names=[n or "" for n in index.names])
     cells = np.where(frame.isna().to_numpy(), "", frame.astype(object).to_numpy())
-    return Table(name, [_clean(title) for title in frame.columns], _cleaned(cells), rows)
+    return Table(name, [_clean(title) for title in frame.columns], cleaned(cells), rows)
 
 
 def _from_file(path: Path) -> Table:
-    text = _decode(path)
-    first_lines = "".join([line for line in text.splitlines() if line.strip()][:1])
-    delimiter = max(_DELIMITERS, key=first_lines.count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    (table,) = read_blocks(path, None)
+    return replace(table, cells=cleaned(table.cells))
+
+
+def read_blocks(path: Path, cells: int | None) -> Iterator[Table]:
+    """A file in parts of about this many cells, so that a large one is never all held as text.
+
+    There is at least one part. Its cells are as written: `cleaned` makes them those of a `Table`.
+    """
+    text = _open_text(path)
+    delimiter = max(_DELIMITERS, key=next((line for line in text if line.strip()), "").count)
+    text.seek(0)
+    lines = _lines(path, text, delimiter)
+    header_line, header = next(lines, (0, []))
+    if not header:
+        raise InputError(f"{path} is empty. Give a header and at least one row.")
+    titles, size = [_clean(title) for title in header], cells and max(cells // len(header), 1)
+    body = list(islice(lines, size))
+    while True:
+        for number, row in body:
+            if len(row) < len(header) or any(cell.strip() for cell in row[len(header) :]):
+                raise InputError(
+                    f"{path}, line {number} has {len(row)} cells, but the header on line "
+                    f"{header_line} has {len(header)}. Correct the row, or remove any title or "
+                    "note around the table."
+                )
+        block = np.array([row[: len(header)] for _, row in body], dtype=object)
+        rows = np.array([f"line {number}" for number, _ in body], dtype=object)
+        yield Table(str(path), titles, block.reshape(-1, len(header)), rows, delimiter != ",")
+        if not (body := list(islice(lines, size))):
+            return
+
+
+def _lines(path: Path, text: TextIO, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The number and the cells of each line that is not blank."""
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
     try:
-        lines = [(reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
+        yield from ((reader.line_num, row) for row in reader if any(cell.strip() for cell in row))
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num} is not valid CSV: {error}.") from None
-    if not lines:
-        raise InputError(f"{path} is empty. Give a header and at least one row.")
-    (header_line, header), *body = lines
-    for number, row in body:
-        if len(row) < len(header) or any(cell.strip() for cell in row[len(header) :]):
-            raise InputError(
-                f"{path}, line {number} has {len(row)} cells, but the header on line {header_line} "
-                f"has {len(header)}. Correct the row, or remove any title or note around the table."
-            )
-    cells = np.array([row[: len(header)] for _, row in body], dtype=object).reshape(-1, len(header))
-    rows = np.array([f"line {number}" for number, _ in body], dtype=object)
-    return Table(
-        str(path), [_clean(title) for title in header], _cleaned(cells), rows, delimiter != ","
-    )
 
 
-def _decode(path: Path) -> str:
+def _open_text(path: Path) -> TextIO:
     try:
-        raw = path.read_bytes()
+        raw = path.read_bytes()  # Once, since it may be a pipe.
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # Dates, tenors and numbers are ASCII, so the choice of legacy code page cannot change them.
     for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
+        text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline="")
+        with suppress(UnicodeDecodeError):
+            if not any("\0" in part for part in iter(partial(text.read, 2**20), "")):
+                text.seek(0)
+                return text
     raise InputError(f"{path} is not a text file. Save it as CSV, in UTF-8.")
 
 
@@ -138,5 +175,6 @@ def _clean(cell: Any) -> str:
     return "" if text.lower() in _MISSING else text
 
 
-def _cleaned(cells: np.ndarray) -> np.ndarray:
+def cleaned(cells: np.ndarray) -> np.ndarray:
+    """Stripped text, with every spelling of a missing value as the empty string."""
     return np.array([_clean(cell) for cell in cells.ravel()], dtype=object).reshape(cells.shape)

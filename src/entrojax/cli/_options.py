@@ -1,0 +1,150 @@
+"""`entrojax options`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from entrojax.cli._cache import CacheOption
+from entrojax.cli._device import DeviceOption, describe, start_jax
+from entrojax.cli._flags import GammaOption, SeedOption
+from entrojax.cli._messages import findings_and_notes, reporting
+from entrojax.io._output import check_destination, write_all
+
+if TYPE_CHECKING:
+    from entrojax.frames._option_prices import OptionPrices
+
+_LEGEND = "The error is either price's, over histories as long as this one."
+
+
+def options(
+    history: Annotated[
+        list[Path], Argument(metavar="HISTORY...", help="CSV files of daily closes: date,close.")
+    ],
+    expiry: Annotated[
+        str, Option(metavar="WHEN", help="Calendar days like 62, a tenor like 3M, or a date.")
+    ],
+    date: Annotated[
+        str | None,
+        Option(
+            metavar="YYYY-MM-DD",
+            help="The pricing date; by default the history's last. No later row is used.",
+        ),
+    ] = None,
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The history's prices, if it has several columns.")
+    ] = None,
+    spot: Annotated[
+        str | None, Option(metavar="PRICE", help="Today's price; by default the history's.")
+    ] = None,
+    rate: Annotated[
+        str | None,
+        Option("--rate", metavar="RATE", help="Continuous interest, like 2%; by default zero."),
+    ] = None,
+    forward: Annotated[
+        str | None,
+        Option(
+            metavar="PRICE", help="For the expiry; by default from the quotes' put-call parity."
+        ),
+    ] = None,
+    dividend_yield: Annotated[
+        str | None, Option(metavar="RATE", help="Continuous, like 2%, in place of --forward.")
+    ] = None,
+    quotes: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Options to fit: strike, type, and bid and ask or price; or strike, call_bid, "
+            "call_ask, put_bid and put_ask. Repeatable.",
+        ),
+    ] = None,
+    noise: Annotated[
+        str, Option(metavar="PRICE", help="How loosely to fit the quotes; 0 allows no miss.")
+    ] = "0",
+    strikes: Annotated[
+        str | None,
+        Option(
+            metavar="LIST",
+            help="Like 1500,95%,atm,atm+5%; by default those quoted, or nine around the money.",
+        ),
+    ] = None,
+    scenarios: Annotated[
+        int | None,
+        Option(
+            help="Draw this many from a bootstrap with wide tails; 0 keeps to the history's own "
+            "windows. By default the windows, unless they cannot fit the quotes."
+        ),
+    ] = None,
+    gamma: GammaOption = 0.0,
+    seed: SeedOption = 0,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every price and hedge to this .csv file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the smile in this .png, .svg or .pdf file.")
+    ] = None,
+    device: DeviceOption = "auto",
+    cache: CacheOption = True,
+) -> None:
+    """Price European calls and puts from a history of prices."""
+    with reporting():
+        for name, path, suffixes in (("out", out, ".csv"), ("plot", plot, ".png .svg .pdf")):
+            if path:
+                check_destination(name, path, tuple(suffixes.split()), [*history, *(quotes or [])])
+
+        choice = start_jax(device, cache)
+
+        from entrojax.frames._canonical import price_options
+
+        result = price_options(
+            history,
+            expiry=expiry,
+            date=date,
+            column=column,
+            spot=spot,
+            rate=rate,
+            forward=forward,
+            dividend_yield=dividend_yield,
+            quotes=quotes,
+            noise=noise,
+            strikes=strikes,
+            scenarios=scenarios,
+            gamma=gamma,
+            seed=seed,
+        )
+        files = {out: result.to_frame().to_csv(index=False).encode()} if out else {}
+        if plot:
+            from entrojax.plots._files import render
+            from entrojax.plots._option_smile import option_smile_figure
+
+            files[plot] = render(option_smile_figure(result), plot.suffix)
+        write_all(files)
+
+        typer.echo(f"{_table(result)}\n{_LEGEND}\n")
+        typer.echo(findings_and_notes(result.diagnosis, describe(choice.device), result.notes))
+        typer.echo(f"Wrote {out}." if out else "Add --out FILE.csv for the hedges.")
+        if plot:
+            typer.echo(f"Wrote {plot}.")
+
+
+def _table(result: "OptionPrices") -> str:
+    import pandas as pd
+
+    prices = result.prices
+    digits = max(6 - math.floor(math.log10(prices["forward"].iloc[0])), 0)
+    columns = {
+        "strike": (prices["strike"], ".7g"),
+        "call": (prices["call_price"], f".{digits}f"),
+        "put": (prices["put_price"], f".{digits}f"),
+        "error": (prices["std_error"], f".{digits}f"),
+        "Black %": (100 * prices["black_vol"], ".2f"),
+    }
+    if result.quotes.empty:  # Beside hedges in other options, the forward's is no delta.
+        columns["call hedge"] = result.hedges["forward"], ".3f"
+    shown = {
+        title: [format(value, style).replace("nan", "-") for value in values]
+        for title, (values, style) in columns.items()
+    }
+    return pd.DataFrame(shown).to_string(index=False)
