@@ -8,7 +8,7 @@ from entrojax.io._price_history import PriceHistory
 from entrojax.scenarios._returns import Returns, rolling_windows
 
 _OPEN_SHARE = 0.05  # Of the dates. A day of the week with fewer is not a trading day.
-_FEWEST_WINDOWS, _FEWEST_SEPARATE, _FEW_SEPARATE = 20, 4, 30
+_FEWEST_WINDOWS, _FEWEST_SEPARATE, _FEW_SEPARATE = 20, 10, 30
 _LONG_GAP_DAYS, _STALE_DAYS = 7, 183
 _LIKE_A_SPLIT = 1.4
 
@@ -55,7 +55,7 @@ def windows_of(
     if count < _FEW_SEPARATE * horizon:
         notes.append(
             f"The history holds only about {count // horizon} windows that do not overlap, so "
-            "prices are rough and std_error is too low. A longer history is better."
+            "prices are rough, and they and std_error tend to be too low. A longer one is better."
         )
     words = (
         f"{history.title}, {dates[0]} to {dates[-1]}; {count:,} overlapping windows of "
@@ -87,6 +87,8 @@ def _history_notes(history: PriceHistory, date: np.datetime64) -> list[str]:
             f"The price moves by {listing(jumps)}. That is taken as a return; if it is a split or "
             "a slip, every price here is wrong until the history is corrected."
         )
+    if history.blanks:
+        notes.append(f"Rows of the history with no price, taken as holidays: {history.blanks:,}.")
     if (date - dates[-1]).astype(int) > _STALE_DAYS:
         notes.append(f"The history ends on {dates[-1]}, long before {date}.")
     return notes

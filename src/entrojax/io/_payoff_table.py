@@ -17,6 +17,7 @@ from entrojax.io._table import Table, cleaned, column_key, read_blocks
 _LABELS = ("scenario", "label", "date", "id")
 # Taken for a claim, such a column would leave the prior uniform and every price plausibly wrong.
 _LIKE_PRIOR = ("prior", "prior_weight", "prior_probability", "weight", "probability", "prob")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _BLOCK_CELLS = 100_000
 
 
@@ -38,6 +39,7 @@ def read_payoffs(path: Path) -> PayoffTable:
         raise InputError(f"{path} has no rows of data. Give a header and at least one row.")
     labelled, numeric, untitled = _sort_columns(first)
     prior = first.column("prior")
+    _refuse_text(first, numeric)
     columns = numeric if prior is None else [*numeric, prior]
 
     reader, values, labels = AmountReader(), [], []
@@ -49,7 +51,9 @@ def read_payoffs(path: Path) -> PayoffTable:
         if prior is not None:
             refuse_cells(block, [prior], read[:, -1:] < 0, "is negative. Give zero or more.")
         values.append(read)
-        labels.append(block.cells[:, labelled])
+        labels.append(np.char.strip(block.cells[:, labelled].astype(str)))
+        summary = np.isin(np.char.rstrip(np.char.lower(labels[-1]), ":"), _SUMMARIES)
+        refuse_cells(block, labelled, summary, "marks no scenario. Remove the row, or rename it.")
 
     matrix = np.concatenate(values)
     if prior is not None and not matrix[:, -1].any():
@@ -64,6 +68,17 @@ def read_payoffs(path: Path) -> PayoffTable:
         if titles
         else pd.DataFrame({"scenario": 1 + np.arange(len(matrix))}),
     )
+
+
+def _refuse_text(table: Table, columns: list[int]) -> None:
+    """A column of words is more likely a label under an unknown title than a mistyped payoff."""
+    for column in columns:
+        texts = cleaned(table.cells[:, column])
+        if all(text[:1].isalpha() for text in texts):
+            raise InputError(
+                f"{table.name}: column {table.header[column]!r} holds text, not payoffs. Remove "
+                f"it, or name it one of {', '.join(_LABELS)}."
+            )
 
 
 def _sort_columns(table: Table) -> tuple[list[int], list[int], list[int]]:

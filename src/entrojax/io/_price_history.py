@@ -1,5 +1,6 @@
 """A history of one asset: a column of dates, and a column of closing prices."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ class PriceHistory(NamedTuple):
     prices: Float[np.ndarray, " dates"]
     title: str
     """Of the column that was read."""
+    blanks: int
+    """How many rows had a date and no price."""
 
 
 def read_prices(
@@ -37,7 +40,8 @@ def read_prices(
             "the columns one name."
         )
     parts = [_read_part(table, at, until) for table, at in zip(tables, chosen, strict=True)]
-    rows = pd.concat(parts).sort_values("date", kind="stable").drop_duplicates(["date", "price"])
+    every = pd.concat(parts)
+    rows = every.dropna().sort_values("date", kind="stable").drop_duplicates(["date", "price"])
     if rows.empty:
         when = "" if until is None else f" up to {until}. Pick a later `date`"
         raise InputError(f"{tables[0].name} has no prices in column {titles[0]!r}{when}.")
@@ -56,7 +60,7 @@ def read_prices(
             f"The price goes from {prices[at]:.10g} ({places[at]}) to {prices[at + 1]:.10g} "
             f"({places[at + 1]}). Correct the cell or its unit, or adjust the history for splits."
         )
-    return PriceHistory(dates, prices, titles[0])
+    return PriceHistory(dates, prices, titles[0], len(every) - len(every.dropna()))
 
 
 def _read_part(table: Table, column: int, until: np.datetime64 | None) -> pd.DataFrame:
@@ -67,7 +71,7 @@ def _read_part(table: Table, column: int, until: np.datetime64 | None) -> pd.Dat
     fault = "is not a positive price, so it gives no return. Correct it, or leave it blank."
     refuse_cells(table, [column], prices <= 0, fault)
     places = [table.place(row) for row in range(len(dates))]
-    return pd.DataFrame({"date": dates, "price": prices[:, 0], "place": places}).dropna()
+    return pd.DataFrame({"date": dates, "price": prices[:, 0], "place": places})
 
 
 def _price_column(table: Table, wanted: str | None) -> int:
@@ -75,6 +79,8 @@ def _price_column(table: Table, wanted: str | None) -> int:
     titles = [table.header[at] for at in others]
     if not others:
         raise InputError(f"{table.name} needs a column of dates and one of prices: date,close.")
+    if re.match(r"\d+[-/. ]\w+[-/. ]\d|\d{8}", table.header[0]):
+        raise InputError(f"{table.name} starts with a date. Put a header above it: date,close.")
     if wanted is not None:
         if (found := table.column(column_key(wanted))) is None or found not in others:
             raise InputError(
