@@ -4,10 +4,12 @@ from entrojax.market._caps import atm_strike, cap_price, cap_vol
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._options import bachelier_price, bachelier_vol, black_price, black_vol
 from entrojax.market._svensson import SvenssonCurve
+from entrojax.market._svensson_fit import SvenssonFit, fit_nelson_siegel, fit_svensson
 
 __all__ = [
     "DiscountCurve",
     "SvenssonCurve",
+    "SvenssonFit",
     "atm_strike",
     "bachelier_price",
     "bachelier_vol",
@@ -15,4 +17,6 @@ __all__ = [
     "black_vol",
     "cap_price",
     "cap_vol",
+    "fit_nelson_siegel",
+    "fit_svensson",
 ]
