@@ -10,7 +10,8 @@ from entrojax.frames._example import example_history
 from entrojax.frames._history import dynamics_of
 from entrojax.io._history import read_history
 from entrojax.io._table import read_table
-from entrojax.pricing._cap_payoffs import Terms, bonds_at, martingales
+from entrojax.pricing._cap_payoffs import Terms, bonds_at
+from entrojax.pricing._formulation import Method
 from entrojax.scenarios._paths import simulate_paths
 
 RESETS = 40
@@ -73,5 +74,6 @@ def cap_problem(scenarios: int = 100_000) -> Problem:
     discounts = np.exp(-RATE * np.arange(1, RESETS + 2) / 4)
     terms = Terms(discounts[:-1], discounts[1:], np.ones(RESETS))
     bonds = bonds_at(terms, moves._replace(total_variation=none, later_variation=none))
-    payoffs = np.ascontiguousarray(martingales(*bonds).T)
-    return Problem(payoffs, np.asarray(martingales(*terms[:2])), np.asarray(prior))
+    fras = Method().fras(RESETS).of_measure(0)
+    payoffs = np.ascontiguousarray(fras.of(*bonds).T)
+    return Problem(payoffs, fras.of(*terms[:2]), np.asarray(prior))

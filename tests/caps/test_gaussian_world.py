@@ -8,6 +8,7 @@ from entrojax.market._bootstrap import curve_instruments
 from entrojax.market._caps import cap_schedule
 from entrojax.pricing._cap_market import Caps, MarketInputs
 from entrojax.pricing._caps import price_surface
+from entrojax.pricing._formulation import Method
 from entrojax.scenarios._paths import Moves, Paths
 
 RATE, VOL, RESETS, SCENARIOS = 0.04, 0.01, 19, 100_000
@@ -39,7 +40,14 @@ def test_caps_match_the_closed_form_within_their_sampling_error():
     years, strikes = np.repeat([1, 3, 5], 3), np.tile([0.03, 0.04, 0.055], 3)
 
     surface, *_ = price_surface(
-        paths, inputs, caps_of(years, strikes), noise=None, gamma=0, shift=0, labels=[]
+        paths,
+        inputs,
+        caps_of(years, strikes),
+        method=Method(),
+        group=1,
+        noise=None,
+        shift=0,
+        labels=[],
     )
 
     expected = np.array([ho_lee_cap(*cap) for cap in zip(years, strikes, strict=True)])

@@ -8,8 +8,21 @@ from typer import Argument, Option
 
 from entrojax.cli._cache import CacheOption
 from entrojax.cli._device import DeviceOption, describe, start_jax
-from entrojax.cli._flags import CouponsOption, GammaOption, RatesOption, SeedOption, UnitsOption
-from entrojax.cli._messages import aligned, reporting, with_flags
+from entrojax.cli._flags import (
+    CouponsOption,
+    CurveNoiseOption,
+    CurveOption,
+    FormulationOption,
+    GammaOption,
+    GridOption,
+    GridPeriodOption,
+    GridRangeOption,
+    RatesOption,
+    SeedOption,
+    ShiftOption,
+    UnitsOption,
+)
+from entrojax.cli._messages import findings_and_notes, reporting
 from entrojax.io._output import check_destination, write_all
 
 if TYPE_CHECKING:
@@ -34,10 +47,7 @@ def caps(
             help="The pricing date; by default the history's last. No later row is used.",
         ),
     ] = None,
-    curve: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Today's curve: tenor, and discount, zero_rate or par_rate."),
-    ] = None,
+    curve: CurveOption = None,
     quotes: Annotated[
         list[Path] | None,
         Option(
@@ -60,11 +70,15 @@ def caps(
         str | None,
         Option(metavar="LIST", help="Like atm,2%,atm+100bp; by default five around the money."),
     ] = None,
-    shift: Annotated[
-        str | None,
-        Option(metavar="RATE", help="Of the Black volatilities shown; by default the quotes'."),
+    shift: ShiftOption = None,
+    grid: GridOption = "paths",
+    formulation: FormulationOption = "joint",
+    grid_period: GridPeriodOption = None,
+    grid_range: GridRangeOption = None,
+    curve_noise: CurveNoiseOption = None,
+    scenarios: Annotated[
+        int | None, Option(help="By default 100000, or 252 days for the historical grid.")
     ] = None,
-    scenarios: Annotated[int, Option(help="How many paths to draw.")] = 100_000,
     gamma: GammaOption = 0.0,
     seed: SeedOption = 0,
     out: Annotated[
@@ -100,6 +114,11 @@ def caps(
             maturities=maturities,
             strikes=strikes,
             shift=shift,
+            grid=grid,
+            formulation=formulation,
+            grid_period=grid_period,
+            grid_range=grid_range,
+            curve_noise=curve_noise,
             scenarios=scenarios,
             gamma=gamma,
             seed=seed,
@@ -141,6 +160,5 @@ def _report(surface: "CapSurface", device: str) -> str:
         ]
     legend = "Prices and sampling errors are in bp of notional. Volatilities are flat"
     legend += f", and Black's are shifted by {100 * shift:g}%." if shift else "."
-    diagnosis = aligned(surface.diagnosis | {"Device": device})
-    notes = [f"Note: {with_flags(note)}" for note in surface.notes]
-    return "\n".join([table.to_string(index=False), legend, "", diagnosis, *notes])
+    findings = findings_and_notes(surface.diagnosis, device, surface.notes)
+    return "\n".join([table.to_string(index=False), legend, "", findings])

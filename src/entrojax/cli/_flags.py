@@ -1,5 +1,6 @@
 """Flags that mean the same in every command."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Option
@@ -14,3 +15,31 @@ UnitsOption = Annotated[
     Option(help="Of the history; inferred if its size settles it."),
 ]
 CouponsOption = Annotated[int, Option(help="Of the fixed legs behind par rates.")]
+CurveOption = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Today's curve: tenor, and discount, zero_rate or par_rate."),
+]
+ShiftOption = Annotated[
+    str | None,
+    Option(metavar="RATE", help="Of the Black volatilities shown; by default the quotes'."),
+]
+GridOption = Annotated[
+    Literal["paths", "historical", "plain", "svensson"],
+    Option(help="The scenarios: paths from today's curve, or a grid of whole curves."),
+]
+FormulationOption = Annotated[
+    Literal["joint", "terminal", "forward"],
+    Option(help="Weigh all caplets together, or each under the terminal or its forward measure."),
+]
+GridPeriodOption = Annotated[
+    str | None,
+    Option(metavar="TENOR", help="What each joint constraint on a grid spans; by default 1Y."),
+]
+GridRangeOption = Annotated[
+    str | None,
+    Option(metavar="LOW,HIGH", help="The rates of a plain or Svensson grid; by default -2%,12%."),
+]
+CurveNoiseOption = Annotated[
+    str | None,
+    Option(metavar="RATE", help="How loosely a grid meets each forward rate; by default 5bp."),
+]

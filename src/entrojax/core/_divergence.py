@@ -36,6 +36,10 @@ class Divergence(eqx.Module):
     def room(self, score: Scores, change: Scores) -> Scores:
         """The multiple of `change` that takes each score to the edge of φ*'s domain."""
 
+    @abc.abstractmethod
+    def base(self, score: Scores) -> Scores:
+        """`1 + γu`, which is the ratio to the power γ wherever that is positive."""
+
     def curvature(self, score: Scores) -> Scores:
         """φ*″, by automatic differentiation."""
         return jax.jvp(self.ratio, (score,), (jnp.ones_like(score),))[1]
@@ -60,6 +64,9 @@ class RelativeEntropy(Divergence):
 
     def room(self, score: Scores, change: Scores) -> Scores:
         return jnp.full_like(score, jnp.inf)
+
+    def base(self, score: Scores) -> Scores:
+        return jnp.ones_like(score)
 
 
 class CressieRead(Divergence):
@@ -88,7 +95,10 @@ class CressieRead(Divergence):
 
     def room(self, score: Scores, change: Scores) -> Scores:
         approaching = (self.gamma < 0) & (change > 0)
-        return jnp.where(approaching, self._base(score) / (-self.gamma * change), jnp.inf)
+        return jnp.where(approaching, self.base(score) / (-self.gamma * change), jnp.inf)
+
+    def base(self, score: Scores) -> Scores:
+        return jnp.where(self._shifted, self.gamma * score, 1 + self.gamma * score)
 
     @property
     def _shifted(self) -> Bool[Array, ""]:
@@ -98,11 +108,8 @@ class CressieRead(Divergence):
     def _divisor(self) -> Float[Array, ""]:
         return jnp.where(self._shifted, self.gamma, 1)
 
-    def _base(self, score: Scores) -> Scores:
-        return jnp.where(self._shifted, self.gamma * score, 1 + self.gamma * score)
-
     def _log_ratio(self, score: Scores) -> tuple[Scores, Bool[Array, " scenarios"]]:
-        base = self._base(score)
+        base = self.base(score)
         inside = base > 0
         base = jnp.where(inside, base, 1)
         logarithm, plain = jnp.log(base), jnp.where(inside & ~self._shifted, score, 0)

@@ -17,6 +17,14 @@ def multipliers(_: Problem, solution: Solution) -> Array:
     return solution.dual[1:] / solution.scaling.scale
 
 
+def positions(problem: Problem, solution: Solution) -> Array:
+    # Risk tolerance is proportional to ratio^γ, and at the riskless wealth it is that one's mean.
+    shape = problem.finite_divergence
+    tolerances = calibrated_weights(problem, solution) * shape.base(solution.score)
+    mean = jnp.where(solution.solved, problem.shards.sum(tolerances.sum()), 1)
+    return -multipliers(problem, solution) / mean
+
+
 def residuals(problem: Problem, solution: Solution) -> Array:
     centre, weights = solution.scaling.centre, calibrated_weights(problem, solution)
     # A payoff that does not vary has no gain, and its price is its centre.

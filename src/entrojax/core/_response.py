@@ -49,7 +49,11 @@ def responder(problem: Problem, solution: Solution) -> Callable[[Claims], Respon
 
 def sampling_error(influence: Claims, group: int) -> Float[Array, " claims"]:
     """If scenarios depend on each other only within consecutive groups of this size."""
-    padded = jnp.pad(influence, ((0, -len(influence) % group), (0, 0)))
-    sums = padded.reshape(-1, group, influence.shape[1]).sum(axis=1)
+    sums = group_sums(influence, group)
     # The sums add up to zero, which takes one degree of freedom.
     return jnp.sqrt((sums**2).sum(axis=0) * len(sums) / (len(sums) - 1))
+
+
+def group_sums(influence: Claims, group: int) -> Float[Array, "groups claims"]:
+    padded = jnp.pad(influence, ((0, -len(influence) % group), (0, 0)))
+    return padded.reshape(-1, group, influence.shape[1]).sum(axis=1)

@@ -53,6 +53,16 @@ class Result(eqx.Module):
         return self._derive(_quantities.multipliers)
 
     @property
+    def positions(self) -> Float[Array, "*dates instruments"]:
+        """What an investor who believes the prior buys at the calibrated prices, per unit of risk
+        tolerance. The weights are the prior times that investor's marginal utility.
+
+        For γ < 0 relative risk aversion is `−1/γ`, and `−γ × positions` are the holdings per unit
+        of wealth. At γ = 0 utility is exponential, and at γ = 1 quadratic.
+        """
+        return self._derive(_quantities.positions)
+
+    @property
     def residuals(self) -> Float[Array, "*dates instruments"]:
         """Each calibrated price less the nearest price that its quote allows, in price units."""
         return self._derive(_quantities.residuals)

@@ -9,35 +9,37 @@ import jax
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.core._limits import memory_bytes
 from entrojax.frames import _example
-from entrojax.frames._history import curve_on, dynamics_of
-from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
-from entrojax.frames._options import (
-    parse_list,
-    parse_option,
-    require_choice,
-    require_real,
-    require_whole,
+from entrojax.frames._history import (
+    curve_on,
+    date_of,
+    default_maturities,
+    describe_units,
+    dynamics_of,
+    require_conventions,
+    require_span,
+    sound_curves,
 )
+from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
+from entrojax.frames._options import parse_list, parse_option
+from entrojax.frames._settings import describe_settings, parse_noise, read_settings, require_memory
 from entrojax.frames._surface import CapSurface, surface_tables
-from entrojax.io._cap_quotes import CapQuote, parse_maturity, read_cap_quotes, without_repeats
-from entrojax.io._cells import Strike, parse_decimal, parse_strike, tenor_label
+from entrojax.io._cap_quotes import common_shift, parse_maturity, read_cap_quotes, without_repeats
+from entrojax.io._cells import Strike, parse_decimal, parse_strike
 from entrojax.io._curve import CurveQuotes, read_curve
 from entrojax.io._dates import parse_date_option
 from entrojax.io._history import History, read_history
 from entrojax.io._rates import Units
-from entrojax.io._table import Source, Table, read_table
-from entrojax.market._bootstrap import curve_instruments
+from entrojax.io._table import Source, read_table, read_tables
+from entrojax.market._bootstrap import Kind, curve_instruments
 from entrojax.market._caps import QUARTER, cap_schedule
-from entrojax.pricing._cap_market import Caps, MarketInputs, QuoteKind
+from entrojax.pricing._cap_market import Caps, MarketInputs
 from entrojax.pricing._caps import price_surface
-from entrojax.scenarios._paths import simulate_paths
+from entrojax.pricing._formulation import Formulation
+from entrojax.scenarios._paths import Paths, simulate_paths
+from entrojax.scenarios._prior import Grid, Prior
 
 _DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
-_DEFAULT_YEARS = 10
-_FEWEST_SCENARIOS = 100
-_LARGEST_BARE_NOISE = 0.01
 
 
 def price_caps(
@@ -53,13 +55,18 @@ def price_caps(
     maturities: Any = None,
     strikes: Any = None,
     shift: float | str | None = None,
-    scenarios: int = 100_000,
+    grid: Grid = "paths",
+    formulation: Formulation = "joint",
+    grid_period: float | str | None = None,
+    grid_range: Any = None,
+    curve_noise: float | str | None = None,
+    scenarios: int | None = None,
     gamma: float = 0.0,
     seed: int = 0,
 ) -> CapSurface:
-    """Price quarterly caps and floors on paths drawn from a history of rates.
+    """Price quarterly caps and floors on scenarios drawn from a history of rates.
 
-    The paths are reweighted to reprice today's curve and any cap quotes. Caps leave out the first,
+    They are reweighted to reprice today's curve and any cap quotes. Caps leave out the first,
     already fixed, caplet. The work is in float64, whatever JAX's setting. Each table is a DataFrame
     or the path of a CSV file, and a rate is a decimal or text such as "2%" or "50bp".
 
@@ -83,7 +90,15 @@ def price_caps(
         strikes: Rates, "atm" or offsets like "atm+100bp"; by default five within 200 bp of it.
         shift: Of the Black volatilities returned. By default that of the quotes if they share
             one, and otherwise zero.
-        scenarios: How many paths to draw.
+        grid: The scenarios: "paths", or a grid of whole curves that are "historical", "plain" or
+            "svensson".
+        formulation: "joint" weighs all caplets together under the terminal measure. "terminal" and
+            "forward" weigh each alone, under that measure or its own, and take no `quotes`.
+        grid_period: How much of the curve each joint constraint on a grid spans; by default "1Y".
+        grid_range: The lowest and highest rate of a plain or Svensson grid; by default −2% and 12%.
+        curve_noise: By how much a grid may miss each forward rate, as in `Quotes.noise`; by default
+            5 bp. Paths meet the curve exactly.
+        scenarios: How many; by default 100,000, or 252 days for the historical grid.
         gamma: The Cressie–Read exponent, as in `calibrate`.
         seed: One seed gives one answer.
 
@@ -92,14 +107,19 @@ def price_caps(
         InfeasibleError: The quotes hold an arbitrage, or are beyond the scenarios' reach.
         StalledError: The solver reached no verdict.
     """
-    require_choice("rates", rates, ("par", "zero"))
-    require_choice("units", units, ("percent", "decimal", None))
-    require_choice("coupons_per_year", coupons_per_year, (1, 2, 4, 12))
-    require_whole("scenarios", scenarios, _FEWEST_SCENARIOS)
-    require_whole("seed", seed, 0)
-    require_real("gamma", gamma)
+    require_conventions(rates, units, coupons_per_year)
+    prior, method = read_settings(
+        grid=grid,
+        formulation=formulation,
+        grid_period=grid_period,
+        grid_range=grid_range,
+        curve_noise=curve_noise,
+        scenarios=scenarios,
+        gamma=gamma,
+        seed=seed,
+    )
     if noise is not None:
-        noise = parse_option("noise", noise, _parse_noise)
+        noise = parse_option("noise", noise, parse_noise)
     strikes = parse_list("strikes", _DEFAULT_STRIKES if strikes is None else strikes, parse_strike)
     if maturities is not None:
         maturities = parse_list("maturities", maturities, parse_maturity)
@@ -110,20 +130,22 @@ def price_caps(
     past, today = _read_market(history, curve, day, rates, units)
     if day is None and today is None:
         day = past.dates[~np.isnan(past.rates).all(axis=1)][-1]
-    quoted = [quote for table in _tables(quotes, "quotes") for quote in read_cap_quotes(table, day)]
+    quoted = [
+        quote for table in read_tables(quotes, "quotes") for quote in read_cap_quotes(table, day)
+    ]
     quoted = without_repeats(quoted)
-    maturities = maturities or _default_maturities(past, today)
+    if quoted and formulation != "joint":
+        raise InputError(
+            f"A cap's quote ties its caplets together, but `formulation` {formulation} weighs each "
+            "alone. Use joint, or leave out `quotes`."
+        )
+    maturities = maturities or default_maturities(past, today)
     horizon = max([*maturities, *(quote.maturity for quote in quoted)])
     caps = [(maturity, strike) for maturity in maturities for strike in strikes]
     today = today or curve_on(past, day, rates, horizon)
-    if today.ends[-1] < horizon - 1e-9:
-        raise InputError(
-            f"The curve ends at {tenor_label(today.ends[-1])}, before the {tenor_label(horizon)} "
-            "cap. Extend `curve`, or shorten `maturities` and any longer quotes."
-        )
-    resets = round(horizon / QUARTER) - 1
-    _require_memory(scenarios, resets, len(quoted))
-    shift = _common_shift(quoted) if shift is None else shift
+    require_span(today, horizon)
+    require_memory(prior.scenarios, round(horizon / QUARTER) - 1, len(quoted))
+    shift = common_shift(quoted) if shift is None else shift
 
     inputs = MarketInputs(
         curve=curve_instruments(today.kind, today.ends, today.starts, coupons_per_year),
@@ -135,37 +157,37 @@ def price_caps(
     )
     labels = [f"the {quote.name} cap ({quote.place})" for quote in quoted]
     with jax.enable_x64(True):
-        dynamics, span, notes = dynamics_of(past, day, rates, coupons_per_year, horizon)
-        paths = simulate_paths(jax.random.key(seed), dynamics, int(scenarios), resets)
+        paths, span, notes = _draw(prior, past, day, rates, coupons_per_year, horizon)
         surface, repricing, quality = price_surface(
             paths,
             inputs,
             _as_arrays(caps, horizon),
+            method=method,
+            group=prior.group,
             noise=noise,
-            gamma=gamma,
             shift=shift,
             labels=labels,
         )
 
     tables = surface_tables(surface, repricing, caps, quoted, today, shift)
-    coupons = (
-        f", {coupons_per_year} coupons a year" if rates == "par" else ", continuously compounded"
-    )
     undated = _example.DATE_LABEL if curve is None else "not given; that of the curve"
+    if span and history is None:
+        span = f"{_example.HISTORY_LABEL}; {span}"
     diagnosis = {
         "Date": undated if day is None else str(day),
-        "History": span if history is not None else f"{_example.HISTORY_LABEL}; {span}",
-        "Units": f"{past.units}; {rates} rates{coupons}",
+        "History": span or "not used for the scenarios",
+        "Units": describe_units(past, rates, coupons_per_year),
         "Curve": today.description,
-        "Quotes": describe_quotes(tables["quotes"], noise),
+        "Quotes": describe_quotes(tables["quotes"], noise, method.static),
+        **describe_settings(prior, method),
         "Status": f"solved in {quality.steps} steps, gamma {gamma:g}, seed {seed}",
         "Worst repricing error": f"{quality.repricing_error:.1e} of notional",
-        "Effective scenarios": f"{quality.effective_scenarios:,.0f} of {scenarios:,}",
+        "Effective scenarios": f"{quality.effective_scenarios:,.0f} of {prior.scenarios:,}",
     }
     return CapSurface(
         **tables,
         date=None if day is None else datetime.date.fromisoformat(str(day)),
-        scenarios=int(scenarios),
+        scenarios=prior.scenarios,
         effective_scenarios=float(quality.effective_scenarios),
         repricing_error=float(quality.repricing_error),
         diagnosis=diagnosis,
@@ -175,14 +197,6 @@ def price_caps(
             *price_notes(tables["prices"]),
         ),
     )
-
-
-def _tables(sources: Source | Sequence[Source] | None, role: str) -> list[Table]:
-    if sources is None:
-        return []
-    if isinstance(sources, str) or not isinstance(sources, Sequence):
-        sources = [sources]
-    return [read_table(source, role) for source in sources]
 
 
 def _read_market(
@@ -195,7 +209,7 @@ def _read_market(
     """The history, and today's curve unless it is to come from the history."""
     today = None if curve is None else read_curve(read_table(curve, "curve"), rates)
     if history is not None:
-        if not (tables := _tables(history, "history")):
+        if not (tables := read_tables(history, "history")):
             raise InputError("`history` is empty. Give a table, or None for the built-in example.")
         return read_history(tables, day, units), today
     if today is None:
@@ -203,12 +217,7 @@ def _read_market(
             raise InputError("`date` needs a history or a curve; the built-in example has one day.")
         today = read_curve(read_table(_example.example_curve(), "curve"), "par")
         today = replace(today, description=_example.CURVE_LABEL)
-    return read_history(_tables(_example.example_history(), "history"), day, units), today
-
-
-def _default_maturities(past: History, today: CurveQuotes | None) -> list[float]:
-    longest = min(_DEFAULT_YEARS, past.tenors[-1], np.inf if today is None else today.ends[-1])
-    return [float(years) for years in range(1, max(int(longest + 1e-9), 1) + 1)]
+    return read_history(read_tables(_example.example_history(), "history"), day, units), today
 
 
 def _as_arrays(caps: Sequence[tuple[float, Strike]], horizon: float) -> Caps:
@@ -220,24 +229,17 @@ def _as_arrays(caps: Sequence[tuple[float, Strike]], horizon: float) -> Caps:
     )
 
 
-def _common_shift(quotes: Sequence[CapQuote]) -> float:
-    shifts = {quote.shift for quote in quotes if quote.kind == QuoteKind.BLACK_VOL}
-    return shifts.pop() if len(shifts) == 1 else 0.0
-
-
-def _parse_noise(text: str) -> float:
-    if (noise := parse_decimal(text, _LARGEST_BARE_NOISE)) < 0:
-        raise ValueError("is negative; give zero or a normal volatility like 0.5bp")
-    return noise
-
-
-def _require_memory(scenarios: int, resets: int, quotes: int) -> None:
-    """Refuse what plainly cannot fit, since running out of memory kills the process."""
-    if (memory := memory_bytes()) is None:
-        return
-    most = memory // (8 * (14 * resets + 3 * quotes + 128))
-    if scenarios > most:
-        raise InputError(
-            f"`scenarios` is {scenarios:,}, but the device's memory holds about {most:,} for "
-            "these caps. Ask for fewer."
-        )
+def _draw(
+    prior: Prior, past: History, day: np.datetime64 | None, kind: Kind, coupons: int, horizon: float
+) -> tuple[Paths, str | None, list[str]]:
+    """The scenarios, the dates that they come from in words, and notes."""
+    resets = round(horizon / QUARTER) - 1
+    if prior.grid == "paths":
+        dynamics, span, notes = dynamics_of(past, day, kind, coupons, horizon)
+        key = jax.random.key(prior.seed)
+        return simulate_paths(key, dynamics, prior.scenarios, resets), span, notes
+    if not prior.needs_history:
+        return prior.fixed_grid(resets), None, []
+    curves, notes = sound_curves(past, kind, coupons, horizon)
+    paths = prior.draw(curves, resets)
+    return paths, "{} to {}".format(*date_of(curves.days[[-prior.scenarios, -1]])), notes

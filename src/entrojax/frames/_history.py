@@ -1,4 +1,6 @@
-"""From a history of rates to today's curve and the dynamics of the path prior."""
+"""From a history of rates to curves, and to the dynamics of the path prior."""
+
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -6,16 +8,30 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
+from entrojax.frames._options import require_choice
 from entrojax.io._cells import tenor_label
 from entrojax.io._curve import CurveQuotes
 from entrojax.io._history import History
 from entrojax.market._bootstrap import CurveInstruments, Kind, bootstrap, curve_instruments
 from entrojax.market._caps import QUARTER
 from entrojax.scenarios._dynamics import MEASURED_PERIODS, Dynamics, estimate_dynamics
+from entrojax.scenarios._prior import Curves
 
 _SHORTEST_NEEDED = 1.0  # Years. A curve that starts later says little about the first caplets.
+_DEFAULT_YEARS = 10
 _FEW_QUARTERS = 12
 _STALE_DAYS = 183
+
+
+def require_conventions(rates: str, units: str | None, coupons_per_year: int) -> None:
+    require_choice("rates", rates, ("par", "zero"))
+    require_choice("units", units, ("percent", "decimal", None))
+    require_choice("coupons_per_year", coupons_per_year, (1, 2, 4, 12))
+
+
+def describe_units(history: History, kind: Kind, coupons_per_year: int) -> str:
+    how = f"{coupons_per_year} coupons a year" if kind == "par" else "continuously compounded"
+    return f"{history.units}; {kind} rates, {how}"
 
 
 def curve_on(
@@ -29,7 +45,9 @@ def curve_on(
             if usable.any()
             else "Shorten `maturities`, or give a history with more tenors."
         )
-        raise InputError(f"The history has no curve for {date} with {_needed(horizon)}. {remedy}")
+        raise InputError(
+            f"The history has no curve for {date} with {needed_tenors(horizon)}. {remedy}"
+        )
     (rates,) = history.rates[today]
     quoted = ~np.isnan(rates)
     ends = history.tenors[quoted]
@@ -37,34 +55,72 @@ def curve_on(
     return CurveQuotes(kind, np.zeros_like(ends), ends, rates[quoted], description)
 
 
-def dynamics_of(
-    history: History, date: np.datetime64 | None, kind: Kind, coupons_per_year: int, horizon: float
-) -> tuple[Dynamics, str, list[str]]:
-    """The dynamics, the dates that they come from in words, and notes for the user."""
+def curves_of(history: History, kind: Kind, coupons_per_year: int, horizon: float) -> Curves:
+    """Of the dates whose tenors span the horizon. One that no curve reprices has NaN forwards."""
     usable = _spans(history, horizon)
     if not usable.any():
         raise InputError(
-            f"No date of the history has {_needed(horizon)}. Shorten `maturities` and any longer "
-            "quotes, or give a history with more tenors."
+            f"No date of the history has {needed_tenors(horizon)}. Shorten `maturities` and any "
+            "longer quotes, or give a history with more tenors."
         )
-    dates, rates = history.dates[usable], history.rates[usable]
+    rates = history.rates[usable]
     quoted = ~np.isnan(rates)
     instruments = curve_instruments(kind, history.tenors, None, coupons_per_year)
     times = QUARTER * np.arange(max(round(horizon / QUARTER), MEASURED_PERIODS) + 1)
     forwards = np.asarray(_forwards(instruments, rates, quoted, times))
-    for row in np.flatnonzero(~np.isfinite(forwards).all(axis=1))[:1]:
-        raise InputError(
-            f"No positive discount factors reprice the history's rates of {dates[row]}. Correct or "
-            "remove that row, and check `rates` and `units`."
-        )
-    dynamics, coverage = estimate_dynamics(dates.astype(int), forwards, quoted)
+    return Curves(history.dates[usable].astype(int), forwards, quoted)
 
-    notes = []
-    if not usable.all():
-        notes.append(
-            f"Left out {(~usable).sum():,} of the history's {len(usable):,} dates, the first on "
-            f"{history.dates[~usable][0]}, for lack of {_needed(horizon)}."
+
+def forwards_of(curve: CurveQuotes, coupons_per_year: int, horizon: float) -> np.ndarray:
+    """As in `Curves`."""
+    instruments = curve_instruments(curve.kind, curve.ends, curve.starts, coupons_per_year)
+    times, values = QUARTER * np.arange(round(horizon / QUARTER) + 1), curve.values[None, :]
+    return np.asarray(_forwards(instruments, values, np.ones(values.shape, bool), times))[0]
+
+
+def require_span(curve: CurveQuotes, horizon: float) -> None:
+    if curve.ends[-1] < horizon - 1e-9:
+        raise InputError(
+            f"The curve ends at {tenor_label(curve.ends[-1])}, before the {tenor_label(horizon)} "
+            "cap. Extend `curve`, or shorten `maturities` and any longer quotes."
         )
+
+
+def default_maturities(past: History, today: CurveQuotes | None) -> list[float]:
+    longest = min(_DEFAULT_YEARS, past.tenors[-1], np.inf if today is None else today.ends[-1])
+    return [float(years) for years in range(1, max(int(longest + 1e-9), 1) + 1)]
+
+
+def sound_curves(
+    history: History, kind: Kind, coupons_per_year: int, horizon: float
+) -> tuple[Curves, list[str]]:
+    """`curves_of`, refusing a date that no curve reprices, and notes for the user."""
+    curves = curves_of(history, kind, coupons_per_year, horizon)
+    for day in curves.days[~np.isfinite(curves.forwards).all(axis=1)][:1]:
+        raise InputError(
+            f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct "
+            "or remove that row, and check `rates` and `units`."
+        )
+    left_out = np.setdiff1d(history.dates, date_of(curves.days))
+    return curves, [
+        f"Left out {len(left_out):,} of the history's {len(history.dates):,} dates, the first on "
+        f"{first}, for lack of {needed_tenors(horizon)}."
+        for first in left_out[:1]
+    ]
+
+
+def date_of(days: Any) -> Any:
+    """From day numbers."""
+    return np.asarray(days).astype("datetime64[D]")[()]
+
+
+def dynamics_of(
+    history: History, date: np.datetime64 | None, kind: Kind, coupons_per_year: int, horizon: float
+) -> tuple[Dynamics, str, list[str]]:
+    """The dynamics, the dates that they come from in words, and notes for the user."""
+    curves, notes = sound_curves(history, kind, coupons_per_year, horizon)
+    dynamics, coverage = estimate_dynamics(*curves)
+    dates = date_of(curves.days)
     if coverage.quarters < _FEW_QUARTERS:
         notes.append(
             f"The history has changes from only {coverage.quarters} separate quarters. Prices rest "
@@ -83,7 +139,7 @@ def _spans(history: History, horizon: float) -> Bool[np.ndarray, " dates"]:
     return np.logical_and(quoted[:, short].any(axis=1), quoted[:, long].any(axis=1))
 
 
-def _needed(horizon: float) -> str:
+def needed_tenors(horizon: float) -> str:
     short, long = tenor_label(_SHORTEST_NEEDED), tenor_label(horizon)
     return f"a tenor of {short} or less and one of {long} or more"
 

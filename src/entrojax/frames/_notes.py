@@ -10,9 +10,11 @@ _UNRELIABLE = 0.25  # Sampling error over the price of the side out of the money
 _VISIBLE_MISS = 0.5  # In bp of normal volatility.
 
 
-def describe_quotes(quotes: pd.DataFrame, noise: float | None) -> str:
+def describe_quotes(quotes: pd.DataFrame, noise: float | None, static: bool) -> str:
     if quotes.empty:
-        return "none, so volatility is the history's and not the market's"
+        return (
+            f"none, so volatility is the {'grid' if static else 'history'}'s and not the market's"
+        )
     if not quotes["noise"].to_numpy().any():
         return f"{len(quotes)}, fitted exactly"
     how = f"with noise of {noise * 1e4:g} bp" if noise else "not exactly"

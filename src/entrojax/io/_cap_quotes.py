@@ -1,5 +1,6 @@
 """Cap quotes: a maturity, a strike, and a price or flat volatility on each row."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -50,12 +51,16 @@ def parse_maturity(text: str) -> float:
     return round(quarters) * QUARTER
 
 
-def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:
-    """If the table has a column of dates, only the rows of `date`."""
+def quote_dates(table: Table) -> np.ndarray | None:
+    """Check the table's columns, and return each row's date if it has one."""
     values = tuple(kind.name.lower() for kind in QuoteKind)
     table.require_columns(("maturity", "strike"), (*values, "shift", "date"))
-    if (column := table.column("date")) is not None:
-        dates = parse_dates(table, column)
+    return None if (column := table.column("date")) is None else parse_dates(table, column)
+
+
+def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:
+    """If the table has a column of dates, only the rows of `date`."""
+    if (dates := quote_dates(table)) is not None:
         if date is None and len(set(dates)) > 1:
             raise InputError(f"{table.name} has quotes of several dates. Pick one with `date`.")
         if date is not None and date not in dates:
@@ -64,7 +69,7 @@ def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:
                 f"{dates.max()}. Set `date` to a day that has some."
             )
         table = table.take(dates == (dates[0] if date is None else date))
-    return [_read_row(table, row) for row in range(len(table.cells))]
+    return [read_cap_quote(table, row) for row in range(len(table.cells))]
 
 
 def without_repeats(quotes: list[CapQuote]) -> list[CapQuote]:
@@ -80,7 +85,13 @@ def without_repeats(quotes: list[CapQuote]) -> list[CapQuote]:
     return list(seen.values())
 
 
-def _read_row(table: Table, row: int) -> CapQuote:
+def common_shift(quotes: Iterable[CapQuote]) -> float:
+    """That of the Black volatilities if they share one, and otherwise zero."""
+    shifts = {quote.shift for quote in quotes if quote.kind == QuoteKind.BLACK_VOL}
+    return shifts.pop() if len(shifts) == 1 else 0.0
+
+
+def read_cap_quote(table: Table, row: int) -> CapQuote:
     def filled(name: str) -> int | None:
         column = table.column(name)
         return column if column is not None and table.cells[row, column] else None

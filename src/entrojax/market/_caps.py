@@ -69,6 +69,15 @@ def caplets_of(curve: DiscountCurve, holds: Any, period: float) -> Caplets:
     )
 
 
+def caplets_from(discounts: Float[Array, " 1+periods"], holds: Any, period: float) -> Caplets:
+    """From the discount factors to today and to the end of each period."""
+    return Caplets(
+        forward=(discounts[:-1] / discounts[1:] - 1) / period,
+        expiry=period * jnp.arange(len(discounts) - 1, dtype=discounts.dtype),
+        annuity=jnp.where(holds, jnp.broadcast_to(period * discounts[1:], holds.shape), 0),
+    )
+
+
 def atm_strike(
     curve: DiscountCurve, maturity: Any, *, period: float = QUARTER, first_caplet: bool = False
 ) -> Float[Array, "*shape"]:

@@ -103,8 +103,13 @@ def strip_price(strip: Strip, vol: PerStrip) -> PerStrip:
 
 
 @jax.jit
-def strip_vol(strip: Strip, price: PerStrip) -> tuple[PerStrip, Int[Array, "*strips"]]:
-    """The volatility, and its `Inversion`. It is zero if the time value is lost in rounding."""
+def strip_vol(
+    strip: Strip, price: PerStrip, tolerance: float = 0.0
+) -> tuple[PerStrip, Int[Array, "*strips"]]:
+    """The volatility, and its `Inversion`. It is zero if the time value is lost in rounding.
+
+    The time value is matched to the relative `tolerance`, or as well as rounding allows.
+    """
     valid = strip.valid & jnp.isfinite(price)
     strip = strip.or_stand_in(valid)
     intrinsic = strip.intrinsic()
@@ -125,11 +130,12 @@ def strip_vol(strip: Strip, price: PerStrip) -> tuple[PerStrip, Int[Array, "*str
     found = verdict == int(Inversion.FOUND)
     wanted = found & some
     stand_in = 0.1 * jnp.ones_like(time_value)
-    vol = _match_time_value(strip.or_stand_in(wanted), jnp.where(wanted, time_value, stand_in))
+    target = jnp.where(wanted, time_value, stand_in)
+    vol = _match_time_value(strip.or_stand_in(wanted), target, tolerance + 8 * epsilon(price))
     return nan_unless(found, jnp.where(wanted, vol, 0)), verdict
 
 
-def _match_time_value(strip: Strip, time_value: PerStrip) -> PerStrip:
+def _match_time_value(strip: Strip, time_value: PerStrip, tolerance: float) -> PerStrip:
     def excess(vol: PerStrip) -> PerStrip:
         # In logarithms the far wings are as well scaled as the money.
         return jnp.log(jnp.maximum(strip.time_values(vol[..., None]).sum(axis=-1), 0) / time_value)
@@ -139,7 +145,7 @@ def _match_time_value(strip: Strip, time_value: PerStrip) -> PerStrip:
     return lax.custom_root(
         excess,
         lax.stop_gradient((time_value + gap / 10) / vega),
-        lambda f, start: increasing_root(f, start, tolerance=8 * epsilon(start), limit=jnp.inf),
+        lambda f, start: increasing_root(f, start, tolerance=tolerance, limit=jnp.inf),
         lambda slope, right: right / slope(jnp.ones_like(right)),
     )
 

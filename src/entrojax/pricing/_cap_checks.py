@@ -6,16 +6,19 @@ import numpy as np
 from jaxtyping import Float
 
 from entrojax._errors import InfeasibleError, InputError
+from entrojax.core._alerts import failure
 from entrojax.core._explain import listing
+from entrojax.core._status import Status
 from entrojax.market._strip import Inversion
 from entrojax.pricing._cap_market import CapMarket, MarketInputs, QuoteKind
+from entrojax.pricing._formulation import Method
 
 _SAME_STRIKE = 1e-9
 
 
 def check_market(inputs: MarketInputs, market: CapMarket, labels: Sequence[str]) -> None:
     """Refuse a curve or quotes that no scenarios could fit. `market` is on the host."""
-    if not np.isfinite(market.terms.end).all():
+    if not np.isfinite(market.discounts).all():
         raise InputError(
             "No positive discount factors reprice today's curve. Look for a rate far from its "
             "neighbours, and check `rates` and `units`."
@@ -64,7 +67,10 @@ def check_calendar(market: CapMarket, labels: Sequence[str]) -> None:
 
 
 def check_reach(
-    payoffs: Float[np.ndarray, "scenarios quotes"], price: np.ndarray, labels: Sequence[str]
+    payoffs: Float[np.ndarray, "scenarios quotes"],
+    price: np.ndarray,
+    labels: Sequence[str],
+    static: bool,
 ) -> None:
     """Name at once every quote that lies outside its payoff's range, whatever the weights."""
     beyond = (price >= payoffs.max(axis=0)) | (price <= payoffs.min(axis=0))
@@ -72,8 +78,35 @@ def check_reach(
         raise InfeasibleError(
             f"These quotes are beyond the reach of the {len(payoffs):,} scenarios: "
             f"{_named(labels, beyond)}. Check their units; then remove them, raise `scenarios`, or "
-            "give a longer history."
+            + ("use another `grid`." if static else "give a longer history.")
         )
+
+
+def curve_fault(method: Method, status: int, rate_miss: float) -> str | None:
+    """Why the weights that were to reprice a curve cannot be used, if they cannot."""
+    if status == Status.INVALID_INPUT:
+        return "The scenarios overflow. Check the units of the history."
+    if status == Status.STALLED:
+        more = "`curve_noise`" if method.static else "`scenarios`"
+        return f"The solver stalled. Bring `gamma` closer to 0, or raise {more}."
+    if status == Status.INFEASIBLE and method.static:
+        return "No weights on this grid reprice today's curve exactly. Raise `curve_noise`."
+    if status == Status.INFEASIBLE:
+        return (
+            "No weights on these scenarios reprice today's curve. Raise `scenarios`, shorten "
+            "`maturities`, or give a longer history."
+        )
+    if rate_miss > method.worst_miss:
+        return (
+            f"The grid holds no curves like today's, and misses a forward rate by "
+            f"{1e4 * rate_miss:,.0f} bp. Use another `grid` or `grid_range`, or raise `curve_noise`."
+        )
+    return None
+
+
+def check_curve(method: Method, status: int, rate_miss: float) -> None:
+    if fault := curve_fault(method, status, rate_miss):
+        raise failure(status or Status.INFEASIBLE, fault, None)
 
 
 def _named(labels: Sequence[str], chosen: np.ndarray) -> str:

@@ -21,7 +21,9 @@ from entrojax.core._explain import essential_legs, listing
 from entrojax.core._fit import Fit, unpack
 from entrojax.core._quotes import Quotes
 from entrojax.core._status import Status
+from entrojax.pricing._cap_checks import curve_fault
 from entrojax.pricing._cap_market import Caps
+from entrojax.pricing._formulation import Method
 
 PerQuote = Float[np.ndarray, " quotes"]
 
@@ -43,7 +45,8 @@ def fit_quotes(
     quoted: Caps,
     vega: PerQuote,
     noise: float | None,
-    gamma: float,
+    method: Method,
+    curve_noise: Float[np.ndarray, " fras"],
     labels: Sequence[str],
 ) -> tuple[Fit, PerQuote]:
     """The fit, and the noise that it gave each quote. The quotes are the last instruments.
@@ -53,8 +56,8 @@ def fit_quotes(
     first = len(targets) - len(labels)
 
     def attempt(noise: PerQuote, **options: Any) -> Fit:
-        quotes = Quotes(targets, targets, np.pad(noise * vega, (first, 0)))
-        return calibrate(payoffs, quotes, prior, gamma=gamma, throw=False, **options)
+        quotes = Quotes(targets, targets, np.concatenate([curve_noise, noise * vega]))
+        return calibrate(payoffs, quotes, prior, gamma=method.gamma, throw=False, **options)
 
     given = np.full(len(labels), noise or 0.0)
     may_loosen = noise is None and len(labels) > 1
@@ -71,7 +74,7 @@ def fit_quotes(
             raise _missed(fit, misses, allowance, labels)
         if loose.status == Status.INFEASIBLE:  # A noisy quote cannot be at fault, so the curve is.
             fit = loose
-    raise _failure(fit, labels)
+    raise _failure(fit, method, labels)
 
 
 def _allowance(quoted: Caps) -> PerQuote:
@@ -97,7 +100,7 @@ def _missed(
     )
 
 
-def _failure(fit: Fit, labels: Sequence[str]) -> EntrojaxError:
+def _failure(fit: Fit, method: Method, labels: Sequence[str]) -> EntrojaxError:
     if fit.status == Status.INVALID_INPUT:
         return InputError(
             "The paths overflow, as the volatility is absurdly high. Check the units of the quotes "
@@ -119,8 +122,4 @@ def _failure(fit: Fit, labels: Sequence[str]) -> EntrojaxError:
             f"{_LOOSEN}.",
             fit,
         )
-    return InfeasibleError(
-        "No weights on these scenarios reprice today's curve. Raise `scenarios`, shorten "
-        "`maturities`, or give a longer history.",
-        fit,
-    )
+    return InfeasibleError(str(curve_fault(method, Status.INFEASIBLE, 0)), fit)

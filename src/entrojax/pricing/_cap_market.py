@@ -67,6 +67,7 @@ class CapMarket(NamedTuple):
     """`price` is that of each quote's side out of the money, and `vega` is to normal volatility."""
 
     curve: DiscountCurve
+    discounts: Float[Array, " resets+1"]
     terms: Terms
     quoted: Resolved
     price: PerQuote
@@ -76,7 +77,10 @@ class CapMarket(NamedTuple):
 
 
 def resolve(curve: DiscountCurve, caps: Caps) -> Resolved:
-    caplets = caplets_of(curve, caps.holds, QUARTER)
+    return resolve_on(caplets_of(curve, caps.holds, QUARTER), caps)
+
+
+def resolve_on(caplets: Caplets, caps: Caps) -> Resolved:
     atm = caplets.swap_rate()
     # A contract keeps its strike when the curve is bumped.
     strike = lax.stop_gradient(jnp.where(caps.relative, atm, 0) + caps.offset)
@@ -84,23 +88,34 @@ def resolve(curve: DiscountCurve, caps: Caps) -> Resolved:
     return Resolved(caplets, contracts, atm, caplets.annuity.sum(axis=-1) * (atm - strike))
 
 
-def cap_market(inputs: MarketInputs, sizes: Float[Array, " resets"], bump: PerQuote) -> CapMarket:
-    """`sizes` are `Paths.mean_size`. `bump` is added to the quotes' prices, for derivatives."""
+def quoted_price(quoted: Resolved, kind: ArrayLike, value: ArrayLike, shift: ArrayLike) -> PerQuote:
+    """Of the side out of the money."""
+    kind, value = jnp.asarray(kind), jnp.asarray(value)
+    return jnp.where(
+        kind == int(QuoteKind.PRICE),
+        value - quoted.cap_price(jnp.zeros_like(value)),
+        strip_price(quoted.strip(kind == int(QuoteKind.BLACK_VOL), shift), value),
+    )
+
+
+def cap_market(
+    inputs: MarketInputs, sizes: Float[Array, " resets"], bump: PerQuote, static: bool
+) -> CapMarket:
+    """`sizes` are `Paths.mean_size`, and `static` is `Method`'s. `bump` is added to the quotes'
+    prices, for derivatives."""
     curve = DiscountCurve(bootstrap(inputs.curve, inputs.curve_values))
     quoted = resolve(curve, inputs.quoted)
-    as_quoted = quoted.strip(inputs.kind == int(QuoteKind.BLACK_VOL), inputs.shift)
-    price = bump + jnp.where(
-        inputs.kind == int(QuoteKind.PRICE),
-        inputs.value - quoted.cap_price(jnp.zeros_like(bump)),
-        strip_price(as_quoted, jnp.asarray(inputs.value)),
-    )
+    price = bump + quoted_price(quoted, inputs.kind, inputs.value, inputs.shift)
     normal = quoted.strip()
     vol, inversion = strip_vol(normal, price)
     vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (jnp.ones_like(vol),))[1]
 
     discount = curve.discount(QUARTER * jnp.arange(1, len(sizes) + 2))
     terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, sizes))
-    return CapMarket(curve, terms, quoted, price, vega, vol, inversion)
+    if static:
+        terminal = jnp.full_like(sizes, discount[-1])
+        terms = Terms(terminal, terminal, jnp.ones_like(sizes))
+    return CapMarket(curve, discount, terms, quoted, price, vega, vol, inversion)
 
 
 def _scale(quoted: Resolved, flat_vols: PerQuote, sizes: Float[Array, " resets"]) -> Array:

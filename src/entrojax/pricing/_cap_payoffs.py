@@ -12,6 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax.market._caps import QUARTER
+from entrojax.pricing._formulation import Fras
 from entrojax.scenarios._paths import Moves, Paths
 
 PerReset = Float[Array, "*resets"]
@@ -19,7 +20,10 @@ PerPath = Float[Array, "*resets scenarios"]
 
 
 class Terms(NamedTuple):
-    """All that the payoffs of a reset take from today's market."""
+    """All that the payoffs of a reset take from today's market.
+
+    A grid of curves takes nothing but the terminal discount factor, as both `start` and `end`.
+    """
 
     start: PerReset
     """The discount factor to the reset."""
@@ -43,7 +47,7 @@ class Contracts(NamedTuple):
 
 
 class Bonds(NamedTuple):
-    """One unit paid at the start or the end of a period. Their means must be `Terms`' factors."""
+    """One unit paid at the start or the end of a period; their means must be today's prices."""
 
     start: PerPath
     end: PerPath
@@ -81,18 +85,10 @@ def contract_payoffs(bonds: Bonds, contracts: Contracts) -> Float[Array, "scenar
     return lax.scan(add, nothing, (bonds, holds.T))[0]
 
 
-def martingales(start: Float[Array, " resets *rest"], end: Float[Array, " resets *rest"]) -> Array:
-    """The constraints, from bonds' payoffs or prices: floating payments, then bonds to the resets.
-
-    The last floating payment is left out, since it is the last bond less a constant.
-    """
-    return jnp.concatenate([(start - end)[:-1], start])
-
-
 @jax.jit
 def instrument_payoffs(
-    terms: Terms, paths: Paths, quoted: Contracts
+    terms: Terms, paths: Paths, fras: Fras, quoted: Contracts
 ) -> Float[Array, "scenarios instruments"]:
     """The martingale constraints, then the quoted contracts."""
     bonds = bonds_at(terms, paths.moves)
-    return jnp.concatenate([martingales(*bonds).T, contract_payoffs(bonds, quoted)], axis=1)
+    return jnp.concatenate([fras.of(*bonds).T, contract_payoffs(bonds, quoted)], axis=1)

@@ -25,8 +25,8 @@ from entrojax.pricing._cap_payoffs import (
     bonds_at,
     caplet_payoffs,
     contract_payoffs,
-    martingales,
 )
+from entrojax.pricing._formulation import Fras
 from entrojax.scenarios._paths import Moves, Paths
 
 _BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
@@ -55,11 +55,17 @@ class Values(NamedTuple):
 
 @partial(jax.jit, static_argnames="group")
 def value_contracts(
-    fit: Fit, terms: Terms, paths: Paths, quoted: Contracts, claims: Contracts, group: int
+    fit: Fit,
+    terms: Terms,
+    paths: Paths,
+    fras: Fras,
+    quoted: Contracts,
+    claims: Contracts,
+    group: int,
 ) -> Values:
-    """`fit` is the calibration of `instrument_payoffs(terms, paths, quoted)`, and `group` is as in
-    `sampling_error`."""
-    score_moves, instrument_moves = _instrument_moves(fit, terms, paths, quoted)
+    """`fit` is the calibration of `instrument_payoffs(terms, paths, fras, quoted)`, and `group` is
+    as in `sampling_error`."""
+    score_moves, instrument_moves = _instrument_moves(fit, terms, paths, fras, quoted)
     weights, respond = fit.weights, responder(*unpack(fit))
     bonds = bonds_at(terms, paths.moves)
 
@@ -83,13 +89,13 @@ def value_contracts(
 
 
 def _instrument_moves(
-    fit: Fit, terms: Terms, paths: Paths, quoted: Contracts
+    fit: Fit, terms: Terms, paths: Paths, fras: Fras, quoted: Contracts
 ) -> tuple[Float[Array, "resets 3 scenarios"], Float[Array, "resets 3 instruments"]]:
     """How each reset's terms move the scores, and the instruments' means at fixed weights."""
     weights = fit.weights
     own = jnp.eye(len(terms.scale), dtype=weights.dtype)
     # How many of each reset's two bonds each martingale constraint holds.
-    recipes = Bonds(martingales(own, 0 * own).T, martingales(0 * own, own).T)
+    recipes = Bonds(fras.of(own, 0 * own).T, fras.of(0 * own, own).T)
     on_martingales, on_quotes = jnp.split(fit.multipliers, [recipes.start.shape[1]])
 
     def add_block(reset: Reset, recipe: Bonds, window: Window, sums: _Pair) -> _Pair:

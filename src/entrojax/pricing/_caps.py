@@ -7,12 +7,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
+from entrojax.core._alerts import warn_if_few
 from entrojax.core._fit import Fit
 from entrojax.core._precision import matmul
-from entrojax.market._strip import Strip, strip_vol
-from entrojax.pricing._cap_checks import check_calendar, check_market, check_reach
+from entrojax.core._status import Status
+from entrojax.pricing._cap_book import Book, book_of
+from entrojax.pricing._cap_checks import check_calendar, check_curve, check_market, check_reach
+from entrojax.pricing._cap_dates import Dates, Quality
 from entrojax.pricing._cap_fit import fit_quotes
 from entrojax.pricing._cap_market import (
     CapMarket,
@@ -22,9 +25,12 @@ from entrojax.pricing._cap_market import (
     cap_market,
     resolve,
 )
-from entrojax.pricing._cap_payoffs import instrument_payoffs, martingales
+from entrojax.pricing._cap_payoffs import instrument_payoffs
+from entrojax.pricing._cap_rows import implied_vols
 from entrojax.pricing._cap_values import Values, value_contracts
-from entrojax.scenarios._paths import Paths, group_size
+from entrojax.pricing._caplet_values import value_caplets
+from entrojax.pricing._formulation import Fras, Method
+from entrojax.scenarios._paths import Paths
 
 PerCap = Float[Array, " caps"]
 
@@ -60,19 +66,25 @@ class Repricing(NamedTuple):
     noise: PerCap
 
 
-class Quality(NamedTuple):
-    steps: Array
-    effective_scenarios: Array
-    repricing_error: Array
-
-
 class _Slopes(NamedTuple):
     """What the prices depend on; or the derivatives of that, in a last axis of inputs."""
 
+    discounts: Array
     terms: Array
     targets: Array
     vega: Array
     swap: Array
+
+
+class _Found(NamedTuple):
+    """Of the sides out of the money. The last two fields are the quotes'."""
+
+    price: PerCap
+    opposite_price: PerCap
+    std_error: PerCap
+    slopes: Float[Array, "caps inputs"]
+    residuals: ArrayLike
+    noise: ArrayLike
 
 
 def price_surface(
@@ -80,50 +92,76 @@ def price_surface(
     inputs: MarketInputs,
     caps: Caps,
     *,
+    method: Method,
+    group: int,
     noise: float | None,
-    gamma: float,
     shift: float,
     labels: Sequence[str],
 ) -> tuple[Surface, Repricing, Quality]:
-    """`noise` is as in `fit_quotes`, `shift` is for the Black volatilities returned, and `labels`
-    name the quotes."""
-    market, wanted, targets, slopes = _linearise_market(inputs, paths.mean_size, caps)
+    """`noise` is as in `fit_quotes`, and `group` as in `sampling_error`. `shift` is for the Black
+    volatilities returned, and `labels` name the quotes, which need the joint formulation."""
+    fras = method.fras(len(paths.mean_size)).of_measure(0)
+    market, wanted, targets, slopes = _linearise_market(
+        inputs, paths.mean_size, caps, fras, method.static
+    )
     seen = jax.device_get(market)
     check_market(inputs, seen, labels)
     if not noise:
         check_calendar(seen, labels)
 
-    payoffs = instrument_payoffs(market.terms, paths, market.quoted.contracts)
-    if labels:
-        check_reach(np.asarray(payoffs)[:, -len(labels) :], seen.price, labels)
-    fit, noises = fit_quotes(
-        payoffs,
-        targets,
-        paths.prior,
-        quoted=inputs.quoted,
-        vega=seen.vega,
-        noise=noise,
-        gamma=gamma,
-        labels=labels,
-    )
+    if method.formulation == "joint":
+        payoffs = instrument_payoffs(market.terms, paths, fras, market.quoted.contracts)
+        if labels:
+            check_reach(np.asarray(payoffs)[:, -len(labels) :], seen.price, labels, method.static)
+        fit, noises = fit_quotes(
+            payoffs,
+            targets,
+            paths.prior,
+            quoted=inputs.quoted,
+            vega=seen.vega,
+            noise=noise,
+            method=method,
+            curve_noise=method.curve_noise * fras.years,
+            labels=labels,
+        )
+        contracts = market.quoted.contracts, wanted.contracts
+        values = value_contracts(fit, market.terms, paths, fras, *contracts, group)
+        found, quality = _chain(fit, fras, market, values, slopes, noises)
+    else:
+        found, quality = _by_caplet(method, group, paths, market, wanted, slopes)
+    check_curve(method, int(quality.status), float(quality.rate_miss))
+    by_parity = method.curve_noise > 0 or method.formulation != "joint"
+    return jax.device_get((*_assemble(market, wanted, found, slopes, shift, by_parity), quality))
 
-    contracts = market.quoted.contracts, wanted.contracts
-    values = value_contracts(fit, market.terms, paths, *contracts, group_size(len(paths.prior)))
-    return jax.device_get(_assemble(fit, market, wanted, values, slopes, noises, shift))
+
+def _by_caplet(
+    method: Method, group: int, paths: Paths, market: CapMarket, wanted: Resolved, slopes: _Slopes
+) -> tuple[_Found, Quality]:
+    holds, strike, sign = jax.device_get(wanted.contracts)
+    book = book_of(strike[None], holds.sum(axis=1)[None] - 1)
+    date = Dates(market.discounts, Book(*(field[0] for field in book)), sign < 0)  # pyright: ignore
+    (price, std_error, quality), to_discounts = value_caplets(method, group, paths, date)
+    if quality.status == Status.SOLVED:
+        warn_if_few(1 / (np.asarray(paths.prior) ** 2).sum(), quality.effective_scenarios)
+    total, none = np.asarray(to_discounts) @ np.asarray(slopes.discounts), np.zeros(0)
+    return _Found(price, price, std_error, jnp.asarray(total), none, none), quality
 
 
-@_jit_quickly
+@partial(_jit_quickly, static_argnums=4)
 def _linearise_market(
-    inputs: MarketInputs, sizes: Float[Array, " resets"], caps: Caps
+    inputs: MarketInputs, sizes: Float[Array, " resets"], caps: Caps, fras: Fras, static: bool
 ) -> tuple[CapMarket, Resolved, Float[Array, " instruments"], _Slopes]:
     """The market, the instruments' prices, and slopes in the curve's values and quotes' prices."""
     values = jnp.asarray(inputs.curve_values)
 
     def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, Array]]:
         of_curve, of_prices = jnp.split(change, [len(values)])
-        market = cap_market(inputs._replace(curve_values=values + of_curve), sizes, of_prices)
-        wanted, constraints = resolve(market.curve, caps), martingales(*market.terms[:2])
+        moved = inputs._replace(curve_values=values + of_curve)
+        market = cap_market(moved, sizes, of_prices, static)
+        wanted = resolve(market.curve, caps)
+        constraints = fras.of(market.discounts[:-1], market.discounts[1:])
         now = _Slopes(
+            discounts=market.discounts,
             terms=jnp.stack(market.terms),
             targets=jnp.concatenate([constraints, market.price]),
             vega=market.vega,
@@ -136,27 +174,43 @@ def _linearise_market(
 
 
 @_jit_quickly
-def _assemble(
+def _chain(
     fit: Fit,
+    fras: Fras,
     market: CapMarket,
-    wanted: Resolved,
     values: Values,
     slopes: _Slopes,
     noise: Float[np.ndarray, " quotes"],
-    shift: float,
-) -> tuple[Surface, Repricing, Quality]:
-    quotes = len(market.price)
-    first = len(slopes.targets) - quotes
+) -> tuple[_Found, Quality]:
+    """From the slopes in the terms and instruments to those in the user's inputs."""
+    first = len(fras.years)
     # A noisy quote is met at its price less `(noise × vega)² × multiplier`.
     pull = 2 * noise**2 * market.vega * fit.multipliers[first:]
     met = slopes.targets.at[first:].add(-pull[:, None] * slopes.vega)
     total = jnp.tensordot(values.to_terms, slopes.terms, 2) + matmul(values.hedge, met)
-    delta, hedge = jnp.split(total, [total.shape[1] - quotes], axis=1)
+    misses = abs(fit.residuals)
+    worst = misses.max(), (misses[:first] / fras.years).max()
+    quality = Quality(fit.status, fit.steps, fit.effective_scenarios, *worst)
+    return _Found(*values[:3], total, fit.residuals[first:], noise), quality
+
+
+@_jit_quickly
+def _assemble(
+    market: CapMarket,
+    wanted: Resolved,
+    values: _Found,
+    slopes: _Slopes,
+    shift: float,
+    by_parity: bool,
+) -> tuple[Surface, Repricing]:
+    """Weights that miss the curve would break parity, so then the swap is taken from the curve."""
+    opposite = jnp.where(by_parity, values.price + abs(wanted.swap), values.opposite_price)
+    delta, hedge = jnp.split(values.slopes, [values.slopes.shape[1] - len(market.price)], axis=1)
     is_cap = wanted.contracts.sign > 0
     swap_delta = slopes.swap[:, : delta.shape[1]]
 
-    fitted = market.price + fit.residuals[first:]
-    normal_vol, black_vol, fitted_vol = _implied_vols(
+    fitted = market.price + values.residuals
+    normal_vol, black_vol, fitted_vol = implied_vols(
         (wanted.strip(), values.price),
         (wanted.strip(True, shift), values.price),
         (market.quoted.strip(), fitted),
@@ -164,8 +218,8 @@ def _assemble(
     surface = Surface(
         strike=wanted.contracts.strike,
         atm_strike=wanted.atm_strike,
-        cap=jnp.where(is_cap, values.price, values.opposite_price),
-        floor=jnp.where(is_cap, values.opposite_price, values.price),
+        cap=jnp.where(is_cap, values.price, opposite),
+        floor=jnp.where(is_cap, opposite, values.price),
         std_error=values.std_error,
         normal_vol=normal_vol,
         black_vol=black_vol,
@@ -179,14 +233,6 @@ def _assemble(
         fitted_price=market.quoted.cap_price(fitted),
         normal_vol=market.normal_vol,
         fitted_normal_vol=fitted_vol,
-        noise=jnp.asarray(noise),
+        noise=jnp.asarray(values.noise),
     )
-    return surface, repricing, Quality(fit.steps, fit.effective_scenarios, abs(fit.residuals).max())
-
-
-def _implied_vols(*groups: tuple[Strip, PerCap]) -> list[PerCap]:
-    """Of each group's prices, in one inversion, which is the slow part to compile."""
-    vols, _ = strip_vol(*jax.tree.map(lambda *parts: jnp.concatenate(parts), *groups))
-    ends = np.cumsum([len(price) for _, price in groups])
-    # Zero would only mean that no scenario reaches the strike.
-    return jnp.split(jnp.where(vols > 0, vols, jnp.nan), ends[:-1])
+    return surface, repricing

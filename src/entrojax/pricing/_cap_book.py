@@ -1,0 +1,90 @@
+"""Caps as few claims: caplets of each distinct strike and two swap legs, summed up to each maturity.
+
+The legs turn a cap into its floor. Everything here is linear, so it serves payoffs, prices and
+shares of the sampling error alike.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from entrojax.core._passes import Window, sweep
+from entrojax.market._caps import QUARTER
+from entrojax.pricing._cap_payoffs import Bonds
+
+_BLOCK_ROWS = 500
+
+
+class Book(NamedTuple):
+    """One date's caps. Its claims are the caps, the floating legs and then the annuities."""
+
+    strikes: Float[ArrayLike, "*dates strikes"]
+    row: Int[ArrayLike, "*dates claims"]
+    """Each claim's row of `period_payoffs`."""
+    last: Int[ArrayLike, "*dates claims"]
+    """The last reset that it holds."""
+    legs: Int[ArrayLike, "*dates 2 caps"]
+    """Which claims are each cap's floating leg and annuity."""
+
+
+def book_of(strike: Float[np.ndarray, "dates caps"], last: Int[np.ndarray, "dates caps"]) -> Book:
+    """Caps that have the same strike on every date share their caplets."""
+    strikes, row = np.unique(strike, axis=1, return_inverse=True)
+    ends, end = np.unique(last, axis=1, return_inverse=True)
+    (dates, caps), legs = last.shape, ends.shape[1]
+    row = np.append(row.ravel(), np.repeat(strikes.shape[1] + np.arange(2), legs))
+    where = caps + end.ravel() + np.array([[0], [legs]])
+    lasts = np.concatenate([last, ends, ends], axis=1)
+    return Book(strikes, np.tile(row, (dates, 1)), lasts, np.tile(where, (dates, 1, 1)))
+
+
+def period_payoffs(bonds: Bonds, strikes: ArrayLike) -> Float[Array, "strikes+2 scenarios"]:
+    """Of one reset: its caplets, its floating payment and its accrual."""
+    repaid = 1 + QUARTER * jnp.asarray(strikes)
+    gain = bonds.start[None, :] - repaid[:, None] * bonds.end[None, :]
+    legs = jnp.stack([bonds.start - bonds.end, QUARTER * bonds.end])
+    return jnp.concatenate([jnp.where(gain > 0, gain, 0), legs])
+
+
+def caplets_at(
+    reset: Array | int, bonds: Bonds, units: Bonds, book: Book
+) -> Float[Array, "scenarios strikes+2"]:
+    """`period_payoffs` of one of the resets. `bonds` are multiplied by `units`, (resets,)."""
+    own = Bonds(*(unit[reset] * x[reset] for unit, x in zip(units, bonds, strict=True)))
+    return period_payoffs(own, book.strikes).T
+
+
+def book_payoffs(bonds: Bonds, units: Bonds, book: Book) -> Float[Array, "scenarios claims"]:
+    """The arguments are as for `caplets_at`."""
+
+    def add(total: Array, reset: tuple[Bonds, Bonds]) -> tuple[Array, Array]:
+        (start, end), unit = reset
+        total += period_payoffs(Bonds(unit.start * start, unit.end * end), book.strikes)
+        return total, total
+
+    def fill(window: Window, payoffs: Array) -> Array:
+        size = len(window.fresh)
+        block = Bonds(*(lax.dynamic_slice_in_dim(x, window.start, size, 1) for x in bonds))
+        _, totals = lax.scan(add, jnp.zeros((np.size(book.strikes) + 2, size)), (block, units))
+        return window.put(totals[book.last, book.row].T, payoffs)
+
+    scenarios = bonds.start[0]
+    return sweep(scenarios, _BLOCK_ROWS, fill, jnp.zeros((len(scenarios), np.size(book.row))))
+
+
+def held_from(reset: Array, per_row: Float[Array, "*rest strikes+2"], book: Book) -> Array:
+    """What one reset adds to each claim, (*rest, claims)."""
+    taken = per_row[..., book.row]
+    return jnp.where(jnp.broadcast_to(reset <= book.last, taken.shape), taken, 0)
+
+
+def out_of_the_money(
+    per_claim: Float[Array, "rows claims"], book: Book, is_floor: Bool[Array, " caps"]
+) -> Float[Array, "rows caps"]:
+    floating, annuity = jnp.asarray(book.legs)
+    strike = jnp.asarray(book.strikes)[jnp.asarray(book.row)[: len(floating)]]
+    swap = per_claim[:, floating] - strike[None, :] * per_claim[:, annuity]
+    return per_claim[:, : len(floating)] - jnp.where(is_floor[None, :], swap, 0)

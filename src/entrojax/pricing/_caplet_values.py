@@ -1,0 +1,62 @@
+"""One date's caps and their curve deltas, when each caplet has weights of its own."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from entrojax.core._calibrate import calibrate
+from entrojax.core._estimates import Estimate
+from entrojax.core._fit import unpack
+from entrojax.core._precision import matmul
+from entrojax.core._response import group_sums, responder
+from entrojax.pricing._cap_book import caplets_at, held_from, out_of_the_money
+from entrojax.pricing._cap_dates import (
+    Dates,
+    Valued,
+    coarse_group,
+    finish,
+    quality_of,
+    worst_of,
+)
+from entrojax.pricing._formulation import Fras, Method
+from entrojax.pricing._measures import bond_units, targets, unit_bonds
+from entrojax.scenarios._paths import Paths
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def value_caplets(
+    method: Method, group: int, paths: Paths, date: Dates
+) -> tuple[Valued, Float[Array, "caps resets+1"]]:
+    """The caps, and d price / d discounts. `group` is as in `sampling_error`."""
+    resets, scenarios = paths.moves.fixing.shape
+    bonds, group = unit_bonds(method, paths.moves), coarse_group(group, scenarios)
+
+    def add_caplet(totals: tuple[Estimate, Array], given: tuple[Fras, Array]) -> Any:
+        fras, reset = given
+        # A caplet depends on three discount factors. For the last one, two of them are the same.
+        touched = jax.nn.one_hot(jnp.stack([reset, reset + 1, resets]), resets + 1)
+        touched = touched.at[2].multiply(reset + 1 < resets)
+
+        def prices(bump: Array) -> tuple[Array, Any]:
+            discounts = date.discounts + matmul(bump, touched)
+            target = targets(method, fras, discounts)
+            fit = calibrate(fras.of(*bonds).T, target.quotes, paths.prior, gamma=method.gamma)
+            claims = caplets_at(reset, bonds, bond_units(method, discounts), date.book)
+            return matmul(fit.weights, claims), (fit, claims, target)
+
+        slopes, (fit, claims, target) = jax.jacfwd(prices, has_aux=True)(jnp.zeros(3))
+        shares = group_sums(responder(*unpack(fit))(claims).influence, group)
+        own = Estimate(matmul(fit.weights, claims), shares), matmul(slopes, touched).T
+        totals = jax.tree.map(lambda total, x: total + held_from(reset, x, date.book), totals, own)
+        return totals, quality_of(*unpack(fit), fras, target)
+
+    nothing = jnp.zeros(jnp.size(date.book.row))
+    zeros = (jnp.tile(nothing, (rows, 1)) for rows in (-(-scenarios // group), resets + 1))
+    start = Estimate(nothing, next(zeros)), next(zeros)
+    (total, slopes), each = lax.scan(add_caplet, start, (method.fras(resets), jnp.arange(resets)))
+    valued = Valued(*finish(total, date), worst_of(each))
+    return valued, out_of_the_money(slopes, date.book, date.is_floor).T
