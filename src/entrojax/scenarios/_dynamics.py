@@ -15,6 +15,10 @@ from entrojax._errors import InputError
 MEASURED_PERIODS = 40
 """Volatility and level are averages over this many forwards, whatever is being priced."""
 
+STRATA = 32
+"""Shapes are sorted into this many equal classes by the move of the nearest forwards."""
+
+_FEWEST_ROWS = 4096  # Shapes are padded to this times a power of two, so that few programs compile.
 _QUARTER_DAYS = 91
 _WEEK_DAYS = 7
 _HOLIDAY_DAYS = 5  # How late the end of a change may fall. Anything longer is a gap.
@@ -34,8 +38,10 @@ _PLAUSIBLE_ELASTICITY = 10.0  # The standard deviation of a prior centred on zer
 class Dynamics(NamedTuple):
     """Log volatility is that of a quarterly change of a continuously compounded forward rate."""
 
-    shapes: Float[ArrayLike, "changes periods"]
+    shapes: Float[ArrayLike, "rows periods"]
     """Changes of the constant-maturity forwards over their quarter's volatility; mean zero."""
+    count: Int[ArrayLike, ""]
+    """How many rows are shapes. The rest are padding, and never drawn."""
     latest_log_vol: Float[ArrayLike, ""]
     usual_log_vol: Float[ArrayLike, ""]
     """Where log volatility reverts to, at the latest level of rates."""
@@ -90,7 +96,8 @@ def estimate_dynamics(
     persistence, dispersion, elasticity = _fit_log_vol(log_vol, above, following, linked, quarters)
     dynamics = Dynamics(
         # De-meaning takes much of the variance out of a short history; `size` puts it back.
-        shapes=shapes / size,
+        shapes=_arranged(shapes / size),
+        count=np.int64(len(shapes)),
         latest_log_vol=log_vol[-1],
         usual_log_vol=log_vol.mean() + elasticity * (level[-1] - level[start].mean()),
         persistence=persistence,
@@ -98,6 +105,17 @@ def estimate_dynamics(
         elasticity=elasticity,
     )
     return dynamics, Coverage(len(start), quarters, int(days[end[-1]]))
+
+
+def _arranged(shapes: Float[np.ndarray, "changes periods"]) -> Float[np.ndarray, "rows periods"]:
+    """Sorted so that like draws pick like shapes, and padded. The order does not change the law."""
+    measured = shapes[:, :MEASURED_PERIODS]
+    near = measured @ np.exp(-np.arange(measured.shape[1]) / 3)
+    stratum = near.argsort().argsort() * STRATA // len(near)
+    rows = max(_FEWEST_ROWS, 1 << (len(shapes) - 1).bit_length())
+    arranged = np.zeros((rows, shapes.shape[1]))
+    arranged[: len(shapes)] = shapes[np.lexsort((measured.sum(axis=1), stratum))]
+    return arranged
 
 
 def _pairs(days: np.ndarray, quoted: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:

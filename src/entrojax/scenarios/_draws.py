@@ -1,0 +1,94 @@
+"""The random numbers behind the paths: randomised quasi-Monte Carlo, in independent groups.
+
+Each group is one lattice with its own random shift. Any single path has exactly the law that
+independent draws would give it, and the spread between groups measures the sampling error.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr, ndtri
+from jax.typing import DTypeLike
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from entrojax.core._precision import matmul
+from entrojax.scenarios._lattice import lattice_generator
+
+BLOCK = 2000
+"""Paths drawn and moved together, as their curves fit in cache. It holds whole groups."""
+
+_FEWEST_GROUPS = 40
+_STREAMS = 3  # Uniforms a quarter.
+_KNOTS = (3, 16, 8, 1, 32, 5, 12, 2, 24)  # Quarters whose positions get the best coordinates.
+
+# A one-year cap far from the money pays after a rare large move, so the first quarters' are drawn
+# too often and weighted down.
+_STRETCHED_QUARTERS = 3
+_STRETCH = 0.04
+
+
+class Design(NamedTuple):
+    """Where the paths of a block lie before their groups are shifted."""
+
+    generator: Int[ArrayLike, " dimensions"]
+    group: Int[ArrayLike, ""]
+
+
+class Draws(NamedTuple):
+    start: Float[Array, " paths"]
+    """Uniform."""
+    major: Float[Array, "resets paths"]
+    """Uniform, and with the most even sums over time."""
+    minor: Float[Array, "resets paths"]
+    """Uniform."""
+    shock: Float[Array, "resets paths"]
+    """Standard normal."""
+    odds: Float[Array, " paths"]
+    """Importance weights with a mean of one, under which all the rest are independent."""
+
+
+def group_size(scenarios: int) -> int:
+    """Consecutive groups of this many paths are independent. The last may be shorter."""
+    most = min(max(scenarios // _FEWEST_GROUPS, 1), BLOCK)
+    return max(size for size in range(1, most + 1) if BLOCK % size == 0)
+
+
+def design_of(group: int, resets: int) -> Design:
+    return Design(lattice_generator(group, 1 + _STREAMS * resets), np.array(group))
+
+
+def draw_block(key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike) -> Draws:
+    """`most_groups` bounds the number of groups in the block, which may be traced."""
+    uniforms = _uniforms(key, design, most_groups, dtype)
+    major, shock, minor = (uniforms[1 + stream :: _STREAMS] for stream in range(_STREAMS))
+    bridge = jnp.asarray(_bridge(len(major)), dtype)
+    major, shock = matmul(bridge, ndtri(jnp.stack([major, shock])))
+
+    plain = major[:_STRETCHED_QUARTERS]
+    stretched = plain + _STRETCH * plain**3
+    odds = jnp.exp((plain**2 - stretched**2) / 2) * (1 + 3 * _STRETCH * plain**2)
+    major = major.at[:_STRETCHED_QUARTERS].set(stretched)
+    return Draws(uniforms[0], ndtr(major), minor, shock, odds.prod(axis=0))
+
+
+def _uniforms(
+    key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike
+) -> Float[Array, "dimensions paths"]:
+    generator, size = jnp.asarray(design.generator), jnp.asarray(design.group)
+    group, index = jnp.divmod(jnp.arange(BLOCK), size)
+    shifts = jax.random.uniform(key, (most_groups, len(generator)), dtype).T[:, group]
+    points = generator[:, None].astype(dtype) * index[None, :] / size + shifts
+    # Folding makes the integrand periodic, which is what a lattice integrates well.
+    folded = abs(2 * (points - jnp.floor(points)) - 1)
+    edge = float(jnp.finfo(dtype).eps)
+    return folded.clip(edge, 1 - edge)
+
+
+def _bridge(steps: int) -> Float[np.ndarray, "steps steps"]:
+    """A Brownian bridge: the rotation after which the first normals set the sums to `_KNOTS`."""
+    ends = np.arange(1, steps + 1)
+    order = [*(k for k in _KNOTS if k <= steps), *(k for k in ends if k not in _KNOTS)]
+    rotation, triangle = np.linalg.qr((ends[:, None] <= np.array(order)[None, :]).astype(float))
+    return rotation * np.sign(np.diag(triangle))[None, :]
