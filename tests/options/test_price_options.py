@@ -119,7 +119,10 @@ def test_a_quote_beyond_the_windows_calls_on_the_bootstrap(monkeypatch):
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        ([(60, "put", 0.01, 0.02), (100, "put", 2, 3)], r"reach.*: the 60 put \([^)]*\)\. .*`scenarios`"),
+        (
+            [(60, "put", 0.01, 0.02), (100, "put", 2, 3)],
+            r"reach.*: the 60 put \([^)]*\)\. .*`scenarios`",
+        ),
         ([(100, "call", 30, 31)], "reach.*the 100 call"),
         ([(90, "call", 8, 9), (100, "call", 2, 3)], r"buy 1 of the 90 call \(.*row 0\) at 9\. "),
         (
