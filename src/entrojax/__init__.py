@@ -18,7 +18,7 @@ from entrojax._errors import (
 )
 
 if TYPE_CHECKING:
-    from entrojax import market
+    from entrojax import market, models
     from entrojax.core._calibrate import calibrate
     from entrojax.core._calibrate_many import calibrate_many
     from entrojax.core._fit import Fit
@@ -29,10 +29,13 @@ if TYPE_CHECKING:
     from entrojax.frames._canonical import price_options
     from entrojax.frames._caps import price_caps
     from entrojax.frames._option_prices import OptionPrices
+    from entrojax.frames._premium import entropic_premium
+    from entrojax.frames._premium_result import CapPremium
     from entrojax.frames._surface import CapSurface
 
 __all__ = [
     "CalibrationError",
+    "CapPremium",
     "CapSurface",
     "EntrojaxError",
     "FailedDatesWarning",
@@ -48,12 +51,15 @@ __all__ = [
     "calibrate",
     "calibrate_many",
     "enable_x64",
+    "entropic_premium",
     "market",
+    "models",
     "price_caps",
     "price_options",
 ]
 
 _HOMES = {
+    "CapPremium": "frames._premium_result",
     "CapSurface": "frames._surface",
     "Fit": "core._fit",
     "Fits": "core._fits",
@@ -63,14 +69,15 @@ _HOMES = {
     "calibrate": "core._calibrate",
     "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",
+    "entropic_premium": "frames._premium",
     "price_caps": "frames._caps",
     "price_options": "frames._canonical",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "market":
-        return import_module("entrojax.market")
+    if name in ("market", "models"):
+        return import_module(f"entrojax.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'entrojax' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"entrojax.{_HOMES[name]}"), name)

@@ -117,7 +117,7 @@ def test_without_quotes_the_volatility_is_the_history_s():
 def test_a_strike_that_no_scenario_reaches_has_no_volatility_and_a_note():
     surface = price(strikes="2%,3%,90%")
     assert np.isnan(surface.prices["normal_vol"][2])
-    assert any("No scenario crosses the strike of 1Y 90%" in note for note in surface.notes)
+    assert any("no time value to 1Y 90%" in note for note in surface.notes)
 
 
 def test_a_longer_cap_that_is_cheaper_is_flagged():

@@ -6,6 +6,7 @@ from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
 from entrojax.cli._info import info
 from entrojax.cli._options import options
+from entrojax.cli._premium import premium
 
 __all__ = ["main"]
 
@@ -16,6 +17,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
 )
 _app.command()(caps)
+_app.command()(premium)
 _app.command()(options)
 _app.command()(calibrate)
 _app.command()(info)

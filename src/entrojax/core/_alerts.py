@@ -28,11 +28,15 @@ def prior_scenarios(problem: Problem) -> Float[Array, ""]:
     return 1 / problem.shards.sum((lax.stop_gradient(problem.probabilities) ** 2).sum())
 
 
+def fewest_reliable(effective_before: float) -> float:
+    """1% of the prior's effective scenarios, or the lesser of 10% and 100. One is always left."""
+    spare = effective_before - 1
+    return 1 + max(spare / 100, min(spare / 10, 100)) - 1e-6
+
+
 def warn_if_few(effective_before: Any, effective_after: Any, when: str = "") -> None:
     before, after = float(effective_before), float(effective_after)
-    # Under 1% of the prior's, or under both 10% and 100. One scenario is always left.
-    spare = before - 1
-    if after - 1 < max(spare / 100, min(spare / 10, 100)) - 1e-6:
+    if after < fewest_reliable(before):
         left = "1 effective scenario is" if after < 1.5 else f"{after:,.0f} effective scenarios are"
         warnings.warn(
             f"Only {left} left of {before:,.0f}{when}, so prices and their sampling errors are "

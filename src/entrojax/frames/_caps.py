@@ -194,7 +194,7 @@ def price_caps(
         notes=(
             *notes,
             *(quote_notes(tables["quotes"]) if noise is None else ()),
-            *price_notes(tables["prices"]),
+            *price_notes(tables["prices"], method.static),
         ),
     )
 

@@ -44,7 +44,17 @@ def _misses(quotes: pd.DataFrame) -> np.ndarray:
     return 1e4 * (fitted - quotes["normal_vol"].to_numpy())
 
 
-def price_notes(prices: pd.DataFrame) -> list[str]:
+def cap_doubts(prices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which caps have no time value, which a rough one, and which no Black volatility."""
+    normal, black, cap, floor, error = (
+        prices[column].to_numpy()
+        for column in ("normal_vol", "black_vol", "price", "floor_price", "std_error")
+    )
+    found = ~np.isnan(normal)
+    return ~found, found & (error > _UNRELIABLE * np.minimum(cap, floor)), found & np.isnan(black)
+
+
+def price_notes(prices: pd.DataFrame, static: bool) -> list[str]:
     """Name the caps whose numbers are missing or rest on a handful of scenarios."""
     names = np.array(
         [
@@ -52,26 +62,14 @@ def price_notes(prices: pd.DataFrame) -> list[str]:
             for m, k in zip(prices["maturity"], prices["strike_label"], strict=True)
         ]
     )
-    normal, black, cap, floor, error = (
-        prices[column].to_numpy()
-        for column in ("normal_vol", "black_vol", "price", "floor_price", "std_error")
-    )
-    unreached = np.isnan(normal)
+    remedy = "Use another `grid`" if static else "Raise `scenarios`"
     cases = (
-        (
-            unreached,
-            "No scenario crosses the strike of {}, so these show intrinsic value alone, with no "
-            "volatility and no true sampling error. Raise `scenarios` if they matter.",
-        ),
-        (
-            ~unreached & (error > _UNRELIABLE * np.minimum(cap, floor)),
-            "Very few scenarios cross the strike of {}, so these volatilities and sampling errors "
-            "are rough. Raise `scenarios` if they matter.",
-        ),
-        (
-            ~unreached & np.isnan(black),
-            "No Black volatility exists for {}, as rates are too near or below zero. Read "
-            "normal_vol, or set a larger `shift`.",
-        ),
+        "The scenarios give no time value to {}, so these have no volatility and no true sampling "
+        f"error. {remedy} if they matter.",
+        "Very few scenarios cross the strike of {}, so these volatilities and sampling errors are "
+        f"rough. {remedy} if they matter.",
+        "No Black volatility exists for {}, as rates are too near or below zero. Read normal_vol, "
+        "or set a larger `shift`.",
     )
-    return [words.format(listing(list(names[chosen]))) for chosen, words in cases if chosen.any()]
+    doubts = zip(cap_doubts(prices), cases, strict=True)
+    return [words.format(listing(list(names[chosen]))) for chosen, words in doubts if chosen.any()]

@@ -1,6 +1,6 @@
 """Cap quotes: a maturity, a strike, and a price or flat volatility on each row."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from entrojax.io._cells import (
     tenor_label,
 )
 from entrojax.io._dates import parse_dates
+from entrojax.io._history import Faults
 from entrojax.io._table import Table
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_market import QuoteKind
@@ -72,11 +73,47 @@ def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:
     return [read_cap_quote(table, row) for row in range(len(table.cells))]
 
 
+def read_dated_quotes(
+    tables: Sequence[Table], start: np.datetime64 | None, end: np.datetime64 | None, faults: Faults
+) -> dict[int, list[CapQuote]]:
+    """By day, from `start` to `end`. A day with a bad quote is recorded in `faults` instead."""
+    rows: dict[int, list[tuple[Table, int]]] = {}
+    for table in tables:
+        if (dates := quote_dates(table)) is None:
+            if start is None or start != end:
+                raise InputError(f"{table.name} has no column 'date'. Add one, or set `date`.")
+            dates = np.full(len(table.cells), start)
+        within = (dates >= (dates if start is None else start)) & (
+            dates <= (dates if end is None else end)
+        )
+        if not within.any() and len(tables) == 1:
+            raise InputError(
+                f"{table.name} has no quotes on the dates asked for; they run from {dates.min()} "
+                f"to {dates.max()}. Change `start`, `end` or `date`."
+            )
+        for row in np.flatnonzero(within).tolist():
+            rows.setdefault(int(dates[row].astype(int)), []).append((table, row))
+
+    quotes, bad = {}, {}
+    for day, places in sorted(rows.items()):
+        try:
+            quotes[day] = without_repeats([read_cap_quote(*place) for place in places])
+        except InputError as error:
+            bad[day] = str(error)
+    if not quotes:
+        none = "`quotes` has none on the dates asked for. Change `start`, `end` or `date`."
+        raise InputError(next(iter(bad.values()), none))
+    faults |= bad
+    return quotes
+
+
 def without_repeats(quotes: list[CapQuote]) -> list[CapQuote]:
     """A cap that is quoted twice alike counts once."""
     seen: dict[str, CapQuote] = {}
     for quote in quotes:
         first = seen.setdefault(quote.name, quote)
+        if first is quote:
+            continue
         if first.kind != quote.kind or not np.allclose(first[3:5], quote[3:5], rtol=1e-12, atol=0):
             raise InputError(
                 f"The {quote.name} cap has two different quotes, on {first.place} and on "

@@ -21,7 +21,7 @@ from entrojax._errors import InputError
 from entrojax.io._output import write_all
 
 FORMAT = 1
-_START_AFRESH = "Delete it to start afresh, or name another `checkpoint`."
+_START_AFRESH = "To start afresh, delete it or name another `checkpoint`."
 
 
 def digest(*arrays: Any) -> str:
@@ -63,7 +63,7 @@ class Checkpoint:
             raise InputError(
                 f"The checkpoint {self.path} is of a run with other inputs: "
                 f"{', '.join(differ) or header['job']}. Resume it with the same ones. "
-                f"Or: {_START_AFRESH}"
+                f"{_START_AFRESH}"
             )
         if any(name not in stored or stored[name].shape != x.shape for name, x in results.items()):
             raise InputError(f"The checkpoint {self.path} is damaged. {_START_AFRESH}")
@@ -91,6 +91,6 @@ class Checkpoint:
         if newer:
             raise InputError(
                 f"The checkpoint {self.path} has format {header['format']}, and this entrojax "
-                f"reads up to {FORMAT}. Upgrade entrojax. Or: {_START_AFRESH}"
+                f"reads up to {FORMAT}. Upgrade entrojax to resume it. {_START_AFRESH}"
             )
         return header, stored

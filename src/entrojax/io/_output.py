@@ -14,7 +14,7 @@ def check_destination(
 ) -> None:
     """Find out before the work, rather than after it, that a file cannot be written."""
     target = Path(os.path.realpath(path))
-    if path.suffix.lower() not in suffixes:
+    if suffixes and path.suffix.lower() not in suffixes:
         raise InputError(f"`{option}`: {path} must end in {' or '.join(suffixes)}.")
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise InputError(f"`{option}`: {path} is not a file that can be replaced. Pick another.")
@@ -22,6 +22,14 @@ def check_destination(
         raise InputError(f"`{option}`: the folder {path.parent} is missing or read-only.")
     if target.exists() and any(source.exists() and source.samefile(target) for source in inputs):
         raise InputError(f"`{option}`: {path} is also an input. Pick another name.")
+
+
+def check_distinct(outputs: Mapping[str, Path | None]) -> None:
+    """By option."""
+    seen: dict[str, str] = {}
+    for option, path in outputs.items():
+        if path and (other := seen.setdefault(os.path.realpath(path), option)) != option:
+            raise InputError(f"`{other}` and `{option}` are both {path}. Pick another name.")
 
 
 def write_all(contents: Mapping[Path, bytes]) -> None:

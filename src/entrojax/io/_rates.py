@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 
 from entrojax._errors import InputError
 from entrojax.io._cells import LARGEST_BARE_RATE, parse_cell, parse_number
-from entrojax.io._table import Table
+from entrojax.io._table import RowError, Table
 
 Units = Literal["percent", "decimal"]
 Grid = Float[np.ndarray, "rows columns"]
@@ -34,7 +34,10 @@ def read_rates(table: Table, columns: Sequence[int], units: Units | None, remedy
     values = np.full((len(table.cells), len(columns)), np.nan)
     bare = np.zeros(values.shape, bool)
     for row, index in np.argwhere(table.cells[:, columns] != "").tolist():
-        values[row, index], marked = parse_cell(table, row, columns[index], parse_number)
+        try:
+            values[row, index], marked = parse_cell(table, row, columns[index], parse_number)
+        except InputError as error:
+            raise RowError(str(error), row) from None
         bare[row, index] = not marked
     words = "as marked"
     if bare.any():
@@ -44,10 +47,11 @@ def read_rates(table: Table, columns: Sequence[int], units: Units | None, remedy
         values = np.where(bare & (units == "percent"), values / 100, values)
 
     for row, index in np.argwhere(abs(values) >= np.where(bare, _SURELY_PERCENT, 1))[:1]:
-        raise InputError(
+        raise RowError(
             f"{table.place(row, columns[index])}: {table.cells[row, columns[index]]} is a rate of "
             f"{values[row, index]:.0%} in this table's units ({words}). Is it in other units? "
-            "Correct it, or give it its own, as in 4.3% or 430bp."
+            "Correct it, or give it its own, as in 4.3% or 430bp.",
+            row,
         )
     return Rates(values, bare, words)
 
@@ -78,10 +82,11 @@ def check_jumps(table: Table, columns: Sequence[int], rates: Rates, days: np.nda
             usual = np.median(values[rows[max(at - 3, 0) : at + 5]])
             other, odd = sorted((before[at], after[at]), key=lambda row: abs(values[row] - usual))
             if bare[odd]:
-                raise InputError(
+                raise RowError(
                     f"{table.place(odd, column)}: {table.cells[odd, column]} is far from "
                     f"{table.cells[other, column]} on {table.rows[other]}. It may be mistyped, or "
-                    f"not in this table's units ({rates.units}). {AS_MEANT}"
+                    f"not in this table's units ({rates.units}). {AS_MEANT}",
+                    odd,
                 )
 
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -23,6 +23,14 @@ Source = pd.DataFrame | str | PathLike[str]
 
 _DELIMITERS = ",;\t"
 _MISSING = {"", ".", "-", "na", "n/a", "#n/a", "nan", "nd", "nc", "null", "none"}
+
+
+class RowError(InputError):
+    """A fault of one row of a table, whose other rows may be sound."""
+
+    def __init__(self, message: str, row: int = 0) -> None:
+        super().__init__(message)
+        self.row = row
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,7 @@ def suggestion(name: str, known: Sequence[str]) -> str:
     return f"Choose from {', '.join(map(repr, known[:12]))}{' and more' * (len(known) > 12)}."
 
 
+@lru_cache(maxsize=1024)
 def column_key(title: str) -> str:
     return re.sub(r"[\s_-]+", "_", title.lower())
 

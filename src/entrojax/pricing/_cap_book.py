@@ -1,4 +1,4 @@
-"""Caps as few claims: caplets of each distinct strike and two swap legs, summed up to each maturity.
+"""Caps as few claims: each distinct strike's caplets and two swap legs, summed to each maturity.
 
 The legs turn a cap into its floor. Everything here is linear, so it serves payoffs, prices and
 shares of the sampling error alike.

@@ -98,8 +98,8 @@ def curve_fault(method: Method, status: int, rate_miss: float) -> str | None:
         )
     if rate_miss > method.worst_miss:
         return (
-            f"The grid holds no curves like today's, and misses a forward rate by "
-            f"{1e4 * rate_miss:,.0f} bp. Use another `grid` or `grid_range`, or raise `curve_noise`."
+            f"The grid holds no curves like this one, and misses a forward rate by "
+            f"{1e4 * rate_miss:,.0f} bp. Change `grid` or `grid_range`, or raise `curve_noise`."
         )
     return None
 

@@ -44,10 +44,11 @@ class Prior(NamedTuple):
         return group_size(self.scenarios) if self.grid == "paths" else 1
 
     def draw(self, past: Curves, resets: int) -> Paths:
-        """`past` must end on the pricing date or before it."""
+        """`past` must end on the pricing date or before it. Not for rescaling to quotes."""
         if self.grid == "paths":
             dynamics, _ = estimate_dynamics(*past)
-            return simulate_paths(jax.random.key(self.seed), dynamics, self.scenarios, resets)
+            key = jax.random.key(self.seed)
+            return simulate_paths(key, dynamics, self.scenarios, resets, pilot=False)
         if self.grid == "historical":
             if len(past.days) < self.scenarios:
                 raise InputError(

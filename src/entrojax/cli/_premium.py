@@ -1,0 +1,194 @@
+"""`entrojax premium`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from entrojax._errors import CalibrationError
+from entrojax.cli._cache import CacheOption
+from entrojax.cli._device import DeviceOption, describe, start_jax
+from entrojax.cli._flags import (
+    CouponsOption,
+    CurveNoiseOption,
+    CurveOption,
+    FormulationOption,
+    GammaOption,
+    GridOption,
+    GridPeriodOption,
+    GridRangeOption,
+    RatesOption,
+    SeedOption,
+    ShiftOption,
+    UnitsOption,
+)
+from entrojax.cli._messages import findings_and_notes, reporting, with_flags
+from entrojax.cli._progress import ProgressLine
+from entrojax.io._output import check_destination, check_distinct, write_all
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DAY = "YYYY-MM-DD"
+_INTERRUPTED = 130
+
+
+def premium(
+    history: Annotated[
+        list[Path], Argument(metavar="HISTORY...", help="CSV files of daily rates: date,3M,1Y,...")
+    ],
+    rates: RatesOption = "par",
+    units: UnitsOption = None,
+    coupons_per_year: CouponsOption = 2,
+    start: Annotated[
+        str | None, Option(metavar=_DAY, help="By default the quotes' first, or the history's.")
+    ] = None,
+    end: Annotated[
+        str | None, Option(metavar=_DAY, help="By default the quotes' last, or the history's.")
+    ] = None,
+    date: Annotated[
+        str | None, Option(metavar=_DAY, help="One date, in place of --start and --end.")
+    ] = None,
+    curve: CurveOption = None,
+    quotes: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="The market's caps, to compare with: date, maturity, strike, and price, "
+            "normal_vol or black_vol. Repeatable.",
+        ),
+    ] = None,
+    maturities: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Like 1Y,18M,5Y; by default the quotes' own, or 1Y to 10Y."),
+    ] = None,
+    strikes: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Like atm,2%; by default the quotes' own, or 1% to 14%."),
+    ] = None,
+    shift: ShiftOption = None,
+    grid: GridOption = "paths",
+    formulation: FormulationOption = "joint",
+    grid_period: GridPeriodOption = None,
+    grid_range: GridRangeOption = None,
+    curve_noise: CurveNoiseOption = None,
+    redraw: Annotated[
+        Literal["daily", "weekly", "monthly"] | None,
+        Option(help="How often paths are drawn afresh; by default monthly, or daily for --date."),
+    ] = None,
+    scenarios: Annotated[
+        int | None,
+        Option(help="By default 100000; 10000 paths without --date; 252 historical days."),
+    ] = None,
+    gamma: GammaOption = 0.0,
+    seed: SeedOption = 0,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every date's prices to this .csv file.")
+    ] = None,
+    densities: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the last date's densities to this .csv.")
+    ] = None,
+    positions: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the last date's FRA holdings to this .csv.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw grid, densities and premium in this .png, .svg or .pdf."),
+    ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Keep the dates done here, and resume from it. By default it is the --out file's "
+            "name plus .checkpoint, and goes when the run ends.",
+        ),
+    ] = None,
+    device: DeviceOption = "auto",
+    cache: CacheOption = True,
+) -> None:
+    """Price caps on many dates from the curve alone, beside the market."""
+    with reporting():
+        inputs = [*history, *(quotes or []), *([curve] if curve else [])]
+        store = checkpoint or (out and out.with_name(f"{out.name}.checkpoint"))
+        tables = {"out": out, "densities": densities, "positions": positions}
+        outputs = tables | {"plot": plot, "checkpoint": store}
+        for option, path in outputs.items():
+            suffixes = {"plot": (".png", ".svg", ".pdf"), "checkpoint": ()}.get(option, (".csv",))
+            if path:
+                check_destination(option, path, suffixes, inputs)
+        check_distinct(outputs)
+
+        choice = start_jax(device, cache)
+
+        from entrojax.frames._premium import entropic_premium
+        from entrojax.io._csv import csv_bytes
+
+        try:
+            result = entropic_premium(
+                history,
+                rates=rates,
+                units=units,
+                coupons_per_year=coupons_per_year,
+                start=start,
+                end=end,
+                date=date,
+                curve=curve,
+                quotes=quotes,
+                maturities=maturities,
+                strikes=strikes,
+                shift=shift,
+                grid=grid,
+                formulation=formulation,
+                grid_period=grid_period,
+                grid_range=grid_range,
+                curve_noise=curve_noise,
+                redraw=redraw,
+                scenarios=scenarios,
+                gamma=gamma,
+                seed=seed,
+                checkpoint=store,
+                progress=ProgressLine("dates"),
+            )
+        except KeyboardInterrupt:
+            kept = f" The same command resumes from {store}." if store and store.exists() else ""
+            typer.echo(f"\nInterrupted.{kept}", err=True)
+            raise typer.Exit(_INTERRUPTED) from None
+
+        prices = result.prices
+        priced = prices.loc[prices["status"] == "solved"]
+        flagged = {reason: with_flags(reason) for reason in result.dates["reason"]}
+        files = {out: csv_bytes(prices.assign(reason=prices["reason"].map(flagged)))} if out else {}
+        if len(priced):
+            for path, table in ((densities, result.densities), (positions, result.positions)):
+                files |= {path: csv_bytes(table())} if path else {}
+            if plot:
+                from entrojax.plots._files import render
+                from entrojax.plots._premium import premium_figure
+
+                files[plot] = render(premium_figure(result), plot.suffix)
+            typer.echo(f"{_summary(priced)}\n")
+        write_all(files)
+        if store and not checkpoint:
+            store.unlink(missing_ok=True)
+
+        typer.echo(findings_and_notes(result.diagnosis, describe(choice.device), result.notes))
+        for path in files:
+            typer.echo(f"Wrote {path}.")
+        if not out:
+            typer.echo("Add --out FILE.csv for every date, maturity and strike.")
+        if priced.empty:
+            raise CalibrationError(f"No date was priced. {result.dates['reason'].iloc[-1]}")
+
+
+def _summary(priced: "pd.DataFrame") -> str:
+    from entrojax.io._cells import tenor_label
+
+    columns = {"price": "entropic bp", "std_error": "error bp"}
+    if "premium" in priced and priced["premium"].notna().any():
+        priced = priced.dropna(subset="premium")
+        columns |= {"market_price": "market bp", "premium": "premium bp"}
+    means = 1e4 * priced.groupby("maturity")[list(columns)].mean()
+    table = means.rename(index=tenor_label, columns=columns).reset_index()
+    text = table.to_string(index=False, float_format="{:.2f}".format)
+    return f"{text}\nCap prices in bp of notional, averaged over dates and strikes."

@@ -1,0 +1,207 @@
+"""The entropic premium through time: caps priced from the curve alone, less the market's prices."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from entrojax._errors import InputError
+from entrojax.frames._history import (
+    date_of,
+    default_maturities,
+    describe_units,
+    require_conventions,
+)
+from entrojax.frames._options import parse_list, parse_option, require_choice
+from entrojax.frames._premium_caps import Layout, quoted_caps, same_caps
+from entrojax.frames._premium_dates import calendar_of, days_within, parse_range
+from entrojax.frames._premium_result import CapPremium
+from entrojax.frames._premium_tables import date_table, describe_dates, price_table, run_notes
+from entrojax.frames._resume import run_study
+from entrojax.frames._settings import SCENARIOS, describe_settings, read_settings, require_memory
+from entrojax.io._cap_quotes import common_shift, parse_maturity, read_dated_quotes
+from entrojax.io._cells import Strike, parse_decimal, parse_strike
+from entrojax.io._checkpoint import Checkpoint, digest
+from entrojax.io._curve import CurveQuotes, read_curve
+from entrojax.io._history import Faults, History, read_history
+from entrojax.io._table import Source, read_table, read_tables
+from entrojax.pricing._formulation import Formulation
+from entrojax.scenarios._prior import Grid
+from entrojax.studies._premium import Redraw, Study
+
+_DEFAULT_STRIKES = [Strike(percent / 100, False) for percent in range(1, 15)]
+_PATHS_THROUGH_TIME = 10_000
+
+
+def entropic_premium(
+    history: Source | Sequence[Source],
+    *,
+    rates: Literal["par", "zero"] = "par",
+    units: Literal["percent", "decimal"] | None = None,
+    coupons_per_year: int = 2,
+    start: Any = None,
+    end: Any = None,
+    date: Any = None,
+    curve: Source | None = None,
+    quotes: Source | Sequence[Source] | None = None,
+    maturities: Any = None,
+    strikes: Any = None,
+    shift: float | str | None = None,
+    grid: Grid = "paths",
+    formulation: Formulation = "joint",
+    grid_period: float | str | None = None,
+    grid_range: Any = None,
+    curve_noise: float | str | None = None,
+    redraw: Redraw | None = None,
+    scenarios: int | None = None,
+    gamma: float = 0.0,
+    seed: int = 0,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> CapPremium:
+    """Price caps on many dates from each date's curve alone, and compare them with the market.
+
+    No date uses a later row of the history. A date that cannot be priced is a row with a reason,
+    and leaves the others as they are. Arguments that are not described here are as in `price_caps`.
+
+    Args:
+        start: The first date, by default that of the quotes, or else of the history.
+        end: The last date, likewise.
+        date: One date, in place of `start` and `end`.
+        curve: The curve of `date`, in place of the history's.
+        quotes: The market's caps, as in `price_caps` and with a `date` column. They are compared
+            with and never fitted, and only their dates are priced.
+        maturities: By default the quotes' own, or else 1Y to 10Y.
+        strikes: By default the quotes' own, or else 1% to 14%.
+        redraw: How often paths are drawn afresh from the history: "daily", or on the first date of
+            each week ("weekly") or month ("monthly"). By default monthly, and daily for `date`.
+        scenarios: As in `price_caps`, except that there are 10,000 paths unless `date` is given.
+        checkpoint: A file that keeps the dates done so far. If it exists, the run resumes from it.
+        progress: Called now and then with the number of dates done, and of all.
+
+    Raises:
+        InputError: A table or option cannot be used, no date has a curve, or the checkpoint is of
+            other inputs.
+    """
+    require_conventions(rates, units, coupons_per_year)
+    first, last = parse_range(start, end, date)
+    prior, method = read_settings(
+        grid=grid,
+        formulation=formulation,
+        grid_period=grid_period,
+        grid_range=grid_range,
+        curve_noise=curve_noise,
+        scenarios=scenarios,
+        gamma=gamma,
+        seed=seed,
+        paths=_PATHS_THROUGH_TIME if date is None else SCENARIOS,
+    )
+    require_choice("redraw", redraw, ("daily", "weekly", "monthly", None))
+    if redraw is not None and grid != "paths":
+        raise InputError("`redraw` applies only with `grid` paths. Choose that, or leave it out.")
+    redraw = redraw or ("monthly" if date is None else "daily")
+    if curve is not None and date is None:
+        raise InputError("`curve` is one day's. Name that day with `date`.")
+    if maturities is not None:
+        maturities = parse_list("maturities", maturities, parse_maturity)
+    if strikes is not None:
+        strikes = parse_list("strikes", strikes, parse_strike)
+    if shift is not None:
+        shift = parse_option("shift", shift, parse_decimal)
+
+    bad_rows: Faults = {}
+    bad_quotes: Faults = {}
+    quoted = {}
+    if tables := read_tables(quotes, "quotes"):
+        quoted = read_dated_quotes(tables, first, last, bad_quotes)
+        last = date_of(max(quoted | bad_quotes))
+    if not (tables := read_tables(history, "history")):
+        raise InputError("`history` is empty. Give a table of rates by date.")
+    past = read_history(tables, last, units, bad_rows, "end" if date is None else "date")
+    today = None if curve is None else read_curve(read_table(curve, "curve"), rates)
+    wanted = np.array(sorted(quoted | bad_quotes)) if quoted else days_within(past, first, last)
+    every_quote = [quote for own in quoted.values() for quote in own]
+    longest = maturities or [q.maturity for q in every_quote] or default_maturities(past, today)
+
+    with jax.enable_x64(True):
+        calendar = calendar_of(
+            past,
+            today,
+            wanted,
+            bad_rows=bad_rows,
+            bad_quotes=bad_quotes,
+            kind=rates,
+            coupons_per_year=coupons_per_year,
+            horizon=max(longest),
+        )
+        layout = (
+            quoted_caps([quoted[day] for day in calendar.days], maturities, strikes)
+            if quoted
+            else same_caps(len(calendar.days), longest, strikes or _DEFAULT_STRIKES)
+        )
+        study = Study(
+            prior=prior,
+            method=method,
+            redraw=redraw,
+            past=calendar.past,
+            days=calendar.days,
+            discounts=calendar.discounts,
+            caps=layout.caps,
+            quoted=layout.quoted,
+            shift=common_shift(every_quote) if shift is None else shift,
+        )
+        require_memory(prior.scenarios, study.resets, layout.shown.shape[1])
+        store = None
+        if checkpoint is not None:
+            inputs = _fingerprints(study, layout, past, today, wanted)
+            conventions = {"rates": rates, "coupons_per_year": str(coupons_per_year)}
+            store = Checkpoint(Path(checkpoint), "premium", inputs | conventions)
+        results, notes = run_study(study, store, progress)
+
+    dates = date_table(study, results, calendar.faults)
+    prices = price_table(study, results, layout.shown, dates)
+    diagnosis = {
+        "Units": describe_units(past, rates, coupons_per_year),
+        "Curve": today.description if today else "each date's, from the history",
+        "Quotes": f"{len(every_quote):,}, compared with and not fitted" if quoted else "none",
+        **describe_settings(prior, method),
+        "Settings": f"gamma {gamma:g}, seed {seed}" + f", redrawn {redraw}" * (grid == "paths"),
+    }
+    return CapPremium(
+        prices=prices,
+        dates=dates,
+        diagnosis=describe_dates(dates, prior.scenarios) | diagnosis,
+        notes=(*notes, *(calendar.notes if prior.needs_history else ()), *run_notes(dates, prices)),
+        _study=study,
+    )
+
+
+def _fingerprints(
+    study: Study, layout: Layout, past: History, today: CurveQuotes | None, wanted: np.ndarray
+) -> dict[str, str]:
+    """Whatever the results depend on, by the argument that sets it. Stored, so never change one."""
+    prior, method, caps = study.prior, study.method, layout.caps
+    curve = (today.kind, digest(today.starts, today.ends, today.values)) if today else ()
+    inputs = {
+        "history": digest(past.dates.astype(int), past.tenors, past.rates),
+        "start": date_of(wanted[0]),
+        "end": date_of(wanted[-1]),
+        "curve": " ".join(curve),
+        "quotes": digest(study.days, *layout.quoted) if layout.quoted else "",
+        "maturities": digest(caps.quarters),
+        "strikes": digest(caps.offset, caps.relative),
+        "shift": f"{study.shift:.12g}",
+        "grid": prior.grid,
+        "formulation": method.formulation,
+        "grid_period": method.period,
+        "grid_range": "{:.12g} {:.12g}".format(*prior.limits),
+        "curve_noise": f"{method.curve_noise:.12g}",
+        "redraw": study.redraw if prior.grid == "paths" else "",
+        "scenarios": prior.scenarios,
+        "gamma": f"{method.gamma:.12g}",
+        "seed": prior.seed,
+    }
+    return {name: str(value) for name, value in inputs.items()}

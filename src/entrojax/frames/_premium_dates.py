@@ -1,0 +1,108 @@
+"""The dates of a run through time, each with its curve or the reason that it has none."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from entrojax._errors import InputError
+from entrojax.core._explain import listing
+from entrojax.frames._history import curves_of, date_of, forwards_of, needed_tenors, require_span
+from entrojax.io._curve import CurveQuotes
+from entrojax.io._dates import parse_date_option
+from entrojax.io._history import Faults, History
+from entrojax.market._bootstrap import Kind
+from entrojax.market._caps import QUARTER
+from entrojax.scenarios._prior import Curves
+
+Day = np.datetime64 | None
+
+_NO_FACTORS = (
+    "No positive discount factors reprice this date's curve. Look for a rate far from its "
+    "neighbours, and check `rates` and `units`."
+)
+
+
+class Calendar(NamedTuple):
+    """Days count from 1970."""
+
+    past: Curves
+    """Every sound curve of the history."""
+    days: Int[np.ndarray, " dates"]
+    discounts: Float[np.ndarray, "dates resets+1"]
+    faults: Faults
+    """Of the other dates that were asked for."""
+    notes: list[str]
+
+
+def parse_range(start: Any, end: Any, date: Any) -> tuple[Day, Day]:
+    if date is not None:
+        if start is not None or end is not None:
+            raise InputError("`date` stands for both `start` and `end`. Give it, or them.")
+        return (parse_date_option("date", date),) * 2
+    first = None if start is None else parse_date_option("start", start)
+    last = None if end is None else parse_date_option("end", end)
+    if first is not None and last is not None and first > last:
+        raise InputError(f"`start` is {first}, after `end`, {last}. Swap them.")
+    return first, last
+
+
+def days_within(history: History, start: Day, end: Day) -> Int[np.ndarray, " dates"]:
+    """The history has been read up to `end`. A single date counts even if it has no row."""
+    if start is not None and start == end:
+        return np.array([start]).astype(int)
+    dates = history.dates if start is None else history.dates[history.dates >= start]
+    if not len(dates):
+        raise InputError(
+            f"The history has no date from {start}{'' if end is None else f' to {end}'}; the last "
+            f"before is {history.dates[-1]}. Change `start` or `end`."
+        )
+    return dates.astype(int)
+
+
+def calendar_of(
+    history: History,
+    today: CurveQuotes | None,
+    wanted: Int[np.ndarray, " dates"],
+    *,
+    bad_rows: Faults,
+    bad_quotes: Faults,
+    kind: Kind,
+    coupons_per_year: int,
+    horizon: float,
+) -> Calendar:
+    """`today`, if given, is the curve of the one date that is wanted."""
+    curves = curves_of(history, kind, coupons_per_year, horizon)
+    sound = np.isfinite(curves.forwards).all(axis=1)
+    past = Curves(*(field[sound] for field in curves))
+    lacking = f"The history lacks {needed_tenors(horizon)} on this date."
+    unusable = (
+        dict.fromkeys(np.setdiff1d(history.dates.astype(int), curves.days).tolist(), lacking)
+        | dict.fromkeys(curves.days[~sound].tolist(), _NO_FACTORS)
+        | bad_rows
+    )
+    periods = round(horizon / QUARTER)
+    forwards = dict(zip(past.days.tolist(), past.forwards[:, :periods], strict=True))
+    if today is not None:
+        require_span(today, horizon)
+        if not np.isfinite(own := forwards_of(today, coupons_per_year, horizon)).all():
+            raise InputError(_NO_FACTORS)
+        forwards = {int(wanted[0]): own}
+
+    faults = {
+        day: bad_quotes.get(day) or unusable.get(day, "The history has no row for this date.")
+        for day in wanted.tolist()
+        if day in bad_quotes or day not in forwards
+    }
+    days = [day for day in wanted.tolist() if day not in faults]
+    if not days:
+        day, fault = min(faults.items())
+        raise InputError(f"No date can be priced. On {date_of(day)}: {fault}")
+    discounts = np.exp(-QUARTER * np.cumsum([forwards[day] for day in days], axis=1))
+    earlier = sorted(unusable.keys() - faults.keys())
+    notes = [
+        f"The history has no usable curve on {listing([str(x) for x in date_of(earlier)])}, so the "
+        f"scenarios leave that out. On {date_of(first)}: {unusable[first]}"
+        for first in earlier[:1]
+    ]
+    return Calendar(past, np.array(days), discounts, faults, notes)
