@@ -20,6 +20,7 @@ from entrojax.core._quantities import Quantity
 from entrojax.core._response import Claims
 from entrojax.core._result import Result
 from entrojax.core._shards import WHOLE
+from entrojax.core._shared_steps import TILE
 from entrojax.core._status import Status
 from entrojax.core._tracing import in_batches
 
@@ -55,16 +56,16 @@ class Fits(Result):
 
 
 def each_date(
-    fits: Fits, function: Callable[[Problem, Solution, Any], T], items: Any, *, together: bool
+    fits: Fits, function: Callable[[Problem, Optimum, Any], T], items: Any, *, together: bool
 ) -> T:
-    """For the package's own pricers, on one device: a function of each date's solution and item.
+    """For the package's own pricers, on one device: a function of each date's optimum and item.
 
     Dates go a batch at a time if `together`. A batch of invalid dates is skipped, and has zeros.
     """
     problem, optima = fits._problem, fits._solution
 
     def one_date(quotes: Sides, date: Any, item: Any) -> T:
-        return function(problem.quoted(quotes), with_scores(problem, optima.on(date)), item)
+        return function(problem.quoted(quotes), optima.on(date), item)
 
     def batch(dates: Any) -> T:
         values = partial(jax.vmap(one_date), *dates)
@@ -72,8 +73,7 @@ def each_date(
         valid = optima.on(dates[1]).status != int(Status.INVALID_INPUT)
         return lax.cond(valid.any(), values, lambda: nothing)
 
-    most = columns_held(len(problem.prior)) if together else 1
-    return in_batches(batch, (problem.quotes, optima.by_date, items), most)
+    return in_batches(batch, (problem.quotes, optima.by_date, items), TILE if together else 1)
 
 
 def _is_whole_number(value: Any) -> bool:

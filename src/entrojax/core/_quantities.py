@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from entrojax.core._passes import rows_summed
 from entrojax.core._precision import matmul
-from entrojax.core._problem import Problem, Solution, calibrated_weights
+from entrojax.core._problem import Problem, Scaling, Solution, calibrated_weights
 from entrojax.core._response import Claims, responder
 
 Quantity = Callable[..., Array]
@@ -26,11 +26,16 @@ def positions(problem: Problem, solution: Solution) -> Array:
 
 
 def residuals(problem: Problem, solution: Solution) -> Array:
-    centre, weights = solution.scaling.centre, calibrated_weights(problem, solution)
+    weights = calibrated_weights(problem, solution)
     # A payoff that does not vary has no gain, and its price is its centre.
     means = rows_summed(problem.payoffs, solution.scaling, weights[:, None])[1:, 0]
     prices = problem.shards.sum(means) * solution.scaling.scale
-    bid, ask = problem.bid - centre, problem.ask - centre
+    return beyond_quotes(problem, solution.scaling, prices)
+
+
+def beyond_quotes(problem: Problem, scaling: Scaling, prices: Array) -> Array:
+    """`prices` are measured from the scaling's centre."""
+    bid, ask = problem.bid - scaling.centre, problem.ask - scaling.centre
     return prices - jnp.where(prices <= bid, bid, jnp.where(prices > ask, ask, prices))
 
 

@@ -29,21 +29,21 @@ def increasing_root(
     *,
     tolerance: ArrayLike,
     limit: ArrayLike,
+    curved: bool = False,
 ) -> Float[Array, "*shape"]:
     """A point of [0, limit] with `|function| <= tolerance`, by Newton's method in a bracket.
 
     `function` acts on each element alone and is negative near zero; NaN counts as too far. Where
     no point qualifies, the result is the largest one found at which it is negative, or zero.
-    Not differentiable.
+    If `curved`, steps follow a power law with the function's curvature too. Not differentiable.
     """
 
     def narrow(bracket: _Bracket) -> _Bracket:
         point = bracket.point
-        value, slope = jax.jvp(function, (point,), (jnp.ones_like(point),))
+        value, newton = (_power_step if curved else _linear_step)(function, point)
         low = jnp.where(value < 0, point, bracket.low)
         high = jnp.where(value < 0, bracket.high, point)
 
-        newton = point - value / slope
         middle = jnp.where(low > 0, jnp.sqrt(low) * jnp.sqrt(high), high / _STRIDE)
         fallback = jnp.where(jnp.isinf(high), low * _STRIDE, middle)
         converging = (
@@ -69,3 +69,23 @@ def increasing_root(
     far = jnp.full_like(start, jnp.inf)
     first = _Bracket(jnp.zeros_like(start), far, start, far, ~(start > 0), jnp.int32(0))
     return lax.while_loop(lambda bracket: ~bracket.done.all(), narrow, first).point
+
+
+def _linear_step(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    value, slope = jax.jvp(function, (point,), (jnp.ones_like(point),))
+    return value, point - value / slope
+
+
+def _power_step(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    """To the root of the `a + b xᵖ` that matches the value and two derivatives."""
+
+    def in_logs(point: Array) -> tuple[Array, Array]:
+        return jax.jvp(function, (point,), (point,))
+
+    (value, slope), (_, bend) = jax.jvp(in_logs, (point,), (point,))
+    linear = -value / slope
+    # The floor serves where the power law never reaches zero.
+    lift = jnp.maximum(linear * bend / slope, -0.9)
+    flat = abs(lift) < 1e-4
+    step = linear * jnp.where(flat, 1 - lift / 2, jnp.log1p(lift) / jnp.where(flat, 1, lift))
+    return value, point * jnp.exp(step)

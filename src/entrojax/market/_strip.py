@@ -145,7 +145,7 @@ def _match_time_value(strip: Strip, time_value: PerStrip, tolerance: float) -> P
     return lax.custom_root(
         excess,
         lax.stop_gradient((time_value + gap / 10) / vega),
-        lambda f, start: increasing_root(f, start, tolerance=tolerance, limit=jnp.inf),
+        lambda f, start: increasing_root(f, start, tolerance=tolerance, limit=jnp.inf, curved=True),
         lambda slope, right: right / slope(jnp.ones_like(right)),
     )
 

@@ -15,7 +15,7 @@ from entrojax.core._estimates import BLOCKS, Estimate, basis_of, estimate
 from entrojax.core._fit import unpack
 from entrojax.core._fits import each_date
 from entrojax.core._precision import matmul
-from entrojax.core._problem import Problem, Solution
+from entrojax.core._problem import Optimum, Problem, Solution
 from entrojax.core._quantities import effective_scenarios, residuals
 from entrojax.core._response import group_sums, responder, sampling_error
 from entrojax.core._tracing import run_if
@@ -124,10 +124,13 @@ def coarse_group(group: int, scenarios: int) -> int:
 
 
 def quality_of(problem: Problem, solution: Solution, fras: Fras, target: Targets) -> Quality:
-    misses = abs(residuals(problem, solution)) * target.worth
-    effective = effective_scenarios(problem, solution)
-    worst = misses.max(), (misses / fras.years).max()
-    return Quality(solution.status, solution.steps, effective, *worst)
+    misses, effective = residuals(problem, solution), effective_scenarios(problem, solution)
+    return _quality(solution, effective, misses * target.worth, fras)
+
+
+def _quality(optimum: Optimum, effective: Array, misses: Array, fras: Fras) -> Quality:
+    worst = abs(misses).max(), abs(misses / fras.years).max()
+    return Quality(optimum.status, optimum.steps, effective, *worst)
 
 
 def _value_measure(
@@ -164,12 +167,13 @@ def _value_measure(
     # On a grid, all of a measure's bonds have one unit, which can wait until after the sums.
     shared = sharing.strikes and claims_in(Bonds(one, one), _first(dates.book))
 
-    def value(problem: Problem, solution: Solution, given: tuple[Dates, Targets]) -> Any:
+    def value(problem: Problem, optimum: Optimum, given: tuple[Dates, Targets]) -> Any:
         date, target = given
-        found = estimate(basis, problem, solution, shared if sharing.strikes else claims_of(date))
+        claims = shared if sharing.strikes else claims_of(date)
+        found, misses, effective = estimate(basis, problem, optimum, claims)
         if sharing.strikes:
             found = Estimate(*(target.worth[0] * x for x in found))
-        return found, quality_of(problem, solution, fras, target)
+        return found, _quality(optimum, effective, misses * target.worth, fras)
 
     found, quality = each_date(fits, value, (dates, wanted), together=sharing.strikes)
     return found, quality._replace(status=fits.status)
