@@ -7,6 +7,7 @@ from markets import DATA, needs_data
 from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import lognorm, norm
+from threadpoolctl import threadpool_limits
 
 import entrojax as ej
 from entrojax.pricing._market_density import market_densities
@@ -21,6 +22,13 @@ MOVING = FIXED * np.repeat([0.9, 1, 1.1, 1.2, 1.3], 10)
 WANTED = np.array([1, 2, 2.5, 3, 4, 5])
 RESETS = (4 * WANTED).astype(int) - 2
 RATES = np.tile(np.linspace(0, 0.11, 221), (len(WANTED), 1))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def one_thread():
+    """Idle BLAS threads spin, and slow the other test processes."""
+    with threadpool_limits(1):
+        yield
 
 
 def normal(vol, forward=FORWARD, expiry=EXPIRY):
