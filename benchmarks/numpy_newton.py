@@ -14,12 +14,18 @@ class Solved(NamedTuple):
 
 
 def numpy_newton(
-    problem: Problem, scales: np.ndarray, start: Solved | None = None, *, tuned: bool = True
+    problem: Problem,
+    scales: np.ndarray,
+    start: Solved | None = None,
+    *,
+    tuned: bool = True,
+    variances: np.ndarray | float = 0.0,
 ) -> Solved:
     """Solve until every quote is met within entrojax's tolerance, in units of `scales`.
 
     It never copies the matrix. A step reads it three times, and the line search not at all.
     Unless `tuned`, the Hessian is the one line that most programs would write, which does copy it.
+    `variances` are the squares of the quotes' noise, and need γ = 0.
     """
     moments = _moments if tuned else _plain_moments
     payoffs, quotes, prior, gamma, half_spreads = problem
@@ -31,7 +37,8 @@ def numpy_newton(
         total = weights.sum()
         gaps = weights @ payoffs / total - quotes
         # A quote with a multiplier must bind, and not merely hold.
-        misses = abs(gaps + np.sign(multipliers) * spreads) - (multipliers == 0) * spreads
+        pull = variances * multipliers
+        misses = abs(gaps + pull + np.sign(multipliers) * spreads) - (multipliers == 0) * spreads
         if (misses <= TOLERANCE * scales).all() and abs(total - 1) <= TOLERANCE:
             return Solved(weights / total, score, multipliers, steps)
 
@@ -42,8 +49,8 @@ def numpy_newton(
             curvature = weights / np.maximum(1 + gamma * score, 1e-300)
             mass, (first, second) = curvature.sum(), moments(payoffs, curvature, True)
             centre = first / mass
-        hessian = second - mass * np.outer(centre, centre)
-        gradient = total * gaps - (total - 1) * (centre - quotes)
+        hessian = second - mass * np.outer(centre, centre) + variances * np.eye(len(centre))
+        gradient = total * gaps + pull - (total - 1) * (centre - quotes)
         if half_spreads is None:
             direction = np.linalg.solve(hessian, -gradient)
         else:
@@ -53,11 +60,16 @@ def numpy_newton(
         change = payoffs @ direction + (shift - quotes @ direction)
         # The spreads' cost is convex, so its chord bounds it along the step.
         cost = spreads @ (abs(multipliers + direction) - abs(multipliers))
+        cost += pull @ direction
+        bend = (variances * direction) @ direction / 2
         slope, length = total * gaps @ direction + (total - 1) * shift + cost, 1.0
         while True:
             trial = score + length * change
             reached, weights = _potential(trial, prior, gamma)
-            if reached - value + length * (cost - shift) <= 1e-4 * length * slope + 1e-14:
+            if (
+                reached - value + length * (cost - shift + length * bend)
+                <= 1e-4 * length * slope + 1e-14
+            ):
                 break
             length /= 2
             if length < 1e-20:

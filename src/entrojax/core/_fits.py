@@ -1,14 +1,11 @@
 """The results of many dates on one grid."""
 
 import operator
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array
 
 from entrojax._errors import InputError
@@ -20,11 +17,7 @@ from entrojax.core._quantities import Quantity
 from entrojax.core._response import Claims
 from entrojax.core._result import Result
 from entrojax.core._shards import WHOLE
-from entrojax.core._shared_steps import TILE
-from entrojax.core._status import Status
 from entrojax.core._tracing import in_batches
-
-T = TypeVar("T")
 
 # These form each date's own Hessian, and so gain nothing from sharing a pass.
 _DATE_BY_DATE = (_quantities.hedge, _quantities.std_error)
@@ -53,27 +46,6 @@ class Fits(Result):
 
     def _derive(self, quantity: Quantity, *claims: Claims) -> Array:
         return _evaluate(quantity, self._problem, self._solution, claims)
-
-
-def each_date(
-    fits: Fits, function: Callable[[Problem, Optimum, Any], T], items: Any, *, together: bool
-) -> T:
-    """For the package's own pricers, on one device: a function of each date's optimum and item.
-
-    Dates go a batch at a time if `together`. A batch of invalid dates is skipped, and has zeros.
-    """
-    problem, optima = fits._problem, fits._solution
-
-    def one_date(quotes: Sides, date: Any, item: Any) -> T:
-        return function(problem.quoted(quotes), optima.on(date), item)
-
-    def batch(dates: Any) -> T:
-        values = partial(jax.vmap(one_date), *dates)
-        nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(values))
-        valid = optima.on(dates[1]).status != int(Status.INVALID_INPUT)
-        return lax.cond(valid.any(), values, lambda: nothing)
-
-    return in_batches(batch, (problem.quotes, optima.by_date, items), TILE if together else 1)
 
 
 def _is_whole_number(value: Any) -> bool:

@@ -16,7 +16,7 @@ from entrojax.core._problem import Method, Problem, Settings
 from entrojax.core._quotes import Quotes
 from entrojax.core._shards import shards_of
 
-_DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
+DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
 
 
 def build_problem(
@@ -62,7 +62,7 @@ def build_settings(
     if method not in get_args(Method):
         raise InputError(f"`method` is {method!r}; choose one of {get_args(Method)}.")
     if tolerance is None:
-        tolerance = _DEFAULT_TOLERANCE[dtype.name]
+        tolerance = DEFAULT_TOLERANCE[dtype.name]
     if not (isinstance(tolerance, float | np.floating) and 0 < tolerance < 1):
         raise InputError(f"`tolerance` is {tolerance!r}, but must be a float between 0 and 1.")
     if not (isinstance(max_steps, int | np.integer) and 0 <= max_steps < 2**31):

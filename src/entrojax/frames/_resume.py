@@ -26,8 +26,9 @@ def run_study(
     report = progress or (lambda *_: None)
     report(int(done.sum()), len(done))
     saved, due = done.sum(), 0.0
+    steps = study.advance(results)
     try:
-        for _ in study.advance(results):
+        for _ in steps:
             if checkpoint and (began := time.monotonic()) >= due:
                 checkpoint.save(results)
                 saved, due = done.sum(), began + _WORK_PER_SAVE * (time.monotonic() - began)
@@ -35,4 +36,5 @@ def run_study(
     finally:
         if checkpoint and done.sum() > saved:
             checkpoint.save(results)
+        steps.close()
     return results, notes

@@ -1,9 +1,12 @@
 """Entropic cap prices through time. No date's scenarios rest on a later curve."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal, NamedTuple
+from functools import cached_property, partial
+from operator import itemgetter
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -13,19 +16,21 @@ from entrojax._errors import InputError
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_book import book_of
 from entrojax.pricing._cap_checks import curve_fault
-from entrojax.pricing._cap_dates import Dates, Sharing, value_dates
+from entrojax.pricing._cap_dates import Dates, Valued
 from entrojax.pricing._cap_market import Caps
 from entrojax.pricing._cap_rows import Quoted, cap_rows
 from entrojax.pricing._formulation import Method
+from entrojax.pricing._grid_dates import TILE_DATES, grid_pricer
+from entrojax.pricing._path_dates import value_with_one_fit
 from entrojax.scenarios._paths import Paths
 from entrojax.scenarios._prior import Curves, Prior
 
 Redraw = Literal["daily", "weekly", "monthly"]
 Results = dict[str, np.ndarray]
 """Columns, with the dates in front: a value a date, or a value a cap."""
+Row = dict[str, Any]
 
-# Batches are padded to one size, so that every run finds its programs in the cache.
-_GRID_DATES = 128
+_MOST_WORKERS, _HELD_SCENARIOS = 4, 200_000
 _MOST_DAYS = {"daily": 1, "weekly": 7, "monthly": 31}
 _MONDAY = 4  # The first of 1970, counting from zero.
 
@@ -101,13 +106,28 @@ class Study:
             }
         )
 
-    def advance(self, results: Results) -> Iterator[None]:
+    def advance(self, results: Results) -> Generator[None, None, None]:
         """Fill in the dates that are not done, and yield after each batch."""
-        for dates in self._batches():
-            if not results["done"][dates].all():
-                self._price(dates, results)
+        batches = [dates for dates in self._batches() if not results["done"][dates].all()]
+        if not batches:
+            return
+        grid = None
+        if self._width == TILE_DATES:
+            grid = grid_pricer(self.method, self._fixed_grid, self._dates.book)
+        # Small products use few cores each, so several batches go at once.
+        workers = min(os.cpu_count() or 1, _MOST_WORKERS, _HELD_SCENARIOS // self.prior.scenarios)
+        pool = ThreadPoolExecutor(max(workers, 1))
+        try:
+            for dates, found in zip(
+                batches, pool.map(partial(self._price, grid), batches), strict=True
+            ):
+                for date, row in zip(dates, found, strict=True):
+                    for name, values in row.items():
+                        results[name][date] = values
                 results["done"][dates] = True
                 yield
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     @cached_property
     def _fixed_grid(self) -> Paths:
@@ -118,48 +138,40 @@ class Study:
         book = book_of(self.strike, self.caps.quarters - 2)
         return Dates(self.discounts, book, self.strike < self.atm_strike)  # pyright: ignore
 
-    @cached_property
-    def _sharing(self) -> Sharing:
-        alike = all((x == x[0]).all() for x in (self.strike, self.caps.quarters))
-        return Sharing(self._width != _GRID_DATES, alike, self.prior.group)
-
     @property
     def _width(self) -> int:
+        """Batches are padded to one size, so that every run finds its programs in the cache."""
         if self.prior.grid == "historical" or len(self.days) == 1:
             return 1
-        return _MOST_DAYS[self.redraw] if self.prior.grid == "paths" else _GRID_DATES
+        return _MOST_DAYS[self.redraw] if self.prior.grid == "paths" else TILE_DATES
 
     def _batches(self) -> list[np.ndarray]:
         dates = np.arange(len(self.days))
         shared = self.drawn_on if self.prior.needs_history else dates // self._width
         return np.split(dates, np.flatnonzero(np.diff(shared)) + 1)
 
-    def _price(self, dates: np.ndarray, results: Results) -> None:
-        try:
-            paths = self.paths_on(dates[0])
-        except InputError as error:
-            results["reason"][dates] = str(error)
-            return
+    def _price(self, value: Callable[[Dates], Valued] | None, dates: np.ndarray) -> list[Row]:
         batch: Dates = jax.tree.map(lambda x: x[np.resize(dates, self._width)], self._dates)
         batch.discounts[len(dates) :] = np.nan  # pyright: ignore[reportIndexIssue]
-        price, std_error, quality = jax.device_get(
-            value_dates(self.method, self._sharing, paths, batch)
-        )
-        rows = {}
-        for index, date in enumerate(dates):
-            if fault := curve_fault(self.method, quality.status[index], quality.rate_miss[index]):
-                results["reason"][date] = fault
-                continue
-            rows[date] = self._rows(date, price[index]) | {"std_error": std_error[index]}
-            rows[date] |= {name: getattr(quality, name)[index] for name in _OF_DATES}
-        for date, row in rows.items():  # Afterwards, so that the device need not wait for each.
-            for name, values in row.items():
-                results[name][date] = values
+        with jax.enable_x64(True):  # Each thread has its own setting.
+            if value is None:
+                try:
+                    paths = self.paths_on(dates[0])
+                except InputError as error:
+                    return [{"reason": str(error)}] * len(dates)
+                value = partial(value_with_one_fit, self.method, self.prior.group, paths)
+            valued = jax.device_get(value(batch))
+            each = (jax.tree.map(itemgetter(index), valued) for index in range(len(dates)))
+            return list(map(self._row, dates, each))
 
-    def _rows(self, date: int, price: np.ndarray) -> dict[str, np.ndarray]:
+    def _row(self, date: int, valued: Valued) -> Row:
+        price, std_error, quality = valued
+        if fault := curve_fault(self.method, int(quality.status), float(quality.rate_miss)):
+            return {"reason": fault}
         (quarters, offset, relative), quoted = jax.tree.map(
-            lambda x: x[date], (self.caps, self.quoted)
+            itemgetter(date), (self.caps, self.quoted)
         )
         periods = np.arange(self.resets + 1)
         caps = Caps((periods > 0) & (periods < quarters[:, None]), offset, relative)
-        return cap_rows(self.discounts[date], caps, price, quoted, self.shift)
+        row = cap_rows(self.discounts[date], caps, price, quoted, self.shift)
+        return row | {"std_error": std_error} | {name: getattr(quality, name) for name in _OF_DATES}
