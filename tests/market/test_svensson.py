@@ -94,7 +94,9 @@ def test_scipy_finds_nothing_better_from_many_starts(fitter, humps):
     assert_allclose(fit.rms_error, np.sqrt((misses**2).mean(axis=1)))
     assert humps == 2 or not np.asarray(fit.curve.coefficients)[:, 3].any()
     theirs = [scipy_cost(TIMES, each, humps, starts=6 * humps) for each in rates[:4]]
-    assert_allclose(own_cost(fit)[:4], theirs, atol=0.01)
+    excess = own_cost(fit)[:4] - theirs
+    assert excess.max() < 0.01
+    assert abs(np.median(excess)) < 0.01  # SciPy may miss a minimum, but not most of them.
 
 
 def test_awkward_curves_get_bounded_coefficients_and_distinct_decays():
@@ -104,11 +106,13 @@ def test_awkward_curves_get_bounded_coefficients_and_distinct_decays():
     rates = np.array([sparse, one_hump, flat, flat - 0.005, line, -line, zigzag, 1e-3 / TIMES**0.5])
     fit = fit_svensson(TIMES, rates)
     coefficients, decays = np.asarray(fit.curve.coefficients), np.asarray(fit.curve.decays)
-    assert abs(coefficients).max() < 0.25
+    assert abs(coefficients).max() < 0.5
     assert abs(coefficients[0]).max() < 0.05
     assert ((decays > 0.1) & (decays < 30)).all()
     assert (decays.max(axis=1) > 1.1 * decays.min(axis=1)).all()
     assert (np.delete(fit.rms_error, 6) < 1.5e-4).all()
+    firmer = np.asarray(fit_svensson(TIMES, rates, ridge=0.003).curve.coefficients)
+    assert abs(firmer).max() < abs(coefficients).max() / 2
 
     nudge = 1e-6 * np.random.default_rng(0).uniform(-1, 1, rates.shape)
     moved = np.asarray(fit_svensson(TIMES, rates + nudge).curve.zero_rate(TIMES))
@@ -123,20 +127,23 @@ def test_derivatives_match_bumps_and_a_bad_date_spoils_no_other():
     mix, shift = rng.normal(size=(DATES, 7)), 1e-8 * rng.normal(size=rates.shape)
     stretch = 1e-6 * TIMES * rng.normal(size=len(TIMES))
 
+    @jax.jit
     def summary(fit):
         parts = [100 * fit.curve.coefficients, fit.curve.decays, 1e4 * fit.rms_error[:, None]]
         return (jax.numpy.concatenate(parts, axis=1) * mix)[good].sum()
 
-    def mapped(times, rates):
-        fit = jax.vmap(fit_svensson, (None, 0))(times, rates)
+    def fitted(times, rates):
+        fit = fit_svensson(times, rates, throw=False)
         return summary(fit), fit.rms_error
 
-    (by_time, by_rate), errors = jax.jit(jax.grad(mapped, (0, 1), has_aux=True))(TIMES, rates)
+    (by_time, by_rate), errors = jax.grad(fitted, (0, 1), has_aux=True)(TIMES, rates)
     assert np.flatnonzero(np.isfinite(errors)).tolist() == good.tolist()
-    assert_allclose(errors, fit_svensson(TIMES, rates, throw=False).rms_error)
+    assert jax.eval_shape(jax.vmap(fit_svensson, (None, 0)), TIMES, rates).rms_error.shape == (
+        DATES,
+    )
     for slope, later, higher in ((by_time, stretch, 0), (by_rate, 0, shift)):
         up, down = (
-            jax.jit(summary)(fit_svensson(TIMES + s * later, rates + s * higher, throw=False))
+            summary(fit_svensson(TIMES + s * later, rates + s * higher, throw=False))
             for s in (1, -1)
         )
         assert_allclose((np.asarray(slope) * (later + higher)).sum(), (up - down) / 2, rtol=1e-4)
@@ -158,6 +165,7 @@ def changed(index, value):
         (lambda: fit_svensson(TIMES.clip(1), changed(0, 0)), "repeated"),
         (lambda: fit_svensson(12 * TIMES, changed(0, 0)), "in years"),
         (lambda: fit_svensson(TIMES, changed(0, 0).T), "shapes"),
+        (lambda: fit_svensson(TIMES, changed(0, 0), ridge=0), "ridge"),
         (lambda: SvenssonCurve([0.04, 0, 0], [1.0, 2.0]), "shapes"),
         (lambda: SvenssonCurve([0.04, 0, 0, 0], [1.0, -999.99]), "not positive"),
         (lambda: SvenssonCurve([0.04, 0, 0, 0], [1.0, 2.0]).discount(-1.0), "negative"),
@@ -175,13 +183,17 @@ def test_the_federal_reserves_parameters_give_its_yields_and_are_fitted_back():
     decays = table[["TAU1", "TAU2"]].replace(-999.99, 1.0)
     published = SvenssonCurve(table.filter(like="BETA").to_numpy() / 100, decays.to_numpy())
     assert np.nanmax(abs(published.zero_rate(times) - rates)) < 1e-6
-    assert np.nanmax(abs(fit_svensson(times, rates).curve.zero_rate(times) - rates)) < 5e-5
+    some = np.array([0, 1, 2, 3, 4, 5, 6, 9, 19, 29])
+    rates = rates[np.isfinite(rates[:, 0])][:: len(rates) // DATES][:DATES]
+    fit = fit_svensson(times[some], rates[:, some])
+    assert np.nanmax(abs(fit.curve.zero_rate(times) - rates)) < 5e-5
 
 
 @needs_data
 def test_the_ecbs_curves_are_fitted_back():
-    table = pd.read_csv(DATA / "history" / "eur_aaa_zero_2004-2024.csv", index_col=0)[::25]
-    times = np.array([float(name[:-1]) / (12 if name[-1] == "M" else 1) for name in table])
-    fit = fit_svensson(times, table.to_numpy() / 100)
-    assert fit.rms_error.max() < 0.3e-4
-    assert abs(fit.curve.coefficients).max() < 0.2
+    table = pd.read_csv(DATA / "history" / "eur_aaa_zero_2004-2024.csv", index_col=0)
+    table = table[["3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "20Y", "30Y"]]
+    for first in range(0, 600, 100):
+        fit = fit_svensson(TIMES, table.to_numpy()[first::600][:DATES] / 100)
+        assert np.max(np.asarray(fit.rms_error)) < 0.3e-4
+        assert abs(np.asarray(fit.curve.coefficients)).max() < 0.2

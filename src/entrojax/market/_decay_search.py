@@ -19,8 +19,6 @@ from entrojax.market._svensson import slope_and_hump
 LogDecays = Float[Array, "2"]
 
 SHORTEST_DECAY, LONGEST_DECAY, LEAST_RATIO = 0.1, 30.0, 1.1
-RIDGE = 3e-4
-"""A slope or hump of 10% costs as much as a root-mean-square error of 0.3 bp."""
 
 _LOW, _HIGH = math.log(SHORTEST_DECAY), math.log(LONGEST_DECAY)
 _BARRIER = 1e-5
@@ -37,6 +35,7 @@ class Observed(NamedTuple):
     shares: Float[Array, " tenors"]
     """Each tenor's weight in the mean square. They sum to one, and are zero where it is missing."""
     second_hump: Bool[Array, ""]
+    ridge: Float[Array, ""]
 
 
 class _Point(NamedTuple):
@@ -51,16 +50,16 @@ def regress(first: Array, second: Array, observed: Observed) -> tuple[Float[Arra
 
     The decays are apart so that, on a grid, what depends on one alone is worked out once.
     """
-    times, rates, shares, second_hump = observed
+    times, rates, shares, second_hump, ridge = observed
     slope, hump = slope_and_hump(times * jnp.exp(-first))
     other_hump = jnp.where(second_hump, slope_and_hump(times * jnp.exp(-second))[1], 0)
     series = (slope, hump, other_hump, rates)
     means = [(shares * values).sum() for values in series]
-    # Past the tenors come the ridge's rows, where the residual ends as −RIDGE × coefficients.
-    ridges = RIDGE * jnp.eye(4, 3, dtype=rates.dtype)
+    # Past the tenors come the ridge's rows, where the residual ends as −ridge × coefficients.
+    ridges = ridge * jnp.eye(4, 3, dtype=rates.dtype)
     columns = [
-        jnp.concatenate([jnp.sqrt(shares) * (values - mean), ridge])
-        for values, mean, ridge in zip(series, means, ridges, strict=True)
+        jnp.concatenate([jnp.sqrt(shares) * (values - mean), penalty])
+        for values, mean, penalty in zip(series, means, ridges, strict=True)
     ]
     # Gram-Schmidt, as the normal equations would square the condition number.
     while len(columns) > 1:
@@ -68,7 +67,7 @@ def regress(first: Array, second: Array, observed: Observed) -> tuple[Float[Arra
         dual = pivot / (pivot**2).sum()
         columns = [column - pivot * (dual * column).sum() for column in columns]
     (residual,) = columns
-    shape = -residual[-3:] / RIDGE
+    shape = -residual[-3:] / ridge
     level = means[3] - (jnp.stack(means[:3]) * shape).sum()
     return jnp.concatenate([level[None], shape]), (residual**2).sum()
 

@@ -1,5 +1,7 @@
 """Least-squares fits of Svensson and Nelson-Siegel curves to zero rates, for many dates at once."""
 
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import equinox as eqx
@@ -18,6 +20,8 @@ from entrojax.market._svensson import SvenssonCurve
 _BASIS_POINT = 1e-4
 _LONGEST_TIME = 100
 _DATES_AT_ONCE = 8
+_RIDGE = 3e-4  # A slope or hump of 10% costs as much as a root-mean-square error of 0.3 bp.
+_LEAST_RIDGE, _MOST_RIDGE = 1e-5, 0.1
 
 
 class SvenssonFit(eqx.Module):
@@ -32,10 +36,12 @@ class SvenssonFit(eqx.Module):
     rms_error: Float[Array, "*dates"]
 
 
-def fit_svensson(times: Any, zero_rates: Any, *, throw: bool = True) -> SvenssonFit:
+def fit_svensson(
+    times: Any, zero_rates: Any, *, ridge: float = _RIDGE, throw: bool = True
+) -> SvenssonFit:
     """The Svensson curve nearest to each date's zero rates, from no starting guess.
 
-    It minimises the mean squared error plus `(0.0003 β)²` for the slope and each hump, which stops
+    It minimises the mean squared error plus `(ridge β)²` for the slope and each hump, which stops
     large coefficients from cancelling each other. The decays lie between 0.1 and 30 years, and
     differ by a factor of at least 1.1. The fit is differentiable in both arguments.
 
@@ -43,21 +49,31 @@ def fit_svensson(times: Any, zero_rates: Any, *, throw: bool = True) -> Svensson
         times: Distinct years from today, (tenors,).
         zero_rates: Continuously compounded decimals, (..., tenors). NaN marks a missing tenor, and
             each date needs six that are present.
+        ridge: From 0.00001 to 0.1; it cannot be traced. The default all but recovers a true
+            Svensson curve. On market rates, 0.003 gives steadier parameters for a little error.
         throw: Whether a date that cannot be fitted raises. Without it, and under `jit` or `vmap`,
             that date alone is NaN.
     """
-    return _checked_fit(times, zero_rates, throw, second_hump=True)
+    return _checked_fit(times, zero_rates, ridge, throw, second_hump=True)
 
 
-def fit_nelson_siegel(times: Any, zero_rates: Any, *, throw: bool = True) -> SvenssonFit:
+def fit_nelson_siegel(
+    times: Any, zero_rates: Any, *, ridge: float = _RIDGE, throw: bool = True
+) -> SvenssonFit:
     """As `fit_svensson` with no second hump, from four tenors or more.
 
     The last coefficient is zero, and the second decay repeats the first.
     """
-    return _checked_fit(times, zero_rates, throw, second_hump=False)
+    return _checked_fit(times, zero_rates, ridge, throw, second_hump=False)
 
 
-def _checked_fit(times: Any, zero_rates: Any, throw: bool, second_hump: bool) -> SvenssonFit:
+def _checked_fit(
+    times: Any, zero_rates: Any, ridge: float, throw: bool, second_hump: bool
+) -> SvenssonFit:
+    if not (isinstance(ridge, Real) and _LEAST_RIDGE <= ridge <= _MOST_RIDGE):
+        raise InputError(
+            f"`ridge` is {ridge!r}; give a number from {_LEAST_RIDGE} to {_MOST_RIDGE}."
+        )
     times, rates = as_floats(times=times, zero_rates=zero_rates)
     if times.ndim != 1 or rates.shape[-1:] != times.shape or not rates.size:
         raise InputError(
@@ -73,7 +89,10 @@ def _checked_fit(times: Any, zero_rates: Any, throw: bool, second_hump: bool) ->
         require(decimal, "A rate is 100% or more", remedy, time=times, rate=rates)
         remedy = "Add tenors, fit a simpler curve, or pass throw=False to get NaN for it alone."
         require(present >= fewest, f"A date has fewer than {fewest} rates", remedy, rates=present)
-    fit = _fit(times, rates, fewest, second_hump)
+    observed, usable = _observe(times, rates, fewest, second_hump, float(ridge))
+    # The search is a program of its own, which a derivative then need not compile again.
+    found, settled = _search(lax.stop_gradient(observed))
+    fit = _fits_at(found, observed, usable, settled, rates.shape[:-1])
     if throw:
         remedy = "Look for a rate far from its neighbours, or pass throw=False to get NaN for it."
         require(jnp.isfinite(fit.rms_error), "A fit did not converge", remedy, error=fit.rms_error)
@@ -89,8 +108,11 @@ def _survey(times: Array, rates: Array) -> tuple[Array, Array, Array]:
 
 
 @jax.jit
-def _fit(times: Array, rates: Array, fewest: Array, second_hump: Array) -> SvenssonFit:
-    dates, rates = rates.shape[:-1], rates.reshape(-1, len(times))
+def _observe(
+    times: Array, rates: Array, fewest: int, second_hump: bool, ridge: float
+) -> tuple[Observed, Bool[Array, " dates"]]:
+    """The dates along one axis, and which of them can be fitted."""
+    rates = rates.reshape(-1, len(times))
     sound_times, decimal, count = _survey(times, rates)
     usable = sound_times.all() & decimal.all(axis=1) & (count >= fewest)
     # A flat curve stands in for an unusable date, whose NaN would reach the others' gradients.
@@ -101,8 +123,20 @@ def _fit(times: Array, rates: Array, fewest: Array, second_hump: Array) -> Svens
         jnp.where(used, rates, 0) / _BASIS_POINT,
         counted / counted.sum(axis=1, keepdims=True),
         jnp.broadcast_to(second_hump, usable.shape),
+        jnp.full(usable.shape, ridge, rates.dtype),
     )
-    found, settled = in_batches(jax.vmap(best_decays), lax.stop_gradient(observed), _DATES_AT_ONCE)
+    return observed, usable
+
+
+@jax.jit
+def _search(observed: Observed) -> tuple[Float[Array, "dates 2"], Bool[Array, " dates"]]:
+    return in_batches(jax.vmap(best_decays), observed, _DATES_AT_ONCE)
+
+
+@partial(jax.jit, static_argnames="dates")
+def _fits_at(
+    found: Array, observed: Observed, usable: Array, settled: Array, dates: tuple[int, ...]
+) -> SvenssonFit:
     fit = jax.vmap(_fit_at)(found, observed, usable & settled)
     return jax.tree.map(lambda leaf: leaf.reshape((*dates, *leaf.shape[1:])), fit)
 
