@@ -66,10 +66,8 @@ def numpy_newton(
         while True:
             trial = score + length * change
             reached, weights = _potential(trial, prior, gamma)
-            if (
-                reached - value + length * (cost - shift + length * bend)
-                <= 1e-4 * length * slope + 1e-14
-            ):
+            rise = reached - value + length * (cost - shift + length * bend)
+            if rise <= 1e-4 * length * slope + 1e-14:
                 break
             length /= 2
             if length < 1e-20:

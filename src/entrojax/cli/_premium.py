@@ -157,8 +157,8 @@ def premium(
 
         prices = result.prices
         priced = prices.loc[prices["status"] == "solved"]
-        flagged = {reason: with_flags(reason) for reason in result.dates["reason"]}
-        files = {out: csv_bytes(prices.assign(reason=prices["reason"].map(flagged)))} if out else {}
+        reasons = prices["reason"].astype("category").map(with_flags)
+        files = {out: csv_bytes(prices.assign(reason=reasons))} if out else {}
         if len(priced):
             for path, table in ((densities, result.densities), (positions, result.positions)):
                 files |= {path: csv_bytes(table())} if path else {}
@@ -185,10 +185,10 @@ def _summary(priced: "pd.DataFrame") -> str:
     from entrojax.io._cells import tenor_label
 
     columns = {"price": "entropic bp", "std_error": "error bp"}
-    if "premium" in priced and priced["premium"].notna().any():
+    if "premium" in priced and priced["premium"].count():
         priced = priced.dropna(subset="premium")
         columns |= {"market_price": "market bp", "premium": "premium bp"}
-    means = 1e4 * priced.groupby("maturity")[list(columns)].mean()
-    table = means.rename(index=tenor_label, columns=columns).reset_index()
+    means = priced.pivot_table(list(columns), "maturity").loc[:, list(columns)]
+    table = (1e4 * means).rename(index=tenor_label, columns=columns).reset_index()
     text = table.to_string(index=False, float_format="{:.2f}".format)
     return f"{text}\nCap prices in bp of notional, averaged over dates and strikes."

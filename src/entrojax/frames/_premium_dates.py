@@ -39,7 +39,8 @@ def parse_range(start: Any, end: Any, date: Any) -> tuple[Day, Day]:
     if date is not None:
         if start is not None or end is not None:
             raise InputError("`date` stands for both `start` and `end`. Give it, or them.")
-        return (parse_date_option("date", date),) * 2
+        day = parse_date_option("date", date)
+        return day, day
     first = None if start is None else parse_date_option("start", start)
     last = None if end is None else parse_date_option("end", end)
     if first is not None and last is not None and first > last:

@@ -58,17 +58,17 @@ class CapPremium:
         day = date_of(self._study.days[index])
         if self._study.quoted:
             own = self.prices.loc[self.prices["date"] == day].dropna(subset="market_normal_vol")
-            quotes = (own[name].to_numpy() for name in ("maturity", "strike", "market_normal_vol"))
+            ends, strikes, vols = own[["maturity", "strike", "market_normal_vol"]].to_numpy().T
             with jax.enable_x64(True):
                 discounts = self._study.discounts[index]
-                columns["market"] = market_densities(discounts, *quotes, maturities, rate)
+                columns["market"] = market_densities(
+                    discounts, ends, strikes, vols, maturities, rate
+                )
         head = {"date": pd.Timestamp(day), "maturity": np.repeat(maturities, rate.shape[1])}
         return pd.DataFrame(head | {name: values.ravel() for name, values in columns.items()})
 
     def positions(self, date: Any = None) -> pd.DataFrame:
         """The calibration as the FRA holdings of an investor who believes the prior.
-
-        The investor's relative risk aversion is `−gamma`, or constant in absolute terms at zero.
 
         Args:
             date: By default the last that was priced.

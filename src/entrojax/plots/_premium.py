@@ -67,7 +67,7 @@ def _draw_scenarios(axes: Axes, result: CapPremium, day: str) -> None:
 
 def _draw_densities(axes: Axes, difference: Axes, densities: pd.DataFrame, day: str) -> None:
     styles = {"calibrated": "-", "prior": "--"}
-    if "market" in densities and densities["market"].notna().any():
+    if "market" in densities and densities["market"].count():
         styles["market"] = ":"
     seen = []
     for maturity, own, colour in _groups(densities, "maturity", _DENSITIES_SHOWN):
@@ -86,7 +86,7 @@ def _draw_densities(axes: Axes, difference: Axes, densities: pd.DataFrame, day: 
 
 def _draw_through_time(by_maturity: Axes, by_strike: Axes, prices: pd.DataFrame, name: str) -> None:
     for maturity, own, colour in _groups(prices, "maturity", _MOST_LINES):
-        means = own.groupby("date")["value"].mean()
+        means = own.pivot_table("value", "date")
         by_maturity.plot(means, color=colour, lw=0.9, label=tenor_label(maturity))
     labels = prices["strike_label"].unique()
     which = f"strike {labels[0]}" if len(labels) == 1 else "mean over strikes"
