@@ -1,11 +1,10 @@
 """Time and memory of the whole command, each run in a new process."""
 
-import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from fresh import run_python
+from fresh import caching_in, run_python
 from smiles import MARKETS
 from tables import Row, Table
 from timing import once
@@ -26,10 +25,7 @@ def measure(data: Path | None) -> Iterator[Table]:
 def _row(arguments: list[str | Path]) -> Row:
     row = {}
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {
-            "JAX_COMPILATION_CACHE_DIR": cache,
-            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
-        }
+        environment = caching_in(cache)
         for run in ("first", "second"):
             timing = once(lambda: run_python("-m", "entrojax", "caps", *arguments, env=environment))
             row |= {f"{run} s": timing.seconds, f"{run} peak GB": timing.result}

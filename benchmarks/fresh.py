@@ -1,5 +1,6 @@
 """Measurements in a new process, where peak memory and compiling start from nothing."""
 
+import os
 import pickle
 import resource
 import subprocess
@@ -45,6 +46,14 @@ def run_python(
         raise TimeoutError(f"stopped after {limit:g} s")
     done.check_returncode()
     return int(done.stdout) * _GIGABYTES
+
+
+def caching_in(folder: str | Path) -> dict[str, str]:
+    """An environment in which compiled programs are kept there."""
+    return os.environ | {
+        "JAX_COMPILATION_CACHE_DIR": str(folder),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
+    }
 
 
 def call_afresh(function: Callable[..., Any], *arguments: Any, limit: float = 3600) -> Any:

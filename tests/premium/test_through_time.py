@@ -1,4 +1,4 @@
-"""`entropic_premium` on a simulated history. The tests share their shapes, and so their programs."""
+"""`entropic_premium` on a simulated history. The tests share their shapes and programs."""
 
 import numpy as np
 import pandas as pd

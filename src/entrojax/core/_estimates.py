@@ -1,10 +1,11 @@
-"""Prices and sampling errors of many claims on a tile of dates, from two products with the claims.
+"""Prices and sampling errors of many claims on many dates, from two products with the claims.
 
-One sums them over blocks of scenarios: the sums add up to the prices, and their residuals measure
-the sampling error, which is therefore itself uncertain by about 5%. The other gives the regression
-on the instruments behind those residuals, for which float32 and some of the scenarios are enough.
+One sums them over groups of scenarios: the sums add up to the prices, and their residuals measure
+the sampling error. The other gives the regression on the instruments behind those residuals, for
+which float32 is enough.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -15,9 +16,10 @@ from jaxtyping import Array, Float
 from entrojax.core._basis import BLOCKS, Basis, in_blocks
 from entrojax.core._divergence import Divergence
 from entrojax.core._precision import matmul
-from entrojax.core._problem import Coordinates, PerInstrument, Problem
+from entrojax.core._problem import Coordinates, PerInstrument, Problem, Solution, calibrated_weights
 from entrojax.core._quantities import beyond_quotes
-from entrojax.core._response import Claims
+from entrojax.core._regression import regression_at
+from entrojax.core._response import Claims, group_sums
 
 _REGRESSED = 200  # Effective scenarios for each coefficient. An error is then within about 2%.
 
@@ -39,7 +41,11 @@ class _Sums(NamedTuple):
 def estimate(
     basis: Basis, problem: Problem, points: Float[Array, "dates 1+instruments"], claims: Claims
 ) -> tuple[Estimate, Float[Array, "dates instruments"], Float[Array, " dates"]]:
-    """With the residuals and effective scenarios. The scenarios must be independent."""
+    """Of a tile of dates, with their residuals and effective scenarios.
+
+    The scenarios must be independent. Being measured on `BLOCKS` groups, an error is itself
+    uncertain by about 5%.
+    """
     divergence, claims, size = problem.finite_divergence, in_blocks(claims), points.shape[1]
     sums = jax.vmap(lambda point: _block_sums(basis, divergence, point, claims))(points)
     blocks = jnp.minimum(jnp.ceil(BLOCKS * _REGRESSED * size / sums.effective), BLOCKS)
@@ -71,6 +77,22 @@ def estimate(
 
     each = jax.vmap(lambda quotes, *rest: finish(problem.quoted(quotes), *rest))
     return *each(problem.quotes, sums, grams, blocks / BLOCKS), sums.effective
+
+
+def estimator(problem: Problem, solution: Solution, group: int) -> Callable[[Claims], Estimate]:
+    """For any number of claims under one set of weights. `group` is as in `sampling_error`."""
+    regression, weights = regression_at(problem, solution), calibrated_weights(problem, solution)
+    portfolios = regression.predict(regression.whitening)
+    levers = (portfolios.T * regression.curvatures[None, :]).astype(jnp.float32)
+    portfolio_sums = group_sums(weights[:, None] * portfolios, group)
+    prior = group_sums(problem.probabilities[:, None], group)
+
+    def of(claims: Claims) -> Estimate:
+        sums = group_sums(weights[:, None] * claims, group)
+        left = sums - matmul(portfolio_sums, matmul(levers, claims.astype(jnp.float32)))
+        return Estimate(sums.sum(axis=0), left - prior * left.sum(axis=0, keepdims=True))
+
+    return of
 
 
 def _block_sums(basis: Basis, divergence: Divergence, point: Coordinates, claims: Array) -> _Sums:

@@ -6,7 +6,6 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from entrojax._errors import InputError
-from entrojax.core._explain import listing
 from entrojax.frames._history import curves_of, date_of, forwards_of, needed_tenors, require_span
 from entrojax.io._curve import CurveQuotes
 from entrojax.io._dates import parse_date_option
@@ -100,10 +99,13 @@ def calendar_of(
         day, fault = min(faults.items())
         raise InputError(f"No date can be priced. On {date_of(day)}: {fault}")
     discounts = np.exp(-QUARTER * np.cumsum([forwards[day] for day in days], axis=1))
-    earlier = sorted(unusable.keys() - faults.keys())
+    left_out: dict[str, list[str]] = {}
+    for day in sorted(unusable.keys() - faults.keys()):
+        left_out.setdefault(unusable[day], []).append(str(date_of(day)))
     notes = [
-        f"The history has no usable curve on {listing([str(x) for x in date_of(earlier)])}, so the "
-        f"scenarios leave that out. On {date_of(first)}: {unusable[first]}"
-        for first in earlier[:1]
+        f"The scenarios leave out the history's {others[0]}"
+        + f" and {len(others) - 1:,} more like it" * (len(others) > 1)
+        + f". {reason}"
+        for reason, others in left_out.items()
     ]
     return Calendar(past, np.array(days), discounts, faults, notes)

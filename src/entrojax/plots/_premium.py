@@ -118,7 +118,7 @@ def _draw_effective(axes: Axes, dates: pd.DataFrame) -> None:
         low = axes.get_xaxis_transform()
         axes.plot(failed, np.full(len(failed), 0.03), "r|", transform=low, label="failed date")
         axes.legend()
-    axes.set(title="Effective scenarios")
+    axes.set(title="Effective scenarios", ylim=(0.8, 2 * dates["effective_scenarios"].max()))
     _label_dates(axes)
 
 

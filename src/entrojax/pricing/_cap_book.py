@@ -43,10 +43,11 @@ def book_of(strike: Float[np.ndarray, "dates caps"], last: Int[np.ndarray, "date
 
 def period_payoffs(bonds: Bonds, strikes: ArrayLike) -> Float[Array, "strikes+2 scenarios"]:
     """Of one reset: its caplets, its floating payment and its accrual."""
-    repaid = 1 + QUARTER * jnp.asarray(strikes)
-    gain = bonds.start[None, :] - repaid[:, None] * bonds.end[None, :]
-    legs = jnp.stack([bonds.start - bonds.end, QUARTER * bonds.end])
-    return jnp.concatenate([jnp.where(gain > 0, gain, 0), legs])
+    # One formula for all rows, since joining them afterwards would take most of the time.
+    row = jnp.arange(np.size(strikes) + 2)[:, None] - np.size(strikes)
+    repaid = jnp.append(1 + QUARTER * jnp.asarray(strikes), jnp.array([1, -QUARTER]))
+    gain = (row < 1) * bonds.start[None, :] - repaid[:, None] * bonds.end[None, :]
+    return jnp.where((gain > 0) | (row >= 0), gain, 0)
 
 
 def caplets_at(

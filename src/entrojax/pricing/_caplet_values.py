@@ -9,10 +9,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax.core._calibrate import calibrate
-from entrojax.core._estimates import Estimate
+from entrojax.core._estimates import Estimate, estimator
 from entrojax.core._fit import unpack
 from entrojax.core._precision import matmul
-from entrojax.core._response import group_sums, responder
 from entrojax.pricing._cap_book import caplets_at, held_from, out_of_the_money
 from entrojax.pricing._cap_dates import (
     Dates,
@@ -49,8 +48,7 @@ def value_caplets(
             return matmul(fit.weights, claims), (fit, claims, target)
 
         slopes, (fit, claims, target) = jax.jacfwd(prices, has_aux=True)(jnp.zeros(3))
-        shares = group_sums(responder(*unpack(fit))(claims).influence, group)
-        own = Estimate(matmul(fit.weights, claims), shares), matmul(slopes, touched).T
+        own = estimator(*unpack(fit), group)(claims), matmul(slopes, touched).T
         totals = jax.tree.map(lambda total, x: total + held_from(reset, x, date.book), totals, own)
         return totals, quality_of(*unpack(fit), fras, target)
 

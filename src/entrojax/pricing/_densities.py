@@ -65,8 +65,10 @@ def read_measure(
         positions.append(_positions(fras, fit, discounts, np.nan if joint else index))
         for reset in resets if joint else {index} & set(resets):
             # The bond to the payment date changes the numeraire to that of the rate itself.
-            own = np.asarray(fit.weights) * np.asarray(bonds.end[reset])
-            densities[reset] = smoothed(rates[reset], prior, own / own.sum())
+            # Paths drift as under the terminal measure, so their prior needs that change too.
+            bond = np.asarray(bonds.end[reset])
+            before, after = prior if method.static else prior * bond, np.asarray(fit.weights) * bond
+            densities[reset] = smoothed(rates[reset], before / before.sum(), after / after.sum())
     return Reading(
         rates,
         Densities(*map(np.stack, zip(*(densities[reset] for reset in resets), strict=True))),

@@ -6,11 +6,9 @@ import jax
 from jaxtyping import Array
 
 from entrojax.core._calibrate import calibrate
-from entrojax.core._estimates import Estimate
+from entrojax.core._estimates import Estimate, estimator
 from entrojax.core._fit import unpack
-from entrojax.core._precision import matmul
 from entrojax.core._quantities import residuals
-from entrojax.core._response import group_sums, responder
 from entrojax.pricing._cap_dates import (
     Dates,
     Quality,
@@ -35,14 +33,13 @@ def value_with_one_fit(method: Method, group: int, paths: Paths, dates: Dates) -
         quotes = targets(method, fras, dates.discounts[0]).quotes
         fit = calibrate(fras.of(*bonds).T, quotes, paths.prior, gamma=method.gamma)
         problem, solution = unpack(fit)
-        respond, weights = responder(problem, solution), fit.weights
+        estimate = estimator(problem, solution, group)
         misses, effective = residuals(problem, solution), fit.effective_scenarios
 
         def value(date: Dates, _: None) -> tuple[Estimate, Quality]:
             claims = claims_of(bonds, bond_units(method, date.discounts), date.book, reset)
-            found = Estimate(matmul(weights, claims), group_sums(respond(claims).influence, group))
             worth = targets(method, fras, date.discounts).worth
-            return found, rated(solution, effective, misses * worth, fras)
+            return estimate(claims), rated(solution, effective, misses * worth, fras)
 
         return date_by_date(value, dates)
 
