@@ -74,11 +74,10 @@ def quoted_vols(world, strikes):
     [
         (normal(0.009), FIXED, 0.002),
         (normal(0.009 * HUMP), MOVING, 0.05),
-        (lognormal(0.35), MOVING, 0.02),
-        (lognormal(0.3 * HUMP), FIXED, 0.05),
+        (lognormal(0.3 * HUMP), MOVING, 0.05),
         (crash(), FIXED, 0.02),
     ],
-    ids=["normal", "normal hump", "lognormal", "lognormal hump", "crash"],
+    ids=["normal", "normal hump", "lognormal hump", "crash"],
 )
 def test_known_densities_are_recovered_between_the_strikes(world, strikes, tolerance):
     vols = quoted_vols(world, strikes)

@@ -1,16 +1,18 @@
-"""`entrojax calibrate`, as a user runs it. Two shapes of problem serve every test."""
+"""`entrojax calibrate`, as a user runs it. One shape of problem serves every test."""
 
 from pathlib import Path
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from problems import random_market
+from scipy.optimize import brentq
+from scipy.special import softmax
 from typer.testing import CliRunner
 
+import entrojax as ej
 from entrojax.cli import _app
+from entrojax.frames import _claims
 
 # The three outcomes −1, 0 and 1.
 T = """scenario,prior,call,mean,put,square,far
@@ -92,25 +94,23 @@ def test_the_outputs_must_differ():
     assert "Pick two names" in run_three("--weights", "./out.csv").stderr
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_shuffled_tables_agree_with_the_primal_problem(seed):
-    payoffs, prices, prior, claim = random_market(seed, instruments=6)
-    scenarios = pd.DataFrame(payoffs, columns=list("abcdef")).assign(claim=claim, prior=7 * prior)
-    scenarios.sample(frac=1, axis=1, random_state=seed).to_csv("s.csv", index=False)
-    quotes = pd.DataFrame(
-        {"instrument": list("abcdef"), "bid": prices, "ask": prices, "noise": 0.0}
-    )
-    quotes.loc[1, "bid"] = quotes.loc[2, "ask"] = np.nan
-    quotes.loc[3, "noise"] = 0.05
-    quotes.sample(frac=1, random_state=seed).to_csv("q.csv", index=False)
-    assert run("--gamma", "1").exit_code == 0
+def test_noise_trades_the_miss_against_the_divergence():
+    run_three()
+    rows = ["mean,0.5,,0.3", "call,,9,", "put,,9,", "square,,9,"]
+    Path("q.csv").write_text("\n".join(["name,bid,ask,noise", *rows]))
+    assert run().exit_code == 0
+    outcomes = np.array([-1, 0, 1])
+    tilt = brentq(lambda x: softmax(x * outcomes) @ outcomes + 0.3**2 * x - 0.5, 0, 9)
+    assert_allclose(pd.read_csv("w.csv")["weight"], softmax(tilt * outcomes), atol=1e-8)
 
-    weights = cp.Variable(len(prior), nonneg=True)
-    miss = payoffs.T @ weights - prices
-    cost = cp.sum(cp.square(weights) / prior) + cp.square(miss[3] / 0.05)
-    bounds = [cp.sum(weights) == 1, miss[[0, 4, 5]] == 0, miss[1] <= 0, miss[2] >= 0]
-    cp.Problem(cp.Minimize(cost), bounds).solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
-    assert_allclose(pd.read_csv("w.csv")["weight"], weights.value, atol=1e-5)
-    written = pd.read_csv("out.csv", index_col="instrument")
-    assert written.index[~written["quoted"]].tolist() == ["claim"]
-    assert_allclose(written.loc["claim", "price"], weights.value @ claim, atol=1e-5)
+
+def test_gamma_reaches_the_engine(monkeypatch):
+    asked = []
+
+    def calibrate(*arguments, gamma, **options):
+        asked.append(gamma)
+        return ej.calibrate(*arguments, **options)  # Any other gamma would compile afresh.
+
+    monkeypatch.setattr(_claims, "calibrate", calibrate)
+    assert run_three("--gamma", "-1").exit_code == 0
+    assert asked == [-1.0]

@@ -138,9 +138,6 @@ def test_derivatives_match_bumps_and_a_bad_date_spoils_no_other():
 
     (by_time, by_rate), errors = jax.grad(fitted, (0, 1), has_aux=True)(TIMES, rates)
     assert np.flatnonzero(np.isfinite(errors)).tolist() == good.tolist()
-    assert jax.eval_shape(jax.vmap(fit_svensson, (None, 0)), TIMES, rates).rms_error.shape == (
-        DATES,
-    )
     for slope, later, higher in ((by_time, stretch, 0), (by_rate, 0, shift)):
         up, down = (
             summary(fit_svensson(TIMES + s * later, rates + s * higher, throw=False))

@@ -28,9 +28,8 @@ def test_prices_are_black_scholes_and_std_error_is_their_spread(draws):
         values.append(value_options(fit_options(returns, MARKET, 0.0, 0.0), MARKET, STRIKES))
     calls, errors = np.array([(value.call, value.std_error) for value in values]).swapaxes(0, 1)
     exact = MARKET.discount * black_call(MARKET.forward, STRIKES, MARKET.years)
-    assert_allclose(
-        calls.mean(axis=0), exact, atol=0.025
-    )  # A tenth of a point of volatility is 0.011.
+    # A tenth of a point of volatility is 0.011.
+    assert_allclose(calls.mean(axis=0), exact, atol=0.025)
     # Treating the windows as independent would give about 0.25.
     assert_allclose(np.sqrt((errors**2).mean(axis=0)) / calls.std(axis=0), 1, atol=0.18)
 

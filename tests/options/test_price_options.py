@@ -11,6 +11,7 @@ from stocks import TODAY, black_call, option_table, simulated_closes
 
 import entrojax as ej
 from entrojax.frames import _canonical
+from entrojax.pricing import _option_fit
 
 CLOSES = simulated_closes()
 STRIKES = np.array([90.0, 97.0, 100.0, 103.0, 110.0])
@@ -148,6 +149,18 @@ def test_noise_splits_a_contradiction():
     assert_allclose(result.repricing_error, 0.1, atol=1e-5)
 
 
+def test_gamma_reaches_the_engine(monkeypatch):
+    asked = []
+
+    def calibrate(*arguments, gamma, **options):
+        asked.append(gamma)
+        return ej.calibrate(*arguments, **options)  # Any other gamma would compile afresh.
+
+    monkeypatch.setattr(_option_fit, "calibrate", calibrate)
+    price(gamma=-1.0)
+    assert asked == [-1.0]
+
+
 def test_a_forward_in_other_units_is_named():
     with pytest.raises(ej.InfeasibleError, match="forward of 10000 is beyond"):
         price(forward=10_000)
@@ -161,6 +174,10 @@ def test_a_forward_in_other_units_is_named():
         ({"expiry": "2Y"}, "longer history"),
         ({"date": "2024-06-23"}, "Use `date` 2024-06-21"),
         ({"date": "1990-01-01"}, "later `date`"),
+        (
+            {"history": CLOSES.to_frame().reset_index(drop=True).assign(b=1), "column": "close"},
+            "its dates",
+        ),
         ({"rate": 5}, "5%"),
         ({"spot": 0}, "positive price"),
         ({"noise": -1}, "`noise`"),

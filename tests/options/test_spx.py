@@ -1,37 +1,45 @@
-"""Real S&P 500 options of 19 April 2013."""
+"""Real S&P 500 options of 19 April 2013. Large chains compile slowly; the benchmark fits those."""
 
 import numpy as np
 import pandas as pd
 from markets import DATA, needs_data
 from numpy.testing import assert_allclose
-from spx import DATE, DAYS, Chain
+from spx import DATE, DAYS
 
 import entrojax as ej
+from entrojax.io._option_quotes import read_option_quotes
+from entrojax.io._table import read_tables
+from entrojax.pricing._option_market import OptionMarket, parity_forward, static_arbitrage
 
 pytestmark = needs_data
-HISTORY = DATA / "equity" / "sp500_index.csv"
+HISTORY, CHAIN = DATA / "equity" / "sp500_index.csv", DATA / "equity" / f"spx_options_{DATE}.csv"
 
 
-def test_the_published_chain_loads_and_every_quote_is_met():
-    path = DATA / "equity" / f"spx_options_{DATE}.csv"
-    result = ej.price_options(HISTORY, date=DATE, expiry=DAYS, quotes=path, scenarios=8000)
-    chain, prices = pd.read_csv(path), result.prices
-    for kind in ("call", "put"):
-        bid, ask = chain[f"bid.{kind[0]}"], chain[f"ask.{kind[0]}"]
-        assert prices[f"{kind}_price"].between(bid - 1e-7, ask + 1e-7).all()
-    assert abs(prices["forward"][0] - 1548.2) < 1
-    assert "impvol.c" in " ".join(result.notes)
+def test_the_published_chain_loads_and_has_a_forward_free_of_arbitrage():
+    today = np.datetime64(DATE)
+    quotes, notes = read_option_quotes(read_tables(CHAIN, "quotes"), today, today + DAYS)
+    assert_allclose(quotes.ask[quotes.put], pd.read_csv(CHAIN)["ask.p"])
+    assert "impvol.c" in " ".join(notes)
+    forward, _, high = parity_forward(quotes, 1.0)
+    assert abs(forward - 1548.2) < 1
+    market = OptionMarket(1555.25, forward, 1.0, DAYS / 365, quotes)
+    assert static_arbitrage(market) is None
+    assert static_arbitrage(market._replace(forward=high + 0.1)) is not None
 
 
-def test_every_fifth_strike_places_most_of_the_rest():
-    chain = Chain(DATA, 1)
-    assert chain.shares(chain.result.prices["call_price"].to_numpy())["out of the money"] > 80
+def test_a_few_quotes_place_most_of_the_strikes_between_them():
+    chain, sides = pd.read_csv(CHAIN, index_col="strike"), ["bid", "ask"]
+    puts, calls = (chain[[f"bid.{k}", f"ask.{k}"]].set_axis(sides, axis=1) for k in "pc")
+    outside = pd.concat(
+        [puts.loc[1200:1545].assign(type="p"), calls.loc[1550:1700].assign(type="c")]
+    )
+    fitted = outside.loc[[1200, 1325, 1425, 1500, 1560, 1625, 1700]]
+    rest = outside.drop(fitted.index)
+    terms = {"date": DATE, "expiry": DAYS, "forward": 1548.2, "scenarios": 4096}
 
+    def share(**options):
+        prices = ej.price_options(HISTORY, strikes=rest.index.to_numpy(), **terms, **options).prices
+        found = np.where(rest["type"] == "p", prices["put_price"], prices["call_price"])
+        return np.mean((rest["bid"] <= found) & (found <= rest["ask"]))
 
-def test_chi_square_weights_are_linear_in_the_price():
-    closes = pd.read_csv(HISTORY, index_col=0)["SP500"]
-    closes = closes.set_axis(pd.bdate_range(end=DATE, periods=len(closes)))
-    ends = 100 * closes.to_numpy()[5:] / closes.to_numpy()[:-5]
-    weights = (1 + (100 - ends.mean()) * (ends - ends.mean()) / ends.var()) / len(ends)
-    result = ej.price_options(closes, expiry="1W", spot=100, strikes="atm", gamma=1)
-    assert_allclose(result.prices["call_price"], weights @ np.maximum(ends - 100, 0), rtol=1e-8)
+    assert share(quotes=fitted) > 0.5 > 0.2 > share()

@@ -224,4 +224,4 @@ def _describe_quotes(market: OptionMarket, noise: float) -> str:
     if not len(put):
         return "none, so volatility is the history's and not the market's"
     how = f"with noise of {noise:g}" if noise else "at their price or within their bid and ask"
-    return f"{(~put).sum()} of calls and {put.sum()} of puts, fitted {how}"
+    return f"{(~put).sum()} on calls and {put.sum()} on puts, fitted {how}"

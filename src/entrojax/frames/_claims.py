@@ -64,7 +64,7 @@ def price_claims(scenarios: Path, quotes: Path, gamma: float) -> Claims:
     given = "uniform" if table.prior is None else f"as given, divided by its sum of {prior.sum():g}"
     diagnosis = {
         "Scenarios": f"{len(prior):,} from {table.source}; prior {given}",
-        "Quotes": f"{len(names)}: {(bid == ask).sum()} prices and {(bid < ask).sum()} ranges; "
+        "Quotes": f"{len(names)}: {(bid == ask).sum()} at a price, {(bid < ask).sum()} in a range; "
         f"{(noise > 0).sum()} with noise",
         "Status": f"solved in {fit.steps} steps, gamma {gamma:g}, divergence {divergence:.6g}",
         "Worst repricing error": f"{misses.max():.2g} ({names[misses.argmax()]})",

@@ -82,10 +82,15 @@ def _price_column(table: Table, wanted: str | None) -> int:
     if re.match(r"\d+[-/. ]\w+[-/. ]\d|\d{8}", table.header[0]):
         raise InputError(f"{table.name} starts with a date. Put a header above it: date,close.")
     if wanted is not None:
-        if (found := table.column(column_key(wanted))) is None or found not in others:
+        if (found := table.column(column_key(wanted))) is None:
             raise InputError(
                 f"`column`: {table.name} has no prices named {wanted!r}. "
                 f"{suggestion(wanted, titles)}"
+            )
+        if found not in others:
+            raise InputError(
+                f"`column`: {wanted!r} is where {table.name} must have its dates. Put a column of "
+                "dates first, or name one date."
             )
         return found
     closes = [at for at in others if column_key(table.header[at]) in _CLOSES] or others

@@ -107,8 +107,9 @@ def _failure(fit: Fit, market: OptionMarket) -> EntrojaxError:
         return InputError("The payoffs overflow. Check the units of the history and the strikes.")
     if fit.status == Status.STALLED:
         return StalledError(
-            f"The solver stalled after {fit.steps} steps, as the quotes are at the edge of the "
-            f"scenarios' reach. Bring `gamma` closer to 0, set `noise`, {_WIDEN}.",
+            f"The solver stalled after {fit.steps} steps. Either `gamma` is extreme, or the quotes "
+            f"are at the edge of the scenarios' reach. Bring `gamma` closer to 0, set `noise`, "
+            f"{_WIDEN}.",
             fit,
         )
     legs = essential_legs(unpack(fit)[0], fit.arbitrage)
