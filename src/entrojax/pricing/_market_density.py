@@ -207,9 +207,12 @@ def _at_the_money(book: _Book, normal_vol: PerQuote, quotes: np.ndarray) -> tupl
     """One maturity's log volatility and its slope in the strike, or those at the nearest strike."""
     strikes, which = np.unique(book.strike[quotes], return_inverse=True)
     levels = np.bincount(which, np.log(normal_vol[quotes])) / np.bincount(which)
-    slopes = np.gradient(levels, strikes) if len(strikes) > 1 else [0.0]
-    money = book.swap_rate[quotes[0]]
-    return float(np.interp(money, strikes, levels)), float(np.interp(money, strikes, slopes))
+    money = np.clip(book.swap_rate[quotes[0]], strikes[0], strikes[-1])
+    level = float(np.interp(money, strikes, levels))
+    # A chord, since the rounding of two quotes at close strikes would swamp a local slope.
+    ends = np.clip(money + np.exp(level) * np.array([-0.5, 0.5]), strikes[0], strikes[-1])
+    low, high = np.interp(ends, strikes, levels)
+    return level, (high - low) / np.ptp(ends) if len(strikes) > 1 else 0.0
 
 
 def _unflattened(book: _Book, quotes: list[int], flat: list[float]) -> PerReset:
