@@ -138,8 +138,7 @@ def test_no_file_is_written_over_another(flags, words):
 
 
 def test_tables_are_written_as_pandas_writes_them():
-    table = (
-        premium().prices[:50].assign(reason=['a "quoted", line\nbreak', "", None, "é", "x"] * 10)
-    )
+    reasons = ['a "quoted", line\nbreak', "", None, "é", "x"]
+    table = premium().prices[:50].assign(reason=10 * reasons)
     table.loc[3, "price"] = np.nan
     assert csv_bytes(table) == table.to_csv(index=False, lineterminator="\n").encode()
