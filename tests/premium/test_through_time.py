@@ -121,6 +121,15 @@ def test_a_bad_date_is_one_row_with_its_reason(result, cells, words):
         spoiled.densities("2024-05-15")
 
 
+def test_a_date_with_a_missing_tenor_is_priced_and_noted():
+    history = HISTORY.copy()
+    history.loc["2024-05-15":"2024-05-16", "3M"] = np.nan
+    prices = premium(history).prices
+    noted = prices.loc[prices["note"] == "the curve lacks a usual tenor"]
+    assert set(noted["date"].dt.day) == {15, 16}
+    assert noted["price"].count() == 8
+
+
 def test_a_lasting_change_of_units_is_not_taken_for_a_few_bad_rows():
     history = HISTORY.copy()
     history.loc["2024-03-01":] /= 100

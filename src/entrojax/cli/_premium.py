@@ -185,7 +185,7 @@ def _summary(priced: "pd.DataFrame") -> str:
     from entrojax.io._cells import tenor_label
 
     columns = {"price": "entropic bp", "std_error": "error bp"}
-    if "premium" in priced and priced["premium"].count():
+    if "premium" in priced and len(priced["premium"].dropna()):
         priced = priced.dropna(subset="premium")
         columns |= {"market_price": "market bp", "premium": "premium bp"}
     means = priced.pivot_table(list(columns), "maturity").loc[:, list(columns)]

@@ -162,7 +162,7 @@ def entropic_premium(
         results, notes = run_study(study, store, progress)
 
     dates = date_table(study, results, calendar.faults)
-    prices = price_table(study, results, layout.shown, dates)
+    prices = price_table(study, results, layout.shown, calendar.thin, dates)
     diagnosis = {
         "Units": describe_units(past, rates, coupons_per_year),
         "Curve": today.description if today else "each date's, from the history",

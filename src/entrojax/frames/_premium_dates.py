@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.frames._history import curves_of, date_of, forwards_of, needed_tenors, require_span
@@ -16,6 +16,7 @@ from entrojax.scenarios._prior import Curves
 
 Day = np.datetime64 | None
 
+_RECENT = 5  # Curves.
 _NO_FACTORS = (
     "No positive discount factors reprice this date's curve. Look for a rate far from its "
     "neighbours, and check `rates` and `units`."
@@ -29,6 +30,8 @@ class Calendar(NamedTuple):
     """Every sound curve of the history."""
     days: Int[np.ndarray, " dates"]
     discounts: Float[np.ndarray, "dates resets+1"]
+    thin: Bool[np.ndarray, " dates"]
+    """Whether a curve lacks a tenor that the history had just before, and so may jump."""
     faults: Faults
     """Of the other dates that were asked for."""
     notes: list[str]
@@ -108,4 +111,11 @@ def calendar_of(
         + f". {reason}"
         for reason, others in left_out.items()
     ]
-    return Calendar(past, np.array(days), discounts, faults, notes)
+    thin = np.isin(days, _thin_days(past) if today is None else [])
+    return Calendar(past, np.array(days), discounts, thin, faults, notes)
+
+
+def _thin_days(past: Curves) -> Int[np.ndarray, " days"]:
+    counts = np.pad(past.quoted, ((_RECENT + 1, 0), (0, 0))).cumsum(axis=0)
+    recent = counts[_RECENT:-1] > counts[: -_RECENT - 1]
+    return past.days[(recent & ~past.quoted).any(axis=1)]

@@ -16,6 +16,8 @@ from entrojax.studies._premium import Results, Study
 _DOUBTS = {
     "few effective scenarios": "rest on few effective scenarios, so their prices and sampling "
     "errors are unreliable",
+    "the curve lacks a usual tenor": "are on a curve that lacks a tenor of the days before, so "
+    "their prices may jump",
     "no time value": "get no time value from the scenarios, so they have no volatility and no "
     "true sampling error",
     "few scenarios cross the strike": "have a strike that very few scenarios cross, so their "
@@ -39,7 +41,11 @@ def date_table(study: Study, results: Results, faults: Faults) -> pd.DataFrame:
 
 
 def price_table(
-    study: Study, results: Results, shown: Bool[np.ndarray, "dates caps"], dates: pd.DataFrame
+    study: Study,
+    results: Results,
+    shown: Bool[np.ndarray, "dates caps"],
+    thin: Bool[np.ndarray, " dates"],
+    dates: pd.DataFrame,
 ) -> pd.DataFrame:
     """A row a cap, and one row for a failed date."""
     rows = shown & (results["reason"] == "")[:, None]
@@ -59,7 +65,7 @@ def price_table(
         table[name] = results[name][rows]
     table["shift"] = study.shift
     few = results["effective_scenarios"][date] < fewest_reliable(study.prior.scenarios)
-    doubts = [few, *cap_doubts(table)]
+    doubts = [few, thin[date], *cap_doubts(table)]
     if study.quoted:
         price, vol = results["market_price"][rows], results["market_normal_vol"][rows]
         table = table.assign(

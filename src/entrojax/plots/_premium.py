@@ -67,7 +67,7 @@ def _draw_scenarios(axes: Axes, result: CapPremium, day: str) -> None:
 
 def _draw_densities(axes: Axes, difference: Axes, densities: pd.DataFrame, day: str) -> None:
     styles = {"calibrated": "-", "prior": "--"}
-    if "market" in densities and densities["market"].count():
+    if "market" in densities and len(densities["market"].dropna()):
         styles["market"] = ":"
     seen = []
     for maturity, own, colour in _groups(densities, "maturity", _DENSITIES_SHOWN):
