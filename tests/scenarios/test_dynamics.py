@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from entrojax.scenarios._dynamics import estimate_dynamics
 
@@ -22,11 +23,35 @@ def test_a_random_walk_gives_its_volatility_and_little_else():
     shapes = dynamics.shapes[: dynamics.count]
     assert_allclose(shapes.mean(axis=0), 0, atol=1e-12)
     assert_allclose(shapes.std(axis=0), 1)
+    assert_allclose(dynamics.profiles, 1)
 
 
 def test_lognormal_rates_have_an_elasticity_shrunk_from_one_over_their_level():
     level = 0.04 * np.exp(0.15 * WALK)
     assert 0.4 < estimate(level).elasticity * level.mean() < 1
+
+
+def test_persistent_volatility_is_recovered():
+    random, days = np.random.default_rng(1), np.arange(40_000)
+    daily = 0.8 ** (1 / 91)
+    log_vol = 0.5 * lfilter([np.sqrt(1 - daily**2)], [1, -daily], random.normal(size=len(days)))
+    level = (1e-4 * np.exp(log_vol) * random.normal(size=len(days))).cumsum()
+    dynamics = estimate(level, days, np.ones((len(days), 3), bool))
+    assert_allclose([dynamics.persistence, dynamics.dispersion], [0.8, 0.5], atol=0.08)
+
+
+@pytest.mark.parametrize("held_last", [False, True])
+def test_a_short_end_that_is_held_and_freed_gives_two_kinds_of_regime(held_last):
+    """In alternate spells, the first eight forwards move with the rest or not at all."""
+    held = (DAYS // 1000 % 2 == 1) == held_last
+    moving = ~(held[:, None] & (np.arange(40) < 8))
+    forwards = 0.03 + 0.01 * (np.diff(WALK, prepend=0)[:, None] * moving).cumsum(axis=0)
+    dynamics = estimate_dynamics(DAYS, forwards, QUOTED)[0]
+    assert_allclose(dynamics.profiles[5:], 1, rtol=0.01)
+    assert_allclose(dynamics.profiles[:3, :8], 0.1, rtol=0.01)
+    assert_allclose(dynamics.profiles[:3, 8:], np.sqrt(40 / 32), rtol=0.01)
+    assert (dynamics.latest_activity < 0) == held_last
+    assert dynamics.activity_persistence > 0.5
 
 
 @pytest.mark.parametrize("cause", ["gap", "new tenor"])

@@ -11,13 +11,14 @@ from entrojax.scenarios._paths import group_size, simulate_paths
 
 SCENARIOS, RESETS, VOL = 10_000, 4, 0.005
 NORMAL = norm.ppf((np.arange(4096) + 0.5) / 4096)
+FLAT = np.ones((8, 40))
 
 
 def parallel(steps, **fields):
     """Parallel moves of `VOL` times one of `steps`. The padding would spoil a path that drew it."""
     shapes = np.full((4096, 40), np.nan)
     shapes[: len(steps)] = np.asarray(steps)[:, None]
-    steady = Dynamics(shapes, len(steps), np.log(VOL), np.log(VOL), 0.5, 0.0, 0.0)
+    steady = Dynamics(shapes, len(steps), np.log(VOL), np.log(VOL), 0.5, 0.0, 0.0, FLAT, 0.0, 0.5)
     return jax.tree.map(np.asarray, steady._replace(**fields))
 
 
@@ -43,6 +44,24 @@ def test_steady_dynamics_give_a_binomial_walk():
     for variation, count in ((moves.later_variation, after), (moves.total_variation, after + 1)):
         assert_allclose(variation[:, calm] - elapsed * (VOL * count) ** 2, 0, atol=1e-15)
     assert_allclose(mean_size, VOL * np.array([1, 1, 1.5, 1.5]), rtol=0.02)
+
+
+def test_regimes_follow_a_gaussian_autoregression():
+    profiles = np.arange(1.0, 9)[:, None] * FLAT
+    regimes = {"profiles": profiles, "latest_activity": 1.5, "activity_persistence": 0.7}
+    moves, prior, _ = simulate(parallel([-1.0, 1.0], **regimes))
+    sizes = abs(np.diff(moves.fixing, axis=0, prepend=0)) / VOL
+    found = [np.isclose(sizes, size) @ prior for size in range(1, 9)]
+    decay = 0.7 ** np.arange(1, RESETS + 1)
+    below = norm.cdf(norm.ppf(np.arange(9) / 8)[:, None], 1.5 * decay, np.sqrt(1 - decay**2))
+    assert_allclose(found, np.diff(below, axis=0), atol=0.015)
+
+
+def test_a_forward_takes_the_profile_of_its_distance_from_the_reset():
+    profiles = FLAT * (np.arange(40) == 2)
+    moves, prior, _ = simulate(parallel([1.0], profiles=profiles))
+    assert_allclose(moves.fixing @ prior, [0, 0, VOL, VOL], rtol=0.01)
+    assert_allclose(moves.later @ prior, [VOL, 2 * VOL, VOL, 0], rtol=0.01)
 
 
 def test_the_weights_undo_the_oversampling_of_large_moves():

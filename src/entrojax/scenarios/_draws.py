@@ -20,7 +20,9 @@ BLOCK = 2000
 """Paths drawn and moved together, as their curves fit in cache. It holds whole groups."""
 
 _FEWEST_GROUPS = 40
-_STREAMS = 3  # Uniforms a quarter.
+# How much prices depend on each of a quarter's uniforms: `major`, the two `shocks` and `minor`.
+_IMPORTANCE = (1, 0.4, 0.3, 0.1)
+_START_IMPORTANCE = 0.15
 _KNOTS = (3, 16, 8, 1, 32, 5, 12, 2, 24)  # Quarters whose positions get the best coordinates.
 
 # A one-year cap far from the money pays after a rare large move, so the first quarters' are drawn
@@ -43,7 +45,7 @@ class Draws(NamedTuple):
     """Uniform, and with the most even sums over time."""
     minor: Float[Array, "resets paths"]
     """Uniform."""
-    shock: Float[Array, "resets paths"]
+    shocks: Float[Array, "resets 2 paths"]
     """Standard normal."""
     odds: Float[Array, " paths"]
     """Importance weights with a mean of one, under which all the rest are independent."""
@@ -56,21 +58,26 @@ def group_size(scenarios: int) -> int:
 
 
 def design_of(group: int, resets: int) -> Design:
-    return Design(lattice_generator(group, 1 + _STREAMS * resets), np.array(group))
+    """A lattice's first coordinates are its most even, so they go to what matters most."""
+    later = np.outer(1 / np.arange(1, resets + 1), _IMPORTANCE)
+    importance = np.append(_START_IMPORTANCE, later)
+    rank = np.argsort(-importance, kind="stable").argsort()
+    return Design(lattice_generator(group, len(rank))[rank], np.array(group))
 
 
 def draw_block(key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike) -> Draws:
     """`most_groups` bounds the number of groups in the block, which may be traced."""
     uniforms = _uniforms(key, design, most_groups, dtype)
-    major, shock, minor = (uniforms[1 + stream :: _STREAMS] for stream in range(_STREAMS))
-    bridge = jnp.asarray(_bridge(len(major)), dtype)
-    major, shock = matmul(bridge, ndtri(jnp.stack([major, shock])))
+    *bridged, minor = uniforms[1:].reshape(-1, len(_IMPORTANCE), BLOCK).swapaxes(0, 1)
+    bridge = jnp.asarray(_bridge(len(minor)), dtype)
+    normals = matmul(bridge, ndtri(jnp.stack(bridged)))
+    major, shocks = normals[0], normals[1:].swapaxes(0, 1)
 
     plain = major[:_STRETCHED_QUARTERS]
     stretched = plain + _STRETCH * plain**3
     odds = jnp.exp((plain**2 - stretched**2) / 2) * (1 + 3 * _STRETCH * plain**2)
     major = major.at[:_STRETCHED_QUARTERS].set(stretched)
-    return Draws(uniforms[0], ndtr(major), minor, shock, odds.prod(axis=0))
+    return Draws(uniforms[0], ndtr(major), minor, shocks, odds.prod(axis=0))
 
 
 def _uniforms(

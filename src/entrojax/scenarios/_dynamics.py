@@ -1,8 +1,8 @@
 """What a history of curves says about how forward rates move over a quarter.
 
-Each quarterly change is split into a volatility and a shape. Shapes are resampled as they are.
-Volatility gets a small model, because its persistence and its dependence on the level of rates
-are what make a smile, and resampling alone loses both.
+Each quarterly change is split into a volatility, its profile along the curve, and a shape. Shapes
+are resampled as they are. The rest gets a small model, because its persistence and its dependence
+on the level of rates are what make a smile, and resampling alone loses both.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Bool, Float, Int
 
 from entrojax._errors import InputError
+from entrojax.scenarios._regimes import find_regimes
 
 MEASURED_PERIODS = 40
 """Volatility and level are averages over this many forwards, whatever is being priced."""
@@ -39,8 +40,8 @@ class Dynamics(NamedTuple):
     """Log volatility is that of a quarterly change of a continuously compounded forward rate."""
 
     shapes: Float[ArrayLike, "rows periods"]
-    """Changes of the constant-maturity forwards over their quarter's volatility; mean zero."""
-    count: Int[ArrayLike, ""]
+    """Changes of the constant-maturity forwards over their volatility and profile; mean zero."""
+    count: Int[ArrayLike, ""]  # pyright: ignore[reportIncompatibleMethodOverride]
     """How many rows are shapes. The rest are padding, and never drawn."""
     latest_log_vol: Float[ArrayLike, ""]
     usual_log_vol: Float[ArrayLike, ""]
@@ -51,6 +52,11 @@ class Dynamics(NamedTuple):
     """The long-run standard deviation of log volatility."""
     elasticity: Float[ArrayLike, ""]
     """d log volatility / d rate: at 10, a rise of 100 bp adds a tenth to the volatility."""
+    profiles: Float[ArrayLike, "regimes periods"]
+    """What each forward's volatility is multiplied by, as in `Regimes`."""
+    latest_activity: Float[ArrayLike, ""]
+    """Of the standard normal AR(1) that picks the regime."""
+    activity_persistence: Float[ArrayLike, ""]
 
 
 class Coverage(NamedTuple):
@@ -61,15 +67,33 @@ class Coverage(NamedTuple):
     last_day: int
 
 
+class _Sequence(NamedTuple):
+    """How the changes follow each other."""
+
+    following: Int[np.ndarray, " changes"]
+    """The change that starts where each one ends, if `linked`."""
+    linked: Bool[np.ndarray, " changes"]
+    quarters: int
+
+    def blend(self, measured: np.float64, typical: float) -> np.float64:
+        trust = self.quarters / (self.quarters + _TYPICAL_QUARTERS)
+        return np.float64(trust * measured + (1 - trust) * typical)
+
+    def persistence(self, centred: Float[np.ndarray, " changes"]) -> np.float64:
+        products = (centred * centred[self.following])[self.linked]
+        correlation = products.sum() / max(len(products), 1) / max((centred**2).mean(), 1e-12)
+        return self.blend(np.clip(correlation, 0, _MOST_PERSISTENCE), _TYPICAL_PERSISTENCE)
+
+
 def estimate_dynamics(
     days: Int[np.ndarray, " dates"],
     forwards: Float[np.ndarray, "dates periods"],
     quoted: Bool[np.ndarray, "dates tenors"],
 ) -> tuple[Dynamics, Coverage]:
     """From increasing day numbers, their quarterly forwards, and the tenors behind each curve."""
-    measured = forwards[:, :MEASURED_PERIODS]
     start, end = _pairs(days, quoted, _QUARTER_DAYS)
-    vol = _realised_vol(days, measured, quoted, start, end)
+    variances = _realised_variances(days, forwards, quoted, start, end)
+    vol = np.sqrt(variances[:, :MEASURED_PERIODS].mean(axis=1))
     moving = vol > _STILL
     if moving.sum() < _FEWEST_CHANGES:
         cause = "do not move" if (vol <= _STILL).sum() >= _FEWEST_CHANGES else "are too few"
@@ -79,30 +103,42 @@ def estimate_dynamics(
             "of daily curves before the pricing date; several years are better."
         )
     start, end, vol = start[moving], end[moving], vol[moving]
+    shares = variances[moving]
+    shares /= vol[:, None] ** 2
+    profiles, regime, activity = find_regimes(shares, MEASURED_PERIODS)
 
-    changes = forwards[end] - forwards[start]
-    shapes = (changes - changes.mean(axis=0)) / vol[:, None]
+    # In place, since a run through time estimates on every date.
+    shapes = forwards[end]
+    shapes -= forwards[start]
     shapes -= shapes.mean(axis=0)
-    size = np.sqrt((shapes[:, :MEASURED_PERIODS] ** 2).mean())
+    shapes /= vol[:, None]
+    shapes /= profiles[regime]
+    shapes -= shapes.mean(axis=0)
+    squares = np.einsum("ij,ij->j", shapes, shapes) / len(shapes) * (profiles**2).mean(axis=0)
+    size = np.sqrt(squares[:MEASURED_PERIODS].mean())
     if not size > 1e-6:
         raise InputError("The rates in the history follow a straight line. Give market data.")
+    shapes /= size  # De-meaning takes much of the variance out of a short history.
 
     quarters = len(np.unique((days[start] - days[0]) // _QUARTER_DAYS))
-    level = measured.mean(axis=1)
+    level = forwards[:, :MEASURED_PERIODS].mean(axis=1)
     following = np.searchsorted(start, end).clip(max=len(start) - 1)
     linked = abs(days[start[following]] - days[end]) <= _HOLIDAY_DAYS
     log_vol = np.log(vol)
     above = level[start] - level[start].mean()
-    persistence, dispersion, elasticity = _fit_log_vol(log_vol, above, following, linked, quarters)
+    sequence = _Sequence(following, linked, quarters)
+    persistence, dispersion, elasticity = _fit_log_vol(log_vol, above, sequence)
     dynamics = Dynamics(
-        # De-meaning takes much of the variance out of a short history; `size` puts it back.
-        shapes=_arranged(shapes / size),
+        shapes=_arranged(shapes),
         count=np.int64(len(shapes)),
         latest_log_vol=log_vol[-1],
         usual_log_vol=log_vol.mean() + elasticity * (level[-1] - level[start].mean()),
         persistence=persistence,
         dispersion=dispersion,
         elasticity=elasticity,
+        profiles=profiles,
+        latest_activity=activity[-1],
+        activity_persistence=sequence.persistence(activity),
     )
     return dynamics, Coverage(len(start), quarters, int(days[end[-1]]))
 
@@ -126,38 +162,40 @@ def _pairs(days: np.ndarray, quoted: np.ndarray, span: int) -> tuple[np.ndarray,
     return np.flatnonzero(usable), end[usable]
 
 
-def _realised_vol(
+def _realised_variances(
     days: np.ndarray, forwards: np.ndarray, quoted: np.ndarray, start: np.ndarray, end: np.ndarray
 ) -> np.ndarray:
     """Per quarter, or NaN with too few weeks. Daily changes would mostly measure rounding."""
     first, last = _pairs(days, quoted, _WEEK_DAYS)
-    per_day = ((forwards[last] - forwards[first]) ** 2).mean(axis=1) / (days[last] - days[first])
-    totals = np.concatenate([[0], np.cumsum(per_day)])
+    totals = np.zeros((1 + len(first), forwards.shape[1]))
+    per_day = np.subtract(forwards[last], forwards[first], out=totals[1:])
+    per_day **= 2
+    per_day /= (days[last] - days[first])[:, None]
+    totals.cumsum(axis=0, out=totals)
     low = np.searchsorted(first, start)
     high = np.maximum(np.searchsorted(last, end, side="right"), low)
     weeks = np.where(high - low >= _FEWEST_WEEKS, high - low, np.nan)
-    return np.sqrt((totals[high] - totals[low]) / weeks * _QUARTER_DAYS)
+    variances = totals[high]
+    variances -= totals[low]
+    variances *= _QUARTER_DAYS / weeks[:, None]
+    return variances
 
 
 def _fit_log_vol(
-    log_vol: np.ndarray, level: np.ndarray, following: np.ndarray, linked: np.ndarray, quarters: int
+    log_vol: Float[np.ndarray, " changes"],
+    level: Float[np.ndarray, " changes"],
+    sequence: _Sequence,
 ) -> tuple[np.float64, np.float64, np.float64]:
     """Persistence, dispersion and elasticity, by regression on the centred level of rates."""
-    trust = quarters / (quarters + _TYPICAL_QUARTERS)
 
     def memory(residual: np.ndarray) -> tuple[np.float64, np.float64]:
-        variance = (residual**2).mean()
-        covariance = (residual * residual[following])[linked].sum() / max(linked.sum(), 1)
-        correlation = np.clip(covariance / max(variance, 1e-12), 0, _MOST_PERSISTENCE)
-        return (
-            trust * correlation + (1 - trust) * _TYPICAL_PERSISTENCE,
-            trust * variance + (1 - trust) * _TYPICAL_DISPERSION**2,
-        )
+        variance = sequence.blend((residual**2).mean(), _TYPICAL_DISPERSION**2)
+        return sequence.persistence(residual), variance
 
     centred = log_vol - log_vol.mean()
     persistence, variance = memory(centred)
     # Persistent residuals carry less information than their number suggests.
-    independent = quarters * (1 - persistence) / (1 + persistence)
+    independent = sequence.quarters * (1 - persistence) / (1 + persistence)
     ridge = variance / independent / _PLAUSIBLE_ELASTICITY**2
     elasticity = (level * centred).mean() / ((level**2).mean() + ridge)
     persistence, variance = memory(centred - elasticity * level)

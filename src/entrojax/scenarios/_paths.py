@@ -18,6 +18,7 @@ from entrojax.core._precision import matmul
 from entrojax.scenarios._draws import BLOCK, Design, Draws, design_of, draw_block
 from entrojax.scenarios._draws import group_size as group_size
 from entrojax.scenarios._dynamics import STRATA, Dynamics
+from entrojax.scenarios._regimes import BOUNDARIES
 
 # A few paths start in a storm, so that short caps far from the money have scenarios that pay.
 # Their prior weight is small: they matter only if a quote calls on them.
@@ -55,6 +56,7 @@ class _State(NamedTuple):
     variation: Float[Array, "paths ahead+1"]
     """Of the sum of `curve` from each period on."""
     unusual: Float[Array, " paths"]
+    activity: Float[Array, " paths"]
     storm: Float[Array, " paths"]
 
 
@@ -91,10 +93,13 @@ def simulate_paths(
 
 def _move(dynamics: Dynamics, draws: Draws) -> tuple[Moves, Float[Array, " paths"]]:
     """The moves of one block of paths, and their prior weights."""
-    resets = len(draws.shock)
-    shapes = jnp.asarray(dynamics.shapes)[:, :resets]
+    resets = len(draws.major)
+    shapes, profiles = (jnp.asarray(x)[:, :resets] for x in (dynamics.shapes, dynamics.profiles))
     dtype, ahead = shapes.dtype, jnp.arange(resets)
+    # A product with this sums each period and those after it, in less time than `cumsum` takes.
+    onwards = jnp.tri(resets, resets + 1, dtype=dtype)
     innovation = dynamics.dispersion * jnp.sqrt(1 - dynamics.persistence**2)
+    renewal = jnp.sqrt(1 - dynamics.activity_persistence**2)
 
     stratum = jnp.minimum(jnp.floor(draws.major * STRATA), STRATA - 1)
     rows = ((stratum + draws.minor) / STRATA * dynamics.count).astype(int)
@@ -103,25 +108,29 @@ def _move(dynamics: Dynamics, draws: Draws) -> tuple[Moves, Float[Array, " paths
     odds = (_STORM_PROBABILITY / _STORM_SHARE, (1 - _STORM_PROBABILITY) / (1 - _STORM_SHARE))
 
     def quarter(state: _State, given: tuple[Array, Array, Array]) -> tuple[_State, Moves]:
-        curve, variation, unusual, storm = state
-        row, shock, left = given
-        unusual = unusual * dynamics.persistence + innovation * shock
+        curve, variation, unusual, activity, storm = state
+        row, shocks, left = given
+        unusual = unusual * dynamics.persistence + innovation * shocks[0]
+        activity = activity * dynamics.activity_persistence + renewal * shocks[1]
+        regime = (activity[:, None] > BOUNDARIES.astype(dtype)[None, :]).sum(axis=1)
         vol = jnp.exp(dynamics.usual_log_vol + unusual + storm)
         curve, variation = (jnp.pad(x[:, 1:], ((0, 0), (0, 1))) for x in (curve, variation))
         # Like exp(rise) near zero, but it grows only linearly, so that no path explodes.
         rise = dynamics.elasticity * curve
         local = rise + jnp.sqrt(1 + rise**2)
-        step = jnp.where((ahead < left)[None, :], shapes[row] * vol[:, None] * local, 0)
+        live = jnp.where((ahead < left)[None, :], profiles, 0)
+        step = shapes[row] * live[regime] * vol[:, None] * local
         curve += step
-        variation += jnp.pad(lax.cumsum(step, axis=1, reverse=True), ((0, 0), (0, 1))) ** 2
+        variation += matmul(step, onwards) ** 2
         moves = Moves(curve[:, 0], curve[:, 1:].sum(axis=1), variation[:, 0], variation[:, 1])
-        return _State(curve, variation, unusual, storm * _STORM_DECAY), moves
+        return _State(curve, variation, unusual, activity, storm * _STORM_DECAY), moves
 
     start = _State(
         jnp.zeros((BLOCK, resets), dtype),
         jnp.zeros((BLOCK, resets + 1), dtype),
         jnp.full(BLOCK, dynamics.latest_log_vol, dtype) - dynamics.usual_log_vol,
+        jnp.full(BLOCK, dynamics.latest_activity, dtype),
         jnp.where(stormy, _WORST_STORM * draws.start / _STORM_SHARE, 0),
     )
-    _, moves = lax.scan(quarter, start, (rows, draws.shock, resets - ahead))
+    _, moves = lax.scan(quarter, start, (rows, draws.shocks, resets - ahead))
     return moves, draws.odds * jnp.where(stormy, *odds)
