@@ -1,6 +1,7 @@
 """How near the cap surface comes to real smiles, and its sampling error, in bp of normal vol."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,13 @@ from entrojax.market import DiscountCurve, atm_strike, cap_price, cap_vol
 
 NEAR_THE_MONEY = 0.0205
 SEEDS = 20
+SCENARIOS = (100_000, 10_000, 1000)
+LIBOR_DATES = {
+    "2006-06-21": (55e-4, 85e-4),
+    "2008-10-10": (160e-4, 120e-4),
+    "2012-07-25": (30e-4, 90e-4),
+}
+"""Calm, crisis and rates near zero, with normal volatilities for the shortest and longest caps."""
 
 
 class Market(NamedTuple):
@@ -33,7 +41,7 @@ class Smile:
 
     def __init__(self, data: Path, market: Market) -> None:
         self.data, self.market = data, market
-        factors = pd.read_csv(self._file("curve"))
+        factors: Any = pd.read_csv(self._file("curve"))
         self.curve = DiscountCurve.from_discounts(_years(factors["tenor"]), factors["discount"])
         quotes = self._read("smile")
         self.quotes = quotes[abs(quotes["strike"] - quotes["atm"]) <= NEAR_THE_MONEY]
@@ -63,8 +71,8 @@ class Smile:
     def _file(self, name: str) -> Path:
         return self.data / "caps" / f"{self.market.currency}_{self.market.date}_{name}.csv"
 
-    def _read(self, name: str) -> pd.DataFrame:
-        table = pd.read_csv(self._file(name))
+    def _read(self, name: str) -> Any:
+        table: Any = pd.read_csv(self._file(name))
         maturity = _years(table["maturity"])
         atm = np.asarray(atm_strike(self.curve, maturity))
         strike = atm if name == "atm" else _decimals(table["strike"])
@@ -90,9 +98,10 @@ def measure(data: Path | None) -> Iterator[Table]:
         title = "Smiles: errors in bp of normal volatility, within 205 bp of the money"
         rows = {name: _row(Smile(data, market)) for name, market in MARKETS.items()}
         yield Table("smiles", title, rows)
-        title = f"Sampling error in bp of normal volatility, 1Y to 10Y, over {SEEDS} seeds"
-        rows = {name: sampling_row(options) for name, options in sampling_cases(data).items()}
-        yield Table("sampling", title, rows)
+        cases = {name: sampling_rows(options) for name, options in sampling_cases(data).items()}
+        for size in SCENARIOS:
+            title = f"Sampling error in bp of normal volatility: {size:,} scenarios, {SEEDS} seeds"
+            yield Table(f"sampling_{size}", title, {name: by[size] for name, by in cases.items()})
 
 
 def _row(smile: Smile) -> Row:
@@ -108,34 +117,65 @@ def _row(smile: Smile) -> Row:
 
 
 def sampling_cases(data: Path) -> dict[str, dict[str, Any]]:
-    """Options of `price_caps`. The data has no caps of 2008, so those quotes are simulated."""
+    """Options of `price_caps`. The data has no caps on LIBOR, so those quotes are made up."""
     cases = {}
     for name, market in MARKETS.items():
         smile = Smile(data, market)
         cases |= {name: smile.options(), f"{name}, ten quotes": smile.options("atm")}
-    crisis = {"history": data / "history" / "usd_libor_swaps_2000-2016.csv", "date": "2008-10-10"}
-    vols = np.linspace(0.016, 0.012, 10)
-    quotes = pd.DataFrame({"maturity": range(1, 11), "strike": "atm", "normal_vol": vols})
-    return cases | {"2008": crisis, "2008, ten simulated quotes": crisis | {"quotes": quotes}}
+    for date, (first, last) in LIBOR_DATES.items():
+        alone = {"history": data / "history" / "usd_libor_swaps_2000-2016.csv", "date": date}
+        years = np.arange(1, 11)
+        vols = first + (last - first) * (1 - 0.6 ** (years - 1))
+        quotes = pd.DataFrame({"maturity": years, "strike": "atm", "normal_vol": vols})
+        cases |= {date[:4]: alone, f"{date[:4]}, ten made-up quotes": alone | {"quotes": quotes}}
+    return cases
 
 
-def sampling_row(options: dict[str, Any], seeds: int = SEEDS) -> Row:
-    """Over the caps within 100 bp of the money. The largest spread is itself a noisy figure."""
-    strikes = "atm-100bp,atm-50bp,atm,atm+50bp,atm+100bp"
-    runs = [ej.price_caps(**options, strikes=strikes, seed=seed) for seed in range(seeds)]
-    vols, errors = (
-        np.array([run.prices[column] for run in runs]) for column in ("normal_vol", "std_error")
-    )
-    spread = 1e4 * vols.std(axis=0, ddof=1)
-    prices = np.array([run.prices["price"] for run in runs])
-    free = spread > 1e-4  # A quoted cap has no sampling error.
+class Runs(NamedTuple):
+    """Each field is (seeds, caps), for 1Y to 10Y caps within 100 bp of the money."""
+
+    price: np.ndarray
+    std_error: np.ndarray
+    normal_vol: np.ndarray
+
+
+def sampling_rows(options: dict[str, Any]) -> dict[int, Row]:
+    """For each number of scenarios. The mean of the largest runs stands for the true price."""
+    runs = {size: _runs(options, size) for size in SCENARIOS}
+    return {size: _sampling_row(own, runs[max(SCENARIOS)]) for size, own in runs.items()}
+
+
+def _runs(options: dict[str, Any], scenarios: int) -> Runs:
+    strikes, tables = "atm-100bp,atm-50bp,atm,atm+50bp,atm+100bp", []
+    for seed in range(SEEDS):
+        # Few scenarios may fail to reach the curve. The tables count the runs that solve.
+        with suppress(ej.CalibrationError):
+            surface = ej.price_caps(**options, strikes=strikes, scenarios=scenarios, seed=seed)
+            tables.append(surface.prices)
+    return Runs(*(np.array([table[column] for table in tables]) for column in Runs._fields))
+
+
+def _sampling_row(runs: Runs, best: Runs) -> Row:
+    """The largest spread is itself a noisy figure, and so overstates the largest error."""
+    if len(runs.price) < 2:
+        return {"solved": len(runs.price)}
+    free = best.normal_vol.std(axis=0) > 1e-8  # A quoted cap has no sampling error.
+    runs, best = (Runs(*(field[:, free] for field in given)) for given in (runs, best))
     # Vega is the slope of price against volatility across the seeds.
-    vega = prices.std(axis=0, ddof=1)[free] / spread[free]
-    reported = np.sqrt((errors**2).mean(axis=0))[free] / vega
+    per_bp = 1e-4 * best.price.std(axis=0) / best.normal_vol.std(axis=0)
+    spread = runs.price.std(axis=0, ddof=1) / per_bp
+    reported = _rms(runs.std_error) / per_bp
+    misses = runs.price - best.price.mean(axis=0)
     return {
-        "spread, rms": float(np.sqrt(np.mean(spread[free] ** 2))),
-        "std_error, rms": float(np.sqrt(np.mean(reported**2))),
+        "solved": len(runs.price),
+        "spread, rms": float(_rms(spread)),
+        "std_error, rms": float(_rms(reported)),
         "spread, largest": float(spread.max()),
         "std_error, largest": float(reported.max()),
-        "fewest effective": min(run.effective_scenarios for run in runs),
+        "mean miss, rms": float(_rms(misses.mean(axis=0) / per_bp)),
+        "within 2 std_error": float((abs(misses) <= 2 * runs.std_error).mean()),
     }
+
+
+def _rms(values: np.ndarray) -> np.ndarray:
+    return np.sqrt((values**2).mean(axis=0))
