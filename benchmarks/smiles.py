@@ -13,7 +13,7 @@ import entrojax as ej
 from entrojax.market import DiscountCurve, atm_strike, cap_price, cap_vol
 
 NEAR_THE_MONEY = 0.0205
-SEEDS = 20
+SEEDS = 10
 SCENARIOS = (100_000, 10_000, 1000)
 LIBOR_DATES = {
     "2006-06-21": (55e-4, 85e-4),
