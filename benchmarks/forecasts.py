@@ -43,7 +43,7 @@ def one_regime(dynamics: Dynamics) -> Dynamics:
 def gaussian(dynamics: Dynamics) -> Dynamics:
     """Each forward moves as a normal random walk, with its mean variance in the history."""
     shapes = np.asarray(dynamics.shapes)
-    sizes = shapes[: int(np.asarray(dynamics.count))].std(axis=0)
+    sizes = shapes[: int(np.asarray(dynamics.changes))].std(axis=0)
     log_vol = np.asarray(dynamics.usual_log_vol) + np.asarray(dynamics.dispersion) ** 2
     return one_regime(dynamics)._replace(
         shapes=np.outer(norm.ppf((np.arange(len(shapes)) + 0.5) / len(shapes)), sizes),

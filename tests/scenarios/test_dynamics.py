@@ -20,7 +20,7 @@ def test_a_random_walk_gives_its_volatility_and_little_else():
     dynamics = estimate(0.03 + 0.01 * WALK)
     assert_allclose(np.exp(dynamics.usual_log_vol), 0.01 / 2, rtol=0.1)
     assert abs(dynamics.elasticity) < 2
-    shapes = dynamics.shapes[: dynamics.count]
+    shapes = dynamics.shapes[: dynamics.changes]
     assert_allclose(shapes.mean(axis=0), 0, atol=1e-12)
     assert_allclose(shapes.std(axis=0), 1)
     assert_allclose(dynamics.profiles, 1)

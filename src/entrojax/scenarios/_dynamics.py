@@ -41,7 +41,7 @@ class Dynamics(NamedTuple):
 
     shapes: Float[ArrayLike, "rows periods"]
     """Changes of the constant-maturity forwards over their volatility and profile; mean zero."""
-    count: Int[ArrayLike, ""]  # pyright: ignore[reportIncompatibleMethodOverride]
+    changes: Int[ArrayLike, ""]
     """How many rows are shapes. The rest are padding, and never drawn."""
     latest_log_vol: Float[ArrayLike, ""]
     usual_log_vol: Float[ArrayLike, ""]
@@ -130,7 +130,7 @@ def estimate_dynamics(
     persistence, dispersion, elasticity = _fit_log_vol(log_vol, above, sequence)
     dynamics = Dynamics(
         shapes=_arranged(shapes),
-        count=np.int64(len(shapes)),
+        changes=np.int64(len(shapes)),
         latest_log_vol=log_vol[-1],
         usual_log_vol=log_vol.mean() + elasticity * (level[-1] - level[start].mean()),
         persistence=persistence,

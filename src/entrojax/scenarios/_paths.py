@@ -102,8 +102,8 @@ def _move(dynamics: Dynamics, draws: Draws) -> tuple[Moves, Float[Array, " paths
     renewal = jnp.sqrt(1 - dynamics.activity_persistence**2)
 
     stratum = jnp.minimum(jnp.floor(draws.major * STRATA), STRATA - 1)
-    rows = ((stratum + draws.minor) / STRATA * dynamics.count).astype(int)
-    rows = jnp.minimum(rows, dynamics.count - 1)
+    rows = ((stratum + draws.minor) / STRATA * dynamics.changes).astype(int)
+    rows = jnp.minimum(rows, dynamics.changes - 1)
     stormy = draws.start < _STORM_SHARE
     odds = (_STORM_PROBABILITY / _STORM_SHARE, (1 - _STORM_PROBABILITY) / (1 - _STORM_SHARE))
 
