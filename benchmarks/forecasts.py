@@ -47,7 +47,7 @@ def gaussian(dynamics: Dynamics) -> Dynamics:
     log_vol = np.asarray(dynamics.usual_log_vol) + np.asarray(dynamics.dispersion) ** 2
     return one_regime(dynamics)._replace(
         shapes=np.outer(norm.ppf((np.arange(len(shapes)) + 0.5) / len(shapes)), sizes),
-        count=np.int64(len(shapes)),
+        changes=np.int64(len(shapes)),
         latest_log_vol=log_vol,
         usual_log_vol=log_vol,
         dispersion=np.float64(0),

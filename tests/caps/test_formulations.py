@@ -55,7 +55,7 @@ def on_tile(method, discounts, forwards=FORWARDS, strike_drift=0.0):
     count = len(discounts)
     strikes = STRIKES + strike_drift * np.arange(count)[:, None]
     book = book_of(strikes, np.tile(LAST, (count, 1)))
-    dates = Dates(discounts, book, np.tile([False, False, True], (count, 1)))
+    dates = Dates(discounts, book)
     return grid_pricer(method, as_paths(forwards), book)(dates)
 
 
@@ -67,9 +67,8 @@ def test_many_dates_match_the_primal(formulation, gamma):
     valued = on_tile(Method(formulation, True, 4, NOISE, float(gamma)), discounts)
     for date in (0, 2):
         assert valued.quality.status[date] == ej.Status.SOLVED
-        assert_allclose(
-            valued.price[date], primal_prices(formulation, gamma, discounts[date]), rtol=5e-4
-        )
+        found = [*valued.price[date, :2], valued.floor_price[date, 2]]
+        assert_allclose(found, primal_prices(formulation, gamma, discounts[date]), rtol=5e-4)
 
 
 def test_dates_with_strikes_of_their_own_are_priced_alike():
@@ -112,8 +111,29 @@ def test_caps_matches_the_primal_and_its_deltas_match_bumps(formulation, gamma):
     found = [*surface.prices["price"][[0, 2]], surface.prices["floor_price"][3]]
     assert_allclose(found, primal_prices(formulation, gamma, discounts), rtol=5e-4)
     bump = 1e-6 * np.random.default_rng(0).normal(size=RESETS + 1)
-    change = (price(bump).prices["price"] - price(-bump).prices["price"]) / 2
-    assert_allclose(surface.deltas @ bump / 1e-4, change, rtol=1e-5, atol=1e-13)
+    up, down = price(bump).prices, price(-bump).prices
+    for deltas, side in ((surface.deltas, "price"), (surface.floor_deltas, "floor_price")):
+        assert_allclose(deltas @ bump / 1e-4, (up[side] - down[side]) / 2, rtol=1e-5, atol=1e-13)
+
+
+def test_a_kinked_curve_gives_no_arbitrage_and_every_cap_has_its_swap():
+    """The six-month rate is far from its year's mean, and no strike may jump at the money."""
+    history = pd.DataFrame(
+        {"3M": 4.6, "6M": 4.4, "1Y": 3.0, "2Y": 3.0}, ["2008-10-13", "2008-10-14"]
+    )
+    strikes = 0.0025 * np.arange(8, 22)
+    prices = ej.entropic_premium(
+        history, grid="plain", scenarios=4000, maturities="6M,1Y", strikes=strikes
+    ).prices[:28]
+    caps, floors = (prices[side].to_numpy().reshape(2, -1) for side in ("price", "floor_price"))
+    assert (np.diff(caps) < 0).all()
+    assert (np.diff(floors) > 0).all()
+    assert (np.diff(caps, 2) > 0).all()
+    assert (caps[1] > caps[0]).all()
+    swap_rate = [
+        np.interp(0, floor - cap, strikes) for cap, floor in zip(caps, floors, strict=True)
+    ]
+    assert_allclose(swap_rate, prices["atm_strike"][::14], atol=5e-4)
 
 
 @pytest.mark.parametrize("draw", [plain_forwards, svensson_forwards])

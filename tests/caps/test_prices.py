@@ -164,7 +164,7 @@ def test_quotes_that_plainly_disagree_are_refused_unless_noise_is_given():
     ("options", "words"),
     [
         ({"date": "2024-06-23"}, "no curve for 2024-06-23.*2024-06-21"),
-        ({"date": "1990-01-01"}, "before the history starts"),
+        ({"date": "1990-01-01"}, "starts on .* but `date` is 1990"),
         ({"date": "yesterday"}, "`date`.*not a date"),
         ({"maturities": "10Y"}, "Shorten `maturities`"),
         ({"maturities": "14M"}, "multiple of 3M"),

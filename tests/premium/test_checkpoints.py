@@ -124,6 +124,9 @@ def test_a_run_with_no_priced_date_writes_its_reasons_and_fails():
     failed = run(*FLAGS, "--grid=historical", "--scenarios=2000", "--out", "out.csv")
     assert failed.exit_code == 1
     assert pd.read_csv("out.csv")["reason"].str.contains("lower --scenarios").all()
+    Path("out.csv").write_text("precious")
+    assert run(*FLAGS, "--grid=historical", "--scenarios=2000", "--out", "out.csv").exit_code == 1
+    assert Path("out.csv").read_text() == "precious"
 
 
 @pytest.mark.parametrize(

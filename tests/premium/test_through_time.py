@@ -130,6 +130,34 @@ def test_a_date_with_a_missing_tenor_is_priced_and_noted():
     assert noted["price"].count() == 8
 
 
+def test_a_date_with_no_usable_quote_fails_alone():
+    quotes = dated_quotes()
+    quotes.loc[0, "maturity"] = "20Y"
+    first, *rest = premium(quotes=quotes, maturities=None, strikes=None).dates["reason"]
+    assert "row 0: the 20Y 2% cap is longer than the curve" in first
+    assert rest == ["", ""]
+    quotes.loc[:3, "maturity"] = ["3Y", "3Y", "4Y", "4Y"]
+    result = premium(quotes=quotes, strikes=None)
+    assert list(result.dates["status"]) == ["failed", "solved", "solved"]
+    assert len(result.prices) == 9
+
+
+def test_a_price_in_percent_gives_a_note_and_no_premium():
+    quotes = dated_quotes().assign(price=np.nan)
+    quotes.loc[1, ["normal_vol", "price"]] = None, 0.17
+    prices = premium(quotes=quotes).prices
+    assert prices["note"][1] == "the quote is implausibly high"
+    assert list(np.flatnonzero(prices["premium"].isna())) == [1]
+
+
+def test_a_tenor_that_comes_later_does_not_change_the_default_caps():
+    history = HISTORY.copy()
+    history.loc[:"2024-06-01", "5Y"] = np.nan
+    prices = premium(history, maturities=None).prices
+    assert set(prices["maturity"]) == {1, 2}
+    assert (prices["status"] == "solved").all()
+
+
 def test_a_lasting_change_of_units_is_not_taken_for_a_few_bad_rows():
     history = HISTORY.copy()
     history.loc["2024-03-01":] /= 100
@@ -157,7 +185,7 @@ def test_quotes_whose_caps_change_every_day_keep_their_own():
     [
         ({"end": "2023-01-01"}, "after `end`"),
         ({"start": "2030-01-01"}, "no date from 2030-01-01"),
-        ({"start": None, "end": "1990-01-01"}, "`end` is 1990-01-01, before the history"),
+        ({"start": None, "end": "1990-01-01"}, "but `end` is 1990-01-01"),
         ({"date": "2024-06-03"}, "stands for both"),
         ({"start": None, "date": "2024-06-08"}, "No date can be priced.*no row"),
         ({"redraw": "daily"}, "only with `grid` paths"),
@@ -166,6 +194,9 @@ def test_quotes_whose_caps_change_every_day_keep_their_own():
         ({"quotes": dated_quotes().drop(columns="date")}, "no column 'date'"),
         ({"quotes": dated_quotes(["2020-01-02"])}, "they run from 2020-01-02"),
         ({"quotes": dated_quotes().assign(normal_vol=90)}, "give its unit"),
+        ({"quotes": dated_quotes(["2001-01-02"]), "start": None}, "the last date of `quotes` is"),
+        ({"quotes": dated_quotes(), "maturities": "1Y,3Y", "strikes": None}, "maturity of 3Y"),
+        ({"checkpoint": "."}, "not a file that can be replaced"),
         ({"quotes": dated_quotes(), "strikes": "5%"}, "None of the caps asked for has a quote"),
     ],
 )

@@ -158,7 +158,9 @@ def premium(
         prices = result.prices
         priced = prices.loc[prices["status"] == "solved"]
         reasons = prices["reason"].astype("category").map(with_flags)
-        files = {out: csv_bytes(prices.assign(reason=reasons))} if out else {}
+        # Reasons alone are not worth an earlier run's results.
+        wanted = out and (len(priced) or not out.exists())
+        files = {out: csv_bytes(prices.assign(reason=reasons))} if out and wanted else {}
         if len(priced):
             for path, table in ((densities, result.densities), (positions, result.positions)):
                 files |= {path: csv_bytes(table())} if path else {}

@@ -140,7 +140,8 @@ def price_caps(
             "alone. Use joint, or leave out `quotes`."
         )
     maturities = maturities or default_maturities(past, today)
-    horizon = max([*maturities, *(quote.maturity for quote in quoted)])
+    ends = [*maturities, *(quote.maturity for quote in quoted)]
+    horizon, method = max(ends), method.ending_at(ends)
     caps = [(maturity, strike) for maturity in maturities for strike in strikes]
     today = today or curve_on(past, day, rates, horizon)
     require_span(today, horizon)
@@ -179,7 +180,7 @@ def price_caps(
         "Units": describe_units(past, rates, coupons_per_year),
         "Curve": today.description,
         "Quotes": describe_quotes(tables["quotes"], noise, method.static),
-        **describe_settings(prior, method),
+        **describe_settings(prior, method, horizon),
         "Status": f"solved in {quality.steps} steps, gamma {gamma:g}, seed {seed}",
         "Worst repricing error": f"{quality.repricing_error:.1e} of notional",
         "Effective scenarios": f"{quality.effective_scenarios:,.0f} of {prior.scenarios:,}",

@@ -16,8 +16,8 @@ from entrojax.frames._history import (
     require_conventions,
 )
 from entrojax.frames._options import parse_list, parse_option, require_choice
-from entrojax.frames._premium_caps import Layout, quoted_caps, same_caps
-from entrojax.frames._premium_dates import calendar_of, days_within, parse_range
+from entrojax.frames._premium_caps import Layout, quoted_caps, same_caps, usable_quotes
+from entrojax.frames._premium_dates import calendar_of, days_within, known_by, parse_range
 from entrojax.frames._premium_result import CapPremium
 from entrojax.frames._premium_tables import date_table, describe_dates, price_table, run_notes
 from entrojax.frames._resume import run_study
@@ -27,6 +27,7 @@ from entrojax.io._cells import Strike, parse_decimal, parse_strike
 from entrojax.io._checkpoint import Checkpoint, digest
 from entrojax.io._curve import CurveQuotes, read_curve
 from entrojax.io._history import Faults, History, read_history
+from entrojax.io._output import check_destination
 from entrojax.io._table import Source, read_table, read_tables
 from entrojax.pricing._formulation import Formulation
 from entrojax.scenarios._prior import Grid
@@ -64,7 +65,7 @@ def entropic_premium(
 ) -> CapPremium:
     """Price caps on many dates from each date's curve alone, and compare them with the market.
 
-    No date uses a later row of the history. A date that cannot be priced is a row with a reason,
+    No date uses a later rate of the history. A date that cannot be priced is a row with a reason,
     and leaves the others as they are. Arguments that are not described here are as in `price_caps`.
 
     Args:
@@ -112,6 +113,9 @@ def entropic_premium(
     if shift is not None:
         shift = parse_option("shift", shift, parse_decimal)
 
+    if checkpoint is not None:
+        check_destination("checkpoint", Path(checkpoint), (), [])
+
     bad_rows: Faults = {}
     bad_quotes: Faults = {}
     quoted = {}
@@ -120,11 +124,16 @@ def entropic_premium(
         last = date_of(max(quoted | bad_quotes))
     if not (tables := read_tables(history, "history")):
         raise InputError("`history` is empty. Give a table of rates by date.")
-    past = read_history(tables, last, units, bad_rows, "end" if date is None else "date")
+    ends_with = "the last date of `quotes`" if quoted else "`end`" if date is None else "`date`"
+    past = read_history(tables, last, units, bad_rows, ends_with)
     today = None if curve is None else read_curve(read_table(curve, "curve"), rates)
     wanted = np.array(sorted(quoted | bad_quotes)) if quoted else days_within(past, first, last)
+    if quoted:
+        longest = past.tenors[-1] if today is None else today.ends[-1]
+        quoted = usable_quotes(quoted, maturities, strikes, longest, bad_quotes)
     every_quote = [quote for own in quoted.values() for quote in own]
-    longest = maturities or [q.maturity for q in every_quote] or default_maturities(past, today)
+    ends = maturities or [quote.maturity for quote in every_quote]
+    ends = ends or default_maturities(known_by(past, wanted[0]), today)
 
     with jax.enable_x64(True):
         calendar = calendar_of(
@@ -135,16 +144,16 @@ def entropic_premium(
             bad_quotes=bad_quotes,
             kind=rates,
             coupons_per_year=coupons_per_year,
-            horizon=max(longest),
+            horizon=max(ends),
         )
         layout = (
             quoted_caps([quoted[day] for day in calendar.days], maturities, strikes)
             if quoted
-            else same_caps(len(calendar.days), longest, strikes or _DEFAULT_STRIKES)
+            else same_caps(len(calendar.days), ends, strikes or _DEFAULT_STRIKES)
         )
         study = Study(
             prior=prior,
-            method=method,
+            method=method.ending_at(ends),
             redraw=redraw,
             past=calendar.past,
             days=calendar.days,
@@ -167,7 +176,7 @@ def entropic_premium(
         "Units": describe_units(past, rates, coupons_per_year),
         "Curve": today.description if today else "each date's, from the history",
         "Quotes": f"{len(every_quote):,}, compared with and not fitted" if quoted else "none",
-        **describe_settings(prior, method),
+        **describe_settings(prior, method, max(ends)),
         "Settings": f"gamma {gamma:g}, seed {seed}" + f", redrawn {redraw}" * (grid == "paths"),
     }
     return CapPremium(

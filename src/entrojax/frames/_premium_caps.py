@@ -1,6 +1,6 @@
 """Which caps a run through time prices on each date, as arrays with a slot for each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ from jaxtyping import Bool
 
 from entrojax._errors import InputError
 from entrojax.io._cap_quotes import CapQuote
-from entrojax.io._cells import Strike
+from entrojax.io._cells import Strike, tenor_label
+from entrojax.io._history import Faults
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_rows import Quoted
 from entrojax.studies._premium import DatedCaps
@@ -23,6 +24,41 @@ class Layout(NamedTuple):
     quoted: Quoted | None
     shown: Bool[np.ndarray, "dates caps"]
     """False where a slot only pads a date."""
+
+
+def usable_quotes(
+    quotes: Mapping[int, Sequence[CapQuote]],
+    maturities: Sequence[float] | None,
+    strikes: Sequence[Strike] | None,
+    longest: float,
+    faults: Faults,
+) -> dict[int, list[CapQuote]]:
+    """By day, those at the `maturities`. A day that leaves no cap to price, or has one beyond the
+    curve's `longest` tenor, is recorded in `faults` instead."""
+    kept = {
+        day: [quote for quote in own if maturities is None or quote.maturity in maturities]
+        for day, own in quotes.items()
+    }
+    unquoted = set(maturities or ()) - {quote.maturity for own in kept.values() for quote in own}
+    if unquoted and strikes is None:
+        raise InputError(
+            f"No quote has a maturity of {tenor_label(min(unquoted))}. Take it out of "
+            "`maturities`, or give `strikes`."
+        )
+    bad = {
+        day: f"{quote.place}: the {quote.name} cap is longer than the curve, which ends at "
+        f"{tenor_label(longest)}. Correct it, or leave it out with `maturities`."
+        for day, own in kept.items()
+        for quote in own
+        if quote.maturity > longest + 1e-9
+    }
+    if strikes is None:
+        none = "No quote of this date has one of the `maturities`."
+        bad |= {day: none for day, own in kept.items() if not own}
+    if len(bad) == len(kept):
+        raise InputError(next(iter(bad.values())))
+    faults |= bad
+    return {day: own for day, own in kept.items() if day not in bad}
 
 
 def same_caps(dates: int, maturities: Sequence[float], strikes: Sequence[Strike]) -> Layout:
@@ -65,9 +101,9 @@ def _wanted(
     quotes: Sequence[CapQuote], maturities: Sequence[float] | None, strikes: Sequence[Strike] | None
 ) -> dict[Cap, CapQuote | None]:
     own: dict[Cap, CapQuote | None] = {_cap(each.maturity, each.strike): each for each in quotes}
-    maturities = maturities or sorted({maturity for maturity, _ in own})
     if strikes is None:
-        return {cap: quote for cap, quote in own.items() if cap[0] in maturities}
+        return own
+    maturities = maturities or sorted({maturity for maturity, _ in own})
     caps = (_cap(maturity, strike) for maturity in maturities for strike in strikes)
     return {cap: own.get(cap) for cap in caps}
 

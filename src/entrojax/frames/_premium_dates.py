@@ -1,5 +1,6 @@
 """The dates of a run through time, each with its curve or the reason that it has none."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,14 @@ def days_within(history: History, start: Day, end: Day) -> Int[np.ndarray, " dat
             f"before is {history.dates[-1]}. Change `start` or `end`."
         )
     return dates.astype(int)
+
+
+def known_by(history: History, day: int) -> History:
+    """Only the tenors quoted by then, or in the history's first few rows."""
+    rows = max(np.searchsorted(history.dates.astype(int), day, side="right"), _RECENT)
+    known = ~np.isnan(history.rates[:rows]).all(axis=0)
+    known |= not known.any()
+    return replace(history, tenors=history.tenors[known], rates=history.rates[:, known])
 
 
 def calendar_of(

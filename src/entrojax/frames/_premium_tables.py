@@ -7,6 +7,7 @@ from jaxtyping import Bool
 from entrojax.core._alerts import fewest_reliable
 from entrojax.frames._history import date_of
 from entrojax.frames._notes import cap_doubts
+from entrojax.io._cap_quotes import LARGEST_NORMAL_VOL
 from entrojax.io._cells import Strike
 from entrojax.io._history import Faults
 from entrojax.market._caps import QUARTER
@@ -27,6 +28,8 @@ _DOUBTS = {
     "the quote needs a shift": "have a Black quote with a strike or forward below its shift, and "
     "so no premium",
     "the quote has no time value": "have a quote that is not above intrinsic value; check it",
+    "the quote is implausibly high": "have a quote that implies a normal volatility above "
+    f"{LARGEST_NORMAL_VOL:.0%}, and so no premium; prices are per unit of notional",
 }
 
 
@@ -68,11 +71,11 @@ def price_table(
     doubts = [few, thin[date], *cap_doubts(table)]
     if study.quoted:
         price, vol = results["market_price"][rows], results["market_normal_vol"][rows]
-        table = table.assign(
-            market_price=price, market_normal_vol=vol, premium=results["price"][rows] - price
-        )
+        high = vol > LARGEST_NORMAL_VOL * (1 + 1e-6)
+        premium = np.where(high, np.nan, results["price"][rows] - price)
+        table = table.assign(market_price=price, market_normal_vol=vol, premium=premium)
         none = np.isnan(np.asarray(study.quoted.value)[rows])
-        doubts += [none, np.isnan(price) & ~none, np.isnan(vol) & ~np.isnan(price)]
+        doubts += [none, np.isnan(price) & ~none, np.isnan(vol) & ~np.isnan(price), high]
     table["note"] = _notes(doubts)
     table = table.merge(dates, how="right", on="date")
     return table.assign(note=table.pop("note").fillna(""))

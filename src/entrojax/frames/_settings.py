@@ -68,7 +68,7 @@ def read_settings(
     return prior, Method(formulation, static, period, noise, float(gamma))
 
 
-def describe_settings(prior: Prior, method: Method) -> dict[str, str]:
+def describe_settings(prior: Prior, method: Method, horizon: float) -> dict[str, str]:
     """For a diagnosis."""
     within = "with forwards from {:g}% to {:g}%".format(*(100 * limit for limit in prior.limits))
     count = f"{prior.scenarios:,}"
@@ -86,7 +86,8 @@ def describe_settings(prior: Prior, method: Method) -> dict[str, str]:
     if method.static and method.formulation == "joint":
         constraints += f"; {tenor_label(method.period * QUARTER)} periods"
     noise = f"with noise of {1e4 * method.curve_noise:g} bp" if method.curve_noise else "exact"
-    return {"Scenarios": scenarios, "Constraints": f"{constraints}; {noise}"}
+    constraints += f"; the curve to {tenor_label(horizon)}, {noise}"
+    return {"Scenarios": scenarios, "Constraints": constraints}
 
 
 def parse_noise(text: str) -> float:

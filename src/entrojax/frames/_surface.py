@@ -24,10 +24,10 @@ class CapSurface:
 
     Attributes:
         prices: `maturity`, `strike`, `strike_label`, `atm_strike`, `price` (the cap's),
-            `floor_price`, `std_error` (of either), `normal_vol`, `black_vol` and its `shift`. A
-            volatility that does not exist is NaN, and `notes` says why.
+            `floor_price`, `std_error` (the cap's, and on paths the floor's too), `normal_vol`,
+            `black_vol` and its `shift`. A volatility that does not exist is NaN; `notes` says why.
         hedges: A column a quote: d price / d that cap's price, so the notional of it to sell
-            against a long cap or floor.
+            against a long cap, or on paths a long floor.
         deltas: A column a curve tenor: the change in the cap's price for a rise of 1 bp in that
             input (in its zero rate, for a discount factor), with quotes and strikes unchanged.
         floor_deltas: The same for the floor.

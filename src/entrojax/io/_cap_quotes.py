@@ -21,10 +21,11 @@ from entrojax.io._table import Table
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_market import QuoteKind
 
+LARGEST_NORMAL_VOL = 0.1
 # The largest bare number that is still taken for a decimal, and the largest value of all.
 _LIMITS = {
     QuoteKind.PRICE: (1.0, 1.0),
-    QuoteKind.NORMAL_VOL: (0.1, 0.1),
+    QuoteKind.NORMAL_VOL: (LARGEST_NORMAL_VOL, LARGEST_NORMAL_VOL),
     QuoteKind.BLACK_VOL: (3.0, 30.0),
 }
 _LONGEST_CAP = 50

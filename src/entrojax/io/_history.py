@@ -33,18 +33,19 @@ def read_history(
     until: np.datetime64 | None,
     units: Units | None,
     faults: Faults | None = None,
-    option: str = "date",
+    option: str = "`date`",
 ) -> History:
     """Join the tables by date and tenor. Of a row after `until`, only the date is read.
 
     With `faults`, a few bad rows are recorded there and not refused, and their dates have no rates.
-    `option` is what set `until`.
+    `option` names what set `until`.
     """
     dated = [(table, parse_dates(table, table.column("date") or 0)) for table in tables]
     first = min(dates.min() for _, dates in dated)
     if until is not None and until < first:
         raise InputError(
-            f"`{option}` is {until}, before the history starts on {first}. Pick a later one."
+            f"The history starts on {first}, but {option} is {until}. Pick a later one, or give "
+            "a longer history."
         )
     parts = []
     for table, dates in dated:

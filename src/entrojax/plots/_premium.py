@@ -49,7 +49,7 @@ def premium_figure(result: CapPremium) -> Figure:
     for axes in figure.axes:
         axes.grid(alpha=0.25)
     topics = ("Dates", "Scenarios", "Constraints", "Settings")
-    figure.suptitle("  ·  ".join(result.diagnosis[topic] for topic in topics))
+    figure.suptitle("  ·  ".join(result.diagnosis[topic] for topic in topics), fontsize="medium")
     return figure
 
 

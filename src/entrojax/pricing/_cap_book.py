@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from entrojax.core._passes import Window, sweep
 from entrojax.market._caps import QUARTER
@@ -82,10 +82,9 @@ def held_from(reset: Array, per_row: Float[Array, "*rest strikes+2"], book: Book
     return jnp.where(jnp.broadcast_to(reset <= book.last, taken.shape), taken, 0)
 
 
-def out_of_the_money(
-    per_claim: Float[Array, "rows claims"], book: Book, is_floor: Bool[Array, " caps"]
-) -> Float[Array, "rows caps"]:
+def both_sides(per_claim: Float[Array, "rows claims"], book: Book) -> Float[Array, "2 rows caps"]:
+    """The caps, and then the floors."""
     floating, annuity = jnp.asarray(book.legs)
     strike = jnp.asarray(book.strikes)[jnp.asarray(book.row)[: len(floating)]]
-    swap = per_claim[:, floating] - strike[None, :] * per_claim[:, annuity]
-    return per_claim[:, : len(floating)] - jnp.where(is_floor[None, :], swap, 0)
+    caps = per_claim[:, : len(floating)]
+    return jnp.stack([caps, caps - per_claim[:, floating] + strike[None] * per_claim[:, annuity]])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from entrojax.core._estimates import Estimate
 from entrojax.core._problem import Optimum, Problem, Solution
@@ -17,9 +17,9 @@ from entrojax.core._tracing import run_if
 from entrojax.pricing._cap_book import (
     Book,
     book_payoffs,
+    both_sides,
     caplets_at,
     held_from,
-    out_of_the_money,
 )
 from entrojax.pricing._cap_payoffs import Bonds
 from entrojax.pricing._formulation import Fras, Method
@@ -36,8 +36,6 @@ class Dates(NamedTuple):
 
     discounts: Float[Array, "*dates resets+1"]
     book: Book
-    is_floor: Bool[Array, "*dates caps"]
-    """Which side is out of the money."""
 
 
 class Quality(NamedTuple):
@@ -54,7 +52,7 @@ class Quality(NamedTuple):
 
 class Valued(NamedTuple):
     price: Float[Array, "*dates caps"]
-    """Of the side out of the money."""
+    floor_price: Float[Array, "*dates caps"]
     std_error: Float[Array, "*dates caps"]
     quality: Quality
 
@@ -69,7 +67,7 @@ def over_measures(method: Method, measure: Measure, dates: Dates, groups: int) -
     fras = method.fras(resets)
     if method.formulation == "joint":
         estimate, quality = measure(fras.of_measure(0), None)
-        return Valued(*jax.vmap(finish)(estimate, dates), quality)
+        return Valued(*jax.vmap(partial(finish, method))(estimate, dates.book), quality)
 
     def add_caplet(total: Estimate, given: tuple[Fras, Array]) -> tuple[Estimate, Quality]:
         caplets, quality = measure(*given)
@@ -79,7 +77,7 @@ def over_measures(method: Method, measure: Measure, dates: Dates, groups: int) -
     count, claims = jnp.shape(dates.book.row)
     nothing = Estimate(jnp.zeros((count, claims)), jnp.zeros((count, groups, claims)))
     estimate, each = lax.scan(add_caplet, nothing, (fras, jnp.arange(resets)))
-    return Valued(*jax.vmap(finish)(estimate, dates), worst_of(each))
+    return Valued(*jax.vmap(partial(finish, method))(estimate, dates.book), worst_of(each))
 
 
 def claims_of(bonds: Bonds, units: Bonds, book: Book, reset: Array | None) -> Array:
@@ -104,12 +102,15 @@ def worst_of(each: Quality) -> Quality:
     return worst._replace(effective_scenarios=each.effective_scenarios.min(axis=0))
 
 
-def finish(estimate: Estimate, date: Dates) -> tuple[Array, Array]:
-    """The price and sampling error of each cap's side out of the money."""
-    (price,) = out_of_the_money(estimate.price[None, :], date.book, date.is_floor)
-    error = sampling_error(out_of_the_money(estimate.shares, date.book, date.is_floor), 1)
-    nothing = price <= _ROUNDING * estimate.price[: len(price)]
-    return jnp.where(nothing, 0, price), jnp.where(nothing, 0, error)
+def finish(method: Method, estimate: Estimate, book: Book) -> tuple[Array, Array, Array]:
+    """The prices of the caps and floors, and the caps' sampling errors."""
+    cap, floor = both_sides(estimate.price[None, :], book)[:, 0]
+    floor = jnp.where(floor <= _ROUNDING * cap, 0, floor)
+    of_cap, of_floor = (sampling_error(shares, 1) for shares in both_sides(estimate.shares, book))
+    if method.curve_noise:
+        return cap, floor, of_cap
+    # The two are equal, and the cheaper side's has less rounding.
+    return cap, floor, jnp.where(floor < cap, jnp.where(floor > 0, of_floor, 0), of_cap)
 
 
 def coarse_group(group: int, scenarios: int) -> int:

@@ -1,4 +1,4 @@
-"""One date's caps as they are reported, beside the market's quotes of them."""
+"""One date's volatilities, beside the market's prices of the same caps."""
 
 from typing import NamedTuple
 
@@ -28,16 +28,15 @@ class Quoted(NamedTuple):
 def cap_rows(
     discounts: Float[ArrayLike, " resets+1"],
     caps: Caps,
-    price: Float[ArrayLike, " caps"],
+    cap: Float[ArrayLike, " caps"],
+    floor: Float[ArrayLike, " caps"],
     quoted: Quoted | None,
     shift: float,
 ) -> dict[str, PerCap]:
-    """`price` is that of the side out of the money, and the other follows by parity."""
+    """The volatilities are those of the side out of the money."""
     factors = jnp.pad(jnp.asarray(discounts), (1, 0), constant_values=1)
     wanted = resolve_on(caplets_from(factors, caps.holds, QUARTER), caps)
-    price = jnp.asarray(price)
-    rows = {"price": wanted.cap_price(price)}
-    rows["floor_price"] = jnp.where(wanted.contracts.sign < 0, price, price - wanted.swap)
+    price, rows = jnp.where(wanted.contracts.sign < 0, floor, cap), {}
     groups = {
         "normal_vol": (wanted.strip(), price),
         "black_vol": (wanted.strip(True, shift), price),

@@ -12,7 +12,7 @@ from entrojax.core._calibrate import calibrate
 from entrojax.core._estimates import Estimate, estimator
 from entrojax.core._fit import unpack
 from entrojax.core._precision import matmul
-from entrojax.pricing._cap_book import caplets_at, held_from, out_of_the_money
+from entrojax.pricing._cap_book import both_sides, caplets_at, held_from
 from entrojax.pricing._cap_dates import (
     Dates,
     Valued,
@@ -29,8 +29,8 @@ from entrojax.scenarios._paths import Paths
 @partial(jax.jit, static_argnums=(0, 1))
 def value_caplets(
     method: Method, group: int, paths: Paths, date: Dates
-) -> tuple[Valued, Float[Array, "caps resets+1"]]:
-    """The caps, and d price / d discounts. `group` is as in `sampling_error`."""
+) -> tuple[Valued, Float[Array, "2 caps resets+1"]]:
+    """The caps, and d price / d discounts of caps and floors. `group` is as in `sampling_error`."""
     resets, scenarios = paths.moves.fixing.shape
     bonds, group = unit_bonds(method, paths.moves), coarse_group(group, scenarios)
 
@@ -56,5 +56,5 @@ def value_caplets(
     zeros = (jnp.tile(nothing, (rows, 1)) for rows in (-(-scenarios // group), resets + 1))
     start = Estimate(nothing, next(zeros)), next(zeros)
     (total, slopes), each = lax.scan(add_caplet, start, (method.fras(resets), jnp.arange(resets)))
-    valued = Valued(*finish(total, date), worst_of(each))
-    return valued, out_of_the_money(slopes, date.book, date.is_floor).T
+    valued = Valued(*finish(method, total, date.book), worst_of(each))
+    return valued, both_sides(slopes, date.book).swapaxes(1, 2)

@@ -25,7 +25,7 @@ from entrojax.pricing._cap_market import (
     cap_market,
     resolve,
 )
-from entrojax.pricing._cap_payoffs import instrument_payoffs
+from entrojax.pricing._cap_payoffs import Contracts, instrument_payoffs
 from entrojax.pricing._cap_rows import implied_vols
 from entrojax.pricing._cap_values import Values, value_contracts
 from entrojax.pricing._caplet_values import value_caplets
@@ -49,7 +49,7 @@ class Surface(NamedTuple):
     normal_vol: PerCap
     black_vol: PerCap
     hedge: Float[Array, "caps quotes"]
-    """d price / d the quoted cap's price; the same for cap and floor."""
+    """d cap / d the quoted cap's price; the same for the floor if the curve is met exactly."""
     cap_delta: Float[Array, "caps tenors"]
     """d price / d the curve's input, with the quotes as they were given and all strikes fixed."""
     floor_delta: Float[Array, "caps tenors"]
@@ -77,12 +77,11 @@ class _Slopes(NamedTuple):
 
 
 class _Found(NamedTuple):
-    """Of the sides out of the money. The last two fields are the quotes'."""
+    """Caps come before floors. The last two fields are the quotes'."""
 
-    price: PerCap
-    opposite_price: PerCap
+    prices: Float[Array, "2 caps"]
     std_error: PerCap
-    slopes: Float[Array, "caps inputs"]
+    slopes: Float[Array, "2 caps inputs"]
     residuals: ArrayLike
     noise: ArrayLike
 
@@ -124,27 +123,34 @@ def price_surface(
             curve_noise=method.curve_noise * fras.years,
             labels=labels,
         )
-        contracts = market.quoted.contracts, wanted.contracts
-        values = value_contracts(fit, market.terms, paths, fras, *contracts, group)
-        found, quality = _chain(fit, fras, market, values, slopes, noises)
+        # Parity gives one side from the other only if the weights meet the curve exactly.
+        valued = _with_floors(wanted.contracts) if method.curve_noise else wanted.contracts
+        values = value_contracts(
+            fit, market.terms, paths, fras, market.quoted.contracts, valued, group
+        )
+        found, quality = _chain(fit, fras, market, wanted, values, slopes, noises)
     else:
         found, quality = _by_caplet(method, group, paths, market, wanted, slopes)
     check_curve(method, int(quality.status), float(quality.rate_miss))
-    by_parity = method.curve_noise > 0 or method.formulation != "joint"
-    return jax.device_get((*_assemble(market, wanted, found, slopes, shift, by_parity), quality))
+    return jax.device_get((*_assemble(market, wanted, found, shift), quality))
+
+
+def _with_floors(caps: Contracts) -> Contracts:
+    holds, strike, sign = (np.concatenate([field] * 2) for field in jax.device_get(caps))
+    return Contracts(holds, *jax.device_put((strike, np.repeat([1.0, -1.0], len(sign) // 2))))
 
 
 def _by_caplet(
     method: Method, group: int, paths: Paths, market: CapMarket, wanted: Resolved, slopes: _Slopes
 ) -> tuple[_Found, Quality]:
-    holds, strike, sign = jax.device_get(wanted.contracts)
+    holds, strike, _ = jax.device_get(wanted.contracts)
     book = book_of(strike[None], holds.sum(axis=1)[None] - 1)
-    date = Dates(market.discounts, Book(*(field[0] for field in book)), sign < 0)  # pyright: ignore
-    (price, std_error, quality), to_discounts = value_caplets(method, group, paths, date)
+    date = Dates(market.discounts, Book(*(field[0] for field in book)))  # pyright: ignore
+    (*prices, std_error, quality), to_discounts = value_caplets(method, group, paths, date)
     if quality.status == Status.SOLVED:
         warn_if_few(1 / (np.asarray(paths.prior) ** 2).sum(), quality.effective_scenarios)
     total, none = np.asarray(to_discounts) @ np.asarray(slopes.discounts), np.zeros(0)
-    return _Found(price, price, std_error, jnp.asarray(total), none, none), quality
+    return _Found(jnp.stack(prices), std_error, jnp.asarray(total), none, none), quality
 
 
 @partial(_jit_quickly, static_argnums=4)
@@ -178,6 +184,7 @@ def _chain(
     fit: Fit,
     fras: Fras,
     market: CapMarket,
+    wanted: Resolved,
     values: Values,
     slopes: _Slopes,
     noise: Float[np.ndarray, " quotes"],
@@ -191,41 +198,42 @@ def _chain(
     misses = abs(fit.residuals)
     worst = misses.max(), (misses[:first] / fras.years).max()
     quality = Quality(fit.status, fit.steps, fit.effective_scenarios, *worst)
-    return _Found(*values[:3], total, fit.residuals[first:], noise), quality
+    caps, is_cap = len(wanted.swap), wanted.contracts.sign > 0
+    if len(total) > caps:
+        prices, total = values.price.reshape(2, caps), total.reshape(2, caps, -1)
+    else:
+        own = jnp.stack([is_cap, ~is_cap])
+        prices = jnp.where(own, values.price[None], values.opposite_price[None])
+        total = total[None] + jnp.where(own[..., None], 0, jnp.stack([slopes.swap, -slopes.swap]))
+    return _Found(prices, values.std_error[:caps], total, fit.residuals[first:], noise), quality
 
 
 @_jit_quickly
 def _assemble(
-    market: CapMarket,
-    wanted: Resolved,
-    values: _Found,
-    slopes: _Slopes,
-    shift: float,
-    by_parity: bool,
+    market: CapMarket, wanted: Resolved, values: _Found, shift: float
 ) -> tuple[Surface, Repricing]:
-    """Weights that miss the curve would break parity, so then the swap is taken from the curve."""
-    opposite = jnp.where(by_parity, values.price + abs(wanted.swap), values.opposite_price)
-    delta, hedge = jnp.split(values.slopes, [values.slopes.shape[1] - len(market.price)], axis=1)
-    is_cap = wanted.contracts.sign > 0
-    swap_delta = slopes.swap[:, : delta.shape[1]]
+    """Volatilities are those of the side out of the money."""
+    deltas, hedges = jnp.split(values.slopes, [values.slopes.shape[2] - len(market.price)], axis=2)
+    cap, floor = values.prices
+    price = jnp.where(wanted.contracts.sign > 0, cap, floor)
 
     fitted = market.price + values.residuals
     normal_vol, black_vol, fitted_vol = implied_vols(
-        (wanted.strip(), values.price),
-        (wanted.strip(True, shift), values.price),
+        (wanted.strip(), price),
+        (wanted.strip(True, shift), price),
         (market.quoted.strip(), fitted),
     )
     surface = Surface(
         strike=wanted.contracts.strike,
         atm_strike=wanted.atm_strike,
-        cap=jnp.where(is_cap, values.price, opposite),
-        floor=jnp.where(is_cap, opposite, values.price),
+        cap=cap,
+        floor=floor,
         std_error=values.std_error,
         normal_vol=normal_vol,
         black_vol=black_vol,
-        hedge=hedge,
-        cap_delta=delta + jnp.where(is_cap[:, None], 0, swap_delta),
-        floor_delta=delta - jnp.where(is_cap[:, None], swap_delta, 0),
+        hedge=hedges[0],
+        cap_delta=deltas[0],
+        floor_delta=deltas[1],
     )
     repricing = Repricing(
         strike=market.quoted.contracts.strike,

@@ -4,6 +4,7 @@ Sections are those of Arismendi-Zambrano and Azevedo, "Implicit Entropic Market 
 Interest Rate Derivatives".
 """
 
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
@@ -54,6 +55,15 @@ class Method(NamedTuple):
     curve_noise: float = 0.0
     """Of each FRA's price, per unit of notional and year of its period."""
     gamma: float = 0.0
+    breaks: tuple[int, ...] = ()
+    """Other quarters from today at which a joint constraint on a grid ends."""
+
+    def ending_at(self, maturities: Iterable[float]) -> "Method":
+        """With a break at each maturity inside a period, whose cap's swap would be left free."""
+        if not (self.static and self.formulation == "joint"):
+            return self
+        quarters = {round(years / QUARTER) for years in maturities}
+        return self._replace(breaks=tuple(sorted(q for q in quarters if q % self.period)))
 
     @property
     def worst_miss(self) -> float:
@@ -70,7 +80,8 @@ class Method(NamedTuple):
             used = (each < final)[:, None] | (np.arange(3) == 0)
             return Fras(first, np.stack([each, final, final], axis=1), used)
         if self.static:  # §3.6. On one curve, an FRA to the terminal date is a sum of these.
-            last = np.flatnonzero(((each + 2) % self.period == 0) | (each == final))
+            ends = ((each + 2) % self.period == 0) | np.isin(each + 2, self.breaks)
+            last = np.flatnonzero(ends | (each == final))
             first = np.append(0, last[:-1] + 1)
         else:
             first, last = np.append(each[:-1], each), np.append(each[:-1], final)

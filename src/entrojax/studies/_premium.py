@@ -136,7 +136,7 @@ class Study:
     @cached_property
     def _dates(self) -> Dates:
         book = book_of(self.strike, self.caps.quarters - 2)
-        return Dates(self.discounts, book, self.strike < self.atm_strike)  # pyright: ignore
+        return Dates(self.discounts, book)  # pyright: ignore
 
     @property
     def _width(self) -> int:
@@ -158,14 +158,20 @@ class Study:
                 try:
                     paths = self.paths_on(dates[0])
                 except InputError as error:
-                    return [{"reason": str(error)}] * len(dates)
+                    return [{"reason": self._why_undrawn(date, error)} for date in dates]
                 value = partial(value_with_one_fit, self.method, self.prior.group, paths)
             valued = jax.device_get(value(batch))
             each = (jax.tree.map(itemgetter(index), valued) for index in range(len(dates)))
             return list(map(self._row, dates, each))
 
+    def _why_undrawn(self, date: int, error: InputError) -> str:
+        if self.drawn_on[date] == self.days[date]:
+            return str(error)
+        day = self.drawn_on[date].astype("datetime64[D]")
+        return f"With `redraw` {self.redraw}, the paths are those of {day}. {error}"
+
     def _row(self, date: int, valued: Valued) -> Row:
-        price, std_error, quality = valued
+        price, floor_price, std_error, quality = valued
         if fault := curve_fault(self.method, int(quality.status), float(quality.rate_miss)):
             return {"reason": fault}
         (quarters, offset, relative), quoted = jax.tree.map(
@@ -173,5 +179,6 @@ class Study:
         )
         periods = np.arange(self.resets + 1)
         caps = Caps((periods > 0) & (periods < quarters[:, None]), offset, relative)
-        row = cap_rows(self.discounts[date], caps, price, quoted, self.shift)
-        return row | {"std_error": std_error} | {name: getattr(quality, name) for name in _OF_DATES}
+        row = cap_rows(self.discounts[date], caps, price, floor_price, quoted, self.shift)
+        row |= {"price": price, "floor_price": floor_price, "std_error": std_error}
+        return row | {name: getattr(quality, name) for name in _OF_DATES}
