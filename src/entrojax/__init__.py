@@ -32,11 +32,13 @@ if TYPE_CHECKING:
     from entrojax.frames._premium import entropic_premium
     from entrojax.frames._premium_result import CapPremium
     from entrojax.frames._surface import CapSurface
+    from entrojax.io._convention import Convention
 
 __all__ = [
     "CalibrationError",
     "CapPremium",
     "CapSurface",
+    "Convention",
     "EntrojaxError",
     "FailedDatesWarning",
     "FewScenariosWarning",
@@ -61,6 +63,7 @@ __all__ = [
 _HOMES = {
     "CapPremium": "frames._premium_result",
     "CapSurface": "frames._surface",
+    "Convention": "io._convention",
     "Fit": "core._fit",
     "Fits": "core._fits",
     "OptionPrices": "frames._option_prices",

@@ -1,12 +1,13 @@
 """Discount curves, and the Black and Bachelier formulas. Rates are decimals and times years."""
 
-from entrojax.market._caps import atm_strike, cap_price, cap_vol
+from entrojax.market._caps import CapSchedule, atm_strike, cap_price, cap_vol
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._options import bachelier_price, bachelier_vol, black_price, black_vol
 from entrojax.market._svensson import SvenssonCurve
 from entrojax.market._svensson_fit import SvenssonFit, fit_nelson_siegel, fit_svensson
 
 __all__ = [
+    "CapSchedule",
     "DiscountCurve",
     "SvenssonCurve",
     "SvenssonFit",

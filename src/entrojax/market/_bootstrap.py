@@ -88,11 +88,11 @@ def bootstrap(
         return jnp.where(known, missed, matmul(values, to_jumps))
 
     guess = jnp.where(known, direct, 0)
-    values, found = _newton_root(errors, guess)
+    values, found = newton_root(errors, guess)
     return spline_through(ends, nan_unless(found, values))
 
 
-def _newton_root(errors: Equations, guess: PerKnot) -> tuple[PerKnot, Array]:
+def newton_root(errors: Equations, guess: PerKnot) -> tuple[PerKnot, Array]:
     """The root, differentiable in whatever `errors` closes over, and whether it was found."""
 
     def solve_linear(linear: Equations, right: PerKnot) -> PerKnot:

@@ -1,11 +1,11 @@
-"""Caps and floors at a flat volatility. Prices are discounted and per unit of notional."""
+"""Caps and floors at a flat volatility. Prices are discounted."""
 
 from typing import Any, Literal, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax._errors import InputError
 from entrojax.core._precision import as_floats
@@ -13,18 +13,39 @@ from entrojax.market._checks import fixed_times, require, require_broadcast
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._options import checked_price, checked_vol
 from entrojax.market._strip import PerStrip, Strip
+from entrojax.market._swaps import Periods
 
 Model = Literal["black", "normal"]
 QUARTER = 0.25
 
 
+class CapSchedule(eqx.Module):
+    """Caps on real dates, resolved to arrays by `Convention.cap`. It may be an argument of `jit`.
+
+    `cap_price`, `cap_vol` and `atm_strike` take it in place of a maturity.
+    """
+
+    _periods: Periods
+    _expiry: Float[ArrayLike, " periods"]
+    """The years over which a quoted volatility acts."""
+    _notional: Float[ArrayLike, "*caps periods"]
+    """Zero for a period outside the cap."""
+    _needs_discount: bool = eqx.field(static=True, default=False)
+
+
 class Caplets(eqx.Module):
-    """The periods of some caps on one curve. Period `i` resets at `i` periods from today."""
+    """The periods of some caps on today's curves."""
 
     forward: Float[Array, " periods"]
     expiry: Float[Array, " periods"]
     annuity: Float[Array, "*caps periods"]
     """Accrual times discount factor, or zero for a period outside the cap."""
+
+    def held(self, notional: ArrayLike) -> "Caplets":
+        """The caps that hold this much of each of one cap's periods, (*caps, periods)."""
+        annuity = jnp.broadcast_to(self.annuity, np.shape(notional))
+        held = jnp.where(notional != 0, jnp.asarray(notional, annuity.dtype) * annuity, 0)
+        return Caplets(self.forward, self.expiry, held)
 
     def swap_rate(self) -> Float[Array, "*caps"]:
         return (self.annuity * self._per_cap(self.forward)).sum(-1) / self.annuity.sum(-1)
@@ -59,14 +80,20 @@ def cap_schedule(
     return (periods >= first) & (periods < counts[..., None])
 
 
-def caplets_of(curve: DiscountCurve, holds: Any, period: float) -> Caplets:
-    times = period * jnp.arange(holds.shape[-1] + 1, dtype=float)
-    discount = curve.discount(times[1:])
-    return Caplets(
-        forward=curve.forward_rate(times[:-1], times[1:]),
-        expiry=times[:-1].astype(discount.dtype),
-        annuity=jnp.where(holds, jnp.broadcast_to(period * discount, holds.shape), 0),
-    )
+def even_periods(count: int, period: float) -> Periods:
+    """From today, each accruing exactly its length."""
+    times = period * np.arange(count + 1, dtype=float)
+    return Periods(times[:-1], times[1:], times[1:], np.full(count, float(period)))
+
+
+def caplets_of(
+    periods: Periods, expiry: ArrayLike, curve: DiscountCurve, discount: DiscountCurve | None
+) -> Caplets:
+    """One cap that holds every period."""
+    start, end, paid, accrual, expiry = (jnp.asarray(x, float) for x in (*periods, expiry))
+    factors = (discount or curve).discount(paid)
+    forward = curve.forward_rate(start, end) * ((end - start) / accrual)
+    return Caplets(*(x.astype(factors.dtype) for x in (forward, expiry, accrual * factors)))
 
 
 def caplets_from(discounts: Float[Array, " 1+periods"], holds: Any, period: float) -> Caplets:
@@ -79,10 +106,15 @@ def caplets_from(discounts: Float[Array, " 1+periods"], holds: Any, period: floa
 
 
 def atm_strike(
-    curve: DiscountCurve, maturity: Any, *, period: float = QUARTER, first_caplet: bool = False
+    curve: DiscountCurve,
+    maturity: Any,
+    *,
+    period: float = QUARTER,
+    first_caplet: bool = False,
+    discount: DiscountCurve | None = None,
 ) -> Float[Array, "*shape"]:
     """The swap rate of a cap's periods, at which cap and floor cost the same; see `cap_price`."""
-    return _caplets(curve, maturity, period, first_caplet).swap_rate()
+    return _caplets(curve, maturity, period, first_caplet, discount).swap_rate()
 
 
 def cap_price(
@@ -96,14 +128,16 @@ def cap_price(
     floor: Any = False,
     period: float = QUARTER,
     first_caplet: bool = False,
+    discount: DiscountCurve | None = None,
 ) -> Float[Array, "*shape"]:
-    """The discounted price per unit of notional, with one volatility for every caplet.
+    """The discounted price, with one volatility for every caplet. The notional is one by default.
 
     `maturity`, `strike`, `vol`, `shift` and `floor` broadcast.
 
     Args:
-        curve: It both projects and discounts.
+        curve: It projects the rates, and by default discounts too.
         maturity: Years to the last payment, a whole number of periods. It cannot be traced.
+            Or a `CapSchedule`, which has its own periods and notional.
         strike: A decimal rate.
         vol: A decimal: 0.2 is a Black volatility of 20%, and 0.006 a normal one of 60 bp.
         model: "black" or "normal".
@@ -111,8 +145,9 @@ def cap_price(
         floor: Whether to price the floor instead.
         period: The accrual of each caplet, in years.
         first_caplet: Whether to include the period that starts today, whose rate is known.
+        discount: The curve that discounts the payments.
     """
-    caplets = _caplets(curve, maturity, period, first_caplet)
+    caplets = _caplets(curve, maturity, period, first_caplet, discount)
     return checked_price(*_strip(caplets, model, strike=strike, shift=shift, floor=floor, vol=vol))
 
 
@@ -127,17 +162,36 @@ def cap_vol(
     floor: Any = False,
     period: float = QUARTER,
     first_caplet: bool = False,
+    discount: DiscountCurve | None = None,
     throw: bool = True,
 ) -> Float[Array, "*shape"]:
     """The flat volatility at which `cap_price` is `price`, with the conventions of `black_vol`."""
-    caplets = _caplets(curve, maturity, period, first_caplet)
+    caplets = _caplets(curve, maturity, period, first_caplet, discount)
     strip, price = _strip(caplets, model, strike=strike, shift=shift, floor=floor, price=price)
     return checked_vol(strip, price, throw)
 
 
-def _caplets(curve: DiscountCurve, maturity: Any, period: float, first_caplet: bool) -> Caplets:
-    holds = cap_schedule(fixed_times("maturity", maturity), period, first_caplet)
-    return caplets_of(curve, holds, period)
+def _caplets(
+    curve: DiscountCurve,
+    maturity: Any,
+    period: float,
+    first_caplet: bool,
+    discount: DiscountCurve | None,
+) -> Caplets:
+    if not isinstance(discount, DiscountCurve | None):
+        raise InputError(f"`discount` must be a DiscountCurve, not {type(discount).__name__}.")
+    if not isinstance(maturity, CapSchedule):
+        holds = cap_schedule(fixed_times("maturity", maturity), period, first_caplet)
+        periods = even_periods(holds.shape[-1], period)
+        return caplets_of(periods, periods.start, curve, discount).held(holds)
+    if period != QUARTER or first_caplet:
+        raise InputError(
+            "A CapSchedule has its own periods. Leave out `period` and `first_caplet`, and set "
+            "them in the convention and its `cap` method."
+        )
+    if maturity._needs_discount and discount is None:
+        raise InputError("This cap's convention discounts on a separate curve. Pass `discount`.")
+    return caplets_of(maturity._periods, maturity._expiry, curve, discount).held(maturity._notional)
 
 
 def _strip(caplets: Caplets, model: Model, **terms: Any) -> tuple[Strip, PerStrip]:

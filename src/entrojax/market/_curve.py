@@ -5,6 +5,7 @@ from typing import Any, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
@@ -12,7 +13,8 @@ from entrojax.core._precision import as_floats
 from entrojax.core._tracing import nan_unless
 from entrojax.market._bootstrap import CurveInstruments, bootstrap, curve_instruments
 from entrojax.market._checks import fixed_times, require, require_broadcast
-from entrojax.market._spline import Spline
+from entrojax.market._spline import PerKnot, Spline
+from entrojax.market._swaps import Swaps, bootstrap_swaps
 
 
 class DiscountCurve(eqx.Module):
@@ -74,13 +76,19 @@ class DiscountCurve(eqx.Module):
         return nan_unless(ordered, _forward_rate(self._log_discount, start, end))
 
     @classmethod
-    def _fit(cls, instruments: CurveInstruments, name: str, quoted: Any) -> Self:
+    def _fit(
+        cls,
+        instruments: CurveInstruments | Swaps,
+        name: str,
+        quoted: Any,
+        discount: "DiscountCurve | None" = None,
+    ) -> Self:
         (quoted,) = as_floats(**{name: quoted})
-        times = instruments.ends
+        times = np.asarray(instruments.ends)
         if quoted.shape != times.shape:
             raise InputError(
-                f"`{name}` has shape {quoted.shape}, but must be {times.shape} like `times`. For "
-                "many curves use jax.vmap."
+                f"`{name}` has shape {quoted.shape}, but must be {times.shape} like its times. "
+                "For many curves use jax.vmap."
             )
         shown = {"time": times, "value": quoted}
         require(jnp.isfinite(quoted), f"`{name}` must be finite", "Correct or remove it.", **shown)
@@ -91,7 +99,7 @@ class DiscountCurve(eqx.Module):
             usable = abs(quoted) < 1
             fault, remedy = "A rate is 100% or more", "Rates are decimals: write 4.3% as 0.043."
         require(usable, fault, remedy, **shown)
-        spline = bootstrap(instruments, nan_unless(usable, quoted))
+        spline = log_discounts(instruments, nan_unless(usable, quoted), discount)
         require(
             jnp.isfinite(spline.values[1:]),
             "No positive discount factors reprice these rates",
@@ -99,6 +107,15 @@ class DiscountCurve(eqx.Module):
             **shown,
         )
         return cls(spline)
+
+
+def log_discounts(
+    instruments: CurveInstruments | Swaps, quoted: PerKnot, discount: DiscountCurve | None = None
+) -> Spline:
+    """Unchecked. Only swaps on real dates depend on a separate `discount` curve."""
+    if isinstance(instruments, Swaps):
+        return bootstrap_swaps(instruments, quoted, discount and discount._log_discount)
+    return bootstrap(instruments, quoted)
 
 
 @jax.jit

@@ -10,7 +10,7 @@ from entrojax.core._alerts import failure
 from entrojax.core._explain import listing
 from entrojax.core._status import Status
 from entrojax.market._strip import Inversion
-from entrojax.pricing._cap_market import CapMarket, MarketInputs, QuoteKind
+from entrojax.pricing._cap_market import CapMarket, MarketInputs, QuoteKind, contains
 from entrojax.pricing._formulation import Method
 
 _SAME_STRIKE = 1e-9
@@ -18,7 +18,7 @@ _SAME_STRIKE = 1e-9
 
 def check_market(inputs: MarketInputs, market: CapMarket, labels: Sequence[str]) -> None:
     """Refuse a curve or quotes that no scenarios could fit. `market` is on the host."""
-    if not np.isfinite(market.discounts).all():
+    if not (np.isfinite(market.discounts).all() and np.isfinite(market.periods.annuity).all()):
         raise InputError(
             "No positive discount factors reprice today's curve. Look for a rate far from its "
             "neighbours, and check `rates` and `units`."
@@ -48,8 +48,8 @@ def check_market(inputs: MarketInputs, market: CapMarket, labels: Sequence[str])
 def check_calendar(market: CapMarket, labels: Sequence[str]) -> None:
     """A longer cap at the same strike holds every caplet of a shorter one; likewise a floor."""
     contracts = market.quoted.contracts
-    length, strike = np.sum(contracts.holds, axis=1), np.asarray(contracts.strike)
-    longer = length[:, None] > length[None, :]
+    within, strike = contains(contracts.holds), np.asarray(contracts.strike)
+    longer = within & ~within.T
     same = abs(strike[:, None] - strike[None, :]) < _SAME_STRIKE
     caps = np.asarray(market.price) + np.maximum(market.quoted.swap, 0)
     for name, price in (("cap", caps), ("floor", caps - market.quoted.swap)):

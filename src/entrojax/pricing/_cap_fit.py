@@ -22,7 +22,7 @@ from entrojax.core._fit import Fit, unpack
 from entrojax.core._quotes import Quotes
 from entrojax.core._status import Status
 from entrojax.pricing._cap_checks import curve_fault
-from entrojax.pricing._cap_market import Caps
+from entrojax.pricing._cap_market import Caps, contains
 from entrojax.pricing._formulation import Method
 
 PerQuote = Float[np.ndarray, " quotes"]
@@ -78,8 +78,8 @@ def fit_quotes(
 
 
 def _allowance(quoted: Caps) -> PerQuote:
-    length = quoted.holds.sum(axis=1)
-    beside_stated = quoted.relative & np.isin(length, length[~quoted.relative])
+    within = contains(quoted.holds)
+    beside_stated = quoted.relative & (within & within.T)[:, ~quoted.relative].any(axis=1)
     return np.where(beside_stated, _CONVENTION, _ROUNDING)
 
 

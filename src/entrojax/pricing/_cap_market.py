@@ -2,7 +2,7 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,12 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from entrojax.core._precision import matmul
-from entrojax.market._bootstrap import CurveInstruments, bootstrap
-from entrojax.market._caps import QUARTER, Caplets, caplets_of
-from entrojax.market._curve import DiscountCurve
+from entrojax.market._bootstrap import CurveInstruments
+from entrojax.market._caps import QUARTER, Caplets, caplets_of, even_periods
+from entrojax.market._curve import DiscountCurve, log_discounts
 from entrojax.market._strip import Strip, strip_price, strip_vol
+from entrojax.market._swaps import Swaps
+from entrojax.pricing._cap_layout import Layout
 from entrojax.pricing._cap_payoffs import Contracts, Terms
 
 PerQuote = Float[Array, " quotes"]
@@ -37,13 +39,23 @@ class Caps(NamedTuple):
     relative: Bool[np.ndarray, " caps"]
 
 
+def contains(holds: Bool[ArrayLike, "caps periods"]) -> Bool[Any, "caps caps"]:
+    """Whether each row's cap holds every period of each column's."""
+    rows: Any = holds
+    return (rows[:, None] >= rows[None, :]).all(axis=-1)
+
+
 class MarketInputs(NamedTuple):
-    curve: CurveInstruments
+    curve: CurveInstruments | Swaps
     curve_values: Float[ArrayLike, " tenors"]
+    """Those of `curve`, and then those of any `discount` curve."""
     quoted: Caps
     kind: Int[np.ndarray, " quotes"]
     value: Float[np.ndarray, " quotes"]
     shift: Float[np.ndarray, " quotes"]
+    layout: Layout | None = None
+    """The caps' periods, unless they are the paths' own quarters on one curve."""
+    discount: CurveInstruments | Swaps | None = None
 
 
 class Resolved(NamedTuple):
@@ -66,7 +78,8 @@ class Resolved(NamedTuple):
 class CapMarket(NamedTuple):
     """`price` is that of each quote's side out of the money, and `vega` is to normal volatility."""
 
-    curve: DiscountCurve
+    periods: Caplets
+    """One cap that holds them all."""
     discounts: Float[Array, " resets+1"]
     terms: Terms
     quoted: Resolved
@@ -76,8 +89,8 @@ class CapMarket(NamedTuple):
     inversion: Int[Array, " quotes"]
 
 
-def resolve(curve: DiscountCurve, caps: Caps) -> Resolved:
-    return resolve_on(caplets_of(curve, caps.holds, QUARTER), caps)
+def resolve(periods: Caplets, caps: Caps) -> Resolved:
+    return resolve_on(periods.held(caps.holds), caps)
 
 
 def resolve_on(caplets: Caplets, caps: Caps) -> Resolved:
@@ -103,22 +116,45 @@ def cap_market(
 ) -> CapMarket:
     """`sizes` are `Paths.mean_size`, and `static` is `Method`'s. `bump` is added to the quotes'
     prices, for derivatives."""
-    curve = DiscountCurve(bootstrap(inputs.curve, inputs.curve_values))
-    quoted = resolve(curve, inputs.quoted)
+    curve, discounting = _curves(inputs)
+    layout, quarters = inputs.layout, even_periods(len(sizes) + 1, QUARTER)
+    times = (quarters, quarters.start) if layout is None else (layout.periods, layout.expiry)
+    periods = caplets_of(*times, curve, discounting)
+    quoted = resolve(periods, inputs.quoted)
     price = bump + quoted_price(quoted, inputs.kind, inputs.value, inputs.shift)
     normal = quoted.strip()
     vol, inversion = strip_vol(normal, price)
     vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (jnp.ones_like(vol),))[1]
 
     discount = curve.discount(QUARTER * jnp.arange(1, len(sizes) + 2))
-    terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, sizes))
     if static:
         terminal = jnp.full_like(sizes, discount[-1])
         terms = Terms(terminal, terminal, jnp.ones_like(sizes))
-    return CapMarket(curve, discount, terms, quoted, price, vega, vol, inversion)
+    elif layout is None:
+        rows = np.arange(len(sizes))
+        terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, sizes, rows, 1.0))
+    else:
+        # The bonds of a quarterly caplet that has this period's forward and annuity.
+        end, stretch = periods.annuity[1:] / QUARTER, jnp.asarray(layout.stretch)
+        scale = _scale(quoted, vol, sizes, layout.row, stretch)[layout.row]
+        terms = Terms(end * (1 + QUARTER * periods.forward[1:]), end, scale, stretch)
+    return CapMarket(periods, discount, terms, quoted, price, vega, vol, inversion)
 
 
-def _scale(quoted: Resolved, flat_vols: PerQuote, sizes: Float[Array, " resets"]) -> Array:
+def _curves(inputs: MarketInputs) -> tuple[DiscountCurve, DiscountCurve | None]:
+    """The one that projects, and any other that discounts."""
+    own, others = jnp.split(jnp.asarray(inputs.curve_values), [np.size(inputs.curve.ends)])
+    discount = inputs.discount and DiscountCurve(log_discounts(inputs.discount, others))
+    return DiscountCurve(log_discounts(inputs.curve, own, discount)), discount
+
+
+def _scale(
+    quoted: Resolved,
+    flat_vols: PerQuote,
+    sizes: Float[Array, " resets"],
+    row: Int[ArrayLike, " periods"],
+    stretch: ArrayLike,
+) -> Float[Array, " resets"]:
     """The smoothest factors, one a reset, that bring the paths near the quoted volatilities.
 
     The tilt then has little left to do. Tilting alone would reach a level by bending the smile.
@@ -126,17 +162,19 @@ def _scale(quoted: Resolved, flat_vols: PerQuote, sizes: Float[Array, " resets"]
     if not len(flat_vols):
         return jnp.ones_like(sizes)
     # The normal volatility at which each at-the-money caplet has its price on the raw paths.
-    vols = sizes * jnp.sqrt(math.pi / 2 / quoted.caplets.expiry[1:])
+    expiry = quoted.caplets.expiry[1:]
+    vols = jnp.where(expiry > 0, stretch * sizes[row] * jnp.sqrt(math.pi / 2 / expiry), 1)
     # Each maturity is represented by its quote nearest the money.
-    length = jnp.asarray(quoted.contracts.holds).sum(axis=1)
+    within = contains(quoted.contracts.holds)
     distance = abs(quoted.contracts.strike - quoted.atm_strike)
-    rivals = jnp.where(length[:, None] == length[None, :], distance[None, :], jnp.inf)
-    chosen = jnp.argmin(rivals, axis=1) == jnp.arange(len(length))
+    rivals = jnp.where(within & within.T, distance[None, :], jnp.inf)
+    chosen = jnp.argmin(rivals, axis=1) == jnp.arange(len(within))
 
     # A flat volatility is close to the vega-weighted mean of its caplets'.
-    vegas = quoted.caplets.annuity[:, 1:] * jnp.sqrt(quoted.caplets.expiry[None, 1:])
+    vegas = quoted.caplets.annuity[:, 1:] * jnp.sqrt(expiry[None, :])
     shares = jnp.where(chosen[:, None], vegas / vegas.sum(axis=1, keepdims=True), 0)
     misses = jnp.log(jnp.where(chosen, flat_vols, 1)) - matmul(shares, jnp.log(vols))
-    steps = jnp.diff(jnp.eye(len(vols), dtype=vols.dtype), axis=0)
+    resets = jnp.eye(len(sizes), dtype=sizes.dtype)
+    shares, steps = matmul(shares, resets[row]), jnp.diff(resets, axis=0)
     system = matmul(shares.T, shares) + _SMOOTHING * matmul(steps.T, steps)
     return jnp.exp(jnp.linalg.solve(system, matmul(misses, shares)))

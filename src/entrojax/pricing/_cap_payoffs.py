@@ -31,6 +31,12 @@ class Terms(NamedTuple):
     """The discount factor to its payment, a quarter later."""
     scale: PerReset
     """What the paths' displacements are multiplied by."""
+    stretch: PerReset | None = None
+    """A real period's, as in `Layout`. It does not depend on the market."""
+
+    @property
+    def of_market(self) -> Float[Array, "3 *resets"]:
+        return jnp.stack([self.start, self.end, self.scale])
 
 
 class Contracts(NamedTuple):
@@ -54,17 +60,18 @@ class Bonds(NamedTuple):
 
 
 def bonds_at(terms: Terms, moves: Moves) -> Bonds:
-    start, end, scale = (term[..., None] for term in terms)
+    start, end, scale = (term[..., None] for term in terms.of_market)
 
     def growth(displacement: PerPath, variation: PerPath) -> PerPath:
         # Itô's term is each path's convexity drift. Weights alone cannot supply it if the history
         # has few factors: parallel shifts with no drift are an arbitrage.
         return jnp.exp(QUARTER * scale * (displacement - QUARTER * scale * variation / 2))
 
-    return Bonds(
-        start * growth(moves.fixing + moves.later, moves.total_variation),
-        end * growth(moves.later, moves.later_variation),
-    )
+    to_start = growth(moves.fixing + moves.later, moves.total_variation)
+    to_end = growth(moves.later, moves.later_variation)
+    if terms.stretch is not None:
+        to_start = to_end + terms.stretch[..., None] * (to_start - to_end)
+    return Bonds(start * to_start, end * to_end)
 
 
 def caplet_payoffs(

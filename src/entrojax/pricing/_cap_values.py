@@ -49,7 +49,7 @@ class Values(NamedTuple):
     """The floor's for a cap, and the cap's for a floor: summed from its own payoff."""
     std_error: Float[Array, " claims"]
     to_terms: Float[Array, "claims 3 resets"]
-    """d price / d each field of `Terms`, with the instruments' prices held."""
+    """d price / d `Terms.of_market`, with the instruments' prices held."""
     hedge: Float[Array, "claims instruments"]
 
 
@@ -128,9 +128,9 @@ def _linearise(
     """The bonds' derivatives in the terms, each (3, scenarios), and the sign of each exercise."""
 
     def bonds_from(terms: Array) -> Bonds:
-        return bonds_at(Terms(*terms), reset.moves)
+        return bonds_at(Terms(*terms, stretch=reset.terms.stretch), reset.moves)
 
-    terms = jnp.stack(reset.terms)
+    terms = reset.terms.of_market
     bonds, along = jax.linearize(bonds_from, terms)
     pays = caplet_payoffs(bonds, reset.held, contracts) > 0
     exercised = jnp.where(pays, contracts.sign[None, :], 0)

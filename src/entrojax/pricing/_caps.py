@@ -98,7 +98,8 @@ def price_surface(
     labels: Sequence[str],
 ) -> tuple[Surface, Repricing, Quality]:
     """`noise` is as in `fit_quotes`, and `group` as in `sampling_error`. `shift` is for the Black
-    volatilities returned, and `labels` name the quotes, which need the joint formulation."""
+    volatilities returned, and `labels` name the quotes. Quotes need the joint formulation, and a
+    layout needs that and paths."""
     fras = method.fras(len(paths.mean_size)).of_measure(0)
     market, wanted, targets, slopes = _linearise_market(
         inputs, paths.mean_size, caps, fras, method.static
@@ -108,6 +109,8 @@ def price_surface(
     if not noise:
         check_calendar(seen, labels)
 
+    if inputs.layout is not None:
+        paths = inputs.layout.arrange(paths)
     if method.formulation == "joint":
         payoffs = instrument_payoffs(market.terms, paths, fras, market.quoted.contracts)
         if labels:
@@ -164,12 +167,12 @@ def _linearise_market(
         of_curve, of_prices = jnp.split(change, [len(values)])
         moved = inputs._replace(curve_values=values + of_curve)
         market = cap_market(moved, sizes, of_prices, static)
-        wanted = resolve(market.curve, caps)
-        constraints = fras.of(market.discounts[:-1], market.discounts[1:])
+        wanted = resolve(market.periods, caps)
+        bonds = (market.discounts[:-1], market.discounts[1:]) if static else market.terms[:2]
         now = _Slopes(
             discounts=market.discounts,
-            terms=jnp.stack(market.terms),
-            targets=jnp.concatenate([constraints, market.price]),
+            terms=market.terms.of_market,
+            targets=jnp.concatenate([fras.of(*bonds), market.price]),
             vega=market.vega,
             swap=wanted.swap,
         )
