@@ -1,0 +1,218 @@
+"""The terms of the caps to be priced, and the arrays that they resolve to."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError
+from entrojax.frames._options import parse_list, parse_option
+from entrojax.io._cap_quotes import LONGEST_CAP, parse_maturity
+from entrojax.io._cells import Strike, parse_years, tenor_label
+from entrojax.io._convention import Convention, cap_terms, checked_notional, scheduler
+from entrojax.io._curve import CurveQuotes
+from entrojax.io._schedules import (
+    CapPeriods,
+    CapTerms,
+    Scheduler,
+    Stub,
+    When,
+    months_in,
+    parse_when,
+    when_label,
+)
+from entrojax.market._bootstrap import CurveInstruments, curve_instruments
+from entrojax.market._caps import QUARTER, cap_schedule, even_periods
+from entrojax.market._swaps import Swaps
+from entrojax.pricing._cap_layout import Layout, lay_out
+from entrojax.pricing._cap_market import Caps
+from entrojax.pricing._formulation import Method
+
+Cap = tuple[When, Strike]
+
+_SHORTEST_CAP = 2 * QUARTER
+
+
+@dataclass(frozen=True)
+class Deal:
+    """With no convention, caps are idealised. Quoted caps take only the convention."""
+
+    convention: Convention | None
+    start: When
+    first_caplet: bool | None
+    stub: Stub
+    notional: float | None
+    dates: Scheduler | None = None
+    """Set by `on`."""
+
+    @classmethod
+    def read(
+        cls, convention: Any, start: Any, first_caplet: bool | None, stub: Any, notional: Any
+    ) -> Self:
+        if convention is None and stub is not None:
+            raise InputError("`stub` needs a `convention`, as idealised caps are whole quarters.")
+        if convention is None and start is not None:
+            start = parse_option("forward_start", start, _parse_quarters)
+        (terms,) = cap_terms([0.0], start or 0, first_caplet, stub or "short-front")
+        return cls(
+            None if convention is None else Convention.load(convention),
+            *terms[1:],
+            None if notional is None else checked_notional(notional),
+        )
+
+    def on(self, day: np.datetime64 | None) -> Self:
+        if self.convention is None:
+            return self
+        if day is None:
+            raise InputError("`convention` counts days from the pricing date. Give it as `date`.")
+        return replace(self, dates=scheduler(self.convention, day))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the caps are idealised ones that start today, without their first caplet."""
+        return not (self.convention or self.start or self.first_caplet)
+
+    def require_support(self, method: Method, has_discount: bool) -> None:
+        if not self.is_plain and (method.static or method.formulation != "joint"):
+            raise InputError(
+                "`convention`, `forward_start` and `first_caplet` apply only with `grid` paths and "
+                "`formulation` joint. Choose those, or leave them out."
+            )
+        if has_discount and self.convention is None:
+            raise InputError("`discount_curve` needs a `convention`. Name one, or leave it out.")
+        if self.convention and (other := self.convention.discounting) and not has_discount:
+            raise InputError(
+                f"{self.convention.name} is discounted on the {other.name} curve. Give that as "
+                "`discount_curve`."
+            )
+
+    def coupons_per_year(self, given: int | None) -> int | None:
+        """Of the fixed legs behind par rates."""
+        if self.convention is None:
+            return given
+        own = round(1 / parse_years(self.convention.fixed_period))
+        if given not in (None, own):
+            raise InputError(
+                f"`coupons_per_year` is {given}, but {self.convention.name} swaps have {own}. "
+                "Leave it out, or define a `convention` with another fixed_period."
+            )
+        return own
+
+    def maturities(self, given: Any, defaults: Sequence[float]) -> list[When]:
+        if given is None:
+            later = [years for years in defaults if years > self.years(self.start) + QUARTER / 2]
+            if not later:
+                raise InputError("`forward_start` is past the usual caps' ends. Give `maturities`.")
+            return list(later)
+        maturities = parse_list("maturities", given, parse_when if self.dates else parse_maturity)
+        for maturity in maturities:
+            if not _SHORTEST_CAP - 0.01 <= self.years(maturity) <= LONGEST_CAP + 0.1:
+                raise InputError(
+                    f"`maturities` has {when_label(maturity)}, but a cap must end from 6M to "
+                    f"{LONGEST_CAP}Y after the spot date. Correct it."
+                )
+            if self.years(maturity) <= self.years(self.start):
+                raise InputError(
+                    f"`maturities` has {when_label(maturity)}, which is not after `forward_start`. "
+                    "Both count from the spot date, so 5Y from 1Y lasts four years."
+                )
+        return list(maturities)
+
+    def years(self, when: When) -> float:
+        return self.dates.years_to(when) if self.dates else float(when)  # pyright: ignore
+
+    def instruments(self, curve: CurveQuotes, coupons_per_year: int) -> CurveInstruments | Swaps:
+        if self.dates and curve.kind == "par":
+            return self.dates.swaps(curve.starts.tolist(), curve.ends.tolist())
+        return curve_instruments(curve.kind, curve.ends, curve.starts, coupons_per_year)
+
+    def discounting(self, curve: CurveQuotes, day: Any) -> CurveInstruments | Swaps:
+        other = self.convention and self.convention.discounting
+        if curve.kind == "par" and not other:
+            raise InputError(
+                "`discount_curve` has par rates, but the convention does not say whose swaps they "
+                "are. Give discount factors or zero rates, or define one with discounting."
+            )
+        return replace(self, convention=other, dates=None).on(day).instruments(curve, 1)
+
+    def resolve(
+        self, wanted: Sequence[Cap], quoted: Sequence[Cap], horizon: float
+    ) -> tuple[Caps, Caps, Layout | None]:
+        terms = [self._terms(when) for when, _ in wanted] + [CapTerms(when) for when, _ in quoted]
+        quarters = round(horizon / QUARTER)
+        found = self.dates.cap_periods(terms) if self.dates else _even_caps(terms, quarters)
+        layout, holds = (None, found.holds) if self.is_plain else lay_out(*found, quarters - 1)
+        strikes = [strike for _, strike in (*wanted, *quoted)]
+        offset = np.array([strike.offset for strike in strikes], float)
+        fields = holds, offset, np.array([strike.relative for strike in strikes], bool)
+        own, others = zip(*(np.split(field, [len(wanted)]) for field in fields), strict=True)
+        return Caps(*own), Caps(*others), layout
+
+    def columns(self, wanted: Sequence[Cap]) -> dict[str, Any]:
+        """What describes each cap beside its maturity and strike."""
+        columns: dict[str, Any] = {}
+        if self.dates:
+            legs = {when: self.dates.caplets(self._terms(when)) for when in dict(wanted)}
+            spans = [(legs[when][0].start, legs[when][-1].end) for when, _ in wanted]
+            for title, days in zip(
+                ("start_date", "end_date"), zip(*spans, strict=True), strict=True
+            ):
+                columns[title] = pd.to_datetime([day.to_date() for day in days])
+        if self.start:
+            columns["forward_start"] = self.years(self.start)
+        return columns | ({} if self.notional is None else {"notional": self.notional})
+
+    def describe(self, has_quotes: bool) -> dict[str, str]:
+        """For a diagnosis."""
+        habit = bool(self.convention and self.convention.first_caplet)
+        later = self.years(self.start) > 0
+        first = (habit or later) if self.first_caplet is None else self.first_caplet
+        parts = [f"start {when_label(self.start)} forward"] * later
+        if isinstance(self.start, datetime.date):
+            parts = [f"start on {self.start}"]
+        parts.append(f"first caplet {'in' if first else 'out'}")
+        parts += [f"any stub {self.stub}"] * bool(self.convention)
+        if self.notional is not None:
+            parts.append(f"notional {self.notional:,.12g}")
+        words = ", ".join(parts)
+        if has_quotes and (later or first != habit):
+            words += f"; quoted caps start at spot, first caplet {'in' if habit else 'out'}"
+        if not (self.convention and self.dates):
+            return {"Contracts": f"idealised quarters of 0.25; {words}"}
+        return {"Convention": _describe(self.convention, self.dates.spot), "Contracts": words}
+
+    def _terms(self, maturity: When) -> CapTerms:
+        return CapTerms(maturity, self.start, self.first_caplet, self.stub)
+
+
+def _parse_quarters(text: str) -> float:
+    months = months_in(parse_years(text))
+    if months is None or months % 3:
+        raise ValueError("is not a multiple of 3M; use one, or name a `convention`")
+    return months / 12
+
+
+def _even_caps(caps: Sequence[CapTerms], quarters: int) -> CapPeriods:
+    periods = even_periods(quarters, QUARTER)
+    maturities = np.array([*(cap.maturity for cap in caps), QUARTER * quarters])
+    holds, start = cap_schedule(maturities, QUARTER, True)[:-1], np.asarray(periods.start)
+    for row, cap in zip(holds, caps, strict=True):
+        first = bool(cap.start) if cap.first_caplet is None else cap.first_caplet
+        row &= start >= cap.start if first else start > cap.start
+        if not row.any():
+            raise InputError(
+                f"The {when_label(cap.maturity)} cap has only its first period, which is left out. "
+                "Give a longer maturity, or set `first_caplet`."
+            )
+    return CapPeriods(periods, start, start, holds)
+
+
+def _describe(terms: Convention, spot: datetime.date) -> str:
+    fixing = "compounded in arrears" if terms.overnight else "fixed in advance"
+    if terms.overnight:
+        fixing += ", volatility " + ("decaying" if terms.vol_decay else "to the last fixing")
+    period = tenor_label(parse_years(terms.period))
+    return f"{terms.name}: {period} periods, {terms.day_count}, {fixing}; spot date {spot}"
