@@ -1,4 +1,4 @@
-"""The named markets built from QuantLib's own indices, helpers and instruments, on made-up rates."""
+"""The named markets from QuantLib's own indices, helpers and instruments, on made-up rates."""
 
 import numpy as np
 import QuantLib as ql
@@ -50,7 +50,7 @@ class Market:
         if self.lag:
             return ql.OISRateHelper(2, tenor, rate, index, discount, paymentLag=self.lag)
         if tenor < ql.Period("1Y") and self.name == "usd-libor-3m":
-            # Given this index, the helper would overlook New York's holidays, which the index keeps.
+            # Given this index, the helper would overlook New York's holidays.
             lag = self.calendar.businessDaysBetween(self.today, self.spot)
             terms = self.calendar, ql.ModifiedFollowing, True, index.dayCounter()
             return ql.DepositRateHelper(rate, tenor, lag, *terms)

@@ -192,7 +192,7 @@ def checked_notional(notional: Any) -> float:
 
 
 def _date(name: str, value: Any) -> datetime.date:
-    return parse_date_option(name, value).item()
+    return datetime.date.fromisoformat(str(parse_date_option(name, value)))
 
 
 def _when(name: str, value: Any) -> When:

@@ -220,7 +220,7 @@ class Scheduler:
 
     def _arrays(self, periods: Sequence[Period]) -> Periods:
         *_, start, end, paid, accrual = zip(*periods, strict=True)
-        return Periods(*map(self._times, (start, end, paid)), np.array(accrual))
+        return Periods(self._times(start), self._times(end), self._times(paid), np.array(accrual))
 
     def _times(self, dates: Sequence[Any]) -> np.ndarray:
         return np.array([day - self._today for day in dates]) / DAYS_A_YEAR

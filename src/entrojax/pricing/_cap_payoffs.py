@@ -35,7 +35,7 @@ class Terms(NamedTuple):
     """A real period's, as in `Layout`. It does not depend on the market."""
 
     @property
-    def of_market(self) -> Float[Array, "3 *resets"]:
+    def of_market(self) -> Float[Array, " 3 *resets"]:
         return jnp.stack([self.start, self.end, self.scale])
 
 
