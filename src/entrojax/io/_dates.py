@@ -19,7 +19,7 @@ _TIME = re.compile(r"[T ]\d{1,2}:\d{2}.*")
 _SEPARATORS = re.compile(r"[\s,./-]+")
 
 
-def parse_dates(table: Table, column: int) -> np.ndarray:
+def read_dates(table: Table, column: int) -> np.ndarray:
     """As `datetime64[D]`. Any time of day is left out."""
     texts = table.cells[:, column]
     plain = pd.Series([_SEPARATORS.sub(" ", _TIME.sub("", text)) for text in texts])
@@ -45,6 +45,14 @@ def parse_dates(table: Table, column: int) -> np.ndarray:
                 "and no other row settles it. Write dates like 2024-11-18."
             )
     return best
+
+
+parse_dates = read_dates
+
+
+def is_date(text: str) -> bool:
+    """Whether it is spelled as one. A spreadsheet's serial is not."""
+    return bool(re.match(r"\d+[-/. ]\w+[-/. ]\d|\d{8}$", text))
 
 
 def parse_date_option(name: str, value: Any) -> np.datetime64:

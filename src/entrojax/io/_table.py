@@ -7,7 +7,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import islice
 from os import PathLike
@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.io._reading import Reading
 
 Source = pd.DataFrame | str | PathLike[str]
 
@@ -43,6 +44,20 @@ class Table:
     rows: np.ndarray
     """What to call each row: "line 12" of a file, or "row 11" of a DataFrame."""
     decimal_comma: bool = False
+    reading: Reading = field(default_factory=Reading)
+    above: list[list[str]] = field(default_factory=list)
+    """The rows above the header, each as wide as it: titles, series codes, units, tickers."""
+    below: list[str] = field(default_factory=list)
+    """The lines of any note under the data."""
+    sheet: str | None = None
+    notes: list[str] = field(default_factory=list)
+    """What was inferred or skipped, as short phrases. The parts of a table share one list."""
+    units: dict[int, str] = field(default_factory=dict)
+    """By column, the "%" or "bp" that was taken off its title."""
+
+    def note(self, phrase: str) -> None:
+        if phrase not in self.notes:
+            self.notes.append(phrase)
 
     def place(self, row: int, column: int | None = None) -> str:
         where = f"{self.name}, {self.rows[row]}"
@@ -86,7 +101,7 @@ def column_key(title: str) -> str:
     return re.sub(r"[\s_-]+", "_", title.lower())
 
 
-def read_table(source: Source, role: str) -> Table:
+def read_table(source: Source, role: str, reading: Reading | None = None) -> Table:
     """`role` is the argument that gave the table, and names a DataFrame in messages."""
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, f"`{role}`")
@@ -99,14 +114,20 @@ def read_table(source: Source, role: str) -> Table:
     table = replace(table, header=[table.header[j] for j in used], cells=table.cells[:, used])
     if not filled.any():
         raise InputError(f"{table.name} has no rows of data. Give a header and at least one row.")
-    return table.take(filled.any(axis=1))
+    return replace(table.take(filled.any(axis=1)), reading=reading or {})
 
 
-def read_tables(sources: Source | Sequence[Source] | None, role: str) -> list[Table]:
+def read_sheets(source: Source, role: str, reading: Reading | None = None) -> list[Table]:
+    return [read_table(source, role, reading)]
+
+
+def read_tables(
+    sources: Source | Sequence[Source] | None, role: str, reading: Reading | None = None
+) -> list[Table]:
     """From none, one or several."""
     if isinstance(sources, Sequence) and not isinstance(sources, str):
-        return [read_table(source, role) for source in sources]
-    return [] if sources is None else [read_table(sources, role)]
+        return [read_table(source, role, reading) for source in sources]
+    return [] if sources is None else [read_table(sources, role, reading)]
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:
