@@ -22,7 +22,8 @@ STRATA = 32
 _FEWEST_ROWS = 4096  # Shapes are padded to this times a power of two, so that few programs compile.
 _QUARTER_DAYS = 91
 _WEEK_DAYS = 7
-_HOLIDAY_DAYS = 5  # How late the end of a change may fall. Anything longer is a gap.
+_HOLIDAY_DAYS = 5  # How late the end of a change may fall.
+_LONGEST_STEP = _WEEK_DAYS + _HOLIDAY_DAYS  # From one row to the next, so a history may be weekly.
 _FEWEST_WEEKS = 6
 _FEWEST_CHANGES = 20
 _STILL = 1e-9  # A smaller change of a rate is rounding.
@@ -100,7 +101,8 @@ def estimate_dynamics(
         raise InputError(
             f"The rates in the history {cause}: its {len(days)} usable dates give {moving.sum()} "
             f"changes over a quarter, and {_FEWEST_CHANGES} are needed. Give at least four months "
-            "of daily curves before the pricing date; several years are better."
+            "of daily curves before the pricing date, with no gap and the same tenors; several "
+            "years are better."
         )
     start, end, vol = start[moving], end[moving], vol[moving]
     shares = variances[moving]
@@ -143,6 +145,11 @@ def estimate_dynamics(
     return dynamics, Coverage(len(start), quarters, int(days[end[-1]]))
 
 
+def gaps_in(days: Int[np.ndarray, " dates"]) -> Int[np.ndarray, " gaps"]:
+    """The rows, of increasing day numbers, that a gap follows. No change spans one."""
+    return np.flatnonzero(np.diff(days) > _LONGEST_STEP)
+
+
 def _arranged(shapes: Float[np.ndarray, "changes periods"]) -> Float[np.ndarray, "rows periods"]:
     """Sorted so that like draws pick like shapes, and padded. The order does not change the law."""
     measured = shapes[:, :MEASURED_PERIODS]
@@ -155,10 +162,16 @@ def _arranged(shapes: Float[np.ndarray, "changes periods"]) -> Float[np.ndarray,
 
 
 def _pairs(days: np.ndarray, quoted: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rows `span` days apart with the same tenors: a tenor that comes or goes is not a move."""
+    """Rows `span` days apart with the same tenors: a tenor that comes or goes is not a move.
+
+    Nor is a gap. Its move would be in a quarter's change and not in that quarter's volatility, and
+    so would be resampled as a jump.
+    """
     end = np.searchsorted(days, days + span).clip(max=max(len(days) - 1, 0))
     late = days[end] - days - span
     usable = (late >= 0) & (late <= _HOLIDAY_DAYS) & (quoted[end] == quoted).all(axis=1)
+    gaps_before = np.searchsorted(gaps_in(days), np.arange(len(days)))
+    usable &= gaps_before[end] == gaps_before
     return np.flatnonzero(usable), end[usable]
 
 
