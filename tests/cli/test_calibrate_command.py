@@ -1,5 +1,6 @@
 """`entrojax calibrate`, as a user runs it. One shape of problem serves every test."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -114,3 +115,28 @@ def test_gamma_reaches_the_engine(monkeypatch):
     monkeypatch.setattr(_claims, "calibrate", calibrate)
     assert run_three("--gamma", "-1").exit_code == 0
     assert asked == [-1.0]
+
+
+READERS = {".csv": pd.read_csv, ".JSON": pd.read_json, ".Parquet": pd.read_parquet}
+READERS[".xlsx"] = partial(pd.read_excel, engine="calamine")
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_names_stay_text_in_each_format_and_in_the_terminal(suffix):
+    run_three(mean="0.5,,")
+    text = Path("s.csv").read_text()
+    Path("s.csv").write_text(text.replace("far", "=1+1").replace("down", "@A1"))
+    result = run("--out", f"o{suffix}", "--weights", f"w{suffix}")
+    assert "=1+1" in result.stdout
+    prices, weights = (READERS[suffix](name + suffix) for name in "ow")
+    guard = "'" * (suffix == ".csv")
+    assert prices["instrument"].tolist() == ["call", "mean", "put", "square", f"{guard}=1+1"]
+    assert weights["scenario"].tolist() == [f"{guard}@A1", "flat", "up"]
+    assert_allclose(weights["weight"], [0.116204, 0.267592, 0.616204], atol=1e-6)
+    assert_allclose(prices["bid"], [np.nan, 0.5, -9, np.nan, np.nan])
+
+
+def test_a_name_cannot_drive_the_terminal():
+    run_three()
+    Path("s.csv").write_text(Path("s.csv").read_text().replace("far", "[red]\x1b[2Jx[/]"))
+    assert run().stdout.count(r"[red]\x1b[2Jx[/]") == 2  # In the table, and in a note.

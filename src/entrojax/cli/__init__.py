@@ -4,7 +4,9 @@ import typer
 
 from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
+from entrojax.cli._command import Command
 from entrojax.cli._info import info
+from entrojax.cli._inspect import inspect
 from entrojax.cli._options import options
 from entrojax.cli._premium import premium
 
@@ -16,11 +18,8 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_app.command()(caps)
-_app.command()(premium)
-_app.command()(options)
-_app.command()(calibrate)
-_app.command()(info)
+for _action in (caps, premium, options, calibrate, inspect, info):
+    _app.command(cls=Command)(_action)
 
 
 @_app.callback()

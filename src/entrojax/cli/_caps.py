@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Argument, Option
 
 from entrojax.cli._cache import CacheOption
@@ -17,29 +16,31 @@ from entrojax.cli._flags import (
     GridOption,
     GridPeriodOption,
     GridRangeOption,
-    RatesOption,
     SeedOption,
     ShiftOption,
-    UnitsOption,
+    table_option,
 )
-from entrojax.cli._messages import findings_and_notes, reporting
-from entrojax.io._output import check_destination, write_all
+from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
+from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
+from entrojax.io._output import check_outputs, write_all
+from entrojax.io._reading import Reading
 
 if TYPE_CHECKING:
     from entrojax.frames._surface import CapSurface
 
 
+@with_reading_flags
 def caps(
     history: Annotated[
         list[Path] | None,
         Argument(
             metavar="[HISTORY]...",
-            help="CSV files of daily rates: date,3M,1Y,... With none, a built-in example runs.",
+            help="Tables of daily rates: date,3M,1Y,... With none, a built-in example runs.",
         ),
     ] = None,
-    rates: RatesOption = "par",
+    rates: RatesOption = None,
     units: UnitsOption = None,
-    coupons_per_year: CouponsOption = 2,
+    coupons_per_year: CouponsOption = None,
     date: Annotated[
         str | None,
         Option(
@@ -81,26 +82,23 @@ def caps(
     ] = None,
     gamma: GammaOption = 0.0,
     seed: SeedOption = 0,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every price and hedge to this .csv file.")
-    ] = None,
+    out: Annotated[Path | None, table_option("every price and hedge")] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the smiles in this .png, .svg or .pdf file.")
     ] = None,
     device: DeviceOption = "auto",
     cache: CacheOption = True,
+    *,
+    reading: Reading,
 ) -> None:
     """Price quarterly caps and floors from a history of rates."""
     with reporting():
-        inputs = [*(history or []), *(quotes or []), *([curve] if curve else [])]
-        if out:
-            check_destination("out", out, (".csv",), inputs)
-        if plot:
-            check_destination("plot", plot, (".png", ".svg", ".pdf"), inputs)
+        check_outputs([*(history or []), *(quotes or []), curve], out=out, plot=plot)
 
         choice = start_jax(device, cache)
 
         from entrojax.frames._caps import price_caps
+        from entrojax.io._results import table_bytes
 
         surface = price_caps(
             history or None,
@@ -122,8 +120,9 @@ def caps(
             scenarios=scenarios,
             gamma=gamma,
             seed=seed,
+            **reading,
         )
-        files = {out: surface.to_frame().to_csv(index=False).encode()} if out else {}
+        files = {out: table_bytes(surface.to_frame(), out)} if out else {}
         if plot:
             from entrojax.plots._files import render
             from entrojax.plots._smiles import smile_figure
@@ -131,12 +130,10 @@ def caps(
             files[plot] = render(smile_figure(surface), plot.suffix)
         write_all(files)
 
-        typer.echo(_report(surface, describe(choice.device)))
-        typer.echo(
-            f"Wrote {out}." if out else "Add --out FILE.csv for the hedges and curve deltas."
-        )
-        if plot:
-            typer.echo(f"Wrote {plot}.")
+        say(_report(surface, describe(choice.device)))
+        wrote(files)
+        if not out:
+            say("Add --out FILE for the hedges and curve deltas.")
 
 
 def _report(surface: "CapSurface", device: str) -> str:

@@ -1,20 +1,21 @@
 """Flags that mean the same in every command."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
+
+def table_option(what: str) -> Any:
+    return Option(metavar="FILE", help=f"Write {what} to this .csv, .json, .parquet or .xlsx file.")
+
+
 GammaOption = Annotated[float, Option(help="The Cressie-Read exponent; 0 is relative entropy.")]
 SeedOption = Annotated[int, Option(help="One seed gives one answer.")]
-RatesOption = Annotated[
-    Literal["par", "zero"], Option(help="Deposit and par swap rates, or continuous zero rates.")
+CouponsOption = Annotated[
+    int | None,
+    Option(help="Of the fixed legs behind par rates; by default what the source implies, or 2."),
 ]
-UnitsOption = Annotated[
-    Literal["percent", "decimal"] | None,
-    Option(help="Of the history; inferred if its size settles it."),
-]
-CouponsOption = Annotated[int, Option(help="Of the fixed legs behind par rates.")]
 CurveOption = Annotated[
     Path | None,
     Option(metavar="FILE", help="Today's curve: tenor, and discount, zero_rate or par_rate."),

@@ -3,12 +3,10 @@
 import platform
 from importlib.metadata import version
 
-import typer
-
 from entrojax.cli._cache import CacheOption, describe_cache
 from entrojax.cli._cuda import installed_plugins
 from entrojax.cli._device import Device, DeviceOption, describe, start_jax
-from entrojax.cli._messages import aligned, reporting
+from entrojax.cli._messages import aligned, reporting, say
 
 
 def info(device: DeviceOption = "auto", cache: CacheOption = True) -> None:
@@ -33,7 +31,7 @@ def info(device: DeviceOption = "auto", cache: CacheOption = True) -> None:
         }
         if choice.no_gpu:
             findings["No GPU"] = f"{choice.no_gpu.cause}.\n{choice.no_gpu.remedy}."
-        typer.echo(aligned(findings))
+        say(aligned(findings))
 
 
 def _with_memory(device: Device, default: Device) -> str:

@@ -1,33 +1,58 @@
-"""Errors, warnings and findings as a terminal should show them."""
+"""Errors, warnings and findings as a terminal should show them.
+
+Any of them may hold a user's text, so all are printed by `say`, and none is ever read as markup.
+"""
 
 import re
+import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import typer
 
 from entrojax._errors import EntrojaxError, FewScenariosWarning, InputError
+from entrojax.io._printable import printable
+
+# Messages put users' text in quotes, where backticks are the user's own.
+_ARGUMENT = re.compile(r"(?<![\w'\"])`([a-z_]+)`")
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print lines, spelling out control characters and any that the stream cannot encode."""
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    shown = "\n".join(map(printable, text.split("\n")))
+    typer.echo(shown.encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
 def with_flags(message: str) -> str:
     """Rewrite each Python argument in backticks as its flag."""
-    return re.sub(r"`([a-z_]+)`", lambda match: "--" + match[1].replace("_", "-"), message)
+    return _ARGUMENT.sub(lambda match: "--" + match[1].replace("_", "-"), message)
 
 
-def aligned(findings: dict[str, str]) -> str:
+def remark(label: str, message: object) -> str:
+    """One line, so that a name with a line break in it cannot pass for another message."""
+    return f"{label}: {printable(with_flags(str(message)))}"
+
+
+def aligned(findings: Mapping[str, str]) -> str:
     """Topics in one column, and the lines of their words in a second."""
-    width = max(map(len, findings)) + 2
+    width = max(map(len, findings), default=0) + 2
     return "\n".join(
-        topic.ljust(width) + words.replace("\n", "\n" + " " * width)
+        topic.ljust(width) + with_flags(words).replace("\n", "\n" + " " * width)
         for topic, words in findings.items()
     )
 
 
 def findings_and_notes(diagnosis: dict[str, str], device: str, notes: Iterable[str]) -> str:
     """What goes under a command's table."""
-    lines = [f"Note: {with_flags(note)}" for note in notes]
+    lines = [remark("Note", note) for note in notes]
     return "\n".join([aligned(diagnosis | {"Device": device}), *lines])
+
+
+def wrote(paths: Iterable[object]) -> None:
+    for path in paths:
+        say(f"Wrote {printable(str(path))}.")
 
 
 @contextmanager
@@ -38,8 +63,8 @@ def reporting() -> Iterator[None]:
         try:
             yield
         except EntrojaxError as error:
-            typer.echo(f"Error: {with_flags(str(error))}", err=True)
+            say(remark("Error", error), err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         finally:
             for warning in caught:
-                typer.echo(f"Warning: {warning.message}", err=True)
+                say(remark("Warning", warning.message), err=True)

@@ -4,14 +4,15 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Argument, Option
 
 from entrojax.cli._cache import CacheOption
 from entrojax.cli._device import DeviceOption, describe, start_jax
-from entrojax.cli._flags import GammaOption, SeedOption
-from entrojax.cli._messages import findings_and_notes, reporting
-from entrojax.io._output import check_destination, write_all
+from entrojax.cli._flags import GammaOption, SeedOption, table_option
+from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
+from entrojax.cli._reading import with_reading_flags
+from entrojax.io._output import check_outputs, write_all
+from entrojax.io._reading import Reading
 
 if TYPE_CHECKING:
     from entrojax.frames._option_prices import OptionPrices
@@ -19,9 +20,10 @@ if TYPE_CHECKING:
 _LEGEND = "The error is either price's, over histories as long as this one."
 
 
+@with_reading_flags
 def options(
     history: Annotated[
-        list[Path], Argument(metavar="HISTORY...", help="CSV files of daily closes: date,close.")
+        list[Path], Argument(metavar="HISTORY...", help="Tables of daily closes: date,close.")
     ],
     expiry: Annotated[
         str, Option(metavar="WHEN", help="Calendar days like 62, a tenor like 3M, or a date.")
@@ -79,24 +81,23 @@ def options(
     ] = None,
     gamma: GammaOption = 0.0,
     seed: SeedOption = 0,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every price and hedge to this .csv file.")
-    ] = None,
+    out: Annotated[Path | None, table_option("every price and hedge")] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the smile in this .png, .svg or .pdf file.")
     ] = None,
     device: DeviceOption = "auto",
     cache: CacheOption = True,
+    *,
+    reading: Reading,
 ) -> None:
     """Price European calls and puts from a history of prices."""
     with reporting():
-        for name, path, suffixes in (("out", out, ".csv"), ("plot", plot, ".png .svg .pdf")):
-            if path:
-                check_destination(name, path, tuple(suffixes.split()), [*history, *(quotes or [])])
+        check_outputs([*history, *(quotes or [])], out=out, plot=plot)
 
         choice = start_jax(device, cache)
 
         from entrojax.frames._canonical import price_options
+        from entrojax.io._results import table_bytes
 
         result = price_options(
             history,
@@ -113,8 +114,9 @@ def options(
             scenarios=scenarios,
             gamma=gamma,
             seed=seed,
+            **reading,
         )
-        files = {out: result.to_frame().to_csv(index=False).encode()} if out else {}
+        files = {out: table_bytes(result.to_frame(), out)} if out else {}
         if plot:
             from entrojax.plots._files import render
             from entrojax.plots._option_smile import option_smile_figure
@@ -122,11 +124,11 @@ def options(
             files[plot] = render(option_smile_figure(result), plot.suffix)
         write_all(files)
 
-        typer.echo(f"{_table(result)}\n{_LEGEND}\n")
-        typer.echo(findings_and_notes(result.diagnosis, describe(choice.device), result.notes))
-        typer.echo(f"Wrote {out}." if out else "Add --out FILE.csv for the hedges.")
-        if plot:
-            typer.echo(f"Wrote {plot}.")
+        say(f"{_table(result)}\n{_LEGEND}\n")
+        say(findings_and_notes(result.diagnosis, describe(choice.device), result.notes))
+        wrote(files)
+        if not out:
+            say("Add --out FILE for the hedges.")
 
 
 def _table(result: "OptionPrices") -> str:

@@ -18,14 +18,15 @@ from entrojax.cli._flags import (
     GridOption,
     GridPeriodOption,
     GridRangeOption,
-    RatesOption,
     SeedOption,
     ShiftOption,
-    UnitsOption,
+    table_option,
 )
-from entrojax.cli._messages import findings_and_notes, reporting, with_flags
+from entrojax.cli._messages import findings_and_notes, reporting, say, with_flags, wrote
 from entrojax.cli._progress import ProgressLine
-from entrojax.io._output import check_destination, check_distinct, write_all
+from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
+from entrojax.io._output import check_outputs, write_all
+from entrojax.io._reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,13 +35,14 @@ _DAY = "YYYY-MM-DD"
 _INTERRUPTED = 130
 
 
+@with_reading_flags
 def premium(
     history: Annotated[
-        list[Path], Argument(metavar="HISTORY...", help="CSV files of daily rates: date,3M,1Y,...")
+        list[Path], Argument(metavar="HISTORY...", help="Tables of daily rates: date,3M,1Y,...")
     ],
-    rates: RatesOption = "par",
+    rates: RatesOption = None,
     units: UnitsOption = None,
-    coupons_per_year: CouponsOption = 2,
+    coupons_per_year: CouponsOption = None,
     start: Annotated[
         str | None, Option(metavar=_DAY, help="By default the quotes' first, or the history's.")
     ] = None,
@@ -83,15 +85,9 @@ def premium(
     ] = None,
     gamma: GammaOption = 0.0,
     seed: SeedOption = 0,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every date's prices to this .csv file.")
-    ] = None,
-    densities: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the last date's densities to this .csv.")
-    ] = None,
-    positions: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the last date's FRA holdings to this .csv.")
-    ] = None,
+    out: Annotated[Path | None, table_option("every date's prices")] = None,
+    densities: Annotated[Path | None, table_option("the last date's densities")] = None,
+    positions: Annotated[Path | None, table_option("the last date's FRA holdings")] = None,
     plot: Annotated[
         Path | None,
         Option(metavar="FILE", help="Draw grid, densities and premium in this .png, .svg or .pdf."),
@@ -106,23 +102,19 @@ def premium(
     ] = None,
     device: DeviceOption = "auto",
     cache: CacheOption = True,
+    *,
+    reading: Reading,
 ) -> None:
     """Price caps on many dates from the curve alone, beside the market."""
     with reporting():
-        inputs = [*history, *(quotes or []), *([curve] if curve else [])]
-        store = checkpoint or (out and out.with_name(f"{out.name}.checkpoint"))
+        store = checkpoint or (out and Path(f"{out}.checkpoint"))
         tables = {"out": out, "densities": densities, "positions": positions}
-        outputs = tables | {"plot": plot, "checkpoint": store}
-        for option, path in outputs.items():
-            suffixes = {"plot": (".png", ".svg", ".pdf"), "checkpoint": ()}.get(option, (".csv",))
-            if path:
-                check_destination(option, path, suffixes, inputs)
-        check_distinct(outputs)
+        check_outputs([*history, *(quotes or []), curve], **tables, plot=plot, checkpoint=store)
 
         choice = start_jax(device, cache)
 
         from entrojax.frames._premium import entropic_premium
-        from entrojax.io._csv import csv_bytes
+        from entrojax.io._results import table_bytes
 
         try:
             result = entropic_premium(
@@ -149,10 +141,11 @@ def premium(
                 seed=seed,
                 checkpoint=store,
                 progress=ProgressLine("dates"),
+                **reading,
             )
         except KeyboardInterrupt:
             kept = f" The same command resumes from {store}." if store and store.exists() else ""
-            typer.echo(f"\nInterrupted.{kept}", err=True)
+            say(f"\nInterrupted.{kept}", err=True)
             raise typer.Exit(_INTERRUPTED) from None
 
         prices = result.prices
@@ -160,25 +153,24 @@ def premium(
         reasons = prices["reason"].astype("category").map(with_flags)
         # Reasons alone are not worth an earlier run's results.
         wanted = out and (len(priced) or not out.exists())
-        files = {out: csv_bytes(prices.assign(reason=reasons))} if out and wanted else {}
+        files = {out: table_bytes(prices.assign(reason=reasons), out)} if out and wanted else {}
         if len(priced):
             for path, table in ((densities, result.densities), (positions, result.positions)):
-                files |= {path: csv_bytes(table())} if path else {}
+                files |= {path: table_bytes(table(), path)} if path else {}
             if plot:
                 from entrojax.plots._files import render
                 from entrojax.plots._premium import premium_figure
 
                 files[plot] = render(premium_figure(result), plot.suffix)
-            typer.echo(f"{_summary(priced)}\n")
+            say(f"{_summary(priced)}\n")
         write_all(files)
         if store and not checkpoint:
             store.unlink(missing_ok=True)
 
-        typer.echo(findings_and_notes(result.diagnosis, describe(choice.device), result.notes))
-        for path in files:
-            typer.echo(f"Wrote {path}.")
+        say(findings_and_notes(result.diagnosis, describe(choice.device), result.notes))
+        wrote(files)
         if not out:
-            typer.echo("Add --out FILE.csv for every date, maturity and strike.")
+            say("Add --out FILE for every date, maturity and strike.")
         if priced.empty:
             raise CalibrationError(f"No date was priced. {result.dates['reason'].iloc[-1]}")
 

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from entrojax.frames._option_prices import OptionPrices
+from entrojax.plots._captions import caption
 
 
 def option_smile_figure(options: OptionPrices) -> Figure:
@@ -31,6 +32,5 @@ def option_smile_figure(options: OptionPrices) -> Figure:
     axes.grid(alpha=0.25)
     axes.legend()
     figure.suptitle(f"Options on {options.date} that expire on {options.expiry}")
-    sources = "\n".join(f"{topic}: {options.diagnosis[topic]}" for topic in ("Forward", "History"))
-    axes.set_title(sources, fontsize="x-small", loc="left", parse_math=False)
+    caption(axes, options.diagnosis, ("Forward", "History"))
     return figure

@@ -7,6 +7,7 @@ from matplotlib.lines import Line2D
 
 from entrojax.frames._surface import CapSurface
 from entrojax.io._cells import tenor_label
+from entrojax.plots._captions import caption
 
 
 def smile_figure(surface: CapSurface) -> Figure:
@@ -37,6 +38,5 @@ def smile_figure(surface: CapSurface) -> Figure:
         handles=handles, title="Maturity", loc="outside right center", ncols=1 + len(handles) // 21
     )
     figure.suptitle("Cap smiles" if surface.date is None else f"Cap smiles on {surface.date}")
-    sources = "\n".join(f"{topic}: {surface.diagnosis[topic]}" for topic in ("Curve", "History"))
-    axes.set_title(sources, fontsize="x-small", loc="left", parse_math=False)
+    caption(axes, surface.diagnosis, ("Curve", "History"))
     return figure

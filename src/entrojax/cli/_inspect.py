@@ -1,0 +1,134 @@
+"""`entrojax inspect`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+from entrojax._errors import InputError
+from entrojax.cli._flags import table_option
+from entrojax.cli._messages import aligned, remark, reporting, say, wrote
+from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
+from entrojax.io._output import check_outputs, write_all
+from entrojax.io._printable import printable
+from entrojax.io._reading import Reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from entrojax.frames._inspect import Inspection
+
+_BAD_INPUT = 2
+_WIDTH, _CELL_WIDTH = 120, 28  # Of the rows shown, in characters.
+
+KindOption = Annotated[
+    Literal[
+        "history",
+        "curve",
+        "cap_quotes",
+        "swaption_quotes",
+        "bond_quotes",
+        "prices",
+        "option_quotes",
+    ]
+    | None,
+    Option(
+        "--kind",
+        metavar="KIND",
+        help="What to read the files as, like history, curve, "
+        "cap_quotes or prices; by default their content says.",
+    ),
+]
+
+
+@with_reading_flags
+def inspect(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="CSV, TSV, xlsx, Parquet or JSON tables.")
+    ],
+    kind: KindOption = None,
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="The prices, of a table that has several.")
+    ] = None,
+    out: Annotated[Path | None, table_option("one table, as it was understood,")] = None,
+    rates: RatesOption = None,
+    units: UnitsOption = None,
+    *,
+    reading: Reading,
+) -> None:
+    """Show how files are understood, and price nothing."""
+    with reporting():
+        check_outputs(files, out=out)
+        if out and len(files) > 1:
+            raise InputError(f"`out` holds one table, but {len(files)} files are given. Give one.")
+
+        from entrojax.frames._inspect import inspect_file
+
+        parts: list[Inspection] = []
+        refused = False
+        for path in files:
+            try:
+                parts = inspect_file(
+                    path, kind=kind, rates=rates, units=units, column=column, **reading
+                )
+            except InputError as error:  # The other files are still worth a look.
+                say(remark("Error", error), err=True)
+                refused = True
+                continue
+            for part in parts:
+                say(_report(part))
+                if part.error:
+                    say(remark("Error", part.error), err=True)
+                    refused = True
+        if refused:
+            raise typer.Exit(_BAD_INPUT)
+        if out:
+            _write(parts, out)
+
+
+def _report(part: "Inspection") -> str:
+    blocks = [f"{printable(part.name)}\n{aligned(part.findings)}"]
+    if not part.preview.empty:
+        blocks.append(_preview(part.preview))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _preview(table: "pd.DataFrame") -> str:
+    """As many columns as fit."""
+    table = _with_labels(table)
+    columns, used = [], 0
+    for title, values in table.items():
+        cells = [_shown(value) for value in (title, *values.astype(object).where(values.notna()))]
+        width = max(map(len, cells))
+        if (used := used + width + 2) > _WIDTH:
+            break
+        columns.append([cell.rjust(width) for cell in cells])
+    lines = ["  ".join(row) for row in zip(*columns, strict=True)]
+    if hidden := table.shape[1] - len(columns):
+        lines.append(f"and {hidden:,} more column{'s' * (hidden > 1)}")
+    return "\n".join(lines)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.8g}".replace("nan", "-")
+    text = printable(str(value).removesuffix(" 00:00:00"))
+    return text if len(text) <= _CELL_WIDTH else f"{text[: _CELL_WIDTH - 3]}..."
+
+
+def _with_labels(table: "pd.DataFrame") -> "pd.DataFrame":
+    """An index that has a name, such as a history's dates, becomes the first column."""
+    return table.reset_index(allow_duplicates=True) if table.index.name else table
+
+
+def _write(parts: list["Inspection"], out: Path) -> None:
+    from entrojax.io._results import table_bytes
+
+    frames = [part.frame for part in parts if part.frame is not None]
+    if not frames:
+        raise InputError("`out` is for market data, and none was recognised. Name its `kind`.")
+    if len(frames) > 1:
+        raise InputError(f"`out` holds one table, but {len(frames)} were read. Pick a `sheet`.")
+    write_all({out: table_bytes(_with_labels(frames[0]), out)})
+    wrote([out])

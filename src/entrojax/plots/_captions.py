@@ -1,0 +1,22 @@
+"""Words that may hold a user's text, such as the name of a file or a column."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+
+from matplotlib.axes import Axes
+
+from entrojax.io._printable import printable
+
+_WIDTH, _MOST_LINES = 130, 3  # Characters of a line, and lines of a topic.
+
+
+def caption(axes: Axes, diagnosis: Mapping[str, str], topics: Iterable[str]) -> None:
+    """Above the axes, as written: neither mathtext nor TeX reads it."""
+    lines = [
+        line
+        for topic in topics
+        for line in textwrap.wrap(
+            printable(f"{topic}: {diagnosis[topic]}"), _WIDTH, max_lines=_MOST_LINES
+        )
+    ]
+    axes.set_title("\n".join(lines), fontsize="x-small", loc="left", parse_math=False, usetex=False)
