@@ -47,7 +47,7 @@ def test_spellings_of_one_history(tables, texts):
         (["date,close|2024-01-30,5|2024-01-30,6"], "two prices.*line 2.*line 3"),
         (["date,close|2024-01-30,1555|2024-01-31,15.6"], "1555.*line 2.*15.6.*line 3"),
         (["date;close|2024-01-30;1,555|2024-01-31;1,560"], "may be 1555 or 1.555"),
-        (["date;close|2024-01-30;15,5|2024-01-31;15.6"], "line 3.*decimal comma"),
+        (["date;close|2024-01-29;15,5|2024-01-30;15.6|2024-01-31;15,555"], "line 4.*`decimal`"),
         (["date,close|2024-01-30,"], "no prices"),
         (["2024-01-30,5|2024-01-31,6"], "Put a header"),
         (["date|2024-01-30"], "one of prices"),

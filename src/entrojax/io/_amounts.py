@@ -10,29 +10,28 @@ import numpy as np
 from jaxtyping import Float
 
 from entrojax._errors import InputError
-from entrojax.io._cells import parse_number
-from entrojax.io._table import Table, cleaned
+from entrojax.io._cells import fault_of, parse_number
+from entrojax.io._marks import MARKS, in_ascii, with_point
+from entrojax.io._table import Table
+from entrojax.io._tidy import cleaned
 
 Amounts = Float[np.ndarray, "rows columns"]
 
-_CURRENCY = re.compile(r"^([+\-−]?)[$€£¥]\s*|\s*[$€£¥]$")
-_GROUPED = {
-    mark: re.compile(rf"([+\-−]?[1-9]\d{{0,2}}(?:[{other}'’\s]\d{{3}})+)(\{mark}\d*)?")
-    for mark, other in ((".", ","), (",", "."))
-}
 _PLAIN = re.compile(r"[0-9.eE+\- ]*")
 _NOT_A_NUMBER = "is not a number; write it like 1555.25"
 
 
 def parse_amount(text: str, mark: str = ".") -> float:
     """With this decimal mark. Thousands may be grouped, and a currency sign is passed over."""
-    text = _CURRENCY.sub(lambda match: match[1] or "", text.strip())
-    if grouped := _GROUPED[mark].fullmatch(text):
-        text = re.sub(r"[.,'’\s]", "", grouped[1]) + (grouped[2] or "")
-    if mark == "," and "." in text:
-        raise ValueError("is not a number with a decimal comma, as the others are; correct it")
+    if (number := with_point(text := in_ascii(text), mark)) is None:
+        if with_point(text, "," if mark == "." else "."):
+            name = "point" if mark == "." else "comma"
+            raise ValueError(
+                f"is not a number with a decimal {name}, as the others are; correct it"
+            )
+        raise ValueError(_NOT_A_NUMBER)
     try:
-        return parse_number(text.replace(mark, ".")).value
+        return parse_number(number.rstrip("$€£¥")).value
     except ValueError:
         raise ValueError(_NOT_A_NUMBER) from None
 
@@ -47,14 +46,17 @@ class AmountReader:
         """NaN where a value is missing. The cells need not have been cleaned."""
         cells = table.cells[:, list(columns)]
         mark = self.mark = self.mark or _decimal_mark(table, columns)
-        if (values := _all_plain(cells, mark or ".")) is not None:
+        units = [table.units.get(column, "") for column in columns]
+        if not any(units) and (values := _all_plain(cells, mark or ".")) is not None:
             return values
         values = np.full(cells.shape, np.nan)
         for (row, index), text in np.ndenumerate(cleaned(cells)):
             try:
-                values[row, index] = parse_amount(text, mark or ".") if text else np.nan
+                number = text + units[index] * text[-1:].isdigit()
+                values[row, index] = parse_amount(number, mark or ".") if text else np.nan
             except ValueError as error:
-                raise InputError(f"{table.place(row, columns[index])}: {text!r} {error}.") from None
+                place = table.place(row, columns[index])
+                raise InputError(f"{place}: {fault_of(text, error)}.") from None
         return values
 
 
@@ -82,7 +84,7 @@ def _all_plain(cells: np.ndarray, mark: str) -> Amounts | None:
 
 def _decimal_mark(table: Table, columns: Sequence[int]) -> str | None:
     """None if no cell depends on it."""
-    doubt = None
+    given, doubt = MARKS.get(table.reading.get("decimal") or ""), None
     for (row, index), text in np.ndenumerate(table.cells[:, list(columns)]):
         if "." not in text and "," not in text:
             continue
@@ -94,12 +96,11 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> str | None:
                 return "."
             doubt = doubt or (
                 f"{table.place(row, columns[index])}: {text!r} may be {point:g} or {comma:g}, and "
-                "no other cell settles it. Save the table with commas between cells, decimal "
-                "points, and no separator of thousands."
+                "no other cell settles it. Set `decimal` to point or comma."
             )
-    if doubt:
+    if doubt and not given:
         raise InputError(doubt)
-    return None
+    return given if doubt else None
 
 
 def _reading(text: str, mark: str) -> float:

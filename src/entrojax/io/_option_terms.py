@@ -1,13 +1,13 @@
 """Expiries, strikes and prices of options as people write them."""
 
-import datetime
 import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from entrojax.io._cells import parse_number, parse_tenor
+from entrojax.io._cells import parse_number, parse_tenor, split_atm
+from entrojax.io._date_spellings import only_reading
 
 DAYS_A_YEAR = 365
 _LONGEST_DAYS = 100 * DAYS_A_YEAR
@@ -33,8 +33,10 @@ def parse_expiry(text: str, today: np.datetime64) -> np.datetime64:
 
 
 def _dated(text: str, today: np.datetime64) -> np.datetime64:
-    if not text[-1:].isalpha():
-        return np.datetime64(datetime.datetime.fromisoformat(text).date(), "D")
+    if date := only_reading(text):
+        return np.datetime64(date, "D")
+    if not re.search(r"[a-z]", text.lower()):
+        raise ValueError
     years = parse_tenor(text)
     in_months = re.search(r"[\d\s.-][my]", text.lower())
     count = years * (12 if in_months else DAYS_A_YEAR)
@@ -48,16 +50,13 @@ def _dated(text: str, today: np.datetime64) -> np.datetime64:
 
 
 def parse_option_strike(text: str) -> OptionStrike:
-    compact = "".join(text.lower().replace("−", "-").split())
-    rest = compact.removeprefix("atm")
-    if compact == "atm":
-        return OptionStrike(1.0, True)
+    from_money, number = split_atm(text)
     try:
-        value, marked = parse_number(rest)
+        value, marked = parse_number(number)
     except ValueError:
         raise ValueError(_NOT_A_STRIKE) from None
-    if rest != compact:
-        value = 1 + value if marked and rest[0] in "+-" else 0
+    if from_money:
+        value = 1 + value if marked else 0
     if value <= 0:
         raise ValueError(_NOT_A_STRIKE)
     return OptionStrike(value, marked)

@@ -12,7 +12,9 @@ from jaxtyping import Float
 
 from entrojax._errors import InputError
 from entrojax.io._amounts import AmountReader, refuse_cells
-from entrojax.io._table import Table, cleaned, column_key, read_blocks
+from entrojax.io._reading import Reading
+from entrojax.io._table import Table, column_key, read_blocks
+from entrojax.io._tidy import cleaned
 
 _LABELS = ("scenario", "label", "date", "id")
 # Taken for a claim, such a column would leave the prior uniform and every price plausibly wrong.
@@ -30,10 +32,12 @@ class PayoffTable:
     """As written; it need not sum to one."""
     labels: pd.DataFrame
     """The label columns as written, or else `scenario`, counted from one."""
+    notes: list[str]
+    """What was inferred or skipped, as short phrases."""
 
 
-def read_payoffs(path: Path) -> PayoffTable:
-    blocks = read_blocks(path, _BLOCK_CELLS)
+def read_payoffs(path: Path, reading: Reading | None = None) -> PayoffTable:
+    blocks = read_blocks(path, _BLOCK_CELLS, reading)
     first = next(blocks)
     if not len(first.cells):
         raise InputError(f"{path} has no rows of data. Give a header and at least one row.")
@@ -51,23 +55,30 @@ def read_payoffs(path: Path) -> PayoffTable:
         if prior is not None:
             refuse_cells(block, [prior], read[:, -1:] < 0, "is negative. Give zero or more.")
         values.append(read)
-        labels.append(np.char.strip(block.cells[:, labelled].astype(str)))
-        summary = np.isin(np.char.rstrip(np.char.lower(labels[-1]), ":"), _SUMMARIES)
+        labels.append(np.frompyfunc(str.strip, 1, 1)(block.cells[:, labelled]))
+        summary = np.vectorize(_is_summary, [bool])(labels[-1])
         refuse_cells(block, labelled, summary, "marks no scenario. Remove the row, or rename it.")
 
     matrix = np.concatenate(values)
     if prior is not None and not matrix[:, -1].any():
         raise InputError(f"{path}: the prior is zero on every row. Make at least one positive.")
+    if reader.mark == ",":
+        first.note("decimal commas")
     titles = [first.header[column] or "scenario" for column in labelled]
     return PayoffTable(
-        source=str(path),
+        source=first.name,
         names=[first.header[column] for column in numeric],
         payoffs=matrix[:, : len(numeric)],
         prior=None if prior is None else matrix[:, -1],
         labels=pd.DataFrame(np.concatenate(labels), columns=titles)
         if titles
         else pd.DataFrame({"scenario": 1 + np.arange(len(matrix))}),
+        notes=first.notes,
     )
+
+
+def _is_summary(label: str) -> bool:
+    return label.lower().rstrip(":") in _SUMMARIES
 
 
 def _refuse_text(table: Table, columns: list[int]) -> None:

@@ -1,29 +1,28 @@
 """A file or DataFrame as cells of text that remember where they came from, for messages."""
 
-import codecs
-import csv
 import difflib
-import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
-from itertools import islice
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TextIO
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.io._blocks import Blocks
+from entrojax.io._formats import open_sheets
+from entrojax.io._limits import SCENARIOS, TABLES
 from entrojax.io._reading import Reading
+from entrojax.io._sheet import Sheet
+from entrojax.io._tidy import clean
+from entrojax.io._tidy_table import tidy_table
+from entrojax.io._typed import frame_sheet
 
 Source = pd.DataFrame | str | PathLike[str]
-
-_DELIMITERS = ",;\t"
-_MISSING = {"", ".", "-", "na", "n/a", "#n/a", "nan", "nd", "nc", "null", "none"}
 
 
 class RowError(InputError):
@@ -36,7 +35,7 @@ class RowError(InputError):
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are stripped, and a missing value is the empty string."""
+    """Cells are stripped, a missing value is the empty string, and numbers have decimal points."""
 
     name: str
     header: list[str]
@@ -44,6 +43,7 @@ class Table:
     rows: np.ndarray
     """What to call each row: "line 12" of a file, or "row 11" of a DataFrame."""
     decimal_comma: bool = False
+    """Whether 1,555 or 1.555 may be left among the cells, in text that may have decimal commas."""
     reading: Reading = field(default_factory=Reading)
     above: list[list[str]] = field(default_factory=list)
     """The rows above the header, each as wide as it: titles, series codes, units, tickers."""
@@ -54,6 +54,8 @@ class Table:
     """What was inferred or skipped, as short phrases. The parts of a table share one list."""
     units: dict[int, str] = field(default_factory=dict)
     """By column, the "%" or "bp" that was taken off its title."""
+    from_1904: bool = False
+    """Whether serials count days from 1904, as in some workbooks."""
 
     def note(self, phrase: str) -> None:
         if phrase not in self.notes:
@@ -103,108 +105,80 @@ def column_key(title: str) -> str:
 
 def read_table(source: Source, role: str, reading: Reading | None = None) -> Table:
     """`role` is the argument that gave the table, and names a DataFrame in messages."""
-    if isinstance(source, pd.DataFrame):
-        table = _from_frame(source, f"`{role}`")
-    elif isinstance(source, str | PathLike):
-        table = _from_file(Path(source))
-    else:
-        raise InputError(f"`{role}` must be a DataFrame or a path, not {type(source).__name__}.")
-    filled = table.cells != ""
-    used = [j for j, title in enumerate(table.header) if title or filled[:, j].any()]
-    table = replace(table, header=[table.header[j] for j in used], cells=table.cells[:, used])
-    if not filled.any():
-        raise InputError(f"{table.name} has no rows of data. Give a header and at least one row.")
-    return replace(table.take(filled.any(axis=1)), reading=reading or {})
-
-
-def read_sheets(source: Source, role: str, reading: Reading | None = None) -> list[Table]:
-    return [read_table(source, role, reading)]
+    tables = read_sheets(source, role, reading)
+    _require_one(source, [table.sheet for table in tables])
+    return tables[0]
 
 
 def read_tables(
     sources: Source | Sequence[Source] | None, role: str, reading: Reading | None = None
 ) -> list[Table]:
-    """From none, one or several."""
-    if isinstance(sources, Sequence) and not isinstance(sources, str):
-        return [read_table(source, role, reading) for source in sources]
-    return [] if sources is None else [read_table(sources, role, reading)]
+    """From none, one or several. A workbook gives several only if `sheet` names them."""
+    if isinstance(sources, str | bytes) or not isinstance(sources, Sequence):
+        sources = [] if sources is None else [sources]
+    if reading and reading.get("sheet"):
+        return [table for source in sources for table in read_sheets(source, role, reading)]
+    return [read_table(source, role, reading) for source in sources]
 
 
-def _from_frame(frame: pd.DataFrame, name: str) -> Table:
-    index = frame.index
-    rows = np.array([f"row {label}" for label in index.astype(str)], dtype=object)
-    titles = {column_key(str(title)) for title in frame.columns}
-    counts_rows = index.names == [None] and pd.api.types.is_integer_dtype(index)
-    if not counts_rows and not titles & {"date", "tenor", "maturity"}:
-        frame = frame.reset_index(allow_duplicates=True, names=[n or "" for n in index.names])
-    cells = np.where(frame.isna().to_numpy(), "", frame.astype(object).to_numpy())
-    return Table(name, [_clean(title) for title in frame.columns], cleaned(cells), rows)
+def read_sheets(source: Source, role: str, reading: Reading | None = None) -> list[Table]:
+    """One for each sheet of a workbook that holds a table; otherwise just one."""
+    reading = reading or {}
+    if isinstance(source, pd.DataFrame):
+        sheets = [frame_sheet(source, f"`{role}`", TABLES)]
+    elif isinstance(source, str | PathLike):
+        sheets = open_sheets(Path(source), TABLES, reading)
+    else:
+        raise InputError(f"`{role}` must be a DataFrame or a path, not {type(source).__name__}.")
+    found = _outlined(source, sheets, reading, market=True)
+    return [tidy_table(_empty(blocks.sheet, reading), blocks) for blocks in found]
 
 
-def _from_file(path: Path) -> Table:
-    (table,) = read_blocks(path, None)
-    return replace(table, cells=cleaned(table.cells))
-
-
-def read_blocks(path: Path, cells: int | None) -> Iterator[Table]:
+def read_blocks(path: Path, cells: int, reading: Reading | None = None) -> Iterator[Table]:
     """A file in parts of about this many cells, so that a large one is never all held as text.
 
-    There is at least one part. Its cells are as written: `cleaned` makes them those of a `Table`.
+    There is at least one part. Its cells and titles are as written, missing values and units too.
     """
-    text = _open_text(path)
-    delimiter = max(_DELIMITERS, key=next((line for line in text if line.strip()), "").count)
-    text.seek(0)
-    lines = _lines(path, text, delimiter)
-    header_line, header = next(lines, (0, []))
-    if not header:
-        raise InputError(f"{path} is empty. Give a header and at least one row.")
-    titles, size = [_clean(title) for title in header], cells and max(cells // len(header), 1)
-    body = list(islice(lines, size))
-    while True:
-        for number, row in body:
-            if len(row) < len(header) or any(cell.strip() for cell in row[len(header) :]):
-                raise InputError(
-                    f"{path}, line {number} has {len(row)} cells, but the header on line "
-                    f"{header_line} has {len(header)}. Correct the row, or remove any title or "
-                    "note around the table."
-                )
-        block = np.array([row[: len(header)] for _, row in body], dtype=object)
-        rows = np.array([f"line {number}" for number, _ in body], dtype=object)
-        yield Table(str(path), titles, block.reshape(-1, len(header)), rows, delimiter != ",")
-        if not (body := list(islice(lines, size))):
-            return
+    reading = reading or {}
+    found = _outlined(path, open_sheets(path, SCENARIOS, reading), reading, market=False)
+    _require_one(path, [blocks.sheet.title for blocks in found])
+    sheet, header = found[0].sheet, [clean(title) for title in found[0].header]
+    for rows, block in found[0].read(cells):
+        yield replace(_empty(sheet, reading), header=header, cells=block, rows=rows)
 
 
-def _lines(path: Path, text: TextIO, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The number and the cells of each line that is not blank."""
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
-    try:
-        yield from ((reader.line_num, row) for row in reader if any(cell.strip() for cell in row))
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num} is not valid CSV: {error}.") from None
+def _outlined(
+    source: Source, sheets: list[Sheet], reading: Reading, *, market: bool
+) -> list[Blocks]:
+    """Of several sheets, those with no numbers or dates are passed over, unless asked for."""
+    every = [Blocks(sheet, TABLES if market else SCENARIOS, market=market) for sheet in sheets]
+    if not every:
+        raise InputError(f"{source} has no visible sheet. Name one with `sheet`.")
+    if reading.get("sheet"):
+        return every
+    kept = [blocks for blocks in every if blocks.has_values]
+    kept = kept or [max(every, key=lambda blocks: len(blocks.header))]
+    skipped = [blocks.sheet.title for blocks in every if blocks.header and blocks not in kept]
+    for blocks in kept:
+        blocks.sheet.notes.extend(f"sheet {title!r} skipped, as no table" for title in skipped)
+    return kept
 
 
-def _open_text(path: Path) -> TextIO:
-    try:
-        raw = path.read_bytes()  # Once, since it may be a pipe.
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Dates, tenors and numbers are ASCII, so the choice of legacy code page cannot change them.
-    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
-        text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline="")
-        with suppress(UnicodeDecodeError):
-            if not any("\0" in part for part in iter(partial(text.read, 2**20), "")):
-                text.seek(0)
-                return text
-    raise InputError(f"{path} is not a text file. Save it as CSV, in UTF-8.")
+def _require_one(source: Source, sheets: list[str | None]) -> None:
+    if len(sheets) > 1:
+        titles = ", ".join(map(repr, sheets))
+        raise InputError(f"{source} has tables on the sheets {titles}. Pick one with `sheet`.")
 
 
-def _clean(cell: Any) -> str:
-    text = str(cell).strip()
-    return "" if text.lower() in _MISSING else text
-
-
-def cleaned(cells: np.ndarray) -> np.ndarray:
-    """Stripped text, with every spelling of a missing value as the empty string."""
-    return np.array([_clean(cell) for cell in cells.ravel()], dtype=object).reshape(cells.shape)
+def _empty(sheet: Sheet, reading: Reading) -> Table:
+    return Table(
+        sheet.name,
+        header=[],
+        cells=np.empty((0, 0), object),
+        rows=np.empty(0, object),
+        decimal_comma=sheet.delimiter not in (",", None),
+        reading=reading,
+        sheet=sheet.title,
+        notes=sheet.notes,
+        from_1904=sheet.from_1904,
+    )

@@ -1,0 +1,34 @@
+"""How large a table may be. Each format is checked as early as its size can be known."""
+
+from typing import NamedTuple
+
+from entrojax._errors import InputError
+
+
+class TooLargeError(InputError):
+    """A table is beyond a limit."""
+
+
+class Limits(NamedTuple):
+    bytes: int
+    """Of the file, and of its contents once unpacked."""
+    rows: int
+    columns: int
+    cells: int
+
+    def check(
+        self, name: str, *, bytes: int = 0, rows: int = 0, columns: int = 0, cells: int = 0
+    ) -> None:
+        sizes = (bytes, rows, columns, max(cells, rows * columns))
+        for what, size, limit in zip(self._fields, sizes, self, strict=True):
+            if size > limit:
+                raise TooLargeError(
+                    f"{name} is too large: it has {size:,} {what} or more, and the limit is "
+                    f"{limit:,}. Keep only the rows and columns that you need."
+                )
+
+
+TABLES = Limits(bytes=250_000_000, rows=4_000_000, columns=5_000, cells=20_000_000)
+"""Of what is held whole as text: market files, DataFrames and every workbook."""
+SCENARIOS = Limits(bytes=4_000_000_000, rows=20_000_000, columns=100_000, cells=250_000_000)
+"""Of tables of payoffs, which become numbers block by block."""
