@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from entrojax.core._status import Status
     from entrojax.frames._canonical import price_options
     from entrojax.frames._caps import price_caps
+    from entrojax.frames._market_data import MarketData, read_market
     from entrojax.frames._option_prices import OptionPrices
     from entrojax.frames._premium import entropic_premium
     from entrojax.frames._premium_result import CapPremium
@@ -44,6 +45,7 @@ __all__ = [
     "Fits",
     "InfeasibleError",
     "InputError",
+    "MarketData",
     "OptionPrices",
     "Quotes",
     "StalledError",
@@ -56,6 +58,7 @@ __all__ = [
     "models",
     "price_caps",
     "price_options",
+    "read_market",
 ]
 
 _HOMES = {
@@ -63,6 +66,7 @@ _HOMES = {
     "CapSurface": "frames._surface",
     "Fit": "core._fit",
     "Fits": "core._fits",
+    "MarketData": "frames._market_data",
     "OptionPrices": "frames._option_prices",
     "Quotes": "core._quotes",
     "Status": "core._status",
@@ -72,6 +76,7 @@ _HOMES = {
     "entropic_premium": "frames._premium",
     "price_caps": "frames._caps",
     "price_options": "frames._canonical",
+    "read_market": "frames._market_data",
 }
 
 

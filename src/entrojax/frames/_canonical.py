@@ -4,13 +4,14 @@ import datetime
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import jax
 import numpy as np
 import pandas as pd
 
 from entrojax._errors import CalibrationError, InputError
+from entrojax.frames._inputs import Inputs
 from entrojax.frames._option_forward import choose_forward
 from entrojax.frames._option_history import spot_on, windows_of
 from entrojax.frames._option_prices import OptionPrices, option_tables, strike_notes
@@ -26,7 +27,8 @@ from entrojax.io._option_terms import (
     parse_price,
 )
 from entrojax.io._price_history import read_prices
-from entrojax.io._table import Source, read_tables
+from entrojax.io._reading import Reading
+from entrojax.io._table import Source
 from entrojax.pricing._option_fit import OptionFit, check_memory, check_quotes, fit_options
 from entrojax.pricing._option_market import OptionMarket
 from entrojax.pricing._option_values import value_options
@@ -52,18 +54,19 @@ def price_options(
     scenarios: int | None = None,
     gamma: float = 0.0,
     seed: int = 0,
+    **reading: Unpack[Reading],
 ) -> OptionPrices:
     """Price European calls and puts on the past returns of their asset.
 
     Every window of the history that is as long as the option is a scenario. They are reweighted to
     reprice the forward and any quotes. The work is in float64, whatever JAX's setting. Each table
-    is a DataFrame or the path of a CSV file, and prices are in the units of the history.
+    is a DataFrame or a path, as for `read_market`, and prices are in the units of the history.
 
     Args:
         history: Dates, as the index or first column, and daily closes. Several tables are joined.
         expiry: Whole calendar days, a tenor such as "3M", or a date.
         date: The pricing date, by default the history's last. No later row is used.
-        column: The history's column of prices, if it has several.
+        column: The history's column of prices, if it has several; or its asset, if it is long.
         spot: Today's price, by default the history's close on `date`.
         rate: The interest rate to expiry, compounded continuously over years of 365 days: a
             decimal, or text such as "2%". By default zero, with a note.
@@ -80,12 +83,14 @@ def price_options(
             the quotes, and otherwise 100,000 draws, with a note.
         gamma: The Cressie–Read exponent, as in `calibrate`. Stutzer's is 0.
         seed: Of the bootstrap. One seed gives one answer.
+        **reading: What settles a table that is in doubt, as in `read_market`.
 
     Raises:
         InputError: A table or option cannot be used; the message names the place.
         InfeasibleError: The quotes hold an arbitrage, or are beyond the scenarios' reach.
         StalledError: The solver reached no verdict.
     """
+    files = Inputs(reading, price_options)
     if scenarios not in (None, 0):
         require_whole("scenarios", scenarios, _FEWEST_DRAWS)
     require_whole("seed", seed, 0)
@@ -100,7 +105,7 @@ def price_options(
 
     if isinstance(history, pd.Series):
         history = history.to_frame("price" if history.name is None else history.name)
-    if not (tables := read_tables(history, "history")):
+    if not (tables := files.tables(history, "history", "prices")):
         raise InputError("`history` is empty. Give a table of dates and prices.")
     past = read_prices(tables, None if column is None else str(column), day)
     day = past.dates[-1] if day is None else day
@@ -109,7 +114,8 @@ def price_options(
     years = days / DAYS_A_YEAR
     today = spot or spot_on(past, day)
     windows, span, history_notes = windows_of(past, day, last_day)
-    quoted, quote_notes = read_option_quotes(read_tables(quotes, "quotes"), day, last_day)
+    chains = files.tables(quotes, "quotes", "option_quotes")
+    quoted, quote_notes = read_option_quotes(chains, day, last_day)
     forward, source, notes = choose_forward(
         today, years, rate or 0, forward, dividend_yield, quoted
     )
@@ -137,6 +143,7 @@ def price_options(
         "Date": str(day),
         "Expiry": f"{last_day}, in {days:,} calendar day{'s' * (days > 1)}",
         "History": span,
+        **files.findings(),
         "Scenarios": f"a smoothed bootstrap of the windows, seed {seed}"
         if draws
         else "the windows",

@@ -2,8 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import jax
 import numpy as np
@@ -14,23 +13,22 @@ from entrojax.frames._history import (
     curve_on,
     date_of,
     default_maturities,
-    describe_units,
     dynamics_of,
-    require_conventions,
+    longest_cap,
     require_span,
     sound_curves,
 )
+from entrojax.frames._inputs import Inputs
 from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
 from entrojax.frames._options import parse_list, parse_option
 from entrojax.frames._settings import describe_settings, parse_noise, read_settings, require_memory
 from entrojax.frames._surface import CapSurface, surface_tables
-from entrojax.io._cap_quotes import common_shift, parse_maturity, read_cap_quotes, without_repeats
+from entrojax.io._cap_quotes import common_shift, parse_maturity
 from entrojax.io._cells import Strike, parse_decimal, parse_strike
-from entrojax.io._curve import CurveQuotes, read_curve
 from entrojax.io._dates import parse_date_option
-from entrojax.io._history import History, read_history
-from entrojax.io._rates import Units
-from entrojax.io._table import Source, read_table, read_tables
+from entrojax.io._history import History
+from entrojax.io._reading import Reading
+from entrojax.io._table import Source
 from entrojax.market._bootstrap import Kind, curve_instruments
 from entrojax.market._caps import QUARTER, cap_schedule
 from entrojax.pricing._cap_market import Caps, MarketInputs
@@ -45,9 +43,9 @@ _DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
 def price_caps(
     history: Source | Sequence[Source] | None = None,
     *,
-    rates: Literal["par", "zero"] = "par",
-    units: Literal["percent", "decimal"] | None = None,
-    coupons_per_year: int = 2,
+    rates: Literal["par", "zero"] | None = None,
+    units: Literal["percent", "decimal", "bp"] | None = None,
+    coupons_per_year: int | None = None,
     date: Any = None,
     curve: Source | None = None,
     quotes: Source | Sequence[Source] | None = None,
@@ -63,25 +61,28 @@ def price_caps(
     scenarios: int | None = None,
     gamma: float = 0.0,
     seed: int = 0,
+    **reading: Unpack[Reading],
 ) -> CapSurface:
     """Price quarterly caps and floors on scenarios drawn from a history of rates.
 
     They are reweighted to reprice today's curve and any cap quotes. Caps leave out the first,
     already fixed, caplet. The work is in float64, whatever JAX's setting. Each table is a DataFrame
-    or the path of a CSV file, and a rate is a decimal or text such as "2%" or "50bp".
+    or a path, as for `read_market`, and a rate is a decimal or text such as "2%" or "50bp".
 
     Args:
         history: Dates, as the index or first column, and a column of rates for each tenor ("3M",
             "10Y"). Several tables are joined. By default a built-in, simulated example.
         rates: Whether the history holds deposit and par swap rates, or continuously compounded
-            zero rates.
-        units: Of the history's bare numbers. By default their size must settle it.
-        coupons_per_year: Of the fixed legs behind par rates.
+            zero rates. By default what its source implies, and otherwise par.
+        units: Of the history's bare numbers. By default the table or their size must settle it.
+        coupons_per_year: Of the fixed legs behind par rates. By default what their source
+            implies, and otherwise 2.
         date: The pricing date, by default the history's last. No later row is used.
         curve: Today's curve, in place of the history's: `tenor`, and `discount`, `zero_rate` or
             `par_rate`.
         quotes: Caps to reprice: `maturity`, `strike`, and `price`, `normal_vol` or `black_vol`
-            with its `shift`.
+            with its `shift`; or a matrix of volatilities. Those that outlast the curve are left
+            out, with a note.
         noise: A normal volatility by which quotes may be missed, at the cost that `Quotes.noise`
             describes; zero insists on an exact fit. By default the fit is exact if it can be. If
             not, it may miss by 0.5 bp, or by 10 bp for an "atm" quote at a maturity that has stated
@@ -101,13 +102,14 @@ def price_caps(
         scenarios: How many; by default 100,000, or 252 days for the historical grid.
         gamma: The Cressie–Read exponent, as in `calibrate`.
         seed: One seed gives one answer.
+        **reading: What settles a table that is in doubt, as in `read_market`.
 
     Raises:
         InputError: A table or option cannot be used; the message names the place.
         InfeasibleError: The quotes hold an arbitrage, or are beyond the scenarios' reach.
         StalledError: The solver reached no verdict.
     """
-    require_conventions(rates, units, coupons_per_year)
+    files = Inputs(reading, price_caps, rates, units, coupons_per_year)
     prior, method = read_settings(
         grid=grid,
         formulation=formulation,
@@ -127,13 +129,9 @@ def price_caps(
         shift = parse_option("shift", shift, parse_decimal)
     day = None if date is None else parse_date_option("date", date)
 
-    past, today = _read_market(history, curve, day, rates, units)
-    if day is None and today is None:
-        day = past.dates[~np.isnan(past.rates).all(axis=1)][-1]
-    quoted = [
-        quote for table in read_tables(quotes, "quotes") for quote in read_cap_quotes(table, day)
-    ]
-    quoted = without_repeats(quoted)
+    past, today, day = files.market(history, curve, day)
+    kind, coupons = past.terms.kind, files.coupons(past)
+    quoted = files.cap_quotes(quotes, day, longest_cap(past, today, day, prior.needs_history))
     if quoted and formulation != "joint":
         raise InputError(
             f"A cap's quote ties its caplets together, but `formulation` {formulation} weighs each "
@@ -143,13 +141,15 @@ def price_caps(
     ends = [*maturities, *(quote.maturity for quote in quoted)]
     horizon, method = max(ends), method.ending_at(ends)
     caps = [(maturity, strike) for maturity in maturities for strike in strikes]
-    today = today or curve_on(past, day, rates, horizon)
+    today = today or curve_on(past, day, kind, horizon)
     require_span(today, horizon)
     require_memory(prior.scenarios, round(horizon / QUARTER) - 1, len(quoted))
     shift = common_shift(quoted) if shift is None else shift
 
     inputs = MarketInputs(
-        curve=curve_instruments(today.kind, today.ends, today.starts, coupons_per_year),
+        curve=curve_instruments(
+            today.kind, today.ends, today.starts, today.coupons_per_year or coupons
+        ),
         curve_values=today.values,
         quoted=_as_arrays([(quote.maturity, quote.strike) for quote in quoted], horizon),
         kind=np.array([quote.kind for quote in quoted], int),
@@ -158,7 +158,7 @@ def price_caps(
     )
     labels = [f"the {quote.name} cap ({quote.place})" for quote in quoted]
     with jax.enable_x64(True):
-        paths, span, notes = _draw(prior, past, day, rates, coupons_per_year, horizon)
+        paths, span, notes = _draw(prior, past, day, kind, coupons, horizon)
         surface, repricing, quality = price_surface(
             paths,
             inputs,
@@ -177,7 +177,7 @@ def price_caps(
     diagnosis = {
         "Date": undated if day is None else str(day),
         "History": span or "not used for the scenarios",
-        "Units": describe_units(past, rates, coupons_per_year),
+        **files.findings(past),
         "Curve": today.description,
         "Quotes": describe_quotes(tables["quotes"], noise, method.static),
         **describe_settings(prior, method, horizon),
@@ -193,32 +193,12 @@ def price_caps(
         repricing_error=float(quality.repricing_error),
         diagnosis=diagnosis,
         notes=(
+            *files.notes,
             *notes,
             *(quote_notes(tables["quotes"]) if noise is None else ()),
             *price_notes(tables["prices"], method.static),
         ),
     )
-
-
-def _read_market(
-    history: Source | Sequence[Source] | None,
-    curve: Source | None,
-    day: np.datetime64 | None,
-    rates: Literal["par", "zero"],
-    units: Units | None,
-) -> tuple[History, CurveQuotes | None]:
-    """The history, and today's curve unless it is to come from the history."""
-    today = None if curve is None else read_curve(read_table(curve, "curve"), rates)
-    if history is not None:
-        if not (tables := read_tables(history, "history")):
-            raise InputError("`history` is empty. Give a table, or None for the built-in example.")
-        return read_history(tables, day, units), today
-    if today is None:
-        if day is not None:
-            raise InputError("`date` needs a history or a curve; the built-in example has one day.")
-        today = read_curve(read_table(_example.example_curve(), "curve"), "par")
-        today = replace(today, description=_example.CURVE_LABEL)
-    return read_history(read_tables(_example.example_history(), "history"), day, units), today
 
 
 def _as_arrays(caps: Sequence[tuple[float, Strike]], horizon: float) -> Caps:

@@ -1,7 +1,7 @@
 """The bare engine on a file of scenarios and a file of quotes, matched by name."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import jax
 import numpy as np
@@ -14,8 +14,10 @@ from entrojax.core._fit import Fit, unpack
 from entrojax.core._quotes import Quotes
 from entrojax.core._status import Status
 from entrojax.frames._options import require_real
+from entrojax.io._contents import describe_reading
 from entrojax.io._instrument_quotes import read_instrument_quotes
 from entrojax.io._payoff_table import read_payoffs
+from entrojax.io._reading import Reading, check_reading
 from entrojax.io._table import read_table
 
 _LOOSEN = "widen their bid and ask, give them noise, or add scenarios"
@@ -30,11 +32,12 @@ class Claims(NamedTuple):
     notes: list[str]
 
 
-def price_claims(scenarios: Path, quotes: Path, gamma: float) -> Claims:
+def price_claims(scenarios: Path, quotes: Path, gamma: float, **reading: Unpack[Reading]) -> Claims:
     """Calibrate to the quoted columns, and price every column. The work is in float64."""
     require_real("gamma", gamma)
-    quote_table = read_table(quotes, "quotes")  # First, since it is the quicker to find at fault.
-    table = read_payoffs(scenarios)
+    reading = check_reading(reading)
+    quote_table = read_table(quotes, "quotes", reading)  # First, as it is the quicker to fail.
+    table = read_payoffs(scenarios, reading)
     quoted = read_instrument_quotes(quote_table, table)
     names = list(quoted)
     bid, ask, noise = np.array([quote[:3] for quote in quoted.values()]).T
@@ -64,6 +67,9 @@ def price_claims(scenarios: Path, quotes: Path, gamma: float) -> Claims:
     given = "uniform" if table.prior is None else f"as given, divided by its sum of {prior.sum():g}"
     diagnosis = {
         "Scenarios": f"{len(prior):,} from {table.source}; prior {given}",
+        "Read": describe_reading(
+            [(table.source, table.notes), (quote_table.name, quote_table.notes)]
+        ),
         "Quotes": f"{len(names)}: {(bid == ask).sum()} at a price, {(bid < ask).sum()} in a range; "
         f"{(noise > 0).sum()} with noise",
         "Status": f"solved in {fit.steps} steps, gamma {gamma:g}, divergence {divergence:.6g}",

@@ -8,30 +8,19 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax.frames._options import require_choice
+from entrojax.core._explain import listing
 from entrojax.io._cells import tenor_label
 from entrojax.io._curve import CurveQuotes
 from entrojax.io._history import History
 from entrojax.market._bootstrap import CurveInstruments, Kind, bootstrap, curve_instruments
 from entrojax.market._caps import QUARTER
-from entrojax.scenarios._dynamics import MEASURED_PERIODS, Dynamics, estimate_dynamics
+from entrojax.scenarios._dynamics import MEASURED_PERIODS, Dynamics, estimate_dynamics, gaps_in
 from entrojax.scenarios._prior import Curves
 
 _SHORTEST_NEEDED = 1.0  # Years. A curve that starts later says little about the first caplets.
 _DEFAULT_YEARS = 10
 _FEW_QUARTERS = 12
 _STALE_DAYS = 183
-
-
-def require_conventions(rates: str, units: str | None, coupons_per_year: int) -> None:
-    require_choice("rates", rates, ("par", "zero"))
-    require_choice("units", units, ("percent", "decimal", None))
-    require_choice("coupons_per_year", coupons_per_year, (1, 2, 4, 12))
-
-
-def describe_units(history: History, kind: Kind, coupons_per_year: int) -> str:
-    how = f"{coupons_per_year} coupons a year" if kind == "par" else "continuously compounded"
-    return f"{history.units}; {kind} rates, {how}"
 
 
 def curve_on(
@@ -91,6 +80,22 @@ def default_maturities(past: History, today: CurveQuotes | None) -> list[float]:
     return [float(years) for years in range(1, max(int(longest + 1e-9), 1) + 1)]
 
 
+def longest_cap(
+    past: History, today: CurveQuotes | None, date: np.datetime64 | None, needs_history: bool
+) -> float:
+    """The years that both today's curve and the scenarios can span."""
+    if today is not None:
+        return min(today.ends[-1], past.tenors[-1] if needs_history else np.inf)
+    quoted = ~np.isnan(past.rates[past.dates == date]).all(axis=0)
+    return past.tenors[quoted][-1] if quoted.any() else past.tenors[-1]
+
+
+def gap_notes(days: np.ndarray) -> list[str]:
+    """`days` are those that have a usable curve."""
+    gaps = [f"{date_of(days[row])} to {date_of(days[row + 1])}" for row in gaps_in(days)]
+    return [f"No change is measured across the history's gaps: {listing(gaps)}."] if gaps else []
+
+
 def sound_curves(
     history: History, kind: Kind, coupons_per_year: int, horizon: float
 ) -> tuple[Curves, list[str]]:
@@ -106,7 +111,7 @@ def sound_curves(
         f"Left out {len(left_out):,} of the history's {len(history.dates):,} dates, the first on "
         f"{first}, for lack of {needed_tenors(horizon)}."
         for first in left_out[:1]
-    ]
+    ] + gap_notes(curves.days)
 
 
 def date_of(days: Any) -> Any:

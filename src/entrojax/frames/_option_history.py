@@ -48,7 +48,7 @@ def windows_of(
     if np.ptp(windows.log_return) < 1e-9:
         raise InputError(f"Every window of {history.title!r} has the same return. Check `column`.")
 
-    notes = _history_notes(history, date)
+    notes = _history_notes(history, date, int((expiry - date).astype(int)))
     if not traded.all():
         stray = listing(list(history.dates[~traded].astype(str)))
         notes.append(f"Left out dates on a day of the week that seldom has a price: {stray}.")
@@ -76,12 +76,15 @@ def _trading_week(dates: np.ndarray) -> list[bool]:
     return week.tolist()
 
 
-def _history_notes(history: PriceHistory, date: np.datetime64) -> list[str]:
+def _history_notes(history: PriceHistory, date: np.datetime64, days: int) -> list[str]:
+    """A window of so many calendar `days` may span a gap, and any leap inside it."""
     dates, notes = history.dates, []
     apart, moves = np.diff(dates).astype(int), np.diff(np.log(history.prices))
     if gaps := [f"{dates[i]} to {dates[i + 1]}" for i in np.flatnonzero(apart > _LONG_GAP_DAYS)]:
         notes.append(f"No window starts or ends in the history's gaps: {listing(gaps)}.")
-    sudden = np.flatnonzero((apart <= _LONG_GAP_DAYS) & (abs(moves) > np.log(_LIKE_A_SPLIT)))
+    sudden = np.flatnonzero(
+        (apart <= max(days + 2, _LONG_GAP_DAYS)) & (abs(moves) > np.log(_LIKE_A_SPLIT))
+    )
     if jumps := [f"{np.expm1(moves[i]):+.0%} on {dates[i + 1]}" for i in sudden]:
         notes.append(
             f"The price moves by {listing(jumps)}. That is taken as a return; if it is a split or "

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax.core._explain import listing
+from entrojax.frames._notes import as_text
 from entrojax.pricing._option_fit import OptionFit
 from entrojax.pricing._option_market import OptionMarket
 from entrojax.pricing._option_values import OptionValues, PerStrike, implied_vols
@@ -57,8 +58,7 @@ class OptionPrices:
         return self.prices.join(self.hedges.add_prefix("hedge_"))
 
     def __repr__(self) -> str:
-        words = [*self.diagnosis.items(), *(("Note", note) for note in self.notes)]
-        return "\n".join([*map(": ".join, words), repr(self.prices)])
+        return as_text(self.diagnosis, self.notes, self.prices)
 
 
 def option_tables(

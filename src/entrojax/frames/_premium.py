@@ -3,18 +3,14 @@
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import jax
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.frames._history import (
-    date_of,
-    default_maturities,
-    describe_units,
-    require_conventions,
-)
+from entrojax.frames._history import date_of, default_maturities
+from entrojax.frames._inputs import Inputs
 from entrojax.frames._options import parse_list, parse_option, require_choice
 from entrojax.frames._premium_caps import Layout, quoted_caps, same_caps, usable_quotes
 from entrojax.frames._premium_dates import calendar_of, days_within, known_by, parse_range
@@ -22,13 +18,15 @@ from entrojax.frames._premium_result import CapPremium
 from entrojax.frames._premium_tables import date_table, describe_dates, price_table, run_notes
 from entrojax.frames._resume import run_study
 from entrojax.frames._settings import SCENARIOS, describe_settings, read_settings, require_memory
-from entrojax.io._cap_quotes import common_shift, parse_maturity, read_dated_quotes
+from entrojax.io._cap_quotes import common_shift, parse_maturity
 from entrojax.io._cells import Strike, parse_decimal, parse_strike
 from entrojax.io._checkpoint import Checkpoint, digest
-from entrojax.io._curve import CurveQuotes, read_curve
-from entrojax.io._history import Faults, History, read_history
+from entrojax.io._curve import CurveQuotes
+from entrojax.io._doubts import Faults
+from entrojax.io._history import History
 from entrojax.io._output import check_destination
-from entrojax.io._table import Source, read_table, read_tables
+from entrojax.io._reading import Reading
+from entrojax.io._table import Source
 from entrojax.pricing._formulation import Formulation
 from entrojax.scenarios._prior import Grid
 from entrojax.studies._premium import Redraw, Study
@@ -40,9 +38,9 @@ _PATHS_THROUGH_TIME = 10_000
 def entropic_premium(
     history: Source | Sequence[Source],
     *,
-    rates: Literal["par", "zero"] = "par",
-    units: Literal["percent", "decimal"] | None = None,
-    coupons_per_year: int = 2,
+    rates: Literal["par", "zero"] | None = None,
+    units: Literal["percent", "decimal", "bp"] | None = None,
+    coupons_per_year: int | None = None,
     start: Any = None,
     end: Any = None,
     date: Any = None,
@@ -62,6 +60,7 @@ def entropic_premium(
     seed: int = 0,
     checkpoint: str | PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    **reading: Unpack[Reading],
 ) -> CapPremium:
     """Price caps on many dates from each date's curve alone, and compare them with the market.
 
@@ -87,7 +86,7 @@ def entropic_premium(
         InputError: A table or option cannot be used, no date has a curve, or the checkpoint is of
             other inputs.
     """
-    require_conventions(rates, units, coupons_per_year)
+    files = Inputs(reading, entropic_premium, rates, units, coupons_per_year)
     first, last = parse_range(start, end, date)
     prior, method = read_settings(
         grid=grid,
@@ -118,18 +117,17 @@ def entropic_premium(
 
     bad_rows: Faults = {}
     bad_quotes: Faults = {}
-    quoted = {}
-    if tables := read_tables(quotes, "quotes"):
-        quoted = read_dated_quotes(tables, first, last, bad_quotes)
+    if quoted := files.dated_quotes(quotes, first, last, bad_quotes):
         last = date_of(max(quoted | bad_quotes))
-    if not (tables := read_tables(history, "history")):
-        raise InputError("`history` is empty. Give a table of rates by date.")
     ends_with = "the last date of `quotes`" if quoted else "`end`" if date is None else "`date`"
-    past = read_history(tables, last, units, bad_rows, ends_with)
-    today = None if curve is None else read_curve(read_table(curve, "curve"), rates)
+    past = files.history(history, last, bad_rows, ends_with)
+    kind, coupons = past.terms.kind, files.coupons(past)
+    today = None if curve is None else files.curve(curve, first)
     wanted = np.array(sorted(quoted | bad_quotes)) if quoted else days_within(past, first, last)
     if quoted:
         longest = past.tenors[-1] if today is None else today.ends[-1]
+        if maturities is None:
+            quoted = files.within(quoted, longest)
         quoted = usable_quotes(quoted, maturities, strikes, longest, bad_quotes)
     every_quote = [quote for own in quoted.values() for quote in own]
     ends = maturities or [quote.maturity for quote in every_quote]
@@ -142,8 +140,8 @@ def entropic_premium(
             wanted,
             bad_rows=bad_rows,
             bad_quotes=bad_quotes,
-            kind=rates,
-            coupons_per_year=coupons_per_year,
+            kind=kind,
+            coupons_per_year=coupons,
             horizon=max(ends),
         )
         layout = (
@@ -166,14 +164,16 @@ def entropic_premium(
         store = None
         if checkpoint is not None:
             inputs = _fingerprints(study, layout, past, today, wanted)
-            conventions = {"rates": rates, "coupons_per_year": str(coupons_per_year)}
+            conventions = {"rates": kind, "coupons_per_year": str(coupons)}
+            if today and today.coupons_per_year != coupons:
+                inputs["curve"] += f" {today.coupons_per_year}"
             store = Checkpoint(Path(checkpoint), "premium", inputs | conventions)
         results, notes = run_study(study, store, progress)
 
     dates = date_table(study, results, calendar.faults)
     prices = price_table(study, results, layout.shown, calendar.thin, dates)
     diagnosis = {
-        "Units": describe_units(past, rates, coupons_per_year),
+        **files.findings(past),
         "Curve": today.description if today else "each date's, from the history",
         "Quotes": f"{len(every_quote):,}, compared with and not fitted" if quoted else "none",
         **describe_settings(prior, method, max(ends)),
@@ -183,7 +183,12 @@ def entropic_premium(
         prices=prices,
         dates=dates,
         diagnosis=describe_dates(dates, prior.scenarios) | diagnosis,
-        notes=(*notes, *(calendar.notes if prior.needs_history else ()), *run_notes(dates, prices)),
+        notes=(
+            *files.notes,
+            *notes,
+            *(calendar.notes if prior.needs_history else ()),
+            *run_notes(dates, prices),
+        ),
         _study=study,
     )
 

@@ -9,7 +9,7 @@ from jaxtyping import Bool
 from entrojax._errors import InputError
 from entrojax.io._cap_quotes import CapQuote
 from entrojax.io._cells import Strike, tenor_label
-from entrojax.io._history import Faults
+from entrojax.io._doubts import Faults
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_rows import Quoted
 from entrojax.studies._premium import DatedCaps

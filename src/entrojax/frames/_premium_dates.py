@@ -7,10 +7,18 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
-from entrojax.frames._history import curves_of, date_of, forwards_of, needed_tenors, require_span
+from entrojax.frames._history import (
+    curves_of,
+    date_of,
+    forwards_of,
+    gap_notes,
+    needed_tenors,
+    require_span,
+)
 from entrojax.io._curve import CurveQuotes
 from entrojax.io._dates import parse_date_option
-from entrojax.io._history import Faults, History
+from entrojax.io._doubts import Faults
+from entrojax.io._history import History
 from entrojax.market._bootstrap import Kind
 from entrojax.market._caps import QUARTER
 from entrojax.scenarios._prior import Curves
@@ -97,7 +105,8 @@ def calendar_of(
     forwards = dict(zip(past.days.tolist(), past.forwards[:, :periods], strict=True))
     if today is not None:
         require_span(today, horizon)
-        if not np.isfinite(own := forwards_of(today, coupons_per_year, horizon)).all():
+        coupons = today.coupons_per_year or coupons_per_year
+        if not np.isfinite(own := forwards_of(today, coupons, horizon)).all():
             raise InputError(_NO_FACTORS)
         forwards = {int(wanted[0]): own}
 
@@ -121,7 +130,7 @@ def calendar_of(
         for reason, others in left_out.items()
     ]
     thin = np.isin(days, _thin_days(past) if today is None else [])
-    return Calendar(past, np.array(days), discounts, thin, faults, notes)
+    return Calendar(past, np.array(days), discounts, thin, faults, notes + gap_notes(past.days))
 
 
 def _thin_days(past: Curves) -> Int[np.ndarray, " days"]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.frames._history import date_of
+from entrojax.frames._notes import as_text
 from entrojax.io._dates import parse_date_option
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._densities import Reading, read_measure
@@ -83,8 +84,7 @@ class CapPremium:
         return pd.DataFrame({"date": day} | self._read(index).positions._asdict())
 
     def __repr__(self) -> str:
-        lines = [f"{topic}: {words}" for topic, words in self.diagnosis.items()]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes), repr(self.prices)])
+        return as_text(self.diagnosis, self.notes, self.prices)
 
     @property
     def _maturities(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from entrojax.frames._notes import as_text
 from entrojax.io._cap_quotes import CapQuote
 from entrojax.io._cells import Strike
 from entrojax.io._curve import CurveQuotes
@@ -60,8 +61,7 @@ class CapSurface:
         return pd.concat([self.prices, *renamed], axis=1)
 
     def __repr__(self) -> str:
-        lines = [f"{topic}: {words}" for topic, words in self.diagnosis.items()]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes), repr(self.prices)])
+        return as_text(self.diagnosis, self.notes, self.prices)
 
 
 def surface_tables(

@@ -1,34 +1,26 @@
-"""Cap quotes: a maturity, a strike, and a price or flat volatility on each row."""
+"""Cap quotes: a maturity, a strike, and a price or flat volatility for each."""
 
+import math
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io._cells import (
-    Strike,
-    parse_cell,
-    parse_decimal,
-    parse_strike,
-    parse_tenor,
-    tenor_label,
-)
-from entrojax.io._dates import parse_dates
-from entrojax.io._history import Faults
+from entrojax.io._cells import Strike, parse_tenor, tenor_label
+from entrojax.io._dates import read_dates
+from entrojax.io._doubts import REPEATED, Faults, rows_of_one_curve
 from entrojax.io._table import Table
+from entrojax.io._titles import to_calendar
+from entrojax.io._vol_layout import VolLayout, vol_layout
+from entrojax.io._vol_terms import LARGEST
+from entrojax.io._vols import read_vols
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_market import QuoteKind
 
-LARGEST_NORMAL_VOL = 0.1
-# The largest bare number that is still taken for a decimal, and the largest value of all.
-_LIMITS = {
-    QuoteKind.PRICE: (1.0, 1.0),
-    QuoteKind.NORMAL_VOL: (LARGEST_NORMAL_VOL, LARGEST_NORMAL_VOL),
-    QuoteKind.BLACK_VOL: (3.0, 30.0),
-}
-_LONGEST_CAP = 50
+LARGEST_NORMAL_VOL = LARGEST[QuoteKind.NORMAL_VOL]
+LONGEST_CAP = 50
 
 
 class CapQuote(NamedTuple):
@@ -45,45 +37,58 @@ class CapQuote(NamedTuple):
 
 
 def parse_maturity(text: str) -> float:
-    quarters = parse_tenor(text) / QUARTER
-    if abs(quarters - round(quarters)) > 1e-6 or not 2 <= round(quarters) <= _LONGEST_CAP / QUARTER:
+    quarters = to_calendar(parse_tenor(text)) / QUARTER
+    if abs(quarters - round(quarters)) > 1e-6 or not 2 <= round(quarters) <= LONGEST_CAP / QUARTER:
         raise ValueError(
-            f"is not a cap's maturity; use a multiple of 3M, from 6M to {_LONGEST_CAP}Y"
+            f"is not a cap's maturity; use a multiple of 3M, from 6M to {LONGEST_CAP}Y"
         )
     return round(quarters) * QUARTER
 
 
-def quote_dates(table: Table) -> np.ndarray | None:
-    """Check the table's columns, and return each row's date if it has one."""
-    values = tuple(kind.name.lower() for kind in QuoteKind)
-    table.require_columns(("maturity", "strike"), (*values, "shift", "date"))
-    return None if (column := table.column("date")) is None else parse_dates(table, column)
+def dated_layout(table: Table) -> tuple[VolLayout, np.ndarray | None]:
+    """Of the quotes on one curve, and each row's date if it has one."""
+    layout = vol_layout(table)
+    table, terms = layout.table, list(layout.roles.values())
+    dates = read_dates(table, layout.roles["date"]) if "date" in layout.roles else None
+    rows = rows_of_one_curve(table, terms, lambda: pd.DataFrame(table.cells[:, terms]))
+    return layout._replace(table=table.take(rows)), None if dates is None else dates[rows]
 
 
 def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:
-    """If the table has a column of dates, only the rows of `date`."""
-    if (dates := quote_dates(table)) is not None:
-        if date is None and len(set(dates)) > 1:
+    """If the table has dates, only the quotes of `date`."""
+    layout, dates = _cap_layout(table)
+    if dates is not None:
+        if date is None and len(np.unique(dates)) > 1:
             raise InputError(f"{table.name} has quotes of several dates. Pick one with `date`.")
         if date is not None and date not in dates:
             raise InputError(
                 f"{table.name} has no quotes for {date}; they run from {dates.min()} to "
                 f"{dates.max()}. Set `date` to a day that has some."
             )
-        table = table.take(dates == (dates[0] if date is None else date))
-    return [read_cap_quote(table, row) for row in range(len(table.cells))]
+        layout = layout._replace(
+            table=layout.table.take(dates == (dates[0] if date is None else date))
+        )
+    cells, faults = read_vols(layout, parse_maturity, None)
+    if faults:
+        raise InputError(faults[min(faults)])
+    if cells.empty:
+        when = "" if dates is None or date is None else f" for {date}"
+        raise InputError(f"{table.name} has only blank quotes{when}. Fill them, or leave it out.")
+    return _as_quotes(layout, cells)
 
 
 def read_dated_quotes(
     tables: Sequence[Table], start: np.datetime64 | None, end: np.datetime64 | None, faults: Faults
 ) -> dict[int, list[CapQuote]]:
     """By day, from `start` to `end`. A day with a bad quote is recorded in `faults` instead."""
-    rows: dict[int, list[tuple[Table, int]]] = {}
+    found: dict[int, list[CapQuote]] = {}
+    bad: Faults = {}
     for table in tables:
-        if (dates := quote_dates(table)) is None:
+        layout, dates = _cap_layout(table)
+        if dates is None:
             if start is None or start != end:
                 raise InputError(f"{table.name} has no column 'date'. Add one, or set `date`.")
-            dates = np.full(len(table.cells), start)
+            dates = np.full(len(layout.table.cells), start)
         within = (dates >= (dates if start is None else start)) & (
             dates <= (dates if end is None else end)
         )
@@ -92,34 +97,43 @@ def read_dated_quotes(
                 f"{table.name} has no quotes on the dates asked for; they run from {dates.min()} "
                 f"to {dates.max()}. Change `start`, `end` or `date`."
             )
-        for row in np.flatnonzero(within).tolist():
-            rows.setdefault(int(dates[row].astype(int)), []).append((table, row))
+        layout, days = layout._replace(table=layout.table.take(within)), dates[within].astype(int)
+        cells, rows = read_vols(layout, parse_maturity, days)
+        for row, fault in sorted(rows.items()):
+            bad.setdefault(int(days[row]), fault)
+        for day, quote in zip(cells["day"].tolist(), _as_quotes(layout, cells), strict=True):
+            found.setdefault(day, []).append(quote)
 
-    quotes, bad = {}, {}
-    for day, places in sorted(rows.items()):
+    quotes = {}
+    for day in sorted(found.keys() - bad.keys()):
         try:
-            quotes[day] = without_repeats([read_cap_quote(*place) for place in places])
+            quotes[day] = without_repeats(found[day], tables[0])
         except InputError as error:
             bad[day] = str(error)
     if not quotes:
         none = "`quotes` has none on the dates asked for. Change `start`, `end` or `date`."
-        raise InputError(next(iter(bad.values()), none))
+        raise InputError(bad[min(bad)] if bad else none)
     faults |= bad
     return quotes
 
 
-def without_repeats(quotes: list[CapQuote]) -> list[CapQuote]:
-    """A cap that is quoted twice alike counts once."""
-    seen: dict[str, CapQuote] = {}
+def without_repeats(quotes: list[CapQuote], table: Table | None = None) -> list[CapQuote]:
+    """A cap that is quoted twice alike counts once. `table` has the options, and takes a note."""
+    keep = table and table.reading.get("duplicates")
+    seen: dict[tuple[float, float, bool], CapQuote] = {}
     for quote in quotes:
-        first = seen.setdefault(quote.name, quote)
-        if first is quote:
+        key = quote.maturity, round(quote.strike.offset, 12), quote.strike.relative
+        first = seen.setdefault(key, quote)
+        if first.kind == quote.kind and all(map(math.isclose, first[3:5], quote[3:5])):
             continue
-        if first.kind != quote.kind or not np.allclose(first[3:5], quote[3:5], rtol=1e-12, atol=0):
+        if not (table and keep):
+            sheets = " Sheets are chosen with `sheet`." * bool(table and table.sheet)
             raise InputError(
                 f"The {quote.name} cap has two different quotes, on {first.place} and on "
-                f"{quote.place}. Remove one."
+                f"{quote.place}. {REPEATED}{sheets}"
             )
+        table.note(f"of different quotes for one cap, the {keep} is used, as asked")
+        seen[key] = quote if keep == "last" else first
     return list(seen.values())
 
 
@@ -129,28 +143,30 @@ def common_shift(quotes: Iterable[CapQuote]) -> float:
     return shifts.pop() if len(shifts) == 1 else 0.0
 
 
-def read_cap_quote(table: Table, row: int) -> CapQuote:
-    def filled(name: str) -> int | None:
-        column = table.column(name)
-        return column if column is not None and table.cells[row, column] else None
+def _cap_layout(table: Table) -> tuple[VolLayout, np.ndarray | None]:
+    layout, dates = dated_layout(table)
+    if layout.swaptions:
+        raise InputError(
+            f"{table.name} holds swaption quotes, by expiry and swap tenor, but quotes of caps are "
+            "needed here. Give those; entrojax inspect shows what a file holds."
+        )
+    return layout, dates
 
-    given = {kind: at for kind in QuoteKind if (at := filled(kind.name.lower())) is not None}
-    if len(given) != 1:
-        raise InputError(
-            f"{table.place(row)} has {len(given)} of price, normal_vol and black_vol. Give exactly "
-            "one, or remove the row."
+
+def _as_quotes(layout: VolLayout, cells: pd.DataFrame) -> list[CapQuote]:
+    if cells.empty:
+        return []
+    fields = ("maturity", "strike", "relative", "kind", "value", "shift", "row", "column")
+    return [
+        CapQuote(
+            maturity,
+            Strike(strike, relative),
+            QuoteKind(kind),
+            value,
+            shift,
+            layout.table.place(row, None if layout.long else column),
         )
-    ((kind, column),) = given.items()
-    largest_bare, largest = _LIMITS[kind]
-    value = parse_cell(table, row, column, partial(parse_decimal, largest_bare=largest_bare))
-    if not 0 < value <= largest:
-        raise InputError(
-            f"{table.place(row, column)}: {table.cells[row, column]} must be above zero and at "
-            f"most {largest:.0%}. Check its sign, its unit and its column."
+        for maturity, strike, relative, kind, value, shift, row, column in zip(
+            *(cells[field].tolist() for field in fields), strict=True
         )
-    shift = 0.0
-    if kind == QuoteKind.BLACK_VOL and (at := table.column("shift")) is not None:
-        shift = parse_cell(table, row, at, parse_decimal)
-    maturity = parse_cell(table, row, table.column("maturity") or 0, parse_maturity)
-    strike = parse_cell(table, row, table.column("strike") or 0, parse_strike)
-    return CapQuote(maturity, strike, kind, value, shift, table.place(row))
+    ]

@@ -1,24 +1,49 @@
-"""Today's curve: a column of tenors, and one of discount factors, zero rates or par rates."""
+"""Today's curve: tenors with discount factors, zero rates or par rates; or a day of a history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 from entrojax._errors import InputError
-from entrojax.io._cells import (
-    parse_cell,
-    parse_column,
-    parse_number,
-    parse_tenor,
-    parse_years,
-    tenor_label,
+from entrojax.io._cells import parse_cell, parse_column, parse_tenor, parse_years, tenor_label
+from entrojax.io._dates import read_dates
+from entrojax.io._doubts import (
+    ODD_CELL,
+    REPEATED,
+    find_repeats,
+    label_columns,
+    note_odd_cells,
+    note_skipped,
+    rows_of_one_curve,
 )
-from entrojax.io._rates import AS_MEANT, Rates, first_odd_tenor, read_rates
+from entrojax.io._history import read_history
+from entrojax.io._history_layout import RATE_TITLES, upright
+from entrojax.io._numbers import read_numbers
+from entrojax.io._publishers import RateKind
+from entrojax.io._rates import SURELY_PERCENT, odd_tenor, typical, units_by_size, units_in_doubt
+from entrojax.io._series import kind_in
 from entrojax.io._table import Table
+from entrojax.io._titles import (
+    DATES,
+    MATURITIES,
+    PER_UNIT,
+    Units,
+    compact,
+    counted,
+    date_column,
+    find_column,
+    holds_numbers,
+    plain,
+    stated_units,
+    tenor_in,
+    titles_of,
+)
 from entrojax.market._bootstrap import Kind
 
-_KINDS: dict[str, Kind] = {"discount": "discount", "zero_rate": "zero", "par_rate": "par"}
+DISCOUNT_TITLES = ("discount", "discountfactor", "discountfactors", "discounts", "df")
+
 _WILDEST_FORWARD = 0.5
 
 
@@ -31,6 +56,8 @@ class CurveQuotes:
     ends: Float[np.ndarray, " tenors"]
     values: Float[np.ndarray, " tenors"]
     description: str
+    coupons_per_year: int | None = None
+    """Of par rates, if their source implies it."""
 
     @property
     def labels(self) -> list[str]:
@@ -40,41 +67,183 @@ class CurveQuotes:
         ]
 
 
-def read_curve(table: Table, rates: Kind) -> CurveQuotes:
-    """`rates` is the kind of a column that is just named "rate"."""
-    kinds: dict[str, Kind] = {**_KINDS, "rate": rates}
-    table.require_columns(("tenor",), (*kinds, "start"))
-    given = {name: column for name in kinds if (column := table.column(name)) is not None}
-    if len(given) != 1:
-        raise InputError(f"{table.name} needs exactly one of the columns {', '.join(kinds)}.")
-    ((name, column),) = given.items()
-    kind = kinds[name]
+def read_curve(
+    table: Table,
+    rates: RateKind | None,
+    units: Units | None = None,
+    date: np.datetime64 | None = None,
+    *,
+    own_units: bool = False,
+) -> CurveQuotes:
+    """From a table of one curve, or from the rows of `date` in one of many.
 
-    ends = np.array(parse_column(table, table.column("tenor") or 0, parse_tenor))
-    table, ends = table.take(np.argsort(ends, kind="stable")), np.sort(ends)
-    for row in np.flatnonzero(np.diff(ends) < 1e-9)[:1]:
+    `rates` is the kind of rates whose table does not say; with None, such a table is refused.
+    `units` are of bare rates whose size does not settle it; or of all, if they are `own_units`.
+    """
+    table = _tenors_down(upright(table))
+    tenor = find_column(table, MATURITIES)
+    if tenor is None or tenor == date_column(table):
+        if date_column(table) is not None:
+            return _from_history(table, rates, units, date)
         raise InputError(
-            f"{table.place(row + 1)} repeats the tenor of {table.rows[row]}. Remove one."
+            f"{table.name} has no column 'tenor'; its header is {table.header}. Name the columns "
+            "tenor, and then one of discount, zero_rate and par_rate."
         )
-    starts = _read_starts(table, ends, kind)
+    dated, start = find_column(table, DATES), find_column(table, ["start"])
+    column = _value_column(table, [tenor, dated, start])
+    kind = _kind_of(table, column, rates)
+    if dated is not None:
+        dates = read_dates(table, dated)
+        table = table.take(dates == _day_among(table, np.unique(dates), date))
+    table = table.take(rows_of_one_curve(table, [], lambda: pd.DataFrame(table.cells[:, tenor])))
+    table = _without_blanks(table, column)
 
-    values = np.array([number.value for number in parse_column(table, column, parse_number)])
+    ends = np.array(parse_column(table, tenor, parse_years))
+    numbers = read_numbers(table, [column])
+    values, marked = numbers.values[:, 0], numbers.marked[:, 0]
+    rows = _distinct_rows(table, column, ends, values)
+    if kind == "discount" and len(rows) > 1 and (ends[rows[0]], values[rows[0]]) == (0, 1):
+        rows = rows[1:]  # Today's factor of one says nothing.
+    table, ends, values, marked = table.take(rows), ends[rows], values[rows], marked[rows]
+    parse_cell(table, 0, tenor, parse_tenor)
+    starts = _read_starts(table, start, ends, kind)
+    extent = f"{counted(len(ends), 'tenor')}, {tenor_label(ends[0])} to {tenor_label(ends[-1])}"
     if kind == "discount":
         _check_discounts(table, column, ends, values)
+        table.notes[:0] = [f"curve of discount factors at {extent}"]
         return CurveQuotes(kind, starts, ends, values, f"discount factors from {table.name}")
-    read = read_rates(table, [column], None, "Write them with a % sign.")
-    if odd := first_odd_tenor(Rates(read.values.T, read.bare.T, read.units)):
+
+    words = "as marked"
+    if not marked.all():
+        found, how = _bare_units(table.take(~marked), column, values[~marked], units, own_units)
+        values, words = np.where(marked, values, values / PER_UNIT[found]), f"{found}, {how}"
+    table.notes[:0] = [f"curve of {kind} rates at {extent}", f"units {words}"]
+    sound = _sound_rates(table, column, values, marked & ~numbers.titled[rows, 0], words)
+    description = f"{kind} rates from {table.name} ({words})"
+    return CurveQuotes(kind, starts[sound], ends[sound], values[sound], description)
+
+
+def only_date(table: Table) -> np.datetime64 | None:
+    """That of the table's rows, if it has just one."""
+    table = upright(table)
+    dates = () if (dated := date_column(table)) is None else np.unique(read_dates(table, dated))
+    return dates[0] if len(dates) == 1 else None
+
+
+def _tenors_down(table: Table) -> Table:
+    """One row of values under a header of tenors, as two columns."""
+    if len(table.cells) != 1 or date_column(table) is not None:
+        return table
+    first = int(tenor_in(table.header[0]) is None)
+    if len(table.header) < 2 or not all(map(tenor_in, table.header[first:])):
+        return table
+    marks = [table.units.get(at, "") for at in range(len(table.header))]
+    cells = [
+        (title, cell + mark * cell[-1:].isdigit())
+        for title, cell, mark in zip(table.header, table.cells[0], marks, strict=True)
+    ]
+    return replace(
+        table,
+        header=["tenor", table.cells[0, 0] if first and table.cells[0, 0] else "rate"],
+        cells=np.array(cells[first:], object),
+        rows=np.array([f"{table.rows[0]} under {title}" for title, _ in cells[first:]], object),
+        above=[[title, ""] for title in titles_of(table)],
+        units={},
+    )
+
+
+def _from_history(
+    table: Table, rates: RateKind | None, units: Units | None, date: np.datetime64 | None
+) -> CurveQuotes:
+    history = read_history([table], date, units, unstated=rates or "par")
+    if history.terms.basis == "by default" and rates is None:
+        raise InputError(_no_kind(table))
+    priced = history.dates[history.quoted]
+    day = _day_among(table, priced, date)
+    (row,) = history.rates[history.dates == day]
+    ends, (kind, coupons, *_) = history.tenors[~np.isnan(row)], history.terms
+    description = f"{kind} rates of {day} from {table.name} ({history.units})"
+    return CurveQuotes(kind, np.zeros_like(ends), ends, row[~np.isnan(row)], description, coupons)
+
+
+def _day_among(table: Table, dates: np.ndarray, date: np.datetime64 | None) -> np.datetime64:
+    if date is None and len(dates) > 1:
+        raise InputError(f"{table.name} has curves of several dates. Pick one with `date`.")
+    if date is not None and date not in dates:
         raise InputError(
-            f"{table.place(odd[0], column)}: {table.cells[odd[0], column]} is about a hundredth of "
-            f"its neighbour, so it may not be in this table's units ({read.units}). {AS_MEANT}"
+            f"{table.name} has no curve for {date}; its nearest is of "
+            f"{dates[abs(dates - date).argmin()]}. Set `date` to a day that has one."
         )
-    description = f"{kind} rates from {table.name} ({read.units})"
-    return CurveQuotes(kind, starts, ends, read.values[:, 0], description)
+    return dates[0] if date is None else date
 
 
-def _read_starts(table: Table, ends: np.ndarray, kind: Kind) -> np.ndarray:
+def _value_column(table: Table, used: list[int | None]) -> int:
+    """Another column of numbers is refused, since it may be a misspelling of one that matters."""
+    free = [at for at in range(len(table.header)) if at not in used]
+    found = [at for at in free if compact(table.header[at]) in (*DISCOUNT_TITLES, *RATE_TITLES)]
+    others = [at for at in free if at not in found and at not in label_columns(table)]
+    for at in (at for at in others if holds_numbers(table.cells[:, at])):
+        raise InputError(
+            f"{table.name} has an unknown column {table.header[at]!r}. Remove it, or rename it to "
+            "one of discount, zero_rate, par_rate, rate and start."
+        )
+    if len(found) != 1:
+        raise InputError(
+            f"{table.name} needs exactly one of the columns discount, zero_rate, par_rate and rate."
+        )
+    note_skipped(table, others)
+    return found[0]
+
+
+def _kind_of(table: Table, column: int, rates: RateKind | None) -> Kind:
+    if (title := compact(table.header[column])) in DISCOUNT_TITLES:
+        return "discount"
+    if title.startswith(("zero", "spot", "par", "swap")):
+        return "par" if title.startswith(("par", "swap")) else "zero"
+    labels = table.cells[:, label_columns(table)].ravel()
+    if kind := kind_in([*titles_of(table), *map(plain, pd.unique(labels)[:50])]):
+        table.note(f"{kind} rates, as its words say")
+        return kind
+    if rates is None:
+        raise InputError(_no_kind(table))
+    table.note(f"it does not say par or zero, so {rates} rates; see `rates`")
+    return rates
+
+
+def _no_kind(table: Table) -> str:
+    return (
+        f"{table.name} does not say whether its rates are par or zero rates. Name its column "
+        "par_rate or zero_rate, or set `rates`."
+    )
+
+
+def _without_blanks(table: Table, column: int) -> Table:
+    blank = table.cells[:, column] == ""
+    if blank.all():
+        raise InputError(f"{table.place(0, column)}: the cell is empty, as are all. Fill them.")
+    if blank.any():
+        first = table.rows[blank][0]
+        table.note(f"skipped {counted(int(blank.sum()), 'tenor')} with no value, from {first}")
+    return table.take(~blank)
+
+
+def _distinct_rows(table: Table, column: int, ends: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """By rising tenor."""
+    keep = table.reading.get("duplicates")
+    kept, clashing, rivals = find_repeats(np.rint(ends * 1e8).astype(int), values, keep)
+    if len(clashing) and not keep:
+        raise InputError(
+            f"{table.place(clashing[0])} repeats the tenor of {table.rows[rivals[0]]}, with "
+            f"another value in column {table.header[column]!r}. {REPEATED}"
+        )
+    if len(kept) < len(ends):
+        table.note(f"of rows that repeat a tenor, the {keep or 'first'} is used")
+    return kept
+
+
+def _read_starts(table: Table, column: int | None, ends: np.ndarray, kind: Kind) -> np.ndarray:
     starts = np.zeros_like(ends)
-    if (column := table.column("start")) is not None:
+    if column is not None:
         for row in np.flatnonzero(table.cells[:, column] != "").tolist():
             starts[row] = parse_cell(table, row, column, parse_years)
             if starts[row] >= ends[row] or (starts[row] and kind != "par"):
@@ -83,6 +252,44 @@ def _read_starts(table: Table, ends: np.ndarray, kind: Kind) -> np.ndarray:
                     "it must start before its tenor, which is counted from today. Correct the row."
                 )
     return starts
+
+
+def _bare_units(
+    table: Table, column: int, values: np.ndarray, given: Units | None, own: bool
+) -> tuple[Units, str]:
+    if stated := stated_units(titles_of(table)):
+        return stated, "as stated"
+    by_size = units_by_size(values, np.zeros(len(values), int), np.arange(len(values), dtype=float))
+    if given and (own or by_size in (None, given)):
+        return given, "as given"
+    if by_size:
+        return by_size, "inferred"
+    row = int(np.argmax(abs(values) == typical(values)))
+    raise InputError(
+        f"{table.place(row, column)}: {table.cells[row, column]} {units_in_doubt(values)}"
+    )
+
+
+def _sound_rates(
+    table: Table, column: int, values: np.ndarray, own_unit: np.ndarray, units: str
+) -> np.ndarray:
+    """Which to use."""
+    doubted = ~own_unit | (2 * own_unit.sum() > len(own_unit))
+    odd = abs(values) >= np.where(doubted, SURELY_PERCENT, 1)
+    while pair := odd_tenor(values[None, (rest := np.flatnonzero(~odd))]):
+        if not doubted[rest[pair[0]]]:
+            break
+        odd[rest[pair[0]]] = True
+    choice, rows = table.reading.get("odd_cells"), np.flatnonzero(odd)
+    if len(rows) and (not choice or (choice == "skip" and odd.all())):
+        raise InputError(
+            f"{table.place(rows[0], column)}: {table.cells[rows[0], column]} is a rate of "
+            f"{100 * values[rows[0]]:.4g}% in this table's units ({units}), which is unlike the "
+            f"rest or too large. {ODD_CELL}"
+        )
+    if len(rows):
+        note_odd_cells(table, rows, [column])
+    return ~odd | (choice == "keep")
 
 
 def _check_discounts(table: Table, column: int, ends: np.ndarray, values: np.ndarray) -> None:

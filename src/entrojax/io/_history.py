@@ -1,21 +1,21 @@
-"""A history of curves: a column of dates, and a column of rates for each tenor."""
+"""A history of curves: tables joined by date and tenor, and checked as one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from entrojax._errors import InputError
-from entrojax.io._cells import parse_at, parse_tenor, tenor_label
-from entrojax.io._dates import parse_dates
-from entrojax.io._rates import AS_MEANT, Rates, Units, check_jumps, first_odd_tenor, read_rates
-from entrojax.io._table import RowError, Table
-
-Faults = dict[int, str]
-"""Why a date cannot be used, by its day counted from 1970."""
-
-_MOST_BAD_ROWS = 20
+from entrojax.io._cells import tenor_label
+from entrojax.io._doubts import Faults
+from entrojax.io._history_checks import Checks
+from entrojax.io._history_layout import Layout, history_layout
+from entrojax.io._observations import Observations, read_observations
+from entrojax.io._origins import Terms, one_curve, settle_terms
+from entrojax.io._publishers import RateKind
+from entrojax.io._table import Table
+from entrojax.io._titles import Units, counted
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,12 @@ class History:
     tenors: Float[np.ndarray, " tenors"]
     rates: Float[np.ndarray, "dates tenors"]
     units: str
+    terms: Terms
+
+    @property
+    def quoted(self) -> Bool[np.ndarray, " dates"]:
+        """Which dates have a rate."""
+        return ~np.isnan(self.rates).all(axis=1)
 
 
 def read_history(
@@ -34,95 +40,59 @@ def read_history(
     units: Units | None,
     faults: Faults | None = None,
     option: str = "`date`",
+    *,
+    rates: RateKind | None = None,
+    coupons_per_year: int | None = None,
+    unstated: RateKind | None = None,
 ) -> History:
-    """Join the tables by date and tenor. Of a row after `until`, only the date is read.
+    """Of a row after `until`, only the date is read. `option` names what set that.
 
     With `faults`, a few bad rows are recorded there and not refused, and their dates have no rates.
-    `option` names what set `until`.
+    `rates` and `coupons_per_year` must agree with the tables, and `unstated` yields to them.
     """
-    dated = [(table, parse_dates(table, table.column("date") or 0)) for table in tables]
-    first = min(dates.min() for _, dates in dated)
-    if until is not None and until < first:
-        raise InputError(
-            f"The history starts on {first}, but {option} is {until}. Pick a later one, or give "
-            "a longer history."
-        )
-    parts = []
-    for table, dates in dated:
-        rows = np.argsort(dates, kind="stable")
-        if len(rows := rows if until is None else rows[dates[rows] <= until]):
-            part = table.take(rows)
-            parts.append((part, _read_part(part, dates[rows], units, faults)))
-    return _join(parts, faults)
+    layouts = one_curve([history_layout(table, rates) for table in tables], rates)
+    layouts = [layout for layout in layouts if layout.lines]
+    terms = settle_terms(layouts, rates, coupons_per_year, unstated)
+    days = np.unique(np.concatenate([layout.days for layout in layouts]))
+    if until is not None:
+        if until < (first := days[0].astype("datetime64[D]")):
+            raise InputError(
+                f"The history starts on {first}, but {option} is {until}. Pick a later one, or "
+                "give a longer history."
+            )
+        days = days[days <= until.astype(int)]
+        layouts = [_up_to(layout, days[-1]) for layout in layouts]
+
+    parts = [read_observations(layout, at, units, faults) for at, layout in enumerate(layouts)]
+    for layout, (own, words) in zip(layouts, parts, strict=True):
+        _note_extent(layout, own, words)
+    checks = Checks(layouts, [words for _, words in parts], len(days), faults)
+    read = checks.sound(Observations.joined([own for own, _ in parts]))
+    dates = days.astype("datetime64[D]")
+    if not len(read.day):
+        remedy = "Give some" if until is None else "Pick a later `date`"
+        raise InputError(f"{tables[0].name} has no rates up to {dates[-1]}. {remedy}.")
+    tenors, grid = read.as_grid(days)
+    words = "; ".join(dict.fromkeys(words for own, words in parts if len(own.day)))
+    return History(dates, tenors, grid, words, terms)
 
 
-def _read_part(
-    table: Table, dates: np.ndarray, units: Units | None, faults: Faults | None
-) -> History:
-    """A date may still be repeated."""
-    found = sorted(
-        (parse_at(f"{table.name}, header of column {column + 1}", title, parse_tenor), column)
-        for column, title in enumerate(table.header)
-        if column != (table.column("date") or 0)
-    )
-    if not found:
-        raise InputError(f"{table.name} has no rates. Give a column for each tenor: date,3M,1Y,...")
-    tenors, columns = np.array([tenor for tenor, _ in found]), [column for _, column in found]
-    for index in np.flatnonzero(np.diff(tenors) < 1e-9)[:1]:
-        twins = [table.header[column] for column in columns[index : index + 2]]
-        raise InputError(f"{table.name} has two columns for one tenor: {twins}. Remove one.")
-
-    rates = _sound_rates(table, columns, dates.astype(int), units, faults)
-    if odd := first_odd_tenor(rates):
-        small, large = (table.header[columns[index]] for index in odd)
-        raise InputError(
-            f"{table.name}: column {small!r} is about a hundredth of column {large!r}, so it may "
-            f"not be in this table's units ({rates.units}). {AS_MEANT}"
-        )
-    return History(dates, tenors, rates.values, rates.units)
+def _up_to(layout: Layout, day: int) -> Layout:
+    lines = [line._replace(rows=line.rows[layout.days[line.rows] <= day]) for line in layout.lines]
+    return layout._replace(lines=lines)
 
 
-def _sound_rates(
-    table: Table, columns: list[int], days: np.ndarray, units: Units | None, faults: Faults | None
-) -> Rates:
-    table, gaps = replace(table, cells=table.cells.copy()), np.diff(days, prepend=days[0])
-    found: list[RowError] = []
-    while len(found) <= min(_MOST_BAD_ROWS, len(days) // 2):
-        try:
-            rates = read_rates(table, columns, units, "Set `units` to percent or decimal.")
-            check_jumps(table, columns, rates, gaps.cumsum())
-            return rates
-        except RowError as error:
-            if faults is None:
-                raise
-            found.append(error)
-            faults.setdefault(int(days[error.row]), str(error))
-            # Its neighbours become each other's, so that a lasting change of units is still seen.
-            table.cells[error.row, columns], gaps[error.row] = "", 0
-    raise InputError(f"{found[0]} Too many rows have such faults to leave them out.")
-
-
-def _join(parts: Sequence[tuple[Table, History]], faults: Faults | None) -> History:
-    dates = np.unique(np.concatenate([part.dates for _, part in parts]))
-    tenors = np.unique(np.concatenate([part.tenors for _, part in parts]))
-    rates = np.full((len(dates), len(tenors)), np.nan)
-    for table, part in parts:
-        columns = np.searchsorted(tenors, part.tenors)
-        for row, at in enumerate(np.searchsorted(dates, part.dates)):
-            known, new = rates[at, columns], part.rates[row]
-            for index in np.flatnonzero(abs(known - new) > 1e-12)[:1]:
-                tenor = tenor_label(float(part.tenors[index]))
-                conflict = (
-                    f"{table.place(row)}: the {tenor} rate of {dates[at]} is {new[index]:.4%}, but "
-                    f"another row has {known[index]:.4%}. Remove one."
-                )
-                if faults is None:
-                    raise InputError(conflict)
-                faults.setdefault(int(dates[at].astype(int)), conflict)
-            rates[at, columns] = np.where(np.isnan(new), known, new)
-    rates[np.isin(dates.astype(int), list(faults or ()))] = np.nan
-    units = "; ".join(dict.fromkeys(part.units for _, part in parts))
-    quoted = ~np.isnan(rates).all(axis=0)
-    if not quoted.any():
-        raise InputError(f"{parts[0][0].name} has no rates up to {dates[-1]}. Pick a later `date`.")
-    return History(dates, tenors[quoted], rates[:, quoted], units)
+def _note_extent(layout: Layout, own: Observations, units: str) -> None:
+    if not len(own.day):
+        layout.table.note("no rates on the dates that are needed")
+        return
+    days, tenors = np.unique(own.day), [tenor_label(t) for t in np.unique(own.tenor).tolist()]
+    span = tenors[0] if len(tenors) == 1 else f"{len(tenors)} tenors, {tenors[0]} to {tenors[-1]},"
+    first, last = days[[0, -1]].astype("datetime64[D]")
+    extent = f"rates at {span} on {counted(len(days), 'date')}, {first} to {last}"
+    layout.table.notes[:0] = [f"{'long' if layout.long else 'wide'} table of {extent}"]
+    layout.table.note(f"units {units}")
+    if blank := len(np.setdiff1d(layout.days[layout.days <= days[-1]], days)):
+        layout.table.note(f"{counted(blank, 'date')} with no rates")
+    if (np.diff(own.day) <= 0).all() and len(days) > 1:
+        layout.table.note("newest first")

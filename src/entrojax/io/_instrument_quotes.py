@@ -6,6 +6,7 @@ import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.io._amounts import AmountReader, refuse_cells
+from entrojax.io._doubts import REPEATED
 from entrojax.io._payoff_table import PayoffTable
 from entrojax.io._table import Table, suggestion
 
@@ -48,10 +49,14 @@ def read_instrument_quotes(table: Table, scenarios: PayoffTable) -> dict[str, In
             )
         sides = quote_sides(price[row], bid[row], ask[row], place)
         quote = InstrumentQuote(*sides, float(np.nan_to_num(noise[row])), place)
-        if (first := quotes.setdefault(name, quote))[:3] != quote[:3]:
+        if (first := quotes.setdefault(name, quote))[:3] == quote[:3]:
+            continue
+        if not (keep := table.reading.get("duplicates")):
             raise InputError(
-                f"{name!r} has two different quotes, on {first.place} and on {place}. Remove one."
+                f"{name!r} has two different quotes, on {first.place} and on {place}. {REPEATED}"
             )
+        table.note(f"of different quotes for one instrument, the {keep} is used, as asked")
+        quotes[name] = quote if keep == "last" else first
     return quotes
 
 

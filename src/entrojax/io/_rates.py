@@ -1,107 +1,121 @@
-"""Columns of interest rates as decimals, and the checks that catch a cell in the wrong unit."""
+"""The units of bare interest rates, and the checks that catch a cell in the wrong one."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
-from entrojax._errors import InputError
-from entrojax.io._cells import LARGEST_BARE_RATE, parse_cell, parse_number
-from entrojax.io._table import RowError, Table
+from entrojax.io._titles import Units
 
-Units = Literal["percent", "decimal"]
-Grid = Float[np.ndarray, "rows columns"]
+Flat = Float[np.ndarray, " rates"]
+Days = Int[np.ndarray, " rates"]
 
-_SURELY_PERCENT = 0.5
-_LARGEST_TYPICAL_MOVE = 0.002  # From one row to the next, as a decimal.
+SURELY_PERCENT = 0.5
+
+_SURELY_BP = 50.0
+# What rates in decimals have seldom or never done.
+_HIGHEST_LEVEL, _LOWEST_LEVEL, _WIDEST_CURVE, _LARGEST_DAILY_MOVE = 0.2, -0.02, 0.06, 0.001
 _LARGEST_JUMP = 0.025  # Within a week.
 _TELLING_GAP = 0.005  # Closer rates can differ a hundredfold by chance, near zero.
-AS_MEANT = "Correct it, or write it with a % sign if it is right."
+_TELLING_SPIKE = 0.002
+_LONGEST_ODD_RUN = 21
 
 
-class Rates(NamedTuple):
-    values: Grid
-    """Decimals, or NaN where missing."""
-    bare: Bool[np.ndarray, "rows columns"]
-    """Which cells had no unit of their own."""
-    units: str
-    """What bare cells were taken to be, in words."""
-
-
-def read_rates(table: Table, columns: Sequence[int], units: Units | None, remedy: str) -> Rates:
-    """Without `units`, their size must settle them; `remedy` says what to do if it does not."""
-    values = np.full((len(table.cells), len(columns)), np.nan)
-    bare = np.zeros(values.shape, bool)
-    for row, index in np.argwhere(table.cells[:, columns] != "").tolist():
-        try:
-            values[row, index], marked = parse_cell(table, row, columns[index], parse_number)
-        except InputError as error:
-            raise RowError(str(error), row) from None
-        bare[row, index] = not marked
-    words = "as marked"
-    if bare.any():
-        words = f"{units}, as given" if units else "{}, inferred"
-        units = units or _infer_units(np.where(bare, values, np.nan), table.name, remedy)
-        words = words.format(units)
-        values = np.where(bare & (units == "percent"), values / 100, values)
-
-    for row, index in np.argwhere(abs(values) >= np.where(bare, _SURELY_PERCENT, 1))[:1]:
-        raise RowError(
-            f"{table.place(row, columns[index])}: {table.cells[row, columns[index]]} is a rate of "
-            f"{values[row, index]:.0%} in this table's units ({words}). Is it in other units? "
-            "Correct it, or give it its own, as in 4.3% or 430bp.",
-            row,
-        )
-    return Rates(values, bare, words)
-
-
-def _infer_units(values: Grid, name: str, remedy: str) -> Units:
-    # A quantile, so that a few cells in the wrong unit do not decide for the rest.
-    level = np.nanquantile(abs(values), 0.75, method="lower")
-    small = np.where(abs(values) < _SURELY_PERCENT, values, np.nan)
-    moves = abs(np.diff(small, axis=0)) if values.shape[1] > 1 else np.zeros(0)
-    moves = moves[moves > 0]
-    if level >= _SURELY_PERCENT:
-        return "percent"
-    if level <= LARGEST_BARE_RATE and not (
-        len(moves) and np.median(moves) >= _LARGEST_TYPICAL_MOVE
+def units_by_size(values: Flat, days: Days, tenors: Flat) -> Units | None:
+    """Of bare numbers, or None if they may be in either of two."""
+    level = typical(values)
+    if level >= SURELY_PERCENT:
+        return "percent" if level < _SURELY_BP else None
+    # Quantiles and medians, so that a few cells in the wrong unit do not decide for the rest.
+    small = abs(values) < SURELY_PERCENT
+    order = np.lexsort((days[small], tenors[small]))
+    values, days, tenors = values[small][order], days[small][order], tenors[small][order]
+    moved = (np.diff(tenors) == 0) & (np.diff(values) != 0) & (np.diff(days) > 0)
+    moves = abs(np.diff(values))[moved] / np.sqrt(np.maximum(np.diff(days)[moved] - 2, 1))
+    if (
+        level > _HIGHEST_LEVEL
+        or np.quantile(values, 0.25, method="lower") < _LOWEST_LEVEL
+        or (len(moves) and np.median(moves) >= _LARGEST_DAILY_MOVE)
+        or np.median(_widths(values, days)) > _WIDEST_CURVE
     ):
-        return "decimal"
-    raise InputError(f"{name}: rates like {level:g} may be in percent or decimals. {remedy}")
+        return None
+    return "decimal"
 
 
-def check_jumps(table: Table, columns: Sequence[int], rates: Rates, days: np.ndarray) -> None:
-    """Refuse a bare rate far from the one before it. Rows are in the order of `days`."""
-    for values, bare, column in zip(rates.values.T, rates.bare.T, columns, strict=True):
-        rows = np.flatnonzero(~np.isnan(values))
-        before, after = rows[:-1], rows[1:]
-        soon = days[after] - days[before] <= 7
-        jump = soon & (abs(values[after] - values[before]) > _LARGEST_JUMP)
-        for at in np.flatnonzero(jump | (soon & _hundredfold(values[before], values[after]))):
-            usual = np.median(values[rows[max(at - 3, 0) : at + 5]])
-            other, odd = sorted((before[at], after[at]), key=lambda row: abs(values[row] - usual))
-            if bare[odd]:
-                raise RowError(
-                    f"{table.place(odd, column)}: {table.cells[odd, column]} is far from "
-                    f"{table.cells[other, column]} on {table.rows[other]}. It may be mistyped, or "
-                    f"not in this table's units ({rates.units}). {AS_MEANT}",
-                    odd,
-                )
+def typical(values: Flat) -> float:
+    """The size of one of the values, among the larger."""
+    return float(np.quantile(abs(values), 0.75, method="lower"))
 
 
-def first_odd_tenor(rates: Rates) -> tuple[int, int] | None:
-    """Neighbouring columns that are mostly a hundredfold apart, the smaller first."""
-    for left in range(rates.values.shape[1] - 1):
-        pair = rates.values[:, left : left + 2]
+def units_in_doubt(values: Flat) -> str:
+    """What follows the name of a typical cell, in a message."""
+    if typical(values) >= _SURELY_BP:
+        return "is too large for a rate in percent. If it is in basis points, set `units` to bp."
+    return "may be in percent or decimals, like the rest. Set `units` to percent or decimal."
+
+
+def _widths(values: Flat, days: Days) -> np.ndarray:
+    order = np.argsort(days, kind="stable")
+    starts = np.flatnonzero(np.diff(days[order], prepend=days.min() - 1))
+    return np.maximum.reduceat(values[order], starts) - np.minimum.reduceat(values[order], starts)
+
+
+class OddRates(NamedTuple):
+    odd: Int[np.ndarray, " odd"]
+    beside: Int[np.ndarray, " odd"]
+    """For each, the neighbour that it is far from."""
+    lasting: bool
+    """Whether the series stays at the odd level, so that leaving a few out cannot mend it."""
+
+
+def odd_in_time(values: Flat, days: Days, doubted: Bool[np.ndarray, " rates"]) -> OddRates:
+    """The `doubted` rates of one tenor that are far from their neighbours. `days` increase."""
+    live = np.arange(len(values))
+    stretch = np.cumsum(np.diff(days, prepend=days[:1]) > 7)
+    found = [np.zeros((2, 0), int)]
+    # As an odd rate goes, its neighbours become each other's, so that a run of them is followed.
+    for _ in range(_LONGEST_ODD_RUN):
+        pairs = live[_odd_pairs(values[live], stretch[live])]
+        pairs = pairs[:, doubted[pairs[0]]]
+        if not pairs.size:
+            return OddRates(*np.concatenate(found, axis=1), lasting=False)
+        found.append(pairs[:, np.unique(pairs[0], return_index=True)[1]])
+        live = np.delete(live, np.searchsorted(live, found[-1][0]))
+    return OddRates(*np.concatenate(found, axis=1), lasting=True)
+
+
+def _odd_pairs(values: Flat, stretch: Days) -> Int[np.ndarray, "2 odd"]:
+    before, after = values[:-1], values[1:]
+    far = (abs(after - before) > _LARGEST_JUMP) | hundredfold(before, after)
+    at = np.flatnonzero(far & (np.diff(stretch) == 0))
+    padded = np.pad(values, 4, constant_values=np.nan)
+    usual = np.nanmedian(padded[at[:, None] + np.arange(1, 9)], axis=1) if len(at) else 0.0
+    # Where neither is clearly the odd one it is the later, so that no date is judged by its future.
+    later = 1.5 * abs(after[at] - usual) >= abs(before[at] - usual)
+
+    # A lone cell stands out however far apart the dates are, and nearer to zero.
+    left, middle, right = values[:-2], values[1:-1], values[2:]
+    spike = hundredfold(middle, left, _TELLING_SPIKE) & hundredfold(middle, right, _TELLING_SPIKE)
+    lone = 1 + np.flatnonzero(spike & (abs(left - right) < 0.25 * abs(left + right)))
+    return np.array([np.r_[at + later, lone], np.r_[at + ~later, lone - 1]], int)
+
+
+def odd_tenor(rates: Float[np.ndarray, "dates tenors"]) -> tuple[int, int] | None:
+    """A column that is mostly a hundredfold apart from its neighbour, and that neighbour."""
+    for left in range(rates.shape[1] - 1):
+        pair = rates[:, left : left + 2]
         pair = pair[~np.isnan(pair).any(axis=1)]
-        if len(pair) and _hundredfold(*pair.T).mean() > 0.5:
+        if len(pair) and hundredfold(*pair.T).mean() > 0.5:
             small = left + int(abs(pair[:, 1]).sum() < abs(pair[:, 0]).sum())
-            if rates.bare[:, small].any():
-                return small, 2 * left + 1 - small
+            large = 2 * left + 1 - small
+            usual = np.nanquantile(abs(rates), 0.5, method="higher")
+            too_large = np.median(abs(pair[:, large - left])) > 10 * usual
+            return (large, small) if too_large else (small, large)
     return None
 
 
-def _hundredfold(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def hundredfold(first: np.ndarray, second: np.ndarray, gap: float = _TELLING_GAP) -> np.ndarray:
+    """Or one is exactly zero, which is how some tables show that a rate is missing."""
     small, large = np.minimum(abs(first), abs(second)), np.maximum(abs(first), abs(second))
-    return (large - small > _TELLING_GAP) & (50 * small < large) & (large < 200 * small)
+    placeholder = (small == 0) & (large > _TELLING_GAP)
+    return placeholder | ((large - small > gap) & (50 * small < large) & (large < 200 * small))

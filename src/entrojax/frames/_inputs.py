@@ -1,0 +1,167 @@
+"""The histories, curves and quotes of one call: read with its options, and described."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from entrojax._errors import InputError
+from entrojax.frames import _example
+from entrojax.frames._options import require_choice
+from entrojax.io._cap_quotes import CapQuote, read_cap_quotes, read_dated_quotes, without_repeats
+from entrojax.io._cells import tenor_label
+from entrojax.io._contents import Content, Sources, choose_table, choose_tables, describe_reading
+from entrojax.io._curve import CurveQuotes, only_date, read_curve
+from entrojax.io._doubts import Faults
+from entrojax.io._history import History, read_history
+from entrojax.io._origins import coupon_words
+from entrojax.io._publishers import RateKind
+from entrojax.io._reading import check_reading
+from entrojax.io._table import Source, Table, read_table
+from entrojax.io._titles import Units, counted
+
+Day = np.datetime64 | None
+
+_USUAL_COUPONS = 2
+
+
+class Inputs:
+    """An option that is None is left to the tables. `call` has the keywords of the caller."""
+
+    def __init__(
+        self,
+        reading: Mapping[str, Any],
+        call: Any,
+        rates: RateKind | None = None,
+        units: Units | None = None,
+        coupons_per_year: int | None = None,
+    ) -> None:
+        self.reading = check_reading(reading, list(call.__kwdefaults__ or ()))
+        require_choice("rates", rates, ("par", "zero", None))
+        require_choice("units", units, ("percent", "decimal", "bp", None))
+        require_choice("coupons_per_year", coupons_per_year, (1, 2, 4, 12, None))
+        self.rates: RateKind | None = rates
+        self.units: Units | None = units
+        self.coupons_per_year = coupons_per_year
+        self.notes: list[str] = []
+        """For the user, beside the lines of `findings`."""
+        self._tables: list[Table] = []
+        self._past: History | None = None
+
+    def tables(self, sources: Sources, role: str, wanted: Content) -> list[Table]:
+        self._tables += (tables := choose_tables(sources, role, wanted, self.reading))
+        return tables
+
+    def history(
+        self, sources: Sources, until: Day, faults: Faults | None = None, option: str = "`date`"
+    ) -> History:
+        """As `read_history`. Read it before a curve, which may lean on what it implies."""
+        if not (tables := self.tables(sources, "history", "history")):
+            raise InputError("`history` is empty. Give a table of rates by date.")
+        given = {"rates": self.rates, "coupons_per_year": self.coupons_per_year}
+        self._past = read_history(tables, until, self.units, faults, option, **given)
+        self.notes += self._past.terms.warnings
+        return self._past
+
+    def coupons(self, past: History) -> int:
+        """Of the fixed legs behind the history's par rates."""
+        return past.terms.coupons_per_year or _USUAL_COUPONS
+
+    def curve(self, source: Source, day: Day, role: str = "curve") -> CurveQuotes:
+        """A table of one curve, or the curve of `day` in a table of many. Its coupons are set."""
+        return self._curve(choose_table(source, role, "curve", self.reading), day)
+
+    def market(
+        self, history: Sources, curve: Source | None, day: Day
+    ) -> tuple[History, CurveQuotes | None, Day]:
+        """The history, today's curve unless it is to come from the history, and today's date.
+
+        Without a history, or without either, the built-in example stands in.
+        """
+        table = None if curve is None else choose_table(curve, "curve", "curve", self.reading)
+        if day is None and table is not None:
+            day = only_date(table)
+        if history is not None:
+            past = self.history(history, day)
+        elif table is None and day is not None:
+            raise InputError("`date` needs a history or a curve; the built-in example has one day.")
+        else:
+            example = read_table(_example.example_history(), "history")
+            given = {"rates": self.rates, "coupons_per_year": self.coupons_per_year}
+            past = read_history([example], day, None, **given)
+        if table is not None:
+            return past, self._curve(table, day), day
+        if history is not None:
+            return past, None, past.dates[past.quoted][-1] if day is None else day
+        today = read_curve(read_table(_example.example_curve(), "curve"), "par")
+        coupons = self.coupons(past)
+        return past, replace(today, description=_example.CURVE_LABEL, coupons_per_year=coupons), day
+
+    def cap_quotes(self, sources: Sources, day: Day, longest: float) -> list[CapQuote]:
+        """Those of `day`, but for any that end after the `longest` tenor, in years."""
+        tables = self.tables(sources, "quotes", "cap_quotes")
+        quotes = [quote for table in tables for quote in read_cap_quotes(table, day)]
+        quotes = without_repeats(quotes, tables[0] if tables else None)
+        beyond = {quote.maturity for quote in quotes if quote.maturity > longest + 1e-9}
+        return self._without(beyond, {0: quotes}, longest)[0]
+
+    def dated_quotes(
+        self, sources: Sources, start: Day, end: Day, faults: Faults
+    ) -> dict[int, list[CapQuote]]:
+        """As `read_dated_quotes`; empty if there are no tables."""
+        tables = self.tables(sources, "quotes", "cap_quotes")
+        return read_dated_quotes(tables, start, end, faults) if tables else {}
+
+    def within(
+        self, quotes: dict[int, list[CapQuote]], longest: float
+    ) -> dict[int, list[CapQuote]]:
+        """Without the maturities beyond `longest` that every date has. A stray one is a fault."""
+        common = set.intersection(*({quote.maturity for quote in own} for own in quotes.values()))
+        return self._without({years for years in common if years > longest + 1e-9}, quotes, longest)
+
+    def findings(self, past: History | None = None) -> dict[str, str]:
+        """For a diagnosis."""
+        lines = describe_reading((table.name, table.notes) for table in self._tables)
+        found = {"Read": lines} if lines else {}
+        if past is not None:
+            kind, _, basis, _ = past.terms
+            how = coupon_words(self.coupons(past)) if kind == "par" else "continuously compounded"
+            found["Units"] = f"{past.units}; {kind} rates, {how}, {basis}"
+        return found
+
+    def _curve(self, table: Table, day: Day) -> CurveQuotes:
+        self._tables.append(table)
+        past = self._past
+        # Zero rates in the history say nothing of a curve from elsewhere, and nor does the default.
+        doubt = past is not None and past.terms.kind == "zero"
+        unstated = self.rates or (None if doubt else "par")
+        curve = read_curve(table, unstated, self.units, day, own_units=past is None)
+        given, implied = self.coupons_per_year, curve.coupons_per_year
+        if given and implied and given != implied:
+            raise InputError(
+                f"{table.name} holds rates with {coupon_words(implied)}, but `coupons_per_year` is "
+                f"{given}. Leave that option out."
+            )
+        coupons = given or implied or (self.coupons(past) if past else _USUAL_COUPONS)
+        if curve.kind == "par" and not implied:
+            table.note(f"{coupon_words(coupons)}, {'as given' if given else 'assumed'}")
+        return replace(curve, coupons_per_year=coupons)
+
+    def _without(
+        self, maturities: set[float], quotes: Mapping[int, Sequence[CapQuote]], longest: float
+    ) -> dict[int, list[CapQuote]]:
+        """A broker's matrix runs to 30 years, whatever the curve. If none would stay, all do."""
+        kept = {
+            day: [quote for quote in own if quote.maturity not in maturities]
+            for day, own in quotes.items()
+        }
+        if not maturities or not any(kept.values()):
+            return {day: list(own) for day, own in quotes.items()}
+        count = sum(map(len, quotes.values())) - sum(map(len, kept.values()))
+        labels = ", ".join(map(tenor_label, sorted(maturities)))
+        self.notes.append(
+            f"Left out {counted(count, 'quote')} at {labels}, since the curve or the history ends "
+            f"at {tenor_label(longest)}."
+        )
+        return kept

@@ -1,0 +1,137 @@
+"""The rates of a history one by one, as decimals, each remembering the cell that it came from."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from entrojax._errors import InputError
+from entrojax.io._doubts import Faults
+from entrojax.io._history_layout import Layout
+from entrojax.io._numbers import Numbers, read_numbers
+from entrojax.io._origins import origin_of
+from entrojax.io._rates import typical, units_by_size, units_in_doubt
+from entrojax.io._table import RowError
+from entrojax.io._titles import PER_UNIT, Units, counted
+
+MOST_BAD_ROWS = 20
+TOO_MANY = "Too many rows have such faults to leave them out."
+
+_MOST_RATES = 50_000_000  # Dates times tenors, which a sparse long table can make very many.
+_PLACEHOLDERS = (-999.99, -999.0, -9999.0)
+
+
+class Observations(NamedTuple):
+    """Arrays with an entry for each rate."""
+
+    day: np.ndarray
+    tenor: np.ndarray
+    value: np.ndarray
+    doubted: np.ndarray
+    """False where a cell has a unit of its own and most have none, so that it is surely meant."""
+    part: np.ndarray
+    """Which of the tables it is from."""
+    row: np.ndarray
+    column: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> Self:
+        return self._make(field[chosen] for field in self)
+
+    def as_grid(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tenors, and the rates by day and tenor, which are NaN where missing."""
+        tenors, column = np.unique(self.tenor, return_inverse=True)
+        if len(days) * len(tenors) > _MOST_RATES:
+            raise InputError(
+                f"The history has {len(days):,} dates and {len(tenors):,} tenors, and the limit "
+                f"of their product is {_MOST_RATES:,}. Give a few constant tenors, like 3M and 10Y."
+            )
+        grid = np.full((len(days), len(tenors)), np.nan)
+        grid[np.searchsorted(days, self.day), column] = self.value
+        return tenors, grid
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def read_observations(
+    layout: Layout, part: int, units: Units | None, faults: Faults | None
+) -> tuple[Observations, str]:
+    """Those of one table in the order of its rows, and what its bare numbers were taken to be."""
+    table, lines = layout.table, layout.lines
+    columns = sorted({line.column for line in lines})
+    line_at = np.full((len(table.cells), len(columns)), -1)
+    for index, line in enumerate(lines):
+        line_at[line.rows, columns.index(line.column)] = index
+    numbers = _read_cells(layout, columns, line_at >= 0, faults)
+    absent = np.isin(numbers.values, _PLACEHOLDERS)
+    if absent.any():
+        mark = f"{numbers.values[absent][0]:g}"
+        table.note(f"{counted(int(absent.sum()), 'cell')} of {mark} taken as missing")
+
+    at = np.nonzero(~np.isnan(numbers.values) & ~absent)
+    line, own_unit = line_at[at], numbers.marked[at] & ~numbers.titled[at]
+    read = Observations(
+        day=layout.days[at[0]],
+        tenor=np.array([each.series.tenor for each in lines if each.series])[line],
+        value=numbers.values[at],
+        doubted=~own_unit | (2 * own_unit.sum() > len(own_unit)),
+        part=np.full(len(line), part),
+        row=at[0],
+        column=np.array(columns)[at[1]],
+    )
+    words, bare = [], ~numbers.marked[at]
+    for stated in dict.fromkeys(each.units for each in lines):
+        if (chosen := bare & np.array([each.units == stated for each in lines])[line]).any():
+            found, how = _settle_units(layout, read.take(chosen), stated, units)
+            read.value[chosen] /= PER_UNIT[found]
+            words.append(f"{found}, {how}")
+    if not words and units and len(line):
+        table.note("`units` is not used, as every rate has its own")
+    return read, " and ".join(words) or "as marked"
+
+
+def _read_cells(
+    layout: Layout, columns: list[int], wanted: np.ndarray, faults: Faults | None
+) -> Numbers:
+    """With `faults`, a few rows that hold something other than numbers are recorded there."""
+    table = replace(layout.table, cells=layout.table.cells.copy())
+    table.cells[:, columns] = np.where(wanted, table.cells[:, columns], "")
+    found: list[RowError] = []
+    while len(found) <= min(MOST_BAD_ROWS, wanted.any(axis=1).sum() // 2):
+        try:
+            return read_numbers(table, columns)
+        except RowError as error:
+            if faults is None:
+                raise
+            found.append(error)
+            faults.setdefault(int(layout.days[error.row]), str(error))
+            table.cells[error.row, columns] = ""
+    raise InputError(f"{found[0]} {TOO_MANY}")
+
+
+def _settle_units(
+    layout: Layout, bare: Observations, stated: Units | None, given: Units | None
+) -> tuple[Units, str]:
+    table = layout.table
+    if stated and given and stated != given:
+        raise InputError(
+            f"{table.name} says that its rates are in {stated}, but `units` is {given}. Leave that "
+            "option out, or correct the table's title."
+        )
+    if found := stated or given:
+        return found, "as stated" if stated else "as given"
+    by_size = units_by_size(bare.value, bare.day, bare.tenor)
+    origins = [origin_of(line) for line in layout.lines]
+    published = all(origin.published for origin in origins)
+    if published and by_size is None and typical(bare.value) < 1:
+        return "percent", "as published"
+    # A series under a publisher's code is in percent, unless someone has divided it since.
+    if by_size and not (by_size == "decimal" and published and origins[0].certain):
+        return by_size, "inferred"
+    at = int(np.argmax(abs(bare.value) == typical(bare.value)))
+    row, column = int(bare.row[at]), int(bare.column[at])
+    raise InputError(
+        f"{table.place(row, column)}: {table.cells[row, column]} {units_in_doubt(bare.value)}"
+    )
