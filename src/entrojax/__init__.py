@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from entrojax.core._status import Status
     from entrojax.frames._canonical import price_options
     from entrojax.frames._caps import price_caps
+    from entrojax.frames._market_data import MarketData, read_market
     from entrojax.frames._option_prices import OptionPrices
     from entrojax.frames._premium import entropic_premium
     from entrojax.frames._premium_result import CapPremium
@@ -46,6 +47,7 @@ __all__ = [
     "Fits",
     "InfeasibleError",
     "InputError",
+    "MarketData",
     "OptionPrices",
     "Quotes",
     "StalledError",
@@ -58,6 +60,7 @@ __all__ = [
     "models",
     "price_caps",
     "price_options",
+    "read_market",
 ]
 
 _HOMES = {
@@ -66,6 +69,7 @@ _HOMES = {
     "Convention": "io._convention",
     "Fit": "core._fit",
     "Fits": "core._fits",
+    "MarketData": "frames._market_data",
     "OptionPrices": "frames._option_prices",
     "Quotes": "core._quotes",
     "Status": "core._status",
@@ -75,6 +79,7 @@ _HOMES = {
     "entropic_premium": "frames._premium",
     "price_caps": "frames._caps",
     "price_options": "frames._canonical",
+    "read_market": "frames._market_data",
 }
 
 

@@ -1,12 +1,13 @@
 """`entrojax caps`."""
 
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 from entrojax.cli._cache import CacheOption
+from entrojax.cli._contracts import with_contract_flags
 from entrojax.cli._device import DeviceOption, describe, start_jax
 from entrojax.cli._flags import (
     CouponsOption,
@@ -17,29 +18,32 @@ from entrojax.cli._flags import (
     GridOption,
     GridPeriodOption,
     GridRangeOption,
-    RatesOption,
     SeedOption,
     ShiftOption,
-    UnitsOption,
+    table_option,
 )
-from entrojax.cli._messages import findings_and_notes, reporting
-from entrojax.io._output import check_destination, write_all
+from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
+from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
+from entrojax.io._output import check_outputs, write_all
+from entrojax.io._reading import Reading
 
 if TYPE_CHECKING:
     from entrojax.frames._surface import CapSurface
 
 
+@with_reading_flags
+@with_contract_flags
 def caps(
     history: Annotated[
         list[Path] | None,
         Argument(
             metavar="[HISTORY]...",
-            help="CSV files of daily rates: date,3M,1Y,... With none, a built-in example runs.",
+            help="Tables of daily rates: date,3M,1Y,... With none, a built-in example runs.",
         ),
     ] = None,
-    rates: RatesOption = "par",
+    rates: RatesOption = None,
     units: UnitsOption = None,
-    coupons_per_year: CouponsOption = 2,
+    coupons_per_year: CouponsOption = None,
     date: Annotated[
         str | None,
         Option(
@@ -81,26 +85,25 @@ def caps(
     ] = None,
     gamma: GammaOption = 0.0,
     seed: SeedOption = 0,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write every price and hedge to this .csv file.")
-    ] = None,
+    out: Annotated[Path | None, table_option("every price and hedge")] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the smiles in this .png, .svg or .pdf file.")
     ] = None,
     device: DeviceOption = "auto",
     cache: CacheOption = True,
+    *,
+    contracts: dict[str, Any],
+    reading: Reading,
 ) -> None:
-    """Price quarterly caps and floors from a history of rates."""
+    """Price caps and floors from a history of rates."""
     with reporting():
-        inputs = [*(history or []), *(quotes or []), *([curve] if curve else [])]
-        if out:
-            check_destination("out", out, (".csv",), inputs)
-        if plot:
-            check_destination("plot", plot, (".png", ".svg", ".pdf"), inputs)
+        inputs = [*(history or []), *(quotes or []), curve, contracts.get("discount_curve")]
+        check_outputs(inputs, out=out, plot=plot)
 
         choice = start_jax(device, cache)
 
         from entrojax.frames._caps import price_caps
+        from entrojax.io._results import table_bytes
 
         surface = price_caps(
             history or None,
@@ -122,8 +125,10 @@ def caps(
             scenarios=scenarios,
             gamma=gamma,
             seed=seed,
+            **contracts,
+            **reading,
         )
-        files = {out: surface.to_frame().to_csv(index=False).encode()} if out else {}
+        files = {out: table_bytes(surface.to_frame(), out)} if out else {}
         if plot:
             from entrojax.plots._files import render
             from entrojax.plots._smiles import smile_figure
@@ -131,12 +136,10 @@ def caps(
             files[plot] = render(smile_figure(surface), plot.suffix)
         write_all(files)
 
-        typer.echo(_report(surface, describe(choice.device)))
-        typer.echo(
-            f"Wrote {out}." if out else "Add --out FILE.csv for the hedges and curve deltas."
-        )
-        if plot:
-            typer.echo(f"Wrote {plot}.")
+        say(_report(surface, describe(choice.device)))
+        wrote(files)
+        if not out:
+            say("Add --out FILE for the hedges and curve deltas.")
 
 
 def _report(surface: "CapSurface", device: str) -> str:
@@ -147,18 +150,29 @@ def _report(surface: "CapSurface", device: str) -> str:
     table = prices.loc[:, []].assign(
         maturity=[tenor_label(years) for years in prices["maturity"]], strike=prices["strike_label"]
     )
-    for title, column, unit, digits in (
+    for title in ("start", "end"):
+        if f"{title}_date" in prices:
+            table[title] = prices[f"{title}_date"]
+    notional = prices["notional"].iloc[0] if "notional" in prices else None
+    money, size, digits = (" bp", 1e4, 2) if notional is None else ("", 1, _decimals(notional))
+    for title, column, unit, places in (
         ("strike %", "strike", 100, 3),
-        ("cap bp", "price", 1e4, 2),
-        ("floor bp", "floor_price", 1e4, 2),
-        ("error bp", "std_error", 1e4, 3),
+        ("cap" + money, "price", size, digits),
+        ("floor" + money, "floor_price", size, digits),
+        ("error" + money, "std_error", size, digits + 1),
         ("normal bp", "normal_vol", 1e4, 1),
         ("Black %", "black_vol", 100, 2),
     ):
         table[title] = [
-            f"{unit * value:.{digits}f}".replace("nan", "-") for value in prices[column]
+            f"{unit * value:.{places}f}".replace("nan", "-") for value in prices[column]
         ]
-    legend = "Prices and sampling errors are in bp of notional. Volatilities are flat"
+    basis = "in bp of notional" if notional is None else f"for a notional of {notional:,.12g}"
+    legend = f"Prices and sampling errors are {basis}. Volatilities are flat"
     legend += f", and Black's are shifted by {100 * shift:g}%." if shift else "."
     findings = findings_and_notes(surface.diagnosis, device, surface.notes)
     return "\n".join([table.to_string(index=False), legend, "", findings])
+
+
+def _decimals(notional: float) -> int:
+    """Enough to show a hundredth of a basis point."""
+    return max(0, 6 - math.floor(math.log10(notional)))

@@ -14,6 +14,8 @@ from entrojax.io._cap_quotes import LONGEST_CAP, parse_maturity
 from entrojax.io._cells import Strike, parse_years, tenor_label
 from entrojax.io._convention import Convention, cap_terms, checked_notional, scheduler
 from entrojax.io._curve import CurveQuotes
+from entrojax.io._history import History
+from entrojax.io._origins import coupon_words
 from entrojax.io._schedules import (
     CapPeriods,
     CapTerms,
@@ -41,6 +43,7 @@ class Deal:
     """With no convention, caps are idealised. Quoted caps take only the convention."""
 
     convention: Convention | None
+    maturities: list[When] | None
     start: When
     first_caplet: bool | None
     stub: Stub
@@ -50,15 +53,27 @@ class Deal:
 
     @classmethod
     def read(
-        cls, convention: Any, start: Any, first_caplet: bool | None, stub: Any, notional: Any
+        cls,
+        convention: Any,
+        maturities: Any,
+        start: Any,
+        first_caplet: bool | None,
+        stub: Stub | None,
+        notional: Any,
     ) -> Self:
         if convention is None and stub is not None:
             raise InputError("`stub` needs a `convention`, as idealised caps are whole quarters.")
         if convention is None and start is not None:
             start = parse_option("forward_start", start, _parse_quarters)
-        (terms,) = cap_terms([0.0], start or 0, first_caplet, stub or "short-front")
+        if maturities is not None:
+            parse = parse_maturity if convention is None else parse_when
+            maturities = parse_list("maturities", maturities, parse)
+        (terms,) = cap_terms(
+            [0.0], 0 if start is None else start, first_caplet, stub or "short-front"
+        )
         return cls(
             None if convention is None else Convention.load(convention),
+            maturities,
             *terms[1:],
             None if notional is None else checked_notional(notional),
         )
@@ -90,9 +105,9 @@ class Deal:
             )
 
     def coupons_per_year(self, given: int | None) -> int | None:
-        """Of the fixed legs behind par rates."""
+        """Of the convention's swaps."""
         if self.convention is None:
-            return given
+            return None
         own = round(1 / parse_years(self.convention.fixed_period))
         if given not in (None, own):
             raise InputError(
@@ -101,14 +116,13 @@ class Deal:
             )
         return own
 
-    def maturities(self, given: Any, defaults: Sequence[float]) -> list[When]:
-        if given is None:
+    def ends(self, defaults: Sequence[float]) -> list[When]:
+        if self.maturities is None:
             later = [years for years in defaults if years > self.years(self.start) + QUARTER / 2]
             if not later:
                 raise InputError("`forward_start` is past the usual caps' ends. Give `maturities`.")
             return list(later)
-        maturities = parse_list("maturities", given, parse_when if self.dates else parse_maturity)
-        for maturity in maturities:
+        for maturity in self.maturities:
             if not _SHORTEST_CAP - 0.01 <= self.years(maturity) <= LONGEST_CAP + 0.1:
                 raise InputError(
                     f"`maturities` has {when_label(maturity)}, but a cap must end from 6M to "
@@ -119,10 +133,14 @@ class Deal:
                     f"`maturities` has {when_label(maturity)}, which is not after `forward_start`. "
                     "Both count from the spot date, so 5Y from 1Y lasts four years."
                 )
-        return list(maturities)
+        return self.maturities
 
     def years(self, when: When) -> float:
-        return self.dates.years_to(when) if self.dates else float(when)  # pyright: ignore
+        """From the spot date."""
+        if not isinstance(when, datetime.date):
+            return when
+        assert self.dates, "only a convention's caps take dates"
+        return self.dates.years_to(when)
 
     def instruments(self, curve: CurveQuotes, coupons_per_year: int) -> CurveInstruments | Swaps:
         if self.dates and curve.kind == "par":
@@ -163,6 +181,8 @@ class Deal:
                 columns[title] = pd.to_datetime([day.to_date() for day in days])
         if self.start:
             columns["forward_start"] = self.years(self.start)
+        if self.first_caplet is not None:
+            columns["first_caplet"] = self.first_caplet
         return columns | ({} if self.notional is None else {"notional": self.notional})
 
     def describe(self, has_quotes: bool) -> dict[str, str]:
@@ -183,6 +203,17 @@ class Deal:
         if not (self.convention and self.dates):
             return {"Contracts": f"idealised quarters of 0.25; {words}"}
         return {"Convention": _describe(self.convention, self.dates.spot), "Contracts": words}
+
+    def notes(self, today: CurveQuotes, past: History) -> list[str]:
+        """Say so if today's par rates are known not to be the convention's swaps."""
+        own, implied = self.coupons_per_year(None), today.coupons_per_year
+        implied = implied or past.terms.coupons_per_year
+        if not self.convention or today.kind != "par" or implied in (None, own):
+            return []
+        return [
+            f"Today's par rates are read as {self.convention.name} swaps, although their source "
+            f"has {coupon_words(implied)}. Give that market's own as `curve`."
+        ]
 
     def _terms(self, maturity: When) -> CapTerms:
         return CapTerms(maturity, self.start, self.first_caplet, self.stub)

@@ -2,38 +2,40 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Literal
+from os import PathLike
+from typing import Any, Literal, Unpack
 
 import jax
 import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.frames import _example
+from entrojax.frames._cap_terms import Deal
 from entrojax.frames._history import (
     curve_on,
     date_of,
     default_maturities,
-    describe_units,
     dynamics_of,
-    require_conventions,
+    longest_cap,
     require_span,
     sound_curves,
 )
+from entrojax.frames._inputs import Inputs
 from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
 from entrojax.frames._options import parse_list, parse_option
 from entrojax.frames._settings import describe_settings, parse_noise, read_settings, require_memory
 from entrojax.frames._surface import CapSurface, surface_tables
-from entrojax.io._cap_quotes import common_shift, parse_maturity, read_cap_quotes, without_repeats
-from entrojax.io._cells import Strike, parse_decimal, parse_strike
-from entrojax.io._curve import CurveQuotes, read_curve
+from entrojax.io._cap_quotes import common_shift
+from entrojax.io._cells import parse_decimal, parse_strike
+from entrojax.io._convention import Convention
 from entrojax.io._dates import parse_date_option
-from entrojax.io._history import History, read_history
-from entrojax.io._rates import Units
-from entrojax.io._table import Source, read_table, read_tables
-from entrojax.market._bootstrap import Kind, curve_instruments
-from entrojax.market._caps import QUARTER, cap_schedule
-from entrojax.pricing._cap_market import Caps, MarketInputs
+from entrojax.io._history import History
+from entrojax.io._reading import Reading
+from entrojax.io._schedules import Stub
+from entrojax.io._table import Source
+from entrojax.market._bootstrap import Kind
+from entrojax.market._caps import QUARTER
+from entrojax.pricing._cap_market import MarketInputs
 from entrojax.pricing._caps import price_surface
 from entrojax.pricing._formulation import Formulation
 from entrojax.scenarios._paths import Paths, simulate_paths
@@ -45,9 +47,9 @@ _DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
 def price_caps(
     history: Source | Sequence[Source] | None = None,
     *,
-    rates: Literal["par", "zero"] = "par",
-    units: Literal["percent", "decimal"] | None = None,
-    coupons_per_year: int = 2,
+    rates: Literal["par", "zero"] | None = None,
+    units: Literal["percent", "decimal", "bp"] | None = None,
+    coupons_per_year: int | None = None,
     date: Any = None,
     curve: Source | None = None,
     quotes: Source | Sequence[Source] | None = None,
@@ -55,6 +57,12 @@ def price_caps(
     maturities: Any = None,
     strikes: Any = None,
     shift: float | str | None = None,
+    convention: str | PathLike[str] | Convention | None = None,
+    discount_curve: Source | None = None,
+    forward_start: Any = None,
+    first_caplet: bool | None = None,
+    stub: Stub | None = None,
+    notional: float | None = None,
     grid: Grid = "paths",
     formulation: Formulation = "joint",
     grid_period: float | str | None = None,
@@ -63,33 +71,46 @@ def price_caps(
     scenarios: int | None = None,
     gamma: float = 0.0,
     seed: int = 0,
+    **reading: Unpack[Reading],
 ) -> CapSurface:
-    """Price quarterly caps and floors on scenarios drawn from a history of rates.
+    """Price caps and floors on scenarios drawn from a history of rates.
 
-    They are reweighted to reprice today's curve and any cap quotes. Caps leave out the first,
-    already fixed, caplet. The work is in float64, whatever JAX's setting. Each table is a DataFrame
-    or the path of a CSV file, and a rate is a decimal or text such as "2%" or "50bp".
+    They are reweighted to reprice today's curve and any cap quotes. By default caps are idealised:
+    quarters of exactly 0.25, without the first, already fixed, caplet. The work is in float64,
+    whatever JAX's setting. Each table is a DataFrame or a path, as for `read_market`, and a rate is
+    a decimal or text such as "2%" or "50bp".
 
     Args:
         history: Dates, as the index or first column, and a column of rates for each tenor ("3M",
             "10Y"). Several tables are joined. By default a built-in, simulated example.
         rates: Whether the history holds deposit and par swap rates, or continuously compounded
-            zero rates.
-        units: Of the history's bare numbers. By default their size must settle it.
-        coupons_per_year: Of the fixed legs behind par rates.
+            zero rates. By default what its source implies, and otherwise par.
+        units: Of the history's bare numbers. By default the table or their size must settle it.
+        coupons_per_year: Of the fixed legs behind par rates. By default what their source
+            implies, and otherwise 2.
         date: The pricing date, by default the history's last. No later row is used.
         curve: Today's curve, in place of the history's: `tenor`, and `discount`, `zero_rate` or
             `par_rate`.
         quotes: Caps to reprice: `maturity`, `strike`, and `price`, `normal_vol` or `black_vol`
-            with its `shift`.
+            with its `shift`; or a matrix of volatilities. Those that outlast the curve are left
+            out, with a note.
         noise: A normal volatility by which quotes may be missed, at the cost that `Quotes.noise`
             describes; zero insists on an exact fit. By default the fit is exact if it can be. If
             not, it may miss by 0.5 bp, or by 10 bp for an "atm" quote at a maturity that has stated
             strikes too, and a note says so.
-        maturities: Years or tenors, by default 1Y to 10Y.
+        maturities: Years or tenors, by default 1Y to 10Y. With a convention they count from the
+            spot date, and may be dates.
         strikes: Rates, "atm" or offsets like "atm+100bp"; by default five within 200 bp of it.
         shift: Of the Black volatilities returned. By default that of the quotes if they share
             one, and otherwise zero.
+        convention: The market whose dates the caps, the quotes and today's par rates follow; as
+            for `Convention.load`.
+        discount_curve: Like `curve`, if the convention's payments are discounted on another.
+        forward_start: When the caps start, as in `Convention.cap`. This and the next three do not
+            apply to the quoted caps.
+        first_caplet: As in `Convention.cap`.
+        stub: As in `Convention.cap`.
+        notional: What prices, sampling errors, hedges and deltas are multiplied by.
         grid: The scenarios: "paths", or a grid of whole curves that are "historical", "plain" or
             "svensson".
         formulation: "joint" weighs all caplets together under the terminal measure. "terminal" and
@@ -101,13 +122,14 @@ def price_caps(
         scenarios: How many; by default 100,000, or 252 days for the historical grid.
         gamma: The Cressie–Read exponent, as in `calibrate`.
         seed: One seed gives one answer.
+        **reading: What settles a table that is in doubt, as in `read_market`.
 
     Raises:
         InputError: A table or option cannot be used; the message names the place.
         InfeasibleError: The quotes hold an arbitrage, or are beyond the scenarios' reach.
         StalledError: The solver reached no verdict.
     """
-    require_conventions(rates, units, coupons_per_year)
+    files = Inputs(reading, price_caps, rates, units, coupons_per_year)
     prior, method = read_settings(
         grid=grid,
         formulation=formulation,
@@ -121,48 +143,56 @@ def price_caps(
     if noise is not None:
         noise = parse_option("noise", noise, parse_noise)
     strikes = parse_list("strikes", _DEFAULT_STRIKES if strikes is None else strikes, parse_strike)
-    if maturities is not None:
-        maturities = parse_list("maturities", maturities, parse_maturity)
+    deal = Deal.read(convention, maturities, forward_start, first_caplet, stub, notional)
+    deal.require_support(method, discount_curve is not None)
+    files.convention_coupons = deal.coupons_per_year(coupons_per_year)
     if shift is not None:
         shift = parse_option("shift", shift, parse_decimal)
     day = None if date is None else parse_date_option("date", date)
 
-    past, today = _read_market(history, curve, day, rates, units)
-    if day is None and today is None:
-        day = past.dates[~np.isnan(past.rates).all(axis=1)][-1]
-    quoted = [
-        quote for table in read_tables(quotes, "quotes") for quote in read_cap_quotes(table, day)
-    ]
-    quoted = without_repeats(quoted)
+    past, today, day = files.market(history, curve, day)
+    if convention is not None and history is None and curve is None:
+        day = past.dates[-1]
+    deal = deal.on(day)
+    discounting = None
+    if discount_curve is not None:
+        discounting = files.curve(discount_curve, day, "discount_curve")
+    kind, coupons = past.terms.kind, files.coupons(past)
+    quoted = files.cap_quotes(quotes, day, longest_cap(past, today, day, prior.needs_history))
     if quoted and formulation != "joint":
         raise InputError(
             f"A cap's quote ties its caplets together, but `formulation` {formulation} weighs each "
             "alone. Use joint, or leave out `quotes`."
         )
-    maturities = maturities or default_maturities(past, today)
-    ends = [*maturities, *(quote.maturity for quote in quoted)]
+    maturities = deal.ends(default_maturities(past, today))
+    ends = [*map(deal.years, maturities), *(quote.maturity for quote in quoted)]
     horizon, method = max(ends), method.ending_at(ends)
     caps = [(maturity, strike) for maturity in maturities for strike in strikes]
-    today = today or curve_on(past, day, rates, horizon)
-    require_span(today, horizon)
-    require_memory(prior.scenarios, round(horizon / QUARTER) - 1, len(quoted))
+    today = today or curve_on(past, day, kind, horizon)
+    curves = {"curve": today} | ({"discount_curve": discounting} if discounting else {})
+    for option, each in curves.items():
+        require_span(each, horizon, option)
+    wanted, held, layout = deal.resolve(caps, [quote[:2] for quote in quoted], horizon)
+    require_memory(prior.scenarios, wanted.holds.shape[1] - 1, len(quoted))
     shift = common_shift(quoted) if shift is None else shift
 
     inputs = MarketInputs(
-        curve=curve_instruments(today.kind, today.ends, today.starts, coupons_per_year),
-        curve_values=today.values,
-        quoted=_as_arrays([(quote.maturity, quote.strike) for quote in quoted], horizon),
+        curve=deal.instruments(today, today.coupons_per_year or coupons),
+        curve_values=np.concatenate([each.values for each in curves.values()]),
+        quoted=held,
         kind=np.array([quote.kind for quote in quoted], int),
         value=np.array([quote.value for quote in quoted], float),
         shift=np.array([quote.shift for quote in quoted], float),
+        layout=layout,
+        discount=discounting and deal.discounting(discounting, day),
     )
     labels = [f"the {quote.name} cap ({quote.place})" for quote in quoted]
     with jax.enable_x64(True):
-        paths, span, notes = _draw(prior, past, day, rates, coupons_per_year, horizon)
+        paths, span, notes = _draw(prior, past, day, kind, coupons, horizon)
         surface, repricing, quality = price_surface(
             paths,
             inputs,
-            _as_arrays(caps, horizon),
+            wanted,
             method=method,
             group=prior.group,
             noise=noise,
@@ -170,15 +200,17 @@ def price_caps(
             labels=labels,
         )
 
-    tables = surface_tables(surface, repricing, caps, quoted, today, shift)
+    tables = surface_tables(surface, repricing, deal, caps, quoted, today, discounting, shift)
     undated = _example.DATE_LABEL if curve is None else "not given; that of the curve"
     if span and history is None:
         span = f"{_example.HISTORY_LABEL}; {span}"
     diagnosis = {
         "Date": undated if day is None else str(day),
         "History": span or "not used for the scenarios",
-        "Units": describe_units(past, rates, coupons_per_year),
+        **files.findings(past),
         "Curve": today.description,
+        **({"Discount curve": discounting.description} if discounting else {}),
+        **deal.describe(bool(quoted)),
         "Quotes": describe_quotes(tables["quotes"], noise, method.static),
         **describe_settings(prior, method, horizon),
         "Status": f"solved in {quality.steps} steps, gamma {gamma:g}, seed {seed}",
@@ -193,40 +225,12 @@ def price_caps(
         repricing_error=float(quality.repricing_error),
         diagnosis=diagnosis,
         notes=(
+            *files.notes,
+            *deal.notes(today, past),
             *notes,
             *(quote_notes(tables["quotes"]) if noise is None else ()),
             *price_notes(tables["prices"], method.static),
         ),
-    )
-
-
-def _read_market(
-    history: Source | Sequence[Source] | None,
-    curve: Source | None,
-    day: np.datetime64 | None,
-    rates: Literal["par", "zero"],
-    units: Units | None,
-) -> tuple[History, CurveQuotes | None]:
-    """The history, and today's curve unless it is to come from the history."""
-    today = None if curve is None else read_curve(read_table(curve, "curve"), rates)
-    if history is not None:
-        if not (tables := read_tables(history, "history")):
-            raise InputError("`history` is empty. Give a table, or None for the built-in example.")
-        return read_history(tables, day, units), today
-    if today is None:
-        if day is not None:
-            raise InputError("`date` needs a history or a curve; the built-in example has one day.")
-        today = read_curve(read_table(_example.example_curve(), "curve"), "par")
-        today = replace(today, description=_example.CURVE_LABEL)
-    return read_history(read_tables(_example.example_history(), "history"), day, units), today
-
-
-def _as_arrays(caps: Sequence[tuple[float, Strike]], horizon: float) -> Caps:
-    maturities = np.array([*(maturity for maturity, _ in caps), horizon])
-    return Caps(
-        holds=cap_schedule(maturities, QUARTER)[:-1],
-        offset=np.array([strike.offset for _, strike in caps], float),
-        relative=np.array([strike.relative for _, strike in caps], bool),
     )
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from entrojax.frames._cap_terms import Cap, Deal
+from entrojax.frames._notes import as_text
 from entrojax.io._cap_quotes import CapQuote
-from entrojax.io._cells import Strike
 from entrojax.io._curve import CurveQuotes
 from entrojax.pricing._caps import Repricing, Surface
 
@@ -19,17 +20,20 @@ _BASIS_POINT = 1e-4
 class CapSurface:
     """Caps and floors by maturity and strike, from `price_caps`.
 
-    Prices are per unit of notional, rates and volatilities decimals, and maturities years. The
-    first four tables share their rows, one a cap.
+    Rates and volatilities are decimals, and maturities years. The first four tables share their
+    rows, one a cap, and are per unit of notional unless one was given; the rest always are.
 
     Attributes:
         prices: `maturity`, `strike`, `strike_label`, `atm_strike`, `price` (the cap's),
             `floor_price`, `std_error` (the cap's, and on paths the floor's too), `normal_vol`,
             `black_vol` and its `shift`. A volatility that does not exist is NaN; `notes` says why.
+            A convention adds `start_date` and `end_date`. `forward_start`, `first_caplet` and
+            `notional` are there if they were set.
         hedges: A column a quote: d price / d that cap's price, so the notional of it to sell
             against a long cap, or on paths a long floor.
         deltas: A column a curve tenor: the change in the cap's price for a rise of 1 bp in that
             input (in its zero rate, for a discount factor), with quotes and strikes unchanged.
+            Those of a discount curve are named like "discount_5Y".
         floor_deltas: The same for the floor.
         quotes: A row a quote: `maturity`, `strike`, `price`, `fitted_price`, `normal_vol`,
             `fitted_normal_vol`, and the `noise` that it was given.
@@ -60,42 +64,50 @@ class CapSurface:
         return pd.concat([self.prices, *renamed], axis=1)
 
     def __repr__(self) -> str:
-        lines = [f"{topic}: {words}" for topic, words in self.diagnosis.items()]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes), repr(self.prices)])
+        return as_text(self.diagnosis, self.notes, self.prices)
 
 
 def surface_tables(
     surface: Surface,
     repricing: Repricing,
-    caps: Sequence[tuple[float, Strike]],
+    deal: Deal,
+    caps: Sequence[Cap],
     quotes: Sequence[CapQuote],
     curve: CurveQuotes,
+    discounting: CurveQuotes | None,
     shift: float,
 ) -> dict[str, pd.DataFrame]:
     """The tables of a `CapSurface`, by name."""
+    notional = deal.notional or 1.0
     prices = {
-        "maturity": [maturity for maturity, _ in caps],
+        "maturity": [deal.years(maturity) for maturity, _ in caps],
         "strike": surface.strike,
         "strike_label": [str(strike) for _, strike in caps],
         "atm_strike": surface.atm_strike,
-        "price": surface.cap,
-        "floor_price": surface.floor,
-        "std_error": surface.std_error,
+        "price": notional * surface.cap,
+        "floor_price": notional * surface.floor,
+        "std_error": notional * surface.std_error,
         "normal_vol": surface.normal_vol,
         "black_vol": surface.black_vol,
         "shift": shift,
+        **deal.columns(caps),
     }
-    per_rate = -curve.ends * curve.values if curve.kind == "discount" else np.ones_like(curve.ends)
+    tenors, per_rate = curve.labels, _per_rate(curve)
+    if discounting:
+        tenors = [*tenors, *(f"discount_{label}" for label in discounting.labels)]
+        per_rate = np.append(per_rate, _per_rate(discounting))
+    bump = notional * _BASIS_POINT * per_rate
     names = [quote.name.replace(" ", "_") for quote in quotes]
     maturities = np.array([quote.maturity for quote in quotes])
     return {
         "prices": pd.DataFrame(prices),
-        "hedges": pd.DataFrame(np.array(surface.hedge), columns=names),
-        "deltas": pd.DataFrame(
-            _BASIS_POINT * per_rate * np.asarray(surface.cap_delta), columns=curve.labels
-        ),
-        "floor_deltas": pd.DataFrame(
-            _BASIS_POINT * per_rate * np.asarray(surface.floor_delta), columns=curve.labels
-        ),
+        "hedges": pd.DataFrame(notional * np.array(surface.hedge), columns=names),
+        "deltas": pd.DataFrame(bump * np.asarray(surface.cap_delta), columns=tenors),
+        "floor_deltas": pd.DataFrame(bump * np.asarray(surface.floor_delta), columns=tenors),
         "quotes": pd.DataFrame({"maturity": maturities} | repricing._asdict(), index=names),
     }
+
+
+def _per_rate(curve: CurveQuotes) -> np.ndarray:
+    """d input / d its rate."""
+    return -curve.ends * curve.values if curve.kind == "discount" else np.ones_like(curve.ends)

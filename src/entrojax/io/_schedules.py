@@ -24,6 +24,7 @@ When = float | datetime.date
 """A tenor in years, counted from the spot date, or a date before any roll."""
 
 DAYS_A_YEAR = 365  # The clock of curves and volatilities.
+_SHORTEST_SWAP = 0.98  # A year, less what business days may take from it.
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[T ]00:00:00(?:\.0+)?)?")
 
 
@@ -102,7 +103,14 @@ class Scheduler:
 
     def years_to(self, when: When) -> float:
         """From the spot date, before any roll."""
-        return (when - self.spot).days / DAYS_A_YEAR if isinstance(when, datetime.date) else when
+        if not isinstance(when, datetime.date):
+            return when
+        # A date that a tenor would give is that tenor, so that a curve of its length spans it.
+        months = round((when - self.spot).days * 12 / 365.25)
+        tenor, day = self._unrolled(months / 12), to_quantlib(when)
+        if months > 0 and day in (tenor, self._calendar.adjust(tenor, self._roll)):
+            return months / 12
+        return (when - self.spot).days / DAYS_A_YEAR
 
     def caplets(self, cap: CapTerms) -> list[Period]:
         dates = self._dates(cap.start, cap.maturity, self._terms.period, cap.stub)
@@ -139,7 +147,7 @@ class Scheduler:
 
     def _swap_legs(self, start: When, end: When) -> tuple[list[Period], list[Period]]:
         terms = self._terms
-        if self.years_to(end) - self.years_to(start) < 1 - 1e-6:
+        if self.years_to(end) - self.years_to(start) < _SHORTEST_SWAP:
             # Deposits of days or weeks roll forward even into the next month.
             brief = not terms.overnight and self.years_to(end) < 27 / DAYS_A_YEAR
             first, last = self._ends(start, end, ql.Following if brief else self._roll)

@@ -7,6 +7,7 @@ from matplotlib.lines import Line2D
 
 from entrojax.frames._surface import CapSurface
 from entrojax.io._cells import tenor_label
+from entrojax.plots._captions import caption
 
 
 def smile_figure(surface: CapSurface) -> Figure:
@@ -15,6 +16,8 @@ def smile_figure(surface: CapSurface) -> Figure:
     axes = figure.subplots()
     prices, quotes = surface.prices.sort_values("strike"), surface.quotes
     quotes = quotes.loc[quotes["strike"].between(prices["strike"].min(), prices["strike"].max())]
+    if {"forward_start", "first_caplet"} & set(prices):  # The quotes are then of other caps.
+        quotes = quotes.iloc[:0]
     maturities = sorted(set(prices["maturity"]))
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(maturities)))
     handles = []
@@ -37,6 +40,5 @@ def smile_figure(surface: CapSurface) -> Figure:
         handles=handles, title="Maturity", loc="outside right center", ncols=1 + len(handles) // 21
     )
     figure.suptitle("Cap smiles" if surface.date is None else f"Cap smiles on {surface.date}")
-    sources = "\n".join(f"{topic}: {surface.diagnosis[topic]}" for topic in ("Curve", "History"))
-    axes.set_title(sources, fontsize="x-small", loc="left", parse_math=False)
+    caption(axes, surface.diagnosis, ("Curve", "History"))
     return figure
