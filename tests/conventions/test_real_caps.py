@@ -110,7 +110,7 @@ def test_each_period_has_its_own_variance_on_gaussian_paths(name, cap):
         ({"grid": "svensson"}, "only with `grid` paths"),
         ({"coupons_per_year": 2}, "swaps have 1"),
         ({"convention": "usd-libor-3m"}, "whose swaps they are"),
-        ({"convention": None}, "`discount_curve` needs a `convention`"),
+        ({"convention": None, "maturities": 3}, "`discount_curve` needs a `convention`"),
         ({"convention": None, "stub": "long-back"}, "`stub` needs a `convention`"),
         ({"convention": None, "forward_start": "4M"}, "multiple of 3M"),
         ({"forward_start": "3Y"}, "not after `forward_start`"),
