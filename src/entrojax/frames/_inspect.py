@@ -126,8 +126,8 @@ def _findings(frame: pd.DataFrame, kind: Content | None) -> dict[str, str]:
     if kind == "bond_quotes":
         findings["Maturities"] = _span(np.unique(frame["maturity"].to_numpy("datetime64[D]")))
     if "strike" in frame:
-        findings["Strikes"] = _listed([str(strike) for strike in pd.unique(frame["strike"])])
-    if "date" in frame and frame["date"].nunique() > 1:
+        findings["Strikes"] = _listed([str(strike) for strike in dict.fromkeys(frame["strike"])])
+    if "date" in frame and len(set(frame["date"])) > 1:
         findings["Gaps"] = "\n".join(_gaps(frame, kind == "history")) or "none"
     return findings
 

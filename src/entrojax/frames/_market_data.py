@@ -98,9 +98,9 @@ def read_market(
     require_choice("kind", kind, (*get_args(Content), None))
     if not (books := [read_source(each, "sources", files.reading) for each in as_list(sources)]):
         raise InputError("`sources` is empty. Give a DataFrame or a path.")
-    if not (
-        kind := kind or next(filter(None, (kind_of(t, files, column) for t in books[0])), None)
-    ):
+    for table in books[0]:
+        kind = kind or kind_of(table, files, column)
+    if kind is None:
         table = books[0][0]
         raise InputError(
             f"{table.name} has {WORDS[None]}; its header is {table.header[:12]}. Set `kind` to be "
@@ -144,7 +144,8 @@ def _history(tables: Sequence[Table], files: Inputs) -> Understood:
     frame = pd.DataFrame(past.rates[past.quoted], _index(past.dates[past.quoted]), labels)
     kind, coupons, basis, _ = past.terms
     terms = f"{kind} rates" + (f", {coupon_words(coupons)}" if coupons and kind == "par" else "")
-    frame.attrs["entrojax"] = "in decimals" if basis == "by default" else f"{terms}, in decimals"
+    if basis != "by default":
+        frame.attrs["entrojax"] = terms
     how = ", continuously compounded" * (kind == "zero")
     return Understood(frame, f"{terms}{how}, {basis}")
 
@@ -159,7 +160,6 @@ def _curve(tables: Sequence[Table], files: Inputs) -> Understood:
     title = "discount" if curve.kind == "discount" else f"{curve.kind}_rate"
     starts = {"start": curve.starts} if curve.starts.any() else {}
     frame = pd.DataFrame({**starts, "tenor": curve.ends, title: curve.values})
-    frame.attrs["entrojax"] = "in decimals"
     return Understood(frame, "discount factors" if title == "discount" else f"{curve.kind} rates")
 
 

@@ -1,6 +1,7 @@
 """Quotes of caps or swaptions on all their dates, in the long layout that every call takes."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.io._cap_quotes import dated_layout, parse_maturity
 from entrojax.io._cells import Strike, parse_tenor
-from entrojax.io._doubts import REPEATED
+from entrojax.io._doubts import REPEATED, find_repeats
 from entrojax.io._table import Table
+from entrojax.io._vol_layout import VolLayout
 from entrojax.io._vols import read_as_written, read_vols
 from entrojax.pricing._cap_market import QuoteKind
 
@@ -18,32 +20,33 @@ def vol_frame(
     tables: Sequence[Table], *, swaptions: bool, as_written: bool = False
 ) -> pd.DataFrame:
     """As `MarketData` describes it; or with a column `value` of the numbers `as_written`."""
-    parts = [_cells(table, swaptions, as_written) for table in tables]
-    if len({"date" in part for part in parts}) > 1:
-        raise InputError(
-            "Some of the tables of quotes have dates and some do not. Read them apart."
-        )
-    cells = pd.concat(parts, ignore_index=True)
-    terms = [name for name in ("date", "maturity", "tenor") if name in cells]
+    parts = [_read(table, swaptions, as_written) for table in tables]
+    if len(dated := {"date" in layout.roles for layout, _ in parts}) > 1:
+        raise InputError("Only some of the tables of quotes have dates. Read them apart.")
+    cells = np.concatenate([own for _, own in parts])
+    cells["strike"] = cells["strike"].round(12) + 0.0
     if not as_written:
-        cells = _without_repeats(cells, [*terms, "relative", "strike"], tables[0])
-    cells = cells.sort_values(terms, kind="stable", ignore_index=True)
-    codes, strikes = pd.factorize(pd.MultiIndex.from_frame(cells[["strike", "relative"]]))
-    labels = np.array([str(Strike(*strike)) for strike in strikes], object)
-    frame = cells[terms].assign(strike=labels[codes])
-    frame = frame.rename(columns={"maturity": "expiry"} if swaptions else {})
+        cells = _without_repeats(cells, [layout.table for layout, own in parts for _ in own])
+    cells = cells[np.lexsort([cells[term] for term in ("tenor", "maturity", "day")])]
+
+    columns = {}
+    if dated.pop():
+        columns["date"] = cells["day"].astype("datetime64[D]").astype("datetime64[us]")
+    columns["expiry" if swaptions else "maturity"] = cells["maturity"]
+    if swaptions:
+        columns["tenor"] = cells["tenor"]
+    label = cache(lambda strike: str(Strike(*strike)))
+    columns["strike"] = list(map(label, cells[["strike", "relative"]].tolist()))
     if as_written:
-        return frame.assign(value=cells["value"])
-    for kind in QuoteKind:
-        if (own := cells["kind"] == kind).any():
-            frame[kind.name.lower()] = cells["value"].where(own)
-            if kind == QuoteKind.BLACK_VOL:
-                frame["shift"] = cells["shift"].where(own)
-    frame.attrs["entrojax"] = "in decimals"
-    return frame
+        return pd.DataFrame(columns | {"value": cells["value"]})
+    for kind in (kind for kind in QuoteKind if kind in cells["kind"]):
+        columns[kind.name.lower()] = np.where(cells["kind"] == kind, cells["value"], np.nan)
+        if kind == QuoteKind.BLACK_VOL:
+            columns["shift"] = np.where(cells["kind"] == kind, cells["shift"], np.nan)
+    return pd.DataFrame(columns)
 
 
-def _cells(table: Table, swaptions: bool, as_written: bool) -> pd.DataFrame:
+def _read(table: Table, swaptions: bool, as_written: bool) -> tuple[VolLayout, np.ndarray]:
     layout, dates = dated_layout(table)
     tenors = "tenor" in layout.roles or any(each.tenor for each in layout.values)
     if layout.swaptions != swaptions or (swaptions and not tenors):
@@ -56,25 +59,22 @@ def _cells(table: Table, swaptions: bool, as_written: bool) -> pd.DataFrame:
     cells, faults = read(layout, parse, None if dates is None else dates.astype(int))
     if faults:
         raise InputError(faults[min(faults)])
-    if cells.empty:
+    if not len(cells):
         raise InputError(f"{table.name} has only blank quotes. Fill them, or leave it out.")
-    if dates is not None:
-        cells["date"] = dates[cells["row"]].astype("datetime64[us]")
-    cells["strike"] = cells["strike"].round(12) + 0.0
-    cells["table"] = np.full(len(cells), layout.table, object)
-    return cells if swaptions else cells.drop(columns="tenor")
+    return layout, cells
 
 
-def _without_repeats(cells: pd.DataFrame, keys: list[str], table: Table) -> pd.DataFrame:
-    keep, rounded = table.reading.get("duplicates"), cells.round({"value": 12, "shift": 12})
-    cells = cells[~rounded.duplicated([*keys, "kind", "value", "shift"], keep=keep or "first")]
-    if not (repeated := cells.duplicated(keys, keep=keep or "first")).any():
-        return cells
-    if keep:
-        table.note(f"of different quotes for one contract, the {keep} is used, as asked")
-        return cells[~repeated]
-    rivals = cells.merge(cells.loc[[repeated.idxmax()], keys])[["table", "row", "column"]]
-    first, second = (own.place(row, column) for own, row, column in rivals.to_numpy()[:2])
-    raise InputError(
-        f"One contract has two different quotes, on {first} and on {second}. {REPEATED}"
-    )
+def _without_repeats(cells: np.ndarray, tables: Sequence[Table]) -> np.ndarray:
+    """`tables` has that of each quote."""
+    keep, terms = tables[0].reading.get("duplicates"), ["day", "maturity", "tenor", "strike"]
+    keys = pd.DataFrame(cells).groupby([*terms, "relative"]).ngroup().to_numpy()
+    found = [find_repeats(keys, cells[name], keep) for name in ("value", "kind", "shift")]
+    for _, clashing, rivals in (each for each in found if len(each.clashing)):
+        if not keep:
+            first, second = (
+                tables[at].place(*cells[["row", "column"]][at].tolist())
+                for at in (int(rivals[0]), int(clashing[0]))
+            )
+            raise InputError(f"One contract has two quotes, on {first} and on {second}. {REPEATED}")
+        tables[0].note(f"of different quotes for one contract, the {keep} is used, as asked")
+    return cells[np.sort(found[0].kept)]

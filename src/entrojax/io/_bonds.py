@@ -57,7 +57,7 @@ def read_bonds(table: Table, units: Units | None) -> pd.DataFrame:
     sound = _sound_prices(table, bonds, {role: roles[role] for role in _PRICES if role in roles})
     fault = "is above the ask. Correct them, or leave a side blank."
     refuse_cells(table, [roles.get("bid", 0)], crossed & sound[:, None], fault)
-    bonds = _without_repeats(table, bonds[sound])
+    bonds = _without_repeats(table, bonds.loc[sound])
     kinds = bonds["type"].value_counts().items() if "type" in bonds else ()
     listed = ", ".join(f"{count} {kind}" for kind, count in kinds)
     extent = f"quotes of {counted(len(bonds), 'bond')}, per 100 of face value"
@@ -112,10 +112,10 @@ def _sound_prices(table: Table, bonds: pd.DataFrame, roles: dict[str, int]) -> n
         refuse_cells(table, columns, odd, f"is not a price per 100 of face value. {ODD_CELL}")
     elif odd.any():
         rows, at = np.nonzero(odd)
-        note_odd_cells(table, rows, np.array(columns)[at])
+        note_odd_cells(table, rows, columns[at[0]])
     if (blank := np.isnan(prices).all(axis=1)).any():
         table.note(f"skipped {counted(int(blank.sum()), 'bond')} with no price")
-    return ~blank & (~odd.any(axis=1) | (choice == "keep"))
+    return np.logical_and(~blank, ~odd.any(axis=1) | (choice == "keep"))
 
 
 def _without_repeats(table: Table, bonds: pd.DataFrame) -> pd.DataFrame:
@@ -126,8 +126,8 @@ def _without_repeats(table: Table, bonds: pd.DataFrame) -> pd.DataFrame:
     keys = [role for role in ("date", "id", "maturity") if role in bonds]
     repeated = bonds.duplicated(keys, keep=keep or "first") & (bonds["id"] != "")
     if repeated.any() and not keep:
-        row = int(repeated.idxmax())
+        row = bonds.index.to_numpy()[repeated.to_numpy()][0]
         raise InputError(f"{table.place(row)} quotes {bonds['id'][row]} a second time. {REPEATED}")
     if repeated.any():
         table.note(f"of different quotes for one bond, the {keep} is used, as asked")
-    return bonds[~repeated]
+    return bonds.loc[~repeated]

@@ -71,7 +71,7 @@ def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:
     cells, faults = read_vols(layout, parse_maturity, None)
     if faults:
         raise InputError(faults[min(faults)])
-    if cells.empty:
+    if not len(cells):
         when = "" if dates is None or date is None else f" for {date}"
         raise InputError(f"{table.name} has only blank quotes{when}. Fill them, or leave it out.")
     return _as_quotes(layout, cells)
@@ -153,9 +153,7 @@ def _cap_layout(table: Table) -> tuple[VolLayout, np.ndarray | None]:
     return layout, dates
 
 
-def _as_quotes(layout: VolLayout, cells: pd.DataFrame) -> list[CapQuote]:
-    if cells.empty:
-        return []
+def _as_quotes(layout: VolLayout, cells: np.ndarray) -> list[CapQuote]:
     fields = ("maturity", "strike", "relative", "kind", "value", "shift", "row", "column")
     return [
         CapQuote(

@@ -111,7 +111,7 @@ def read_source(source: Source, role: str, reading: Reading | None) -> list[Tabl
 
 def keep_sheets(sheets: Sequence[Table], role: str, wanted: Content) -> list[Table]:
     """The others are noted. A table that plainly holds something else is refused."""
-    found = [(table, content_of(table)) for table in sheets]
+    found: list[tuple[Table, Content | None]] = [(table, content_of(table)) for table in sheets]
     if wanted == "cap_quotes" and "vol_type" in sheets[0].reading and len(sheets) == 1:
         # Volatilities by date and maturity look just like rates, unless something says so.
         found = [(table, wanted if held == "history" else held) for table, held in found]

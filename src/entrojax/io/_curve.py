@@ -288,7 +288,7 @@ def _sound_rates(
             f"rest or too large. {ODD_CELL}"
         )
     if len(rows):
-        note_odd_cells(table, rows, [column])
+        note_odd_cells(table, rows, column)
     return ~odd | (choice == "keep")
 
 

@@ -43,10 +43,10 @@ def find_repeats(
     return Repeats(kept, order[clash], rivals[clash])
 
 
-def note_odd_cells(table: Table, rows: Sequence[int], columns: Sequence[int]) -> None:
-    """Say what `odd_cells` did with these."""
+def note_odd_cells(table: Table, rows: np.ndarray, column: int) -> None:
+    """Say what `odd_cells` did with the cells of these rows, the first being in this column."""
     verb = "kept" if table.reading.get("odd_cells") == "keep" else "skipped"
-    first = f"{table.rows[rows[0]]}, column {quoted(table.header[columns[0]])}"
+    first = f"{table.rows[rows[0]]}, column {quoted(table.header[column])}"
     table.note(f"{verb} {counted(len(rows), 'odd cell')}, as asked, the first on {first}")
 
 

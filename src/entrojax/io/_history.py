@@ -31,7 +31,7 @@ class History:
     @property
     def quoted(self) -> Bool[np.ndarray, " dates"]:
         """Which dates have a rate."""
-        return ~np.isnan(self.rates).all(axis=1)
+        return np.logical_not(np.isnan(self.rates).all(axis=1))
 
 
 def read_history(

@@ -87,9 +87,9 @@ class Checks:
             other = self._table(read, rival)
             sheets = other is not table and table.sheet and other.sheet
             fault = (
-                f"{table.place(read.row[at], read.column[at])}: the {tenor_label(read.tenor[at])} "
+                f"{self._place(read, at)}: the {tenor_label(read.tenor.item(at))} "
                 f"rate of {np.datetime64(day, 'D')} is {read.value[at]:.4%}, but another row has "
-                f"{read.value[rival]:.4%} ({other.place(read.row[rival])}). {REPEATED}"
+                f"{read.value[rival]:.4%} ({other.place(read.row.item(rival))}). {REPEATED}"
             ) + " If the sheets are of different curves, pick one with `sheet`." * bool(sheets)
             if self.faults is None:
                 raise InputError(fault)
@@ -136,7 +136,7 @@ class Checks:
             raise InputError(
                 f"{self._cell(read, odd[0])}, like most {tenor_label(tenors[pair[0]])} rates, is a "
                 f"hundredfold apart from the {tenor_label(tenors[pair[1]])} rates or is zero, so "
-                f"it may not be in this table's units ({self.units[read.part[beside[0]]]}). "
+                f"it may not be in this table's units ({self.units[read.part.item(beside[0])]}). "
                 f"{ODD_CELL}"
             )
         read = self._settle(read, odd, str)
@@ -151,13 +151,13 @@ class Checks:
         if choice := self._option("odd_cells"):
             for part in np.unique(read.part[odd]).tolist():
                 own = odd[read.part[odd] == part]
-                note_odd_cells(self.layouts[part].table, read.row[own], read.column[own])
+                note_odd_cells(self.layouts[part].table, read.row[own], read.column.item(own[0]))
             return read if choice == "keep" else read.take(np.delete(np.arange(len(read.day)), odd))
         days, first = np.unique(read.day[odd], return_index=True)
         if self.faults is None:
-            raise InputError(f"{fault(odd[first[0]])} {ODD_CELL}")
+            raise InputError(f"{fault(int(odd[first[0]]))} {ODD_CELL}")
         if len(days) > min(MOST_BAD_ROWS, self.dates // 2):
-            raise InputError(f"{fault(odd[first[0]])} {ODD_CELL} {TOO_MANY}")
+            raise InputError(f"{fault(int(odd[first[0]]))} {ODD_CELL} {TOO_MANY}")
         for day, at in zip(days.tolist(), odd[first].tolist(), strict=True):
             self.faults.setdefault(day, f"{fault(at)} {ODD_CELL}")
         return read
@@ -168,6 +168,10 @@ class Checks:
     def _table(self, read: Observations, at: int) -> Table:
         return self.layouts[read.part[at]].table
 
+    def _place(self, read: Observations, at: int) -> str:
+        return self._table(read, at).place(read.row[at], read.column[at])
+
     def _cell(self, read: Observations, at: int) -> str:
-        table, row, column = self._table(read, at), read.row[at], read.column[at]
-        return f"{table.place(row, column)}: {table.cells[row, column]}"
+        return (
+            f"{self._place(read, at)}: {self._table(read, at).cells[read.row[at], read.column[at]]}"
+        )

@@ -128,8 +128,9 @@ def history_layout(table: Table, rates: str | None) -> Layout:
         elif line.series or not holds_numbers(table.cells[line.rows, line.column]):
             what = line.series.instead if line.series else "words or blanks"
             title = line.heading.title
-            ticker = what == MISMATCHED and tenor_in(title) and line.heading.labels[-1]
-            skipped.setdefault(what, []).append(quoted(ticker or title))
+            if what == MISMATCHED and tenor_in(title):
+                title = line.heading.labels[-1]
+            skipped.setdefault(what, []).append(quoted(title))
         else:
             place = f"{table.name}, header of column {line.column + 1}"
             raise InputError(
@@ -183,7 +184,7 @@ def _split_by_labels(table: Table, rows: Rows, others: Sequence[int]) -> list[Ro
     columns = [at for at in others if compact(table.header[at]) in telling]
     if not columns:
         return [rows]
-    groups = pd.DataFrame(table.cells[np.ix_(rows, columns)]).groupby(list(range(len(columns))))
+    groups = pd.DataFrame(table.cells[rows[:, None], columns]).groupby(list(range(len(columns))))
     return [rows[own] for own in groups.indices.values()]
 
 

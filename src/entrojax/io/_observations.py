@@ -82,7 +82,7 @@ def read_observations(
         column=np.array(columns)[at[1]],
     )
     words, bare = [], ~numbers.marked[at]
-    for stated in dict.fromkeys(each.units for each in lines):
+    for stated in (*PER_UNIT, None):
         if (chosen := bare & np.array([each.units == stated for each in lines])[line]).any():
             found, how = _settle_units(layout, read.take(chosen), stated, units)
             read.value[chosen] /= PER_UNIT[found]

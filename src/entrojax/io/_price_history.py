@@ -73,7 +73,7 @@ def _read_part(part: _Part, index: int) -> pd.DataFrame:
     table, column, title, dates = part
     prices = AmountReader().read(table, [column])
     if (odd := np.flatnonzero(prices <= 0)).size and table.reading.get("odd_cells") == "skip":
-        note_odd_cells(table, odd, [column])
+        note_odd_cells(table, odd, column)
         prices[odd] = np.nan
     fault = (
         "is not a positive price, so it gives no return. Correct it, or set `odd_cells` to skip."
@@ -127,11 +127,11 @@ def _steady(parts: Sequence[_Part], rows: pd.DataFrame) -> pd.DataFrame:
         and not (np.diff(stretch[~odd]) > 0)[abs(np.diff(logs[~odd])) > np.log(_LARGEST_JUMP)].any()
     )
     if choice == "keep" or (choice and mended):
-        marked = rows.iloc[leaps + 1] if choice == "keep" else rows[odd]
-        for index, own in marked.groupby("part"):
-            part = parts[int(str(index))]
-            note_odd_cells(part.table, own["row"].to_numpy(), [part.column])
-        return rows if choice == "keep" else rows[~odd]
+        chosen = leaps + 1 if choice == "keep" else np.flatnonzero(odd)
+        indices, places = rows[["part", "row"]].to_numpy()[chosen].T
+        for index in set(indices.tolist()):
+            note_odd_cells(parts[index].table, places[indices == index], parts[index].column)
+        return rows if choice == "keep" else rows.loc[~odd]
     at, prices = leaps[0], rows["price"].to_numpy()
     lasting = "Correct its unit, adjust it for splits, or set `odd_cells` to keep if it is right."
     raise InputError(

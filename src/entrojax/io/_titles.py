@@ -86,7 +86,9 @@ def _labels_columns(row: Sequence[str]) -> bool:
 def stated_units(lines: Iterable[str]) -> Units | None:
     """As in "Percent", "Rates in basis points" or "Yields (%)", unless the lines name several."""
     lines = [plain(line) for line in lines]
-    found = [units for units, words in _STATED_UNITS.items() if any(map(words.search, lines))]
+    found: list[Units] = [
+        units for units, words in _STATED_UNITS.items() if any(map(words.search, lines))
+    ]
     return found[0] if len(found) == 1 else None
 
 

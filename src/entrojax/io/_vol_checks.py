@@ -1,7 +1,6 @@
 """Quotes of caps or swaptions that cannot be right: out of range, or unlike their neighbours."""
 
 import numpy as np
-import pandas as pd
 
 from entrojax.io._doubts import ODD_CELL, note_odd_cells
 from entrojax.io._table import Table
@@ -12,12 +11,16 @@ RowFaults = dict[int, str]
 """Why a row of the table cannot be used."""
 
 _LARGEST_BARE_BLACK = 3.0
-_ODD_RATIO = 20
+_ODD_BESIDE, _ODD_AMONG_ALL = 20, 40  # Factors. A real smile spans five or six.
 
 
-def sound_quotes(table: Table, cells: pd.DataFrame, faults: RowFaults) -> pd.DataFrame:
+def without_faults(cells: np.ndarray, faults: RowFaults) -> np.ndarray:
+    return cells[~np.isin(cells["row"], list(faults))]
+
+
+def sound_quotes(table: Table, cells: np.ndarray, faults: RowFaults) -> np.ndarray:
     """Without the quotes that cannot be right. Their rows are at fault, unless they are skipped."""
-    kind, value = cells["kind"].to_numpy(), cells["value"].to_numpy()
+    kind, value = cells["kind"], cells["value"]
     low, high = np.array([USUAL[each] for each in QuoteKind])[kind].T
     largest = np.array([LARGEST[each] for each in QuoteKind])[kind]
     if "vol_type" in table.reading:
@@ -26,7 +29,7 @@ def sound_quotes(table: Table, cells: pd.DataFrame, faults: RowFaults) -> pd.Dat
     if "vol_units" not in table.reading:
         high = np.where((kind == BLACK) & cells["unscaled"], _LARGEST_BARE_BLACK, high)
     impossible, unusual = (value <= 0) | (value > largest), (value < low) | (value > high)
-    odd = impossible | unusual | (_unlike_neighbours(cells) & (kind != PRICE))
+    odd = impossible | unusual | _unlike_neighbours(cells)
     if not odd.any():
         return cells
     choice, most = table.reading.get("odd_cells"), 2 * (impossible | unusual).sum() > len(cells)
@@ -34,26 +37,30 @@ def sound_quotes(table: Table, cells: pd.DataFrame, faults: RowFaults) -> pd.Dat
         passed = odd & ~impossible if choice == "keep" else odd
         if passed.any():
             own = cells[passed]
-            note_odd_cells(table, own["row"].to_numpy(), own["column"].to_numpy())
+            note_odd_cells(table, own["row"], own["column"][0])
         cells, odd = (cells, impossible) if choice == "keep" else (cells[~odd], odd[:0])
     for at in np.flatnonzero(odd).tolist():
-        if (row := int(cells["row"].iloc[at])) not in faults:
-            fault = _fault(QuoteKind(kind[at]), cells.iloc[at], unusual[at], impossible[at], most)
-            faults[row] = f"{Sample(table, cells).name(cells.iloc[at])} {fault}"
-    return cells[~cells["row"].isin(faults)]
+        if (row := int(cells["row"][at])) not in faults:
+            fault = _fault(QuoteKind(kind[at]), cells[at], unusual[at], impossible[at], most)
+            faults[row] = f"{Sample(table, cells).name(at)} {fault}"
+    return without_faults(cells, faults)
 
 
-def _unlike_neighbours(cells: pd.DataFrame) -> np.ndarray:
-    keys = ["kind", "day", "tenor", "relative", "strike", "maturity"]
-    ordered = cells.sort_values(keys, kind="stable")
-    usual = ordered.groupby("kind")["value"].transform(
-        lambda values: values.rolling(5, center=True, min_periods=3).median()
-    )
-    ratio = (ordered["value"] / usual).sort_index().to_numpy()
-    return (ratio > _ODD_RATIO) | (ratio < 1 / _ODD_RATIO)
+def _unlike_neighbours(cells: np.ndarray) -> np.ndarray:
+    odd = np.zeros(len(cells), bool)
+    order = np.lexsort([cells[key] for key in ("maturity", "strike", "relative", "tenor", "day")])
+    for kind in (NORMAL, BLACK):
+        own = order[(cells["kind"][order] == kind) & (cells["value"][order] > 0)]
+        if len(own) < 3:
+            continue
+        logs = np.log(cells["value"][own])
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(logs, 2, "median"), 5)
+        odd[own] = abs(logs - np.median(windows, axis=1)) > np.log(_ODD_BESIDE)
+        odd[own] |= abs(logs - np.median(logs)) > np.log(_ODD_AMONG_ALL)
+    return odd
 
 
-def _fault(kind: QuoteKind, cell: pd.Series, unusual: bool, impossible: bool, most: bool) -> str:
+def _fault(kind: QuoteKind, cell: np.void, unusual: bool, impossible: bool, most: bool) -> str:
     value, size = float(cell["value"]), f"{100 * cell['value']:.4g}%"
     remedy = "Correct it, or set `odd_cells` to skip." if impossible else ODD_CELL
     if value <= 0 or kind == PRICE:
@@ -66,12 +73,15 @@ def _fault(kind: QuoteKind, cell: pd.Series, unusual: bool, impossible: bool, mo
     unit = f"{value:g}{'bp' if kind == NORMAL and value >= 3 else '%'}"
     ways = [f"If {unit} is meant, "] if cell["unscaled"] and value >= 0.05 else []
     if most:
-        ways = [f"{way}set `vol_units` to {'bp' if 'bp' in unit else 'percent'}." for way in ways]
+        ways = [
+            f"{way}give its unit, or set `vol_units` to {'bp' if 'bp' in unit else 'percent'}."
+            for way in ways
+        ]
         ways.append(f"If they are {other.replace('b', 'B')}, set `vol_type` to {other}.")
         if not impossible:
             ways.append("If they are right, set `odd_cells` to keep.")
     else:
-        ways = [*(f"{way}write it so." for way in ways), remedy]
+        ways = [*(f"{way}give its unit." for way in ways), remedy]
     low, high = USUAL[kind]
     return (
         f"is read as {size}, but {NAMES[kind]} are seldom outside {100 * low:g}% to "

@@ -1,7 +1,7 @@
 """Where a table of cap or swaption quotes keeps its terms and values, be it long or a matrix."""
 
 import re
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,8 @@ from entrojax.io._titles import (
 )
 from entrojax.pricing._cap_market import QuoteKind
 
-Role = Literal["date", "maturity", "tenor", "strike", "shift", "model"]
+Role = str
+"""What a column beside the quotes holds: date, maturity, tenor, strike, shift or model."""
 
 _EXPIRIES = ("expiry", "expiration", "optionexpiry", "optiontenor", "optionterm", "option")
 _SWAP_TENORS = ("swaptenor", "swapterm", "underlying", "swap", "tenor", "term", "maturity")
@@ -77,7 +78,8 @@ def vol_layout(table: Table) -> VolLayout:
         return _result_layout(table, roles)
     texts = [at for at in free if _holds_words(table, at)]
     constant = [plain(own[0]) for at in texts if len(own := pd.unique(table.cells[:, at])) == 1]
-    words = [*titles_of(table), *constant, plain(table.header[0])]
+    labels = dict.fromkeys(plain(label) for own in labels_of(table) for label in own)
+    words = [*titles_of(table), *labels, *constant, plain(table.header[0])]
     free = [at for at in free if at not in texts]
     atm_strikes = _atm_strike_columns(table, roles, free)
     free = [at for at in free if at not in atm_strikes]

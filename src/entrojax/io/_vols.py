@@ -1,5 +1,6 @@
-"""Quotes of caps or swaptions as one long frame, whatever the layout of their table."""
+"""Quotes of caps or swaptions as one list of records, whatever the layout of their table."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -9,13 +10,14 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.io._cells import parse_cell, parse_decimal, parse_number, parse_tenor, tenor_label
 from entrojax.io._doubts import note_skipped
-from entrojax.io._strikes import ATM, parse_strikes
+from entrojax.io._strikes import parse_strikes
 from entrojax.io._table import Table
 from entrojax.io._titles import counted, plain
-from entrojax.io._vol_checks import RowFaults, sound_quotes
+from entrojax.io._vol_checks import RowFaults, sound_quotes, without_faults
 from entrojax.io._vol_layout import VolLayout
 from entrojax.io._vol_terms import (
     BLACK,
+    QUOTE,
     Sample,
     UnstatedShiftError,
     kind_in_words,
@@ -25,19 +27,20 @@ from entrojax.io._vol_terms import (
 from entrojax.pricing._cap_market import QuoteKind
 
 _UNSTATED = -1
+_SHIFTED = re.compile(r"(?<!no )(?<!not )(?<!non-)\b(?:shift|displace)")
 
 
 def read_vols(
     layout: VolLayout, parse_maturity: Callable[[str], float], days: np.ndarray | None
-) -> tuple[pd.DataFrame, RowFaults]:
-    """A row a quote, as `read_as_written` gives them, with every value and `shift` a decimal."""
+) -> tuple[np.ndarray, RowFaults]:
+    """As `read_as_written`, but with each `kind` settled, and each value and shift a decimal."""
     table, words = layout.table, [*layout.words, *map(plain, layout.table.below)]
     cells, faults = read_as_written(layout, parse_maturity, days)
-    if cells.empty:
+    if not len(cells):
         return cells, faults
     cells = _without_atm_strikes(layout, cells)
     shift = table_shift(table, words)
-    stated, cells["unscaled"] = cells["kind"].to_numpy().copy(), False
+    stated = cells["kind"].copy()
     for code in np.unique(stated).tolist():
         own = stated == code
         kind, scale = settle(
@@ -47,21 +50,20 @@ def read_vols(
             decimals=layout.long and code != _UNSTATED and "model" not in layout.roles,
             shifted=shift is not None or "shift" in layout.roles,
         )
-        cells.loc[own, "kind"] = int(kind)
-        cells.loc[own & ~cells["marked"], "value"] /= scale
-        cells.loc[own & ~cells["marked"], "unscaled"] = scale == 1
-    cells["shift"] = _shifts(layout, cells, shift, faults)
-    cells = sound_quotes(table, cells[~cells["row"].isin(faults)], faults)
+        cells["kind"][own] = kind
+        cells["value"][own & ~cells["marked"]] /= scale
+        cells["unscaled"][own & ~cells["marked"]] = scale == 1
+    cells["shift"] = _shifts(layout, cells, shift, words, faults)
+    cells = sound_quotes(table, without_faults(cells, faults), faults)
     _note_extent(layout, cells)
     return cells, faults
 
 
 def read_as_written(
     layout: VolLayout, parse_maturity: Callable[[str], float], days: np.ndarray | None
-) -> tuple[pd.DataFrame, RowFaults]:
-    """`row`, `column`, `day`, `maturity`, `tenor`, `strike`, `relative`, `kind`, `value` and
-    `marked`, for the rows that have no fault. `days` are those of the table's rows."""
-    table, roles, faults = layout.table, layout.roles, {}
+) -> tuple[np.ndarray, RowFaults]:
+    """A `QUOTE` for each, of the rows that have no fault. `days` are those of the table's rows."""
+    table, faults = layout.table, {}
     filled = table.cells[:, [each.column for each in layout.values]] != ""
     if layout.long:
         for row in np.flatnonzero(filled.sum(axis=1) > 1).tolist():
@@ -71,54 +73,49 @@ def read_as_written(
             )
     if blank := int((~filled.any(axis=1)).sum() if layout.long else (~filled).sum()):
         table.note(f"{counted(blank, 'quote')} blank")
-    parsers: dict[Any, tuple[Callable[[str], Any], int]] = {
-        "maturity": (parse_maturity, 1),
-        "tenor": (parse_tenor, 1),
-        "model": (_parse_model, 1),
-    }
-    if "strike" in roles:
-        texts = [
-            _with_unit(table, roles["strike"], text) for text in _distinct(table, roles["strike"])
-        ]
-        parsers["strike"] = parse_strikes(table, texts, across=not layout.long), 2
-    every = filled.any(axis=1)
-    of_row = {
-        role: _parse_rows(table, roles[role], every, *parser, faults)
-        for role, parser in parsers.items()
-        if role in roles
-    }
+    of_row = _terms_of_rows(layout, filled.any(axis=1), parse_maturity, faults)
 
     parts = []
     for each, own in zip(layout.values, filled.T, strict=True):
-        rows = np.flatnonzero(own)
         if each.maturity is not None:
             _check_maturity(table, each.column, each.maturity, parse_maturity)
-        numbers = _parse_rows(table, each.column, own, parse_number, 2, faults)[:, rows]
-        beside = {role: values[:, rows] for role, values in of_row.items()}
-        strike = each.strike or beside.get("strike", ATM)
-        columns = {
-            "row": rows,
-            "column": each.column,
-            "day": 0 if days is None else days[rows],
-            "maturity": each.maturity or beside["maturity"][0],
-            "tenor": each.tenor or beside.get("tenor", [np.nan])[0],
-            "strike": strike[0],
-            "relative": strike[1] == 1,
-            "kind": beside.get("model", [_UNSTATED])[0] if each.kind is None else int(each.kind),
-            "value": numbers[0],
-            "marked": numbers[1] == 1,
-        }
-        parts.append(pd.DataFrame(columns))
-    cells = pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
-    return cells[~cells["row"].isin(faults)].astype({"kind": int}).reset_index(drop=True), faults
+        value, marked = _parse_rows(table, each.column, own, parse_number, 2, faults)[:, own]
+        part = of_row[own]
+        part["column"], part["value"], part["marked"] = each.column, value, marked
+        part["day"] = 0 if days is None else days[own]
+        titled = {"maturity": each.maturity, "tenor": each.tenor, "kind": each.kind}
+        if each.strike:
+            titled["strike"], titled["relative"] = each.strike
+        for name in (name for name, term in titled.items() if term is not None):
+            part[name] = titled[name]
+        parts.append(part)
+    cells = np.concatenate(parts)
+    return without_faults(cells[np.argsort(cells["row"], kind="stable")], faults), faults
 
 
-def _distinct(table: Table, column: int) -> list[str]:
-    return [text for text in pd.unique(table.cells[:, column]) if text]
-
-
-def _with_unit(table: Table, column: int, text: str) -> str:
-    return text + table.units.get(column, "") * text[-1].isdigit()
+def _terms_of_rows(
+    layout: VolLayout, wanted: np.ndarray, parse_maturity: Callable[[str], float], faults: RowFaults
+) -> np.ndarray:
+    """A `QUOTE` for each row, with what the columns beside its values say."""
+    table, roles = layout.table, layout.roles
+    terms = np.zeros(len(table.cells), QUOTE)
+    terms["row"], terms["kind"], terms["relative"] = np.arange(len(terms)), _UNSTATED, True
+    if "maturity" in roles:
+        (terms["maturity"],) = _parse_rows(
+            table, roles["maturity"], wanted, parse_maturity, 1, faults
+        )
+    if "tenor" in roles:
+        (terms["tenor"],) = _parse_rows(table, roles["tenor"], wanted, parse_tenor, 1, faults)
+    if "model" in roles:
+        (kinds,) = _parse_rows(table, roles["model"], wanted, _parse_model, 1, faults)
+        terms["kind"] = np.nan_to_num(kinds)
+    if (column := roles.get("strike")) is not None:
+        unit = table.units.get(column, "")
+        texts = [text for text in pd.unique(table.cells[:, column]) if text]
+        texts = [text + unit * text[-1].isdigit() for text in texts]
+        parse = parse_strikes(table, texts, across=not layout.long)
+        terms["strike"], terms["relative"] = _parse_rows(table, column, wanted, parse, 2, faults)
+    return terms
 
 
 def _parse_rows(
@@ -159,25 +156,27 @@ def _check_maturity(table: Table, column: int, years: float, parse: Callable[[st
         raise InputError(f"{where}: {table.header[column]!r} {error}.") from None
 
 
-def _without_atm_strikes(layout: VolLayout, cells: pd.DataFrame) -> pd.DataFrame:
+def _without_atm_strikes(layout: VolLayout, cells: np.ndarray) -> np.ndarray:
     """Some brokers title the column of at-the-money strikes just "ATM"."""
     atm = cells["relative"] & (cells["strike"] == 0)
-    if layout.long or atm.all() or cells.loc[atm, "column"].nunique() != 1:
-        return cells
     strikes, vols = cells[atm], cells[~atm]
-    if vols["column"].nunique() < 2 or strikes["marked"].any() != vols["marked"].any():
+    if layout.long or len(set(strikes["column"])) != 1 or len(set(vols["column"])) < 2:
         return cells
-    ratios = strikes.set_index("row")["value"] / vols.groupby("row")["value"].min()
-    if not 0.02 < ratios.abs().median() < 0.4:
+    if strikes["marked"].any() != vols["marked"].any():
         return cells
-    note_skipped(layout.table, [int(strikes["column"].iloc[0])], "too small for volatilities")
-    return vols.reset_index(drop=True)
+    least = np.full(len(layout.table.cells), np.inf)
+    np.minimum.at(least, vols["row"], vols["value"])
+    sizes, usual = abs(strikes["value"]), least[strikes["row"]]
+    if np.mean((0.02 * usual < sizes) & (sizes < 0.4 * usual)) < 0.9:
+        return cells
+    note_skipped(layout.table, [int(strikes["column"][0])], "too small for volatilities")
+    return vols
 
 
 def _shifts(
-    layout: VolLayout, cells: pd.DataFrame, shift: float | None, faults: RowFaults
+    layout: VolLayout, cells: np.ndarray, shift: float | None, words: list[str], faults: RowFaults
 ) -> np.ndarray:
-    table, black, rows = layout.table, (cells["kind"] == BLACK).to_numpy(), cells["row"].to_numpy()
+    table, black, rows = layout.table, cells["kind"] == BLACK, cells["row"]
     if not black.any():
         if "quote_shift" in table.reading:
             table.note("`quote_shift` is not used, as there are no Black volatilities")
@@ -193,24 +192,24 @@ def _shifts(
             )
         return np.where(black, np.where(np.isnan(own), shift or 0, own)[rows], 0)
     below = black & ~cells["relative"] & (cells["strike"] <= 0)
-    titles = " ".join([*layout.words, *table.header]).lower()
-    if shift is None and (below.any() or "shifted" in titles):
-        sample = Sample(table, cells)
+    mentioned = any(map(_SHIFTED.search, [*words, *map(plain, table.header)]))
+    if shift is None and (below.any() or mentioned):
+        quote = Sample(table, cells).name(int((below if below.any() else black).argmax()))
         raise UnstatedShiftError(
-            f"{sample.name(cells.iloc[below.argmax()])} is a Black volatility that needs a shift, "
+            f"{quote} is a Black volatility that needs a shift, "
             "and the table gives none. Set `quote_shift` to theirs, like 3%, or add a shift column."
         )
     table.note("no shift; see `quote_shift`" if shift is None else f"shift {100 * shift:g}%")
     return np.where(black, shift or 0, 0.0)
 
 
-def _note_extent(layout: VolLayout, cells: pd.DataFrame) -> None:
-    if cells.empty:
+def _note_extent(layout: VolLayout, cells: np.ndarray) -> None:
+    if not len(cells):
         return
-    first, last = (tenor_label(years) for years in cells["maturity"].agg(["min", "max"]))
+    first, last = map(tenor_label, np.sort(cells["maturity"])[[0, -1]].tolist())
     what = counted(len(cells), "swaption quote" if layout.swaptions else "cap quote")
     extent = f"{'long table' if layout.long else 'matrix'} of {what}, {first}"
     extent += f" to {last}" * (last != first)
     if "date" in layout.roles:
-        extent += f", on {counted(cells['day'].nunique(), 'date')}"
+        extent += f", on {counted(len(np.unique(cells['day'])), 'date')}"
     layout.table.notes[:0] = [extent]
