@@ -141,8 +141,8 @@ def parse_at(place: str, text: str, parse: Callable[[str], T]) -> T:
 
 
 def parse_text(table: "Table", text: str, parse: Callable[[str], T]) -> T:
-    """Of a rate, tenor or strike. None runs to thousands, so between semicolons 4,125 is 4.125."""
-    if table.decimal_comma and "," in text and not text.endswith("bp"):
+    """Rates never run to thousands, so 4,125 is 4.125 between semicolons or before a % sign."""
+    if "," in text and (text.endswith("%") or (table.decimal_comma and not text.endswith("bp"))):
         value = parse(text.replace(",", "."))
         table.note("decimal commas")
         return value

@@ -67,9 +67,6 @@ def read_dates(table: Table, column: int) -> np.ndarray:
     return dates[firsts][codes]
 
 
-parse_dates = read_dates
-
-
 def _settle_order(table: Table, column: int, cells: _Cells) -> str:
     first = next(iter(cells.values()))
     short_year = any(cell.short_year for cell in cells.values())

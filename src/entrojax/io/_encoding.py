@@ -18,7 +18,7 @@ _BY_ZEROS = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000
 _WESTERN = ("cp1252", "mac_roman", "cp850", "iso8859_15", "cp1250")
 _OTHERS = ("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256")
 _BESIDE_DIGITS = re.compile(rf"(?<!\w)[{MINUSES}－\xa0€£¥]\d|\d[\xa0€](?![^\W\d])")
-_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE = 2**16  # Bytes.
 
 
@@ -33,8 +33,14 @@ def as_utf8(raw: bytes, name: str, notes: list[str]) -> bytes:
                 "again as CSV, in UTF-8."
             ) from None
         notes.append(f"{encoding[:6].upper()} text")
-    if b"\0" in raw or len(_CONTROLS.findall(raw, 0, _SAMPLE)) > min(len(raw), _SAMPLE) / 50:
+    if len(_CONTROLS.findall(raw, 0, _SAMPLE)) > min(len(raw), _SAMPLE) / 50:
         raise InputError(f"{name} is not a text file, xlsx or Parquet. Save it as one of them.")
+    if (zero := raw.find(b"\0")) >= 0:
+        line = raw.count(b"\n", 0, zero) + 1
+        raise InputError(
+            f"{name}, line {line} has a zero byte, so it is not a text file or is damaged. Fetch "
+            "it again, or remove the byte."
+        )
     if not raw.isascii():
         raw = raw.removeprefix(codecs.BOM_UTF8)
         if not _decodes(raw, "utf-8"):

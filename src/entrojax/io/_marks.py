@@ -13,8 +13,8 @@ _TO_ASCII = {
     ord("’"): "'",
 }
 _MISSING = {
-    *("", ".", "..", "...", "…", ":", "-", "--", "---", "na", "n/a", "n.a.", "n.a", "<na>", "nan"),
-    *("nat", "nd", "n.d.", "n/d", "nc", "null", "none", "nil", "missing", "\\n", "#na", "#n/a"),
+    *("", "..", "…", ":", "-", "--", "---", "na", "n/a", "n.a", "<na>", "nan"),
+    *("nat", "nd", "n.d", "n/d", "nc", "null", "none", "nil", "missing", "\\n", "#na", "#n/a"),
     *("#nv", "#n/d", "#n/b"),  # Excel's #N/A in other languages.
 }
 SENTINEL = re.compile(r"-(?:9{3,}(?:[.,](?:9+0*|0+))?|99[.,]990*)%?")
@@ -26,6 +26,8 @@ _NUMERAL = re.compile(
     rf"(?P<power>e[+-]?\d+)? *(?P<after>{_UNIT}|[$€£¥]|)",
     re.IGNORECASE,
 )
+# (1.5) and 1.5-. A whole number in brackets is as likely to be a footnote's or a column's.
+_ACCOUNTANTS_MINUS = re.compile(r"\(([$€£¥]?\d+[.,%][^()+-]*)\)(%?)|(\d[\d.,]*)-")
 _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+)(?:[{mark}](\d*))?")
     for mark, other in ((".", ","), (",", "."))
@@ -50,7 +52,7 @@ def in_ascii(text: str) -> str:
 def is_missing(text: str) -> bool:
     """Bloomberg follows #N/A with a reason."""
     lower = in_ascii(text).lower()
-    return lower in _MISSING or lower.startswith("#n/a ")
+    return lower in _MISSING or lower.removesuffix(".") in _MISSING or lower.startswith("#n/a ")
 
 
 def with_point(text: str, mark: str) -> str | None:
@@ -58,7 +60,11 @@ def with_point(text: str, mark: str) -> str | None:
 
     The text is `in_ascii`. A unit becomes % or bp, and a currency sign goes last.
     """
-    if len(text) > LONGEST_VALUE or not (parts := _NUMERAL.fullmatch(text)):
+    if len(text) > LONGEST_VALUE:
+        return None
+    if negative := _ACCOUNTANTS_MINUS.fullmatch(text):
+        text = "-" + "".join(negative.groups(""))
+    if not (parts := _NUMERAL.fullmatch(text)):
         return None
     sign, before, late, digits, power, after = parts.groups("")
     if (sign and late) or (before and after) or not (split := _DIGITS[mark].fullmatch(digits)):

@@ -7,7 +7,7 @@ a word in the header. Any doubtful row is left among the data, where a parser wi
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from entrojax.io._date_spellings import MONTHS
@@ -17,14 +17,15 @@ from entrojax.io._marks import in_ascii, split_unit, unit_alone
 Row = list[str]
 
 _MOST_CELLS = 100  # Of a row, that are looked at.
+_MOST_SETTINGS = 2
 _KEY_TITLE = re.compile(
     r"(?:\w+[ _])?(?:dates?|datum|period|tenors?|maturit(?:y|ies)|expir(?:y|ies|ation)|strikes?)"
     r"(?: ?[/\\].*)?|time|day|term|years?|months?|name|instrument|scenario|label"
 )
 _NOTE_START = re.compile(
-    r"[*†©]|#\s|#\w+\s|//|\(c\)|(?:data )?(?:sources?|notes?|footnotes?|quelle|legend|disclaimer"
-    r"|copyright|generated|downloaded|exported|retrieved|created|printed|(?:last )?updated|as of"
-    r"|end of|page \d)(?![\w])|[^\W\d][^:]{0,40}:(?:\s|$)"
+    r"[*†©]|```|#\w*\s|//|\(c\)|[^\W\d][^:]{0,40}:(?:\s|$)"
+    r"|(?:(?:data )?sources?|notes?|footnotes?|quelle|legend|disclaimer|copyright|generated"
+    r"|downloaded|exported|retrieved|created|printed|(?:last )?updated|as of|end of|page \d+)\b"
 )
 _SUMMARY = re.compile(
     r"(?:grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count|std ?(?:dev)?"
@@ -133,7 +134,14 @@ def find_header(rows: Sequence[Row], body: Body | None, *, stacked: bool) -> tup
             header = at if body.spanned_by(row) else header
         elif (len(_kinds(row)) > 1 or len(body.kinds) == 1) and not body.has_words(row):
             if header is not None:
-                return _step_back(rows, body, header, at, stacked)
+                found = _step_back(rows, body, header, at, stacked)
+                if (
+                    not stacked
+                    or _names_a_key(rows[found[0]])
+                    or not _header_follows(rows, body, at)
+                ):
+                    return found
+                continue
             if body.keyed and body.spanned_by(row):
                 break
     # The header itself looks like data, as when its titles are all numbers.
@@ -142,6 +150,19 @@ def find_header(rows: Sequence[Row], body: Body | None, *, stacked: bool) -> tup
     if (first := next((at for at in range(header) if body.holds(rows[at])), None)) is not None:
         header = max(first - 1, 0)  # No row that may be data is taken for a title.
     return header, header + 1
+
+
+def _header_follows(rows: Sequence[Row], body: Body, start: int) -> bool:
+    """Then the row or two of values before it are settings, like "Shift,3%", and not data."""
+    values = 0
+    for row, following in pairwise(rows[start:]):
+        if body.holds(row):
+            values += 1
+        elif _names_a_key(row) and body.named_by(row) and body.holds(following):
+            return True
+        if values > _MOST_SETTINGS:
+            break
+    return False
 
 
 def _step_back(
@@ -156,12 +177,12 @@ def _step_back(
             break
         above, words = rows[before], not _has_values(row)
         full, keys = body.named_by(above), _names_a_key(above)
+        alike = body.resembles(above) and body.titled(above) >= body.titled(row)
+        strict = (keys or not stacked) and before == header - 1
         if stacked and words and body.keyed and before == header - 1:
             if not (any(map(unit_alone, row)) or (full and (keys or not body.named_by(row)))):
                 break
-        elif (body.resembles(row) and (full or body.resembles(above))) or (
-            full and words and (keys or not stacked) and before == header - 1
-        ):
+        elif (body.resembles(row) and (full or alike)) or (full and words and strict):
             start = before + 1
         else:
             break
@@ -180,9 +201,11 @@ def is_comment(row: Row) -> bool:
 
 
 def _is_summary(row: Row, body: Body) -> bool:
-    """A total or an average under rows of dates or tenors."""
-    key = in_ascii(row[body.key]).lower().rstrip(":.") if body.key < len(row) else ""
-    return body.kinds[body.key] is not Kind.NUMBER and bool(_SUMMARY.fullmatch(key))
+    """The word stands for a key. In a column of names, "average" may be an instrument."""
+    kinds = _kinds(row)
+    first = min(kinds)
+    keyless = first == body.key or (body.dated and body.key not in kinds)
+    return keyless and bool(_SUMMARY.fullmatch(in_ascii(row[first]).lower().rstrip(":.")))
 
 
 def find_notes(rows: Sequence[Row], body: Body | None, *, summaries: bool) -> int:

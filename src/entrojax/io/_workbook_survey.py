@@ -166,7 +166,7 @@ class Survey:
             parser.StartElementHandler, parser.EndElementHandler = start, end
             if ":" in tag:
                 parser.StartElementHandler = lambda tag, found: start(_local(tag), found)
-                parser.EndElementHandler = (lambda tag: end(_local(tag))) if end else None
+                parser.EndElementHandler = lambda tag: end and end(_local(tag))
             start(_local(tag), attributes)
 
         def refuse(*_: object) -> None:
