@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from entrojax._errors import InputError
-from entrojax.cli._flags import table_option
+from entrojax.cli._flags import CouponsOption, table_option
 from entrojax.cli._messages import aligned, remark, reporting, say, wrote
 from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
 from entrojax.io._output import check_outputs, write_all
@@ -54,6 +54,7 @@ def inspect(
     out: Annotated[Path | None, table_option("one table, as it was understood,")] = None,
     rates: RatesOption = None,
     units: UnitsOption = None,
+    coupons_per_year: CouponsOption = None,
     *,
     reading: Reading,
 ) -> None:
@@ -70,7 +71,13 @@ def inspect(
         for path in files:
             try:
                 parts = inspect_file(
-                    path, kind=kind, rates=rates, units=units, column=column, **reading
+                    path,
+                    kind=kind,
+                    rates=rates,
+                    units=units,
+                    coupons_per_year=coupons_per_year,
+                    column=column,
+                    **reading,
                 )
             except InputError as error:  # The other files are still worth a look.
                 say(remark("Error", error), err=True)
@@ -96,7 +103,6 @@ def _report(part: "Inspection") -> str:
 
 def _preview(table: "pd.DataFrame") -> str:
     """As many columns as fit."""
-    table = _with_labels(table)
     columns, used = [], 0
     for title, values in table.items():
         cells = [_shown(value) for value in (title, *values.astype(object).where(values.notna()))]
@@ -126,6 +132,9 @@ def _write(parts: list["Inspection"], out: Path) -> None:
     from entrojax.io._results import table_bytes
 
     frames = [part.frame for part in parts if part.frame is not None]
+    for part in parts:
+        if needs := part.findings.get("Needs"):
+            raise InputError(f"`out` was not written. {needs}")
     if not frames:
         raise InputError("`out` is for market data, and none was recognised. Name its `kind`.")
     if len(frames) > 1:

@@ -16,6 +16,7 @@ from entrojax.io._printable import printable
 
 # Messages put users' text in quotes, where backticks are the user's own.
 _ARGUMENT = re.compile(r"(?<![\w'\"])`([a-z_]+)`")
+_POSITIONAL = {"history": "HISTORY", "source": "FILE"}
 
 
 def say(text: str, *, err: bool = False) -> None:
@@ -27,7 +28,9 @@ def say(text: str, *, err: bool = False) -> None:
 
 def with_flags(message: str) -> str:
     """Rewrite each Python argument in backticks as its flag."""
-    return _ARGUMENT.sub(lambda match: "--" + match[1].replace("_", "-"), message)
+    return _ARGUMENT.sub(
+        lambda match: _POSITIONAL.get(match[1], "--" + match[1].replace("_", "-")), message
+    )
 
 
 def remark(label: str, message: object) -> str:
