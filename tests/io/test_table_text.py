@@ -87,6 +87,7 @@ def test_a_title_keeps_its_letters(path, encoding, title):
         PLAIN + "||Source: a bank, 2024|Rates may be revised, and often are.",
         PLAIN + "|Downloaded on January 17, 2024",
         PLAIN + "|1) Figures for 2024 are provisional,,|END",
+        PLAIN + "|ND,No data|Source: a bank, 2024, 10|3 rows selected",
         PLAIN + "|Average,-0.125,3.95",
     ],
 )
@@ -104,6 +105,11 @@ def test_what_was_skipped_is_kept_and_stated(table):
         "skipped 1 row under the data, from line 7 ('Source: a bank')",
         "'ND' as missing",
     ]
+
+
+def test_a_note_under_rows_that_begin_with_names(table):
+    read = table("index,model,expiry,vol|SOFR,black,1Y,20.5|Source: see the site, 2024.")
+    assert (len(read.cells), read.below) == (1, ["Source: see the site, 2024."])
 
 
 def test_aligned_text_under_prose(table):
@@ -129,6 +135,7 @@ def test_aligned_cells_may_hold_spaces(table):
         ("Vols,Strike,Strike|Cap,1%,2%|1Y,20,19", ["Cap", "1%", "2%"]),
         ("Maturity;ATM;-1,5;0|1;14,3;49,1;28|1,5;15,6;44;27", ["Maturity", "ATM", "-1.5", "0"]),
         ("date,A1,A2|maturity,1.002,2|2024-01-12,99,98", ["maturity", "1.002", "2"]),
+        ("A1,A2,date|1.002,2,maturity|99,98,2024-01-12", ["1.002", "2", "maturity"]),
         ("Source,a bank|Tag,10Y|2024-01-12,4.3", ["Tag", "10Y"]),
         ("Currency,USD|Spot,100|name,price|put,1", ["name", "price"]),
         ("Spot,100|name,price|put,1", ["name", "price"]),
@@ -158,12 +165,15 @@ def test_a_faulty_row_is_never_a_title_or_a_note(table, row, at):
         ("name,price|put,abc|call,2", 2),
         ("name,price|call,2|average,3", 2),
         ("name,price|call,2|long dated put,", 2),
-        ("name,price|call,2|note,3", 2),
+        ("name,price|call,2|note 2Y,3", 2),
+        ("name,price|call,2|#2 call,3", 2),
+        ("tenor,rate|1Y,4|2Y,4|*3Y,4", 3),
         ("name,price|call,2|Index: call,3", 2),
         ("strike,maturity,vol|atm,1Y,20|atm,2Y,21|1%,1Y,22|2%,1Y,23|3%,1Y,24|atm,3Y,25", 6),
         ("tenor,rate|O/N,4.3|1Y,4.1|long bond,4", 3),
         ("date,3M,1Y|2024-01-11|2024-01-12,4,5|2024-01-15|2024-01-16,4,5", 4),
-        ("date,3M|2024-01-12,4|Corrected: 2024-01-15,4.1", 2),
+        ("date,3M|2024-01-11,4|2024-01-12,4|Corrected: 2024-01-15,4", 3),
+        ("date,3M|2024-01-11,4|2024-01-12,4|* 15 January,4.1", 3),
     ],
 )
 def test_rows_that_look_unlike_the_rest_are_kept(table, text, rows):

@@ -7,9 +7,10 @@ from itertools import chain, islice
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.io._footnotes import find_notes, is_comment
 from entrojax.io._kinds import Kind, kind_of
 from entrojax.io._limits import Limits
-from entrojax.io._outline import find_body, find_header, find_notes, is_comment
+from entrojax.io._outline import find_body, find_header
 from entrojax.io._sheet import Line, Sheet
 
 _HEAD_ROWS, _HEAD_CELLS = 300, 300_000  # The header must be within them.

@@ -162,6 +162,8 @@ def parse_cell(table: "Table", row: int, column: int, parse: Callable[[str], T])
 def fault_of(text: str, error: ValueError) -> str:
     if text == UNCALCULATED:
         return "the formula has no stored result; open the workbook, recalculate it and save it"
+    if re.fullmatch(r"#[\w/]+[!?]|#{3,}", text):
+        return f"{text!r} is not a number but a spreadsheet's error; correct it, or leave it blank"
     if not text:
         return "the cell is empty; fill it or remove the row"
     return f"{text[:LONGEST_VALUE]!r}{'...' * (len(text) > LONGEST_VALUE)} {error}"

@@ -1,4 +1,4 @@
-"""Which rows are titles, which is the header, and which are notes under the data.
+"""Which rows are titles, which is the header, and where the data begin.
 
 The first column of values is the key: it holds dates, tenors or strikes on the rows of data, and
 a word in the header. Any doubtful row is left among the data, where a parser will name it.
@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from entrojax.io._date_spellings import MONTHS
 from entrojax.io._kinds import VALUES, Kind, kind_of
 from entrojax.io._marks import in_ascii, split_unit, unit_alone
 
@@ -22,29 +21,21 @@ _KEY_TITLE = re.compile(
     r"(?:\w+[ _])?(?:dates?|datum|period|tenors?|maturit(?:y|ies)|expir(?:y|ies|ation)|strikes?)"
     r"(?: ?[/\\].*)?|time|day|term|years?|months?|name|instrument|scenario|label"
 )
-_NOTE_START = re.compile(
-    r"[*†©]|```|#\w*\s|//|\(c\)|[^\W\d][^:]{0,40}:(?:\s|$)"
-    r"|(?:(?:data )?sources?|notes?|footnotes?|quelle|legend|disclaimer|copyright|generated"
-    r"|downloaded|exported|retrieved|created|printed|(?:last )?updated|as of|end of|page \d+)\b"
-)
-_SUMMARY = re.compile(
-    r"(?:grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count|std ?(?:dev)?"
-)
-_WORDS = re.compile(r"[^\W\d_]{2,}|[\u3040-\u9fff]")
 
 
-def _kinds(row: Row) -> dict[int, Kind]:
+def kinds_of(row: Row) -> dict[int, Kind]:
     """Of the first cells that are filled, by column."""
     filled = ((column, cell) for column, cell in enumerate(row) if cell and not cell.isspace())
     return {column: kind_of(cell) for column, cell in islice(filled, _MOST_CELLS)}
 
 
-def _has_values(row: Row) -> bool:
-    return any(kind in VALUES for kind in _kinds(row).values())
+def has_values(row: Row) -> bool:
+    return any(kind in VALUES for kind in kinds_of(row).values())
 
 
 def _names_a_key(row: Row) -> bool:
-    titles = (split_unit(in_ascii(row[column]))[0] for column in _kinds(row))
+    words = (row[at] for at, kind in kinds_of(row).items() if kind is Kind.TEXT)
+    titles = (split_unit(in_ascii(word))[0] for word in words)
     return any(_KEY_TITLE.fullmatch(title.lower().strip("#: ")) for title in titles)
 
 
@@ -65,22 +56,24 @@ class Body(NamedTuple):
         return self.key == min(self.kinds)
 
     def holds(self, row: Row) -> bool:
-        kinds = _kinds(row)
+        kinds = kinds_of(row)
         key = kinds.get(self.key, Kind.BLANK)
+        if _names_a_key([row[at] for at in kinds if self.kinds.get(at) in VALUES]):
+            return False
         if key in VALUES:
             return key is Kind.NUMBER or (key is Kind.DATE) == self.dated
         if key is Kind.TEXT or self.has_words(row):
             return False
-        return key is Kind.MISSING or (not self.keyed and _has_values(row))
+        return key is Kind.MISSING or (not self.keyed and has_values(row))
 
     def has_words(self, row: Row) -> bool:
         """Where values belong."""
-        kinds = _kinds(row).items()
+        kinds = kinds_of(row).items()
         return any(kind is Kind.TEXT and self.kinds.get(at) in VALUES for at, kind in kinds)
 
     def resembles(self, row: Row) -> bool:
         """Whether half its cells are values of the usual kind, whatever its key."""
-        kinds = {at: kind for at, kind in _kinds(row).items() if self.kinds.get(at) in VALUES}
+        kinds = {at: kind for at, kind in kinds_of(row).items() if self.kinds.get(at) in VALUES}
         alike = sum(kind in (self.kinds[at], Kind.MISSING) for at, kind in kinds.items())
         return 0 < len(kinds) <= 2 * alike
 
@@ -91,7 +84,7 @@ class Body(NamedTuple):
     def spanned_by(self, row: Row) -> bool:
         """Whether it is wide enough for a header, and is not a title alone in the first column."""
         titled = self.titled(row)
-        alone = titled == 1 and len(self.kinds) > 1 and min(self.kinds) in _kinds(row)
+        alone = titled == 1 and len(self.kinds) > 1 and min(self.kinds) in kinds_of(row)
         return 2 * titled >= len(self.kinds) and not alone
 
     def named_by(self, row: Row) -> bool:
@@ -103,7 +96,7 @@ class Body(NamedTuple):
 def find_body(rows: Sequence[Row]) -> Body | None:
     """From the rows that agree on where their first value is. None if there are no values."""
     groups: dict[tuple[int, bool], list[dict[int, Kind]]] = defaultdict(list)
-    for kinds in map(_kinds, reversed(rows)):  # In a tie, data come after titles.
+    for kinds in map(kinds_of, reversed(rows)):  # In a tie, data come after titles.
         if (key := next((at for at, kind in kinds.items() if kind in VALUES), None)) is not None:
             groups[key, kinds[key] is Kind.DATE].append(kinds)
     if not groups:
@@ -125,14 +118,14 @@ def find_body(rows: Sequence[Row]) -> Body | None:
 def find_header(rows: Sequence[Row], body: Body | None, *, stacked: bool) -> tuple[int, int]:
     """The header, and the first row of data. Only if `stacked` may a full row lie between them."""
     if body is None:
-        widths = [len(_kinds(row)) for row in rows]
+        widths = [len(kinds_of(row)) for row in rows]
         header = widths.index(max(widths)) if rows else 0
         return header, header + 1
     header = None
     for at, row in enumerate(rows):
         if not body.holds(row):
             header = at if body.spanned_by(row) else header
-        elif (len(_kinds(row)) > 1 or len(body.kinds) == 1) and not body.has_words(row):
+        elif (len(kinds_of(row)) > 1 or len(body.kinds) == 1) and not body.has_words(row):
             if header is not None:
                 found = _step_back(rows, body, header, at, stacked)
                 if (
@@ -175,7 +168,7 @@ def _step_back(
         before = next((at for at in range(header)[::-1] if body.spanned_by(rows[at])), None)
         if before is None:
             break
-        above, words = rows[before], not _has_values(row)
+        above, words = rows[before], not has_values(row)
         full, keys = body.named_by(above), _names_a_key(above)
         alike = body.resembles(above) and body.titled(above) >= body.titled(row)
         strict = (keys or not stacked) and before == header - 1
@@ -191,53 +184,5 @@ def _step_back(
 
 
 def _is_label(row: Row) -> bool:
-    kinds = _kinds(row)
+    kinds = kinds_of(row)
     return set(kinds.values()) == {Kind.TEXT} and not any(re.search(r"\d", row[at]) for at in kinds)
-
-
-def is_comment(row: Row) -> bool:
-    """Or a rule drawn across the table."""
-    return row[0].startswith(("# ", "----", "====")) and not "".join(row[1:]).strip(" -=")
-
-
-def _is_summary(row: Row, body: Body) -> bool:
-    """The word stands for a key. In a column of names, "average" may be an instrument."""
-    kinds = _kinds(row)
-    first = min(kinds)
-    keyless = first == body.key or (body.dated and body.key not in kinds)
-    return keyless and bool(_SUMMARY.fullmatch(in_ascii(row[first]).lower().rstrip(":.")))
-
-
-def find_notes(rows: Sequence[Row], body: Body | None, *, summaries: bool) -> int:
-    """Where the notes begin among the last rows, or else how many rows there are."""
-    first = len(rows)
-    if body is None:
-        return first
-    for at in reversed(range(len(rows))):
-        if (summaries and _is_summary(rows[at], body)) or _is_note(rows[at], body):
-            first = at
-        elif _has_values(rows[at]) or not body.keyed or body.holds(rows[at]):
-            break
-    return first
-
-
-def _is_note(row: Row, body: Body) -> bool:
-    kinds = _kinds(row)
-    first = in_ascii(row[min(kinds)]).lower()
-    words = _WORDS.findall(" ".join(row[at] for at, kind in kinds.items() if kind is Kind.TEXT))
-    if kinds[min(kinds)] is not Kind.TEXT or (body.keyed and body.holds(row)):
-        return False
-    values = sum(kind is not Kind.TEXT for kind in kinds.values())
-    if _NOTE_START.match(first) and not re.match(r"\W*\d", first):
-        # A comma in a note makes a value of what follows: "Retrieved 5 January, 2024".
-        return not values or (
-            values == 1 and len(words) > 0 and (body.keyed or not body.holds(row))
-        )
-    if values:
-        return body.keyed and values == 1 and len(_WORDS.findall(first)) >= 4
-    if first[0].isdigit():
-        return len(words) >= 3
-    if body.kinds[body.key] is Kind.DATE and body.keyed and len(kinds) == 1:
-        return len(words) > 2 or not any(word.lower() in MONTHS for word in words)
-    longest = max(len(_WORDS.findall(row[at])) for at in kinds)
-    return longest >= (2 if body.keyed else 4) or (body.keyed and len(words) > len(body.kinds))

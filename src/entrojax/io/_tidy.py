@@ -95,6 +95,8 @@ def settle_marks(columns: list[Column], given: str | None, *, commas_delimit: bo
             column.settle(mark)
     if "," in shown:
         notes.insert(0, "decimal commas and points" if "." in shown else "decimal commas")
+    if option and table != option:
+        notes.append("`decimal` not used, as the table shows the other mark")
     return Settled(table, notes)
 
 

@@ -136,6 +136,9 @@ def _texts(column: pd.Series) -> list[str]:
     if column.dtype == object:  # Its cells may not be hashable, and True is equal to 1.
         return [cell_text(value) for value in column]
     codes, distinct = pd.factorize(column)
+    if isinstance(distinct, pd.DatetimeIndex):
+        times = np.datetime_as_string(distinct.tz_localize(None).to_numpy(), "s").tolist()
+        distinct = pd.Index([time.removesuffix("T00:00:00") for time in times], object)
     # A float32 must stay one, or 4.3 would become 4.300000190734863.
     values = np.asarray(distinct) if distinct.dtype == np.float32 else distinct.tolist()
     return np.array([*map(cell_text, values), ""], object)[codes].tolist()
