@@ -231,6 +231,11 @@ def repeated_string(path):
     rewritten(path, SHEET, lambda text: text.replace("</sheetData>", rows))
 
 
+def repeated_in_parquet(path):
+    texts = pa.DictionaryArray.from_arrays(np.zeros(10**5, np.int32), ["x" * 10**6])
+    pq.write_table(pa.table({"a": texts}), path, dictionary_pagesize_limit=10**7)
+
+
 def empty_parquet(rows, columns):
     table = pa.table({str(column): pa.nulls(rows) for column in range(columns)})
     return lambda path: pq.write_table(table, path)
@@ -249,6 +254,7 @@ def empty_parquet(rows, columns):
         (far_cell("A1048576"), "row 1,048,576"),
         (far_cell("XFD4"), "16,384 columns"),
         (repeated_string, "bytes"),
+        (repeated_in_parquet, "unpacked"),
         (empty_parquet(TABLES.rows + 1, 1), "rows"),
         (empty_parquet(10**6, 21), "cells"),
     ],

@@ -122,6 +122,10 @@ def test_aligned_text_under_prose(table):
     assert read.cells[:, 1].tolist() == ["7.24", "", "10.14"]
 
 
+def test_an_aligned_setting_over_a_delimited_table(table):
+    assert table("Series ID:    ABC|DATE,VALUE|2024-01-12,4").above == [["Series ID:", "ABC"]]
+
+
 def test_aligned_cells_may_hold_spaces(table):
     read = table("Date 1 Mo 10 Yr (%)|12 Jan 2024 4.3 % 3.9|15 Jan 2024 4.31 % 3.95")
     assert (read.header, read.units) == (["Date", "1 Mo", "10 Yr"], {2: "%"})

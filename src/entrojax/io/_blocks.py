@@ -23,7 +23,7 @@ class Blocks:
 
     def __init__(self, sheet: Sheet, limits: Limits, *, market: bool) -> None:
         self.sheet, self._limits, self._market = sheet, limits, market
-        lines = (line for line in sheet.lines if "".join(line[1]).strip())
+        lines = self._filled_lines()
         head, cells = [], 0
         for line in islice(lines, _HEAD_ROWS):
             limits.check(sheet.name, columns=len(line[1]))
@@ -69,6 +69,15 @@ class Blocks:
             yield labels, np.array(rows, object).reshape(-1, width)
             if not following:
                 return
+
+    def _filled_lines(self) -> Iterator[Line]:
+        """Parquet stores a repeated text once, so only here is its full size known."""
+        size = 0
+        for line in self.sheet.lines:
+            if (size := size + len(text := "".join(line[1]))) > self._limits.bytes:
+                self._limits.check(f"{self.sheet.name}, unpacked,", bytes=size)
+            if text.strip():
+                yield line
 
     def _refuse_no_header(self) -> None:
         body, header = self._body, self.header

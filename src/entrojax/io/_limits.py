@@ -5,10 +5,6 @@ from typing import NamedTuple
 from entrojax._errors import InputError
 
 
-class TooLargeError(InputError):
-    """A table is beyond a limit."""
-
-
 class Limits(NamedTuple):
     bytes: int
     """Of the file, and of its contents once unpacked."""
@@ -22,7 +18,7 @@ class Limits(NamedTuple):
         sizes = (bytes, rows, columns, max(cells, rows * columns))
         for what, size, limit in zip(self._fields, sizes, self, strict=True):
             if size > limit:
-                raise TooLargeError(
+                raise InputError(
                     f"{name} is too large: it has {size:,} {what} or more, and the limit is "
                     f"{limit:,}. Keep only the rows and columns that you need."
                 )

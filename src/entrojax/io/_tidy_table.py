@@ -20,6 +20,7 @@ _KEYS = re.compile(
     r"(?:\w+[ _])?date|time period|tenor|maturity|expiry|name|instrument", re.IGNORECASE
 )
 _COUNT = re.compile(r"\d{1,4}(?:\.\d+)?")  # Of periods; a longer one may be a date.
+_SETTING = re.compile(r"([^:]{1,40}:)\s\s(.+)")
 _MOST_LISTED = 5
 
 
@@ -42,17 +43,25 @@ def tidy_table(empty: "Table", blocks: Blocks) -> "Table":
     for note in notes:
         empty.note(note)
 
+    titles = blocks.above + blocks.under
     table = replace(
         empty,
         header=[tidy_title(title.removeprefix("# "), mark) for title in blocks.header],
         cells=cells,
         rows=np.concatenate(labels),
         decimal_comma=empty.decimal_comma and any(column.doubts for column in columns),
-        above=[[tidy_title(cell, mark) for cell in row] for row in blocks.above + blocks.under],
+        above=[[tidy_title(cell, mark) for cell in _fields(row)] for row in titles],
         below=blocks.below,
     )
     _refuse_mixed_marks(table, columns)
     return _without_empties(_with_units(table, blocks.under))
+
+
+def _fields(row: list[str]) -> list[str]:
+    """Aligned text that was saved as a table may leave "Series ID:    DGS10" in one cell."""
+    first, *others = (cell for cell in row if cell.strip())
+    setting = None if others else _SETTING.fullmatch(first)
+    return list(setting.groups()) if setting else row
 
 
 def _refuse_mixed_marks(table: "Table", columns: list[Column]) -> None:
@@ -94,10 +103,10 @@ def _without_empties(table: "Table") -> "Table":
     rows = filled[:, used].any(axis=1)
     if not rows.any():
         raise InputError(f"{table.name} has no rows of data. Give a header and at least one row.")
-    above = []
+    above, kept = [], set(used)
     for row in table.above:
         # Text beside the table gets a row of its own, so that the rest stay over their columns.
-        aside = [cell for at, cell in enumerate(row) if cell and at not in used]
+        aside = [cell for at, cell in enumerate(row) if cell and at not in kept]
         aligned = [row[at] if at < len(row) else "" for at in used]
         extra = [aside[at : at + len(used)] for at in range(0, len(aside), len(used))]
         for cells in [*extra, aligned] if any(row[: used[0]]) else [aligned, *extra]:
@@ -109,7 +118,7 @@ def _without_empties(table: "Table") -> "Table":
         cells=table.cells[np.ix_(rows, used)],
         rows=table.rows[rows],
         above=above,
-        units={used.index(at): unit for at, unit in table.units.items() if at in used},
+        units={new: table.units[old] for new, old in enumerate(used) if old in table.units},
     )
 
 

@@ -11,8 +11,9 @@ from functools import lru_cache
 from xml.parsers import expat
 from zipfile import ZipFile
 
+from entrojax._errors import InputError
 from entrojax.io._cells import UNCALCULATED
-from entrojax.io._limits import TABLES, TooLargeError
+from entrojax.io._limits import TABLES
 
 Attributes = dict[str, str]
 TIMES_100 = "times 100"
@@ -83,7 +84,7 @@ class Survey:
             filled += 1
             if row > last_row or column > last_column:
                 last_row, last_column = max(row, last_row), max(column, last_column)
-                self._check_extent(name, row, column, last_row, last_column, filled)
+                _check_extent(name, last_row + 1, last_column + 1, filled)
             kind = cell.get("t", "n")
             if formula and ((self._stale and value == "0") or (not value and kind != "str")):
                 special[row][column] = UNCALCULATED
@@ -98,19 +99,6 @@ class Survey:
         self._cells += (last_row + 1) * (last_column + 1)
         TABLES.check(self._name, bytes=self._characters, cells=self._cells)
         return special
-
-    def _check_extent(
-        self, name: str, row: int, column: int, last_row: int, last_column: int, filled: int
-    ) -> None:
-        area = (last_row + 1) * (last_column + 1)
-        if area > max(_SPARSE_CELLS, _SPARSENESS * filled):
-            raise TooLargeError(
-                f"{name} has a cell far from the rest, in row {row + 1:,} and column "
-                f"{column + 1:,}, which makes it too large: the limit is {_SPARSE_CELLS:,} cells "
-                "for a sheet so empty. Delete that cell."
-            )
-        if area > TABLES.cells or last_column >= TABLES.columns or last_row >= TABLES.rows:
-            TABLES.check(name, rows=last_row + 1, columns=last_column + 1)
 
     def _style_units(self) -> dict[str, str]:
         """By the index of a cell's style."""
@@ -180,6 +168,16 @@ class Survey:
             while chunk := part.read(2**18):
                 parser.Parse(chunk)
         parser.Parse(b"", True)
+
+
+def _check_extent(name: str, rows: int, columns: int, filled: int) -> None:
+    if rows * columns > max(_SPARSE_CELLS, _SPARSENESS * filled):
+        raise InputError(
+            f"{name} has a cell far from the rest, as it reaches row {rows:,} and column "
+            f"{columns:,}. That is too large: the limit is {_SPARSE_CELLS:,} cells for a sheet so "
+            "empty. Delete the stray cell."
+        )
+    TABLES.check(name, rows=rows, columns=columns)
 
 
 def _local(tag: str) -> str:
