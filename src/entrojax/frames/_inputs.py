@@ -24,6 +24,8 @@ from entrojax.io._titles import Units, counted
 Day = np.datetime64 | None
 
 _USUAL_COUPONS = 2
+_USUAL_YEARS = 10
+_MOST_QUOTES_KEPT = 100  # A shorter list was chosen by its user, and is fitted whole.
 
 
 class Inputs:
@@ -44,6 +46,8 @@ class Inputs:
         self.rates: RateKind | None = rates
         self.units: Units | None = units
         self.coupons_per_year = coupons_per_year
+        self.convention_coupons: int | None = None
+        """Of par rates whose source implies none."""
         self.notes: list[str] = []
         """For the user, beside the lines of `findings`."""
         self._tables: list[Table] = []
@@ -66,7 +70,7 @@ class Inputs:
 
     def coupons(self, past: History) -> int:
         """Of the fixed legs behind the history's par rates."""
-        return past.terms.coupons_per_year or _USUAL_COUPONS
+        return past.terms.coupons_per_year or self.convention_coupons or _USUAL_COUPONS
 
     def curve(self, source: Source, day: Day, role: str = "curve") -> CurveQuotes:
         """A table of one curve, or the curve of `day` in a table of many. Its coupons are set."""
@@ -104,7 +108,20 @@ class Inputs:
         quotes = [quote for table in tables for quote in read_cap_quotes(table, day)]
         quotes = without_repeats(quotes, tables[0] if tables else None)
         beyond = {quote.maturity for quote in quotes if quote.maturity > longest + 1e-9}
-        return self._without(beyond, {0: quotes}, longest)[0]
+        return self._without(beyond, {0: quotes}, _ends_at(longest))[0]
+
+    def needed(self, quotes: list[CapQuote], priced: float) -> list[CapQuote]:
+        """Of a whole surface, those up to ten years or to the longest cap that is `priced`.
+
+        Longer ones say little of it, and fitting them costs most of the effective scenarios.
+        """
+        spanning = [quote.maturity for quote in quotes if quote.maturity >= priced - 1e-9]
+        if len(quotes) <= _MOST_QUOTES_KEPT or not spanning:
+            return quotes
+        longest = max(min(spanning), _USUAL_YEARS)
+        beyond = {quote.maturity for quote in quotes if quote.maturity > longest}
+        why = "no cap so long is priced. To fit them too, add the longest to `maturities`"
+        return self._without(beyond, {0: quotes}, why)[0]
 
     def dated_quotes(
         self, sources: Sources, start: Day, end: Day, faults: Faults
@@ -118,7 +135,9 @@ class Inputs:
     ) -> dict[int, list[CapQuote]]:
         """Without the maturities beyond `longest` that every date has. A stray one is a fault."""
         common = set.intersection(*({quote.maturity for quote in own} for own in quotes.values()))
-        return self._without({years for years in common if years > longest + 1e-9}, quotes, longest)
+        return self._without(
+            {years for years in common if years > longest + 1e-9}, quotes, _ends_at(longest)
+        )
 
     def findings(self, past: History | None = None) -> dict[str, str]:
         """For a diagnosis."""
@@ -143,13 +162,14 @@ class Inputs:
                 f"{table.name} holds rates with {coupon_words(implied)}, but `coupons_per_year` is "
                 f"{given}. Leave that option out."
             )
-        coupons = given or implied or (self.coupons(past) if past else _USUAL_COUPONS)
+        coupons = given or implied or self.convention_coupons
+        coupons = coupons or (self.coupons(past) if past else _USUAL_COUPONS)
         if curve.kind == "par" and not implied:
             table.note(f"{coupon_words(coupons)}, {'as given' if given else 'assumed'}")
         return replace(curve, coupons_per_year=coupons)
 
     def _without(
-        self, maturities: set[float], quotes: Mapping[int, Sequence[CapQuote]], longest: float
+        self, maturities: set[float], quotes: Mapping[int, Sequence[CapQuote]], why: str
     ) -> dict[int, list[CapQuote]]:
         """A broker's matrix runs to 30 years, whatever the curve. If none would stay, all do."""
         kept = {
@@ -160,8 +180,9 @@ class Inputs:
             return {day: list(own) for day, own in quotes.items()}
         count = sum(map(len, quotes.values())) - sum(map(len, kept.values()))
         labels = ", ".join(map(tenor_label, sorted(maturities)))
-        self.notes.append(
-            f"Left out {counted(count, 'quote')} at {labels}, since the curve or the history ends "
-            f"at {tenor_label(longest)}."
-        )
+        self.notes.append(f"Left out {counted(count, 'quote')} at {labels}, since {why}.")
         return kept
+
+
+def _ends_at(years: float) -> str:
+    return f"the curve or the history ends at {tenor_label(years)}"

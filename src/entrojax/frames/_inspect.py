@@ -78,8 +78,9 @@ def _inspect(table: Table, kind: Content | None, files: Inputs, column: str | No
         findings |= _plain_findings(table)
         shown = pd.DataFrame(table.cells[:_PREVIEW_ROWS], columns=table.header)
     else:
-        shown = shown.reset_index(drop=shown.index.name is None)
-        findings |= _findings(shown, kind)
+        if shown.index.name:
+            shown = shown.rename(columns={"date": "price"}).reset_index()
+        findings |= _findings(shown.iloc[:, :1] if kind == "prices" else shown, kind)
     if terms:
         findings["Rates"] = terms
     if units := [note.removeprefix("units ") for note in table.notes if note.startswith("units ")]:

@@ -104,6 +104,8 @@ def as_list(sources: Sources) -> list[Source]:
 def read_source(source: Source, role: str, reading: Reading | None) -> list[Table]:
     """Its sheets. A frame from `read_market` keeps what its file said, as a title."""
     tables = read_sheets(source, role, reading)
+    if reading and reading.get("sheet") and not tables[0].sheet:
+        tables[0].note("`sheet` does not apply, as it is no workbook")
     if isinstance(source, pd.DataFrame) and isinstance(title := source.attrs.get("entrojax"), str):
         return [replace(t, above=[[title, *[""] * (len(t.header) - 1)], *t.above]) for t in tables]
     return tables
@@ -126,12 +128,12 @@ def keep_sheets(sheets: Sequence[Table], role: str, wanted: Content) -> list[Tab
         elif (wanted, held) == ("cap_quotes", "history"):
             remedy = "If they are at-the-money volatilities, set `vol_type`. If not, give another"
         raise InputError(
-            f"{table.name} holds {WORDS[held]}, but `{role}` needs {WORDS[wanted]}. {remedy}; "
+            f"{table.name} holds {WORDS[held]}, but `{role}` calls for {WORDS[wanted]}. {remedy}; "
             "entrojax inspect shows how one is understood."
         )
     for table, held in found:
         if not any(table is each for each in chosen):
-            chosen[0].note(f"skipped sheet {table.sheet!r} ({WORDS[held]}); see `sheet`")
+            chosen[0].note(f"sheet {table.sheet!r} ({WORDS[held]}) is no part of this")
     return chosen
 
 
@@ -174,8 +176,10 @@ def _undated(table: Table) -> Content | None:
 
 
 def _dated(table: Table, dated: int) -> Content | None:
-    if {compact(title) for title in table.header} & set(DISCOUNT_TITLES):
+    if (keys := set(map(compact, table.header))) & set(DISCOUNT_TITLES):
         return "curve"
+    if {"prior", "calibrated"} <= keys:  # The densities that `premium` writes.
+        return None
     series = []
     with suppress(InputError):
         series = [line.series for line in lines_of(table, dated) if line.series]

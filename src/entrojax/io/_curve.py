@@ -36,6 +36,8 @@ from entrojax.io._titles import (
     find_column,
     holds_numbers,
     plain,
+    remarks_of,
+    require_years,
     stated_units,
     tenor_in,
     titles_of,
@@ -98,6 +100,7 @@ def read_curve(
     table = table.take(rows_of_one_curve(table, [], lambda: pd.DataFrame(table.cells[:, tenor])))
     table = _without_blanks(table, column)
 
+    require_years(table, table.cells[:, tenor])
     ends = np.array(parse_column(table, tenor, parse_years))
     numbers = read_numbers(table, [column])
     values, marked = numbers.values[:, 0], numbers.marked[:, 0]
@@ -168,7 +171,9 @@ def _from_history(
 
 def _day_among(table: Table, dates: np.ndarray, date: np.datetime64 | None) -> np.datetime64:
     if date is None and len(dates) > 1:
-        raise InputError(f"{table.name} has curves of several dates. Pick one with `date`.")
+        raise InputError(
+            f"{table.name} has curves of several dates. Keep one, or pick it with `date`."
+        )
     if date is not None and date not in dates:
         raise InputError(
             f"{table.name} has no curve for {date}; its nearest is of "
@@ -257,7 +262,7 @@ def _read_starts(table: Table, column: int | None, ends: np.ndarray, kind: Kind)
 def _bare_units(
     table: Table, column: int, values: np.ndarray, given: Units | None, own: bool
 ) -> tuple[Units, str]:
-    if stated := stated_units(titles_of(table)):
+    if stated := stated_units(remarks_of(table)):
         return stated, "as stated"
     by_size = units_by_size(values, np.zeros(len(values), int), np.arange(len(values), dtype=float))
     if given and (own or by_size in (None, given)):

@@ -17,6 +17,7 @@ Faults = dict[int, str]
 ODD_CELL = "Correct it, or set `odd_cells` to skip to leave it out, or to keep if it is right."
 REPEATED = "Remove one, or set `duplicates` to first or last."
 
+_STRAY_DAYS = 20
 _CURVE_NAMES = ("curve", "curvename", "currency", "ccy", "country", "index", "series", "name")
 _INSTRUMENT_NAMES = ("instrument", "type", "kind", "ratetype")
 
@@ -48,6 +49,30 @@ def note_odd_cells(table: Table, rows: np.ndarray, column: int) -> None:
     verb = "kept" if table.reading.get("odd_cells") == "keep" else "skipped"
     first = f"{table.rows[rows[0]]}, column {quoted(table.header[column])}"
     table.note(f"{verb} {counted(len(rows), 'odd cell')}, as asked, the first on {first}")
+
+
+def dates_in_order(
+    table: Table, column: int, days: Int[np.ndarray, " rows"], until: np.datetime64 | None
+) -> Bool[np.ndarray, " rows"]:
+    """The rows to use. A mistyped year between two close dates would become the latest of all."""
+    kept = np.ones(len(days), bool)
+    between = 1 + np.flatnonzero(abs(days[2:] - days[:-2]) <= 7)
+    far = between[abs(days[between] - days[between - 1]) > _STRAY_DAYS]
+    rest = np.delete(days, far)
+    if not 0 < len(far) < len(days) / 20:
+        return kept
+    stray = far[(days[far] > rest.max() + _STRAY_DAYS) | (days[far] < rest.min() - _STRAY_DAYS)]
+    if not len(stray := stray if until is None else stray[days[stray] <= until.astype(int)]):
+        return kept
+    if not (choice := table.reading.get("odd_cells")):
+        before, own, after = table.cells[stray[0] - 1 : stray[0] + 2, column]
+        raise InputError(
+            f"{table.place(stray[0], column)}: {own} lies between {before} and {after}, and beyond "
+            f"every other date. {ODD_CELL}"
+        )
+    note_odd_cells(table, stray, column)
+    kept[stray] = choice == "keep"
+    return kept
 
 
 def note_skipped(table: Table, columns: Sequence[int], why: str = "not used") -> None:

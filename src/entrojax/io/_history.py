@@ -1,6 +1,7 @@
 """A history of curves: tables joined by date and tenor, and checked as one."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,10 @@ from jaxtyping import Bool, Float
 
 from entrojax._errors import InputError
 from entrojax.io._cells import tenor_label
-from entrojax.io._doubts import Faults
+from entrojax.io._doubts import Faults, dates_in_order
 from entrojax.io._history_checks import Checks
 from entrojax.io._history_layout import Layout, history_layout
-from entrojax.io._observations import Observations, read_observations
+from entrojax.io._observations import Observations, UnitsInDoubtError, read_observations
 from entrojax.io._origins import Terms, one_curve, settle_terms
 from entrojax.io._publishers import RateKind
 from entrojax.io._table import Table
@@ -53,7 +54,9 @@ def read_history(
     layouts = one_curve([history_layout(table, rates) for table in tables], rates)
     layouts = [layout for layout in layouts if layout.lines]
     terms = settle_terms(layouts, rates, coupons_per_year, unstated)
-    days = np.unique(np.concatenate([layout.days for layout in layouts]))
+    kept = [dates_in_order(each.table, each.dated, each.days, until) for each in layouts]
+    layouts = [_only_rows(layout, rows) for layout, rows in zip(layouts, kept, strict=True)]
+    days = np.unique(np.concatenate([a.days[rows] for a, rows in zip(layouts, kept, strict=True)]))
     if until is not None:
         if until < (first := days[0].astype("datetime64[D]")):
             raise InputError(
@@ -61,9 +64,9 @@ def read_history(
                 "give a longer history."
             )
         days = days[days <= until.astype(int)]
-        layouts = [_up_to(layout, days[-1]) for layout in layouts]
+        layouts = [_only_rows(layout, layout.days <= days[-1]) for layout in layouts]
 
-    parts = [read_observations(layout, at, units, faults) for at, layout in enumerate(layouts)]
+    parts = _read_parts(layouts, units, faults)
     for layout, (own, words) in zip(layouts, parts, strict=True):
         _note_extent(layout, own, words)
     checks = Checks(layouts, [words for _, words in parts], len(days), faults)
@@ -77,9 +80,25 @@ def read_history(
     return History(dates, tenors, grid, words, terms)
 
 
-def _up_to(layout: Layout, day: int) -> Layout:
-    lines = [line._replace(rows=line.rows[layout.days[line.rows] <= day]) for line in layout.lines]
+def _only_rows(layout: Layout, kept: np.ndarray) -> Layout:
+    lines = [line._replace(rows=line.rows[kept[line.rows]]) for line in layout.lines]
     return layout._replace(lines=lines)
+
+
+def _read_parts(
+    layouts: Sequence[Layout], units: Units | None, faults: Faults | None
+) -> list[tuple[Observations, str]]:
+    """Short rates near zero, in a file of their own, take their units from the other files."""
+    parts = {}
+    for at, layout in enumerate(layouts):
+        with suppress(UnitsInDoubtError):
+            parts[at] = read_observations(layout, at, units, faults)
+    percent = {words.partition(",")[0] for _, words in parts.values()} == {"percent"}
+    return [
+        parts.get(at)
+        or read_observations(layout, at, units, faults, "percent" if percent else None)
+        for at, layout in enumerate(layouts)
+    ]
 
 
 def _note_extent(layout: Layout, own: Observations, units: str) -> None:

@@ -11,7 +11,7 @@ from entrojax.io._cells import tenor_label
 from entrojax.io._doubts import ODD_CELL, REPEATED, Faults, find_repeats, note_odd_cells
 from entrojax.io._history_layout import Layout
 from entrojax.io._observations import MOST_BAD_ROWS, TOO_MANY, Observations
-from entrojax.io._rates import SURELY_PERCENT, odd_in_time, odd_tenor
+from entrojax.io._rates import SURELY_PERCENT, hundredfold, odd_in_time, odd_tenor
 from entrojax.io._table import Table
 from entrojax.io._titles import counted, quoted
 
@@ -28,7 +28,13 @@ class Checks:
     def sound(self, read: Observations) -> Observations:
         self._require_distinct_columns()
         self._require_one_scale(read)
-        for check in (self._in_range, self._without_repeats, self._steady, self._alike):
+        for check in (
+            self._in_range,
+            self._without_repeats,
+            self._steady,
+            self._alike,
+            self._level,
+        ):
             if len(read.day):
                 read = check(read)
                 read = read.take(~np.isin(read.day, list(self.faults or ())))
@@ -141,6 +147,26 @@ class Checks:
             )
         read = self._settle(read, odd, str)
         return self._alike(read) if self._option("odd_cells") == "skip" else read
+
+    def _level(self, read: Observations) -> Observations:
+        """Across a gap one tenor may move a hundredfold, but not most of the curve."""
+        tenors, grid = read.as_grid(days := np.unique(read.day))
+        before, after = grid[:-1], grid[1:]
+        shared = (~np.isnan(before + after)).sum(axis=1)
+        leaps = hundredfold(before, after) & (before != 0) & (after != 0)
+        whole = (leaps.sum(axis=1) > 0.7 * shared) & (leaps & (tenors >= 2)).any(axis=1)
+        for row in np.flatnonzero(whole & (np.diff(days) > 7))[:1].tolist():
+            own = (read.day == days[row + 1]) & (read.tenor == tenors[leaps[row]][-1])
+            if not read.doubted[at := int(own.argmax())]:
+                break
+            if self._option("odd_cells") != "keep":
+                raise InputError(
+                    f"{self._cell(read, at)}, like the rest of its curve, is a hundredfold apart "
+                    f"from the rates of {days[row].astype('datetime64[D]')}, so the units may "
+                    "change here. Correct them, or set `odd_cells` to keep if they are right."
+                )
+            note_odd_cells(self._table(read, at), read.row[[at]], read.column.item(at))
+        return read
 
     def _settle(
         self, read: Observations, odd: np.ndarray, fault: Callable[[int], str]

@@ -11,7 +11,7 @@ from jaxtyping import Int
 from entrojax._errors import InputError
 from entrojax.io._dates import is_date, read_dates
 from entrojax.io._doubts import note_skipped, rows_of_one_curve
-from entrojax.io._publishers import Series
+from entrojax.io._publishers import Series, decode
 from entrojax.io._series import MISMATCHED, Heading, identify
 from entrojax.io._table import Table
 from entrojax.io._titles import (
@@ -25,7 +25,9 @@ from entrojax.io._titles import (
     find_column,
     holds_numbers,
     labels_of,
+    plain,
     quoted,
+    require_years,
     stated_units,
     tenor_in,
     titles_of,
@@ -63,6 +65,8 @@ class Layout(NamedTuple):
     lines: list[Line]
     """The rates of a curve."""
     long: bool
+    dated: int
+    """The column of dates."""
 
 
 def upright(table: Table) -> Table:
@@ -97,7 +101,7 @@ def key_column(table: Table, dated: int) -> int | None:
 
 def lines_of(table: Table, dated: int, rates: str | None = None) -> list[Line]:
     """Every series of an `upright` table, whose dates are in this column."""
-    titles = titles_of(table)
+    notes = [plain(line) for line in table.below]
     if (key := key_column(table, dated)) is None:
         labels, every = labels_of(table), np.arange(len(table.cells))
         found = [
@@ -107,8 +111,8 @@ def lines_of(table: Table, dated: int, rates: str | None = None) -> list[Line]:
         ]
     else:
         found = _long_series(table, dated, key, rates)
-    known = identify([heading for heading, *_ in found], titles)
-    usual = stated_units(titles)
+    known = identify([heading for heading, *_ in found], titles_of(table), notes)
+    usual = stated_units(titles_of(table)) or stated_units(notes)
     return [
         Line(heading, series, column, rows, stated_units(heading.labels) or usual)
         for (heading, column, rows), series in zip(found, known, strict=True)
@@ -121,8 +125,10 @@ def history_layout(table: Table, rates: str | None) -> Layout:
     dated = date_column(table) or 0
     days = read_dates(table, dated).astype(int)
     key = key_column(table, dated)
-    lines, skipped = [], {}
-    for line in lines_of(table, dated, rates):
+    every, lines, skipped = lines_of(table, dated, rates), [], {}
+    uncoded = [line.heading for line in every if not any(map(decode, line.heading.labels))]
+    require_years(table, [heading.title for heading in uncoded])
+    for line in every:
         if line.series and not line.series.instead:
             lines.append(line)
         elif line.series or not holds_numbers(table.cells[line.rows, line.column]):
@@ -152,7 +158,7 @@ def history_layout(table: Table, rates: str | None) -> Layout:
         )
     for reason in reasons:
         table.note(f"skipped {reason}")
-    return Layout(table, days, lines, key is not None)
+    return Layout(table, days, lines, key is not None, dated)
 
 
 def _long_series(

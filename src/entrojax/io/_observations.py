@@ -5,21 +5,26 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io._doubts import Faults
+from entrojax.io._doubts import Faults, note_odd_cells
 from entrojax.io._history_layout import Layout
 from entrojax.io._numbers import Numbers, read_numbers
 from entrojax.io._origins import origin_of
-from entrojax.io._rates import typical, units_by_size, units_in_doubt
-from entrojax.io._table import RowError
-from entrojax.io._titles import PER_UNIT, Units, counted
+from entrojax.io._rates import like_discounts, typical, units_by_size, units_in_doubt
+from entrojax.io._table import RowError, Table
+from entrojax.io._titles import PER_UNIT, Units, counted, is_number
 
 MOST_BAD_ROWS = 20
 TOO_MANY = "Too many rows have such faults to leave them out."
 
 _MOST_RATES = 50_000_000  # Dates times tenors, which a sparse long table can make very many.
 _PLACEHOLDERS = (-999.99, -999.0, -9999.0)
+
+
+class UnitsInDoubtError(InputError):
+    """The size of a table's rates does not settle their units, though another table may."""
 
 
 class Observations(NamedTuple):
@@ -56,9 +61,16 @@ class Observations(NamedTuple):
 
 
 def read_observations(
-    layout: Layout, part: int, units: Units | None, faults: Faults | None
+    layout: Layout,
+    part: int,
+    units: Units | None,
+    faults: Faults | None,
+    usual: Units | None = None,
 ) -> tuple[Observations, str]:
-    """Those of one table in the order of its rows, and what its bare numbers were taken to be."""
+    """Those of one table in the order of its rows, and what its bare numbers were taken to be.
+
+    `usual` are the units of the tables that it is joined to.
+    """
     table, lines = layout.table, layout.lines
     columns = sorted({line.column for line in lines})
     line_at = np.full((len(table.cells), len(columns)), -1)
@@ -84,12 +96,21 @@ def read_observations(
     words, bare = [], ~numbers.marked[at]
     for stated in (*PER_UNIT, None):
         if (chosen := bare & np.array([each.units == stated for each in lines])[line]).any():
-            found, how = _settle_units(layout, read.take(chosen), stated, units)
+            found, how = _settle_units(layout, read.take(chosen), stated, units, usual)
             read.value[chosen] /= PER_UNIT[found]
             words.append(f"{found}, {how}")
+    said_percent = words == ["percent, as stated"] or (not words and "%" in table.units.values())
+    if said_percent and len(line) and _like_decimals(read):
+        table.note("taken as percent, as it says, although the numbers look like decimals")
     if not words and units and len(line):
         table.note("`units` is not used, as every rate has its own")
     return read, " and ".join(words) or "as marked"
+
+
+def _like_decimals(read: Observations) -> bool:
+    """No long rate has been so near zero, and so still, as a decimal read as a percentage."""
+    long = read.tenor.max() >= 5
+    return long and units_by_size(100 * read.value, read.day, read.tenor) == "decimal"
 
 
 def _read_cells(
@@ -98,21 +119,37 @@ def _read_cells(
     """With `faults`, a few rows that hold something other than numbers are recorded there."""
     table = replace(layout.table, cells=layout.table.cells.copy())
     table.cells[:, columns] = np.where(wanted, table.cells[:, columns], "")
+    if table.reading.get("odd_cells") == "skip":
+        _blank_words(table, columns)
     found: list[RowError] = []
     while len(found) <= min(MOST_BAD_ROWS, wanted.any(axis=1).sum() // 2):
         try:
             return read_numbers(table, columns)
         except RowError as error:
             if faults is None:
-                raise
+                raise InputError(f"{error} To leave it out, set `odd_cells` to skip.") from None
             found.append(error)
             faults.setdefault(int(layout.days[error.row]), str(error))
             table.cells[error.row, columns] = ""
     raise InputError(f"{found[0]} {TOO_MANY}")
 
 
+def _blank_words(table: Table, columns: list[int]) -> None:
+    cells = table.cells[:, columns]
+    codes, texts = pd.factorize(cells.ravel())
+    odd = np.array([bool(text) and not is_number(text) for text in texts], bool)[codes]
+    rows, at = np.nonzero(odd.reshape(cells.shape))
+    if len(rows):
+        note_odd_cells(table, rows, columns[at[0]])
+        table.cells[rows, np.array(columns)[at]] = ""
+
+
 def _settle_units(
-    layout: Layout, bare: Observations, stated: Units | None, given: Units | None
+    layout: Layout,
+    bare: Observations,
+    stated: Units | None,
+    given: Units | None,
+    usual: Units | None,
 ) -> tuple[Units, str]:
     table = layout.table
     if stated and given and stated != given:
@@ -125,13 +162,19 @@ def _settle_units(
     by_size = units_by_size(bare.value, bare.day, bare.tenor)
     origins = [origin_of(line) for line in layout.lines]
     published = all(origin.published for origin in origins)
-    if published and by_size is None and typical(bare.value) < 1:
-        return "percent", "as published"
+    if not published and like_discounts(bare.value, bare.tenor):
+        raise InputError(
+            f"{table.place(bare.row.item(0), bare.column.item(0))}: {bare.value[0]:g} may be a "
+            "discount factor, like the rest. Give a history of rates; or set `units` to percent, "
+            "if these are."
+        )
+    if (published or usual == "percent") and by_size is None and typical(bare.value) < 1:
+        return "percent", "as published" if published else "like the other tables"
     # A series under a publisher's code is in percent, unless someone has divided it since.
     if by_size and not (by_size == "decimal" and published and origins[0].certain):
         return by_size, "inferred"
     at = int(np.argmax(abs(bare.value) == typical(bare.value)))
     row, column = int(bare.row[at]), int(bare.column[at])
-    raise InputError(
+    raise UnitsInDoubtError(
         f"{table.place(row, column)}: {table.cells[row, column]} {units_in_doubt(bare.value)}"
     )

@@ -110,7 +110,9 @@ def option_frame(table: Table) -> pd.DataFrame:
 def _in_tenors(table: Table, column: int) -> bool:
     """Whether a column of expiries holds days or tenors. Five digits are a spreadsheet's date."""
     cell, title = table.cells[0, column], compact(table.header[column])
-    return _ROLES.get(title) == "expiry" and bool(re.fullmatch(r"[\d.]{1,4}\s*[a-zA-Z]*", cell))
+    return _ROLES.get(title) == "expiry" and bool(
+        re.fullmatch(r"\d{0,4}(\.\d+)?\s*[a-zA-Z]*", cell)
+    )
 
 
 def _read_table(

@@ -65,7 +65,7 @@ def settle_terms(
     for (origin, name), layout in found.items():
         if (
             not rates
-            and not origin.kind
+            and not origin.certain
             and like_real_yields([line.heading for line in layout.lines])
         ):
             raise InputError(

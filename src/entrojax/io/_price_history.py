@@ -10,7 +10,14 @@ from jaxtyping import Float
 from entrojax._errors import InputError
 from entrojax.io._amounts import AmountReader, refuse_cells
 from entrojax.io._dates import is_date, read_dates
-from entrojax.io._doubts import ODD_CELL, REPEATED, find_repeats, note_odd_cells, note_skipped
+from entrojax.io._doubts import (
+    ODD_CELL,
+    REPEATED,
+    dates_in_order,
+    find_repeats,
+    note_odd_cells,
+    note_skipped,
+)
 from entrojax.io._history_layout import upright
 from entrojax.io._table import Table, column_key, suggestion
 from entrojax.io._titles import compact, counted, date_column, find_column, holds_numbers
@@ -147,7 +154,8 @@ def _find_prices(table: Table, wanted: str | None, until: np.datetime64 | None) 
     if is_date(table.header[dated]):
         raise InputError(f"{table.name} starts with a date. Put a header above it: date,close.")
     dates, key = read_dates(table, dated), find_column(table, _ASSETS)
-    rows = np.ones(len(dates), bool) if until is None else dates <= until
+    rows = dates_in_order(table, dated, dates.astype(int), until)
+    rows &= until is None or dates <= until
     asset = None
     if key is not None and key != dated:
         asset, wanted = _asset(table, key, wanted)

@@ -135,11 +135,11 @@ _CODES = [
 def decode(text: str) -> Series | None:
     """What a publisher's code or ticker stands for, if the text is one."""
     code = " ".join(text[-400:].upper().split())
-    if key := _ECB_KEY.search(code):
+    if key := _ECB_KEY.search(code.replace(" ", "_")):
         return _ecb_series(ECB_AAA if key[1] == "A" else ECB_ALL, key[2])
     code = code.removeprefix("H15/H15/").removeprefix("D:")
     for pattern, meaning in _CODES:
-        if match := pattern.fullmatch(code):
+        if match := pattern.fullmatch(code) or pattern.fullmatch(code.replace(" ", "_")):
             series = meaning(match)
             return series if series.instead or 0 < series.tenor <= 100 else None
     return None

@@ -42,6 +42,13 @@ def units_by_size(values: Flat, days: Days, tenors: Flat) -> Units | None:
     return "decimal"
 
 
+def like_discounts(values: Flat, tenors: Flat) -> bool:
+    """Whether numbers near one are what a unit that is paid at each tenor may be worth today."""
+    if len(np.unique(tenors)) < 3 or values.min() <= 0 or values.max() > 1.15:
+        return False
+    return bool(np.mean(abs(np.log(values)) < _HIGHEST_LEVEL * tenors) > 0.99)
+
+
 def typical(values: Flat) -> float:
     """The size of one of the values, among the larger."""
     return float(np.quantile(abs(values), 0.75, method="lower"))
@@ -70,9 +77,9 @@ class OddRates(NamedTuple):
 
 def odd_in_time(values: Flat, days: Days, doubted: Bool[np.ndarray, " rates"]) -> OddRates:
     """The `doubted` rates of one tenor that are far from their neighbours. `days` increase."""
-    live = np.arange(len(values))
     stretch = np.cumsum(np.diff(days, prepend=days[:1]) > 7)
-    found = [np.zeros((2, 0), int)]
+    found = [_placeholders(values, stretch, doubted)]
+    live = np.delete(np.arange(len(values)), found[0][0])
     # As an odd rate goes, its neighbours become each other's, so that a run of them is followed.
     for _ in range(_LONGEST_ODD_RUN):
         pairs = live[_odd_pairs(values[live], stretch[live])]
@@ -82,6 +89,18 @@ def odd_in_time(values: Flat, days: Days, doubted: Bool[np.ndarray, " rates"]) -
         found.append(pairs[:, np.unique(pairs[0], return_index=True)[1]])
         live = np.delete(live, np.searchsorted(live, found[-1][0]))
     return OddRates(*np.concatenate(found, axis=1), lasting=True)
+
+
+def _placeholders(values: Flat, stretch: Days, doubted: np.ndarray) -> Int[np.ndarray, "2 odd"]:
+    """Runs of exact zeros that begin or end with a leap, each with the rate beyond that leap."""
+    zero = values == 0
+    run = np.cumsum(np.diff(zero, prepend=False))
+    leaps = np.diff(zero) & (abs(np.diff(values)) > _TELLING_GAP) & (np.diff(stretch) == 0)
+    at = np.flatnonzero(leaps)
+    beyond = np.full(len(values) + 1, -1)
+    beyond[run[at + ~zero[at]]] = at + zero[at]
+    odd = np.flatnonzero(zero & doubted & (beyond[run] >= 0))
+    return np.array([odd, beyond[run[odd]]], int)
 
 
 def _odd_pairs(values: Flat, stretch: Days) -> Int[np.ndarray, "2 odd"]:

@@ -24,7 +24,7 @@ _TENOR = re.compile(
     r"(?<![\d.])(\d{1,3}(?:\.\d+)?)[ .-]?(years?|yrs?|y|months?|mos?|m|weeks?|wks?|w|days?|d)"
     r"(?![a-z])(?:[ -]?(\d\d?)[ -]?(?:months?|m)(?![a-z]))?"
 )
-_REAL = re.compile(r"\b(?:real|tips|inflation|break-?even|linkers?|index-linked)\b")
+_REAL = re.compile(r"\b(?:real(?![ -]?time)|tips|inflation|break-?even|linkers?|index-linked)\b")
 _NOT_RATES = (
     (_REAL, REAL),
     (re.compile(r"\b(?:vols?|volatilit(?:y|ies)|caps?|swaptions?)\b"), VOLATILITIES),
@@ -60,22 +60,25 @@ class Heading(NamedTuple):
     """The cells above its title, or beside it in a long table."""
 
 
-def identify(headings: Sequence[Heading], titles: Sequence[str]) -> list[Series | None]:
-    """None for a series that is in doubt. `titles` speak of the whole table."""
+def identify(
+    headings: Sequence[Heading], titles: Sequence[str], notes: Sequence[str]
+) -> list[Series | None]:
+    """None for a series that is in doubt. `titles`, and `notes` below, speak of the whole table."""
     found = [_coded(heading) for heading in headings]
     worded = {at: _split(each) for at, each in enumerate(headings) if found[at] is None}
     rests = [rest for tenor, rest in worded.values() if tenor and rest]
     # Words that every tenor shares, as in GOV_1Y and GOV_5Y, name the curve whatever they are.
     shared = len(set(rests)) == 1 and all(rest for tenor, rest in worded.values() if tenor)
-    default = _origin_of(headings, titles)
-    real = any(_REAL.search(title) and "nominal" not in title for title in titles)
+    default = _origin_of(headings, titles if kind_in(titles) else [*titles, *notes])
+    other = _not_a_curve(titles)
 
     for at, (tenor, rest) in worded.items():
         labels = [plain(label) for label in headings[at].labels]
-        if instead := next((what for words, what in _NOT_RATES if words.search(rest)), None):
+        instead = next((what for words, what in _NOT_RATES if words.search(rest)), "")
+        if tenor:
+            instead = instead or other or _not_a_curve(labels)
+        if instead:
             found[at] = Series(instead=instead)
-        elif tenor and (real or any(map(_REAL.search, labels))):
-            found[at] = Series(instead=REAL)
         elif tenor and (shared or not _HARMLESS.sub("", rest)):
             found[at] = Series(tenor, _described(rest, labels) or default)
     return found
@@ -93,6 +96,17 @@ def like_real_yields(headings: Sequence[Heading]) -> bool:
     """The Treasury's table of real yields says so only by its tenors and their capitals."""
     tenors = [heading.title for heading in headings]
     return len(tenors) >= 3 and tenors == ["5 YR", "7 YR", "10 YR", "20 YR", "30 YR"][: len(tenors)]
+
+
+def _not_a_curve(lines: Sequence[str]) -> str:
+    """What these `plain` lines say that a table holds, if that is not the rates of a curve."""
+    text = " | ".join(lines)
+    if _REAL.search(text) and "nominal" not in text:
+        return REAL
+    found = re.search(r"\b(?:forward (?:rate|curve)|discount factor|volatilit)", text)
+    if not found or _ZERO.search(text) or _PAR.search(text):
+        return ""
+    return {"f": "forward rates", "d": "discount factors", "v": VOLATILITIES}[found[0][0]]
 
 
 def _coded(heading: Heading) -> Series | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io._cells import parse_tenor
+from entrojax.io._cells import parse_number, parse_tenor
 from entrojax.io._dates import is_date
 from entrojax.io._table import Table
 
@@ -24,6 +24,8 @@ MATURITIES = ("maturity", "tenor", "term", "expiry", "expiration", "maturities",
 
 _LONGEST_TITLE = 400  # Characters. The rest of a longer cell is prose, and slow to search.
 _MOST_NAMED = 4
+_NUMBER = r"[+-]?[$€£¥]? ?[+-]?[\d.][\d.,' ]*(e[+-]?\d+)? ?(%|bps?|[$€£¥])?"
+_OF_CHANGES = re.compile(r"\b(?:changes?|spreads?|moves?|shifts?|strikes?|offsets?)\b")
 _UNIT_WORDS: dict[Units, str] = {
     "percent": r"%|per ?cent(?:age)?|pcpa|pct",
     "bp": r"bps?|basis points?",
@@ -73,6 +75,11 @@ def titles_of(table: Table) -> list[str]:
     return [plain(line) for line in (*lines, table.sheet or "") if line]
 
 
+def remarks_of(table: Table) -> list[str]:
+    """Its titles, and the notes under it. A note may be about anything, so it refuses nothing."""
+    return [*titles_of(table), *map(plain, table.below)]
+
+
 def labels_of(table: Table) -> list[list[str]]:
     """For each column, the cells above its title that speak of it alone."""
     rows = [row for row in table.above if _labels_columns(row)]
@@ -85,7 +92,8 @@ def _labels_columns(row: Sequence[str]) -> bool:
 
 def stated_units(lines: Iterable[str]) -> Units | None:
     """As in "Percent", "Rates in basis points" or "Yields (%)", unless the lines name several."""
-    lines = [plain(line) for line in lines]
+    clauses = (clause for line in lines for clause in re.split(r";|\. |, (?=\w+ )", plain(line)))
+    lines = [clause.strip() for clause in clauses if not _OF_CHANGES.search(clause)]
     found: list[Units] = [
         units for units, words in _STATED_UNITS.items() if any(map(words.search, lines))
     ]
@@ -107,6 +115,18 @@ def to_calendar(years: float) -> float:
     return months / 12 if counts_days and months and abs(days - months * 30.4375) < 5 else years
 
 
+def require_years(table: Table, tenors: Iterable[str]) -> None:
+    """Tenors with no unit are years, unless they are the usual counts of months."""
+    bare = sorted({float(text) for text in tenors if re.fullmatch(r"\d{1,3}(?:\.\d+)?", text)})
+    if len(bare) >= 3 and 12 in bare and all(count < 3 or count % 3 == 0 for count in bare):
+        raise InputError(
+            f"{table.name}: tenors like {bare[1]:g} and {bare[-1]:g} may be months or years. Give "
+            "them their unit, as in 12M or 12Y."
+        )
+    if bare:
+        table.note("bare tenors as years")
+
+
 def mostly_tenors(cells: Collection[str]) -> bool:
     return 2 * sum(tenor_in(cell) is not None for cell in cells) > len(cells)
 
@@ -114,7 +134,15 @@ def mostly_tenors(cells: Collection[str]) -> bool:
 def holds_numbers(cells: np.ndarray) -> bool:
     """Whether a column is of numbers, rather than of words, of dates or of nothing."""
     texts = [text for text in pd.unique(cells[cells != ""][:50]) if not is_date(text)]
-    return any(re.fullmatch(r"[+-]?[\d.]+(e[+-]?\d+)? ?(%|bps?)?", text, re.I) for text in texts)
+    return any(re.fullmatch(_NUMBER, text, re.IGNORECASE) for text in texts)
+
+
+def is_number(text: str) -> bool:
+    try:
+        parse_number(text)
+    except ValueError:
+        return False
+    return True
 
 
 def few(items: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.io._amounts import refuse_cells
 from entrojax.io._cells import Strike, parse_at
 from entrojax.io._doubts import note_skipped
 from entrojax.io._history_layout import upright
@@ -127,7 +128,7 @@ def _roles(table: Table) -> dict[Role, int]:
     found: dict[Role, int | None] = {role: find_column(table, _TITLES[role]) for role in _TITLES}
     dated = found["date"] = find_column(table, DATES)
     if dated is None and (cap_tickers(table) or date_column(table) == 0):
-        dated = found["date"] = 0
+        dated = found["date"] = date_column(table) or 0
     expiry, tenor = find_column(table, _EXPIRIES), find_column(table, _SWAP_TENORS)
     if expiry is not None and tenor is not None:
         found["maturity"], found["tenor"] = expiry, tenor
@@ -150,6 +151,15 @@ def _is_a_result(table: Table) -> bool:
 def _result_layout(table: Table, roles: dict[Role, int]) -> VolLayout:
     """A table that entrojax wrote has each cap's price in three forms."""
     column = find_column(table, ("marketnormalvol", "normalvol")) or 0
+    for name, usual in (
+        ("forwardstart", ("", "0", "0.0")),
+        ("firstcaplet", ("False", "false", "FALSE", "0")),
+    ):
+        if (at := find_column(table, [name])) is not None:
+            other = ~np.isin(table.cells[:, [at]], usual)
+            fault = "is of other caps than quotes are, which start today and omit the first caplet."
+            refuse_cells(table, [at], other, fault)
+    roles = roles | {"strike": find_column(table, ["strikelabel"]) or 0}
     table.note(f"a result of entrojax, of which only {table.header[column]} is used")
     table = table.take(table.cells[:, column] != "")
     return VolLayout(table, roles, [Values(column, QuoteKind.NORMAL_VOL)], [], True, False)

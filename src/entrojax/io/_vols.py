@@ -12,11 +12,12 @@ from entrojax.io._cells import parse_cell, parse_decimal, parse_number, parse_te
 from entrojax.io._doubts import note_skipped
 from entrojax.io._strikes import parse_strikes
 from entrojax.io._table import Table
-from entrojax.io._titles import counted, plain
+from entrojax.io._titles import counted, plain, require_years
 from entrojax.io._vol_checks import RowFaults, sound_quotes, without_faults
 from entrojax.io._vol_layout import VolLayout
 from entrojax.io._vol_terms import (
     BLACK,
+    PRICE,
     QUOTE,
     Sample,
     UnstatedShiftError,
@@ -35,6 +36,8 @@ def read_vols(
 ) -> tuple[np.ndarray, RowFaults]:
     """As `read_as_written`, but with each `kind` settled, and each value and shift a decimal."""
     table, words = layout.table, [*layout.words, *map(plain, layout.table.below)]
+    if (said := kind_in_words(layout.words)) is None and kind_in_words(words) != PRICE:
+        said = kind_in_words(words)  # A note that prices are indicative does not make these prices.
     cells, faults = read_as_written(layout, parse_maturity, days)
     if not len(cells):
         return cells, faults
@@ -45,8 +48,8 @@ def read_vols(
         own = stated == code
         kind, scale = settle(
             Sample(table, cells[own]),
-            kind_in_words(layout.words) if code == _UNSTATED else QuoteKind(code),
-            layout.words,
+            said if code == _UNSTATED else QuoteKind(code),
+            words,
             decimals=layout.long and code != _UNSTATED and "model" not in layout.roles,
             shifted=shift is not None or "shift" in layout.roles,
         )
@@ -101,6 +104,7 @@ def _terms_of_rows(
     terms = np.zeros(len(table.cells), QUOTE)
     terms["row"], terms["kind"], terms["relative"] = np.arange(len(terms)), _UNSTATED, True
     if "maturity" in roles:
+        require_years(table, pd.unique(table.cells[:, roles["maturity"]]))
         (terms["maturity"],) = _parse_rows(
             table, roles["maturity"], wanted, parse_maturity, 1, faults
         )
