@@ -100,6 +100,12 @@ def test_json_records(path):
     assert_is_the_frame(read_table(path, "test"))
 
 
+def test_half_a_surrogate_pair_is_spelled_out(path):
+    path.write_text(r'[{"\ud800": "\ud801", "b": 1}]')
+    table = read_table(path, "test")
+    assert (table.header[0], table.cells[0, 0]) == (r"\ud800", r"\ud801")
+
+
 def test_a_frame_that_pandas_read_from_a_titled_file():
     text = "Rates,,\nMultiplier:,1,1\n" + FRAME.to_csv(na_rep="ND") + "Source: a bank,,"
     assert_is_the_frame(read_table(pd.read_csv(io.StringIO(text)), "test"))

@@ -1,6 +1,7 @@
 """Text files as people save them: encodings, delimiters, titles, notes and numbers."""
 
 import os
+import sys
 import threading
 
 import numpy as np
@@ -240,6 +241,13 @@ def test_a_directory_and_a_missing_file(tmp_path):
     for path, words in ((tmp_path, "is a directory"), (tmp_path / "x", "Check the path")):
         with pytest.raises(InputError, match=words):
             read_table(path, "test")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere such a name may be refused")
+def test_a_name_that_is_not_utf8_can_be_stored(path):
+    written = path(PLAIN)
+    renamed = written.rename(written.with_name(os.fsdecode(b"z\xff.csv")))
+    assert read_table(renamed, "test").name.isprintable()
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes")

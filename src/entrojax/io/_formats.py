@@ -7,6 +7,7 @@ from pathlib import Path
 from entrojax._errors import InputError
 from entrojax.io._encoding import as_utf8
 from entrojax.io._limits import TABLES, Limits
+from entrojax.io._printable import printable
 from entrojax.io._reading import Reading
 from entrojax.io._sheet import Sheet
 from entrojax.io._text import text_sheet
@@ -31,7 +32,7 @@ _CHUNK = 2**16  # Bytes.
 
 def open_sheets(path: Path, limits: Limits, reading: Reading) -> list[Sheet]:
     """Only a workbook can have other than one."""
-    name, raw = str(path), _read_bytes(path, limits)
+    name, raw = printable(str(path)), _read_bytes(path, limits)
     if raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return workbook_sheets(raw, name, reading.get("sheet"))
     if raw.startswith(b"PAR1\x15") or (raw.startswith(b"PAR1") and raw.endswith(b"PAR1")):

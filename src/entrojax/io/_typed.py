@@ -21,8 +21,8 @@ _KEYS = {"date", "tenor", "maturity"}
 
 def cell_text(value: Any) -> str:
     """A date has no time of day if that is midnight, and a whole number no decimals."""
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str):  # Half of a surrogate pair could be neither stored nor shown.
+        return value if value.isascii() else value.encode(errors="backslashreplace").decode()
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, float | np.floating | Decimal):
@@ -94,7 +94,7 @@ def json_sheet(raw: bytes, name: str, limits: Limits) -> Sheet:
         (f"record {number}", [cell_text(record.get(title)) for title in titles])
         for number, record in enumerate(map(dict, records), 1)
     )
-    return Sheet(name, chain([("the keys", titles)], lines), [])
+    return Sheet(name, chain([("the keys", list(map(cell_text, titles)))], lines), [])
 
 
 def _is_flat(record: Any) -> bool:
