@@ -93,7 +93,7 @@ def price_caps(
             `par_rate`.
         quotes: Caps to reprice: `maturity`, `strike`, and `price`, `normal_vol` or `black_vol`
             with its `shift`; or a matrix of volatilities. Those that outlast the curve are left
-            out, with a note.
+            out, with a note; of over 100, so are those beyond both 10Y and the longest cap priced.
         noise: A normal volatility by which quotes may be missed, at the cost that `Quotes.noise`
             describes; zero insists on an exact fit. By default the fit is exact if it can be. If
             not, it may miss by 0.5 bp, or by 10 bp for an "atm" quote at a maturity that has stated
@@ -165,6 +165,7 @@ def price_caps(
             "alone. Use joint, or leave out `quotes`."
         )
     maturities = deal.ends(default_maturities(past, today))
+    quoted = files.needed(quoted, max(map(deal.years, maturities)))
     ends = [*map(deal.years, maturities), *(quote.maturity for quote in quoted)]
     horizon, method = max(ends), method.ending_at(ends)
     caps = [(maturity, strike) for maturity in maturities for strike in strikes]

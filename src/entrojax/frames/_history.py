@@ -32,7 +32,7 @@ def curve_on(
         remedy = (
             f"Use `date` {history.dates[usable][-1]}, the latest that has one, or give `curve`."
             if usable.any()
-            else "Shorten `maturities`, or give a history with more tenors."
+            else _tenor_remedy(history)
         )
         raise InputError(
             f"The history has no curve for {date} with {needed_tenors(horizon)}. {remedy}"
@@ -49,8 +49,7 @@ def curves_of(history: History, kind: Kind, coupons_per_year: int, horizon: floa
     usable = _spans(history, horizon)
     if not usable.any():
         raise InputError(
-            f"No date of the history has {needed_tenors(horizon)}. Shorten `maturities` and any "
-            "longer quotes, or give a history with more tenors."
+            f"No date of the history has {needed_tenors(horizon)}. {_tenor_remedy(history)}"
         )
     rates = history.rates[usable]
     quoted = ~np.isnan(rates)
@@ -106,9 +105,10 @@ def sound_curves(
             f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct "
             "or remove that row, and check `rates` and `units`."
         )
-    left_out = np.setdiff1d(history.dates, date_of(curves.days))
+    dates = history.dates[history.quoted]  # Reading has told of those with no rates at all.
+    left_out = np.setdiff1d(dates, date_of(curves.days))
     return curves, [
-        f"Left out {len(left_out):,} of the history's {len(history.dates):,} dates, the first on "
+        f"Left out {len(left_out):,} of the history's {len(dates):,} dates, the first on "
         f"{first}, for lack of {needed_tenors(horizon)}."
         for first in left_out[:1]
     ] + gap_notes(curves.days)
@@ -142,6 +142,13 @@ def _spans(history: History, horizon: float) -> Bool[np.ndarray, " dates"]:
     quoted = ~np.isnan(history.rates)
     short, long = history.tenors <= _SHORTEST_NEEDED, history.tenors >= horizon - 1e-9
     return np.logical_and(quoted[:, short].any(axis=1), quoted[:, long].any(axis=1))
+
+
+def _tenor_remedy(history: History) -> str:
+    has = f"It has {listing([tenor_label(tenor) for tenor in history.tenors])}."
+    if history.tenors[0] > _SHORTEST_NEEDED:
+        return f"{has} Add the files of shorter tenors, which are joined by date."
+    return f"{has} Shorten `maturities` and any longer quotes, or give more tenors."
 
 
 def needed_tenors(horizon: float) -> str:
