@@ -40,6 +40,18 @@ def test_one_curve_in_many_layouts(read, text, options, column):
     assert_allclose(market.frame[["tenor", column]], [[0.5, 0.04], [5, 0.035]])
 
 
+def test_a_curve_exported_with_its_dates_and_two_kinds_of_value(read):
+    market = read("tenor,date,zero_rate,discount|1Y,2025-01-15,4.1,0.96|2Y,2026-01-15,4.2,0.92")
+    assert market.frame.to_dict("list") == {"tenor": [1, 2], "discount": [0.96, 0.92]}
+    assert "skipped 1 column not used ('zero_rate')" in market.description
+
+
+@pytest.mark.parametrize("table", ["tenor,rate|2Y,5", "date,2Y|2024-01-15,5"])
+def test_stated_compounding_keeps_the_discount_factor(read, table):
+    rate = read(f"Zero rates, semi-annually compounded|{table}").frame.iloc[0, -1]
+    assert np.exp(-2 * rate) == pytest.approx(1.025**-4)
+
+
 def test_a_curve_near_zero_needs_its_units(read):
     text = "tenor,zero_rate|1Y,-0.08|5Y,0.02|10Y,0.15"
     with pytest.raises(ej.InputError, match=r"line \d, column 'zero_rate'.*`units`"):

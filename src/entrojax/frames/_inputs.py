@@ -12,7 +12,8 @@ from entrojax.frames._options import require_choice
 from entrojax.io._cap_quotes import CapQuote, read_cap_quotes, read_dated_quotes, without_repeats
 from entrojax.io._cells import tenor_label
 from entrojax.io._contents import Content, Sources, choose_table, choose_tables, describe_reading
-from entrojax.io._curve import CurveQuotes, only_date, read_curve
+from entrojax.io._curve import CurveQuotes, read_curve
+from entrojax.io._curve_layout import only_date
 from entrojax.io._doubts import Faults
 from entrojax.io._history import History, read_history
 from entrojax.io._origins import coupon_words

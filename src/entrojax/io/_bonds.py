@@ -58,6 +58,8 @@ def read_bonds(table: Table, units: Units | None) -> pd.DataFrame:
     fault = "is above the ask. Correct them, or leave a side blank."
     refuse_cells(table, [roles.get("bid", 0)], crossed & sound[:, None], fault)
     bonds = _without_repeats(table, bonds.loc[sound])
+    if bonds.empty:
+        raise InputError(f"{table.name} has no bond with a usable price. Give prices per 100.")
     kinds = bonds["type"].value_counts().items() if "type" in bonds else ()
     listed = ", ".join(f"{count} {kind}" for kind, count in kinds)
     extent = f"quotes of {counted(len(bonds), 'bond')}, per 100 of face value"

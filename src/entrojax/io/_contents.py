@@ -10,11 +10,12 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.io._bonds import holds_bonds
-from entrojax.io._curve import DISCOUNT_TITLES
+from entrojax.io._curve_layout import DISCOUNT_TITLES
 from entrojax.io._history_layout import RATE_TITLES, key_column, lines_of, upright
 from entrojax.io._option_quotes import holds_options
 from entrojax.io._price_history import holds_prices
 from entrojax.io._printable import printable
+from entrojax.io._publishers import REAL
 from entrojax.io._reading import Reading
 from entrojax.io._series import VOLATILITIES
 from entrojax.io._strikes import like_a_strike
@@ -52,7 +53,7 @@ _ALSO: dict[Content, tuple[Content, ...]] = {
     "prices": ("history",),
     "option_quotes": ("cap_quotes",),
 }
-_OF_VOLATILITY = re.compile(r"\b(?:vols?|volatilit(?:y|ies)|caps?|swaptions?)\b")
+_OF_VOLATILITY = re.compile(r"\b(?:vols?|volatilit(?:y|ies))\b")
 
 
 def content_of(table: Table) -> Content | None:
@@ -164,8 +165,12 @@ def _holds_vols(table: Table) -> bool:
         return True
     if {"expiry", "expiration"} & set(keys) and "tenor" in keys:
         return True
-    said = any(map(_OF_VOLATILITY.search, titles_of(table)))
-    return said and dated is not None and mostly_tenors([table.header[at] for at in rest])
+    if dated is None or not mostly_tenors([table.header[at] for at in rest]):
+        return False
+    # A history of rates may well be kept for caps, but then its numbers are small.
+    titles, first = " | ".join(titles_of(table)), table.cells[0, rest]
+    large = any(re.match(r"[2-9]\d\b|\d{3}", cell) for cell in first)
+    return bool(_OF_VOLATILITY.search(titles) or (large and re.search(r"\bcaps?\b", titles)))
 
 
 def _undated(table: Table) -> Content | None:
@@ -187,6 +192,6 @@ def _dated(table: Table, dated: int) -> Content | None:
         return "cap_quotes"
     key = key_column(table, dated)
     by_tenor = key is not None and compact(table.header[key]) in MATURITIES
-    if by_tenor or any(not each.instead for each in series):
+    if by_tenor or any(each.instead in ("", REAL, "forward rates") for each in series):
         return "history"
     return "prices" if holds_prices(table) else "history" if series else None

@@ -1,6 +1,6 @@
 """Today's curve: tenors with discount factors, zero rates or par rates; or a day of a history."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,43 +8,48 @@ from jaxtyping import Float
 
 from entrojax._errors import InputError
 from entrojax.io._cells import parse_cell, parse_column, parse_tenor, parse_years, tenor_label
+from entrojax.io._curve_layout import (
+    are_maturities,
+    day_among,
+    kind_of,
+    no_kind,
+    tenors_down,
+    value_column,
+)
 from entrojax.io._dates import read_dates
 from entrojax.io._doubts import (
     ODD_CELL,
     REPEATED,
     find_repeats,
-    label_columns,
     note_odd_cells,
-    note_skipped,
     rows_of_one_curve,
 )
 from entrojax.io._history import read_history
-from entrojax.io._history_layout import RATE_TITLES, upright
+from entrojax.io._history_layout import upright
 from entrojax.io._numbers import read_numbers
 from entrojax.io._publishers import RateKind
-from entrojax.io._rates import SURELY_PERCENT, odd_tenor, typical, units_by_size, units_in_doubt
-from entrojax.io._series import kind_in
+from entrojax.io._rates import (
+    SURELY_PERCENT,
+    as_continuous,
+    odd_tenor,
+    typical,
+    units_by_size,
+    units_in_doubt,
+)
 from entrojax.io._table import Table
 from entrojax.io._titles import (
     DATES,
     MATURITIES,
     PER_UNIT,
     Units,
-    compact,
     counted,
     date_column,
     find_column,
-    holds_numbers,
-    plain,
     remarks_of,
     require_years,
     stated_units,
-    tenor_in,
-    titles_of,
 )
 from entrojax.market._bootstrap import Kind
-
-DISCOUNT_TITLES = ("discount", "discountfactor", "discountfactors", "discounts", "df")
 
 _WILDEST_FORWARD = 0.5
 
@@ -82,7 +87,7 @@ def read_curve(
     `rates` is the kind of rates whose table does not say; with None, such a table is refused.
     `units` are of bare rates whose size does not settle it; or of all, if they are `own_units`.
     """
-    table = _tenors_down(upright(table))
+    table = tenors_down(upright(table))
     tenor = find_column(table, MATURITIES)
     if tenor is None or tenor == date_column(table):
         if date_column(table) is not None:
@@ -92,11 +97,10 @@ def read_curve(
             "tenor, and then one of discount, zero_rate and par_rate."
         )
     dated, start = find_column(table, DATES), find_column(table, ["start"])
-    column = _value_column(table, [tenor, dated, start])
-    kind = _kind_of(table, column, rates)
-    if dated is not None:
-        dates = read_dates(table, dated)
-        table = table.take(dates == _day_among(table, np.unique(dates), date))
+    column = value_column(table, [tenor, dated, start])
+    kind = kind_of(table, column, rates)
+    if dated is not None and not are_maturities(table, dates := read_dates(table, dated), tenor):
+        table = table.take(dates == day_among(table, np.unique(dates), date))
     table = table.take(rows_of_one_curve(table, [], lambda: pd.DataFrame(table.cells[:, tenor])))
     table = _without_blanks(table, column)
 
@@ -122,37 +126,9 @@ def read_curve(
         values, words = np.where(marked, values, values / PER_UNIT[found]), f"{found}, {how}"
     table.notes[:0] = [f"curve of {kind} rates at {extent}", f"units {words}"]
     sound = _sound_rates(table, column, values, marked & ~numbers.titled[rows, 0], words)
+    values = as_continuous(table, values) if kind == "zero" else values
     description = f"{kind} rates from {table.name} ({words})"
     return CurveQuotes(kind, starts[sound], ends[sound], values[sound], description)
-
-
-def only_date(table: Table) -> np.datetime64 | None:
-    """That of the table's rows, if it has just one."""
-    table = upright(table)
-    dates = () if (dated := date_column(table)) is None else np.unique(read_dates(table, dated))
-    return dates[0] if len(dates) == 1 else None
-
-
-def _tenors_down(table: Table) -> Table:
-    """One row of values under a header of tenors, as two columns."""
-    if len(table.cells) != 1 or date_column(table) is not None:
-        return table
-    first = int(tenor_in(table.header[0]) is None)
-    if len(table.header) < 2 or not all(map(tenor_in, table.header[first:])):
-        return table
-    marks = [table.units.get(at, "") for at in range(len(table.header))]
-    cells = [
-        (title, cell + mark * cell[-1:].isdigit())
-        for title, cell, mark in zip(table.header, table.cells[0], marks, strict=True)
-    ]
-    return replace(
-        table,
-        header=["tenor", table.cells[0, 0] if first and table.cells[0, 0] else "rate"],
-        cells=np.array(cells[first:], object),
-        rows=np.array([f"{table.rows[0]} under {title}" for title, _ in cells[first:]], object),
-        above=[[title, ""] for title in titles_of(table)],
-        units={},
-    )
 
 
 def _from_history(
@@ -160,66 +136,13 @@ def _from_history(
 ) -> CurveQuotes:
     history = read_history([table], date, units, unstated=rates or "par")
     if history.terms.basis == "by default" and rates is None:
-        raise InputError(_no_kind(table))
+        raise InputError(no_kind(table))
     priced = history.dates[history.quoted]
-    day = _day_among(table, priced, date)
+    day = day_among(table, priced, date)
     (row,) = history.rates[history.dates == day]
     ends, (kind, coupons, *_) = history.tenors[~np.isnan(row)], history.terms
     description = f"{kind} rates of {day} from {table.name} ({history.units})"
     return CurveQuotes(kind, np.zeros_like(ends), ends, row[~np.isnan(row)], description, coupons)
-
-
-def _day_among(table: Table, dates: np.ndarray, date: np.datetime64 | None) -> np.datetime64:
-    if date is None and len(dates) > 1:
-        raise InputError(
-            f"{table.name} has curves of several dates. Keep one, or pick it with `date`."
-        )
-    if date is not None and date not in dates:
-        raise InputError(
-            f"{table.name} has no curve for {date}; its nearest is of "
-            f"{dates[abs(dates - date).argmin()]}. Set `date` to a day that has one."
-        )
-    return dates[0] if date is None else date
-
-
-def _value_column(table: Table, used: list[int | None]) -> int:
-    """Another column of numbers is refused, since it may be a misspelling of one that matters."""
-    free = [at for at in range(len(table.header)) if at not in used]
-    found = [at for at in free if compact(table.header[at]) in (*DISCOUNT_TITLES, *RATE_TITLES)]
-    others = [at for at in free if at not in found and at not in label_columns(table)]
-    for at in (at for at in others if holds_numbers(table.cells[:, at])):
-        raise InputError(
-            f"{table.name} has an unknown column {table.header[at]!r}. Remove it, or rename it to "
-            "one of discount, zero_rate, par_rate, rate and start."
-        )
-    if len(found) != 1:
-        raise InputError(
-            f"{table.name} needs exactly one of the columns discount, zero_rate, par_rate and rate."
-        )
-    note_skipped(table, others)
-    return found[0]
-
-
-def _kind_of(table: Table, column: int, rates: RateKind | None) -> Kind:
-    if (title := compact(table.header[column])) in DISCOUNT_TITLES:
-        return "discount"
-    if title.startswith(("zero", "spot", "par", "swap")):
-        return "par" if title.startswith(("par", "swap")) else "zero"
-    labels = table.cells[:, label_columns(table)].ravel()
-    if kind := kind_in([*titles_of(table), *map(plain, pd.unique(labels)[:50])]):
-        table.note(f"{kind} rates, as its words say")
-        return kind
-    if rates is None:
-        raise InputError(_no_kind(table))
-    table.note(f"it does not say par or zero, so {rates} rates; see `rates`")
-    return rates
-
-
-def _no_kind(table: Table) -> str:
-    return (
-        f"{table.name} does not say whether its rates are par or zero rates. Name its column "
-        "par_rate or zero_rate, or set `rates`."
-    )
 
 
 def _without_blanks(table: Table, column: int) -> Table:

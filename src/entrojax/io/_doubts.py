@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.io._table import Table
-from entrojax.io._titles import compact, counted, few, find_column, plain, quoted
+from entrojax.io._titles import compact, counted, few, find_column, holds_numbers, plain, quoted
 
 Faults = dict[int, str]
 """Why a date cannot be used, by its day counted from 1970."""
@@ -99,7 +99,9 @@ def rows_of_one_curve(
     Deposits and swaps make one curve, unless two of them share one of the rows' `keys`.
     """
     chosen = np.ones(len(table.cells), bool)
-    for column in (at for at in label_columns(table) if at not in used):
+    for column in label_columns(table):
+        if column in used or holds_numbers(table.cells[:, column]):
+            continue
         codes, texts = pd.factorize(table.cells[:, column])
         names = np.array([plain(text) for text in texts], dtype=object)[codes]
         if len(present := list(pd.unique(names[chosen]))) < 2:

@@ -15,6 +15,7 @@ from entrojax.io._history_layout import Layout, history_layout
 from entrojax.io._observations import Observations, UnitsInDoubtError, read_observations
 from entrojax.io._origins import Terms, one_curve, settle_terms
 from entrojax.io._publishers import RateKind
+from entrojax.io._rates import as_continuous
 from entrojax.io._table import Table
 from entrojax.io._titles import Units, counted
 
@@ -71,6 +72,8 @@ def read_history(
         _note_extent(layout, own, words)
     checks = Checks(layouts, [words for _, words in parts], len(days), faults)
     read = checks.sound(Observations.joined([own for own, _ in parts]))
+    for at, layout in enumerate(layouts if terms.kind == "zero" else ()):
+        read.value[read.part == at] = as_continuous(layout.table, read.value[read.part == at])
     dates = days.astype("datetime64[D]")
     if not len(read.day):
         remedy = "Give some" if until is None else "Pick a later `date`"

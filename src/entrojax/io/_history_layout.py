@@ -12,7 +12,7 @@ from entrojax._errors import InputError
 from entrojax.io._dates import is_date, read_dates
 from entrojax.io._doubts import note_skipped, rows_of_one_curve
 from entrojax.io._publishers import Series, decode
-from entrojax.io._series import MISMATCHED, Heading, identify
+from entrojax.io._series import MISMATCHED, Heading, identify, other_than_rates
 from entrojax.io._table import Table
 from entrojax.io._titles import (
     DATES,
@@ -103,7 +103,8 @@ def lines_of(table: Table, dated: int, rates: str | None = None) -> list[Line]:
     """Every series of an `upright` table, whose dates are in this column."""
     notes = [plain(line) for line in table.below]
     if (key := key_column(table, dated)) is None:
-        labels, every = labels_of(table), np.arange(len(table.cells))
+        chosen = rows_of_one_curve(table, [], lambda: pd.DataFrame(table.cells[:, dated]))
+        labels, every = labels_of(table), np.flatnonzero(chosen)
         found = [
             (Heading(title, labels[at]), at, every)
             for at, title in enumerate(table.header)
@@ -129,10 +130,11 @@ def history_layout(table: Table, rates: str | None) -> Layout:
     uncoded = [line.heading for line in every if not any(map(decode, line.heading.labels))]
     require_years(table, [heading.title for heading in uncoded])
     for line in every:
+        numeric = holds_numbers(table.cells[line.rows, line.column])
         if line.series and not line.series.instead:
             lines.append(line)
-        elif line.series or not holds_numbers(table.cells[line.rows, line.column]):
-            what = line.series.instead if line.series else "words or blanks"
+        elif line.series or not numeric:
+            what = line.series.instead if line.series and numeric else "words or blanks"
             title = line.heading.title
             if what == MISMATCHED and tenor_in(title):
                 title = line.heading.labels[-1]
@@ -198,7 +200,11 @@ def rate_column(table: Table, used: Sequence[int | None], rates: str | None) -> 
     """Of a long table: the one that is titled so, or else the only other that holds numbers."""
     free = [at for at in range(len(table.header)) if at not in used]
     found = [at for at in free if compact(table.header[at]) in RATE_TITLES]
-    found = found or [at for at in free if holds_numbers(table.cells[:, at])]
+    found = found or [
+        at
+        for at in free
+        if holds_numbers(table.cells[:, at]) and not other_than_rates(plain(table.header[at]))
+    ]
     if len(found) > 1 and rates:
         found = [at for at in found if rates in compact(table.header[at])] or found
     if len(found) != 1:

@@ -1,11 +1,13 @@
 """The units of bare interest rates, and the checks that catch a cell in the wrong one."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from entrojax.io._titles import Units
+from entrojax.io._table import Table
+from entrojax.io._titles import Units, counted, remarks_of
 
 Flat = Float[np.ndarray, " rates"]
 Days = Int[np.ndarray, " rates"]
@@ -19,6 +21,8 @@ _LARGEST_JUMP = 0.025  # Within a week.
 _TELLING_GAP = 0.005  # Closer rates can differ a hundredfold by chance, near zero.
 _TELLING_SPIKE = 0.002
 _LONGEST_ODD_RUN = 21
+_PERIOD = r"(semi.?annual|annual|quarter)(?:ly)?"
+_COMPOUNDING = re.compile(rf"\b{_PERIOD}.compound|\bcompound\w*\W+{_PERIOD}")
 
 
 def units_by_size(values: Flat, days: Days, tenors: Flat) -> Units | None:
@@ -47,6 +51,17 @@ def like_discounts(values: Flat, tenors: Flat) -> bool:
     if len(np.unique(tenors)) < 3 or values.min() <= 0 or values.max() > 1.15:
         return False
     return bool(np.mean(abs(np.log(values)) < _HIGHEST_LEVEL * tenors) > 0.99)
+
+
+def as_continuous(table: Table, zero_rates: Flat) -> Flat:
+    """From any other compounding that the table's words state."""
+    text = " | ".join(remarks_of(table))
+    stated = {match[1] or match[2] for match in _COMPOUNDING.finditer(text)}
+    if len(stated) != 1 or "continuous" in text:
+        return zero_rates
+    per_year = {"a": 1, "s": 2, "q": 4}[stated.pop()[0]]
+    table.note(f"compounded {counted(per_year, 'time')} a year, as stated, and made continuous")
+    return per_year * np.log1p(np.maximum(zero_rates / per_year, -0.999))
 
 
 def typical(values: Flat) -> float:

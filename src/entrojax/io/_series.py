@@ -47,6 +47,7 @@ _HARMLESS = re.compile(
     r"jibar|sofr|estr|sonia|treasury|ust|cmt|constant|maturity|tenor|bills?|notes?|bonds?|nominal|"
     r"mid|last|close|us|usd|eur|gbp|zar|jpy|chf)\b|[\W_]"
 )
+_MAY_BE_A_RATE = re.compile(r"rate|yield|value|swap|ibor|year|month|week|night|dgs|swp|sven")
 _CURRENCIES = re.compile(r"\b(usd|eur|gbp|zar|jpy|chf)\b")
 _TREASURY_HEADER = re.compile(r"\d+ (?:mo|yr)|1\.5 month")
 _FEWEST_TREASURY_TENORS = 8
@@ -70,18 +71,28 @@ def identify(
     # Words that every tenor shares, as in GOV_1Y and GOV_5Y, name the curve whatever they are.
     shared = len(set(rests)) == 1 and all(rest for tenor, rest in worded.values() if tenor)
     default = _origin_of(headings, titles if kind_in(titles) else [*titles, *notes])
-    other = _not_a_curve(titles)
+    other, coded = _not_a_curve(titles), len(found) - len(worded)
+    known = coded + sum(bool(tenor) for tenor, _ in worded.values())
 
     for at, (tenor, rest) in worded.items():
         labels = [plain(label) for label in headings[at].labels]
-        instead = next((what for words, what in _NOT_RATES if words.search(rest)), "")
+        instead = other_than_rates(rest)
         if tenor:
             instead = instead or other or _not_a_curve(labels)
+        elif known >= 2 and not _MAY_BE_A_RATE.search(rest):
+            # Among tenors a digit may be a slip for one; among codes it is part of another code.
+            stranger = coded and re.fullmatch(r"[a-z]{2}\w+", rest)
+            instead = instead or OTHER * bool(stranger or re.fullmatch(r"\D+", rest))
         if instead:
             found[at] = Series(instead=instead)
         elif tenor and (shared or not _HARMLESS.sub("", rest)):
             found[at] = Series(tenor, _described(rest, labels) or default)
     return found
+
+
+def other_than_rates(words: str) -> str:
+    """What a `plain` title names, if that is plainly no rate of a curve."""
+    return next((what for pattern, what in _NOT_RATES if pattern.search(words)), "")
 
 
 def kind_in(lines: Sequence[str]) -> RateKind | None:

@@ -71,7 +71,9 @@ def date_column(table: Table) -> int | None:
 
 def titles_of(table: Table) -> list[str]:
     """The `plain` lines that speak of the whole table, and the name of its sheet."""
-    lines = [" ".join(filter(None, row)) for row in table.above if not _labels_columns(row)]
+    # A comma or two in a title spread it over all the columns of a narrow table.
+    rows = [row for row in table.above if not _labels_columns(row) or (row[0] and len(row) <= 4)]
+    lines = [", ".join(filter(None, row)).replace(":,", ":") for row in rows]
     return [plain(line) for line in (*lines, table.sheet or "") if line]
 
 

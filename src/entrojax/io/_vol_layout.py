@@ -36,7 +36,7 @@ Role = str
 _EXPIRIES = ("expiry", "expiration", "optionexpiry", "optiontenor", "optionterm", "option")
 _SWAP_TENORS = ("swaptenor", "swapterm", "underlying", "swap", "tenor", "term", "maturity")
 _TITLES: dict[Role, tuple[str, ...]] = {
-    "strike": ("strike", "strikes", "strikerate"),
+    "strike": ("strike", "strikes", "strikerate", "variable"),
     "shift": ("shift", "displacement"),
     "model": ("model", "voltype", "volatilitytype", "quotetype"),
 }
