@@ -75,6 +75,15 @@ def test_what_it_writes_reads_back_the_same(suffix):
     assert_allclose(frame[["3M", "10Y"]], [[0.052, 0.04125], [0.0525, np.nan]], rtol=1e-15)
 
 
+def test_a_copy_does_not_lose_what_its_rates_are():
+    Path("zeros").write_text(HISTORY.replace("My rates", "Zero-coupon yields"))
+    assert run("zeros", "--out", "tidy.csv").exit_code == 0
+    assert re.search("^Rates +zero rates", run("tidy.csv").stdout, re.MULTILINE)
+    assert "Note" not in run("history", "--out", "tidy.csv").stdout
+    Path("sofr").write_text(HISTORY.replace("3 Mo;10 Yr", "USOSFR1 Curncy;USOSFR10 Curncy"))
+    assert "Give --coupons-per-year 1" in run("sofr", "--out", "tidy.csv").stdout
+
+
 def test_out_takes_exactly_one_understood_table():
     curve = [["tenor", "discount"], ["1Y", 0.96], ["2Y", 0.92]]
     book = workbook({"USD": curve, "EUR": curve})

@@ -1,5 +1,6 @@
 """`entrojax inspect`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -123,21 +124,23 @@ def _shown(value: Any) -> str:
     return text if len(text) <= _CELL_WIDTH else f"{text[: _CELL_WIDTH - 3]}..."
 
 
-def _with_labels(table: "pd.DataFrame") -> "pd.DataFrame":
-    """An index that has a name, such as a history's dates, becomes the first column."""
-    return table.reset_index(allow_duplicates=True) if table.index.name else table
-
-
 def _write(parts: list["Inspection"], out: Path) -> None:
     from entrojax.io._results import table_bytes
 
-    frames = [part.frame for part in parts if part.frame is not None]
     for part in parts:
         if needs := part.findings.get("Needs"):
             raise InputError(f"`out` was not written. {needs}")
-    if not frames:
+    read = [
+        (part.frame, part.findings.get("Rates", "")) for part in parts if part.frame is not None
+    ]
+    if not read:
         raise InputError("`out` is for market data, and none was recognised. Name its `kind`.")
-    if len(frames) > 1:
-        raise InputError(f"`out` holds one table, but {len(frames)} were read. Pick a `sheet`.")
-    write_all({out: table_bytes(_with_labels(frames[0]), out)})
+    if len(read) > 1:
+        raise InputError(f"`out` holds one table, but {len(read)} were read. Pick a `sheet`.")
+    ((frame, terms),) = read
+    if frame.index.name:  # A history, whose zero rates would otherwise be read back as par rates.
+        frame = frame.add_suffix(" zero" if terms.startswith("zero") else "").reset_index()
+    write_all({out: table_bytes(frame, out)})
     wrote([out])
+    if coupons := re.search(r"\b(1|4|12) coupon", terms):
+        say(f"Note: The copy does not state its coupons. Give --coupons-per-year {coupons[1]}.")
