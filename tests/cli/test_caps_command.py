@@ -77,8 +77,8 @@ def test_it_writes_what_the_python_call_returns_and_a_plot():
     ("arguments", "words"),
     [
         (["missing.csv"], "Cannot read missing.csv"),
-        (["quotes.csv"], "quotes.csv, line 2"),
-        (["history.csv", "--curve", "quotes.csv"], "no column 'tenor'"),
+        (["quotes.csv"], "quotes.csv holds cap quotes"),
+        (["history.csv", "--curve", "quotes.csv"], "--curve calls for one curve"),
         (["history.csv", "--date", "28/06/2024"], "--date"),
         (["history.csv", "--strikes", "atm+"], "--strikes"),
         (["history.csv", "--maturities", "soon"], "--maturities"),

@@ -81,6 +81,7 @@ def test_a_column_in_the_wrong_unit():
         (simulated(level=0.08, step=0.004), "percent", 100),
         (simulated(level=-0.05, step=0.0005), "percent", 100),
         (simulated(level=0.3, step=0.001), "decimal", 1),
+        (simulated(level=0.05, step=0.0005)[["3M"]], "percent", 100),
         (100 * HISTORY, "bp", 1e4),
     ],
 )
@@ -95,6 +96,7 @@ def test_a_short_rate_near_zero_in_a_file_of_its_own():
     assert_allclose(rates([moving, HISTORY[["10Y"]]])["3M"], moving["3M"] / 100)
     with pytest.raises(ej.InputError, match=r"column '3M'.*`units` to percent"):
         rates([still, HISTORY[["10Y"]]])
+    assert_allclose(rates([still, HISTORY[["10Y"]] / 100])["3M"], still["3M"])
     with pytest.raises(ej.InputError, match="`units`"):
         rates(still.set_axis(["USD3MTD156N"], axis=1))
     assert_allclose(rates(moving.set_axis(["DGS3MO"], axis=1)), moving / 100)

@@ -76,7 +76,7 @@ def test_frames_join_by_date_and_tenor():
         (HISTORY.replace("4.31", "0.0431"), "line 3, column '3M'.*units"),
         (HISTORY.replace("4.31", "431"), "line 3, column '3M'.*units"),
         (
-            "date,3M,1Y\n2024-01-12,0.043,0.043\n2024-01-15,4.3,0.0431\n2024-01-16,0.0432,0.043",
+            "date,3M,5Y\n2024-01-12,0.043,0.043\n2024-01-15,4.3,0.0431\n2024-01-16,0.0432,0.043",
             r"line 3, column '3M': 4\.3 .*units \(decimal",
         ),
         ("date,3M,1Y\n2024-01-12,0.04,0.12\n2024-01-15,0.05,0.15", "percent or decimals.*`units`"),

@@ -96,10 +96,10 @@ def _read_parts(
     for at, layout in enumerate(layouts):
         with suppress(UnitsInDoubtError):
             parts[at] = read_observations(layout, at, units, faults)
-    percent = {words.partition(",")[0] for _, words in parts.values()} == {"percent"}
+    found = {words.partition(",")[0] for _, words in parts.values()}
+    usual = "percent" if found == {"percent"} else "decimal" if found == {"decimal"} else None
     return [
-        parts.get(at)
-        or read_observations(layout, at, units, faults, "percent" if percent else None)
+        parts.get(at) or read_observations(layout, at, units, faults, usual)
         for at, layout in enumerate(layouts)
     ]
 

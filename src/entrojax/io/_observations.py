@@ -170,8 +170,10 @@ def _settle_units(
         )
     if (published or usual == "percent") and by_size is None and typical(bare.value) < 1:
         return "percent", "as published" if published else "like the other tables"
-    # A series under a publisher's code is in percent, unless someone has divided it since.
-    if by_size and not (by_size == "decimal" and published and origins[0].certain):
+    # A series under a publisher's code is in percent, unless someone has divided it since. And
+    # short rates have stayed near zero, and still, for months on end.
+    doubt = (published and origins[0].certain) or (bare.tenor.max() < 2 and usual != "decimal")
+    if by_size and not (by_size == "decimal" and doubt):
         return by_size, "inferred"
     at = int(np.argmax(abs(bare.value) == typical(bare.value)))
     row, column = int(bare.row[at]), int(bare.column[at])

@@ -153,14 +153,14 @@ def _find_prices(table: Table, wanted: str | None, until: np.datetime64 | None) 
         raise InputError(f"{table.name} needs a column of dates and one of prices: date,close.")
     if is_date(table.header[dated]):
         raise InputError(f"{table.name} starts with a date. Put a header above it: date,close.")
-    dates, key = read_dates(table, dated), find_column(table, _ASSETS)
-    rows = dates_in_order(table, dated, dates.astype(int), until)
-    rows &= until is None or dates <= until
-    asset = None
+    key, asset = find_column(table, _ASSETS), None
     if key is not None and key != dated:
         asset, wanted = _asset(table, key, wanted)
-        rows &= table.cells[:, key] == asset
     column = _price_column(table, [dated, key], wanted)
+    dates = read_dates(table, dated)
+    rows = dates_in_order(table, dated, dates.astype(int), until)
+    rows &= until is None or dates <= until
+    rows &= asset is None or table.cells[:, key] == asset
     note_skipped(table, [at for at in range(len(table.header)) if at not in (dated, key, column)])
     return _Part(table.take(rows), column, asset or table.header[column], dates[rows])
 
