@@ -8,8 +8,8 @@ import numpy as np
 import entrojax as ej
 from entrojax.frames._example import example_history
 from entrojax.frames._history import dynamics_of
-from entrojax.io._history import read_history
-from entrojax.io._table import read_table
+from entrojax.io.markets._history import read_history
+from entrojax.io.tables._table import read_table
 from entrojax.pricing._cap_payoffs import Terms, bonds_at
 from entrojax.pricing._formulation import Method
 from entrojax.scenarios._paths import simulate_paths

@@ -13,8 +13,8 @@ from scipy.stats import norm
 from tables import Row, Table
 
 from entrojax.frames._history import sound_curves
-from entrojax.io._history import read_history
-from entrojax.io._table import read_tables
+from entrojax.io.markets._history import read_history
+from entrojax.io.tables._table import read_tables
 from entrojax.market._bootstrap import Kind
 from entrojax.scenarios._dynamics import Dynamics, estimate_dynamics
 from entrojax.scenarios._paths import simulate_paths

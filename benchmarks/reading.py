@@ -12,9 +12,9 @@ from tables import Row, Table
 from timing import compare
 
 import entrojax as ej
-from entrojax.io._dates import read_dates
-from entrojax.io._numbers import read_numbers
-from entrojax.io._table import read_table
+from entrojax.io.tables._dates import read_dates
+from entrojax.io.tables._numbers import read_numbers
+from entrojax.io.tables._table import read_table
 
 _TITLE_ROWS = 5
 _FORMATS = ("CSV", "xlsx", "Parquet")

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from entrojax.frames._premium import entropic_premium
     from entrojax.frames._premium_result import CapPremium
     from entrojax.frames._surface import CapSurface
-    from entrojax.io._convention import Convention
+    from entrojax.io.conventions._convention import Convention
 
 __all__ = [
     "CalibrationError",
@@ -66,7 +66,7 @@ __all__ = [
 _HOMES = {
     "CapPremium": "frames._premium_result",
     "CapSurface": "frames._surface",
-    "Convention": "io._convention",
+    "Convention": "io.conventions._convention",
     "Fit": "core._fit",
     "Fits": "core._fits",
     "MarketData": "frames._market_data",

@@ -79,7 +79,7 @@ def test_it_writes_what_the_python_call_returns_and_a_plot():
         (["missing.csv"], "Cannot read missing.csv"),
         (["quotes.csv"], "quotes.csv holds cap quotes"),
         (["history.csv", "--curve", "quotes.csv"], "--curve calls for one curve"),
-        (["history.csv", "--date", "28/06/2024"], "--date"),
+        (["history.csv", "--date", "03/06/2024"], "--date"),
         (["history.csv", "--strikes", "atm+"], "--strikes"),
         (["history.csv", "--maturities", "soon"], "--maturities"),
         (["history.csv", "--scenarios", "-5"], "--scenarios"),

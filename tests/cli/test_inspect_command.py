@@ -12,7 +12,7 @@ from xlsxwriter import Workbook
 
 import entrojax as ej
 from entrojax.cli import _app
-from entrojax.io._output import TABLE_SUFFIXES
+from entrojax.io.results._output import TABLE_SUFFIXES
 
 HISTORY = "My rates\n\nDate;3 Mo;10 Yr\n14.03.2024;5,25;ND\n13.03.2024;5,2;4,125\n"
 DOUBTFUL = "date,1Y\n01/02/2024,4.5\n02/02/2024,4.6\n"

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import entrojax as ej
 from entrojax.cli import _app
 from entrojax.cli._messages import say, with_flags
-from entrojax.io._reading import Reading
+from entrojax.io.tables._reading import Reading
 from entrojax.plots._captions import caption
 from entrojax.plots._files import render
 

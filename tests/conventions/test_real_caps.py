@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from quantlib_markets import RATES, TENORS, Market
 
 import entrojax as ej
-from entrojax.io._convention import scheduler
-from entrojax.io._schedules import CapTerms
+from entrojax.io.conventions._convention import scheduler
+from entrojax.io.conventions._schedules import CapTerms
 from entrojax.market import bachelier_price
 from entrojax.pricing._cap_layout import lay_out
 from entrojax.pricing._cap_payoffs import Terms, bonds_at

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from entrojax import InputError
-from entrojax.io._option_quotes import read_option_quotes
-from entrojax.io._option_terms import parse_expiry, parse_option_strike
-from entrojax.io._price_history import read_prices
-from entrojax.io._table import read_table
+from entrojax.io.markets._option_quotes import read_option_quotes
+from entrojax.io.markets._option_terms import parse_expiry, parse_option_strike
+from entrojax.io.markets._price_history import read_prices
+from entrojax.io.tables._table import read_table
 
 TODAY, EXPIRY = np.datetime64("2024-01-31"), np.datetime64("2024-03-15")
 

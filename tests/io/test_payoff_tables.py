@@ -8,10 +8,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from entrojax import InputError
-from entrojax.io import _payoff_table
-from entrojax.io._instrument_quotes import read_instrument_quotes
-from entrojax.io._payoff_table import read_payoffs
-from entrojax.io._table import read_table
+from entrojax.io.markets import _payoff_table
+from entrojax.io.markets._instrument_quotes import read_instrument_quotes
+from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._table import read_table
 
 
 @pytest.fixture

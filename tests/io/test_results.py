@@ -18,10 +18,11 @@ from pyarrow import parquet
 from python_calamine import CalamineWorkbook
 
 import entrojax as ej
-from entrojax.io import _xlsx
-from entrojax.io._csv import csv_bytes, unguarded
-from entrojax.io._output import TABLE_SUFFIXES, check_outputs, write_all
-from entrojax.io._results import table_bytes
+from entrojax.io._inert import unguarded
+from entrojax.io.results import _xlsx
+from entrojax.io.results._csv import csv_bytes
+from entrojax.io.results._output import TABLE_SUFFIXES, check_outputs, write_all
+from entrojax.io.results._results import table_bytes
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", "\r=1", " =1+1", "-100bp", "＝1", "'=1"]
 OTHER_TEXT = ["{=A1}", "<r>a&b</r>", "https://example.org", 'a,"b"\nc', "007", "é€", "a;=1"]

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from entrojax import InputError
-from entrojax.io._cells import parse_number, parse_strike, parse_tenor
-from entrojax.io._dates import parse_date_option, read_dates
-from entrojax.io._table import Table
+from entrojax.io.tables._cells import parse_number, parse_strike, parse_tenor
+from entrojax.io.tables._dates import parse_date_option, read_dates
+from entrojax.io.tables._table import Table
 
 
 def column(texts, order=None):

@@ -17,11 +17,11 @@ from markets import DATA, needs_data
 from numpy.testing import assert_allclose, assert_array_equal
 
 from entrojax import InputError
-from entrojax.io._dates import read_dates
-from entrojax.io._limits import TABLES
-from entrojax.io._numbers import read_numbers
-from entrojax.io._payoff_table import read_payoffs
-from entrojax.io._table import read_sheets, read_table, read_tables
+from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._dates import read_dates
+from entrojax.io.tables._limits import TABLES
+from entrojax.io.tables._numbers import read_numbers
+from entrojax.io.tables._table import read_sheets, read_table, read_tables
 
 DAYS = ["2024-01-12", "2024-01-15"]
 FRAME = pd.DataFrame(

@@ -17,14 +17,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from entrojax import InputError
-from entrojax.io._amounts import parse_amount
-from entrojax.io._cells import parse_at, parse_number, parse_strike, parse_tenor, tenor_label
-from entrojax.io._dates import parse_date_option, read_dates
-from entrojax.io._marks import split_unit
-from entrojax.io._numbers import read_numbers
-from entrojax.io._option_terms import parse_expiry, parse_option_strike, parse_price
-from entrojax.io._payoff_table import read_payoffs
-from entrojax.io._table import Table, read_sheets, read_table
+from entrojax.io.markets._option_terms import parse_expiry, parse_option_strike, parse_price
+from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._amounts import parse_amount
+from entrojax.io.tables._cells import parse_at, parse_number, parse_strike, parse_tenor, tenor_label
+from entrojax.io.tables._dates import parse_date_option, read_dates
+from entrojax.io.tables._marks import split_unit
+from entrojax.io.tables._numbers import read_numbers
+from entrojax.io.tables._table import Table, read_sheets, read_table
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 PARSERS = (

@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from entrojax import InputError
-from entrojax.io._cells import parse_cell, parse_strike, parse_tenor
-from entrojax.io._numbers import read_numbers
-from entrojax.io._payoff_table import read_payoffs
-from entrojax.io._table import RowError, read_table
+from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._cells import parse_cell, parse_strike, parse_tenor
+from entrojax.io.tables._numbers import read_numbers
+from entrojax.io.tables._table import RowError, read_table
 
 PLAIN = "date,3M,10Y|2024-01-12,-0.5,3.9|2024-01-15,,3.95|2024-01-16,0.25,4"
 CELLS = [["2024-01-12", "-0.5", "3.9"], ["2024-01-15", "", "3.95"], ["2024-01-16", "0.25", "4"]]

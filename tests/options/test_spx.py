@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from spx import DATE, DAYS
 
 import entrojax as ej
-from entrojax.io._option_quotes import read_option_quotes
-from entrojax.io._table import read_tables
+from entrojax.io.markets._option_quotes import read_option_quotes
+from entrojax.io.tables._table import read_tables
 from entrojax.pricing._option_market import OptionMarket, parity_forward, static_arbitrage
 
 pytestmark = needs_data

@@ -10,9 +10,9 @@ from entrojax.cli._device import DeviceOption, describe, start_jax
 from entrojax.cli._flags import GammaOption, table_option
 from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
 from entrojax.cli._reading import with_reading_flags
-from entrojax.io._output import check_outputs, write_all
-from entrojax.io._printable import printable
-from entrojax.io._reading import Reading
+from entrojax.io._inert import printable
+from entrojax.io.results._output import check_outputs, write_all
+from entrojax.io.tables._reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ def calibrate(
         choice = start_jax(device, cache)
 
         from entrojax.frames._claims import price_claims
-        from entrojax.io._results import table_bytes
+        from entrojax.io.results._results import table_bytes
 
         claims = price_claims(scenarios, quotes, gamma, **reading)
         tables = ((out, claims.prices), (weights, claims.weights))

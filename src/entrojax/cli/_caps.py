@@ -24,8 +24,8 @@ from entrojax.cli._flags import (
 )
 from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
 from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
-from entrojax.io._output import check_outputs, write_all
-from entrojax.io._reading import Reading
+from entrojax.io.results._output import check_outputs, write_all
+from entrojax.io.tables._reading import Reading
 
 if TYPE_CHECKING:
     from entrojax.frames._surface import CapSurface
@@ -103,7 +103,7 @@ def caps(
         choice = start_jax(device, cache)
 
         from entrojax.frames._caps import price_caps
-        from entrojax.io._results import table_bytes
+        from entrojax.io.results._results import table_bytes
 
         surface = price_caps(
             history or None,
@@ -143,7 +143,7 @@ def caps(
 
 
 def _report(surface: "CapSurface", device: str) -> str:
-    from entrojax.io._cells import tenor_label
+    from entrojax.io.tables._cells import tenor_label
 
     prices = surface.prices
     shift = prices["shift"].iloc[0]

@@ -11,9 +11,9 @@ from entrojax._errors import InputError
 from entrojax.cli._flags import CouponsOption, table_option
 from entrojax.cli._messages import aligned, remark, reporting, say, wrote
 from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
-from entrojax.io._output import check_outputs, write_all
-from entrojax.io._printable import printable
-from entrojax.io._reading import Reading
+from entrojax.io._inert import printable
+from entrojax.io.results._output import check_outputs, write_all
+from entrojax.io.tables._reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +125,7 @@ def _shown(value: Any) -> str:
 
 
 def _write(parts: list["Inspection"], out: Path) -> None:
-    from entrojax.io._results import table_bytes
+    from entrojax.io.results._results import table_bytes
 
     for part in parts:
         if needs := part.findings.get("Needs"):

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import typer
 
 from entrojax._errors import EntrojaxError, FewScenariosWarning, InputError
-from entrojax.io._printable import printable
+from entrojax.io._inert import printable
 
 # Messages put users' text in quotes, where backticks are the user's own.
 _ARGUMENT = re.compile(r"(?<![\w'\"])`([a-z_]+)`")

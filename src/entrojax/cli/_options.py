@@ -11,8 +11,8 @@ from entrojax.cli._device import DeviceOption, describe, start_jax
 from entrojax.cli._flags import GammaOption, SeedOption, table_option
 from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
 from entrojax.cli._reading import with_reading_flags
-from entrojax.io._output import check_outputs, write_all
-from entrojax.io._reading import Reading
+from entrojax.io.results._output import check_outputs, write_all
+from entrojax.io.tables._reading import Reading
 
 if TYPE_CHECKING:
     from entrojax.frames._option_prices import OptionPrices
@@ -97,7 +97,7 @@ def options(
         choice = start_jax(device, cache)
 
         from entrojax.frames._canonical import price_options
-        from entrojax.io._results import table_bytes
+        from entrojax.io.results._results import table_bytes
 
         result = price_options(
             history,

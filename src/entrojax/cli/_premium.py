@@ -25,8 +25,8 @@ from entrojax.cli._flags import (
 from entrojax.cli._messages import findings_and_notes, reporting, say, with_flags, wrote
 from entrojax.cli._progress import ProgressLine
 from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
-from entrojax.io._output import check_outputs, write_all
-from entrojax.io._reading import Reading
+from entrojax.io.results._output import check_outputs, write_all
+from entrojax.io.tables._reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +114,7 @@ def premium(
         choice = start_jax(device, cache)
 
         from entrojax.frames._premium import entropic_premium
-        from entrojax.io._results import table_bytes
+        from entrojax.io.results._results import table_bytes
 
         try:
             result = entropic_premium(
@@ -176,7 +176,7 @@ def premium(
 
 
 def _summary(priced: "pd.DataFrame") -> str:
-    from entrojax.io._cells import tenor_label
+    from entrojax.io.tables._cells import tenor_label
 
     columns = {"price": "entropic bp", "std_error": "error bp"}
     if "premium" in priced and len(priced["premium"].dropna()):

@@ -16,19 +16,19 @@ from entrojax.frames._option_forward import choose_forward
 from entrojax.frames._option_history import spot_on, windows_of
 from entrojax.frames._option_prices import OptionPrices, option_tables, strike_notes
 from entrojax.frames._options import parse_list, parse_option, require_real, require_whole
-from entrojax.io._cells import parse_decimal
-from entrojax.io._dates import parse_date_option
-from entrojax.io._option_quotes import read_option_quotes
-from entrojax.io._option_terms import (
+from entrojax.io.markets._option_quotes import read_option_quotes
+from entrojax.io.markets._option_terms import (
     DAYS_A_YEAR,
     OptionStrike,
     parse_expiry,
     parse_option_strike,
     parse_price,
 )
-from entrojax.io._price_history import read_prices
-from entrojax.io._reading import Reading
-from entrojax.io._table import Source
+from entrojax.io.markets._price_history import read_prices
+from entrojax.io.tables._cells import parse_decimal
+from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source
 from entrojax.pricing._option_fit import OptionFit, check_memory, check_quotes, fit_options
 from entrojax.pricing._option_market import OptionMarket
 from entrojax.pricing._option_values import value_options

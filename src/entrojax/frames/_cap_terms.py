@@ -10,13 +10,8 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.frames._options import parse_list, parse_option
-from entrojax.io._cap_quotes import LONGEST_CAP, parse_maturity
-from entrojax.io._cells import Strike, parse_years, tenor_label
-from entrojax.io._convention import Convention, cap_terms, checked_notional, scheduler
-from entrojax.io._curve import CurveQuotes
-from entrojax.io._history import History
-from entrojax.io._origins import coupon_words
-from entrojax.io._schedules import (
+from entrojax.io.conventions._convention import Convention, cap_terms, checked_notional, scheduler
+from entrojax.io.conventions._schedules import (
     CapPeriods,
     CapTerms,
     Scheduler,
@@ -26,6 +21,11 @@ from entrojax.io._schedules import (
     parse_when,
     when_label,
 )
+from entrojax.io.markets._cap_quotes import LONGEST_CAP, parse_maturity
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._history import History
+from entrojax.io.markets._origins import coupon_words
+from entrojax.io.tables._cells import Strike, parse_years, tenor_label
 from entrojax.market._bootstrap import CurveInstruments, curve_instruments
 from entrojax.market._caps import QUARTER, cap_schedule, even_periods
 from entrojax.market._swaps import Swaps

@@ -25,14 +25,14 @@ from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
 from entrojax.frames._options import parse_list, parse_option
 from entrojax.frames._settings import describe_settings, parse_noise, read_settings, require_memory
 from entrojax.frames._surface import CapSurface, surface_tables
-from entrojax.io._cap_quotes import common_shift
-from entrojax.io._cells import parse_decimal, parse_strike
-from entrojax.io._convention import Convention
-from entrojax.io._dates import parse_date_option
-from entrojax.io._history import History
-from entrojax.io._reading import Reading
-from entrojax.io._schedules import Stub
-from entrojax.io._table import Source
+from entrojax.io.conventions._convention import Convention
+from entrojax.io.conventions._schedules import Stub
+from entrojax.io.markets._cap_quotes import common_shift
+from entrojax.io.markets._history import History
+from entrojax.io.tables._cells import parse_decimal, parse_strike
+from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source
 from entrojax.market._bootstrap import Kind
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_market import MarketInputs

@@ -14,11 +14,11 @@ from entrojax.core._fit import Fit, unpack
 from entrojax.core._quotes import Quotes
 from entrojax.core._status import Status
 from entrojax.frames._options import require_real
-from entrojax.io._contents import describe_reading
-from entrojax.io._instrument_quotes import read_instrument_quotes
-from entrojax.io._payoff_table import read_payoffs
-from entrojax.io._reading import Reading, check_reading
-from entrojax.io._table import read_table
+from entrojax.io.markets._contents import describe_reading
+from entrojax.io.markets._instrument_quotes import read_instrument_quotes
+from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._reading import Reading, check_reading
+from entrojax.io.tables._table import read_table
 
 _LOOSEN = "widen their bid and ask, give them noise, or add scenarios"
 

@@ -9,9 +9,9 @@ from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
 from entrojax.core._explain import listing
-from entrojax.io._cells import tenor_label
-from entrojax.io._curve import CurveQuotes
-from entrojax.io._history import History
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._history import History
+from entrojax.io.tables._cells import tenor_label
 from entrojax.market._bootstrap import CurveInstruments, Kind, bootstrap, curve_instruments
 from entrojax.market._caps import QUARTER
 from entrojax.scenarios._dynamics import MEASURED_PERIODS, Dynamics, estimate_dynamics, gaps_in

@@ -9,18 +9,29 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.frames import _example
 from entrojax.frames._options import require_choice
-from entrojax.io._cap_quotes import CapQuote, read_cap_quotes, read_dated_quotes, without_repeats
-from entrojax.io._cells import tenor_label
-from entrojax.io._contents import Content, Sources, choose_table, choose_tables, describe_reading
-from entrojax.io._curve import CurveQuotes, read_curve
-from entrojax.io._curve_layout import only_date
-from entrojax.io._doubts import Faults
-from entrojax.io._history import History, read_history
-from entrojax.io._origins import coupon_words
-from entrojax.io._publishers import RateKind
-from entrojax.io._reading import check_reading
-from entrojax.io._table import Source, Table, read_table
-from entrojax.io._titles import Units, counted
+from entrojax.io.markets._cap_quotes import (
+    CapQuote,
+    read_cap_quotes,
+    read_dated_quotes,
+    without_repeats,
+)
+from entrojax.io.markets._contents import (
+    Content,
+    Sources,
+    choose_table,
+    choose_tables,
+    describe_reading,
+)
+from entrojax.io.markets._curve import CurveQuotes, read_curve
+from entrojax.io.markets._curve_layout import only_date
+from entrojax.io.markets._doubts import Faults
+from entrojax.io.markets._history import History, read_history
+from entrojax.io.markets._origins import coupon_words
+from entrojax.io.markets._publishers import RateKind
+from entrojax.io.markets._titles import Units, counted
+from entrojax.io.tables._cells import tenor_label
+from entrojax.io.tables._reading import check_reading
+from entrojax.io.tables._table import Source, Table, read_table
 
 Day = np.datetime64 | None
 

@@ -12,14 +12,14 @@ from entrojax.frames._inputs import Inputs
 from entrojax.frames._market_data import kind_of, understand
 from entrojax.frames._options import require_choice
 from entrojax.frames._quote_frames import vol_frame
-from entrojax.io._cells import tenor_label
-from entrojax.io._contents import WORDS, Content, read_source
-from entrojax.io._dates import read_dates
-from entrojax.io._printable import printable
-from entrojax.io._reading import Reading
-from entrojax.io._table import Source, Table
-from entrojax.io._titles import counted, date_column, few, holds_numbers, quoted
-from entrojax.io._vol_terms import UnstatedShiftError
+from entrojax.io._inert import printable
+from entrojax.io.markets._contents import WORDS, Content, read_source
+from entrojax.io.markets._titles import counted, date_column, few, holds_numbers, quoted
+from entrojax.io.markets._vol_terms import UnstatedShiftError
+from entrojax.io.tables._cells import tenor_label
+from entrojax.io.tables._dates import read_dates
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source, Table
 
 _PREVIEW_ROWS = 10
 _MOST_LISTED = 40

@@ -11,9 +11,8 @@ from entrojax._errors import InputError
 from entrojax.frames._inputs import Inputs
 from entrojax.frames._options import require_choice
 from entrojax.frames._quote_frames import vol_frame
-from entrojax.io._bonds import read_bonds
-from entrojax.io._cells import tenor_label
-from entrojax.io._contents import (
+from entrojax.io.markets._bonds import read_bonds
+from entrojax.io.markets._contents import (
     WORDS,
     Content,
     as_list,
@@ -22,13 +21,14 @@ from entrojax.io._contents import (
     keep_sheets,
     read_source,
 )
-from entrojax.io._curve import read_curve
-from entrojax.io._history import read_history
-from entrojax.io._option_quotes import option_frame
-from entrojax.io._origins import coupon_words
-from entrojax.io._price_history import read_prices
-from entrojax.io._reading import Reading
-from entrojax.io._table import Source, Table
+from entrojax.io.markets._curve import read_curve
+from entrojax.io.markets._history import read_history
+from entrojax.io.markets._option_quotes import option_frame
+from entrojax.io.markets._origins import coupon_words
+from entrojax.io.markets._price_history import read_prices
+from entrojax.io.tables._cells import tenor_label
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source, Table
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from entrojax.core._explain import listing
-from entrojax.io._cells import tenor_label
-from entrojax.io._printable import printable
+from entrojax.io._inert import printable
+from entrojax.io.tables._cells import tenor_label
 
 _UNRELIABLE = 0.25  # Sampling error over the price of the side out of the money.
 _VISIBLE_MISS = 0.5  # In bp of normal volatility.

@@ -4,7 +4,7 @@ import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.core._explain import listing
-from entrojax.io._price_history import PriceHistory
+from entrojax.io.markets._price_history import PriceHistory
 from entrojax.scenarios._returns import Returns, rolling_windows
 
 _OPEN_SHARE = 0.05  # Of the dates. A day of the week with fewer is not a trading day.

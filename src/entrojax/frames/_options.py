@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from entrojax._errors import InputError
-from entrojax.io._cells import parse_at
+from entrojax.io.tables._cells import parse_at
 
 T = TypeVar("T")
 

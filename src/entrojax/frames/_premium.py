@@ -18,15 +18,15 @@ from entrojax.frames._premium_result import CapPremium
 from entrojax.frames._premium_tables import date_table, describe_dates, price_table, run_notes
 from entrojax.frames._resume import run_study
 from entrojax.frames._settings import SCENARIOS, describe_settings, read_settings, require_memory
-from entrojax.io._cap_quotes import common_shift, parse_maturity
-from entrojax.io._cells import Strike, parse_decimal, parse_strike
-from entrojax.io._checkpoint import Checkpoint, digest
-from entrojax.io._curve import CurveQuotes
-from entrojax.io._doubts import Faults
-from entrojax.io._history import History
-from entrojax.io._output import check_destination
-from entrojax.io._reading import Reading
-from entrojax.io._table import Source
+from entrojax.io.markets._cap_quotes import common_shift, parse_maturity
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._doubts import Faults
+from entrojax.io.markets._history import History
+from entrojax.io.results._checkpoint import Checkpoint, digest
+from entrojax.io.results._output import check_destination
+from entrojax.io.tables._cells import Strike, parse_decimal, parse_strike
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source
 from entrojax.pricing._formulation import Formulation
 from entrojax.scenarios._prior import Grid
 from entrojax.studies._premium import Redraw, Study

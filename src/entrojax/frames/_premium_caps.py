@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Bool
 
 from entrojax._errors import InputError
-from entrojax.io._cap_quotes import CapQuote
-from entrojax.io._cells import Strike, tenor_label
-from entrojax.io._doubts import Faults
+from entrojax.io.markets._cap_quotes import CapQuote
+from entrojax.io.markets._doubts import Faults
+from entrojax.io.tables._cells import Strike, tenor_label
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._cap_rows import Quoted
 from entrojax.studies._premium import DatedCaps

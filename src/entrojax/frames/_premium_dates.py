@@ -15,10 +15,10 @@ from entrojax.frames._history import (
     needed_tenors,
     require_span,
 )
-from entrojax.io._curve import CurveQuotes
-from entrojax.io._dates import parse_date_option
-from entrojax.io._doubts import Faults
-from entrojax.io._history import History
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._doubts import Faults
+from entrojax.io.markets._history import History
+from entrojax.io.tables._dates import parse_date_option
 from entrojax.market._bootstrap import Kind
 from entrojax.market._caps import QUARTER
 from entrojax.scenarios._prior import Curves

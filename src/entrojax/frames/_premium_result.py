@@ -10,7 +10,7 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.frames._history import date_of
 from entrojax.frames._notes import as_text
-from entrojax.io._dates import parse_date_option
+from entrojax.io.tables._dates import parse_date_option
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._densities import Reading, read_measure
 from entrojax.pricing._market_density import market_densities

@@ -7,9 +7,9 @@ from jaxtyping import Bool
 from entrojax.core._alerts import fewest_reliable
 from entrojax.frames._history import date_of
 from entrojax.frames._notes import cap_doubts
-from entrojax.io._cap_quotes import LARGEST_NORMAL_VOL
-from entrojax.io._cells import Strike
-from entrojax.io._history import Faults
+from entrojax.io.markets._cap_quotes import LARGEST_NORMAL_VOL
+from entrojax.io.markets._history import Faults
+from entrojax.io.tables._cells import Strike
 from entrojax.market._caps import QUARTER
 from entrojax.studies._premium import Results, Study
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io._cap_quotes import dated_layout, parse_maturity
-from entrojax.io._cells import Strike, parse_tenor
-from entrojax.io._doubts import REPEATED, find_repeats
-from entrojax.io._table import Table
-from entrojax.io._vol_layout import VolLayout
-from entrojax.io._vols import read_as_written, read_vols
+from entrojax.io.markets._cap_quotes import dated_layout, parse_maturity
+from entrojax.io.markets._doubts import REPEATED, find_repeats
+from entrojax.io.markets._vol_layout import VolLayout
+from entrojax.io.markets._vols import read_as_written, read_vols
+from entrojax.io.tables._cells import Strike, parse_tenor
+from entrojax.io.tables._table import Table
 from entrojax.pricing._cap_market import QuoteKind
 
 

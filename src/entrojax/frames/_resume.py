@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from importlib.metadata import version
 
-from entrojax.io._checkpoint import Checkpoint
+from entrojax.io.results._checkpoint import Checkpoint
 from entrojax.studies._premium import Results, Study
 
 Progress = Callable[[int, int], None]

@@ -11,7 +11,7 @@ from entrojax.frames._options import (
     require_real,
     require_whole,
 )
-from entrojax.io._cells import parse_decimal, parse_tenor, tenor_label
+from entrojax.io.tables._cells import parse_decimal, parse_tenor, tenor_label
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._formulation import Formulation, Method
 from entrojax.scenarios._grids import Range

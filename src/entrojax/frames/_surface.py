@@ -9,8 +9,8 @@ import pandas as pd
 
 from entrojax.frames._cap_terms import Cap, Deal
 from entrojax.frames._notes import as_text
-from entrojax.io._cap_quotes import CapQuote
-from entrojax.io._curve import CurveQuotes
+from entrojax.io.markets._cap_quotes import CapQuote
+from entrojax.io.markets._curve import CurveQuotes
 from entrojax.pricing._caps import Repricing, Surface
 
 _BASIS_POINT = 1e-4

@@ -1,1 +1,1 @@
-"""Files in and tables out. Nothing here is public yet."""
+"""Files in and tables out."""

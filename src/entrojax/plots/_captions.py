@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from matplotlib.axes import Axes
 
-from entrojax.io._printable import printable
+from entrojax.io._inert import printable
 
 _WIDTH, _MOST_LINES = 130, 3  # Characters of a line, and lines of a topic.
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from entrojax.frames._premium_result import CapPremium
-from entrojax.io._cells import tenor_label
+from entrojax.io.tables._cells import tenor_label
 from entrojax.market._caps import QUARTER
 
 _CURVES_SHOWN = 120

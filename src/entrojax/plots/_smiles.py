@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from entrojax.frames._surface import CapSurface
-from entrojax.io._cells import tenor_label
+from entrojax.io.tables._cells import tenor_label
 from entrojax.plots._captions import caption
 
 

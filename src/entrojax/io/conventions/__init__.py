@@ -1,0 +1,1 @@
+"""From a market's calendars and day counts to arrays."""

@@ -1,0 +1,237 @@
+"""Today's curve: tenors with discount factors, zero rates or par rates; or a day of a history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from entrojax._errors import InputError
+from entrojax.io.markets._curve_layout import (
+    are_maturities,
+    day_among,
+    kind_of,
+    no_kind,
+    tenors_down,
+    value_column,
+)
+from entrojax.io.markets._doubts import (
+    ODD_CELL,
+    REPEATED,
+    find_repeats,
+    note_odd_cells,
+    rows_of_one_curve,
+)
+from entrojax.io.markets._history import read_history
+from entrojax.io.markets._history_layout import upright
+from entrojax.io.markets._publishers import RateKind
+from entrojax.io.markets._rates import (
+    SURELY_PERCENT,
+    as_continuous,
+    odd_tenor,
+    typical,
+    units_by_size,
+    units_in_doubt,
+)
+from entrojax.io.markets._titles import (
+    DATES,
+    MATURITIES,
+    PER_UNIT,
+    Units,
+    counted,
+    date_column,
+    find_column,
+    remarks_of,
+    require_years,
+    stated_units,
+)
+from entrojax.io.tables._cells import (
+    parse_cell,
+    parse_column,
+    parse_tenor,
+    parse_years,
+    tenor_label,
+)
+from entrojax.io.tables._dates import read_dates
+from entrojax.io.tables._numbers import read_numbers
+from entrojax.io.tables._table import Table
+from entrojax.market._bootstrap import Kind
+
+_WILDEST_FORWARD = 0.5
+
+
+@dataclass(frozen=True)
+class CurveQuotes:
+    """Times are years, and ends increase. Values are discount factors or decimal rates."""
+
+    kind: Kind
+    starts: Float[np.ndarray, " tenors"]
+    ends: Float[np.ndarray, " tenors"]
+    values: Float[np.ndarray, " tenors"]
+    description: str
+    coupons_per_year: int | None = None
+    """Of par rates, if their source implies it."""
+
+    @property
+    def labels(self) -> list[str]:
+        return [
+            f"{tenor_label(start)}x{tenor_label(end)}" if start else tenor_label(end)
+            for start, end in zip(self.starts, self.ends, strict=True)
+        ]
+
+
+def read_curve(
+    table: Table,
+    rates: RateKind | None,
+    units: Units | None = None,
+    date: np.datetime64 | None = None,
+    *,
+    own_units: bool = False,
+) -> CurveQuotes:
+    """From a table of one curve, or from the rows of `date` in one of many.
+
+    `rates` is the kind of rates whose table does not say; with None, such a table is refused.
+    `units` are of bare rates whose size does not settle it; or of all, if they are `own_units`.
+    """
+    table = tenors_down(upright(table))
+    tenor = find_column(table, MATURITIES)
+    if tenor is None or tenor == date_column(table):
+        if date_column(table) is not None:
+            return _from_history(table, rates, units, date)
+        raise InputError(
+            f"{table.name} has no column 'tenor'; its header is {table.header}. Name the columns "
+            "tenor, and then one of discount, zero_rate and par_rate."
+        )
+    dated, start = find_column(table, DATES), find_column(table, ["start"])
+    column = value_column(table, [tenor, dated, start])
+    kind = kind_of(table, column, rates)
+    if dated is not None and not are_maturities(table, dates := read_dates(table, dated), tenor):
+        table = table.take(dates == day_among(table, np.unique(dates), date))
+    table = table.take(rows_of_one_curve(table, [], lambda: pd.DataFrame(table.cells[:, tenor])))
+    table = _without_blanks(table, column)
+
+    require_years(table, table.cells[:, tenor])
+    ends = np.array(parse_column(table, tenor, parse_years))
+    numbers = read_numbers(table, [column])
+    values, marked = numbers.values[:, 0], numbers.marked[:, 0]
+    rows = _distinct_rows(table, column, ends, values)
+    if kind == "discount" and len(rows) > 1 and (ends[rows[0]], values[rows[0]]) == (0, 1):
+        rows = rows[1:]  # Today's factor of one says nothing.
+    table, ends, values, marked = table.take(rows), ends[rows], values[rows], marked[rows]
+    parse_cell(table, 0, tenor, parse_tenor)
+    starts = _read_starts(table, start, ends, kind)
+    extent = f"{counted(len(ends), 'tenor')}, {tenor_label(ends[0])} to {tenor_label(ends[-1])}"
+    if kind == "discount":
+        _check_discounts(table, column, ends, values)
+        table.notes[:0] = [f"curve of discount factors at {extent}"]
+        return CurveQuotes(kind, starts, ends, values, f"discount factors from {table.name}")
+
+    words = "as marked"
+    if not marked.all():
+        found, how = _bare_units(table.take(~marked), column, values[~marked], units, own_units)
+        values, words = np.where(marked, values, values / PER_UNIT[found]), f"{found}, {how}"
+    table.notes[:0] = [f"curve of {kind} rates at {extent}", f"units {words}"]
+    sound = _sound_rates(table, column, values, marked & ~numbers.titled[rows, 0], words)
+    values = as_continuous(table, values) if kind == "zero" else values
+    description = f"{kind} rates from {table.name} ({words})"
+    return CurveQuotes(kind, starts[sound], ends[sound], values[sound], description)
+
+
+def _from_history(
+    table: Table, rates: RateKind | None, units: Units | None, date: np.datetime64 | None
+) -> CurveQuotes:
+    history = read_history([table], date, units, unstated=rates or "par")
+    if history.terms.basis == "by default" and rates is None:
+        raise InputError(no_kind(table))
+    priced = history.dates[history.quoted]
+    day = day_among(table, priced, date)
+    (row,) = history.rates[history.dates == day]
+    ends, (kind, coupons, *_) = history.tenors[~np.isnan(row)], history.terms
+    description = f"{kind} rates of {day} from {table.name} ({history.units})"
+    return CurveQuotes(kind, np.zeros_like(ends), ends, row[~np.isnan(row)], description, coupons)
+
+
+def _without_blanks(table: Table, column: int) -> Table:
+    blank = table.cells[:, column] == ""
+    if blank.all():
+        raise InputError(f"{table.place(0, column)}: the cell is empty, as are all. Fill them.")
+    if blank.any():
+        first = table.rows[blank][0]
+        table.note(f"skipped {counted(int(blank.sum()), 'tenor')} with no value, from {first}")
+    return table.take(~blank)
+
+
+def _distinct_rows(table: Table, column: int, ends: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """By rising tenor."""
+    keep = table.reading.get("duplicates")
+    kept, clashing, rivals = find_repeats(np.rint(ends * 1e8).astype(int), values, keep)
+    if len(clashing) and not keep:
+        raise InputError(
+            f"{table.place(clashing[0])} repeats the tenor of {table.rows[rivals[0]]}, with "
+            f"another value in column {table.header[column]!r}. {REPEATED}"
+        )
+    if len(kept) < len(ends):
+        table.note(f"of rows that repeat a tenor, the {keep or 'first'} is used")
+    return kept
+
+
+def _read_starts(table: Table, column: int | None, ends: np.ndarray, kind: Kind) -> np.ndarray:
+    starts = np.zeros_like(ends)
+    if column is not None:
+        for row in np.flatnonzero(table.cells[:, column] != "").tolist():
+            starts[row] = parse_cell(table, row, column, parse_years)
+            if starts[row] >= ends[row] or (starts[row] and kind != "par"):
+                raise InputError(
+                    f"{table.place(row, column)}: only a par rate can start later than today, and "
+                    "it must start before its tenor, which is counted from today. Correct the row."
+                )
+    return starts
+
+
+def _bare_units(
+    table: Table, column: int, values: np.ndarray, given: Units | None, own: bool
+) -> tuple[Units, str]:
+    if stated := stated_units(remarks_of(table)):
+        return stated, "as stated"
+    by_size = units_by_size(values, np.zeros(len(values), int), np.arange(len(values), dtype=float))
+    if given and (own or by_size in (None, given)):
+        return given, "as given"
+    if by_size:
+        return by_size, "inferred"
+    row = int(np.argmax(abs(values) == typical(values)))
+    raise InputError(
+        f"{table.place(row, column)}: {table.cells[row, column]} {units_in_doubt(values)}"
+    )
+
+
+def _sound_rates(
+    table: Table, column: int, values: np.ndarray, own_unit: np.ndarray, units: str
+) -> np.ndarray:
+    """Which to use."""
+    doubted = ~own_unit | (2 * own_unit.sum() > len(own_unit))
+    odd = abs(values) >= np.where(doubted, SURELY_PERCENT, 1)
+    while pair := odd_tenor(values[None, (rest := np.flatnonzero(~odd))]):
+        if not doubted[rest[pair[0]]]:
+            break
+        odd[rest[pair[0]]] = True
+    choice, rows = table.reading.get("odd_cells"), np.flatnonzero(odd)
+    if len(rows) and (not choice or (choice == "skip" and odd.all())):
+        raise InputError(
+            f"{table.place(rows[0], column)}: {table.cells[rows[0], column]} is a rate of "
+            f"{100 * values[rows[0]]:.4g}% in this table's units ({units}), which is unlike the "
+            f"rest or too large. {ODD_CELL}"
+        )
+    if len(rows):
+        note_odd_cells(table, rows, column)
+    return ~odd | (choice == "keep")
+
+
+def _check_discounts(table: Table, column: int, ends: np.ndarray, values: np.ndarray) -> None:
+    logs = np.log(np.maximum(values, 1e-300))
+    forwards = -np.diff(logs, prepend=0) / np.diff(ends, prepend=0)
+    for row in np.flatnonzero(abs(forwards) > _WILDEST_FORWARD)[:1]:
+        raise InputError(
+            f"{table.place(row, column)}: {table.cells[row, column]} is not a plausible discount "
+            f"factor, as it implies a forward rate beyond ±{_WILDEST_FORWARD:.0%}. Give the price "
+            "of one unit, like 0.97."
+        )

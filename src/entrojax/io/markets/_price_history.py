@@ -1,0 +1,209 @@
+"""A history of one asset: dates and closing prices, in columns of their own or in a long table."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from entrojax._errors import InputError
+from entrojax.io.markets._doubts import (
+    ODD_CELL,
+    REPEATED,
+    dates_in_order,
+    find_repeats,
+    note_odd_cells,
+    note_skipped,
+)
+from entrojax.io.markets._history_layout import upright
+from entrojax.io.markets._titles import compact, counted, date_column, find_column, holds_numbers
+from entrojax.io.tables._amounts import AmountReader, refuse_cells
+from entrojax.io.tables._dates import is_date, read_dates
+from entrojax.io.tables._table import Table, column_key, suggestion
+
+_CLOSES = ("close", "closelast", "adjclose", "adjustedclose", "price", "last", "pxlast")
+_ASSETS = ("symbol", "ticker", "asset", "security", "series", "seriesid", "name", "variable")
+_LARGEST_JUMP = 5.0  # A factor, within a week.
+_LARGEST_STEP = 50.0  # A factor, however far apart the dates.
+_LONGEST_ODD_RUN = 20
+
+
+class PriceHistory(NamedTuple):
+    """Dates increase, and every one has a positive price."""
+
+    dates: np.ndarray
+    prices: Float[np.ndarray, " dates"]
+    title: str
+    """Of the column or the asset that was read."""
+    blanks: int
+    """How many rows had a date and no price."""
+
+
+class _Part(NamedTuple):
+    table: Table
+    column: int
+    title: str
+    dates: np.ndarray
+
+
+def holds_prices(table: Table) -> bool:
+    """Whether one column beside the dates is plainly the price."""
+    dated = date_column(table)
+    others = [at for at in _numeric(table) if at != dated]
+    return len(others) == 1 or any(compact(table.header[at]) in _CLOSES for at in others)
+
+
+def read_prices(
+    tables: Sequence[Table], column: str | None, until: np.datetime64 | None
+) -> PriceHistory:
+    """Join the tables by date. Of a row after `until`, only the date is read."""
+    parts = [_find_prices(upright(table), column, until) for table in tables]
+    titles = [part.title for part in parts]
+    if len({column_key(title) for title in titles}) > 1:
+        raise InputError(
+            f"The histories' prices are named {titles}, so they may be of different assets. Give "
+            "the columns one name, or pick a workbook's sheet with `sheet`."
+        )
+    every = pd.concat([_read_part(part, index) for index, part in enumerate(parts)])
+    rows = every.dropna()
+    if rows.empty:
+        when = "" if until is None else f" up to {until}. Pick a later `date`"
+        raise InputError(f"{tables[0].name} has no prices in column {titles[0]!r}{when}.")
+    blanks = len(every) - len(rows)
+    rows = _steady(parts, _without_repeats(parts, rows))
+    dates = rows["day"].to_numpy().astype("datetime64[D]")
+    return PriceHistory(dates, rows["price"].to_numpy(), titles[0], blanks)
+
+
+def _read_part(part: _Part, index: int) -> pd.DataFrame:
+    table, column, title, dates = part
+    prices = AmountReader().read(table, [column])
+    if (odd := np.flatnonzero(prices <= 0)).size and table.reading.get("odd_cells") == "skip":
+        note_odd_cells(table, odd, column)
+        prices[odd] = np.nan
+    fault = (
+        "is not a positive price, so it gives no return. Correct it, or set `odd_cells` to skip."
+    )
+    refuse_cells(table, [column], prices <= 0, fault)
+    if len(priced := dates[~np.isnan(prices[:, 0])]):
+        extent = f"{counted(len(priced), 'price')} of {title!r}, {priced.min()} to {priced.max()}"
+        table.notes[:0] = [extent]
+    columns = {"day": dates.astype(int), "price": prices[:, 0], "part": index}
+    return pd.DataFrame(columns | {"row": np.arange(len(dates))})
+
+
+def _place(parts: Sequence[_Part], rows: pd.DataFrame, at: int) -> str:
+    part = parts[rows["part"].iloc[at]]
+    return part.table.place(rows["row"].iloc[at], part.column)
+
+
+def _without_repeats(parts: Sequence[_Part], rows: pd.DataFrame) -> pd.DataFrame:
+    """By rising date."""
+    keep, days = parts[0].table.reading.get("duplicates"), rows["day"].to_numpy()
+    kept, clashing, rivals = find_repeats(days, rows["price"].to_numpy(), keep)
+    if len(clashing) and not keep:
+        raise InputError(
+            f"{days[clashing[0]].astype('datetime64[D]')} has two prices, on "
+            f"{_place(parts, rows, rivals[0])} and on {_place(parts, rows, clashing[0])}. "
+            f"{REPEATED}"
+        )
+    if len(clashing):
+        dates = counted(len(np.unique(days[clashing])), "date")
+        parts[0].table.note(f"of {dates} with different prices, the {keep} is used, as asked")
+    return rows.iloc[kept]
+
+
+def _steady(parts: Sequence[_Part], rows: pd.DataFrame) -> pd.DataFrame:
+    """Prices that leap are refused, or are kept or skipped as `odd_cells` says."""
+    choice, logs = parts[0].table.reading.get("odd_cells"), np.log(rows["price"].to_numpy())
+    soon = np.diff(rows["day"].to_numpy()) <= 7
+    leaps = np.flatnonzero(
+        abs(np.diff(logs)) > np.log(np.where(soon, _LARGEST_JUMP, _LARGEST_STEP))
+    )
+    if not len(leaps):
+        return rows
+    # Between two leaps lies a stretch at one level. Only a short one can be left out.
+    stretch = np.searchsorted(leaps, np.arange(len(logs)))
+    sizes = np.bincount(stretch)
+    width = 2 * _LONGEST_ODD_RUN + 1
+    usual = pd.Series(logs).rolling(width, center=True, min_periods=1).median().to_numpy()
+    odd = (sizes[stretch] <= _LONGEST_ODD_RUN) & (abs(logs - usual) > np.log(_LARGEST_JUMP))
+    mended = (
+        odd.any()
+        and not (np.diff(stretch[~odd]) > 0)[abs(np.diff(logs[~odd])) > np.log(_LARGEST_JUMP)].any()
+    )
+    if choice == "keep" or (choice and mended):
+        chosen = leaps + 1 if choice == "keep" else np.flatnonzero(odd)
+        indices, places = rows[["part", "row"]].to_numpy()[chosen].T
+        for index in set(indices.tolist()):
+            note_odd_cells(parts[index].table, places[indices == index], parts[index].column)
+        return rows if choice == "keep" else rows.loc[~odd]
+    at, prices = leaps[0], rows["price"].to_numpy()
+    lasting = "Correct its unit, adjust it for splits, or set `odd_cells` to keep if it is right."
+    raise InputError(
+        f"The price goes from {prices[at]:.10g} ({_place(parts, rows, at)}) to "
+        f"{prices[at + 1]:.10g} ({_place(parts, rows, at + 1)}). {ODD_CELL if mended else lasting}"
+    )
+
+
+def _find_prices(table: Table, wanted: str | None, until: np.datetime64 | None) -> _Part:
+    dated = date_column(table) or 0
+    if len(table.header) < 2:
+        raise InputError(f"{table.name} needs a column of dates and one of prices: date,close.")
+    if is_date(table.header[dated]):
+        raise InputError(f"{table.name} starts with a date. Put a header above it: date,close.")
+    key, asset = find_column(table, _ASSETS), None
+    if key is not None and key != dated:
+        asset, wanted = _asset(table, key, wanted)
+    column = _price_column(table, [dated, key], wanted)
+    dates = read_dates(table, dated)
+    rows = dates_in_order(table, dated, dates.astype(int), until)
+    rows &= until is None or dates <= until
+    rows &= asset is None or table.cells[:, key] == asset
+    note_skipped(table, [at for at in range(len(table.header)) if at not in (dated, key, column)])
+    return _Part(table.take(rows), column, asset or table.header[column], dates[rows])
+
+
+def _asset(table: Table, key: int, wanted: str | None) -> tuple[str, str | None]:
+    """Which of a long table's assets is meant, and what is then left for `column` to say."""
+    assets = {column_key(name): name for name in pd.unique(table.cells[:, key])}
+    if wanted is not None and column_key(wanted) in assets:
+        return assets[column_key(wanted)], None
+    named = column_key(table.reading.get("series") or "")
+    if len(assets) == 1 or (named and named in assets):
+        return assets.get(named) or next(iter(assets.values())), wanted
+    raise InputError(
+        f"{table.name} has prices of {len(assets):,} assets, named in column "
+        f"{table.header[key]!r}. Pick one with `series`. "
+        f"{suggestion(named or wanted or '', list(assets.values()))}"
+    )
+
+
+def _numeric(table: Table) -> list[int]:
+    return [at for at, cells in enumerate(table.cells.T) if holds_numbers(cells)]
+
+
+def _price_column(table: Table, used: Sequence[int | None], wanted: str | None) -> int:
+    others = [at for at in range(len(table.header)) if at not in used]
+    wanted = wanted or (table.reading.get("series") if used[1] is None and others[1:] else None)
+    if wanted is not None:
+        if (found := table.column(column_key(wanted))) is None:
+            raise InputError(
+                f"`column`: {table.name} has no prices named {wanted!r}. "
+                f"{suggestion(wanted, [table.header[at] for at in others])}"
+            )
+        if found not in others:
+            raise InputError(
+                f"`column`: {wanted!r} is where {table.name} must have its dates or its names. Put "
+                "a column of dates first, or name one date."
+            )
+        return found
+    closes = [at for at in others if compact(table.header[at]) in _CLOSES]
+    closes = closes or [at for at in _numeric(table) if at in others] or others
+    if len(closes) != 1:
+        raise InputError(
+            f"{table.name} has {'several columns' if closes else 'no column'} that may be the "
+            f"price: {', '.join(table.header[at] for at in closes[:30])}. Pick one with `column`."
+        )
+    return closes[0]

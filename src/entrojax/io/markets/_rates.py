@@ -1,0 +1,155 @@
+"""The units of bare interest rates, and the checks that catch a cell in the wrong one."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from entrojax.io.markets._titles import Units, counted, remarks_of
+from entrojax.io.tables._table import Table
+
+Flat = Float[np.ndarray, " rates"]
+Days = Int[np.ndarray, " rates"]
+
+SURELY_PERCENT = 0.5
+
+_SURELY_BP = 50.0
+# What rates in decimals have seldom or never done.
+_HIGHEST_LEVEL, _LOWEST_LEVEL, _WIDEST_CURVE, _LARGEST_DAILY_MOVE = 0.2, -0.02, 0.06, 0.001
+_LARGEST_JUMP = 0.025  # Within a week.
+_TELLING_GAP = 0.005  # Closer rates can differ a hundredfold by chance, near zero.
+_TELLING_SPIKE = 0.002
+_LONGEST_ODD_RUN = 21
+_PERIOD = r"(semi.?annual|annual|quarter)(?:ly)?"
+_COMPOUNDING = re.compile(rf"\b{_PERIOD}.compound|\bcompound\w*\W+{_PERIOD}")
+
+
+def units_by_size(values: Flat, days: Days, tenors: Flat) -> Units | None:
+    """Of bare numbers, or None if they may be in either of two."""
+    level = typical(values)
+    if level >= SURELY_PERCENT:
+        return "percent" if level < _SURELY_BP else None
+    # Quantiles and medians, so that a few cells in the wrong unit do not decide for the rest.
+    small = abs(values) < SURELY_PERCENT
+    order = np.lexsort((days[small], tenors[small]))
+    values, days, tenors = values[small][order], days[small][order], tenors[small][order]
+    moved = (np.diff(tenors) == 0) & (np.diff(values) != 0) & (np.diff(days) > 0)
+    moves = abs(np.diff(values))[moved] / np.sqrt(np.maximum(np.diff(days)[moved] - 2, 1))
+    if (
+        level > _HIGHEST_LEVEL
+        or np.quantile(values, 0.25, method="lower") < _LOWEST_LEVEL
+        or (len(moves) and np.median(moves) >= _LARGEST_DAILY_MOVE)
+        or np.median(_widths(values, days)) > _WIDEST_CURVE
+    ):
+        return None
+    return "decimal"
+
+
+def like_discounts(values: Flat, tenors: Flat) -> bool:
+    """Whether numbers near one are what a unit that is paid at each tenor may be worth today."""
+    if len(np.unique(tenors)) < 3 or values.min() <= 0 or values.max() > 1.15:
+        return False
+    return bool(np.mean(abs(np.log(values)) < _HIGHEST_LEVEL * tenors) > 0.99)
+
+
+def as_continuous(table: Table, zero_rates: Flat) -> Flat:
+    """From any other compounding that the table's words state."""
+    text = " | ".join(remarks_of(table))
+    stated = {match[1] or match[2] for match in _COMPOUNDING.finditer(text)}
+    if len(stated) != 1 or "continuous" in text:
+        return zero_rates
+    per_year = {"a": 1, "s": 2, "q": 4}[stated.pop()[0]]
+    table.note(f"compounded {counted(per_year, 'time')} a year, as stated, and made continuous")
+    return per_year * np.log1p(np.maximum(zero_rates / per_year, -0.999))
+
+
+def typical(values: Flat) -> float:
+    """The size of one of the values, among the larger."""
+    return float(np.quantile(abs(values), 0.75, method="lower"))
+
+
+def units_in_doubt(values: Flat) -> str:
+    """What follows the name of a typical cell, in a message."""
+    if typical(values) >= _SURELY_BP:
+        return "is too large for a rate in percent. If it is in basis points, set `units` to bp."
+    return "may be in percent or decimals, like the rest. Set `units` to percent or decimal."
+
+
+def _widths(values: Flat, days: Days) -> np.ndarray:
+    order = np.argsort(days, kind="stable")
+    starts = np.flatnonzero(np.diff(days[order], prepend=days.min() - 1))
+    return np.maximum.reduceat(values[order], starts) - np.minimum.reduceat(values[order], starts)
+
+
+class OddRates(NamedTuple):
+    odd: Int[np.ndarray, " odd"]
+    beside: Int[np.ndarray, " odd"]
+    """For each, the neighbour that it is far from."""
+    lasting: bool
+    """Whether the series stays at the odd level, so that leaving a few out cannot mend it."""
+
+
+def odd_in_time(values: Flat, days: Days, doubted: Bool[np.ndarray, " rates"]) -> OddRates:
+    """The `doubted` rates of one tenor that are far from their neighbours. `days` increase."""
+    stretch = np.cumsum(np.diff(days, prepend=days[:1]) > 7)
+    found = [_placeholders(values, stretch, doubted)]
+    live = np.delete(np.arange(len(values)), found[0][0])
+    # As an odd rate goes, its neighbours become each other's, so that a run of them is followed.
+    for _ in range(_LONGEST_ODD_RUN):
+        pairs = live[_odd_pairs(values[live], stretch[live])]
+        pairs = pairs[:, doubted[pairs[0]]]
+        if not pairs.size:
+            return OddRates(*np.concatenate(found, axis=1), lasting=False)
+        found.append(pairs[:, np.unique(pairs[0], return_index=True)[1]])
+        live = np.delete(live, np.searchsorted(live, found[-1][0]))
+    return OddRates(*np.concatenate(found, axis=1), lasting=True)
+
+
+def _placeholders(values: Flat, stretch: Days, doubted: np.ndarray) -> Int[np.ndarray, "2 odd"]:
+    """Runs of exact zeros that begin or end with a leap, each with the rate beyond that leap."""
+    zero = values == 0
+    run = np.cumsum(np.diff(zero, prepend=False))
+    leaps = np.diff(zero) & (abs(np.diff(values)) > _TELLING_GAP) & (np.diff(stretch) == 0)
+    at = np.flatnonzero(leaps)
+    beyond = np.full(len(values) + 1, -1)
+    beyond[run[at + ~zero[at]]] = at + zero[at]
+    odd = np.flatnonzero(zero & doubted & (beyond[run] >= 0))
+    return np.array([odd, beyond[run[odd]]], int)
+
+
+def _odd_pairs(values: Flat, stretch: Days) -> Int[np.ndarray, "2 odd"]:
+    before, after = values[:-1], values[1:]
+    far = (abs(after - before) > _LARGEST_JUMP) | hundredfold(before, after)
+    at = np.flatnonzero(far & (np.diff(stretch) == 0))
+    padded = np.pad(values, 4, constant_values=np.nan)
+    usual = np.nanmedian(padded[at[:, None] + np.arange(1, 9)], axis=1) if len(at) else 0.0
+    # Where neither is clearly the odd one it is the later, so that no date is judged by its future.
+    later = 1.5 * abs(after[at] - usual) >= abs(before[at] - usual)
+
+    # A lone cell stands out however far apart the dates are, and nearer to zero.
+    left, middle, right = values[:-2], values[1:-1], values[2:]
+    spike = hundredfold(middle, left, _TELLING_SPIKE) & hundredfold(middle, right, _TELLING_SPIKE)
+    lone = 1 + np.flatnonzero(spike & (abs(left - right) < 0.25 * abs(left + right)))
+    return np.array([np.r_[at + later, lone], np.r_[at + ~later, lone - 1]], int)
+
+
+def odd_tenor(rates: Float[np.ndarray, "dates tenors"]) -> tuple[int, int] | None:
+    """A column that is mostly a hundredfold apart from its neighbour, and that neighbour."""
+    for left in range(rates.shape[1] - 1):
+        pair = rates[:, left : left + 2]
+        pair = pair[~np.isnan(pair).any(axis=1)]
+        if len(pair) and hundredfold(*pair.T).mean() > 0.5:
+            small = left + int(abs(pair[:, 1]).sum() < abs(pair[:, 0]).sum())
+            large = 2 * left + 1 - small
+            usual = np.nanquantile(abs(rates), 0.5, method="higher")
+            too_large = np.median(abs(pair[:, large - left])) > 10 * usual
+            return (large, small) if too_large else (small, large)
+    return None
+
+
+def hundredfold(first: np.ndarray, second: np.ndarray, gap: float = _TELLING_GAP) -> np.ndarray:
+    """Or one is exactly zero, which is how some tables show that a rate is missing."""
+    small, large = np.minimum(abs(first), abs(second)), np.maximum(abs(first), abs(second))
+    placeholder = (small == 0) & (large > _TELLING_GAP)
+    return placeholder | ((large - small > gap) & (50 * small < large) & (large < 200 * small))

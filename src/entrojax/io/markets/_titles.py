@@ -1,0 +1,162 @@
+"""What the words in and around a table's header say of its numbers. A file's name says nothing."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError
+from entrojax.io.tables._cells import parse_number, parse_tenor
+from entrojax.io.tables._dates import is_date
+from entrojax.io.tables._table import Table
+
+Units = Literal["percent", "decimal", "bp"]
+
+PER_UNIT: dict[Units, float] = {"percent": 100.0, "decimal": 1.0, "bp": 1e4}
+DATES = (
+    *("date", "dates", "observationdate", "timeperiod", "asof", "asofdate", "quotedate"),
+    *("tradedate", "valuationdate", "pricingdate", "effectivedate", "newdate", "datum"),
+    *("datetime", "timestamp"),
+)
+MATURITIES = ("maturity", "tenor", "term", "expiry", "expiration", "maturities", "tenors", "years")
+
+_LONGEST_TITLE = 400  # Characters. The rest of a longer cell is prose, and slow to search.
+_MOST_NAMED = 4
+_NUMBER = r"[+-]?[$€£¥]? ?[+-]?[\d.][\d.,' ]*(e[+-]?\d+)? ?(%|bps?|[$€£¥])?"
+_OF_CHANGES = re.compile(r"\b(?:changes?|spreads?|moves?|shifts?|strikes?|offsets?)\b")
+_UNIT_WORDS: dict[Units, str] = {
+    "percent": r"%|per ?cent(?:age)?|pcpa|pct",
+    "bp": r"bps?|basis points?",
+    "decimal": r"decimals?",
+}
+_STATED_UNITS: dict[Units, re.Pattern[str]] = {
+    units: re.compile(rf"(?:^|\bin |\bunits?:? |[(\[]|, )(?:{words})(?![a-z])")
+    for units, words in _UNIT_WORDS.items()
+}
+
+
+def plain(title: str) -> str:
+    """In lower case, with single spaces between words."""
+    return " ".join(title[:_LONGEST_TITLE].lower().replace("_", " ").split())
+
+
+def compact(title: str) -> str:
+    """Only its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", title[:_LONGEST_TITLE].lower())
+
+
+def find_column(table: Table, names: Iterable[str]) -> int | None:
+    """The column with the earliest of these compact titles."""
+    keys = [compact(title) for title in table.header]
+    for name in names:
+        if keys.count(name) > 1:
+            title = table.header[keys.index(name)]
+            raise InputError(f"{table.name} has two columns named {title!r}. Remove one.")
+        if name in keys:
+            return keys.index(name)
+    return None
+
+
+def date_column(table: Table) -> int | None:
+    """By its title, or else the first that holds dates."""
+    if (titled := find_column(table, DATES)) is not None:
+        return titled
+    for column, cells in enumerate(table.cells[:5].T):
+        if 2 * sum(map(is_date, cells)) > len(cells):
+            return column
+    return None
+
+
+def titles_of(table: Table) -> list[str]:
+    """The `plain` lines that speak of the whole table, and the name of its sheet."""
+    # A comma or two in a title spread it over all the columns of a narrow table.
+    rows = [row for row in table.above if not _labels_columns(row) or (row[0] and len(row) <= 4)]
+    lines = [", ".join(filter(None, row)).replace(":,", ":") for row in rows]
+    return [plain(line) for line in (*lines, table.sheet or "") if line]
+
+
+def remarks_of(table: Table) -> list[str]:
+    """Its titles, and the notes under it. A note may be about anything, so it refuses nothing."""
+    return [*titles_of(table), *map(plain, table.below)]
+
+
+def labels_of(table: Table) -> list[list[str]]:
+    """For each column, the cells above its title that speak of it alone."""
+    rows = [row for row in table.above if _labels_columns(row)]
+    return [[row[at] for row in rows if row[at]] for at in range(len(table.header))]
+
+
+def _labels_columns(row: Sequence[str]) -> bool:
+    return 2 * sum(map(bool, row[1:])) > len(row) - 1
+
+
+def stated_units(lines: Iterable[str]) -> Units | None:
+    """As in "Percent", "Rates in basis points" or "Yields (%)", unless the lines name several."""
+    clauses = (clause for line in lines for clause in re.split(r";|\. |, (?=\w+ )", plain(line)))
+    lines = [clause.strip() for clause in clauses if not _OF_CHANGES.search(clause)]
+    found: list[Units] = [
+        units for units, words in _STATED_UNITS.items() if any(map(words.search, lines))
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def tenor_in(text: str) -> float | None:
+    """If the text is a tenor and nothing else."""
+    try:
+        return to_calendar(parse_tenor(text))
+    except ValueError:
+        return None
+
+
+def to_calendar(years: float) -> float:
+    """Whole months, from a count of days over 365.25 such as 0.2464 or 10.0014."""
+    months, days = round(12 * years), 365.25 * years
+    counts_days = abs(days - round(days)) < 0.02 and abs(365 * years - round(365 * years)) > 1e-9
+    return months / 12 if counts_days and months and abs(days - months * 30.4375) < 5 else years
+
+
+def require_years(table: Table, tenors: Iterable[str]) -> None:
+    """Tenors with no unit are years, unless they are the usual counts of months."""
+    bare = sorted({float(text) for text in tenors if re.fullmatch(r"\d{1,3}(?:\.\d+)?", text)})
+    if len(bare) >= 3 and 12 in bare and all(count < 3 or count % 3 == 0 for count in bare):
+        raise InputError(
+            f"{table.name}: tenors like {bare[1]:g} and {bare[-1]:g} may be months or years. Give "
+            "them their unit, as in 12M or 12Y."
+        )
+    if bare:
+        table.note("bare tenors as years")
+
+
+def mostly_tenors(cells: Collection[str]) -> bool:
+    return 2 * sum(tenor_in(cell) is not None for cell in cells) > len(cells)
+
+
+def holds_numbers(cells: np.ndarray) -> bool:
+    """Whether a column is of numbers, rather than of words, of dates or of nothing."""
+    texts = [text for text in pd.unique(cells[cells != ""][:50]) if not is_date(text)]
+    return any(re.fullmatch(_NUMBER, text, re.IGNORECASE) for text in texts)
+
+
+def is_number(text: str) -> bool:
+    try:
+        parse_number(text)
+    except ValueError:
+        return False
+    return True
+
+
+def few(items: Sequence[str]) -> str:
+    """The first few, and a count of the rest."""
+    rest = len(items) - _MOST_NAMED
+    return ", ".join(items[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def quoted(title: str) -> str:
+    """For a message. Of a long title the end is kept too, as publishers put their codes there."""
+    return repr(title if len(title) <= 60 else f"{title[:35]}...{title[-22:]}")

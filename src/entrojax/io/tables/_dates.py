@@ -1,0 +1,170 @@
+"""Dates in tables and options. The cells of a column settle each other's day and month."""
+
+import datetime
+import re
+from collections import Counter, defaultdict
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError
+from entrojax.io.tables._date_spellings import (
+    CENTURY_PIVOT,
+    MONTH_FIRST,
+    NAMED,
+    YEAR_FIRST,
+    Spelled,
+    only_reading,
+    serial,
+    spelled,
+)
+from entrojax.io.tables._table import Table
+
+_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d", re.ASCII)
+_ORDERS = {"mdy": "month/day/year", "dmy": "day/month/year", "ymd": "year/month/day"}
+_SERIAL_ZERO = {False: np.datetime64("1899-12-30"), True: np.datetime64("1904-01-01")}
+_PROOF = 10  # Dates that rule out `date_order`; fewer may be mistyped.
+_LONGEST_YEARLY = 40
+_ONE_ORDER = (YEAR_FIRST, MONTH_FIRST)
+_REMEDY = "Write dates like 2024-11-18."
+
+_Cells = dict[int, Spelled]
+"""By the first row that has each."""
+
+
+def is_date(text: str) -> bool:
+    """Whether it is spelled as one. A spreadsheet's serial is not."""
+    return spelled(text) is not None
+
+
+def read_dates(table: Table, column: int) -> np.ndarray:
+    """As `datetime64[D]`. Any time of day is left out."""
+    texts = table.cells[:, column]
+    if all(map(_ISO.fullmatch, texts)):
+        with suppress(ValueError):
+            return texts.astype("datetime64[D]")
+
+    codes, distinct = pd.factorize(texts)
+    firsts = np.unique(codes, return_index=True)[1]
+    dates = np.empty(len(texts), "datetime64[D]")
+    styles: dict[str, _Cells] = defaultdict(dict)
+    for row, text in zip(firsts.tolist(), distinct.tolist(), strict=True):
+        if (days := serial(text)) is not None:
+            dates[row] = _SERIAL_ZERO[table.from_1904] + days
+            table.note(f"dates as spreadsheet serials, from {1904 if table.from_1904 else 1900}")
+        elif cell := spelled(text):
+            styles[cell.style][row] = cell
+        else:
+            fault = f"{text!r} is not a date" if text else "the date is missing"
+            raise InputError(f"{table.place(row, column)}: {fault}. {_REMEDY}")
+    for cells in styles.values():
+        order = _settle_order(table, column, cells)
+        dates[list(cells)] = [cell.readings[order] for cell in cells.values()]
+        _check_century(table, column, cells, order)
+    _check_conversion(table, column, styles, dates, firsts)
+    return dates[firsts][codes]
+
+
+def _settle_order(table: Table, column: int, cells: _Cells) -> str:
+    first = next(iter(cells.values()))
+    short_year = any(cell.short_year for cell in cells.values())
+    if first.style in _ONE_ORDER or (first.style == NAMED and not short_year):
+        return next(iter(first.readings))
+    given = table.reading.get("date_order")
+    if given == "ymd" and not short_year:
+        given = None
+    elif given == "mdy" and first.style == NAMED:
+        given = "dmy"  # With the month in words, all that it says is that the year comes last.
+
+    orders = _fitting_orders(table, column, cells, given)
+    for row, cell in cells.items() if len(orders) > 1 else ():
+        if len(dates := dict.fromkeys(str(cell.readings[order]) for order in orders)) > 1:
+            raise InputError(
+                f"{table.place(row, column)}: {table.cells[row, column]!r} may be "
+                f"{' or '.join(dates)}, and no other row settles it. Set `date_order` to "
+                f"{' or '.join(orders)}."
+            )
+    how = "as given" if given == orders[0] else "inferred"
+    despite = ", as `date_order` does not fit" if given and given != orders[0] else ""
+    table.note(f"dates as {_ORDERS[orders[0]]}, {how}{despite}")
+    return orders[0]
+
+
+def _fitting_orders(table: Table, column: int, cells: _Cells, given: str | None) -> list[str]:
+    """The option serves every file of a command, so a file that plainly differs overrules it."""
+    fits = Counter(order for cell in cells.values() for order in cell.readings)
+    orders = [order for order in _ORDERS if fits[order] == len(cells)]
+    if given and given in orders:
+        return [given]
+    if not orders or (given and len(cells) - fits[given] < _PROOF):
+        usual = given or max(_ORDERS, key=lambda order: fits[order])
+        row = next(row for row, cell in cells.items() if usual not in cell.readings)
+        remedy = "that `date_order` gives. Change that, or correct it." if given else ""
+        raise InputError(
+            f"{table.place(row, column)}: {table.cells[row, column]!r} is not a date in the order "
+            f"{_ORDERS[usual]} {remedy or f'of the others. {_REMEDY}'}"
+        )
+    return _place_year(cells, orders) if "ymd" in orders and len(orders) > 1 else orders
+
+
+def _place_year(cells: _Cells, orders: list[str]) -> list[str]:
+    """In 12/01/24 the year is the end that stays the same while the other changes."""
+    last = next(order for order in orders if order != "ymd")
+    changes = {
+        order: np.count_nonzero(np.diff([cell.readings[order].year for cell in cells.values()]))
+        for order in ("ymd", last)
+    }
+    # A yearly series keeps its day and changes its year, but is never so long.
+    if changes[last] > max(4 * changes["ymd"], _LONGEST_YEARLY):
+        return ["ymd"]
+    # Where nothing shows, custom does: only between hyphens is a short year often put first.
+    style, lead = next(iter(cells.values())).style, changes["ymd"] - changes[last]
+    if lead > 0 or style == NAMED or (lead == 0 and style != "-"):
+        return [order for order in orders if order != "ymd"]
+    return orders
+
+
+def _check_century(table: Table, column: int, cells: _Cells, order: str) -> None:
+    years = {cell.readings[order].year: row for row, cell in cells.items() if cell.short_year}
+    if not years:
+        return
+    first = 1900 + CENTURY_PIVOT
+    if max(years) - min(years) > 90:
+        row = years[max(years)]
+        raise InputError(
+            f"{table.place(row, column)}: {table.cells[row, column]!r} may be in {max(years)} or "
+            f"{max(years) - 100}, as the column also has {min(years) % 100}. Write years in full."
+        )
+    table.note(f"two-digit years as {first} to {first + 99}")
+
+
+def _check_conversion(
+    table: Table, column: int, styles: dict[str, _Cells], dates: np.ndarray, firsts: np.ndarray
+) -> None:
+    """A spreadsheet that expects the other order swaps the dates it can, and leaves the rest."""
+    numeric = styles.keys() - {*_ONE_ORDER, NAMED}
+    left = sorted(row for style in numeric for row in styles[style])
+    if not left or not len(converted := np.setdiff1d(firsts, left)):
+        return
+    early = dates - dates.astype("datetime64[M]") < np.timedelta64(12, "D")
+    if early[converted].all() and not early[left].any():
+        row = int(converted[0])
+        raise InputError(
+            f"{table.place(row, column)}: {table.cells[row, column]!r} is spelled unlike "
+            f"{table.cells[left[0], column]!r}, so a spreadsheet may have swapped its day and "
+            "month. Check them, and spell all dates alike."
+        )
+
+
+def parse_date_option(name: str, value: Any) -> np.datetime64:
+    """A string may have any spelling that can be read in only one way, with its year in full."""
+    try:
+        if isinstance(value, str):
+            value = only_reading(value) or datetime.datetime.fromisoformat(value.strip())
+        elif isinstance(value, np.datetime64):
+            value = pd.Timestamp(value)
+        return np.datetime64(datetime.date(value.year, value.month, value.day), "D")
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"`{name}`: {value!r} is not a date. Write it like 2024-11-18.") from None

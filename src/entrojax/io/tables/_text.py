@@ -1,0 +1,157 @@
+"""Text as lines of cells, whether delimiters or spaces set them apart."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice
+
+from entrojax._errors import InputError
+from entrojax.io._inert import unguarded
+from entrojax.io.tables._cells import PERIOD_WORDS
+from entrojax.io.tables._date_spellings import MONTHS
+from entrojax.io.tables._kinds import Kind, kind_of
+from entrojax.io.tables._limits import Limits
+from entrojax.io.tables._marks import in_ascii
+from entrojax.io.tables._sheet import Line, Sheet
+
+_DELIMITERS = ("\t", ";", "|", ",")  # In a tie, a comma is likelier to be a decimal mark.
+_DECLARED = re.compile(rb'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+_WIDEST_CELL = 200  # Characters, on average over a line with all the columns allowed.
+_SAMPLE_LINES, _SAMPLE_WIDTH, _SCORED_LINES = 500, 1000, 40
+_END = "\0"  # No text holds it.
+
+_MONTH = f"(?:{'|'.join(sorted(MONTHS))})\\.?"
+_WORD = re.compile(
+    rf"""(?: "[^"]*" | \d\d?\ {_MONTH}\ \d{{2,4}} | {_MONTH}\ \d\d?,?\ \d{{4}} | \S+ )
+    (?: \ \d\d?:\d\d\S* (?:\ [ap]m\b)? | (?<=\d)\ (?:%|bps?|{PERIOD_WORDS})(?!\S) )?
+    (?: \ [(\[][^\s)\]]+[)\]] )?""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def text_sheet(raw: bytes, name: str, limits: Limits, notes: list[str]) -> Sheet:
+    """`raw` is UTF-8."""
+    rows = max(raw.count(b"\n"), raw.count(b"\r") - raw.count(b"\r\r\n"))
+    limits.check(name, rows=rows)
+    lines = partial(_raw_lines, raw, name, limits)
+    sample = [line[:_SAMPLE_WIDTH] for line in islice(filter(str.strip, lines()), _SAMPLE_LINES)]
+    declared = _DECLARED.match(raw)
+    delimiter = declared[1].decode("latin-1") if declared else _delimiter(sample)
+    if delimiter == " ":
+        notes.append("columns aligned by spaces")
+        cells = _aligned(lines(), sample)
+    else:
+        limits.check(name, cells=rows + raw.count(delimiter.encode()))
+        cells = _delimited(lines(), delimiter, name)
+        if b"'" in raw or b'="' in raw:
+            cells = ((label, _unprotected(row)) for label, row in cells)
+    unfinished = not raw[-_SAMPLE_WIDTH:].rstrip(b" \t").endswith((b"\n", b"\r"))
+    return Sheet(name, islice(cells, bool(declared), None), notes, None, delimiter, unfinished)
+
+
+def _raw_lines(raw: bytes, name: str, limits: Limits) -> Iterator[str]:
+    text, longest = io.TextIOWrapper(io.BytesIO(raw), "utf-8", newline=""), _longest_line(limits)
+    for line in iter(partial(text.readline, longest), ""):
+        if len(line) == longest:
+            limits.check(name, columns=1 + max(map(line.count, _DELIMITERS)))
+            raise InputError(
+                f"{name} has a line of over {longest:,} characters, which is the limit. Check that "
+                "it is a table, with a line for each row."
+            )
+        yield line
+
+
+def _longest_line(limits: Limits) -> int:
+    return _WIDEST_CELL * limits.columns
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The one that leaves most lines with nothing but values, and then most text in values."""
+    lines = [line for line in sample if re.search(r"\d", line)][-_SCORED_LINES:]
+    scores = {
+        mark: _score([next(csv.reader([line], delimiter=mark)) for line in lines if mark in line])
+        for mark in _DELIMITERS
+    }
+    best = max(scores, key=scores.__getitem__)
+    if scores[best][0] < len(lines):
+        spaced = _score([_words(line) for line in lines])
+        if spaced[0] > scores[best][0] or (spaced[1] and not _mostly_delimited(sample)):
+            return " "
+    if scores[best][1]:
+        return best
+    return max(reversed(_DELIMITERS), key=lambda mark: sum(mark in line for line in sample))
+
+
+def _mostly_delimited(sample: list[str]) -> bool:
+    lines = sample[-_SCORED_LINES:]
+    return any(2 * sum(mark in line for line in lines) >= len(lines) for mark in _DELIMITERS)
+
+
+def _score(rows: list[list[str]]) -> tuple[int, int]:
+    whole = covered = 0
+    for row in rows:
+        if len(row) > 1:
+            values = [cell for cell in row if kind_of(cell) is not Kind.TEXT]
+            whole += len(values) == len(row)
+            covered += sum(len(cell) + 1 for cell in values)
+    return whole, covered
+
+
+def _delimited(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Line]:
+    # The reader closes a quotation at the end of the file; an extra line shows when it does.
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for row in reader:
+            if row and row[-1].endswith(_END):
+                if row != [_END] or reader.line_num > start:
+                    raise csv.Error("a quotation mark is never closed")
+                return
+            yield f"line {start}", row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {start} is not valid CSV: {error}. Correct the line, or fetch the file "
+            "again if it was cut short."
+        ) from None
+
+
+def _unprotected(row: list[str]) -> list[str]:
+    """Without what keeps a spreadsheet from converting or running its cells."""
+    return [_as_meant(cell) if cell[:1] in "'=" else cell for cell in row]
+
+
+def _as_meant(cell: str) -> str:
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    if cell.startswith("'") and kind_of(cell[1:]) is not Kind.TEXT:
+        return cell[1:]
+    return unguarded(cell)
+
+
+def _words(line: str) -> list[str]:
+    """Split at spaces, but not those within "1 Mo", "4.3 %" or "12 Jan 2024"."""
+    return [word.strip('"') for word in _WORD.findall(in_ascii(line))]
+
+
+def _aligned(lines: Iterator[str], sample: list[str]) -> Iterator[Line]:
+    """A line of prose is split only at its wide gaps, as in "Series ID:    DGS10"."""
+    counts = Counter(len(_words(line)) for line in sample if _has_data(line))
+    width = max(counts, key=counts.__getitem__, default=0)
+    for number, line in enumerate(lines, 1):
+        if re.fullmatch(r"[\s=_-]*", line):  # A rule under the header.
+            continue
+        cells = _words(line)
+        if not _has_data(line):
+            fields = re.split(r"\s{2,}|\t", in_ascii(line))
+            if len(cells) != width or len(fields) == width or fields[0].endswith(":"):
+                cells = fields
+        yield f"line {number}", cells
+
+
+def _has_data(line: str) -> bool:
+    words = line.split()
+    return 2 * sum(word.lstrip("+-.")[:1].isdigit() or len(word) < 2 for word in words) > len(words)
