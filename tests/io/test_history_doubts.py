@@ -46,6 +46,14 @@ def test_one_cell_in_the_wrong_unit(history, cell):
     assert not rates(spoiled(cell, history), odd_cells="keep").isna().any(axis=None)
 
 
+@pytest.mark.parametrize("row", [0, -1])
+def test_the_first_or_last_cell_in_the_wrong_unit_near_zero(row):
+    history = simulated(level=0.4, step=0.002)
+    day = history.index[row]
+    with pytest.raises(ej.InputError, match=rf"row {day:%Y-%m-%d}, column '2Y'.*`odd_cells`"):
+        rates(spoiled(history.loc[day, "2Y"] / 100, history, day), units="percent")
+
+
 def test_a_word_among_the_rates_can_be_skipped():
     with pytest.raises(ej.InputError, match=r"'#VALUE!' is not a number.*`odd_cells` to skip"):
         rates(spoiled("#VALUE!"))

@@ -45,6 +45,7 @@ TREASURY = ("RIFLGFCM03_N.B", "RIFLGFCY01_N.B", "RIFLGFCY10_N.B")
 SWAPS = ("RILSPDEPM03_N.B", "RIFLDIY01_N.B", "RIFLDIY10_N.B")
 BOTH = h15(*TREASURY, *SWAPS, cells="{date},7,7,7,{0},{1},{2}")
 LAYOUTS = {
+    "long, in German": ([long("Datum,Laufzeit,Zins", "{date},KEY,RATE")], UNSAID),
     "treasury": (['Date,"3 Mo","1 Yr","10 Yr"' + rows(PLAIN)], PAR),
     "treasury feed": (["NEW_DATE,BC_3MONTH,BC_1YEAR,BC_10YEAR" + rows(PLAIN)], PAR),
     "h15": ([h15(*TREASURY, cells=PLAIN)], PAR),

@@ -36,6 +36,10 @@ def test_one_date(text):
     assert dates(text) == ["2024-03-21"]
 
 
+def test_the_t_of_october_starts_no_time():
+    assert dates("01Oct2013", "02SEPT2013") == ["2013-10-01", "2013-09-02"]
+
+
 @pytest.mark.parametrize(
     ("texts", "order", "first"),
     [

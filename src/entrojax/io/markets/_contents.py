@@ -191,7 +191,9 @@ def _dated(table: Table, dated: int) -> Content | None:
     if series and all(each.instead == VOLATILITIES for each in series):
         return "cap_quotes"
     key = key_column(table, dated)
-    by_tenor = key is not None and compact(table.header[key]) in MATURITIES
+    by_tenor = key is not None and (
+        compact(table.header[key]) in MATURITIES or mostly_tenors(table.cells[:20, key])
+    )
     if by_tenor or any(each.instead in ("", REAL, "forward rates") for each in series):
         return "history"
     return "prices" if holds_prices(table) else "history" if series else None

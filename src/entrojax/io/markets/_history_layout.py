@@ -96,7 +96,15 @@ def upright(table: Table) -> Table:
 def key_column(table: Table, dated: int) -> int | None:
     """That which names each row's series, if the table is long."""
     keys = [compact(title) if at != dated else "" for at, title in enumerate(table.header)]
-    return next((keys.index(title) for title in _KEY_TITLES if title in keys), None)
+    titled = [keys.index(title) for title in _KEY_TITLES if title in keys]
+    # Under any other title, cells like 3M and 10Y tell it; bare numbers may be rates.
+    spelt = [
+        at
+        for at, cells in enumerate(table.cells[:20].T)
+        if at != dated and all(cell[-1:].isalpha() and tenor_in(cell) for cell in cells)
+    ]
+    wide = any(map(tenor_in, table.header))
+    return next(iter(titled if wide else titled + spelt), None)
 
 
 def lines_of(table: Table, dated: int, rates: str | None = None) -> list[Line]:

@@ -128,10 +128,16 @@ def _odd_pairs(values: Flat, stretch: Days) -> Int[np.ndarray, "2 odd"]:
     later = 1.5 * abs(after[at] - usual) >= abs(before[at] - usual)
 
     # A lone cell stands out however far apart the dates are, and nearer to zero.
-    left, middle, right = values[:-2], values[1:-1], values[2:]
+    each = np.arange(len(values) if len(values) > 2 else 0)
+    near, other = each - 1, each + 1
+    if len(each):  # The first and last, often the pricing date, have both neighbours on one side.
+        near[0], other[0] = 1, 2
+        other[-1] = each[-3]
+    left, middle, right = values[near], values[each], values[other]
     spike = hundredfold(middle, left, _TELLING_SPIKE) & hundredfold(middle, right, _TELLING_SPIKE)
-    lone = 1 + np.flatnonzero(spike & (abs(left - right) < 0.25 * abs(left + right)))
-    return np.array([np.r_[at + later, lone], np.r_[at + ~later, lone - 1]], int)
+    spike &= (stretch[each] == stretch[near]) | ((near < each) & (each < other))
+    lone = np.flatnonzero(spike & (abs(left - right) < 0.25 * abs(left + right)))
+    return np.array([np.r_[at + later, lone], np.r_[at + ~later, near[lone]]], int)
 
 
 def odd_tenor(rates: Float[np.ndarray, "dates tenors"]) -> tuple[int, int] | None:

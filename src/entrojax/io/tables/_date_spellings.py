@@ -37,7 +37,7 @@ _PREFIXES = {
 MONTHS = {prefix: month for prefix, month in _PREFIXES if prefix != "jui"}
 
 _TIME = re.compile(
-    r"(?:t|[\s,_]+(?:at )?|(?<=\d{4}):)"
+    r"(?:(?<![a-z])t|[\s,_]+(?:at )?|(?<=\d{4}):)"
     r"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?|(?<=t)\d{4,6}|\d\d? ?[ap]m)"
     r"\s*(?:[a-z]{1,4})?\s*(?:[+-]\d\d?(?::?\d\d)?)?$"
 )
