@@ -37,7 +37,7 @@ def test_one_date(text):
 
 
 def test_the_t_of_october_starts_no_time():
-    assert dates("01Oct2013", "02SEPT2013") == ["2013-10-01", "2013-09-02"]
+    assert dates("01Oct2013") + dates("02SEPT2013") == ["2013-10-01", "2013-09-02"]
 
 
 @pytest.mark.parametrize(
