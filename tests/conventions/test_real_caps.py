@@ -8,8 +8,10 @@ from numpy.testing import assert_allclose
 from quantlib_markets import RATES, TENORS, Market
 
 import entrojax as ej
+from entrojax.frames._cap_terms import Deal
 from entrojax.io.conventions._convention import scheduler
 from entrojax.io.conventions._schedules import CapTerms
+from entrojax.io.tables._cells import Strike
 from entrojax.market import bachelier_price
 from entrojax.pricing._cap_layout import lay_out
 from entrojax.pricing._cap_payoffs import Terms, bonds_at
@@ -100,6 +102,17 @@ def test_each_period_has_its_own_variance_on_gaussian_paths(name, cap):
     )
     years = begins + (fixing - begins) / 3 if convention.overnight else fixing
     assert_allclose(np.sort(found), bachelier_price(0.0, 0.0, years, vol), rtol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("start", "first", "resets"),
+    [(None, True, [0, 0.25, 0.5, 0.75]), ("6M", None, [0.5, 0.75]), ("6M", False, [0.75])],
+)
+def test_idealised_caps_start_where_asked_and_quoted_ones_as_usual(start, first, resets):
+    cap = [(1.0, Strike(0.03, False))]
+    wanted, quoted, layout = Deal.read(None, None, start, first, None, None).resolve(cap, cap, 1.0)
+    assert sorted(layout.expiry[wanted.holds[0]]) == resets
+    assert sorted(layout.expiry[quoted.holds[0]]) == [0.25, 0.5, 0.75]
 
 
 @pytest.mark.parametrize(

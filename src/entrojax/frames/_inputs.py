@@ -176,7 +176,7 @@ class Inputs:
             )
         coupons = given or implied or self.convention_coupons
         coupons = coupons or (self.coupons(past) if past else _USUAL_COUPONS)
-        if curve.kind == "par" and not implied:
+        if curve.kind == "par" and not implied and not self.convention_coupons:
             table.note(f"{coupon_words(coupons)}, {'as given' if given else 'assumed'}")
         return replace(curve, coupons_per_year=coupons)
 

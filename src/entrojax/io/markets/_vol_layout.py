@@ -157,7 +157,7 @@ def _result_layout(table: Table, roles: dict[Role, int]) -> VolLayout:
     ):
         if (at := find_column(table, [name])) is not None:
             other = ~np.isin(table.cells[:, [at]], usual)
-            fault = "is of other caps than quotes are, which start today and omit the first caplet."
+            fault = "marks caps unlike the market's usual ones, so they cannot serve as quotes."
             refuse_cells(table, [at], other, fault)
     roles = roles | {"strike": find_column(table, ["strikelabel"]) or 0}
     table.note(f"a result of entrojax, of which only {table.header[column]} is used")
