@@ -162,5 +162,5 @@ def test_a_result_of_entrojax_serves_as_quotes(read):
     header = "maturity,strike,strike_label,price,std_error,normal_vol,black_vol,shift"
     frame = read(f"{header}|2,0.031,atm,0.01,0,0.009,0.3,0|2,0.09,9%,0,0,,,0").frame
     assert frame.to_dict("records") == [{"maturity": 2, "strike": "atm", "normal_vol": 0.009}]
-    with pytest.raises(ej.InputError, match=r"column 'forward_start'.*other caps"):
+    with pytest.raises(ej.InputError, match=r"column 'forward_start'.*cannot serve as quotes"):
         read(f"{header},forward_start|2,0.031,atm,0.01,0,0.009,0.3,0,1")

@@ -32,7 +32,8 @@ def windows_of(
     as trading days, in the past as in the future.
     """
     week = _trading_week(history.dates)
-    if not (horizon := int(np.busday_count(date + 1, expiry + 1, week))):
+    day = np.timedelta64(1, "D")
+    if not (horizon := int(np.busday_count(date + day, expiry + day, week))):
         raise InputError(f"No trading day follows {date} by {expiry}. Pick a later `expiry`.")
     traded = np.is_busday(history.dates, week)
     dates, prices = history.dates[traded], history.prices[traded]

@@ -10,6 +10,7 @@ from entrojax.io.tables._cells import parse_number, parse_tenor, split_atm
 from entrojax.io.tables._date_spellings import only_reading
 
 DAYS_A_YEAR = 365
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _LONGEST_DAYS = 100 * DAYS_A_YEAR
 _NOT_AN_EXPIRY = "is not an expiry; write whole days like 62, a tenor like 3M, or 2013-06-20"
 _NOT_A_STRIKE = "is not a strike; write a positive price, or 95%, atm or atm+5% of the forward"
@@ -24,10 +25,10 @@ class OptionStrike(NamedTuple):
 def parse_expiry(text: str, today: np.datetime64) -> np.datetime64:
     """A bare number is in calendar days. Months and years are those of the calendar."""
     try:
-        expiry = today + int(text) if re.fullmatch(r"\d{1,5}", text) else _dated(text, today)
+        expiry = today + _DAY * int(text) if re.fullmatch(r"\d{1,5}", text) else _dated(text, today)
     except ValueError:
         raise ValueError(_NOT_AN_EXPIRY) from None
-    if not today < expiry <= today + _LONGEST_DAYS:
+    if not today < expiry <= today + _DAY * _LONGEST_DAYS:
         raise ValueError(f"must be after the pricing date, {today}, and within 100 years of it")
     return expiry
 
@@ -43,10 +44,11 @@ def _dated(text: str, today: np.datetime64) -> np.datetime64:
     if not math.isclose(count, round(count)):
         raise ValueError
     if not in_months:
-        return today + round(count)
+        return today + _DAY * round(count)
     month = today.astype("datetime64[M]")
-    first, following = (month + round(count) + np.arange(2)).astype("datetime64[D]")
-    return min(first + (today - month), following - 1)  # A month from 31 January is in February.
+    first, following = (month + _MONTH * (round(count) + np.arange(2))).astype("datetime64[D]")
+    # A month from 31 January is in February.
+    return min(first + (today - month), following - _DAY)
 
 
 def parse_option_strike(text: str) -> OptionStrike:

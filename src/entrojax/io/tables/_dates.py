@@ -52,7 +52,7 @@ def read_dates(table: Table, column: int) -> np.ndarray:
     styles: dict[str, _Cells] = defaultdict(dict)
     for row, text in zip(firsts.tolist(), distinct.tolist(), strict=True):
         if (days := serial(text)) is not None:
-            dates[row] = _SERIAL_ZERO[table.from_1904] + days
+            dates[row] = _SERIAL_ZERO[table.from_1904] + np.timedelta64(days, "D")
             table.note(f"dates as spreadsheet serials, from {1904 if table.from_1904 else 1900}")
         elif cell := spelled(text):
             styles[cell.style][row] = cell
