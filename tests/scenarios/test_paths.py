@@ -92,7 +92,7 @@ def test_the_pilot_changes_no_path_and_no_seed_changes_the_pilot():
     dynamics = parallel(NORMAL)
     piloted, alone = simulate(dynamics), simulate(dynamics, pilot=False)
     assert_allclose(piloted.moves, alone.moves, rtol=0, atol=1e-11)  # Two programs round apart.
-    assert_allclose(piloted.prior, alone.prior, rtol=1e-10)
+    assert_allclose(piloted.prior, alone.prior, rtol=0, atol=1e-13)
     assert_allclose(piloted.mean_size, alone.mean_size, rtol=0.02)
     assert_array_equal(piloted.mean_size, simulate(dynamics, seed=1).mean_size)
 
