@@ -14,7 +14,7 @@ from tables import Row, Table
 
 from entrojax.frames._history import sound_curves
 from entrojax.io.markets._history import read_history
-from entrojax.io.tables._table import read_tables
+from entrojax.io.tables._table import read_sheets
 from entrojax.market._bootstrap import Kind
 from entrojax.scenarios._dynamics import Dynamics, estimate_dynamics
 from entrojax.scenarios._paths import simulate_paths
@@ -128,7 +128,7 @@ def measure(data: Path | None) -> Iterator[Table]:
     if data:
         runs = {}
         for name, (file, kind) in HISTORIES.items():
-            history = read_history(read_tables(data / "history" / file, "history"), None, None)
+            history = read_history(read_sheets(data / "history" / file, "history"), None, None)
             runs[name] = backtest(sound_curves(history, kind, 2, 10)[0])
         title = "Forecasts of forward rates: log score less the prior's; higher is better"
         yield Table("forecasts", title, {name: _row(runs, k) for k, name in enumerate(VARIANTS)})

@@ -21,7 +21,7 @@ from entrojax.io.markets._payoff_table import read_payoffs
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._limits import TABLES
 from entrojax.io.tables._numbers import read_numbers
-from entrojax.io.tables._table import read_sheets, read_table, read_tables
+from entrojax.io.tables._table import read_sheets, read_table
 
 DAYS = ["2024-01-12", "2024-01-15"]
 FRAME = pd.DataFrame(
@@ -180,7 +180,7 @@ def test_choosing_sheets(path):
     assert [table.sheet for table in tables] == ["Caps", "Curve"]
     assert tables[0].notes == ["hidden sheet 'Old' skipped", "sheet 'Cover' skipped, as no table"]
     assert read_table(path, "test", {"sheet": "old"}).name.endswith("sheet 'Old'")
-    assert len(read_tables(path, "test", {"sheet": ["Caps", "Curve", "Elsewhere"]})) == 2
+    assert len(read_sheets(path, "test", {"sheet": ["Caps", "Curve", "Elsewhere"]})) == 2
     with pytest.raises(InputError, match=r"'Caps', 'Curve'\. Pick one with `sheet`"):
         read_table(path, "test")
     with pytest.raises(InputError, match=r"no sheet named 'Cap'.*'Cover', 'Caps'"):

@@ -8,7 +8,7 @@ from spx import DATE, DAYS
 
 import entrojax as ej
 from entrojax.io.markets._option_quotes import read_option_quotes
-from entrojax.io.tables._table import read_tables
+from entrojax.io.tables._table import read_sheets
 from entrojax.pricing._option_market import OptionMarket, parity_forward, static_arbitrage
 
 pytestmark = needs_data
@@ -17,7 +17,7 @@ HISTORY, CHAIN = DATA / "equity" / "sp500_index.csv", DATA / "equity" / f"spx_op
 
 def test_the_published_chain_loads_and_has_a_forward_free_of_arbitrage():
     today = np.datetime64(DATE)
-    quotes, notes = read_option_quotes(read_tables(CHAIN, "quotes"), today, today + DAYS)
+    quotes, notes = read_option_quotes(read_sheets(CHAIN, "quotes"), today, today + DAYS)
     assert_allclose(quotes.ask[quotes.put], pd.read_csv(CHAIN)["ask.p"])
     assert "impvol.c" in " ".join(notes)
     forward, _, high = parity_forward(quotes, 1.0)

@@ -35,7 +35,7 @@ _FLAGS = {
     "series": Annotated[
         str | None,
         reading_option(
-            "Which to use, of a table that holds several curves, like libor,swap.", "LIST"
+            "Which to use, of a table that holds several curves, like treasury,libor.", "LIST"
         ),
     ],
     "date_order": Annotated[

@@ -18,6 +18,7 @@ from entrojax.io.conventions._schedules import (
     Stub,
     When,
     months_in,
+    no_caplets,
     parse_when,
     when_label,
 )
@@ -148,13 +149,14 @@ class Deal:
         return curve_instruments(curve.kind, curve.ends, curve.starts, coupons_per_year)
 
     def discounting(self, curve: CurveQuotes, day: Any) -> CurveInstruments | Swaps:
-        other = self.convention and self.convention.discounting
-        if curve.kind == "par" and not other:
+        if curve.kind != "par":
+            return curve_instruments(curve.kind, curve.ends)
+        if not (other := self.convention and self.convention.discounting):
             raise InputError(
                 "`discount_curve` has par rates, but the convention does not say whose swaps they "
                 "are. Give discount factors or zero rates, or define one with discounting."
             )
-        return replace(self, convention=other, dates=None).on(day).instruments(curve, 1)
+        return scheduler(other, day).swaps(curve.starts.tolist(), curve.ends.tolist())
 
     def resolve(
         self, wanted: Sequence[Cap], quoted: Sequence[Cap], horizon: float
@@ -234,10 +236,7 @@ def _even_caps(caps: Sequence[CapTerms], quarters: int) -> CapPeriods:
         first = bool(cap.start) if cap.first_caplet is None else cap.first_caplet
         row &= start >= cap.start if first else start > cap.start
         if not row.any():
-            raise InputError(
-                f"The {when_label(cap.maturity)} cap has only its first period, which is left out. "
-                "Give a longer maturity, or set `first_caplet`."
-            )
+            raise no_caplets(cap)
     return CapPeriods(periods, start, start, holds)
 
 

@@ -18,7 +18,7 @@ from entrojax.scenarios._dynamics import MEASURED_PERIODS, Dynamics, estimate_dy
 from entrojax.scenarios._prior import Curves
 
 _SHORTEST_NEEDED = 1.0  # Years. A curve that starts later says little about the first caplets.
-_DEFAULT_YEARS = 10
+DEFAULT_YEARS = 10
 _FEW_QUARTERS = 12
 _STALE_DAYS = 183
 
@@ -75,7 +75,7 @@ def require_span(curve: CurveQuotes, horizon: float, option: str = "curve") -> N
 
 
 def default_maturities(past: History, today: CurveQuotes | None) -> list[float]:
-    longest = min(_DEFAULT_YEARS, past.tenors[-1], np.inf if today is None else today.ends[-1])
+    longest = min(DEFAULT_YEARS, past.tenors[-1], np.inf if today is None else today.ends[-1])
     return [float(years) for years in range(1, max(int(longest + 1e-9), 1) + 1)]
 
 

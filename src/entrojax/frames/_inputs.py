@@ -8,6 +8,7 @@ import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.frames import _example
+from entrojax.frames._history import DEFAULT_YEARS
 from entrojax.frames._options import require_choice
 from entrojax.io.markets._cap_quotes import (
     CapQuote,
@@ -36,7 +37,6 @@ from entrojax.io.tables._table import Source, Table, read_table
 Day = np.datetime64 | None
 
 _USUAL_COUPONS = 2
-_USUAL_YEARS = 10
 _MOST_QUOTES_KEPT = 100  # A shorter list was chosen by its user, and is fitted whole.
 
 
@@ -65,6 +65,11 @@ class Inputs:
         self._tables: list[Table] = []
         self._past: History | None = None
 
+    @property
+    def given_terms(self) -> dict[str, Any]:
+        """As keywords of `read_history`."""
+        return {"rates": self.rates, "coupons_per_year": self.coupons_per_year}
+
     def tables(self, sources: Sources, role: str, wanted: Content) -> list[Table]:
         self._tables += (tables := choose_tables(sources, role, wanted, self.reading))
         return tables
@@ -75,8 +80,7 @@ class Inputs:
         """As `read_history`. Read it before a curve, which may lean on what it implies."""
         if not (tables := self.tables(sources, "history", "history")):
             raise InputError("`history` is empty. Give a table of rates by date.")
-        given = {"rates": self.rates, "coupons_per_year": self.coupons_per_year}
-        self._past = read_history(tables, until, self.units, faults, option, **given)
+        self._past = read_history(tables, until, self.units, faults, option, **self.given_terms)
         self.notes += self._past.terms.warnings
         return self._past
 
@@ -104,8 +108,7 @@ class Inputs:
             raise InputError("`date` needs a history or a curve; the built-in example has one day.")
         else:
             example = read_table(_example.example_history(), "history")
-            given = {"rates": self.rates, "coupons_per_year": self.coupons_per_year}
-            past = read_history([example], day, None, **given)
+            past = read_history([example], day, None, **self.given_terms)
         if table is not None:
             return past, self._curve(table, day), day
         if history is not None:
@@ -130,7 +133,7 @@ class Inputs:
         spanning = [quote.maturity for quote in quotes if quote.maturity >= priced - 1e-9]
         if len(quotes) <= _MOST_QUOTES_KEPT or not spanning:
             return quotes
-        longest = max(min(spanning), _USUAL_YEARS)
+        longest = max(min(spanning), DEFAULT_YEARS)
         beyond = {quote.maturity for quote in quotes if quote.maturity > longest}
         why = "no cap so long is priced. To fit them too, add the longest to `maturities`"
         return self._without(beyond, {0: quotes}, why)[0]

@@ -138,8 +138,7 @@ def understand(
 
 
 def _history(tables: Sequence[Table], files: Inputs) -> Understood:
-    given = {"rates": files.rates, "coupons_per_year": files.coupons_per_year}
-    past = read_history(tables, None, files.units, **given)
+    past = read_history(tables, None, files.units, **files.given_terms)
     labels = [tenor_label(tenor) for tenor in past.tenors.tolist()]
     frame = pd.DataFrame(past.rates[past.quoted], _index(past.dates[past.quoted]), labels)
     kind, coupons, basis, _ = past.terms

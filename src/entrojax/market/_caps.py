@@ -101,8 +101,8 @@ def caplets_from(discounts: Float[Array, " 1+periods"], holds: Any, period: floa
     return Caplets(
         forward=(discounts[:-1] / discounts[1:] - 1) / period,
         expiry=period * jnp.arange(len(discounts) - 1, dtype=discounts.dtype),
-        annuity=jnp.where(holds, jnp.broadcast_to(period * discounts[1:], holds.shape), 0),
-    )
+        annuity=period * discounts[1:],
+    ).held(holds)
 
 
 def atm_strike(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.io.conventions._calendars import DAY_COUNTS, ROLLS, calendar_named
-from entrojax.io.conventions._convention_files import convention_fields
+from entrojax.io.conventions._convention_files import convention_fields, hyphenated
 from entrojax.io.conventions._schedules import (
     CapTerms,
     Scheduler,
@@ -232,7 +232,7 @@ def _checked(terms: Convention) -> dict[str, Any]:
         ("fixed_day_count", DAY_COUNTS),
         ("roll", ROLLS),
     ):
-        uniform[field] = "-".join(str(getattr(terms, field)).lower().replace("_", " ").split())
+        uniform[field] = hyphenated(str(getattr(terms, field)))
         require(field, uniform[field] in known, f"one of {', '.join(known)}")
     for field in ("period", "fixed_period"):
         uniform[field] = str(getattr(terms, field)).strip().upper()

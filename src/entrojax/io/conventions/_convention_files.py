@@ -76,8 +76,13 @@ def convention_fields(source: Any, convention: type) -> dict[str, Any]:
     return fields
 
 
+def hyphenated(name: str) -> str:
+    """In lower case, with hyphens between words."""
+    return "-".join(name.lower().replace("_", " ").split())
+
+
 def _named(name: str) -> dict[str, Any] | None:
-    name = "-".join(name.lower().replace("_", " ").split())
+    name = hyphenated(name)
     return NAMED[name] | {"name": name} if name in NAMED else None
 
 

@@ -74,6 +74,13 @@ def when_label(when: When) -> str:
     return str(when) if isinstance(when, datetime.date) else tenor_label(when)
 
 
+def no_caplets(cap: CapTerms) -> InputError:
+    return InputError(
+        f"The {when_label(cap.maturity)} cap has only its first period, which is left out. "
+        "Give a longer maturity, or set `first_caplet`."
+    )
+
+
 def months_in(years: float) -> int | None:
     """If they are whole."""
     months = round(12 * years)
@@ -119,10 +126,7 @@ class Scheduler:
         if first is None:
             first = self._terms.first_caplet or dates[0] > self._spot
         if not (periods := periods[0 if first else 1 :]):
-            raise InputError(
-                f"The {when_label(cap.maturity)} cap has only its first period, which is left out. "
-                "Give a longer maturity, or set `first_caplet`."
-            )
+            raise no_caplets(cap)
         return periods
 
     def cap_periods(self, caps: Sequence[CapTerms]) -> CapPeriods:

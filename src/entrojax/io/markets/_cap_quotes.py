@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.markets._doubts import REPEATED, Faults, rows_of_one_curve
+from entrojax.io.markets._doubts import REPEATED, Faults, rows_of_one_curve, settle_repeat
 from entrojax.io.markets._titles import to_calendar
 from entrojax.io.markets._vol_layout import VolLayout, vol_layout
 from entrojax.io.markets._vol_terms import LARGEST
@@ -119,21 +119,21 @@ def read_dated_quotes(
 
 def without_repeats(quotes: list[CapQuote], table: Table | None = None) -> list[CapQuote]:
     """A cap that is quoted twice alike counts once. `table` has the options, and takes a note."""
-    keep = table and table.reading.get("duplicates")
     seen: dict[tuple[float, float, bool], CapQuote] = {}
     for quote in quotes:
         key = quote.maturity, round(quote.strike.offset, 12), quote.strike.relative
         first = seen.setdefault(key, quote)
         if first.kind == quote.kind and all(map(math.isclose, first[3:5], quote[3:5])):
             continue
-        if not (table and keep):
-            sheets = " Sheets are chosen with `sheet`." * bool(table and table.sheet)
-            raise InputError(
-                f"The {quote.name} cap has two different quotes, on {first.place} and on "
-                f"{quote.place}. {REPEATED}{sheets}"
-            )
-        table.note(f"of different quotes for one cap, the {keep} is used, as asked")
-        seen[key] = quote if keep == "last" else first
+        sheets = " Sheets are chosen with `sheet`." * bool(table and table.sheet)
+        fault = (
+            f"The {quote.name} cap has two different quotes, on {first.place} and on "
+            f"{quote.place}. {REPEATED}{sheets}"
+        )
+        if table is None:
+            raise InputError(fault)
+        if settle_repeat(table, "cap", fault):
+            seen[key] = quote
     return list(seen.values())
 
 

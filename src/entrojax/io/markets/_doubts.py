@@ -52,6 +52,14 @@ def find_repeats(
     return Repeats(kept, order[clash], rivals[clash])
 
 
+def settle_repeat(table: Table, what: str, refusal: str) -> bool:
+    """Whether the later of two different quotes for one `what` is used, as `duplicates` says."""
+    if not (keep := table.reading.get("duplicates")):
+        raise InputError(refusal)
+    table.note(f"of different quotes for one {what}, the {keep} is used, as asked")
+    return keep == "last"
+
+
 def note_odd_cells(table: Table, rows: np.ndarray, column: int) -> None:
     """Say what `odd_cells` did with the cells of these rows, the first being in this column."""
     verb = "kept" if table.reading.get("odd_cells") == "keep" else "skipped"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.io.markets._doubts import REPEATED
+from entrojax.io.markets._doubts import REPEATED, settle_repeat
 from entrojax.io.markets._payoff_table import PayoffTable
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
 from entrojax.io.tables._table import Table, suggestion
@@ -51,12 +51,9 @@ def read_instrument_quotes(table: Table, scenarios: PayoffTable) -> dict[str, In
         quote = InstrumentQuote(*sides, float(np.nan_to_num(noise[row])), place)
         if (first := quotes.setdefault(name, quote))[:3] == quote[:3]:
             continue
-        if not (keep := table.reading.get("duplicates")):
-            raise InputError(
-                f"{name!r} has two different quotes, on {first.place} and on {place}. {REPEATED}"
-            )
-        table.note(f"of different quotes for one instrument, the {keep} is used, as asked")
-        quotes[name] = quote if keep == "last" else first
+        fault = f"{name!r} has two different quotes, on {first.place} and on {place}. {REPEATED}"
+        if settle_repeat(table, "instrument", fault):
+            quotes[name] = quote
     return quotes
 
 

@@ -12,7 +12,7 @@ from entrojax.io.markets._doubts import Faults, note_odd_cells
 from entrojax.io.markets._history_layout import Layout
 from entrojax.io.markets._origins import origin_of
 from entrojax.io.markets._rates import like_discounts, typical, units_by_size, units_in_doubt
-from entrojax.io.markets._titles import PER_UNIT, Units, counted, is_number
+from entrojax.io.markets._titles import PER_UNIT, Units, counted, number_in
 from entrojax.io.tables._numbers import Numbers, read_numbers
 from entrojax.io.tables._table import RowError, Table
 
@@ -137,7 +137,7 @@ def _read_cells(
 def _blank_words(table: Table, columns: list[int]) -> None:
     cells = table.cells[:, columns]
     codes, texts = pd.factorize(cells.ravel())
-    odd = np.array([bool(text) and not is_number(text) for text in texts], bool)[codes]
+    odd = np.array([bool(text) and number_in(text) is None for text in texts], bool)[codes]
     rows, at = np.nonzero(odd.reshape(cells.shape))
     if len(rows):
         note_odd_cells(table, rows, columns[at[0]])

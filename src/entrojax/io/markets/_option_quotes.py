@@ -10,7 +10,7 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.core._explain import listing
-from entrojax.io.markets._doubts import REPEATED
+from entrojax.io.markets._doubts import REPEATED, settle_repeat
 from entrojax.io.markets._instrument_quotes import quote_sides
 from entrojax.io.markets._option_terms import parse_expiry
 from entrojax.io.markets._titles import compact, counted
@@ -67,13 +67,12 @@ def read_option_quotes(
         for quote in _read_table(table, date, expiry, notes):
             if (first := seen.setdefault(quote.name, quote))[2:4] == quote[2:4]:
                 continue
-            if not (keep := table.reading.get("duplicates")):
-                raise InputError(
-                    f"The {quote.name} has two different quotes, on {first.place} and on "
-                    f"{quote.place}. Tell them apart with a column named expiry. {REPEATED}"
-                )
-            table.note(f"of different quotes for one option, the {keep} is used, as asked")
-            seen[quote.name] = quote if keep == "last" else first
+            fault = (
+                f"The {quote.name} has two different quotes, on {first.place} and on "
+                f"{quote.place}. Tell them apart with a column named expiry. {REPEATED}"
+            )
+            if settle_repeat(table, "option", fault):
+                seen[quote.name] = quote
     quotes = sorted(seen.values())
     return OptionQuotes(
         strike=np.array([quote.strike for quote in quotes], float),

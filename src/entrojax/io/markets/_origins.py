@@ -8,7 +8,7 @@ from entrojax.io.markets._doubts import wanted_series
 from entrojax.io.markets._history_layout import Layout, Line
 from entrojax.io.markets._publishers import Origin, RateKind, Series
 from entrojax.io.markets._series import like_real_yields
-from entrojax.io.markets._titles import few, quoted
+from entrojax.io.markets._titles import counted, few, quoted
 
 
 class Terms(NamedTuple):
@@ -108,7 +108,7 @@ def _contradiction(
 
 
 def coupon_words(count: int) -> str:
-    return f"{count} coupon{'s' * (count > 1)} a year"
+    return f"{counted(count, 'coupon')} a year"
 
 
 def _note_terms(layout: Layout, origin: Origin, kind: RateKind, rates: RateKind | None) -> None:

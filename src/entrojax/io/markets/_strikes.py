@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from entrojax._errors import InputError
-from entrojax.io.tables._cells import LARGEST_BARE_RATE, Number, Strike, parse_number, parse_strike
+from entrojax.io.markets._titles import number_in
+from entrojax.io.tables._cells import LARGEST_BARE_RATE, Number, Strike, parse_strike
 from entrojax.io.tables._table import Table
 
 ATM = Strike(0.0, True)
@@ -13,7 +14,7 @@ _FEWEST_TELLING = 3  # Of a long table's strikes, to show that bare ones are not
 
 
 def like_a_strike(text: str) -> bool:
-    return _number(text) is not None or text.lower().startswith("atm")
+    return number_in(text) is not None or text.lower().startswith("atm")
 
 
 def parse_strikes(table: Table, texts: Sequence[str], across: bool) -> Callable[[str], Strike]:
@@ -21,7 +22,7 @@ def parse_strikes(table: Table, texts: Sequence[str], across: bool) -> Callable[
 
     `across` is for a matrix, where plain numbers may be distances from the money.
     """
-    numbers = {text: number for text in texts if (number := _number(text))}
+    numbers = {text: number for text in texts if (number := number_in(text))}
     bare = [abs(value) for value, marked in numbers.values() if value and not marked]
     unit, large = "", sum(size > LARGEST_BARE_RATE for size in bare)
     if 2 * large > len(bare) and (across or large >= _FEWEST_TELLING):
@@ -32,20 +33,13 @@ def parse_strikes(table: Table, texts: Sequence[str], across: bool) -> Callable[
         table.note("strikes measured from the money, inferred")
 
     def parse(text: str) -> Strike:
-        if (number := _number(text)) is None:
+        if (number := number_in(text)) is None:
             return parse_strike(text)
         if not number.marked and unit == "%" and not 0.1 <= abs(number.value or 1) <= 25:
             raise ValueError("is unlike the other strikes, which are in percent; give it its unit")
         return parse_strike(text if number.marked else text + unit)._replace(relative=relative)
 
     return parse
-
-
-def _number(text: str) -> Number | None:
-    try:
-        return parse_number(text)
-    except ValueError:
-        return None
 
 
 def _from_the_money(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.tables._cells import parse_number, parse_tenor
+from entrojax.io.tables._cells import Number, parse_number, parse_tenor
 from entrojax.io.tables._dates import is_date
 from entrojax.io.tables._table import Table
 
@@ -139,12 +139,12 @@ def holds_numbers(cells: np.ndarray) -> bool:
     return any(re.fullmatch(_NUMBER, text, re.IGNORECASE) for text in texts)
 
 
-def is_number(text: str) -> bool:
+def number_in(text: str) -> Number | None:
+    """If the text is a number and nothing else."""
     try:
-        parse_number(text)
+        return parse_number(text)
     except ValueError:
-        return False
-    return True
+        return None
 
 
 def few(items: Sequence[str]) -> str:

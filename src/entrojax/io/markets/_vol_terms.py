@@ -8,6 +8,7 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.io.markets._titles import PER_UNIT, Units, stated_units
 from entrojax.io.tables._cells import parse_at, parse_decimal
+from entrojax.io.tables._reading import given_shift
 from entrojax.io.tables._table import Table
 from entrojax.pricing._cap_market import QuoteKind
 
@@ -117,9 +118,7 @@ def settle(
 
 def table_shift(table: Table, words: list[str]) -> float | None:
     """That which the table's words or `quote_shift` give to all its Black volatilities."""
-    given = table.reading.get("quote_shift")
-    if given is not None:
-        given = parse_at("`quote_shift`", str(given).strip(), parse_decimal)
+    given = given_shift(table.reading)
     if not (found := _SHIFT.search(" | ".join(words))):
         return given
     stated = parse_at(

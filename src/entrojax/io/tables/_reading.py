@@ -52,9 +52,16 @@ def check_reading(options: Mapping[str, Any], others: Sequence[str] = ()) -> Rea
             raise UnknownKeywordError(f"There is no option {name!r}. {remedy}")
         if value is not None and (wanted := _wanted_instead(name, value)):
             raise InputError(f"`{name}` is {value!r}; {wanted}.")
-    if (shift := options.get("quote_shift")) is not None:
-        parse_at("`quote_shift`", str(shift), parse_decimal)
-    return cast(Reading, {name: value for name, value in options.items() if value is not None})
+    reading = cast(Reading, {name: value for name, value in options.items() if value is not None})
+    given_shift(reading)  # Now, as no table may come to need it.
+    return reading
+
+
+def given_shift(reading: Reading) -> float | None:
+    """`quote_shift` as a decimal."""
+    if (shift := reading.get("quote_shift")) is None:
+        return None
+    return parse_at("`quote_shift`", str(shift).strip(), parse_decimal)
 
 
 class UnknownKeywordError(InputError, TypeError):

@@ -110,17 +110,6 @@ def read_table(source: Source, role: str, reading: Reading | None = None) -> Tab
     return tables[0]
 
 
-def read_tables(
-    sources: Source | Sequence[Source] | None, role: str, reading: Reading | None = None
-) -> list[Table]:
-    """From none, one or several. A workbook gives several only if `sheet` names them."""
-    if isinstance(sources, str | bytes) or not isinstance(sources, Sequence):
-        sources = [] if sources is None else [sources]
-    if reading and reading.get("sheet"):
-        return [table for source in sources for table in read_sheets(source, role, reading)]
-    return [read_table(source, role, reading) for source in sources]
-
-
 def read_sheets(source: Source, role: str, reading: Reading | None = None) -> list[Table]:
     """One for each sheet of a workbook that holds a table; otherwise just one."""
     reading = reading or {}
