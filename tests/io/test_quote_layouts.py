@@ -74,6 +74,7 @@ def test_one_surface_in_many_layouts(read, text, options, column, scale, shift):
         ("Expiry,-1%,-0.5%,0.5%,1%" + BODY, BLACK, "distances from the money"),
         ("Expiry,ATM,1%,2%,x4" + BODY, BLACK, "column 5: 'x4' is not a strike"),
         ("maturity,strike,price,type|2Y,3%,0.01,floor", {}, "line 2, column 'type'.*floor"),
+        ("Floor premiums in bp|" + MATRIX, {}, "says 'floor premiums in bp'.*must be of caps"),
     ],
     ids=lambda value: value[:28] if isinstance(value, str) else "",
 )
@@ -164,3 +165,11 @@ def test_a_result_of_entrojax_serves_as_quotes(read):
     assert frame.to_dict("records") == [{"maturity": 2, "strike": "atm", "normal_vol": 0.009}]
     with pytest.raises(ej.InputError, match=r"column 'forward_start'.*cannot serve as quotes"):
         read(f"{header},forward_start|2,0.031,atm,0.01,0,0.009,0.3,0,1")
+
+
+@pytest.mark.parametrize("first", [False, True])
+def test_a_result_with_its_first_caplet_set_does_not(read, first):
+    """SOFR caps are quoted with their first caplet, and LIBOR caps without."""
+    header = "maturity,strike,strike_label,price,std_error,normal_vol,first_caplet"
+    with pytest.raises(ej.InputError, match=r"line 2, column 'first_caplet'.*cannot serve"):
+        read(f"{header}|2,0.031,atm,0.01,0,0.009,{first}")

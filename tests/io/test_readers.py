@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import entrojax as ej
-from entrojax.io.markets._cap_quotes import read_cap_quotes, without_repeats
+from entrojax.io.markets._cap_quotes import read_cap_quotes
 from entrojax.io.markets._curve import read_curve
 from entrojax.io.markets._history import read_history
+from entrojax.io.markets._vol_quotes import without_repeats
 from entrojax.io.tables._cells import Strike
 from entrojax.io.tables._table import read_table
 

@@ -27,8 +27,8 @@ from entrojax.frames._settings import describe_settings, parse_noise, read_setti
 from entrojax.frames._surface import CapSurface, surface_tables
 from entrojax.io.conventions._convention import Convention
 from entrojax.io.conventions._schedules import Stub
-from entrojax.io.markets._cap_quotes import common_shift
 from entrojax.io.markets._history import History
+from entrojax.io.markets._vol_quotes import common_shift
 from entrojax.io.tables._cells import parse_decimal, parse_strike
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import Reading

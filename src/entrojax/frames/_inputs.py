@@ -14,7 +14,6 @@ from entrojax.io.markets._cap_quotes import (
     CapQuote,
     read_cap_quotes,
     read_dated_quotes,
-    without_repeats,
 )
 from entrojax.io.markets._contents import (
     Content,
@@ -30,6 +29,7 @@ from entrojax.io.markets._history import History, read_history
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._titles import Units, counted
+from entrojax.io.markets._vol_quotes import without_repeats
 from entrojax.io.tables._cells import tenor_label
 from entrojax.io.tables._reading import check_reading
 from entrojax.io.tables._table import Source, Table, read_table

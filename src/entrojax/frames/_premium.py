@@ -18,10 +18,11 @@ from entrojax.frames._premium_result import CapPremium
 from entrojax.frames._premium_tables import date_table, describe_dates, price_table, run_notes
 from entrojax.frames._resume import run_study
 from entrojax.frames._settings import SCENARIOS, describe_settings, read_settings, require_memory
-from entrojax.io.markets._cap_quotes import common_shift, parse_maturity
+from entrojax.io.markets._cap_quotes import parse_maturity
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._history import History
+from entrojax.io.markets._vol_quotes import common_shift
 from entrojax.io.results._checkpoint import Checkpoint, digest
 from entrojax.io.results._output import check_destination
 from entrojax.io.tables._cells import Strike, parse_decimal, parse_strike

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.markets._cap_quotes import dated_layout, parse_maturity
+from entrojax.io.markets._cap_quotes import cap_layout, parse_maturity
 from entrojax.io.markets._doubts import REPEATED, find_repeats
+from entrojax.io.markets._swaption_quotes import swaption_layout
 from entrojax.io.markets._vol_layout import VolLayout
-from entrojax.io.markets._vols import read_as_written, read_vols
-from entrojax.io.tables._cells import Strike, parse_tenor
+from entrojax.io.markets._vols import parse_term, read_as_written, read_vols
+from entrojax.io.tables._cells import Strike
 from entrojax.io.tables._table import Table
 from entrojax.pricing._cap_market import QuoteKind
 
@@ -47,15 +48,9 @@ def vol_frame(
 
 
 def _read(table: Table, swaptions: bool, as_written: bool) -> tuple[VolLayout, np.ndarray]:
-    layout, dates = dated_layout(table)
-    tenors = "tenor" in layout.roles or any(each.tenor for each in layout.values)
-    if layout.swaptions != swaptions or (swaptions and not tenors):
-        raise InputError(
-            f"{table.name} has the header {table.header[:12]}. Quotes of swaptions need an expiry "
-            "and a tenor, and those of caps a maturity alone."
-        )
+    layout, dates = swaption_layout(table) if swaptions else cap_layout(table)
     read = read_as_written if as_written else read_vols
-    parse = parse_tenor if swaptions else parse_maturity
+    parse = parse_term if swaptions else parse_maturity
     cells, faults = read(layout, parse, None if dates is None else dates.astype(int))
     if faults:
         raise InputError(faults[min(faults)])

@@ -50,6 +50,7 @@ _ALSO: dict[Content, tuple[Content, ...]] = {
     "history": ("prices",),
     "curve": ("history",),
     "cap_quotes": ("curve",),
+    "swaption_quotes": ("cap_quotes",),
     "prices": ("history",),
     "option_quotes": ("cap_quotes",),
 }

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from entrojax._errors import InputError
 from entrojax.io.markets._doubts import ODD_CELL, note_odd_cells
 from entrojax.io.markets._vol_terms import BLACK, LARGEST, NAMES, NORMAL, PRICE, USUAL, Sample
 from entrojax.io.tables._table import Table
@@ -12,6 +13,7 @@ RowFaults = dict[int, str]
 
 _LARGEST_BARE_BLACK = 3.0
 _ODD_BESIDE, _ODD_AMONG_ALL = 20, 40  # Factors. A real smile spans five or six.
+_LOWEST_WING = 0.35  # Of the volatility at the money, for the lowest of a typical smile.
 
 
 def without_faults(cells: np.ndarray, faults: RowFaults) -> np.ndarray:
@@ -44,6 +46,21 @@ def sound_quotes(table: Table, cells: np.ndarray, faults: RowFaults) -> np.ndarr
             fault = _fault(QuoteKind(kind[at]), cells[at], unusual[at], impossible[at], most)
             faults[row] = f"{Sample(table, cells).name(at)} {fault}"
     return without_faults(cells, faults)
+
+
+def refuse_spreads(table: Table, cells: np.ndarray) -> None:
+    """Brokers often give a smile as the volatility at the money, and the others' excess over it."""
+    cells = cells[cells["relative"] & (cells["kind"] != PRICE)]
+    atm, wings = cells[cells["strike"] == 0], cells[cells["strike"] != 0]
+    least = np.full(len(table.cells), np.inf)
+    np.minimum.at(least, wings["row"], wings["value"])
+    low = least[atm["row"]] < _LOWEST_WING * atm["value"]
+    if 2 * low.sum() > max(len(atm), 1) and table.reading.get("odd_cells") != "keep":
+        raise InputError(
+            f"{Sample(table, atm).name(int(low.argmax()))} is far above the rest of its smile, "
+            "which may be spreads over it. Add it to them; or if they are whole volatilities, set "
+            "`odd_cells` to keep."
+        )
 
 
 def _unlike_neighbours(cells: np.ndarray) -> np.ndarray:

@@ -40,14 +40,20 @@ _TITLES: dict[Role, tuple[str, ...]] = {
     "shift": ("shift", "displacement"),
     "model": ("model", "voltype", "volatilitytype", "quotetype"),
 }
+_OF_THE_SWAP = ("swaptenor", "swapterm", "swaplength", "underlying", "tenorexp", "tenoroption")
 _ATM_STRIKES = ("stk", "atmstrike", "atmrate", "atmf", "forward", "fwd", "swaprate")
 _VALUE = re.compile(
-    r"(atm)?(?:cap)?(?:(price|premium)|(?:implied|flat)?(normal|bachelier|bp)?"
+    r"(atm)?(?:cap|(?:payer|swaption)+(?!$))?(?:(price|premium)|(?:implied|flat)?(normal|bachelier|bp)?"
     r"((?:shifted)?(?:black|lognormal)|shifted)?(?:implied|flat)?(vols?|volatility|quote|value)?)"
 )
 _ADVICE = (
     "Name the columns maturity, strike, and one of price, normal_vol and black_vol; or give a row "
-    "for each maturity and a column for each strike."
+    "for each maturity and a column for each strike. Swaptions have an expiry and a tenor in place "
+    "of the maturity."
+)
+NOT_PAYERS = re.compile(
+    r"\b(?:receiv\w*|recv?|rcvr?|straddles?|strangles?|collars?"
+    r"|(?:forward|fwd|deferred) (?:premi\w+|prices?))\b"
 )
 
 
@@ -87,24 +93,26 @@ def vol_layout(table: Table) -> VolLayout:
     roles = {role: at for role, at in roles.items() if at not in atm_strikes}
 
     named = [found for at in free if (found := _named_values(table, at))]
-    swaptions = "tenor" in roles or any("swaption" in line for line in words)
+    said = [*words, *map(plain, table.header)]
+    swaptions = "tenor" in roles or any("swaption" in line for line in said)
+    for at in free if swaptions else []:
+        if other := NOT_PAYERS.search(plain(table.header[at])):
+            raise InputError(f"{table.name}, header of column {at + 1}: {not_of_payers(other[0])}")
     long = "maturity" in roles and any(each.strike is None for each in named)
     if long:
         _require_long(table, roles, named, free, swaptions)
+        if "strike" not in roles:
+            _require_at_the_money(table, texts)
         values = named
     elif "maturity" not in roles:
         values = _by_maturity(table, roles, free)
     elif "tenor" not in roles and _are_swap_tenors(table, roles, free, swaptions):
-        tenors = [tenor_in(table.header[at]) for at in free]
-        strike = None if "strike" in roles else ATM
-        values = [Values(at, None, None, strike, t) for at, t in zip(free, tenors, strict=True)]
+        roles, values = _by_swap_terms(table, roles, free)
         swaptions = True
     else:
         values = _by_strike(table, free, named)
     if not values:
         raise InputError(f"{table.name} has no quotes; its header is {table.header}. {_ADVICE}")
-    if any(each.kind == QuoteKind.PRICE for each in values):
-        _refuse_floors(table, texts)
     note_skipped(table, texts, "of words")
     note_skipped(table, atm_strikes, "of at-the-money strikes, as the curve sets those")
     return VolLayout(table, roles, values, words, long, swaptions)
@@ -122,6 +130,13 @@ def cap_tickers(table: Table) -> dict[int, tuple[float, str]]:
 def names_quotes(title: str) -> bool:
     """Whether a title like "normal_vol", "price" or "ATM" is that of a column of quotes."""
     return bool(compact(title) and _VALUE.fullmatch(compact(title)))
+
+
+def not_of_payers(word: str) -> str:
+    return (
+        f"prices must be of payer swaptions, paid today, and {quoted(word)} marks another kind. "
+        "Give volatilities, titled normal_vol or black_vol, or the payers' premiums alone."
+    )
 
 
 def _roles(table: Table) -> dict[Role, int]:
@@ -149,20 +164,22 @@ def _is_a_result(table: Table) -> bool:
 
 
 def _result_layout(table: Table, roles: dict[Role, int]) -> VolLayout:
-    """A table that entrojax wrote has each cap's price in three forms."""
-    column = find_column(table, ("marketnormalvol", "normalvol")) or 0
-    for name, usual in (
-        ("forwardstart", ("", "0", "0.0")),
-        ("firstcaplet", ("False", "false", "FALSE", "0")),
+    """A table that entrojax wrote has each contract's price in several forms."""
+    swaptions = "tenor" in roles or find_column(table, ["payerprice"]) is not None
+    column = find_column(table, ["marketnormalvol"] * (not swaptions) + ["normalvol"]) or 0
+    # Which way is usual depends on the convention, so a first caplet that was set is in doubt.
+    for name, usual, fault in (
+        ("forwardstart", ("", "0", "0.0"), "marks caps unlike the market's usual ones"),
+        ("firstcaplet", (), "marks caps whose first caplet may not be as the market has it"),
     ):
         if (at := find_column(table, [name])) is not None:
             other = ~np.isin(table.cells[:, [at]], usual)
-            fault = "marks caps unlike the market's usual ones, so they cannot serve as quotes."
-            refuse_cells(table, [at], other, fault)
+            remedy = "Price them again without that option."
+            refuse_cells(table, [at], other, f"{fault}, so they cannot serve as quotes. {remedy}")
     roles = roles | {"strike": find_column(table, ["strikelabel"]) or 0}
     table.note(f"a result of entrojax, of which only {table.header[column]} is used")
     table = table.take(table.cells[:, column] != "")
-    return VolLayout(table, roles, [Values(column, QuoteKind.NORMAL_VOL)], [], True, False)
+    return VolLayout(table, roles, [Values(column, QuoteKind.NORMAL_VOL)], [], True, swaptions)
 
 
 def _holds_words(table: Table, column: int) -> bool:
@@ -204,8 +221,19 @@ def _require_long(
     for at in sorted(set(free) - {each.column for each in named}):
         raise InputError(
             f"{table.name} has an unknown column {table.header[at]!r}. Remove it, or rename it to "
-            "one of price, normal_vol, black_vol, shift and date."
+            "one of strike, price, normal_vol, black_vol, shift and date."
         )
+
+
+def _require_at_the_money(table: Table, texts: list[int]) -> None:
+    """Swaptions with no strike are at the money, unless a column of words says otherwise."""
+    for at in texts:
+        if any(re.match(r"(?i)atmf? ?[+-]", cell) for cell in pd.unique(table.cells[:, at])):
+            raise InputError(
+                f"{table.name} seems to have strikes in column {table.header[at]!r}. Rename it to "
+                "strike."
+            )
+    table.note("at the money, as it names no strike")
 
 
 def _by_maturity(table: Table, roles: dict[Role, int], free: list[int]) -> list[Values]:
@@ -239,6 +267,38 @@ def _are_swap_tenors(table: Table, roles: dict[Role, int], free: list[int], said
     return said or all(title[-1].isalpha() for title in titles) or min(expiries) < 0.5
 
 
+def _by_swap_terms(
+    table: Table, roles: dict[Role, int], free: list[int]
+) -> tuple[dict[Role, int], list[Values]]:
+    """A matrix of expiries by tenors, either way up."""
+    across = {at: tenor_in(table.header[at]) or 0.0 for at in free}
+    strike = None if "strike" in roles else ATM
+    if _expiries_run_down(table, roles["maturity"], min(across.values())):
+        table.note("a row an expiry, and a column a swap's tenor")
+        return roles, [Values(at, strike=strike, tenor=years) for at, years in across.items()]
+    table.note("a row a swap's tenor, and a column an expiry")
+    roles = {"tenor" if role == "maturity" else role: at for role, at in roles.items()}
+    return roles, [Values(at, strike=strike, maturity=years) for at, years in across.items()]
+
+
+def _expiries_run_down(table: Table, column: int, shortest_across: float) -> bool:
+    """As the corner says; or else the expiries are the side that has terms under a year."""
+    corner = compact(table.header[column])
+    if corner.startswith(("exp", "opt")):
+        return True
+    if corner == "swap" or corner.startswith(_OF_THE_SWAP):
+        return False
+    shortest_down = min(tenor_in(cell) or np.inf for cell in table.cells[:50, column])
+    if (shortest_down < 1) != (shortest_across < 1):
+        return shortest_down < 1
+    if corner in ("tenor", "tenors"):
+        raise InputError(
+            f"{table.name}: the terms under {table.header[column]!r} may be the options' or the "
+            "swaps'. Title that column expiry, or else swap tenor."
+        )
+    return True
+
+
 def _by_strike(table: Table, free: list[int], named: list[Values]) -> list[Values]:
     at_money = {each.column: each for each in named}
     titles = ["atm" if at in at_money else table.header[at] for at in free]
@@ -248,12 +308,3 @@ def _by_strike(table: Table, free: list[int], named: list[Values]) -> list[Value
         or Values(at, strike=parse_at(f"{table.name}, header of column {at + 1}", title, parse))
         for at, title in zip(free, titles, strict=True)
     ]
-
-
-def _refuse_floors(table: Table, columns: list[int]) -> None:
-    floors = np.isin(np.char.lower(table.cells[:, columns].astype(str)), ("floor", "f"))
-    for row, index in np.argwhere(floors)[:1].tolist():
-        raise InputError(
-            f"{table.place(row, columns[index])}: prices must be of caps, and this is a floor's. "
-            "Give its volatility instead, or remove the row."
-        )

@@ -10,9 +10,10 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.io.markets._doubts import note_skipped
 from entrojax.io.markets._strikes import parse_strikes
-from entrojax.io.markets._titles import counted, plain, require_years
-from entrojax.io.markets._vol_checks import RowFaults, sound_quotes, without_faults
+from entrojax.io.markets._titles import counted, plain, require_years, to_calendar
+from entrojax.io.markets._vol_checks import RowFaults, refuse_spreads, sound_quotes, without_faults
 from entrojax.io.markets._vol_layout import VolLayout
+from entrojax.io.markets._vol_prices import refuse_other_prices
 from entrojax.io.markets._vol_terms import (
     BLACK,
     PRICE,
@@ -34,6 +35,7 @@ from entrojax.io.tables._table import Table
 from entrojax.pricing._cap_market import QuoteKind
 
 _UNSTATED = -1
+_ROUNDING = 5e-4  # Years: four hours.
 _SHIFTED = re.compile(r"(?<!no )(?<!not )(?<!non-)\b(?:shift|displace)")
 
 
@@ -62,6 +64,9 @@ def read_vols(
         cells["kind"][own] = kind
         cells["value"][own & ~cells["marked"]] /= scale
         cells["unscaled"][own & ~cells["marked"]] = scale == 1
+    refuse_other_prices(layout, np.unique(cells["row"][cells["kind"] == PRICE]), words, faults)
+    if not layout.long:
+        refuse_spreads(table, cells)
     cells["shift"] = _shifts(layout, cells, shift, words, faults)
     cells = sound_quotes(table, without_faults(cells, faults), faults)
     _note_extent(layout, cells)
@@ -102,6 +107,14 @@ def read_as_written(
     return without_faults(cells[np.argsort(cells["row"], kind="stable")], faults), faults
 
 
+def parse_term(text: str) -> float:
+    """A swaption's expiry or tenor in years. A rounded decimal, like 0.083, is its whole months."""
+    years = to_calendar(parse_tenor(text))
+    months = round(12 * years)
+    rounded = text[-1].isdigit() and months and abs(years - months / 12) < _ROUNDING
+    return months / 12 if rounded else years
+
+
 def _terms_of_rows(
     layout: VolLayout, wanted: np.ndarray, parse_maturity: Callable[[str], float], faults: RowFaults
 ) -> np.ndarray:
@@ -109,13 +122,10 @@ def _terms_of_rows(
     table, roles = layout.table, layout.roles
     terms = np.zeros(len(table.cells), QUOTE)
     terms["row"], terms["kind"], terms["relative"] = np.arange(len(terms)), _UNSTATED, True
-    if "maturity" in roles:
-        require_years(table, pd.unique(table.cells[:, roles["maturity"]]))
-        (terms["maturity"],) = _parse_rows(
-            table, roles["maturity"], wanted, parse_maturity, 1, faults
-        )
-    if "tenor" in roles:
-        (terms["tenor"],) = _parse_rows(table, roles["tenor"], wanted, parse_tenor, 1, faults)
+    for role, parse_years in (("maturity", parse_maturity), ("tenor", parse_term)):
+        if role in roles:
+            require_years(table, pd.unique(table.cells[:, roles[role]]))
+            (terms[role],) = _parse_rows(table, roles[role], wanted, parse_years, 1, faults)
     if "model" in roles:
         (kinds,) = _parse_rows(table, roles["model"], wanted, _parse_model, 1, faults)
         terms["kind"] = np.nan_to_num(kinds)
