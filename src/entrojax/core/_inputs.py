@@ -52,7 +52,7 @@ def build_problem(
         weights = jnp.ones(scenarios, matrix.dtype)
     else:
         weights = _shaped("prior", arrays["prior"], scenarios, "row", False)
-    return Problem(matrix, bid, ask, noise, weights, _divergence(gamma, matrix), shards)
+    return Problem(matrix, bid, ask, noise, weights, divergence_of(gamma, matrix), shards)
 
 
 def build_settings(
@@ -119,7 +119,7 @@ def _by_date(sides: dict[str, Array], instruments: int) -> tuple[Array, Array, A
     return (first, rest[0], rest[1]) if rest else (first, first, jnp.zeros_like(first))
 
 
-def _divergence(gamma: Any, like: Array) -> RelativeEntropy | CressieRead:
+def divergence_of(gamma: Any, like: Array) -> RelativeEntropy | CressieRead:
     if isinstance(gamma, int | float | np.integer | np.floating):
         if gamma == 0:
             return RelativeEntropy()

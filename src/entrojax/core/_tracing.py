@@ -53,6 +53,13 @@ def in_batches(function: Callable[[Any], T], items: Any, most: int) -> T:
     return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], results)
 
 
+def for_each(function: Callable[..., T], *stacks: Any) -> T:
+    """`vmap`, but in turn on a CPU, whose cache holds one member's arrays and not a batch's."""
+    if jax.default_backend() == "cpu":
+        return lax.map(lambda each: function(*each), stacks)
+    return jax.vmap(function)(*stacks)
+
+
 def select(condition: Bool[Array, ""], chosen: T, otherwise: T) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 

@@ -118,6 +118,15 @@ def log_discounts(
     return bootstrap(instruments, quoted)
 
 
+def build_curves(
+    curve: CurveInstruments | Swaps, quoted: Any, discount: CurveInstruments | Swaps | None
+) -> tuple[DiscountCurve, DiscountCurve | None]:
+    """The one that projects, and any other that discounts. `quoted` has their values in turn."""
+    own, others = jnp.split(jnp.asarray(quoted), [np.size(curve.ends)])
+    discounting = discount and DiscountCurve(log_discounts(discount, others))
+    return DiscountCurve(log_discounts(curve, own, discounting)), discounting
+
+
 @jax.jit
 def _discount(log_discount: Spline, time: Array) -> Array:
     return nan_unless(time >= 0, jnp.exp(log_discount(time.astype(log_discount.values.dtype))))

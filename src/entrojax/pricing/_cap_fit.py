@@ -21,18 +21,13 @@ from entrojax.core._explain import essential_legs, listing
 from entrojax.core._fit import Fit, unpack
 from entrojax.core._quotes import Quotes
 from entrojax.core._status import Status
+from entrojax.pricing._allowance import NOISE_PER_ALLOWANCE, allowed_miss
 from entrojax.pricing._cap_checks import curve_fault
 from entrojax.pricing._cap_market import Caps, contains
 from entrojax.pricing._formulation import Method
 
 PerQuote = Float[np.ndarray, " quotes"]
 
-# Rounded quotes on a fine grid of strikes are seldom exactly free of arbitrage.
-_ROUNDING = 0.5e-4
-# A strike of "atm" depends on the quoting desk's curve and conventions, and a stated strike does
-# not. Where a maturity has both, the stated strikes prevail.
-_CONVENTION = 10e-4
-_NOISE_PER_ALLOWANCE = 0.4
 _EXACT_STEPS = 100
 _LOOSEN = "remove them, let them be missed with `noise` (try 1bp), or raise `scenarios`"
 
@@ -66,11 +61,11 @@ def fit_quotes(
         return fit, given
     if may_loosen and fit.status != Status.INVALID_INPUT:
         allowance = _allowance(quoted)
-        loose = attempt(_NOISE_PER_ALLOWANCE * allowance)
+        loose = attempt(NOISE_PER_ALLOWANCE * allowance)
         if loose.status == Status.SOLVED:
             misses = np.asarray(loose.residuals)[first:] / vega
             if (abs(misses) <= allowance).all():
-                return loose, _NOISE_PER_ALLOWANCE * allowance
+                return loose, NOISE_PER_ALLOWANCE * allowance
             raise _missed(fit, misses, allowance, labels)
         if loose.status == Status.INFEASIBLE:  # A noisy quote cannot be at fault, so the curve is.
             fit = loose
@@ -79,8 +74,7 @@ def fit_quotes(
 
 def _allowance(quoted: Caps) -> PerQuote:
     within = contains(quoted.holds)
-    beside_stated = quoted.relative & (within & within.T)[:, ~quoted.relative].any(axis=1)
-    return np.where(beside_stated, _CONVENTION, _ROUNDING)
+    return allowed_miss(quoted.relative & (within & within.T)[:, ~quoted.relative].any(axis=1))
 
 
 def _missed(

@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from entrojax.core._precision import matmul
 from entrojax.market._bootstrap import CurveInstruments
 from entrojax.market._caps import QUARTER, Caplets, caplets_of, even_periods
-from entrojax.market._curve import DiscountCurve, log_discounts
+from entrojax.market._curve import build_curves
 from entrojax.market._strip import Strip, strip_price, strip_vol
 from entrojax.market._swaps import Swaps
 from entrojax.pricing._cap_layout import Layout
@@ -116,7 +116,7 @@ def cap_market(
 ) -> CapMarket:
     """`sizes` are `Paths.mean_size`, and `static` is `Method`'s. `bump` is added to the quotes'
     prices, for derivatives."""
-    curve, discounting = _curves(inputs)
+    curve, discounting = build_curves(inputs.curve, inputs.curve_values, inputs.discount)
     layout, quarters = inputs.layout, even_periods(len(sizes) + 1, QUARTER)
     times = (quarters, quarters.start) if layout is None else (layout.periods, layout.expiry)
     periods = caplets_of(*times, curve, discounting)
@@ -139,13 +139,6 @@ def cap_market(
         scale = _scale(quoted, vol, sizes, layout.row, stretch)[layout.row]
         terms = Terms(end * (1 + QUARTER * periods.forward[1:]), end, scale, stretch)
     return CapMarket(periods, discount, terms, quoted, price, vega, vol, inversion)
-
-
-def _curves(inputs: MarketInputs) -> tuple[DiscountCurve, DiscountCurve | None]:
-    """The one that projects, and any other that discounts."""
-    own, others = jnp.split(jnp.asarray(inputs.curve_values), [np.size(inputs.curve.ends)])
-    discount = inputs.discount and DiscountCurve(log_discounts(inputs.discount, others))
-    return DiscountCurve(log_discounts(inputs.curve, own, discount)), discount
 
 
 def _scale(
