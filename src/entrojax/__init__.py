@@ -14,6 +14,7 @@ from entrojax._errors import (
     FewScenariosWarning,
     InfeasibleError,
     InputError,
+    ShortHistoryWarning,
     StalledError,
 )
 
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from entrojax.frames._premium import entropic_premium
     from entrojax.frames._premium_result import CapPremium
     from entrojax.frames._surface import CapSurface
+    from entrojax.frames._swaption_cube import SwaptionCube
+    from entrojax.frames._swaptions import price_swaptions
     from entrojax.io.conventions._convention import Convention
 
 __all__ = [
@@ -50,8 +53,10 @@ __all__ = [
     "MarketData",
     "OptionPrices",
     "Quotes",
+    "ShortHistoryWarning",
     "StalledError",
     "Status",
+    "SwaptionCube",
     "calibrate",
     "calibrate_many",
     "enable_x64",
@@ -60,6 +65,7 @@ __all__ = [
     "models",
     "price_caps",
     "price_options",
+    "price_swaptions",
     "read_market",
 ]
 
@@ -73,12 +79,14 @@ _HOMES = {
     "OptionPrices": "frames._option_prices",
     "Quotes": "core._quotes",
     "Status": "core._status",
+    "SwaptionCube": "frames._swaption_cube",
     "calibrate": "core._calibrate",
     "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",
     "entropic_premium": "frames._premium",
     "price_caps": "frames._caps",
     "price_options": "frames._canonical",
+    "price_swaptions": "frames._swaptions",
     "read_market": "frames._market_data",
 }
 

@@ -31,5 +31,9 @@ class FailedDatesWarning(UserWarning):
     """Some dates of `calibrate_many` are not solved. Their prices are NaN; the rest stand."""
 
 
+class ShortHistoryWarning(UserWarning):
+    """The history is too short for the smiles drawn from it to be trusted."""
+
+
 class FewScenariosWarning(UserWarning):
     """The weights sit on so few scenarios that prices and sampling errors are unreliable."""

@@ -2,19 +2,19 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.frames._dating import Dating
 from entrojax.frames._options import parse_list, parse_option
-from entrojax.io.conventions._convention import Convention, cap_terms, checked_notional, scheduler
+from entrojax.io.conventions._convention import Convention, cap_terms, checked_notional
 from entrojax.io.conventions._schedules import (
     CapPeriods,
     CapTerms,
-    Scheduler,
     Stub,
     When,
     months_in,
@@ -23,13 +23,8 @@ from entrojax.io.conventions._schedules import (
     when_label,
 )
 from entrojax.io.markets._cap_quotes import LONGEST_CAP, parse_maturity
-from entrojax.io.markets._curve import CurveQuotes
-from entrojax.io.markets._history import History
-from entrojax.io.markets._origins import coupon_words
 from entrojax.io.tables._cells import Strike, parse_years, tenor_label
-from entrojax.market._bootstrap import CurveInstruments, curve_instruments
 from entrojax.market._caps import QUARTER, cap_schedule, even_periods
-from entrojax.market._swaps import Swaps
 from entrojax.pricing._cap_layout import Layout, lay_out
 from entrojax.pricing._cap_market import Caps
 from entrojax.pricing._formulation import Method
@@ -40,17 +35,14 @@ _SHORTEST_CAP = 2 * QUARTER
 
 
 @dataclass(frozen=True)
-class Deal:
+class Deal(Dating):
     """With no convention, caps are idealised. Quoted caps take only the convention."""
 
-    convention: Convention | None
     maturities: list[When] | None
     start: When
     first_caplet: bool | None
     stub: Stub
     notional: float | None
-    dates: Scheduler | None = None
-    """Set by `on`."""
 
     @classmethod
     def read(
@@ -79,43 +71,17 @@ class Deal:
             None if notional is None else checked_notional(notional),
         )
 
-    def on(self, day: np.datetime64 | None) -> Self:
-        if self.convention is None:
-            return self
-        if day is None:
-            raise InputError("`convention` counts days from the pricing date. Give it as `date`.")
-        return replace(self, dates=scheduler(self.convention, day))
-
     @property
     def is_plain(self) -> bool:
         """Whether the caps are idealised ones that start today, without their first caplet."""
         return not (self.convention or self.start or self.first_caplet)
 
-    def require_support(self, method: Method, has_discount: bool) -> None:
+    def require_support(self, method: Method) -> None:
         if not self.is_plain and (method.static or method.formulation != "joint"):
             raise InputError(
                 "`convention`, `forward_start` and `first_caplet` apply only with `grid` paths and "
                 "`formulation` joint. Choose those, or leave them out."
             )
-        if has_discount and self.convention is None:
-            raise InputError("`discount_curve` needs a `convention`. Name one, or leave it out.")
-        if self.convention and (other := self.convention.discounting) and not has_discount:
-            raise InputError(
-                f"{self.convention.name} is discounted on the {other.name} curve. Give that as "
-                "`discount_curve`."
-            )
-
-    def coupons_per_year(self, given: int | None) -> int | None:
-        """Of the convention's swaps."""
-        if self.convention is None:
-            return None
-        own = round(1 / parse_years(self.convention.fixed_period))
-        if given not in (None, own):
-            raise InputError(
-                f"`coupons_per_year` is {given}, but {self.convention.name} swaps have {own}. "
-                "Leave it out, or define a `convention` with another fixed_period."
-            )
-        return own
 
     def ends(self, defaults: Sequence[float]) -> list[When]:
         if self.maturities is None:
@@ -142,21 +108,6 @@ class Deal:
             return when
         assert self.dates, "only a convention's caps take dates"
         return self.dates.years_to(when)
-
-    def instruments(self, curve: CurveQuotes, coupons_per_year: int) -> CurveInstruments | Swaps:
-        if self.dates and curve.kind == "par":
-            return self.dates.swaps(curve.starts.tolist(), curve.ends.tolist())
-        return curve_instruments(curve.kind, curve.ends, curve.starts, coupons_per_year)
-
-    def discounting(self, curve: CurveQuotes, day: Any) -> CurveInstruments | Swaps:
-        if curve.kind != "par":
-            return curve_instruments(curve.kind, curve.ends)
-        if not (other := self.convention and self.convention.discounting):
-            raise InputError(
-                "`discount_curve` has par rates, but the convention does not say whose swaps they "
-                "are. Give discount factors or zero rates, or define one with discounting."
-            )
-        return scheduler(other, day).swaps(curve.starts.tolist(), curve.ends.tolist())
 
     def resolve(
         self, wanted: Sequence[Cap], quoted: Sequence[Cap], horizon: float
@@ -205,17 +156,6 @@ class Deal:
         if not (self.convention and self.dates):
             return {"Contracts": f"idealised quarters of 0.25; {words}"}
         return {"Convention": _describe(self.convention, self.dates.spot), "Contracts": words}
-
-    def notes(self, today: CurveQuotes, past: History) -> list[str]:
-        """Say so if today's par rates are known not to be the convention's swaps."""
-        own, implied = self.coupons_per_year(None), today.coupons_per_year
-        implied = implied or past.terms.coupons_per_year
-        if not self.convention or today.kind != "par" or implied in (None, own):
-            return []
-        return [
-            f"Today's par rates are read as {self.convention.name} swaps, although their source "
-            f"has {coupon_words(implied)}. Give that market's own as `curve`."
-        ]
 
     def _terms(self, maturity: When) -> CapTerms:
         return CapTerms(maturity, self.start, self.first_caplet, self.stub)

@@ -23,7 +23,13 @@ from entrojax.frames._history import (
 from entrojax.frames._inputs import Inputs
 from entrojax.frames._notes import describe_quotes, price_notes, quote_notes
 from entrojax.frames._options import parse_list, parse_option
-from entrojax.frames._settings import describe_settings, parse_noise, read_settings, require_memory
+from entrojax.frames._settings import (
+    DEFAULT_STRIKES,
+    describe_settings,
+    parse_noise,
+    read_settings,
+    require_memory,
+)
 from entrojax.frames._surface import CapSurface, surface_tables
 from entrojax.io.conventions._convention import Convention
 from entrojax.io.conventions._schedules import Stub
@@ -40,8 +46,6 @@ from entrojax.pricing._caps import price_surface
 from entrojax.pricing._formulation import Formulation
 from entrojax.scenarios._paths import Paths, simulate_paths
 from entrojax.scenarios._prior import Grid, Prior
-
-_DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
 
 
 def price_caps(
@@ -142,9 +146,10 @@ def price_caps(
     )
     if noise is not None:
         noise = parse_option("noise", noise, parse_noise)
-    strikes = parse_list("strikes", _DEFAULT_STRIKES if strikes is None else strikes, parse_strike)
+    strikes = parse_list("strikes", DEFAULT_STRIKES if strikes is None else strikes, parse_strike)
     deal = Deal.read(convention, maturities, forward_start, first_caplet, stub, notional)
-    deal.require_support(method, discount_curve is not None)
+    deal.require_support(method)
+    deal.require_discounting(discount_curve is not None)
     files.convention_coupons = deal.coupons_per_year(coupons_per_year)
     if shift is not None:
         shift = parse_option("shift", shift, parse_decimal)

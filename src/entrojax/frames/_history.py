@@ -20,7 +20,7 @@ from entrojax.scenarios._prior import Curves
 _SHORTEST_NEEDED = 1.0  # Years. A curve that starts later says little about the first caplets.
 DEFAULT_YEARS = 10
 _FEW_QUARTERS = 12
-_STALE_DAYS = 183
+STALE_DAYS = 183
 
 
 def curve_on(
@@ -37,7 +37,11 @@ def curve_on(
         raise InputError(
             f"The history has no curve for {date} with {needed_tenors(horizon)}. {remedy}"
         )
-    (rates,) = history.rates[today]
+    return curve_of_row(history, today.argmax(), kind)
+
+
+def curve_of_row(history: History, row: Any, kind: Kind) -> CurveQuotes:
+    date, rates = history.dates[row], history.rates[row]
     quoted = ~np.isnan(rates)
     ends = history.tenors[quoted]
     description = f"{kind} rates of {date} in the history, {len(ends)} tenors"
@@ -101,10 +105,7 @@ def sound_curves(
     """`curves_of`, refusing a date that no curve reprices, and notes for the user."""
     curves = curves_of(history, kind, coupons_per_year, horizon)
     for day in curves.days[~np.isfinite(curves.forwards).all(axis=1)][:1]:
-        raise InputError(
-            f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct "
-            "or remove that row, and check `rates` and `units`."
-        )
+        raise no_curve(day)
     dates = history.dates[history.quoted]  # Reading has told of those with no rates at all.
     left_out = np.setdiff1d(dates, date_of(curves.days))
     return curves, [
@@ -112,6 +113,13 @@ def sound_curves(
         f"{first}, for lack of {needed_tenors(horizon)}."
         for first in left_out[:1]
     ] + gap_notes(curves.days)
+
+
+def no_curve(day: int) -> InputError:
+    return InputError(
+        f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct or "
+        "remove that row, and check `rates` and `units`."
+    )
 
 
 def date_of(days: Any) -> Any:
@@ -132,7 +140,7 @@ def dynamics_of(
             "on few market moves, which std_error does not count; three years or more are better."
         )
     latest = np.datetime64(coverage.last_day, "D")
-    if date is not None and (date - latest).astype(int) > _STALE_DAYS:
+    if date is not None and (date - latest).astype(int) > STALE_DAYS:
         notes.append(f"The history's last quarterly change ends on {latest}, long before {date}.")
     words = f"{dates[0]} to {dates[-1]}, {coverage.changes:,} overlapping quarterly changes"
     return dynamics, words, notes
@@ -164,5 +172,16 @@ def _forwards(
     times: Float[np.ndarray, " 1+periods"],
 ) -> Float[Array, "dates periods"]:
     """Continuously compounded."""
+    return -jnp.diff(log_discounts_at(instruments, rates, quoted, times), axis=1) / QUARTER
+
+
+@jax.jit
+def log_discounts_at(
+    instruments: CurveInstruments,
+    rates: Float[np.ndarray, "dates tenors"],
+    quoted: Bool[np.ndarray, "dates tenors"],
+    times: Float[np.ndarray, " times"],
+) -> Float[Array, "dates times"]:
+    """NaN on a date that no curve reprices."""
     logs = jax.vmap(lambda row, known: bootstrap(instruments, row, known)(jnp.asarray(times)))
-    return -jnp.diff(logs(rates, quoted), axis=1) / QUARTER
+    return logs(rates, quoted)

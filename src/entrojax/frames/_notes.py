@@ -9,7 +9,7 @@ from entrojax.core._explain import listing
 from entrojax.io._inert import printable
 from entrojax.io.tables._cells import tenor_label
 
-_UNRELIABLE = 0.25  # Sampling error over the price of the side out of the money.
+UNRELIABLE = 0.25  # Sampling error over the price of the side out of the money.
 _VISIBLE_MISS = 0.5  # In bp of normal volatility.
 
 
@@ -61,7 +61,7 @@ def cap_doubts(prices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray
         for column in ("normal_vol", "black_vol", "price", "floor_price", "std_error")
     )
     found = ~np.isnan(normal)
-    return ~found, found & (error > _UNRELIABLE * np.minimum(cap, floor)), found & np.isnan(black)
+    return ~found, found & (error > UNRELIABLE * np.minimum(cap, floor)), found & np.isnan(black)
 
 
 def price_notes(prices: pd.DataFrame, static: bool) -> list[str]:

@@ -18,6 +18,7 @@ from entrojax.scenarios._grids import Range
 from entrojax.scenarios._prior import Grid, Prior
 
 SCENARIOS = 100_000
+DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
 _HISTORICAL_DAYS = 252
 _FEWEST_SCENARIOS, _FEWEST_DAYS = 100, 20
 _RANGE = (-0.02, 0.12)

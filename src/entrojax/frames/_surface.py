@@ -92,11 +92,8 @@ def surface_tables(
         "shift": shift,
         **deal.columns(caps),
     }
-    tenors, per_rate = curve.labels, _per_rate(curve)
-    if discounting:
-        tenors = [*tenors, *(f"discount_{label}" for label in discounting.labels)]
-        per_rate = np.append(per_rate, _per_rate(discounting))
-    bump = notional * _BASIS_POINT * per_rate
+    tenors, bump = curve_bumps(curve, discounting)
+    bump *= notional
     names = [quote.name.replace(" ", "_") for quote in quotes]
     maturities = np.array([quote.maturity for quote in quotes])
     return {
@@ -108,6 +105,14 @@ def surface_tables(
     }
 
 
-def _per_rate(curve: CurveQuotes) -> np.ndarray:
-    """d input / d its rate."""
-    return -curve.ends * curve.values if curve.kind == "discount" else np.ones_like(curve.ends)
+def curve_bumps(
+    curve: CurveQuotes, discounting: CurveQuotes | None
+) -> tuple[list[str], np.ndarray]:
+    """The name of each input of the curves, and its change when its rate rises by 1 bp."""
+    curves = [("", curve), *([("discount_", discounting)] if discounting else [])]
+    per_rate = [
+        -each.ends * each.values if each.kind == "discount" else np.ones_like(each.ends)
+        for _, each in curves
+    ]
+    names = [prefix + label for prefix, each in curves for label in each.labels]
+    return names, _BASIS_POINT * np.concatenate(per_rate)

@@ -26,9 +26,9 @@ class Curves(NamedTuple):
 class Underlying(NamedTuple):
     """Each smile's swap. Its slopes in the curves' values have those behind."""
 
-    forward: Float[np.ndarray, "smiles *tenors"]
-    annuity: Float[np.ndarray, "smiles *tenors"]
-    start: Float[np.ndarray, "smiles *tenors"]
+    forward: Float[np.ndarray, "smiles ..."]
+    annuity: Float[np.ndarray, "smiles ..."]
+    start: Float[np.ndarray, "smiles ..."]
     """The rate that a history's moves are added to, if they are not centred on the forward."""
 
 

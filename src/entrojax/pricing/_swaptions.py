@@ -52,6 +52,8 @@ class Cube(NamedTuple):
     misses: Float[np.ndarray, "smiles 1+quotes"]
     """Per unit of annuity."""
     noise: PerQuote
+    deviation: Float[np.ndarray, " smiles"]
+    """Of the history's move to expiry."""
     effective: Float[np.ndarray, " smiles"]
     prior_effective: Float[np.ndarray, " smiles"]
     divergence: Float[np.ndarray, " smiles"]
@@ -124,6 +126,7 @@ def price_cube(moves: Moves, book: Book, method: Method) -> Cube:
         receiver_delta=delta - annuity[..., None] * moved - swap[..., None] * widened,
         misses=np.asarray(smiles.quality.misses),
         noise=noise,
+        deviation=moves.deviation,
         effective=smiles.effective * smiles.quality.kept,
         prior_effective=smiles.effective,
         divergence=np.asarray(smiles.quality.divergence),

@@ -57,7 +57,7 @@ class Sample(NamedTuple):
 
 
 class Ranks(NamedTuple):
-    """Where scenarios fall in their distribution. All smiles share them, which keeps a cube smooth."""
+    """Where scenarios fall in their distribution. Smiles share them, which keeps a cube smooth."""
 
     level: Float[Array, "groups size"]
     prior: Float[Array, "groups size"]

@@ -139,14 +139,36 @@ class Scheduler:
         return CapPeriods(self._arrays(periods), expiry, variance_time, holds)
 
     def swaps(self, starts: Sequence[When], ends: Sequence[When]) -> Swaps:
-        fixed, floating = zip(*map(self._swap_legs, starts, ends), strict=True)
-        last = self._times([leg[-1].paid for leg in floating])
-        for index in np.flatnonzero(np.diff(last) <= 0)[:1].tolist():
+        """Those of a curve, which must end in order."""
+        swaps = self.any_swaps(starts, ends)
+        for index in np.flatnonzero(np.diff(swaps.ends) <= 0)[:1].tolist():
             raise InputError(
                 f"The curve's {when_label(ends[index + 1])} instrument does not end after its "
                 f"{when_label(ends[index])} one, on business days. Sort them, or remove one."
             )
+        return swaps
+
+    def swaption_dates(self, expiry: float, tenor: float) -> tuple[datetime.date, ...]:
+        """The exercise, which counts from today, and the start and the unrolled end of its swap."""
+        to_quantlib(self.spot + datetime.timedelta(366 * (expiry + tenor)))
+        months = months_in(expiry)
+        length = round(expiry * DAYS_A_YEAR) if months is None else ql.Period(months, ql.Months)
+        roll = ql.Following if months is None else self._roll
+        exercise = self._fixing_calendar.adjust(
+            self._fixing_calendar.adjust(self._today) + length, roll
+        )
+        start = self._fixing_calendar.advance(exercise, self._terms.spot_lag, ql.Days)
+        start = self._calendar.adjust(start)
+        end = start + ql.Period(round(12 * tenor), ql.Months)
+        if self._keeps_month_ends(start.to_date()):
+            end = self._calendar.endOfMonth(end)
+        return exercise.to_date(), start.to_date(), end.to_date()
+
+    def any_swaps(self, starts: Sequence[When], ends: Sequence[When]) -> Swaps:
+        """In any order."""
+        fixed, floating = zip(*map(self._swap_legs, starts, ends), strict=True)
         periods, holds = _shared([*fixed, *floating])
+        last = self._times([leg[-1].paid for leg in floating])
         return Swaps(last, self._arrays(periods), *np.split(holds.astype(float), 2))
 
     def _swap_legs(self, start: When, end: When) -> tuple[list[Period], list[Period]]:
