@@ -2,5 +2,7 @@
 
 from entrojax.models._libor import LiborMarketModel
 from entrojax.models._libor_paths import LiborScenarios
+from entrojax.models._vasicek import Vasicek
+from entrojax.models._vasicek_paths import VasicekScenarios
 
-__all__ = ["LiborMarketModel", "LiborScenarios"]
+__all__ = ["LiborMarketModel", "LiborScenarios", "Vasicek", "VasicekScenarios"]

@@ -1,6 +1,6 @@
 """The LIBOR market model."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import equinox as eqx
@@ -15,6 +15,7 @@ from entrojax.core._tracing import nan_unless
 from entrojax.market._caps import QUARTER
 from entrojax.market._checks import fixed_times, require, require_broadcast
 from entrojax.market._options import black_price
+from entrojax.models._checks import require_counts, require_key
 from entrojax.models._libor_paths import LiborScenarios, simulate_forwards
 
 _REQUIREMENTS = (
@@ -100,11 +101,8 @@ class LiborMarketModel(eqx.Module):
             steps_per_period: More of them shrink the bias of every rate but the last, which has
                 none.
         """
-        for name, number in (("scenarios", scenarios), ("steps_per_period", steps_per_period)):
-            if not (isinstance(number, Integral) and number >= 1):
-                raise InputError(f"`{name}` is {number!r}, but must be a positive Python integer.")
-        if not (isinstance(key, jax.Array) and (_is_key(key) or _is_raw_key(key))):
-            raise InputError("`key` must be one random key, such as jax.random.key(0).")
+        require_counts(scenarios=scenarios, steps_per_period=steps_per_period)
+        require_key(key)
         count = len(self.forwards) if maturity is None else self._periods_to(maturity)
         (risk_price,) = as_floats(risk_price=risk_price)
         if np.ndim(count) or risk_price.ndim:
@@ -124,14 +122,6 @@ class LiborMarketModel(eqx.Module):
             maturity=maturity,
         )
         return counts.astype(int)
-
-
-def _is_key(key: Array) -> bool:
-    return jnp.issubdtype(key.dtype, jax.dtypes.prng_key) and key.ndim == 0
-
-
-def _is_raw_key(key: Array) -> bool:
-    return key.ndim == 1 and key.dtype == np.uint32
 
 
 @jax.jit
