@@ -73,7 +73,7 @@ def fit_smiles(
         _require_close(smiles, loosened & ~_failed(smiles), slack, names)
     if borrows.any() and not _failed(smiles)[~borrows].any():
         multiples = np.asarray(smiles.values.value)[:, -1] - np.log(moves.deviation)
-        spread *= np.exp(lending @ multiples)
+        spread *= np.exp(lending[:, ~borrows] @ multiples[~borrows])
         smiles, borrows = attempt(borrows, smiles), np.zeros_like(borrows)
     if len(failed := np.flatnonzero(_failed(smiles) & ~borrows)):
         given = terms._replace(noise=noise * slack.vega, spread=spread)
