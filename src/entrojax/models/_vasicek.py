@@ -163,6 +163,11 @@ class Vasicek(eqx.Module):
         return price
 
 
+def in_range(given: dict[str, Array]) -> Bool[Array, "..."]:
+    """Where all of these parameters and arguments, by name, keep to their rules."""
+    return reduce(jnp.logical_and, _survey(given).values())
+
+
 def _checked(**given: Any) -> dict[str, Array]:
     """The values as arrays of one dtype, each within its rule."""
     shown = {name.removeprefix("bond_"): value for name, value in given.items()}
@@ -207,7 +212,7 @@ def _or_stand_in(given: dict[str, Array]) -> tuple[Dynamics, dict[str, Array], A
     holds = _survey(given)
     sound = {name: jnp.where(holds[name], value, 0.01) for name, value in given.items()}
     dynamics = Dynamics(sound["kappa"], sound["kappa"] * sound["theta"], sound["sigma"])
-    return dynamics, sound, reduce(jnp.logical_and, holds.values())
+    return dynamics, sound, in_range(given)
 
 
 @partial(jax.jit, static_argnames=("formula", "terms"))
