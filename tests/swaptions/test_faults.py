@@ -55,7 +55,9 @@ def test_bad_histories_are_refused(past, options, words):
 
 
 def test_a_butterfly_among_the_quotes_is_named():
-    with pytest.raises(ej.InfeasibleError, match=r"misses .* the 1Y 5Y 3\.05% swaption \(`quotes`, row 1"):
+    with pytest.raises(
+        ej.InfeasibleError, match=r"misses .* the 1Y 5Y 3\.05% swaption \(`quotes`, row 1"
+    ):
         price(quotes=smile(0.009, 0.0095, 0.009))
     with pytest.raises(ej.InfeasibleError, match=r"1Y 5Y smile cannot be fitted.*3\.05% swaption"):
         price(quotes=smile(0.009, 0.0095, 0.009), noise=0)

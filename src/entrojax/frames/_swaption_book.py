@@ -14,7 +14,13 @@ from entrojax.pricing._allowance import allowed_miss
 from entrojax.pricing._cap_market import QuoteKind
 from entrojax.pricing._swaption_batches import Method
 from entrojax.pricing._swaption_fit import Names, Slack, lending_weights
-from entrojax.pricing._swaption_market import QuoteValues, SmileQuotes, Underlying, quote_values
+from entrojax.pricing._swaption_market import (
+    QuoteValues,
+    SmileQuotes,
+    Underlying,
+    power_of_two,
+    quote_values,
+)
 from entrojax.pricing._swaptions import Book
 
 ByCell = Mapping[Cell, list[SwaptionQuote]]
@@ -49,8 +55,7 @@ def list_quotes(
         sorted(quotes.get(cell, []), key=lambda quote: abs(_rate(quote.strike, at) - at))[:most]
         for cell, at in zip(cells, swaps.forward, strict=True)
     ]
-    # A power of two, so that few sizes compile.
-    shape = len(rows), 1 << max(max(map(len, rows)) - 1, 0).bit_length()
+    shape = len(rows), power_of_two(max(map(len, rows)), 1)
     table = SmileQuotes(*(np.zeros(shape, kind) for kind in (float, int, float, float, bool)))
     for row, own in enumerate(rows):
         for at, quote in enumerate(own):
@@ -59,7 +64,7 @@ def list_quotes(
                 column[row, at] = field
     worth = quote_values(table, swaps, expiry)
     for row, at in np.argwhere(table.quoted & ~(worth.vega > 0))[:1].tolist():
-        raise _worthless(rows[row][at], swaps.forward[row], swaps.annuity[row])
+        raise _worthless(rows[row][at], swaps.forward.item(row), swaps.annuity.item(row))
     return Listed(rows, table, worth)
 
 
@@ -91,9 +96,10 @@ def book_of(
 ) -> Book:
     if method.ratio_shift is not None:
         lowest = np.minimum(underlying[0].forward, underlying[0].start)
+        cell = cells[int(lowest.argmin())]
         if lowest.min() + method.ratio_shift <= 0:
             raise InputError(
-                f"Ratios need positive rates, but today a swap rate of {cells[lowest.argmin()]} is "
+                f"Ratios need positive rates, but today a swap rate of {cell} is "
                 f"{lowest.min():.2%}. Set a larger `shift`, or set `changes` to differences."
             )
     beside_stated = np.zeros_like(listed.quotes.quoted)

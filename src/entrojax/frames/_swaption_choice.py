@@ -93,7 +93,8 @@ def choose_smiles(
     others = sorted(set(quoted) - set(wanted)) if set(priced) - set(quoted) else []
     notes += [f"Left out the quotes of {words}" for words in sentences(others)]
     cells = priced + [cell for cell in others if not faults[cell]]
-    lends = lending_weights(*np.array(cells).T, np.array([cell in quoted for cell in cells]))
+    expiry, tenor = np.array(cells).T
+    lends = lending_weights(expiry, tenor, np.array([cell in quoted for cell in cells]))
     cells = priced + [cells[at] for at in lends.any(axis=0).nonzero()[0] if at >= len(priced)]
     return Choice(cells, len(priced), [series[cell] for cell in cells], notes)
 

@@ -112,7 +112,7 @@ def hedge_table(job: SwaptionJob, cube: Cube, listed: Listed) -> pd.DataFrame:
         for at, quote in enumerate(own if job.strikes[row] else ()):
             column = columns.setdefault(str(quote.strike), np.zeros_like(cube.value))
             column[row] = cube.hedge[row, :, 1 + at]
-    for row in job.book.lending.any(axis=0).nonzero()[0].tolist():
+    for row in np.flatnonzero(job.book.lending.any(axis=0)).tolist():
         through = cube.to_level * job.book.lending[:, [row]]
         for name, slope in zip(
             ("swap", listed.rows[row][0].strike), cube.level_hedge[row], strict=True

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import compress
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -39,7 +40,9 @@ class SwapHistory:
 
     def needs(self, cell: Cell) -> tuple[float, float]:
         """A date must have a tenor as short as the first and one as long as the second."""
-        return (max(cell.tenor, 1), sum(cell)) if self.sampling.longitudinal else (cell.tenor,) * 2
+        if self.sampling.longitudinal:
+            return max(cell.tenor, 1), cell.expiry + cell.tenor
+        return cell.tenor, cell.tenor
 
     def lacks(self, cell: Cell) -> str | None:
         """Why the history has too little for this smile, with the remedy."""
@@ -101,7 +104,7 @@ class SwapHistory:
         tenor: float,
     ) -> Float[np.ndarray, " rows"]:
         paid = np.arange(start + round(12 * tenor), start, -self.period_months)[::-1]
-        factors = discounts[np.ix_(rows, [start, *paid])]
+        factors = discounts[np.ix_(rows, np.append(start, paid))]
         annuity = factors[:, 1:] @ (np.diff(paid, prepend=start) / 12)
         rates = (factors[:, 0] - factors[:, -1]) / annuity
         if self.ratio_shift is None:
@@ -160,9 +163,7 @@ def short_history(series: Sequence[Series], cells: Sequence[Cell], sampling: Sam
     sparse = (sampling.scheme in ("blocks", "rolling")) & (years < _TRUSTED_BLOCKS * lengths)
 
     def names(chosen: np.ndarray) -> str:
-        return (
-            "any smile" if chosen.all() else listing([str(cells[at]) for at in chosen.nonzero()[0]])
-        )
+        return "any smile" if chosen.all() else listing(list(map(str, compress(cells, chosen))))
 
     words = []
     if short.any():

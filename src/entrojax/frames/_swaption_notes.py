@@ -16,6 +16,7 @@ NEAR = 0.02
 
 _UNRESOLVED = 1e-8  # A smaller value, over the move's standard deviation, is lost in the tails.
 _FAR_SHARE = 0.1
+_REMOTE = 2.5  # Standard deviations. Up to here a Pareto tail fits a normal one well.
 
 
 def describe_method(job: SwaptionJob) -> dict[str, str]:
@@ -88,8 +89,8 @@ def _smile_notes(job: SwaptionJob, cube: Cube) -> list[str]:
         "No quote is given for {}, so their volatility is the history's and not the market's.": (
             (quotes == 0) & ~borrows & quotes.any()
         ),
-        "The weights leave few effective scenarios in {}, as the quotes are far from the history. "
-        "Away from the quotes, their prices and sampling errors are unreliable.": few,
+        "The weights leave few effective scenarios in {}, as the market is far from the history. "
+        "Away from any quotes, their prices and sampling errors are unreliable.": few,
     }
     notes = _named(np.array(job.book.names.smiles), cases)
     if job.method.gamma and job.method.rescale and quotes.max() <= 1:
@@ -107,19 +108,29 @@ def _strike_notes(job: SwaptionJob, cube: Cube, prices: pd.DataFrame) -> list[st
     found = prices["normal_vol"].notna().to_numpy()
     spread = prices["normal_vol"].to_numpy() * np.sqrt(job.expiry[smile])
     noisy = cube.std_error[shown] > UNRELIABLE * value * prices["annuity"].to_numpy()
+    fitted = (job.method.valuation == "relative-entropy") & found & ~_between_quotes(job)[shown]
+    cut = fitted & (cube.far_share[shown] > _FAR_SHARE)
+    distance = abs(prices["strike"] - prices["forward"]).to_numpy()
     cases = {
         "The scenarios give no time value to {}, so these have no volatility and no true sampling "
         "error.": ~found,
         "Very few scenarios cross the strike of {}, so these volatilities and sampling errors are "
         "rough.": found & (noisy | (value < _UNRESOLVED * spread)),
-        f"Over {_FAR_SHARE:.0%} of the time value of {{}} comes from moves beyond "
-        f"{job.method.cutoff / 2:g} standard deviations, so it depends on where the tails end.": (
-            (job.method.valuation == "relative-entropy") & (cube.far_share[shown] > _FAR_SHARE)
-        ),
+        "The strikes of {} are far out in a Pareto tail, which may be thinner or fatter than the "
+        "history's. Compare `method` canonical.": fitted & ~cut & (distance > _REMOTE * spread),
+        f"Over {_FAR_SHARE:.0%} of the time value of {{}}, or of its smile's at the money, comes "
+        f"from moves beyond {job.method.cutoff / 2:g} standard deviations. It depends on where the "
+        "tails end.": cut,
         "No Black volatility exists for {}, as rates are too near or below zero. Read normal_vol, "
         "or set a larger `shift`.": found & prices["black_vol"].isna().to_numpy(),
     }
     return _named(names, cases)
+
+
+def _between_quotes(job: SwaptionJob) -> np.ndarray:
+    strikes, quotes = job.book.strikes[:, :, None], job.book.quotes
+    gaps = np.where(quotes.quoted[:, None], strikes - quotes.strike[:, None], np.nan)
+    return np.logical_and((gaps >= 0).any(axis=2), (gaps <= 0).any(axis=2))
 
 
 def _named(names: np.ndarray, cases: dict[str, np.ndarray]) -> list[str]:

@@ -46,7 +46,7 @@ from entrojax.frames._swaption_terms import (
     wanted_cells,
 )
 from entrojax.io.conventions._convention import Convention, checked_notional
-from entrojax.io.markets._swaption_quotes import read_swaption_quotes
+from entrojax.io.markets._swaption_quotes import only_quote_date, read_swaption_quotes
 from entrojax.io.markets._vol_quotes import common_shift
 from entrojax.io.tables._cells import parse_decimal, parse_strike
 from entrojax.io.tables._dates import parse_date_option
@@ -100,8 +100,8 @@ def price_swaptions(
         rates: As in `price_caps`, like the next two.
         units: Of the history's bare numbers.
         coupons_per_year: Of the fixed legs behind par rates.
-        date: The pricing date; by default the curve's, or else the history's last. No later row is
-            used.
+        date: The pricing date; by default that of the quotes or the curve, or else the history's
+            last. No later row is used.
         start: The first date of the history to use.
         curve: Today's curve, in place of the history's.
         extrapolate: Whether swaps may outlast today's curve, whose last forward rate then holds.
@@ -167,6 +167,12 @@ def price_swaptions(
     files.convention_coupons = dating.coupons_per_year(coupons_per_year)
     day = None if date is None else parse_date_option("date", date)
 
+    tables = [
+        files.tables(sources, role, "swaption_quotes")
+        for role, sources in (("quotes", quotes), ("market", market))
+    ]
+    if day is None and history is not None:
+        day = only_quote_date([*tables[0], *tables[1]])
     past, today, day = files.market(history, curve, day)
     if convention is not None and history is None and curve is None:
         day = past.dates[-1]
@@ -174,10 +180,7 @@ def price_swaptions(
     discounting = None
     if discount_curve is not None:
         discounting = files.curve(discount_curve, day, "discount_curve")
-    fitted, compared = (
-        read_swaption_quotes(files.tables(tables, role, "swaption_quotes"), day)
-        for role, tables in (("quotes", quotes), ("market", market))
-    )
+    fitted, compared = (read_swaption_quotes(own, day) for own in tables)
     compared = compared or (fitted if atm_only else [])
     shift = common_shift(fitted or compared) if shift is None else shift
     weighing = weighing._replace(ratio_shift=shift if changes == "ratios" else None)

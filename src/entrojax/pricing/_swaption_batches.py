@@ -142,7 +142,7 @@ def _draw(
 ) -> tuple[Nodes, Array]:
     def one(source: Any) -> tuple[Nodes, Array]:
         sample = resample(pools, source, ranks) if pools and ranks else source
-        effective = 1 / (sample.prior**2).sum()
+        effective = 1 / jnp.square(sample.prior).sum()
         if smoothed:
             return Nodes(jnp.asarray(NODES), *smooth(sample, cutoff)), effective
         return Nodes(jnp.ravel(sample.values), jnp.ravel(sample.prior), None), effective

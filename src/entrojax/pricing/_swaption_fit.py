@@ -52,7 +52,7 @@ def fit_smiles(
 ) -> tuple[Smiles, PerQuote]:
     """Every smile solved, and the noise that each quote was given."""
     noise = np.where(terms.quoted, slack.noise or 0.0, 0)
-    spread, borrows = np.array(terms.spread), lending.any(axis=1)
+    spread, borrows = np.array(terms.spread), lending.sum(axis=1) > 0
 
     def attempt(chosen: Bool[np.ndarray, " smiles"], before: Smiles | None) -> Smiles:
         rows, given = (

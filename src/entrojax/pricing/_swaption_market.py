@@ -1,6 +1,7 @@
 """Today's market for a cube of swaptions: forward swap rates, annuities and quotes."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +13,10 @@ from entrojax.market._bootstrap import CurveInstruments
 from entrojax.market._caps import caplets_of
 from entrojax.market._curve import build_curves
 from entrojax.market._strip import Strip, strip_price, strip_vol
-from entrojax.market._swaps import Swaps
+from entrojax.market._swaps import Periods, Swaps
 from entrojax.pricing._cap_market import QuoteKind
+
+_RUN = 512
 
 
 class Curves(NamedTuple):
@@ -55,18 +58,38 @@ class QuoteValues(NamedTuple):
 
 def underlying_of(curves: Curves, swaps: Swaps) -> tuple[Underlying, Underlying]:
     """Values and slopes. `swaps` holds each smile's own, and then each one's that gives `start`."""
-    values, slopes = jax.device_get(_underlying(curves, swaps))
-    return Underlying(*values), Underlying(*slopes)
+    count, periods = np.shape(swaps.fixed)
+    rows, more = np.arange(power_of_two(count, 32)) % count, power_of_two(periods, 256) - periods
+    legs = (
+        np.pad(np.asarray(leg)[rows], ((0, 0), (0, more))) for leg in (swaps.fixed, swaps.floating)
+    )
+    padded = Periods(*(np.pad(field, (0, more), mode="edge") for field in swaps.periods))
+    values, slopes = (
+        Underlying(rates[: count // 2], annuities[: count // 2], rates[count // 2 : count])
+        for rates, annuities in jax.device_get(_swap_rates(curves, padded, *legs))
+    )
+    return values, slopes
 
 
 def quote_values(
     quotes: SmileQuotes, swaps: Underlying, expiry: Float[np.ndarray, " smiles"]
 ) -> QuoteValues:
-    """NaN for a quote that no swaption can have."""
-    forward, annuity, expiry = (
-        np.broadcast_to(x[:, None], quotes.strike.shape) for x in (*swaps[:2], expiry)
-    )
-    return QuoteValues(*jax.device_get(_quote_values(quotes, forward, annuity, expiry)))
+    """NaN for a quote that no swaption can have, and zero for padding."""
+    fields: Any = np.zeros((len(QuoteValues._fields), *quotes.quoted.shape))
+    if not len(smile := quotes.quoted.nonzero()[0]):
+        return QuoteValues(*fields)
+    strike, kind, given, shift = (field[quotes.quoted] for field in quotes[:4])
+    forward, annuity, expiry = swaps.forward[smile], swaps.annuity[smile], expiry[smile]
+    shift = np.where(kind == QuoteKind.BLACK_VOL, shift, np.nan)
+    value, delta, _ = _on_rows(_prices, forward, strike, expiry, given, shift)
+
+    priced, receives = kind == QuoteKind.PRICE, strike < forward
+    value = np.where(priced, given / annuity - receives * (forward - strike), value)
+    vol = implied_vols(forward, strike, expiry, value, np.nan)
+    *_, vega = _on_rows(_prices, forward, strike, expiry, vol, np.nan)
+    to_forward, to_annuity = np.where(priced, -1.0 * receives, delta), priced * -given / annuity**2
+    fields[:, quotes.quoted] = value, to_forward, to_annuity, vol, vega
+    return QuoteValues(*fields)
 
 
 def implied_vols(
@@ -76,59 +99,64 @@ def implied_vols(
 
     The arguments broadcast. Where no volatility gives the value, or that is zero, it is NaN.
     """
-    terms = np.broadcast_arrays(forward, strike, expiry, value, shift)
-    size = 1 << max(terms[0].size - 1, 255).bit_length()  # So that few sizes compile.
-    vols = _implied_vols(*(np.resize(term, size).astype(float) for term in terms))
-    return np.array(vols)[: terms[0].size].reshape(terms[0].shape)
+    (vols,) = _on_rows(_vols, forward, strike, expiry, value, shift)
+    return vols
+
+
+def power_of_two(size: int, least: int) -> int:
+    """What a size is padded to, so that few sizes compile."""
+    return 1 << (max(size, least) - 1).bit_length()
+
+
+def _on_rows(function: Callable[..., tuple[Array, ...]], *given: ArrayLike) -> list[np.ndarray]:
+    """Apply a function of single options to arrays that broadcast, in runs of one length."""
+    terms = np.array(np.broadcast_arrays(*given), float)
+    shape, count = terms.shape[1:], terms[0].size
+    rows = np.arange(_RUN * max(-(-count // _RUN), 1)).reshape(-1, _RUN).clip(max=count)
+    table = np.pad(terms.reshape(len(terms), count), ((0, 0), (0, 1)), constant_values=1)
+    parts = [function(*table[:, run]) for run in rows]
+    return [np.concatenate(field)[:count].reshape(shape) for field in zip(*parts, strict=True)]
 
 
 @jax.jit
-def _implied_vols(
-    forward: Array, strike: Array, expiry: Array, value: Array, shift: Array
-) -> Array:
-    strip = _strip(~jnp.isnan(shift), forward, strike, expiry, jnp.nan_to_num(shift))
-    vol, _ = strip_vol(strip, value)
-    return jnp.where(vol > 0, vol, jnp.nan)
+def _vols(forward: Array, strike: Array, expiry: Array, value: Array, shift: Array) -> tuple[Array]:
+    vol, _ = strip_vol(_strip(forward, strike, expiry, shift), value)
+    return (jnp.where(vol > 0, vol, jnp.nan),)
 
 
 @jax.jit
-def _underlying(curves: Curves, swaps: Swaps) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+def _prices(
+    forward: Array, strike: Array, expiry: Array, vol: Array, shift: Array
+) -> tuple[Array, ...]:
+    """With their deltas and vegas."""
+
+    def total(forward: Array, vol: Array) -> tuple[Array, Array]:
+        prices = strip_price(_strip(forward, strike, expiry, shift), vol)
+        return prices.sum(), prices
+
+    slopes, prices = jax.grad(total, (0, 1), has_aux=True)(forward, vol)
+    return prices, *slopes
+
+
+@jax.jit
+def _swap_rates(
+    curves: Curves, periods: Periods, fixed: Array, floating: Array
+) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    """Par rates and annuities, and their slopes."""
+
     def at(values: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        curve, discount = build_curves(curves.curve, values, curves.discount)
-        periods = caplets_of(swaps.periods, swaps.periods.start, curve, discount)
-        annuity = matmul(swaps.fixed, periods.annuity)
-        rates = matmul(swaps.floating, periods.annuity * periods.forward) / annuity
-        (forward, start), (annuity, _) = jnp.split(rates, 2), jnp.split(annuity, 2)
-        return ((forward, annuity, start),) * 2
+        both = build_curves(curves.curve, values, curves.discount)
+        each = caplets_of(periods, periods.start, *both)
+        annuity = matmul(fixed, each.annuity)
+        found = matmul(floating, each.annuity * each.forward) / annuity, annuity
+        return found, found
 
     slopes, values = jax.jacfwd(at, has_aux=True)(curves.values)
     return values, slopes
 
 
-@jax.jit
-def _quote_values(
-    quotes: SmileQuotes, forward: Array, annuity: Array, expiry: Array
-) -> tuple[Array, ...]:
-    strike, receiver = jnp.asarray(quotes.strike), quotes.strike < forward
-    lognormal = jnp.asarray(quotes.kind == int(QuoteKind.BLACK_VOL))
-
-    def at(forward: Array, annuity: Array) -> Array:
-        priced = quotes.value / annuity - jnp.where(receiver, forward - strike, 0)
-        strip = _strip(lognormal, forward, strike, expiry, jnp.asarray(quotes.shift))
-        return jnp.where(
-            quotes.kind == int(QuoteKind.PRICE), priced, strip_price(strip, quotes.value)
-        )
-
-    ones, zeros = jnp.ones_like(forward), jnp.zeros_like(forward)
-    value, slope = jax.linearize(at, forward, annuity)
-    normal = _strip(jnp.zeros_like(lognormal), forward, strike, expiry, zeros)
-    vol, _ = strip_vol(normal, value)
-    _, vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (ones,))
-    fields = value, slope(ones, zeros), slope(zeros, ones), vol, vega
-    return tuple(jnp.where(quotes.quoted, field, 0) for field in fields)
-
-
-def _strip(lognormal: Array, forward: Array, strike: Array, expiry: Array, shift: Array) -> Strip:
-    sign, shift = jnp.where(strike < forward, -1.0, 1.0), jnp.where(lognormal, shift, 0)
+def _strip(forward: Array, strike: Array, expiry: Array, shift: Array) -> Strip:
+    lognormal, sign = ~jnp.isnan(shift), jnp.where(strike < forward, -1.0, 1.0)
+    shift = jnp.where(lognormal, shift, 0)
     terms = lognormal, forward + shift, strike + shift, expiry, jnp.ones_like(sign), sign
     return Strip(*(term[..., None] for term in terms))

@@ -64,7 +64,8 @@ class Values(NamedTuple):
     to_place: Float[ArrayLike, "*smiles claims+1 2"]
     """The slope in the given level and log spread, where they are used."""
     far: Float[ArrayLike, "*smiles claims+1"]
-    """The part of the value that comes from moves beyond a given size."""
+    """The share of the value that comes from moves beyond a given size; and last, the same for a
+    payer at the money. If that is large, the whole smile leans on its tail."""
 
 
 class Quality(NamedTuple):
@@ -160,13 +161,15 @@ def values_of(
     def with_spread(of_claims: Array) -> Array:
         return jnp.concatenate([of_claims, jnp.zeros_like(of_claims[:1])])
 
-    value, distant = matmul(jnp.stack([weights, weights * (abs(nodes.move) > far)]), claims)
+    upside = jnp.maximum(problem.payoffs[:, :1], 0)
+    parts = jnp.stack([weights, weights * (abs(nodes.move) > far)])
+    value, distant = jnp.hstack([matmul(parts, claims), matmul(parts, upside)])
     values = Values(
-        value=jnp.append(value, jnp.log(terms.spread)),
+        value=value.at[-1].set(jnp.log(terms.spread)),
         shares=with_spread(by_group(response.influence)) - matmul(through_means, by_group(surplus)),
         to_quotes=with_spread(response.hedge).at[:, :2].add(through_means),
         to_place=adjoint - through_means,
-        far=with_spread(distant),
+        far=distant / jnp.where(value > 0, value, 1),
     )
     return Values(*(jnp.where(solution.solved, field, jnp.nan) for field in values))
 

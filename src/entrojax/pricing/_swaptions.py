@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float
 from entrojax.pricing._swaption_batches import Method
 from entrojax.pricing._swaption_fit import Names, PerQuote, Slack, fit_smiles
 from entrojax.pricing._swaption_market import QuoteValues, SmileQuotes, Underlying
-from entrojax.pricing._swaption_smile import Terms, Values
+from entrojax.pricing._swaption_smile import Terms
 from entrojax.scenarios._changes import Moves
 
 PerClaim = Float[np.ndarray, "smiles claims"]
@@ -37,7 +37,7 @@ class Cube(NamedTuple):
     value: PerClaim
     """Of the side out of the money, per unit of annuity."""
     far_share: PerClaim
-    """The part of it that comes from the outer half of the tails' range."""
+    """How much of it, or of the value at the money, comes from the outer half of the tails."""
     payer: PerClaim
     receiver: PerClaim
     std_error: PerClaim
@@ -80,8 +80,7 @@ def price_cube(moves: Moves, book: Book, method: Method) -> Cube:
     swaps, quotes, lending = book.swaps, book.quotes, book.lending
     terms = starting_terms(moves, swaps, quotes.strike, book.worth.value, quotes.quoted, method)
     smiles, noise = fit_smiles(moves, terms, book.strikes, lending, book.slack, method, book.names)
-    values = Values(*map(np.asarray, smiles.values))
-    value, shares, to_quotes, to_place, far = map(np.asarray, values)
+    value, shares, to_quotes, to_place, far = map(np.asarray, smiles.values)
     to_start = to_place[..., 0] * (
         1 if method.ratio_shift is None else np.exp(moves.drift)[:, None]
     )
@@ -115,7 +114,7 @@ def price_cube(moves: Moves, book: Book, method: Method) -> Cube:
     variance = (with_lenders(shares) ** 2).sum(axis=2) * groups / (groups - 1)
     return Cube(
         value=value[:, :-1],
-        far_share=(far / np.where(value > 0, value, 1))[:, :-1],
+        far_share=np.maximum(far[:, :-1], far[:, -1:]),
         payer=annuity * payer,
         receiver=annuity * (value[:, :-1] - np.where(receives, 0, swap)),
         std_error=annuity * np.sqrt(variance),

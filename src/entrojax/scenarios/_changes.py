@@ -91,9 +91,8 @@ def _bootstraps(smiles: list[tuple[Series, float]], sampling: Sampling) -> Moves
         changes = max(round(expiry * series.per_year), 1)
         stretch.append(expiry * series.per_year / changes)  # An expiry falls between two dates.
         pieces = _pieces(changes, series.per_year, sampling)
-        recipes.append(
-            [(index.setdefault((series, *kind), len(index)), draws) for *kind, draws in pieces]
-        )
+        pools = [index.setdefault((series, *piece[:2]), len(index)) for piece in pieces]
+        recipes.append([(pool, piece[2]) for pool, piece in zip(pools, pieces, strict=True)])
 
     means, regimes = zip(*(_pool(*key, sampling) for key in index), strict=True)
     values, sizes = _padded(regimes, max(map(len, regimes)))

@@ -53,7 +53,7 @@ class Sample(NamedTuple):
     values: Float[ArrayLike, "*smiles groups size"]
     prior: Float[ArrayLike, "*smiles groups size"]
     """It sums to one, and is zero for padding."""
-    count: Int[ArrayLike, "*smiles"]
+    scenarios: Int[ArrayLike, "*smiles"]
 
 
 class Ranks(NamedTuple):
@@ -100,7 +100,7 @@ def distribution(pools: Pools, recipe: Recipe) -> tuple[Float[Array, " points+1"
     left = abs(transform[-len(transform) // 4 :]).max()
     blur = 2 * jnp.log(jnp.maximum(left / _RIPPLE, 1)) / len(transform) ** 2
     transform *= jnp.exp(-blur * order**2 / 2)
-    reach = recipe.reach / jnp.sqrt(recipe.deviation**2 + blur / lowest**2)
+    reach = jnp.asarray(recipe.reach) / jnp.sqrt(recipe.deviation**2 + blur / lowest**2)
 
     sign = 1 - 2 * (order % 2)  # The grid starts half a period below zero.
     integral = jnp.where(order > 0, sign * transform.conj() / (2j * jnp.pi * order.clip(1)), 0)

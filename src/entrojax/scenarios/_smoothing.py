@@ -43,7 +43,7 @@ def smooth(
 ) -> tuple[Float[Array, " nodes"], Float[Array, "groups nodes"]]:
     """The masses at `NODES`, and d log mass / d log weight of each group of the sample."""
     counts = histogram(sample)
-    centres = _kernel_sums(counts, 0.9 * jnp.asarray(sample.count, counts.dtype) ** -0.2)
+    centres = _kernel_sums(counts, 0.9 * jnp.asarray(sample.scenarios, counts.dtype) ** -0.2)
     # From each edge outwards, for the lower tail and then the upper.
     outer = len(_HALF) - _CENTRE_CELLS
     beyond = jnp.stack([counts[:, :outer], counts[:, ::-1][:, :outer]], axis=1).cumsum(axis=2)
