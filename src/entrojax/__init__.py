@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from entrojax.core._precision import enable_x64
     from entrojax.core._quotes import Quotes
     from entrojax.core._status import Status
+    from entrojax.frames._accuracy import AccuracyStudy, accuracy_study
     from entrojax.frames._canonical import price_options
     from entrojax.frames._caps import price_caps
     from entrojax.frames._market_data import MarketData, read_market
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from entrojax.io.conventions._convention import Convention
 
 __all__ = [
+    "AccuracyStudy",
     "CalibrationError",
     "CapPremium",
     "CapSurface",
@@ -57,6 +59,7 @@ __all__ = [
     "StalledError",
     "Status",
     "SwaptionCube",
+    "accuracy_study",
     "calibrate",
     "calibrate_many",
     "enable_x64",
@@ -70,6 +73,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "AccuracyStudy": "frames._accuracy",
     "CapPremium": "frames._premium_result",
     "CapSurface": "frames._surface",
     "Convention": "io.conventions._convention",
@@ -80,6 +84,7 @@ _HOMES = {
     "Quotes": "core._quotes",
     "Status": "core._status",
     "SwaptionCube": "frames._swaption_cube",
+    "accuracy_study": "frames._accuracy",
     "calibrate": "core._calibrate",
     "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",

@@ -2,6 +2,7 @@
 
 import typer
 
+from entrojax.cli._accuracy import accuracy
 from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
 from entrojax.cli._command import Command
@@ -9,6 +10,7 @@ from entrojax.cli._info import info
 from entrojax.cli._inspect import inspect
 from entrojax.cli._options import options
 from entrojax.cli._premium import premium
+from entrojax.cli._swaptions import swaptions
 
 __all__ = ["main"]
 
@@ -18,7 +20,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _action in (caps, premium, options, calibrate, inspect, info):
+for _action in (caps, swaptions, premium, options, calibrate, accuracy, inspect, info):
     _app.command(cls=Command)(_action)
 
 
