@@ -6,18 +6,18 @@ import pandas as pd
 import entrojax as ej
 
 NORMAL_VOL = 0.008
-TENORS = {"1Y": 0.0, "2Y": 0.1, "5Y": 0.3, "10Y": 0.5, "30Y": 0.6}
-CURVE = pd.DataFrame({"tenor": list(TENORS), "zero_rate": [0.03, 0.031, 0.033, 0.036, 0.035]})
+TENORS = {"1Y": 0.0, "5Y": 0.3, "30Y": 0.6}
+CURVE = pd.DataFrame({"tenor": [1, 2, 5, 10, 30], "zero_rate": [0.03, 0.031, 0.033, 0.036, 0.035]})
 STRIKES = [0.02, 0.03, 0.035, 0.04, 0.05]
 
 
-def history(*, stormy=True, level=3.0, days=2048):
+def history(*, stormy=True, level=3.0, days=1280):
     """In percent. The curve moves in parallel; if `stormy`, with a volatility that trebles."""
     dates = pd.bdate_range(end="2024-06-28", periods=days, name="date")
     steps = np.random.default_rng(0).normal(0, 100 * NORMAL_VOL / 261**0.5, days)
     walk = (steps * (np.linspace(0.4, 1.2, days) if stormy else 1)).cumsum()
     rates = (walk - walk[-1])[:, None] + level + np.array(list(TENORS.values()))
-    return pd.DataFrame(rates, dates, list(TENORS))
+    return pd.DataFrame(rates.round(4), dates, list(TENORS))
 
 
 def quotes(*rows, kind="normal_vol"):

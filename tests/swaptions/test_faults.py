@@ -1,10 +1,13 @@
 """What is refused, and what is said."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from swaption_markets import ATM, CURVE, SMILE, history, price, quotes
 
 import entrojax as ej
+from entrojax.frames._swaption_notes import cube_notes
 
 
 def smile(*vols):
@@ -78,6 +81,20 @@ def test_what_the_curve_cannot_reach_is_left_out_aloud_unless_it_was_asked_for()
     assert any("28Y 5Y outlast" in note for note in cube.notes)
 
 
+def test_a_strike_that_leans_on_the_tails_is_named_unless_quotes_surround_it():
+    strikes = "atm,3%,4%,4.5%,7%"
+    (note,) = (note for note in price(strikes=strikes).notes if "Pareto" in note)
+    assert "1Y 5Y 7%" in note
+    assert "4.5%" not in note
+    wings = quotes(*(("1Y", "5Y", k, v) for k, v in (("3%", 0.008), ("4%", 0.008), ("7%", 0.011))))
+    assert not any("1Y 5Y 7%" in note for note in price(strikes=strikes, quotes=wings).notes)
+
+
+def test_dated_quotes_set_the_pricing_date():
+    cube = price(quotes=ATM.assign(date="2024-06-27"))
+    assert (str(cube.date), cube.smiles["changes"][0]) == ("2024-06-27", 1278)
+
+
 def test_a_short_history_is_warned_of():
     with pytest.warns(ej.ShortHistoryWarning, match="too short to trust.*651 changes"):
         cube = price(start="2021-12-30")
@@ -102,7 +119,15 @@ def test_a_strike_beyond_the_scenarios_has_no_volatility():
     assert any("no time value to 1Y 5Y 40%" in note for note in cube.notes)
 
 
-def test_gamma_acts_unless_a_note_says_otherwise():
-    options = {"method": "canonical", "gamma": -0.5}
-    assert not any("`gamma`" in note for note in price(quotes=SMILE, **options).notes)
-    assert any("`gamma` changes nothing" in note for note in price(quotes=ATM, **options).notes)
+def test_a_negative_gamma_lifts_thin_tails_to_the_quotes_and_says_what_that_rests_on():
+    cube, usual = price(quotes=SMILE, gamma=-1), price(quotes=SMILE)
+    assert cube.quotes["fitted_price"].to_numpy() == pytest.approx(cube.quotes["price"], rel=1e-8)
+    assert cube.prices["payer_price"][4] > 1.01 * usual.prices["payer_price"][4]
+    assert any("most extreme scenario" in note for note in cube.notes)
+
+
+def test_a_gamma_that_cannot_act_is_noted():
+    cube = price(quotes=ATM)
+    assert abs(cube.smiles["divergence"]).max() < 1e-15
+    job = replace(cube._job, method=cube._job.method._replace(gamma=1.0))
+    assert "`gamma` changes nothing" in cube_notes(job, cube._job.price(), cube.prices)[1]

@@ -1,6 +1,7 @@
 """Hedges and deltas beside bumping, and sampling errors beside seeds."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,7 +12,8 @@ WAYS = {
     "ratios": {"changes": "ratios", "shift": "3%", "noise": "1bp"},
     "weights alone": {"rescale": False, "changes": "ratios", "shift": "3%"},
     "longitudinal": {"rescale": False, "longitudinal": True},
-    "canonical": {"method": "canonical", "gamma": -0.5},
+    "canonical": {"method": "canonical"},
+    "chi-square": {"gamma": 1},
 }
 BUMP = 1e-8
 CELLS = SMILE.iloc[:, :3].to_numpy().tolist()
@@ -22,11 +24,16 @@ def slope(priced, column="payer_price"):
 
 
 def bumped_curve(size):
-    return CURVE.assign(zero_rate=CURVE["zero_rate"] + size * (CURVE["tenor"] == "5Y"))
+    return CURVE.assign(zero_rate=CURVE["zero_rate"] + size * (CURVE["tenor"] == 5))
+
+
+@cache
+def fair_prices():
+    return price(quotes=SMILE).quotes["price"].to_numpy()
 
 
 def priced_quotes(bumps=0.0):
-    fair = price(quotes=SMILE).quotes["price"].to_numpy() + bumps
+    fair = fair_prices() + bumps
     return quotes(*((*cell, value) for cell, value in zip(CELLS, fair, strict=True)), kind="price")
 
 

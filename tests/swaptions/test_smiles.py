@@ -16,7 +16,8 @@ WAYS = {
     "whole smile": {"quotes": SMILE},
     "weights alone": {"quotes": SMILE, "rescale": False, "longitudinal": True},
     "ratios": {"quotes": SMILE, "changes": "ratios", "shift": "3%"},
-    "canonical": {"quotes": SMILE, "method": "canonical", "gamma": -0.5, "rescale": False},
+    "canonical": {"quotes": SMILE, "method": "canonical", "rescale": False},
+    "chi-square": {"quotes": SMILE, "gamma": 1},
 }
 
 
@@ -70,7 +71,7 @@ def test_ratios_of_a_lognormal_walk_give_blacks_flat_smile():
 def test_regimes_give_a_mixture_of_normals():
     past = history()
     cube = price(past, quotes=ATM)
-    sizes = np.array([part.std(ddof=1) for part in np.array_split(np.diff(past["5Y"]), 8)])
+    sizes = np.array([part.std(ddof=1) for part in np.array_split(np.diff(past["5Y"]), 5)])
     rows = cube.prices.iloc[10:]
     vols = 0.007 * sizes[:, None] / sizes.mean()
     mixture = np.array(bachelier_price(rows["forward"], rows["strike"], 10, vols)).mean(axis=0)

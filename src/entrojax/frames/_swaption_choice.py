@@ -95,7 +95,7 @@ def choose_smiles(
     cells = priced + [cell for cell in others if not faults[cell]]
     expiry, tenor = np.array(cells).T
     lends = lending_weights(expiry, tenor, np.array([cell in quoted for cell in cells]))
-    cells = priced + [cells[at] for at in lends.any(axis=0).nonzero()[0] if at >= len(priced)]
+    cells = priced + [cells[at] for at in np.flatnonzero(lends.any(axis=0)) if at >= len(priced)]
     return Choice(cells, len(priced), [series[cell] for cell in cells], notes)
 
 

@@ -93,7 +93,13 @@ def _smile_notes(job: SwaptionJob, cube: Cube) -> list[str]:
         "Away from any quotes, their prices and sampling errors are unreliable.": few,
     }
     notes = _named(np.array(job.book.names.smiles), cases)
-    if job.method.gamma and job.method.rescale and quotes.max() <= 1:
+    idle = job.method.rescale and quotes.max() <= 1
+    if job.method.gamma < 0 and not idle:
+        notes.append(
+            "With `gamma` below zero, weight can pile on a smile's one most extreme scenario. Prices "
+            "beyond the quotes then depend on where that lies, which std_error does not count."
+        )
+    if job.method.gamma and idle:
         notes.append(
             "`gamma` changes nothing here, as centring and scaling already meet every constraint. "
             "It acts with several quotes in a smile, or with `rescale` off."

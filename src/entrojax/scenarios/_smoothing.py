@@ -18,6 +18,7 @@ CUTOFF = 20.0
 """Where the tails end by default. A heavy one would otherwise have no exponential tilt."""
 
 _THRESHOLD = 1.5
+_RAREST = 1e-9
 _WIDTH = 1 / 128
 _EVEN_REACH = 3  # Cells are equal up to here, and then each is wider than the last.
 _WIDENING_CELLS, _WIDENING = 192, 0.0252  # They end just beyond 40.
@@ -92,7 +93,10 @@ def _tail_masses(tail: Tail, cutoff: ArrayLike) -> Float[Array, " cells"]:
     shape = jnp.where(abs(tail.shape) < 1e-6, tail.shape + 2e-6, tail.shape)
     inside = shape * excess > -1
     survival = jnp.exp(-jnp.log1p(jnp.where(inside, shape * excess, 0)) / shape)
-    return tail.mass * jnp.maximum(-jnp.diff(jnp.where(inside, survival, 0)), 0)
+    beyond = tail.mass * survival
+    # The last cell takes in what is rarer. With γ < 0 the engine may have to lift that cell by the
+    # inverse of its mass, and cannot resolve a larger factor.
+    return jnp.maximum(-jnp.diff(jnp.where(inside & (beyond > _RAREST), beyond, 0)), 0)
 
 
 def _kernel_sums(counts: Float[Array, "groups nodes"], bandwidth: Array) -> Array:
