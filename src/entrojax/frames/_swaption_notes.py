@@ -96,8 +96,8 @@ def _smile_notes(job: SwaptionJob, cube: Cube) -> list[str]:
     idle = job.method.rescale and quotes.max() <= 1
     if job.method.gamma < 0 and not idle:
         notes.append(
-            "With `gamma` below zero, weight can pile on a smile's one most extreme scenario. Prices "
-            "beyond the quotes then depend on where that lies, which std_error does not count."
+            "With `gamma` below zero, weight can pile on a smile's one most extreme scenario. "
+            "Prices beyond the quotes then depend on where that lies, which std_error leaves out."
         )
     if job.method.gamma and idle:
         notes.append(
