@@ -1,25 +1,28 @@
 """`entrojax caps`."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from entrojax.cli._cache import CacheOption
-from entrojax.cli._contracts import with_contract_flags
+from entrojax.cli._contracts import money_of, with_contract_flags
 from entrojax.cli._device import DeviceOption, describe, start_jax
 from entrojax.cli._flags import (
     CouponsOption,
     CurveNoiseOption,
     CurveOption,
+    DateOption,
     FormulationOption,
     GammaOption,
     GridOption,
     GridPeriodOption,
     GridRangeOption,
+    HistoryArgument,
+    NoiseOption,
     SeedOption,
     ShiftOption,
+    plot_option,
     table_option,
 )
 from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
@@ -34,23 +37,11 @@ if TYPE_CHECKING:
 @with_reading_flags
 @with_contract_flags
 def caps(
-    history: Annotated[
-        list[Path] | None,
-        Argument(
-            metavar="[HISTORY]...",
-            help="Tables of daily rates: date,3M,1Y,... With none, a built-in example runs.",
-        ),
-    ] = None,
+    history: HistoryArgument = None,
     rates: RatesOption = None,
     units: UnitsOption = None,
     coupons_per_year: CouponsOption = None,
-    date: Annotated[
-        str | None,
-        Option(
-            metavar="YYYY-MM-DD",
-            help="The pricing date; by default the history's last. No later row is used.",
-        ),
-    ] = None,
+    date: DateOption = None,
     curve: CurveOption = None,
     quotes: Annotated[
         list[Path] | None,
@@ -59,14 +50,7 @@ def caps(
             help="Caps to fit: maturity, strike, and price, normal_vol or black_vol. Repeatable.",
         ),
     ] = None,
-    noise: Annotated[
-        str | None,
-        Option(
-            metavar="VOL",
-            help="How loosely to fit the quotes, as in 1bp of normal volatility; 0 insists on an "
-            "exact fit. By default exact if possible, and otherwise close, with a note.",
-        ),
-    ] = None,
+    noise: NoiseOption = None,
     maturities: Annotated[
         str | None, Option(metavar="LIST", help="Like 1Y,18M,5Y; by default 1Y to 10Y.")
     ] = None,
@@ -86,9 +70,7 @@ def caps(
     gamma: GammaOption = 0.0,
     seed: SeedOption = 0,
     out: Annotated[Path | None, table_option("every price and hedge")] = None,
-    plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw the smiles in this .png, .svg or .pdf file.")
-    ] = None,
+    plot: Annotated[Path | None, plot_option("the smiles")] = None,
     device: DeviceOption = "auto",
     cache: CacheOption = True,
     *,
@@ -153,8 +135,7 @@ def _report(surface: "CapSurface", device: str) -> str:
     for title in ("start", "end"):
         if f"{title}_date" in prices:
             table[title] = prices[f"{title}_date"]
-    notional = prices["notional"].iloc[0] if "notional" in prices else None
-    money, size, digits = (" bp", 1e4, 2) if notional is None else ("", 1, _decimals(notional))
+    money, size, digits, basis = money_of(prices)
     for title, column, unit, places in (
         ("strike %", "strike", 100, 3),
         ("cap" + money, "price", size, digits),
@@ -166,13 +147,7 @@ def _report(surface: "CapSurface", device: str) -> str:
         table[title] = [
             f"{unit * value:.{places}f}".replace("nan", "-") for value in prices[column]
         ]
-    basis = "in bp of notional" if notional is None else f"for a notional of {notional:,.12g}"
     legend = f"Prices and sampling errors are {basis}. Volatilities are flat"
     legend += f", and Black's are shifted by {100 * shift:g}%." if shift else "."
     findings = findings_and_notes(surface.diagnosis, device, surface.notes)
     return "\n".join([table.to_string(index=False), legend, "", findings])
-
-
-def _decimals(notional: float) -> int:
-    """Enough to show a hundredth of a basis point."""
-    return max(0, 6 - math.floor(math.log10(notional)))

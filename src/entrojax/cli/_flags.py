@@ -3,13 +3,39 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 
 def table_option(what: str) -> Any:
     return Option(metavar="FILE", help=f"Write {what} to this .csv, .json, .parquet or .xlsx file.")
 
 
+def plot_option(what: str) -> Any:
+    return Option(metavar="FILE", help=f"Draw {what} in this .png, .svg or .pdf file.")
+
+
+HistoryArgument = Annotated[
+    list[Path] | None,
+    Argument(
+        metavar="[HISTORY]...",
+        help="Tables of daily rates: date,3M,1Y,... With none, a built-in example runs.",
+    ),
+]
+DateOption = Annotated[
+    str | None,
+    Option(
+        metavar="YYYY-MM-DD",
+        help="The pricing date; by default the history's last. No later row is used.",
+    ),
+]
+NoiseOption = Annotated[
+    str | None,
+    Option(
+        metavar="VOL",
+        help="How loosely to fit the quotes, as in 1bp of normal volatility; 0 insists on an "
+        "exact fit. By default exact if possible, and otherwise close, with a note.",
+    ),
+]
 GammaOption = Annotated[float, Option(help="The Cressie-Read exponent; 0 is relative entropy.")]
 SeedOption = Annotated[int, Option(help="One seed gives one answer.")]
 CouponsOption = Annotated[

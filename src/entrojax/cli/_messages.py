@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import typer
 
-from entrojax._errors import EntrojaxError, FewScenariosWarning, InputError
+from entrojax._errors import EntrojaxError, FewScenariosWarning, InputError, ShortHistoryWarning
 from entrojax.io._inert import printable
 
 # Messages put users' text in quotes, where backticks are the user's own.
@@ -59,12 +59,16 @@ def wrote(paths: Iterable[object]) -> None:
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
-    """Print without a traceback; exit with 2 for bad input and 1 for a failed calibration."""
+def reporting() -> Iterator[list[warnings.WarningMessage]]:
+    """Print without a traceback; exit with 2 for bad input and 1 for a failed calibration.
+
+    It yields the warnings so far, which are printed last.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FewScenariosWarning)
+        warnings.simplefilter("always", ShortHistoryWarning)
         try:
-            yield
+            yield caught
         except EntrojaxError as error:
             say(remark("Error", error), err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None

@@ -1,0 +1,219 @@
+"""`entrojax swaptions`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from entrojax.cli._cache import CacheOption
+from entrojax.cli._command import flag_group
+from entrojax.cli._contracts import with_swap_flags
+from entrojax.cli._device import DeviceOption, describe, start_jax
+from entrojax.cli._flags import (
+    CouponsOption,
+    CurveOption,
+    GammaOption,
+    HistoryArgument,
+    NoiseOption,
+    SeedOption,
+    plot_option,
+    table_option,
+)
+from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
+from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
+from entrojax.io.results._output import check_outputs, write_all
+from entrojax.io.tables._reading import Reading
+
+_DAY = "YYYY-MM-DD"
+
+
+def _drawing(words: str, *names: str, metavar: str | None = None) -> Any:
+    return Option(*names, help=words, metavar=metavar, rich_help_panel="Scenarios and weights")
+
+
+_METHOD_FLAGS = {
+    "method": Annotated[
+        Literal["relative-entropy", "canonical"] | None,
+        _drawing(
+            "Smooth the scenarios first, with a kernel centre and Pareto tails, as by default; or "
+            "weigh them as they are."
+        ),
+    ],
+    "sampling": Annotated[
+        Literal["regimes", "independent", "blocks", "rolling"] | None,
+        _drawing(
+            "Draw a scenario's changes from one regime of the history, as by default; or one by "
+            "one from all of it; or in blocks; or take its rolling windows as they were."
+        ),
+    ],
+    "block": Annotated[
+        str | None,
+        _drawing(
+            "The length of a regime, by default 1Y, or of a block, by default 1M.", metavar="TENOR"
+        ),
+    ],
+    "changes": Annotated[
+        Literal["differences", "ratios"] | None,
+        _drawing("Of the swap rate; by default differences. Ratios are of the rate plus --shift."),
+    ],
+    "longitudinal": Annotated[
+        bool | None,
+        _drawing(
+            "Draw the forward swap rate's changes as it nears expiry, or by default the spot's.",
+            "--longitudinal/--cross-sectional",
+        ),
+    ],
+    "rescale": Annotated[
+        bool | None,
+        _drawing(
+            "By default scenarios are first centred on the forward, and scaled to the quote "
+            "nearest the money. Otherwise the weights alone meet the market.",
+            "--rescale/--no-rescale",
+        ),
+    ],
+    "scenarios": Annotated[int | None, _drawing("For each smile; by default 10000.")],
+}
+
+
+@with_reading_flags
+@with_swap_flags
+@flag_group("scheme", _METHOD_FLAGS)
+def swaptions(
+    history: HistoryArgument = None,
+    rates: RatesOption = None,
+    units: UnitsOption = None,
+    coupons_per_year: CouponsOption = None,
+    date: Annotated[
+        str | None,
+        Option(
+            metavar=_DAY,
+            help="The pricing date; by default the curve's, or the history's last. No later row "
+            "is used.",
+        ),
+    ] = None,
+    start: Annotated[
+        str | None, Option(metavar=_DAY, help="The first date of the history to use.")
+    ] = None,
+    curve: CurveOption = None,
+    extrapolate: Annotated[
+        bool,
+        Option("--extrapolate", help="Let swaps outlast the curve, at its last forward rate."),
+    ] = False,
+    quotes: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Swaptions to fit: expiry, tenor, strike, and normal_vol, black_vol or a payer's "
+            "price. Repeatable.",
+        ),
+    ] = None,
+    atm_only: Annotated[
+        bool,
+        Option(
+            "--atm-only",
+            help="Fit only each smile's quote nearest the money, and compare with the rest.",
+        ),
+    ] = False,
+    noise: NoiseOption = None,
+    market: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Like --quotes, to compare with and not to fit. Repeatable."),
+    ] = None,
+    expiries: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Like 6M,10Y; by default those quoted, or six from 1Y to 20Y."),
+    ] = None,
+    tenors: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Of the swaps; by default those quoted, or 2Y,5Y,10Y."),
+    ] = None,
+    strikes: Annotated[
+        str | None,
+        Option(
+            metavar="LIST",
+            help="Like atm,2%,atm+100bp; by default the market's, or five around the money.",
+        ),
+    ] = None,
+    shift: Annotated[
+        str | None,
+        Option(
+            metavar="RATE",
+            help="Of the Black volatilities shown, and of ratios; by default the quotes'.",
+        ),
+    ] = None,
+    gamma: GammaOption = 0.0,
+    seed: SeedOption = 0,
+    out: Annotated[Path | None, table_option("every price and hedge")] = None,
+    plot: Annotated[Path | None, plot_option("each tenor's surfaces")] = None,
+    device: DeviceOption = "auto",
+    cache: CacheOption = True,
+    *,
+    scheme: dict[str, Any],
+    contracts: dict[str, Any],
+    reading: Reading,
+) -> None:
+    """Price a cube of European swaptions from a history of rates.
+
+    To mark 10Y and 20Y options on the 10Y swap, where only the money is quoted:
+
+    \b
+      entrojax swaptions history.csv --quotes atm.csv \\
+          --expiries 10Y,20Y --tenors 10Y --strikes atm-100bp,atm,5% \\
+          --out cube.csv --plot cube.png
+
+    \b
+      history.csv                      atm.csv
+      date,1Y,2Y,5Y,10Y,30Y            expiry,tenor,strike,normal_vol
+      2024-06-27,5.1,4.6,4.1,4.0,3.7   5Y,10Y,atm,88bp
+      ...                              10Y,10Y,atm,79bp
+
+    The history gives each smile its shape, and the quotes its level.
+    """
+    with reporting() as warned:
+        tables = [*(history or []), *(quotes or []), *(market or [])]
+        check_outputs([*tables, curve, contracts.get("discount_curve")], out=out, plot=plot)
+
+        choice = start_jax(device, cache)
+
+        from entrojax.cli._swaptions_report import cube_report
+        from entrojax.frames._swaptions import price_swaptions
+        from entrojax.io.results._results import table_bytes
+
+        cube = price_swaptions(
+            history or None,
+            rates=rates,
+            units=units,
+            coupons_per_year=coupons_per_year,
+            date=date,
+            start=start,
+            curve=curve,
+            extrapolate=extrapolate,
+            quotes=quotes,
+            atm_only=atm_only,
+            noise=noise,
+            market=market,
+            expiries=expiries,
+            tenors=tenors,
+            strikes=strikes,
+            shift=shift,
+            gamma=gamma,
+            seed=seed,
+            **scheme,
+            **contracts,
+            **reading,
+        )
+        files = {out: table_bytes(cube.to_frame(), out)} if out else {}
+        if plot:
+            from entrojax.plots._files import render
+            from entrojax.plots._swaption_surfaces import cube_figure
+
+            files[plot] = render(cube_figure(cube), plot.suffix)
+        write_all(files)
+
+        warnings = {str(warning.message) for warning in warned}
+        notes = [note for note in cube.notes if note not in warnings]
+        say(f"{cube_report(cube)}\n")
+        say(findings_and_notes(cube.diagnosis, describe(choice.device), notes))
+        wrote(files)
+        if not out:
+            say("Add --out FILE for every price, hedge and curve delta.")
