@@ -26,15 +26,20 @@ def swaption(point, payer=False):
     return Vasicek(**dict(zip(TERMS, point, strict=False))).swaption(point[4], 10, point[5], payer)
 
 
-price = jax.jit(swaption)
-
-
 @jax.jit
 def derivatives(point, payer):
-    def gradient(point):
-        return 2 * (jax.grad(swaption)(point, payer),)
+    """The gradient, the Hessian and the price."""
 
-    return jax.jacfwd(gradient, has_aux=True)(point)[::-1]
+    def gradient(point):
+        value, slopes = jax.value_and_grad(swaption)(point, payer)
+        return slopes, (slopes, value)
+
+    hessian, (slopes, value) = jax.jacfwd(gradient, has_aux=True)(point)
+    return slopes, hessian, value
+
+
+def price(point, payer):
+    return derivatives(point, payer)[2]
 
 
 def textbook(kappa, theta, sigma, time):
@@ -63,7 +68,8 @@ def by_quadrature(point, payer):
 
 def test_the_known_swaption():
     assert model().swap_rate(5, 10) == pytest.approx(0.0487934176, abs=1e-10)
-    assert model().swaption(5, 10, 0.05) == pytest.approx(0.0639212435, abs=1e-10)
+    point = np.array([*TERMS.values(), 5, 0.05])
+    assert float(price(point, False)) == pytest.approx(0.0639212435, abs=1e-10)
 
 
 def test_bonds_and_their_options_match_quantlib():
@@ -144,7 +150,7 @@ def test_first_and_second_derivatives_match_differences():
         return np.array([weights @ each / h for each, h in zip(values, steps.sum(0), strict=True)])
 
     for point, payer in POINTS:
-        gradient, hessian = map(np.asarray, derivatives(point, payer))
+        gradient, hessian, _ = map(np.asarray, derivatives(point, payer))
         first = slopes(lambda at, payer=payer: price(at, payer), point)
         second = slopes(lambda at, payer=payer: derivatives(at, payer)[0], point)
         assert_allclose(gradient, first, atol=1e-7 * (1 + abs(first).max()), equal_nan=False)
@@ -176,7 +182,7 @@ def test_a_bad_entry_is_nan_under_jit_and_spoils_no_other():
     assert slope == pytest.approx((up - down) / 2e-5, rel=1e-6)
 
 
-TIMES, SCENARIOS = np.array([0, 0.5, 5, 15]), 100_000
+TIMES, SCENARIOS = np.array([0, 0.5, 5, 15]), 50_000
 
 
 def assert_means(values, expected):

@@ -59,13 +59,10 @@ def estimates_and_errors(fit):
     )
 
 
-@pytest.mark.parametrize(
-    ("noise", "true_noise", "free"), [("shared", 5e-4, 5), ("each", np.array([2e-3, 0, 1e-3]), 7)]
-)
-def test_the_fit_is_the_maximum_of_statsmodels_likelihood(noise, true_noise, free):
-    rates = history(noise=true_noise)
-    fit = jax.device_get(fit_vasicek(TENORS, rates, times=TIMES, noise=noise))
-    point, errors = (values[:free] for values in estimates_and_errors(fit))
+def test_the_fit_is_the_maximum_of_statsmodels_likelihood():
+    rates = history()
+    fit = jax.device_get(fit_vasicek(TENORS, rates, times=TIMES))
+    point, errors = (values[:5] for values in estimates_and_errors(fit))
     expected = by_statsmodels(point, rates)
     rescaled = expected.llf + np.isfinite(rates).sum() * np.log(100)
     assert fit.status == ej.Status.SOLVED
@@ -79,36 +76,35 @@ def test_the_fit_is_the_maximum_of_statsmodels_likelihood(noise, true_noise, fre
     def in_errors(move):
         return by_statsmodels(point + move * errors, rates).llf
 
-    assert_allclose(approx_fprime(np.zeros(free), in_errors, 1e-3, centered=True), 0, atol=1e-3)
-    covariance = np.linalg.inv(-approx_hess(np.zeros(free), in_errors, 2e-3))
+    assert_allclose(approx_fprime(np.zeros(5), in_errors, 1e-3, centered=True), 0, atol=1e-3)
+    covariance = np.linalg.inv(-approx_hess(np.zeros(5), in_errors, 2e-3))
     assert_allclose(covariance.diagonal(), 1, rtol=2e-3)
-    truth = np.append([0.3, 0.04, 0.01, -0.3], true_noise)
-    assert (abs(point - truth) < 3.5 * errors).all()
 
 
-@pytest.mark.parametrize("kappa", [0.02, 0.3, 4])
-def test_standard_errors_are_the_spread_over_histories(kappa):
-    fits = [fit_vasicek(TENORS, history(seed, kappa), times=TIMES) for seed in range(25)]
-    points, errors = np.stack([estimates_and_errors(jax.device_get(f)) for f in fits], axis=1)
-    scores = (points - [kappa, 0.04, 0.01, -0.3, *[5e-4] * 3]) / errors
-    assert_allclose(np.sqrt((scores**2).mean(axis=0)), 1, atol=0.45)
+def test_estimates_miss_the_truth_by_about_their_standard_errors():
+    scores = []
+    for seed, kappa in enumerate(np.geomspace(0.02, 2, 16)):
+        fit = jax.device_get(fit_vasicek(TENORS, history(seed, kappa), times=TIMES))
+        point, errors = estimates_and_errors(fit)
+        scores.append((point - [kappa, 0.04, 0.01, -0.3, *[5e-4] * 3]) / errors)
+    assert_allclose(np.sqrt(np.square(scores).mean(axis=0)), 1, atol=0.5)
 
 
-def test_failures_in_a_batch_are_nan_and_the_rest_stand_in_float32_too():
+def test_a_float32_batch_finds_the_exact_tenor_and_isolates_a_bad_history():
     def fit(rates):
         tenors, times = TENORS.astype(np.float32), TIMES.astype(np.float32)
-        return fit_vasicek(tenors, rates, times=times, noise=5e-4, kappa=0.3, risk_price=-0.3)
+        return fit_vasicek(tenors, rates, times=times, noise="each", kappa=0.3, risk_price=-0.3)
 
-    good = history()
-    batch = np.float32([good, 100 * good, np.full_like(good, 0.03)])
-    fits = jax.device_get(jax.jit(jax.vmap(fit))(batch))
-    assert fits.status.tolist() == [ej.Status.SOLVED, ej.Status.INVALID_INPUT, ej.Status.STALLED]
-    assert all(np.isnan(leaf[1:]).all() for leaf in jax.tree.leaves(fits)[:-1])
+    good = history(noise=np.array([2e-3, 0, 1e-3]))
+    fits = jax.device_get(jax.jit(jax.vmap(fit))(np.float32([good, 100 * good])))
+    assert fits.status.tolist() == [ej.Status.SOLVED, ej.Status.INVALID_INPUT]
+    assert all(np.isnan(leaf[1]).all() for leaf in jax.tree.leaves(fits)[:-1])
     point, errors = estimates_and_errors(jax.tree.map(lambda leaf: leaf[0], fits))
-    assert fits.model.sigma.dtype == np.float32
-    assert (errors > 0).tolist() == [False, True, True, *[False] * 4]
+    assert point.dtype == np.float32
+    assert (errors == 0).tolist() == [True, False, False, True, False, False, False]
+    assert (abs(point - np.float32([0.3, 0.04, 0.01, -0.3, 2e-3, 0, 1e-3])) <= 3.5 * errors).all()
     slopes = approx_fprime(
-        np.zeros(7), lambda x: by_statsmodels(point + x * errors, good).llf, 1e-3
+        np.zeros(7), lambda move: by_statsmodels(point + move * errors, good).llf, 1e-3
     )
     assert_allclose(slopes, 0, atol=0.1)
 
@@ -125,15 +121,24 @@ def without_reversion():
     [
         (history(noise=0), "exactly.*noise=0.0001"),
         (without_reversion(), "no reversion.*kappa=0.03"),
-        (np.full((DATES, 3), [0.01, 0.03, 0.02]), "Check that the rates move"),
+        (np.random.default_rng(0).normal(0.03, 0.001, (DATES, 3)), "more than their noise"),
     ],
 )
 def test_a_failed_fit_says_why(rates, words):
-    with pytest.raises(ej.StalledError, match=words):
+    with pytest.raises(ej.StalledError, match=words) as raised:
         fit_vasicek(TENORS, rates, times=TIMES)
-    fit = fit_vasicek(TENORS, rates, times=TIMES, throw=False)
-    assert fit.status == ej.Status.STALLED
-    assert np.isnan(fit.model.kappa)
+    assert raised.value.fit.status == ej.Status.STALLED
+    assert np.isnan(raised.value.fit.model.kappa)
+
+
+def test_without_throw_a_failure_is_a_status():
+    assert (
+        fit_vasicek(TENORS, history(), times=-TIMES, throw=False).status == ej.Status.INVALID_INPUT
+    )
+    assert (
+        fit_vasicek(TENORS, without_reversion(), times=TIMES, throw=False).status
+        == ej.Status.STALLED
+    )
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,8 @@ def fit_vasicek(
 
     Raises:
         InputError: A value is invalid, or the rates are too few.
-        StalledError: The likelihood has no strict maximum within the model's range.
+        StalledError: The likelihood has no strict maximum within the model's range, or sigma is
+            within two standard errors of zero there.
     """
     panel = _panel(tenors, zero_rates, times, noise, kappa=kappa, risk_price=risk_price)
     each = isinstance(noise, str) and noise == "each"
@@ -183,7 +184,9 @@ def _fit(panel: Panel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
     errors["rate"] = deviation(filtered.covariances[-1, 0, 0])
 
     model = {name: reached[name] for name in ("kappa", "theta", "sigma", "rate")}
-    solved = valid & maximum.found & in_range(model)
+    # Pure noise has small peaks of its own, at which the rate cannot be told from a constant.
+    moving = model["sigma"] > 2 * errors["sigma"]
+    solved = valid & maximum.found & in_range(model) & moving
     failure = jnp.where(valid, jnp.int32(Status.STALLED), jnp.int32(Status.INVALID_INPUT))
     numbers = {
         "model": Vasicek(**model),
@@ -213,6 +216,6 @@ def _why_stalled(reached: dict[str, Any], panel: Panel) -> str:
             "as kappa=0.03, or use other dates."
         )
     return (
-        f"No strict maximum of the likelihood was found: the search ended at {ended}. Check that "
-        "the rates move. Use more dates or tenors, or give `noise`, `kappa` or `risk_price`."
+        f"The likelihood has no clear maximum: the search ended at {ended}. Check that the rates "
+        "move by more than their noise. Use more dates or tenors, or give `noise` or `kappa`."
     )
