@@ -102,7 +102,7 @@ def _errors(errors: "pd.DataFrame", column: str) -> str:
         for method, row in block.groupby("method", sort=False):
             pairs = zip(row[column], row[f"paper_{column}"], strict=True)
             cells = "".join(f"{_percent(ours)} ({_percent(its)})".rjust(14) for ours, its in pairs)
-            doubt = _percent(row[f"{column}_std_error"].max(), 3)
+            doubt = _percent(row[f"{column}_std_error"].to_numpy().max(), 3)
             lines.append(f"{moneyness:.2f} {method}{cells}{doubt:>9}")
     return "\n".join(lines)
 

@@ -188,8 +188,9 @@ def _diagnosis(design: Design, count: int) -> dict[str, str]:
 
 
 def _notes(trials: Trial) -> tuple[str, ...]:
-    failed, notes = np.isnan(trials.prices).any(axis=-1), []
-    for name, by_expiry in zip(METHODS, failed.swapaxes(0, 1), strict=True):
+    notes = []
+    for name, prices in zip(METHODS, trials.prices.swapaxes(0, 1), strict=True):
+        by_expiry = np.isnan(prices.sum(axis=-1))
         if by_expiry.any():
             counts = zip(EXPIRIES, by_expiry.sum(axis=0), strict=True)
             where = ", ".join(f"{count:,} at {expiry:g}Y" for expiry, count in counts if count)
@@ -199,7 +200,7 @@ def _notes(trials: Trial) -> tuple[str, ...]:
                 else "No weights were found; try `rescale`, more `scenarios` or a `gamma` nearer 0"
             )
             notes.append(
-                f"{name} failed in {by_expiry.any(axis=1).sum():,} of {len(failed):,} trials "
+                f"{name} failed in {by_expiry.any(axis=1).sum():,} of {len(prices):,} trials "
                 f"({where}). Its means leave those out, which may flatter it. {cause}."
             )
     return tuple(notes)

@@ -84,7 +84,7 @@ def _trial(design: Design, number: int) -> Trial:
     seeds = np.random.SeedSequence([design.method.seed, number]).generate_state(2, np.uint64)
     with jax.enable_x64(True):  # The setting is each thread's own.
         key = jax.random.key(seeds[0])
-        world = jax.device_get(_world(key, design.yield_noise, design.anchor))
+        world = jax.device_get(_world(key, design.yield_noise, design.anchor == "today"))
         strikes = np.divide.outer(world.forwards, MONEYNESS)
         noise = design.yield_noise or ASSUMED_NOISE
         fitted = fit_vasicek(
@@ -97,12 +97,12 @@ def _trial(design: Design, number: int) -> Trial:
     return Trial(estimates, strikes, true, np.stack([refitted, *entropic]))
 
 
-@partial(jax.jit, static_argnames="anchor")
-def _world(key: PRNGKeyArray, yield_noise: ArrayLike, anchor: Anchor) -> _World:
+@jax.jit
+def _world(key: PRNGKeyArray, yield_noise: ArrayLike, ends_at_rate: ArrayLike) -> _World:
     path_key, noise_key = jax.random.split(key)
     rates = Vasicek(**PARAMETERS, rate=RATE).simulate(path_key, 1, _TIMES).rates[0]
-    if anchor == "today":
-        rates = rates[::-1]  # The stationary process has the same law in either direction.
+    # The stationary process has the same law in either direction of time.
+    rates = jnp.where(ends_at_rate, rates[::-1], rates)
     zero_rates = Vasicek(**PARAMETERS, rate=rates[:, None]).zero_rate(_YIELD_TENORS)
     today = Vasicek(**PARAMETERS, rate=rates[-1])
     return _World(
