@@ -80,7 +80,7 @@ def _sample(regimes: list[np.ndarray], draws: int, levels: np.ndarray, tables: b
 
 
 def _characteristic(angles: np.ndarray, tables: bool) -> np.ndarray:
-    """By its definition; or, with `tables`, by entrojax's product of two tables of powers."""
+    """By its definition; or, with `tables`, as a product of two short tables of powers."""
     if not tables:
         return np.vander(np.exp(1j * angles), _FREQUENCIES, increasing=True).mean(axis=0)
     fine = np.vander(np.exp(1j * angles), 32, increasing=True)

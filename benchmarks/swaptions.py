@@ -16,7 +16,7 @@ from timing import compare, once
 import entrojax as ej
 from entrojax.frames._example import example_history
 from entrojax.frames._swaption_job import SwaptionJob
-from entrojax.scenarios._changes import plan_moves
+from entrojax.scenarios._changes import _pool
 from entrojax.scenarios._resampling import draw_ranks
 
 EXPIRIES = [0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30]
@@ -139,16 +139,15 @@ def _ours(job: SwaptionJob) -> np.ndarray:
 
 def _loop(job: SwaptionJob, tuned: bool) -> np.ndarray:
     """From the same changes and random numbers."""
-    moves, book, method = plan_moves(job.series, job.expiry, job.sampling), job.book, job.method
+    book, method = job.book, job.method
     ranks = jax.device_get(draw_ranks(jax.random.key(method.seed), method.scenarios))
-    pools = [
-        [row[:size] for row, size in zip(*pool, strict=True) if size]
-        for pool in zip(*moves.pools, strict=True)
-    ]
+    pools = {series: _pool(series, 0, 1, job.sampling)[1] for series in set(job.series)}
     markets = zip(book.swaps.forward, job.expiry, book.worth.value[:, 0], book.strikes, strict=True)
     options = {"smoothed": method.valuation == "relative-entropy", "tables": tuned}
     smiles = [
-        scipy_smiles.smile(pools[pool[0]], int(draws[0]), ranks, terms, **options)
-        for pool, draws, terms in zip(moves.source.pool, moves.source.draws, markets, strict=True)
+        scipy_smiles.smile(
+            pools[series], round(terms[1] * series.per_year), ranks, terms, **options
+        )
+        for series, terms in zip(job.series, markets, strict=True)
     ]
     return np.ravel([smile.normal_vol for smile in smiles])

@@ -7,6 +7,7 @@ from scipy import stats
 
 from entrojax.pricing._swaption_batches import rows_of
 from entrojax.scenarios._changes import Sampling, Series, plan_moves
+from entrojax.scenarios._pools import characteristic, pool_changes
 from entrojax.scenarios._resampling import GROUPS, Sample, draw_ranks, resample
 from entrojax.scenarios._smoothing import CUTOFF, NODES, smooth
 
@@ -133,3 +134,14 @@ def test_levers_are_the_effect_of_a_groups_weight():
     change = np.asarray(jax.jit(smooth)(heavier, CUTOFF)[0]) - prior
     expected = 1e-3 * prior * (levers[3] - prior @ levers[3])
     assert change == pytest.approx(expected, abs=1e-3 * abs(expected).max())
+
+
+@pytest.mark.parametrize("angle", [0.01, np.pi / 15.4, np.pi])
+def test_the_nodes_give_the_characteristic_function_of_the_changes(angle):
+    values, sizes = np.random.default_rng(0).standard_t(3, (1, 2, 300)), np.array([[300, 250]])
+    values[0, 1, 250:] = 0
+    lowest = angle / abs(values).max()
+    found = jax.jit(characteristic)(rows_of(pool_changes(values, sizes, angle), 0), lowest)
+    for regime, size, ours in zip(values[0], sizes[0], np.asarray(found), strict=True):
+        waves = np.exp(1j * lowest * np.outer(np.arange(len(ours)), regime[:size]))
+        assert abs(ours - waves.mean(axis=1)).max() < 1e-13

@@ -29,9 +29,9 @@ from entrojax.pricing._swaption_smile import (
     weigh,
 )
 from entrojax.scenarios._changes import Moves
+from entrojax.scenarios._pools import Pools
 from entrojax.scenarios._resampling import (
     GROUPS,
-    Pools,
     Ranks,
     Recipe,
     Sample,

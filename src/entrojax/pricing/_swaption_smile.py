@@ -14,9 +14,10 @@ from entrojax.core._implicit import solve
 from entrojax.core._inputs import build_settings
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Problem, Solution, calibrated_weights
-from entrojax.core._response import responder
+from entrojax.core._regression import regression_at
 from entrojax.core._roots import increasing_root
 from entrojax.core._shards import Shards
+from entrojax.core._tracing import for_each
 
 Scalar = Float[ArrayLike, "*smiles"]
 PerNode = Float[Array, " nodes"]
@@ -131,19 +132,48 @@ def values_of(
 ) -> Values:
     """By the adjoint method: through the weights first, and then through `place`."""
     problem, rates = problem_of(nodes, terms, form, divergence), _rates(nodes, terms, form)
-    claims, claim_slopes = _options(rates, strikes, terms.forward)
     _, slopes = _instruments(rates, terms)
-    weights, response = calibrated_weights(problem, solution), responder(problem, solution)(claims)
+    weights, regression = calibrated_weights(problem, solution), regression_at(problem, solution)
 
-    # How the rates move with the level and the log spread, and the claims' values with them.
+    # How the rates move with the level and the log spread.
     growth = jnp.where(form.ratios, jnp.exp(terms.spread * nodes.move), 1)
     stretch = jnp.where(form.ratios, terms.level * growth, 1) * terms.spread * nodes.move
     moves = jnp.stack([growth, stretch])
     tilt = matmul(slopes, solution.dual[1:] / solution.scaling.scale)
+
+    # All that is needed of a claim is its sum against a few vectors, so none is regressed itself.
+    rows, curved = solution.scaling.rows(problem.payoffs), regression.curvatures[None, :]
+    parts = jnp.stack([weights, weights * (abs(nodes.move) > far)])
+    vectors = jnp.concatenate([parts, curved * tilt[None, :] * moves, curved * rows.T])
     weighted = moves * weights[None, :]
-    to_place = matmul(weighted, claim_slopes) + matmul(moves * tilt[None, :], response.to_score)
-    to_place -= matmul(matmul(weighted, slopes), response.hedge.T)
+
+    def claim_sums(block: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        rates, vectors, weighted, grouped = block
+        claims, claim_slopes = _options(rates, strikes, terms.forward)
+        return matmul(vectors, claims), matmul(weighted, claim_slopes), matmul(grouped, claims)
+
+    if nodes.levers is None:  # A group at a time, whose payoffs stay in cache.
+        whole = rates, vectors, weighted, weights
+        blocks = tuple(jnp.moveaxis(x.reshape(*x.shape[:-1], groups, -1), -2, 0) for x in whole)
+        sums, by_slope, weighted_groups = for_each(claim_sums, blocks)
+        sums, by_slope = sums.sum(axis=0), by_slope.sum(axis=0)
+    else:
+        block = rates, vectors, weighted, nodes.levers * weights[None, :]
+        sums, by_slope, weighted_groups = claim_sums(block)
+    coefficients = regression.solve(sums[4:])
+    hedge = coefficients[1:].T / solution.scaling.scale[None, :]
+    unexplained = sums[:4] - matmul(matmul(vectors[:4], rows), coefficients)
+    to_place = by_slope + unexplained[2:] - matmul(matmul(weighted, slopes), hedge.T)
     to_place = jnp.concatenate([to_place.T, jnp.array([[0.0, 1.0]])])
+
+    def by_group(weights: PerNode, columns: Array) -> Float[Array, "groups columns"]:
+        if nodes.levers is None:
+            return (weights[:, None] * columns).reshape(groups, -1, columns.shape[1]).sum(axis=1)
+        return matmul(nodes.levers, weights[:, None] * columns)
+
+    # The prior is renormalised as it moves.
+    influence = weighted_groups - matmul(by_group(weights, rows), coefficients)
+    influence -= by_group(problem.probabilities, rows[:, :1]) * unexplained[:1]
 
     # Each of those two is given, or else is set by the prior's mean of an instrument.
     matched = jnp.stack([form.rescale, form.rescale & jnp.asarray(terms.quoted)[0]])
@@ -151,23 +181,17 @@ def values_of(
     (a, b), (c, d) = jnp.where(matched[:, None], means, jnp.eye(2))
     adjoint = matmul(to_place, jnp.array([[d, -b], [-c, a]]) / (a * d - b * c))
     through_means = jnp.where(matched[None, :], adjoint, 0)
-    surplus = nodes.prior[:, None] * (problem.payoffs[:, :2] - problem.bid[None, :2].clip(0))
-
-    def by_group(parts: Float[Array, "nodes columns"]) -> Float[Array, "columns groups"]:
-        if nodes.levers is None:
-            return parts.reshape(groups, -1, parts.shape[1]).sum(axis=1).T
-        return matmul(nodes.levers, parts).T
+    surplus = by_group(nodes.prior, problem.payoffs[:, :2] - problem.bid[None, :2].clip(0))
 
     def with_spread(of_claims: Array) -> Array:
         return jnp.concatenate([of_claims, jnp.zeros_like(of_claims[:1])])
 
     upside = jnp.maximum(problem.payoffs[:, :1], 0)
-    parts = jnp.stack([weights, weights * (abs(nodes.move) > far)])
-    value, distant = jnp.hstack([matmul(parts, claims), matmul(parts, upside)])
+    value, distant = jnp.hstack([sums[:2], matmul(parts, upside)])
     values = Values(
         value=value.at[-1].set(jnp.log(terms.spread)),
-        shares=with_spread(by_group(response.influence)) - matmul(through_means, by_group(surplus)),
-        to_quotes=with_spread(response.hedge).at[:, :2].add(through_means),
+        shares=with_spread(influence.T) - matmul(through_means, surplus.T),
+        to_quotes=with_spread(hedge).at[:, :2].add(through_means),
         to_place=adjoint - through_means,
         far=distant / jnp.where(value > 0, value, 1),
     )

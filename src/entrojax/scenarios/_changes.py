@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from entrojax.scenarios._resampling import GROUPS, Pools, Recipe, Sample
+from entrojax.scenarios._pools import Pools, pool_changes
+from entrojax.scenarios._resampling import GROUPS, Recipe, Sample
 
 Scheme = Literal["regimes", "independent", "blocks", "rolling"]
 
@@ -113,7 +114,8 @@ def _bootstraps(smiles: list[tuple[Series, float]], sampling: Sampling) -> Moves
         reach=_reach(by_regime.max(axis=1), largest.max(axis=1), (draws * largest).sum(axis=1)),
     )
     drift = stretch * (draws * np.array(means)[pool]).sum(axis=1)
-    return Moves(drift, np.sqrt(stretch * variance), recipe, Pools(values, sizes))
+    pools = pool_changes(values, sizes, np.pi * (largest.max(axis=1) / recipe.reach).max())
+    return Moves(drift, np.sqrt(stretch * variance), recipe, pools)
 
 
 def _pieces(changes: int, per_year: float, sampling: Sampling) -> list[tuple[int, int, int]]:

@@ -5,35 +5,22 @@ gives the distribution that a bootstrap would reach with endless scenarios, and 
 then one quantile of it. The cost does not depend on the expiry.
 """
 
-import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Complex, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from entrojax.core._precision import matmul
-from entrojax.core._tracing import for_each
-
-Point = tuple[Array, Array]
+from entrojax.scenarios._pools import FREQUENCIES, Pools, characteristic
 
 GROUPS = 20
 """Scenarios come in this many independent groups, whose spread measures the sampling error."""
 
-_COARSE, _FINE = 16, 32  # Their product is the number of frequencies.
 _POINTS = 4096
-_CACHED = 256  # The tables of this many changes fit in cache.
 _RIPPLE = 1e-11  # What may be left of the characteristic function at the highest frequency.
 _RAREST = 1e-10  # The distribution function is not resolved beyond this.
 _BITS = 16  # Of a number of draws: 250 years of days.
-
-
-class Pools(NamedTuple):
-    """What one draw may be. Each regime has a mean of zero, and is padded with zeros."""
-
-    values: Float[ArrayLike, "pools regimes width"]
-    sizes: Int[ArrayLike, "pools regimes"]
 
 
 class Recipe(NamedTuple):
@@ -82,16 +69,16 @@ def resample(pools: Pools, recipe: Recipe, ranks: Ranks) -> Sample:
 
 def distribution(pools: Pools, recipe: Recipe) -> tuple[Float[Array, " points+1"], Array]:
     """The distribution function of the standardised sum, evenly from `−reach` to `reach`."""
-    values, sizes, pool, draws = map(jnp.asarray, (*pools, recipe.pool, recipe.draws))
-    lowest = jnp.pi / jnp.asarray(recipe.reach)
+    pools = jax.tree.map(jnp.asarray, pools)
+    pool, draws = jnp.asarray(recipe.pool), jnp.asarray(recipe.draws)
+    lowest, shares = jnp.pi / jnp.asarray(recipe.reach), jnp.asarray(pools.shares)[pool[0]]
 
     def times_piece(piece: Array, product: Array) -> Array:
-        one = _characteristic(lowest * values[pool[piece]], sizes[pool[piece]])
+        one = characteristic(jax.tree.map(lambda field: field[pool[piece]], pools), lowest)
         return product * _power(one, draws[piece])
 
-    ones = jnp.ones((values.shape[1], _COARSE * _FINE), jnp.result_type(values, 1j))
+    ones = jnp.ones((len(shares), FREQUENCIES), jnp.result_type(shares, 1j))
     by_regime = lax.fori_loop(0, (draws > 0).sum(), times_piece, ones)
-    shares = sizes[pool[0]] / sizes[pool[0]].sum()
     transform = (shares[:, None] * by_regime).sum(axis=0)
 
     # A sum of very few draws is lumpy. The least blur that stops it ringing is taken out of the
@@ -106,41 +93,6 @@ def distribution(pools: Pools, recipe: Recipe) -> tuple[Float[Array, " points+1"
     integral = jnp.where(order > 0, sign * transform.conj() / (2j * jnp.pi * order.clip(1)), 0)
     wave = _POINTS * jnp.fft.irfft(integral, _POINTS)
     return jnp.append(jnp.arange(_POINTS) / _POINTS + wave - wave[0], 1), reach
-
-
-def _characteristic(
-    angles: Float[Array, "regimes width"], sizes: Int[Array, " regimes"]
-) -> Complex[Array, "regimes frequencies"]:
-    """The mean of `exp(i k angle)` for each `k`, as a product of two short tables of powers."""
-    regimes, width = angles.shape
-    weights = (jnp.arange(width)[None, :] < sizes[:, None]) / sizes.clip(1)[:, None]
-
-    def sums(angles: Array, weights: Array) -> Array:
-        turn = jnp.cos(angles), jnp.sin(angles)
-        fine, turn = _turns(jnp.ones_like(angles), turn, _FINE)
-        coarse, _ = _turns(weights, turn, _COARSE)
-        # XLA multiplies real matrices several times as fast as complex ones.
-        parts = matmul(coarse, fine.T).reshape(_COARSE, 2, _FINE, 2)
-        real, imaginary = (
-            parts[:, 0, :, 0] - parts[:, 1, :, 1],
-            parts[:, 0, :, 1] + parts[:, 1, :, 0],
-        )
-        return lax.complex(real, imaginary).ravel()
-
-    run = width if width <= _CACHED else math.gcd(width, _CACHED)
-    runs = for_each(sums, angles.reshape(-1, run), weights.reshape(-1, run))
-    return runs.reshape(regimes, width // run, -1).sum(axis=1)
-
-
-def _turns(length: Array, turn: Point, count: int) -> tuple[Float[Array, "2*count width"], Point]:
-    """The real and imaginary parts of `length × turnᵏ` for each `k < count`, and the next one."""
-
-    def rotate(point: Point, _: None) -> tuple[Point, Array]:
-        (x, y), (cos, sin) = point, turn
-        return (x * cos - y * sin, x * sin + y * cos), jnp.stack(point)
-
-    last, table = lax.scan(rotate, (length, jnp.zeros_like(length)), length=count)
-    return table.reshape(2 * count, -1), last
 
 
 def _power(base: Array, exponent: Int[Array, ""]) -> Array:
