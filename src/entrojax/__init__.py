@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from entrojax.frames._accuracy import AccuracyStudy, accuracy_study
     from entrojax.frames._canonical import price_options
     from entrojax.frames._caps import price_caps
+    from entrojax.frames._diagnostics import SwaptionDiagnostics
     from entrojax.frames._market_data import MarketData, read_market
     from entrojax.frames._option_prices import OptionPrices
     from entrojax.frames._premium import entropic_premium
@@ -59,6 +60,7 @@ __all__ = [
     "StalledError",
     "Status",
     "SwaptionCube",
+    "SwaptionDiagnostics",
     "accuracy_study",
     "calibrate",
     "calibrate_many",
@@ -85,6 +87,7 @@ _HOMES = {
     "Status": "core._status",
     "SwaptionCube": "frames._swaption_cube",
     "accuracy_study": "frames._accuracy",
+    "SwaptionDiagnostics": "frames._diagnostics",
     "calibrate": "core._calibrate",
     "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",

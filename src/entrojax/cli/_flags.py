@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 
-def table_option(what: str) -> Any:
-    return Option(metavar="FILE", help=f"Write {what} to this .csv, .json, .parquet or .xlsx file.")
+def table_option(what: str, panel: str | None = None) -> Any:
+    words = f"Write {what} to this .csv, .json, .parquet or .xlsx file."
+    return Option(metavar="FILE", help=words, rich_help_panel=panel)
 
 
-def plot_option(what: str) -> Any:
-    return Option(metavar="FILE", help=f"Draw {what} in this .png, .svg or .pdf file.")
+def plot_option(what: str, panel: str | None = None) -> Any:
+    words = f"Draw {what} in this .png, .svg or .pdf file."
+    return Option(metavar="FILE", help=words, rich_help_panel=panel)
 
 
 HistoryArgument = Annotated[

@@ -1,12 +1,11 @@
 """`entrojax swaptions`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Option
 
 from entrojax.cli._cache import CacheOption
-from entrojax.cli._command import flag_group
 from entrojax.cli._contracts import with_swap_flags
 from entrojax.cli._device import DeviceOption, describe, start_jax
 from entrojax.cli._flags import (
@@ -19,65 +18,20 @@ from entrojax.cli._flags import (
     plot_option,
     table_option,
 )
-from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
+from entrojax.cli._messages import findings_and_notes, reporting, say, with_flags, wrote
+from entrojax.cli._progress import ProgressLine
 from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
+from entrojax.cli._swaptions_flags import with_diagnostic_flags, with_method_flags
 from entrojax.io.results._output import check_outputs, write_all
 from entrojax.io.tables._reading import Reading
 
 _DAY = "YYYY-MM-DD"
 
 
-def _drawing(words: str, *names: str, metavar: str | None = None) -> Any:
-    return Option(*names, help=words, metavar=metavar, rich_help_panel="Scenarios and weights")
-
-
-_METHOD_FLAGS = {
-    "method": Annotated[
-        Literal["relative-entropy", "canonical"] | None,
-        _drawing(
-            "Smooth the scenarios first, with a kernel centre and Pareto tails, as by default; or "
-            "weigh them as they are."
-        ),
-    ],
-    "sampling": Annotated[
-        Literal["regimes", "independent", "blocks", "rolling"] | None,
-        _drawing(
-            "Draw a scenario's changes from one regime of the history, as by default; or one by "
-            "one from all of it; or in blocks; or take its rolling windows as they were."
-        ),
-    ],
-    "block": Annotated[
-        str | None,
-        _drawing(
-            "The length of a regime, by default 1Y, or of a block, by default 1M.", metavar="TENOR"
-        ),
-    ],
-    "changes": Annotated[
-        Literal["differences", "ratios"] | None,
-        _drawing("Of the swap rate; by default differences. Ratios are of the rate plus --shift."),
-    ],
-    "longitudinal": Annotated[
-        bool | None,
-        _drawing(
-            "Draw the forward swap rate's changes as it nears expiry, or by default the spot's.",
-            "--longitudinal/--cross-sectional",
-        ),
-    ],
-    "rescale": Annotated[
-        bool | None,
-        _drawing(
-            "By default scenarios are first centred on the forward, and scaled to the quote "
-            "nearest the money. Otherwise the weights alone meet the market.",
-            "--rescale/--no-rescale",
-        ),
-    ],
-    "scenarios": Annotated[int | None, _drawing("For each smile; by default 10000.")],
-}
-
-
 @with_reading_flags
 @with_swap_flags
-@flag_group("scheme", _METHOD_FLAGS)
+@with_diagnostic_flags
+@with_method_flags
 def swaptions(
     history: HistoryArgument = None,
     rates: RatesOption = None,
@@ -87,8 +41,8 @@ def swaptions(
         str | None,
         Option(
             metavar=_DAY,
-            help="The pricing date; by default the curve's, or the history's last. No later row "
-            "is used.",
+            help="The pricing date; by default that of the quotes or the curve, or the history's "
+            "last. No later row is used.",
         ),
     ] = None,
     start: Annotated[
@@ -149,6 +103,7 @@ def swaptions(
     cache: CacheOption = True,
     *,
     scheme: dict[str, Any],
+    checks: dict[str, Any],
     contracts: dict[str, Any],
     reading: Reading,
 ) -> None:
@@ -170,8 +125,10 @@ def swaptions(
     The history gives each smile its shape, and the quotes its level.
     """
     with reporting() as warned:
-        tables = [*(history or []), *(quotes or []), *(market or [])]
-        check_outputs([*tables, curve, contracts.get("discount_curve")], out=out, plot=plot)
+        tables: list[Path | None] = [*(history or []), *(quotes or []), *(market or [])]
+        tables += [curve, contracts.get("discount_curve")]
+        rows, panels = checks.get("diagnostics"), checks.get("diagnostics_plot")
+        check_outputs(tables, out=out, plot=plot, diagnostics=rows, diagnostics_plot=panels)
 
         choice = start_jax(device, cache)
 
@@ -202,18 +159,31 @@ def swaptions(
             **contracts,
             **reading,
         )
+        sizes = {name: checks[name] for name in ("seeds", "trials", "window") if name in checks}
+        found = cube.diagnose(**sizes, progress=ProgressLine("steps")) if checks else None
+
         files = {out: table_bytes(cube.to_frame(), out)} if out else {}
-        if plot:
+        if found and rows:
+            table = found.to_frame()
+            reasons = table["reason"].fillna("").map(with_flags)
+            files[rows] = table_bytes(table.assign(reason=reasons), rows)
+        if plot or panels:
             from entrojax.plots._files import render
+            from entrojax.plots._swaption_diagnostics import diagnostics_figure
             from entrojax.plots._swaption_surfaces import cube_figure
 
-            files[plot] = render(cube_figure(cube), plot.suffix)
+            if plot:
+                files[plot] = render(cube_figure(cube), plot.suffix)
+            if found and panels:
+                files[panels] = render(diagnostics_figure(found), panels.suffix)
         write_all(files)
 
         warnings = {str(warning.message) for warning in warned}
         notes = [note for note in cube.notes if note not in warnings]
         say(f"{cube_report(cube)}\n")
         say(findings_and_notes(cube.diagnosis, describe(choice.device), notes))
+        if found:
+            say(f"\n{with_flags(repr(found))}\n")
         wrote(files)
         if not out:
             say("Add --out FILE for every price, hedge and curve delta.")

@@ -1,12 +1,14 @@
 """The result of `price_swaptions`."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from entrojax.frames._diagnostics import SwaptionDiagnostics
 from entrojax.frames._notes import as_text
 from entrojax.frames._swaption_book import Listed, matches
 from entrojax.frames._swaption_job import SwaptionJob
@@ -66,6 +68,28 @@ class SwaptionCube:
         }
         renamed = [table.add_prefix(prefix) for prefix, table in parts.items()]
         return pd.concat([self.prices, *renamed], axis=1)
+
+    def diagnose(
+        self,
+        *,
+        seeds: int = 20,
+        trials: int = 200,
+        window: float | str = "2Y",
+        progress: Callable[[int, int], None] | None = None,
+    ) -> SwaptionDiagnostics:
+        """Test the history, and price the cube again with parts of it, other seeds and other tails.
+
+        That is some forty pricings. Quotes and today's curve stay as they are.
+
+        Args:
+            seeds: How many to measure precision over, counting up from the cube's own.
+            trials: Of each test of normality, for each tenor and horizon.
+            window: The length of the windows that the history is cut into.
+            progress: Called with the number of steps done, and of all.
+        """
+        from entrojax.frames._diagnose import diagnose  # It loads scipy.stats, which is slow.
+
+        return diagnose(self._job, self.prices, seeds, trials, window, progress)
 
     def __repr__(self) -> str:
         return as_text(self.diagnosis, self.notes, self.prices)

@@ -13,6 +13,7 @@ import pandas as pd
 from entrojax._errors import InputError, ShortHistoryWarning
 from entrojax.frames import _example
 from entrojax.frames._dating import Dating
+from entrojax.frames._diagnostic_autocorrelation import describe_autocorrelation
 from entrojax.frames._inputs import Inputs
 from entrojax.frames._notes import describe_quotes, quote_notes
 from entrojax.frames._options import parse_list, parse_option, require_choice
@@ -230,6 +231,7 @@ def price_swaptions(
         "Quotes": describe_quotes(repricing, noise, False),
         **({"Market": describe_market(job, prices, others, listed)} if others else {}),
         **describe_method(job),
+        "Ljung-Box": describe_autocorrelation(job),
         **describe_fit(job, cube),
     }
     for words in (doubts := short_history(job.series, cells, drawing)):

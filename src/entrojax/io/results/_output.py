@@ -14,11 +14,12 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def check_outputs(inputs: Iterable[Path | None], **outputs: Path | None) -> None:
-    """Of a command, by option. Each is a table, except `plot` and `checkpoint`."""
+    """Of a command, by option. Each is a table, except `checkpoint` and any plot."""
     sources, seen = [path for path in inputs if path], {}
     for option, path in outputs.items():
         if path:
-            suffixes = {"plot": _PLOT_SUFFIXES, "checkpoint": ()}.get(option, TABLE_SUFFIXES)
+            kind = option.split("_")[-1]
+            suffixes = {"plot": _PLOT_SUFFIXES, "checkpoint": ()}.get(kind, TABLE_SUFFIXES)
             check_destination(option, path, suffixes, sources)
             if (other := seen.setdefault(os.path.realpath(path), option)) != option:
                 raise InputError(f"`{other}` and `{option}` are both {path}. Pick two names.")

@@ -1,0 +1,63 @@
+"""What a history's changes are like: how far they depend on each other, and their moments."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import chdtrc
+
+SIZE = 0.05
+"""How often a test rejects what is true."""
+
+LAGS = 10
+_CHANGES_PER_LAG = 5  # With fewer, the statistic is far from chi-squared.
+_ROUNDING = 1e-9
+
+
+class LjungBox(NamedTuple):
+    """NaN for values that are all the same."""
+
+    lags: int
+    autocorrelation: float
+    """At the first lag."""
+    statistic: float
+    p_value: float
+    robust_p_value: float
+    """Each lag is scaled by its own variance, which clustered volatility raises above 1 / n."""
+
+
+class Moments(NamedTuple):
+    mean: float
+    variance: float
+    skewness: float
+    kurtosis: float
+    """A normal variable's is 3."""
+
+
+def ljung_box(values: Float[np.ndarray, " changes"]) -> LjungBox:
+    count, centred = len(values), values - values.mean()
+    lags = np.arange(1, min(LAGS, count // _CHANGES_PER_LAG) + 1)
+    if _still(values):
+        return LjungBox(len(lags), *[np.nan] * 4)
+    products = [centred[lag:] * centred[:-lag] for lag in lags]
+    sums, squares = np.array([(each.sum(), each @ each) for each in products]).T
+    correlations = sums / (centred @ centred)
+    statistic = count * (count + 2) * (correlations**2 / (count - lags)).sum()
+    robust = (sums**2 / np.where(squares > 0, squares, 1)).sum()
+    return LjungBox(len(lags), correlations[0], statistic, *chdtrc(len(lags), [statistic, robust]))
+
+
+def clustering(changes: Float[np.ndarray, " changes"]) -> LjungBox:
+    """McLeod and Li's test: the same, on squares."""
+    return ljung_box((changes - changes.mean()) ** 2)
+
+
+def moments(changes: Float[np.ndarray, " changes"]) -> Moments:
+    if len(changes) < 2:
+        return Moments(*[np.nan] * 4)
+    scores = (changes - changes.mean()) / (np.nan if _still(changes) else changes.std())
+    return Moments(changes.mean(), changes.var(ddof=1), (scores**3).mean(), (scores**4).mean())
+
+
+def _still(values: np.ndarray) -> bool:
+    return bool(values.std() <= _ROUNDING * abs(values).max())
