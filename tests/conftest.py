@@ -9,6 +9,16 @@ import entrojax as ej
 
 ej.enable_x64()
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# Tracing makes millions of objects and little garbage.
+gc.set_threshold(200_000, 50, 100)
+
+# XLA aborts on a flag that it does not know, so these are for the release that has them.
+FLAGS_ARE_KNOWN = jax.__version_info__[:2] == (0, 10)
+QUICK_FLAGS = (
+    "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false "
+    "--xla_cpu_parallel_codegen_split_count=1"  # The workers already use every core.
+)
+SLOWEST_FILES = ("test_caps_command.py", "test_split.py", "test_docs.py")
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -23,16 +33,31 @@ def pytest_addoption(parser):
     parser.addoption("--optimised", action="store_true", help="compile as a user's program does")
 
 
+def compiles_quickly(config):
+    return FLAGS_ARE_KNOWN and not config.getoption("optimised")
+
+
 def pytest_configure(config):
     """Compiling is most of a test's time, so XLA does little of it, and processes share it."""
-    # XLA aborts on a flag that it does not know, so these are for the release that has them.
-    if jax.__version_info__[:2] == (0, 10) and not config.getoption("optimised"):
-        os.environ.setdefault(
-            "XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false"
-        )
+    if compiles_quickly(config):
+        os.environ.setdefault("XLA_FLAGS", QUICK_FLAGS)
+        os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # For the processes that tests start.
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         cache = tempfile.TemporaryDirectory(prefix="entrojax-tests-")
         config.add_cleanup(cache.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = cache.name
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files first and the readers' quick ones last, so that workers end together."""
+    items.sort(key=lambda item: (item.path.name not in SLOWEST_FILES, "io" in item.path.parts[-2:]))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Unoptimised machine code compiles three times as fast, and runs three times as slowly."""
+    if compiles_quickly(item.config):
+        heavy = item.get_closest_marker("heavy_arithmetic") is not None
+        jax.config.update("jax_disable_most_optimizations", not heavy)

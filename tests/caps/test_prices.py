@@ -15,6 +15,8 @@ from pandas.testing import assert_frame_equal
 import entrojax as ej
 from entrojax.market import DiscountCurve, atm_strike, cap_price
 
+pytestmark = pytest.mark.heavy_arithmetic
+
 HISTORY = simulated_history()
 RATES = HISTORY.iloc[-1].to_numpy() / 100
 CURVE = DiscountCurve.from_par_rates(list(TENORS.values()), RATES)

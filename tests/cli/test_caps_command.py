@@ -18,6 +18,8 @@ from entrojax.cli import _app
 QUOTES = "maturity,strike,normal_vol\n1Y,atm,70bp\n2Y,atm,80bp\n3Y,atm,85bp\n3Y,4.5%,90bp\n"
 SMALL = ["--maturities", "1Y,3Y", "--strikes", "-0.5%,atm,atm+100bp", "--scenarios", "10000"]
 
+moves_the_cache = pytest.mark.skipif(sys.platform != "linux", reason="it needs XDG_CACHE_HOME")
+
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
@@ -31,30 +33,45 @@ def run(*arguments):
     return CliRunner().invoke(_app, ["caps", *arguments], catch_exceptions=False)
 
 
-def test_the_built_in_example_runs_and_says_what_it_is(monkeypatch):
-    monkeypatch.delenv("XLA_FLAGS", raising=False)  # Compile as a user's run does.
-    command = [sys.executable, "-m", "entrojax", "caps"]
-    printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+def printed_for_a_user(home, *arguments):
+    """By a process that compiles as a user's does, and keeps its cache under `home`."""
+    ours = ("XLA_FLAGS", "JAX_DISABLE_MOST_OPTIMIZATIONS", "JAX_COMPILATION_CACHE_DIR")
+    environment = {name: value for name, value in os.environ.items() if name not in ours}
+    environment["XDG_CACHE_HOME"] = str(home)
+    command = [sys.executable, "-m", "entrojax", "caps", *arguments]
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    result = printed_for_a_user(home)
+    assert result.returncode == 0, result.stderr
+    return home, result.stdout
+
+
+def test_the_built_in_example_runs_and_says_what_it_is(first_run):
+    _, printed = first_run
     for words in ("November 1997", "simulated", "solved", "of 100,000", "10Y atm+200bp"):
         assert words in printed
     assert re.search(r"^Device +[cg]pu:0", printed, re.MULTILINE)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it moves the cache by XDG_CACHE_HOME")
-def test_the_cache_is_private_optional_and_changes_no_answer(tmp_path):
-    environment = {name: value for name, value in os.environ.items() if "_CACHE_" not in name}
-    environment["XDG_CACHE_HOME"] = str(tmp_path)
-    command = [sys.executable, "-m", "entrojax", "caps", "--maturities", "6M", "--scenarios", "500"]
+@moves_the_cache
+def test_the_cache_is_private_and_changes_no_answer(first_run):
+    home, afresh = first_run
+    assert (home / "entrojax").stat().st_mode & 0o077 == 0
+    assert len(list((home / "entrojax").iterdir())) > 3
+    again = printed_for_a_user(home)
+    assert (again.returncode, again.stdout) == (0, afresh)
 
-    def printed(*flags):
-        return subprocess.run([*command, *flags], env=environment, check=True, capture_output=True)
 
-    afresh, folder = printed("--no-cache"), tmp_path / "entrojax"
-    assert not folder.exists()
-    assert printed().stdout == afresh.stdout
-    assert folder.stat().st_mode & 0o077 == 0
-    assert len(list(folder.iterdir())) > 3
-    assert printed().stdout == afresh.stdout
+@moves_the_cache
+def test_the_cache_is_optional(tmp_path):
+    """Its folder is made before any file is read, so these runs need compile nothing."""
+    for flag, made in (("--no-cache", False), ("--cache", True)):
+        assert "Cannot read missing.csv" in printed_for_a_user(tmp_path, "missing.csv", flag).stderr
+        assert (tmp_path / "entrojax").exists() == made
 
 
 def test_it_writes_what_the_python_call_returns_and_a_plot():

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 import entrojax as ej
 from entrojax.models import LiborMarketModel
 
+pytestmark = pytest.mark.heavy_arithmetic
+
 # Long periods, high rates and high volatilities, so that a wrong drift shows.
 PERIOD, SCENARIOS, STRIKE = 0.5, 100_000, 0.1
 ENDS = PERIOD * np.arange(1, 9)
