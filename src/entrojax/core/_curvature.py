@@ -71,13 +71,13 @@ def precise_root(
 ) -> Square:
     """From every row. A second pass over whitened rows refines it if they are so nearly dependent
     that solving with it would exceed this relative `error`."""
-    first = _factorise(gram(payoffs, scaling, curvatures, shards))
+    first = factorise(gram(payoffs, scaling, curvatures, shards))
 
     def refine() -> Square:
         whitened = gram(
             payoffs, scaling, curvatures, shards, lambda rows: matmul(rows, first.inverse)
         )
-        return matmul(_factorise(whitened).root, first.root)
+        return matmul(factorise(whitened).root, first.root)
 
     return run_if(first.reciprocal_condition * error < epsilon(payoffs), refine, first.root)
 
@@ -125,7 +125,7 @@ def shifted_cholesky(hessian: Square, shift: float) -> tuple[Square, Float[Array
     return upper * norms[None, :], jnp.diag(upper).min() ** 2
 
 
-def _factorise(hessian: Square) -> _Factor:
+def factorise(hessian: Square) -> _Factor:
     """Eigenvalues below the Hessian's own rounding error are raised to it."""
     unit, norms = _with_unit_diagonal(hessian)
     values, vectors = eigen(unit)

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from entrojax.core._bounds import Bounds
 from entrojax.core._curvature import Square
-from entrojax.core._dual import Dual
 from entrojax.core._linalg import cholesky, solve_with_root, triangular_root
 from entrojax.core._precision import epsilon, matmul
 from entrojax.core._problem import Coordinates
@@ -31,7 +31,7 @@ def first_ridge(point: Coordinates) -> Float[Array, ""]:
 
 
 def search_direction(
-    dual: Dual, point: Coordinates, moments: Coordinates, root: Square, ridge: Float[Array, ""]
+    dual: Bounds, point: Coordinates, moments: Coordinates, root: Square, ridge: Float[Array, ""]
 ) -> Coordinates:
     """Minimise the model with Hessian `rootᵀ root + ridge·I` about `point`."""
     hessian, diagonal = matmul(root.T, root), dual.variance + ridge

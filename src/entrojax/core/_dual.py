@@ -13,6 +13,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from entrojax.core._bounds import Bounds
 from entrojax.core._divergence import Divergence, Scores
 from entrojax.core._passes import Payoffs, PerScenario, centred_sums, portfolio_payoff, weighted_sum
 from entrojax.core._precision import epsilon, matmul
@@ -26,27 +27,13 @@ _SUMMATION_ULPS = 1000
 _CENTRE_ROWS = 1024
 
 
-class Dual(eqx.Module):
+class Dual(Bounds):
     payoffs: Payoffs
     prior: PerScenario
     divergence: Divergence
     scaling: Scaling
-    lower: Coordinates
-    upper: Coordinates
-    variance: Coordinates
-    tolerance: Coordinates
     prior_moments: Coordinates
     shards: Shards = eqx.field(static=True)
-
-    @property
-    def exact(self) -> Bool[Array, " 1+instruments"]:
-        """Where the dual has no kink at zero."""
-        return self.lower == self.upper
-
-    def edge(self, side: Coordinates) -> Coordinates:
-        """The bound that binds a multiplier of this sign; zero where none does."""
-        binding = jnp.where(side > 0, self.lower, self.upper)
-        return jnp.where(self.exact | (side != 0), binding, 0)
 
     def scores(self, point: Coordinates) -> Scores:
         """`θ·g_k` for every scenario: one pass."""
@@ -77,8 +64,7 @@ class Dual(eqx.Module):
     def residuals(self, point: Coordinates, moments: Coordinates) -> Coordinates:
         """How far each optimality condition is from holding, once the weights are normalised."""
         prices = jnp.concatenate([moments[:1], moments[1:] / moments[0]])
-        binding = prices + self.variance * point - self.edge(point)
-        return abs(jnp.where(point != 0, binding, prices - prices.clip(self.lower, self.upper)))
+        return self.misses(point, prices)
 
     def value(self, point: Coordinates, score: Scores) -> Float[Array, ""]:
         """The objective, which is zero at the prior."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from entrojax.core._bounds import Bounds
 from entrojax.core._divergence import RelativeEntropy, Scores
 from entrojax.core._dual import Dual
 from entrojax.core._precision import epsilon, matmul
@@ -17,7 +18,7 @@ from entrojax.core._problem import Coordinates, PerInstrument
 from entrojax.core._roots import increasing_root
 from entrojax.core._tracing import run_if, select
 
-_SLOPE_REDUCTION = 0.1
+SLOPE_REDUCTION = 0.1
 _LONGEST_STEP = 1e3
 # Going right up to the pole of a γ < 0 divergence jams the steps that follow.
 _SHARE_OF_ROOM = 0.9
@@ -63,10 +64,10 @@ def advance(
     change = dual.scores(direction)
     first_slope = slope_at_start(dual, here.point, here.moments, direction)
     stiffness = ((dual.variance + ridge) * direction**2).sum()
-    tolerance = -_SLOPE_REDUCTION * first_slope
+    tolerance = -SLOPE_REDUCTION * first_slope
     room = dual.divergence.room(here.score, change).min(where=dual.prior > 0, initial=jnp.inf)
     room = dual.shards.min(room)
-    limit = jnp.minimum(_SHARE_OF_ROOM * room, _room_before_kink(dual, here.point, direction))
+    limit = jnp.minimum(_SHARE_OF_ROOM * room, room_before_kink(dual, here.point, direction))
 
     def search() -> tuple[Array, Array]:
         before = dual.weights(here.score)
@@ -102,7 +103,7 @@ def _moved(start: Array, length: Float[Array, ""], change: Array) -> Array:
 
 
 def slope_at_start(
-    dual: Dual, point: Coordinates, moments: Coordinates, direction: Coordinates
+    dual: Bounds, point: Coordinates, moments: Coordinates, direction: Coordinates
 ) -> Float[Array, ""]:
     """The chord of the kinked part stands in for that part."""
     end = point + direction
@@ -112,7 +113,7 @@ def slope_at_start(
     return ((gradient - after) * direction - (after - before) * point).sum()
 
 
-def _room_before_kink(dual: Dual, point: Coordinates, direction: Coordinates) -> Float[Array, ""]:
+def room_before_kink(dual: Bounds, point: Coordinates, direction: Coordinates) -> Float[Array, ""]:
     """The chord bounds the kinked part up to a full step, and beyond it until a sign changes."""
     shrinking = ~dual.exact & (point * direction < 0)
     reach = jnp.where(shrinking, -point / direction, jnp.inf).min()

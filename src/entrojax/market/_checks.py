@@ -5,8 +5,12 @@ from typing import Any
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.core._bounds import Bounds
 from entrojax.core._explain import listing
+from entrojax.core._partition import sound_quotes
 from entrojax.core._tracing import concrete
+
+_LONGEST = 100  # Years.
 
 
 def require(holds: Any, fault: str, remedy: str, **values: Any) -> None:
@@ -50,3 +54,17 @@ def fixed_times(name: str, times: Any) -> np.ndarray:
             "number or a NumPy array instead."
         )
     return values
+
+
+def payment_times(times: Any) -> np.ndarray:
+    times = fixed_times("times", times)
+    if times.ndim != 1 or not times.size:
+        raise InputError(f"`times` has shape {times.shape}, but must be (payments,), not empty.")
+    fault = f"A payment is past, or over {_LONGEST} years away"
+    require((times >= 0) & (times <= _LONGEST), fault, "Count years from today.", time=times)
+    return times
+
+
+def require_quotes(bounds: Bounds) -> None:
+    fault = "A quote is crossed or not finite, or its noise is negative"
+    require(sound_quotes(bounds), fault, "Correct it.", bid=bounds.lower, ask=bounds.upper)

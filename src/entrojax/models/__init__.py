@@ -1,16 +1,29 @@
 """Models that generate scenarios. Rates are decimals and times years."""
 
+from entrojax.models._cash_flows import CashFlows
+from entrojax.models._diffusion import ShortRateDiffusion
+from entrojax.models._diffusion_fit import DiffusionFit, calibrate_diffusion
 from entrojax.models._libor import LiborMarketModel
 from entrojax.models._libor_paths import LiborScenarios
+from entrojax.models._tree import ShortRateTree
+from entrojax.models._tree_fit import black_derman_toy_tree, ho_lee_tree, maxent_tree
 from entrojax.models._vasicek import Vasicek
 from entrojax.models._vasicek_fit import VasicekFit, fit_vasicek
 from entrojax.models._vasicek_paths import VasicekScenarios
 
 __all__ = [
+    "CashFlows",
+    "DiffusionFit",
     "LiborMarketModel",
     "LiborScenarios",
+    "ShortRateDiffusion",
+    "ShortRateTree",
     "Vasicek",
     "VasicekFit",
     "VasicekScenarios",
+    "black_derman_toy_tree",
+    "calibrate_diffusion",
     "fit_vasicek",
+    "ho_lee_tree",
+    "maxent_tree",
 ]
