@@ -51,11 +51,11 @@ def _by_smile(prices: pd.DataFrame) -> str:
     own = prices.assign(
         vol=_fixed(1e4 * prices["normal_vol"], 1), offset=prices["strike"] - prices["forward"]
     )
-    if prices["strike_label"].nunique() > _MOST_STRIKES:
+    if len(set(prices["strike_label"])) > _MOST_STRIKES:
         table |= _ends(own)
         legend = "Normal volatility in bp, at the lowest, the nearest and the highest strike."
     else:
-        order = own.groupby("strike_label")["offset"].mean().sort_values().index
+        order = pd.Series(own.groupby("strike_label")["offset"].mean()).sort_values().index
         vols = own.pivot(index=_SMILE, columns="strike_label", values="vol")
         vols = vols.reindex(pd.MultiIndex.from_frame(smiles.loc[:, _SMILE])).fillna("")
         table |= {_short(str(label)): list(vols[label]) for label in order}

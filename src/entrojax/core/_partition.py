@@ -31,6 +31,7 @@ from entrojax.core._status import Status
 from entrojax.core._tracing import concrete, finite_or_zero, run_if
 
 _MOST_STEPS = 200
+_ROUNDING_POWER = -0.19  # Of epsilon: a thousand tolerances in float64, and twenty in float32.
 _NOTABLE = 0.01  # Of the largest holding of an arbitrage.
 
 
@@ -155,6 +156,8 @@ def newton_direction(
 class _State(NamedTuple):
     point: PerInstrument
     steps: Int[Array, ""]
+    error: Float[Array, ""]
+    """The largest miss before the last step, over its tolerance."""
     status: Int[Array, ""]
     arbitrage: PerInstrument
     done: Bool[Array, ""]
@@ -166,7 +169,12 @@ def _minimise(partition: Partition, bounds: Bounds, start: PerInstrument) -> Out
         prices, hessian = partition.expand(point)
         finite = jnp.isfinite(prices).all() & jnp.isfinite(hessian).all()
         invalid = ~sound_quotes(bounds).all() | (~finite & (state.steps == 0))
-        solved = ~invalid & (bounds.misses(point, prices) <= bounds.tolerance).all()
+        error = bounds.misses(point, prices) / (bounds.tolerance + jnp.finfo(point.dtype).tiny)
+        # Large multipliers cancel digits. A small miss that has stopped falling is that rounding.
+        floored = (error.max() < epsilon(point) ** _ROUNDING_POWER) & (
+            error.max() > state.error / 2
+        )
+        solved = ~invalid & ((error.max() <= 1) | floored)
 
         def step() -> tuple[PerInstrument, PerInstrument]:
             direction = newton_direction(bounds, point, prices, finite_or_zero(hessian))
@@ -179,12 +187,14 @@ def _minimise(partition: Partition, bounds: Bounds, start: PerInstrument) -> Out
         status = jnp.select(
             [invalid, solved, arbitrage.any()], list(map(jnp.int32, verdicts)), state.status
         )
-        done = (status != state.status) | (moved == point).all() | (state.steps >= _MOST_STEPS)
-        return _State(moved, state.steps + (moved != point).any(), status, arbitrage, done)
+        stuck = (moved == point).all() & ~(error.max() < state.error)
+        done = (status != state.status) | stuck | (state.steps >= _MOST_STEPS)
+        return _State(moved, state.steps + ~done, error.max(), status, arbitrage, done)
 
     start, stalled = finite_or_zero(start), jnp.int32(Status.STALLED)
-    first = _State(start, jnp.int32(0), stalled, jnp.zeros_like(start), jnp.asarray(False))
-    point, steps, status, arbitrage, _ = lax.while_loop(lambda s: ~s.done, advance, first)
+    far = jnp.asarray(jnp.inf, start.dtype)
+    first = _State(start, jnp.int32(0), far, stalled, jnp.zeros_like(start), jnp.asarray(False))
+    point, steps, _, status, arbitrage, _ = lax.while_loop(lambda s: ~s.done, advance, first)
     return Outcome(jnp.where(status == int(Status.SOLVED), point, 0), status, steps, arbitrage)
 
 

@@ -165,7 +165,7 @@ def _precision(reruns: Reruns, by_seed: list[pd.DataFrame]) -> pd.DataFrame:
     table = reruns.swaptions.assign(
         seeds=rows["time_value"].count(),
         price_deviation=rows["time_value"].std(),
-        std_error=rows["variance"].mean() ** 0.5,
+        std_error=pd.Series(rows["variance"].mean()) ** 0.5,
         normal_vol_deviation=rows["normal_vol"].std(),
         black_vol_deviation=rows["black_vol"].std(),
         reason=rows["reason"].max(),

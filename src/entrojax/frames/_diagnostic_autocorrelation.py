@@ -40,7 +40,7 @@ def autocorrelation_table(job: SwaptionJob) -> pd.DataFrame:
 def describe_autocorrelation(job: SwaptionJob) -> str:
     table = autocorrelation_table(job)
     plain, robust, squares = (
-        (table[f"{test}p_value"] < SIZE).sum() for test in ("", "robust_", "squares_")
+        sum(table[f"{test}p_value"] < SIZE) for test in ("", "robust_", "squares_")
     )
     words = f"at {SIZE:.0%}, autocorrelated changes in {plain} of {len(table)} tenor"
     words += "s" * (len(table) > 1)

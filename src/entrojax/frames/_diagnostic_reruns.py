@@ -119,5 +119,5 @@ def _book_of(book: Book, rows: np.ndarray) -> Book:
         **{field: rows_of(getattr(book, field), rows) for field in by_smile},
         slack=book.slack._replace(vega=book.slack.vega[rows], allowance=book.slack.allowance[rows]),
         lending=book.lending[np.ix_(rows, rows)],
-        names=Names(*([names[row] for row in rows] for names in book.names)),
+        names=Names._make([names[row] for row in rows] for names in book.names),
     )

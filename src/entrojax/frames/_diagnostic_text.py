@@ -180,7 +180,7 @@ def _fitted(table: pd.DataFrame) -> str:
 
 def _section(title: str, shown: dict[str, list[str]], words: str, table: pd.DataFrame) -> str:
     lines = [title, pd.DataFrame(shown).to_string(index=False), textwrap.fill(words, _WIDTH)]
-    if reasons := [reason for reason in table.get("reason", ()) if reason]:
+    if "reason" in table and (reasons := [reason for reason in table["reason"] if reason]):
         lines.append(f"{len(reasons):,} of {len(table):,} rows have a reason, first: {reasons[0]}")
     return "\n".join(lines)
 

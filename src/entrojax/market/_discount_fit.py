@@ -86,8 +86,9 @@ def fit_discounts(
         mispricing: How far beyond its quotes a bond may be priced: one bound, or one for each.
         lowest_rate: No forward rate between two times of the mesh is below this. It may be
             negative, and cannot be traced.
-        step: The years between the times of the mesh, through which the discount factor is a cubic
-            spline. By default the mesh is the payments themselves.
+        step: The most years between the times of an even mesh, through which the discount factor
+            is a cubic spline. By default the mesh is the payments themselves, which fits closest
+            but is rough where they are many.
         throw: Whether a failure raises. Without it, and under `jit` or `vmap`, see `status`.
 
     Raises:
@@ -127,8 +128,8 @@ def falls_of(times: Times, lowest_rate: float, step: float | None) -> Falls:
         raise InputError(f"`step` is {step!r}; give from a day to a century, in years.")
     knots = mesh = distinct(np.append(0, times))
     if step is not None:
-        mesh = step * np.arange(np.ceil((times.max() - SAME_TIME) / step) + 1)
-        knots = distinct(np.append(knots, mesh[mesh < times.max()]))
+        mesh = np.linspace(0, times.max(), int(np.ceil((times.max() - SAME_TIME) / step)) + 1)
+        knots = distinct(np.append(knots, mesh))
     if len(knots) > _MOST_KNOTS:
         raise InputError(
             f"The curve would have {len(knots):,} knots, and the most is {_MOST_KNOTS:,}. Lengthen "
@@ -184,7 +185,8 @@ def fit_falls(falls: Falls, cash: Array, bounds: Bounds, allowed: Array) -> Disc
     start = jnp.zeros_like(bounds.lower).at[0].set(-jnp.log(partition.lengths.sum() - 1))
     outcome = solve_partition(partition, bounds, start)
     fallen, errors = partition.means(outcome.multipliers)
-    discounts = nan_unless(outcome.solved, matmul(falls.to_knots, fallen / fallen.sum()))
+    fallen /= fallen.sum()
+    discounts = nan_unless(outcome.solved, matmul(falls.to_knots, fallen))
     return DiscountFit(
         curve=curve_through(falls.knots, discounts),
         prices=nan_unless(outcome.solved, matmul(fallen, payoffs)),

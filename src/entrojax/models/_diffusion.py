@@ -162,7 +162,8 @@ def path_of(prior: ShortRateDiffusion, mesh: Array, shocks: Float[Array, " steps
 
     def step(state: Array, given: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         mean, deviation = transition(prior, *given[:2], state)
-        return (state + mean + deviation * given[2],) * 2
+        state += mean + deviation * given[2]
+        return state, state
 
     start = jnp.broadcast_to(prior.start, shocks.shape[1:])
     _, later = lax.scan(step, start, (mesh[:-1], jnp.diff(mesh), shocks))

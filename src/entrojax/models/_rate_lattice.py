@@ -209,7 +209,7 @@ def _levels(mesh: Array, rates: Array, means: Array, spacing: Array) -> Float[Ar
     factor = 1 + _LEVEL_DEVIATIONS * jnp.sqrt(variance) + 1e-4
     usual = discounts_along(rates[:, 1], mesh)[:-1] * jnp.exp(-rates[:-1, 1] * lengths / 2)
     low, high = usual / factor, usual * factor
-    levels = low[:, None] + jnp.outer(high - low, (1 + _POINTS.astype(mesh.dtype)) / 2)
+    levels = low[:, None] + jnp.outer(high - low, (1 + jnp.asarray(_POINTS, mesh.dtype)) / 2)
     return jnp.pad(levels, ((1, 0), (0, 0)), constant_values=1)
 
 

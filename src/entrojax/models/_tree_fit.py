@@ -124,7 +124,8 @@ def _vol(vol: Array, most: float, remedy: str, throw: bool) -> Array:
 def _tree(
     layer: Layer, discounts: Array, parameter: Array, shift: Array | None, step: float, throw: bool
 ) -> ShortRateTree:
-    tree = ShortRateTree(*_grow(layer, discounts, parameter, shift, step), float(step))
+    prices, own, status = _grow(layer, discounts, parameter, shift, step)
+    tree = ShortRateTree(prices, own, status, float(step))
     if throw and concrete(tree.status) == Status.STALLED:
         raise StalledError(
             "No tree with positive discounts reprices the curve, as its rates spread too far. "

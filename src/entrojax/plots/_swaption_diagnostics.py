@@ -84,7 +84,7 @@ def _draw_settling(axes: Axes, table: pd.DataFrame) -> None:
     axes.set_ylabel("Move in normal volatility (bp)")
     if len(moved := unfitted(table).dropna(subset="normal_vol_change")):
         by_size = (1e4 * moved["normal_vol_change"].abs()).groupby(moved["changes"])
-        axes.plot(by_size.max(), ".-", label="worst")
+        axes.plot(pd.Series(by_size.max()), ".-", label="worst")
         axes.plot(by_size.agg(rms), ".-", label="rms")
         axes.set_ylim(bottom=0)
 
@@ -95,7 +95,7 @@ def _draw_tails(axes: Axes, table: pd.DataFrame) -> None:
     for _, own in moves.groupby(["cutoff", "gamma"], sort=False, dropna=False):
         cutoff, gamma = own["cutoff"].iloc[0], own["gamma"].iloc[0]
         label = f"γ = {gamma:g}" + ("" if np.isnan(cutoff) else f", cutoff {cutoff:g}")
-        axes.plot(own.groupby("expiry")["size"].max().to_numpy(), ".-", label=label)
+        axes.plot(np.asarray(own.groupby("expiry")["size"].max()), ".-", label=label)
     _label_terms(axes, np.unique(table["expiry"]))
 
 

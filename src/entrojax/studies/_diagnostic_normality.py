@@ -71,7 +71,8 @@ def rejects(samples: Samples) -> np.ndarray:
     """By Shapiro–Wilk in the first row, and by Anderson–Darling in the second."""
     draws = samples.shape[1]
     adjusted = anderson_darling(samples) * (1 + 0.75 / draws + 2.25 / draws**2)
-    return np.stack([shapiro(samples, axis=1).pvalue < SIZE, adjusted > _CRITICAL])
+    chances = shapiro(samples, axis=1).pvalue  # pyright: ignore[reportCallIssue]
+    return np.stack([chances < SIZE, adjusted > _CRITICAL])
 
 
 def anderson_darling(samples: Samples) -> Float[np.ndarray, " trials"]:
