@@ -30,7 +30,9 @@ if TYPE_CHECKING:
     from entrojax.frames._accuracy import AccuracyStudy, accuracy_study
     from entrojax.frames._canonical import price_options
     from entrojax.frames._caps import price_caps
+    from entrojax.frames._curve import build_curve
     from entrojax.frames._diagnostics import SwaptionDiagnostics
+    from entrojax.frames._fitted_curve import FittedCurve
     from entrojax.frames._market_data import MarketData, read_market
     from entrojax.frames._option_prices import OptionPrices
     from entrojax.frames._premium import entropic_premium
@@ -51,6 +53,7 @@ __all__ = [
     "FewScenariosWarning",
     "Fit",
     "Fits",
+    "FittedCurve",
     "InfeasibleError",
     "InputError",
     "MarketData",
@@ -62,6 +65,7 @@ __all__ = [
     "SwaptionCube",
     "SwaptionDiagnostics",
     "accuracy_study",
+    "build_curve",
     "calibrate",
     "calibrate_many",
     "enable_x64",
@@ -81,13 +85,15 @@ _HOMES = {
     "Convention": "io.conventions._convention",
     "Fit": "core._fit",
     "Fits": "core._fits",
+    "FittedCurve": "frames._fitted_curve",
     "MarketData": "frames._market_data",
     "OptionPrices": "frames._option_prices",
     "Quotes": "core._quotes",
     "Status": "core._status",
     "SwaptionCube": "frames._swaption_cube",
-    "accuracy_study": "frames._accuracy",
     "SwaptionDiagnostics": "frames._diagnostics",
+    "accuracy_study": "frames._accuracy",
+    "build_curve": "frames._curve",
     "calibrate": "core._calibrate",
     "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",

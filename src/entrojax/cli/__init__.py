@@ -6,11 +6,13 @@ from entrojax.cli._accuracy import accuracy
 from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
 from entrojax.cli._command import Command
+from entrojax.cli._curve import curve
 from entrojax.cli._info import info
 from entrojax.cli._inspect import inspect
 from entrojax.cli._options import options
 from entrojax.cli._premium import premium
 from entrojax.cli._swaptions import swaptions
+from entrojax.cli._tree import tree
 
 __all__ = ["main"]
 
@@ -20,7 +22,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _action in (caps, swaptions, premium, options, calibrate, accuracy, inspect, info):
+for _action in (caps, swaptions, curve, tree, premium, options, calibrate, accuracy, inspect, info):
     _app.command(cls=Command)(_action)
 
 

@@ -29,6 +29,7 @@ KindOption = Annotated[
         "curve",
         "cap_quotes",
         "swaption_quotes",
+        "rate_quotes",
         "bond_quotes",
         "prices",
         "option_quotes",

@@ -1,12 +1,10 @@
 """A cube of swaptions on a terminal: a line a swaption if it is small, and else a line a smile."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from entrojax.cli._contracts import money_of
+from entrojax.cli._tables import fixed, text_table
 from entrojax.frames._swaption_cube import SwaptionCube
 from entrojax.io.tables._cells import tenor_label
 
@@ -38,18 +36,18 @@ def _by_swaption(prices: pd.DataFrame) -> str:
         ("market bp", "market_normal_vol", 1e4, 1),
     ):
         if column in prices:
-            table[title] = _fixed(unit * prices[column], places)
+            table[title] = fixed(unit * prices[column], places)
     legend = f"Prices and sampling errors are {basis}."
     if shift := prices["shift"].iloc[0]:
         legend += f" Black volatilities are shifted by {100 * shift:g}%."
-    return _text(table, legend)
+    return text_table(table, legend)
 
 
 def _by_smile(prices: pd.DataFrame) -> str:
     smiles = prices.drop_duplicates(_SMILE)
-    table = _names(smiles) | {"forward %": _fixed(100 * smiles["forward"], 3)}
+    table = _names(smiles) | {"forward %": fixed(100 * smiles["forward"], 3)}
     own = prices.assign(
-        vol=_fixed(1e4 * prices["normal_vol"], 1), offset=prices["strike"] - prices["forward"]
+        vol=fixed(1e4 * prices["normal_vol"], 1), offset=prices["strike"] - prices["forward"]
     )
     if len(set(prices["strike_label"])) > _MOST_STRIKES:
         table |= _ends(own)
@@ -60,7 +58,7 @@ def _by_smile(prices: pd.DataFrame) -> str:
         vols = vols.reindex(pd.MultiIndex.from_frame(smiles.loc[:, _SMILE])).fillna("")
         table |= {_short(str(label)): list(vols[label]) for label in order}
         legend = "Normal volatility in bp, by strike; +100 is 100 bp above the forward."
-    return _text(table, f"{legend} Prices are shown for up to {_MOST_ROWS} swaptions.")
+    return text_table(table, f"{legend} Prices are shown for up to {_MOST_ROWS} swaptions.")
 
 
 def _ends(own: pd.DataFrame) -> dict[str, list[str]]:
@@ -72,7 +70,7 @@ def _ends(own: pd.DataFrame) -> dict[str, list[str]]:
         ("nearest", smiles["distance"].idxmin()),
         ("highest", smiles["strike"].idxmax()),
     ):
-        table[f"{name} %"] = _fixed(100 * own.loc[rows, "strike"], 3)
+        table[f"{name} %"] = fixed(100 * own.loc[rows, "strike"], 3)
         table[f"{name} vol"] = list(own.loc[rows, "vol"])
     return table
 
@@ -95,11 +93,13 @@ def _errors_by_expiry(unseen: pd.DataFrame) -> str:
     table = {
         "expiry": list(groups),
         "quotes": [len(own) for own in groups.values()],
-        "mean": _fixed((own.mean() for own in groups.values()), 2),
-        "rms": _fixed((np.sqrt((own**2).mean()) for own in groups.values()), 2),
-        "worst": _fixed((max(own, key=abs) for own in groups.values()), 2),
+        "mean": fixed((own.mean() for own in groups.values()), 2),
+        "rms": fixed((np.sqrt((own**2).mean()) for own in groups.values()), 2),
+        "worst": fixed((max(own, key=abs) for own in groups.values()), 2),
     }
-    return _text(table, "Our normal volatility less the market's, in bp, where it was not fitted.")
+    return text_table(
+        table, "Our normal volatility less the market's, in bp, where it was not fitted."
+    )
 
 
 def _names(prices: pd.DataFrame) -> dict[str, list[str]]:
@@ -108,12 +108,3 @@ def _names(prices: pd.DataFrame) -> dict[str, list[str]]:
 
 def _short(label: str) -> str:
     return label if label == "atm" else label.removeprefix("atm").removesuffix("bp")
-
-
-def _fixed(values: Iterable[float], places: int) -> list[str]:
-    return [f"{value:z.{places}f}".replace("nan", "-") for value in values]
-
-
-def _text(table: dict[str, Any], legend: str) -> str:
-    lines = pd.DataFrame(table).to_string(index=False).split("\n")
-    return "\n".join([*(line.rstrip() for line in lines), legend])

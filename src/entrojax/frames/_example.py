@@ -50,6 +50,16 @@ def example_curve() -> pd.DataFrame:
     )
 
 
+def example_quotes() -> pd.DataFrame:
+    """The same, as the paper has them."""
+    rows = [
+        ("future", f"{start}M", f"{start + 3}M", f"{price:.2f}", f"{bias}%")
+        for start, (price, bias) in _FUTURES.items()
+    ]
+    rows += [("swap", "", f"{years}Y", f"{sum(parts):.4f}%", "") for years, parts in _SWAPS.items()]
+    return pd.DataFrame(rows, columns=["type", "start", "end", "quote", "convexity"])
+
+
 def example_history() -> pd.DataFrame:
     """Eight years of daily rates in percent: level, slope and hump, with a wandering volatility."""
     dates = pd.bdate_range("1990-01-01", "1997-11-28", name="date")

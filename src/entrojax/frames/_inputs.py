@@ -36,7 +36,7 @@ from entrojax.io.tables._table import Source, Table, read_table
 
 Day = np.datetime64 | None
 
-_USUAL_COUPONS = 2
+USUAL_COUPONS = 2
 _MOST_QUOTES_KEPT = 100  # A shorter list was chosen by its user, and is fitted whole.
 
 
@@ -74,6 +74,10 @@ class Inputs:
         self._tables += (tables := choose_tables(sources, role, wanted, self.reading))
         return tables
 
+    def table(self, source: Source, role: str, wanted: Content) -> Table:
+        self._tables.append(table := choose_table(source, role, wanted, self.reading))
+        return table
+
     def history(
         self, sources: Sources, until: Day, faults: Faults | None = None, option: str = "`date`"
     ) -> History:
@@ -86,11 +90,11 @@ class Inputs:
 
     def coupons(self, past: History) -> int:
         """Of the fixed legs behind the history's par rates."""
-        return past.terms.coupons_per_year or self.convention_coupons or _USUAL_COUPONS
+        return past.terms.coupons_per_year or self.convention_coupons or USUAL_COUPONS
 
     def curve(self, source: Source, day: Day, role: str = "curve") -> CurveQuotes:
         """A table of one curve, or the curve of `day` in a table of many. Its coupons are set."""
-        return self._curve(choose_table(source, role, "curve", self.reading), day)
+        return self.curve_in(choose_table(source, role, "curve", self.reading), day)
 
     def market(
         self, history: Sources, curve: Source | None, day: Day
@@ -110,7 +114,7 @@ class Inputs:
             example = read_table(_example.example_history(), "history")
             past = read_history([example], day, None, **self.given_terms)
         if table is not None:
-            return past, self._curve(table, day), day
+            return past, self.curve_in(table, day), day
         if history is not None:
             return past, None, past.dates[past.quoted][-1] if day is None else day
         today = read_curve(read_table(_example.example_curve(), "curve"), "par")
@@ -164,8 +168,10 @@ class Inputs:
             found["Units"] = f"{past.units}; {kind} rates, {how}, {basis}"
         return found
 
-    def _curve(self, table: Table, day: Day) -> CurveQuotes:
-        self._tables.append(table)
+    def curve_in(self, table: Table, day: Day) -> CurveQuotes:
+        """As `curve`."""
+        if not any(table is each for each in self._tables):
+            self._tables.append(table)
         past = self._past
         # Zero rates in the history say nothing of a curve from elsewhere, and nor does the default.
         doubt = past is not None and past.terms.kind == "zero"
@@ -178,7 +184,7 @@ class Inputs:
                 f"{given}. Leave that option out."
             )
         coupons = given or implied or self.convention_coupons
-        coupons = coupons or (self.coupons(past) if past else _USUAL_COUPONS)
+        coupons = coupons or (self.coupons(past) if past else USUAL_COUPONS)
         if curve.kind == "par" and not implied and not self.convention_coupons:
             table.note(f"{coupon_words(coupons)}, {'as given' if given else 'assumed'}")
         return replace(curve, coupons_per_year=coupons)

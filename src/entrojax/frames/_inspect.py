@@ -124,7 +124,7 @@ def _findings(frame: pd.DataFrame, kind: Content | None) -> dict[str, str]:
     for name, topic in (("expiry", "Expiries"), ("maturity", "Maturities"), ("tenor", "Tenors")):
         if name in frame and pd.api.types.is_float_dtype(frame[name]):
             findings[topic] = _listed([tenor_label(t) for t in np.unique(frame[name]).tolist()])
-    if kind == "bond_quotes":
+    if kind == "bond_quotes" and "Maturities" not in findings:
         findings["Maturities"] = _span(np.unique(frame["maturity"].to_numpy("datetime64[D]")))
     if "strike" in frame:
         findings["Strikes"] = _listed([str(strike) for strike in dict.fromkeys(frame["strike"])])

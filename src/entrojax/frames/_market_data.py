@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple, Unpack, get_args
 
 import numpy as np
@@ -26,6 +27,7 @@ from entrojax.io.markets._history import read_history
 from entrojax.io.markets._option_quotes import option_frame
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.markets._price_history import read_prices
+from entrojax.io.markets._rate_quotes import rate_frame
 from entrojax.io.tables._cells import tenor_label
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._table import Source, Table
@@ -43,7 +45,8 @@ class MarketData:
             "cap_quotes": any `date`; `maturity`; `strike`, as text like "2%" or "atm+50bp"; and
             `price`, `normal_vol`, or `black_vol` and `shift`.
             "swaption_quotes": the same, with `expiry` and `tenor` in place of `maturity`.
-            "bond_quotes": `maturity` (a date), `coupon`, and whichever it has of `date`, `id`,
+            "rate_quotes": any `date`; `type`, `start`, `end` and `rate`, net of any convexity.
+            "bond_quotes": `maturity` (a date, or years), `coupon`, and any of `date`, `id`,
             `type`, `first_call`, `coupons_per_year`, `bid`, `ask`, `price` and `accrued`.
             "prices": a row a date, and one column.
             "option_quotes": any `date` and `expiry`; `strike`, `type`, `bid` and `ask`.
@@ -133,7 +136,8 @@ def understand(
         return Understood(pd.DataFrame({title: prices}, _index(dates)))
     if kind in ("cap_quotes", "swaption_quotes"):
         return Understood(vol_frame(tables, swaptions=kind == "swaption_quotes"))
-    read = option_frame if kind == "option_quotes" else lambda t: read_bonds(t, files.units)
+    with_units = partial(rate_frame if kind == "rate_quotes" else read_bonds, units=files.units)
+    read = option_frame if kind == "option_quotes" else with_units
     return Understood(pd.concat(map(read, tables), ignore_index=True))
 
 

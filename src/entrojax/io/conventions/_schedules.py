@@ -164,16 +164,19 @@ class Scheduler:
             end = self._calendar.endOfMonth(end)
         return exercise.to_date(), start.to_date(), end.to_date()
 
-    def any_swaps(self, starts: Sequence[When], ends: Sequence[When]) -> Swaps:
-        """In any order."""
-        fixed, floating = zip(*map(self._swap_legs, starts, ends), strict=True)
+    def any_swaps(
+        self, starts: Sequence[When], ends: Sequence[When], single: Sequence[bool] = ()
+    ) -> Swaps:
+        """In any order. One that is `single`, or shorter than a year, has one period."""
+        legs = map(self._swap_legs, starts, ends, single or [False] * len(ends))
+        fixed, floating = zip(*legs, strict=True)
         periods, holds = _shared([*fixed, *floating])
         last = self._times([leg[-1].paid for leg in floating])
         return Swaps(last, self._arrays(periods), *np.split(holds.astype(float), 2))
 
-    def _swap_legs(self, start: When, end: When) -> tuple[list[Period], list[Period]]:
+    def _swap_legs(self, start: When, end: When, single: bool) -> tuple[list[Period], list[Period]]:
         terms = self._terms
-        if self.years_to(end) - self.years_to(start) < _SHORTEST_SWAP:
+        if single or self.years_to(end) - self.years_to(start) < _SHORTEST_SWAP:
             # Deposits of days or weeks roll forward even into the next month.
             brief = not terms.overnight and self.years_to(end) < 27 / DAYS_A_YEAR
             first, last = self._ends(start, end, ql.Following if brief else self._roll)

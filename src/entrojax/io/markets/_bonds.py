@@ -6,8 +6,9 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.io.markets._doubts import ODD_CELL, REPEATED, note_odd_cells, note_skipped
 from entrojax.io.markets._rates import SURELY_PERCENT, typical
-from entrojax.io.markets._titles import DATES, PER_UNIT, Units, counted, find_column
+from entrojax.io.markets._titles import DATES, PER_UNIT, Units, counted, find_column, tenor_in
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
+from entrojax.io.tables._cells import parse_column, parse_tenor
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._table import Table
@@ -80,6 +81,8 @@ def _read(table: Table, role: str, column: int, units: Units | None) -> np.ndarr
         if (given := cells != "").any():
             dates[given] = read_dates(table.take(given), column)
         return dates
+    if role == "maturity" and all(map(tenor_in, cells)):
+        return np.array(parse_column(table, column, parse_tenor))
     if role in ("date", "maturity"):
         return read_dates(table, column)
     if role == "coupon":

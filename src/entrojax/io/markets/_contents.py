@@ -16,6 +16,7 @@ from entrojax.io.markets._history_layout import RATE_TITLES, key_column, lines_o
 from entrojax.io.markets._option_quotes import holds_options
 from entrojax.io.markets._price_history import holds_prices
 from entrojax.io.markets._publishers import REAL
+from entrojax.io.markets._rate_quotes import holds_rate_quotes
 from entrojax.io.markets._series import VOLATILITIES
 from entrojax.io.markets._strikes import like_a_strike
 from entrojax.io.markets._titles import (
@@ -31,7 +32,14 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._table import Source, Table, read_sheets
 
 Content = Literal[
-    "history", "curve", "cap_quotes", "swaption_quotes", "bond_quotes", "prices", "option_quotes"
+    "history",
+    "curve",
+    "cap_quotes",
+    "swaption_quotes",
+    "rate_quotes",
+    "bond_quotes",
+    "prices",
+    "option_quotes",
 ]
 Sources = Source | Sequence[Source] | None
 
@@ -40,6 +48,7 @@ WORDS: dict[Content | None, str] = {
     "curve": "one curve",
     "cap_quotes": "cap quotes",
     "swaption_quotes": "swaption quotes",
+    "rate_quotes": "quotes for entrojax curve to build a curve from",
     "bond_quotes": "bond quotes",
     "prices": "a history of prices",
     "option_quotes": "quotes of calls and puts",
@@ -51,6 +60,7 @@ _ALSO: dict[Content, tuple[Content, ...]] = {
     "curve": ("history",),
     "cap_quotes": ("curve",),
     "swaption_quotes": ("cap_quotes",),
+    "rate_quotes": ("bond_quotes", "curve", "history"),
     "prices": ("history",),
     "option_quotes": ("cap_quotes",),
 }
@@ -63,6 +73,8 @@ def content_of(table: Table) -> Content | None:
     with suppress(InputError):
         if holds_bonds(table):
             return "bond_quotes"
+        if holds_rate_quotes(table):
+            return "rate_quotes"
         if holds_options(table):
             return "option_quotes"
         if _holds_vols(table):

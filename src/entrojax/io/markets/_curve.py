@@ -112,12 +112,11 @@ def read_curve(
 
     require_years(table, table.cells[:, tenor])
     ends = np.array(parse_column(table, tenor, parse_years))
-    numbers = read_numbers(table, [column])
-    values, marked = numbers.values[:, 0], numbers.marked[:, 0]
+    values = read_numbers(table, [column]).values[:, 0]
     rows = _distinct_rows(table, column, ends, values)
     if kind == "discount" and len(rows) > 1 and (ends[rows[0]], values[rows[0]]) == (0, 1):
         rows = rows[1:]  # Today's factor of one says nothing.
-    table, ends, values, marked = table.take(rows), ends[rows], values[rows], marked[rows]
+    table, ends, values = table.take(rows), ends[rows], values[rows]
     parse_cell(table, 0, tenor, parse_tenor)
     starts = _read_starts(table, start, ends, kind)
     extent = f"{counted(len(ends), 'tenor')}, {tenor_label(ends[0])} to {tenor_label(ends[-1])}"
@@ -126,15 +125,25 @@ def read_curve(
         table.notes[:0] = [f"curve of discount factors at {extent}"]
         return CurveQuotes(kind, starts, ends, values, f"discount factors from {table.name}")
 
-    words = "as marked"
-    if not marked.all():
-        found, how = _bare_units(table.take(~marked), column, values[~marked], units, own_units)
-        values, words = np.where(marked, values, values / PER_UNIT[found]), f"{found}, {how}"
-    table.notes[:0] = [f"curve of {kind} rates at {extent}", f"units {words}"]
-    sound = _sound_rates(table, column, values, marked & ~numbers.titled[rows, 0], words)
+    table.notes[:0] = [f"curve of {kind} rates at {extent}"]
+    values, sound, words = decimal_rates(table, column, units, own_units=own_units)
     values = as_continuous(table, values) if kind == "zero" else values
     description = f"{kind} rates from {table.name} ({words})"
     return CurveQuotes(kind, starts[sound], ends[sound], values[sound], description)
+
+
+def decimal_rates(
+    table: Table, column: int, units: Units | None, *, own_units: bool
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """A column with no blanks as decimals; which of them to use; and their units, in words."""
+    numbers, words = read_numbers(table, [column]), "as marked"
+    values, marked = numbers.values[:, 0], numbers.marked[:, 0]
+    if not marked.all():
+        found, how = _bare_units(table.take(~marked), column, values[~marked], units, own_units)
+        values, words = np.where(marked, values, values / PER_UNIT[found]), f"{found}, {how}"
+    if f"units {words}" not in table.notes:
+        table.notes.insert(1, f"units {words}")
+    return values, _sound_rates(table, column, values, marked & ~numbers.titled[:, 0], words), words
 
 
 def _from_history(

@@ -85,6 +85,8 @@ def value_column(table: Table, used: list[int | None]) -> int:
     """Another column of numbers is refused, since it may be a misspelling of one that matters."""
     free = [at for at in range(len(table.header)) if at not in used]
     found = [at for at in free if compact(table.header[at]) in (*DISCOUNT_TITLES, *RATE_TITLES)]
+    if any(compact(table.header[at]) in DISCOUNT_TITLES for at in found):
+        found += [at for at in free if compact(table.header[at]) == "forwardrate"]
     others = [at for at in free if at not in found and at not in label_columns(table)]
     for at in (at for at in others if holds_numbers(table.cells[:, at])):
         raise InputError(
