@@ -40,7 +40,7 @@ _FLAGS = {
     ],
     "prior": Annotated[
         Literal["lognormal", "mean-reverting"] | None,
-        _of_rates("Of the short rate; by default lognormal, unless a forward rate is below 0.5%."),
+        _of_rates("Of the short rate; by default lognormal, if the rates allow."),
     ],
     "vol": Annotated[
         str | None, _of_rates("The prior's; by default 10%, or 60bp if mean-reverting.", "VOL")
@@ -54,7 +54,7 @@ _FLAGS = {
     "mispricing": Annotated[
         float | None,
         _of_bonds(
-            "How far beyond its spread a bond may be priced, per 100. By default just over the "
+            "How far beyond its spread a bond may be priced, per 100. By default twice the "
             "least that lets a curve fit; 0 insists on every spread.",
             "POINTS",
         ),

@@ -18,7 +18,9 @@ from entrojax.market._discount_fit import Falls, falls_of, smallest_mispricing
 from entrojax.pricing._curve_hedges import fit_bonds
 
 _SEMESTER, _FEWEST_STEPS = 0.5, 10
-_MARGIN = 1.05  # At the smallest bound itself, the multipliers are infinite.
+_MARGIN = (
+    2  # Near the smallest bound, the few bonds that set it bend the whole curve and its hedges.
+)
 _ROUNDING = 1e-6  # Per 100, as is the next.
 _NOTABLE = 0.5  # Of the largest mispricing.
 

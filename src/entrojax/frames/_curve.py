@@ -53,12 +53,12 @@ def build_curve(
         swaps: To hedge, like "8Y", or "5Yx15Y" from 5Y to 15Y, or "8Y@6%" if not at par.
         step: Of the lattice for rates, by default 1M; or of the mesh for bonds, by default 6M.
         convention: For rates: the market whose dates they follow. By default they are idealised.
-        prior: For rates: by default lognormal, unless a forward rate is below 0.5%.
+        prior: For rates: by default lognormal, unless rates are near zero or move too fast.
         vol: The prior's: by default 10% if lognormal, and 60bp if mean-reverting.
         reversion: The speed of a mean-reverting prior, by default 0.03 a year.
         short_rate: Today's; by default that of the quote that ends first.
         mispricing: For bonds: how far beyond its spread each may be priced, per 100. By default
-            none if a curve fits them all, and otherwise 5% more than the least that lets one.
+            none if a curve fits them all, and otherwise twice the least that lets one.
         spread: For bonds: widens each quote by this share of the price.
         lowest_rate: For bonds: a floor under forward rates; by default 0, if yields are positive.
         units: Of bare rates or coupons.

@@ -50,9 +50,19 @@ def rate_curve(
     bootstrap = flat_forwards(quoted, rates[used])
     prior, notes = _prior(*bootstrap, **options)
     delayed = not np.array_equal(quoted.periods.end, quoted.periods.paid)
-    slopes, fit = fit_rates(quoted, payments_of(quoted), rates[used], prior, delayed, *hedged[1:])
+    solve = partial(fit_rates, quoted, payments_of(quoted), rates[used], delayed, *hedged[1:])
+    slopes, fit = solve(prior)
+    if (
+        fit.status != Status.SOLVED
+        and prior.lognormal
+        and options["prior"] is options["vol"] is None
+    ):
+        prior, _ = _prior(*bootstrap, **options | {"prior": "mean-reverting"})
+        notes.append("The prior is mean-reverting, since rates move too fast for a lognormal one.")
+        slopes, fit = solve(prior)
     if fit.status != Status.SOLVED:
-        remedy = "Look for a rate far from its neighbours; or raise `vol`, or shorten `step`."
+        remedy = "set `prior` to mean-reverting" if prior.lognormal else "shorten `step`"
+        remedy = f"Look for a rate far from its neighbours; or raise `vol`, or {remedy}."
         raise lattice_failure(fit, remedy, np.array(names)[used].tolist())
 
     floating, annuity = legs(every, partial(discounting, fit.curve))

@@ -54,9 +54,8 @@ class ShortRateDiffusion(eqx.Module):
         require(self.vol > 0, "`vol` is not positive", "Give a small one.", vol=self.vol)
         if not (callable(drift) and callable(to_rate)):
             raise InputError("`drift` and `to_rate` must be functions, as in lambda time, x: 0.0.")
-        self.drift, self.to_rate = (
-            each if isinstance(each, Partial) else Partial(each) for each in (drift, to_rate)
-        )
+        example = jnp.zeros((), self.start.dtype)
+        self.drift, self.to_rate = _as_tree(drift, example, example), _as_tree(to_rate, example)
 
     @classmethod
     def lognormal(cls, *, rate: Any, vol: Any, drift: Any = 0.0) -> Self:
@@ -66,7 +65,7 @@ class ShortRateDiffusion(eqx.Module):
         require((rate > 0) & (rate < 1), "`rate` is outside (0, 1)", remedy, rate=rate)
         require(vol < 3, "`vol` is 300% or more", "Write 10% as 0.1.", vol=vol)
         growth = Partial(_linear, drift - vol**2 / 2, jnp.zeros_like(drift))
-        return cls(start=jnp.log(rate), vol=vol, drift=growth, to_rate=jnp.exp)
+        return cls(start=jnp.log(rate), vol=vol, drift=growth, to_rate=Partial(jnp.exp))
 
     @classmethod
     def mean_reverting(cls, *, rate: Any, vol: Any, kappa: Any, theta: Any) -> Self:
@@ -76,7 +75,7 @@ class ShortRateDiffusion(eqx.Module):
             require(abs(value) < 1, f"`{name}` is 100% or more", "Give a decimal.", value=value)
         require(kappa >= 0, "`kappa` is negative", "Give a speed a year, or 0.", kappa=kappa)
         pull = Partial(_linear, kappa * theta, -kappa)
-        return cls(start=rate, vol=vol, drift=pull, to_rate=jnp.positive)
+        return cls(start=rate, vol=vol, drift=pull, to_rate=Partial(jnp.positive))
 
     def simulate_payoffs(
         self,
@@ -106,6 +105,16 @@ def _scalars(**given: Any) -> list[Array]:
             raise InputError(f"`{name}` must be one number. For many models use jax.vmap.")
         require(jnp.isfinite(value), f"`{name}` is not finite", "Correct it.", value=value)
     return values
+
+
+def _as_tree(function: Callable[..., Any], *example: Array) -> Partial:
+    """With what it closes over as leaves, so that the search for a centre can hold them fixed."""
+    if isinstance(function, Partial):
+        return function
+    converted, closed = jax.closure_convert(function, *example)
+    if not closed:
+        return Partial(function)
+    return Partial(lambda closed, *given: converted(*given, *closed), closed)
 
 
 def _linear(constant: Array, slope: Array, _: Array, state: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
@@ -46,10 +47,10 @@ def fit_rates(
     quoted: Swaps,
     payments: Payments,
     rates: Array,
-    prior: Prior,
     delayed: bool,
     hedged: Swaps,
     strikes: PerSwap,
+    prior: Prior,
 ) -> tuple[Slopes, DiffusionFit]:
     """A floating payment that is `delayed` is not linear in the curve, so its delay is iterated."""
     first, last = jnp.argmin(quoted.ends), jnp.argmax(quoted.ends)
@@ -77,7 +78,8 @@ def fit_rates(
         fit = jax.tree.map(lambda field: field[-1], fits)
         return _receivers(hedged, strikes, fit.curve), fit
 
-    return jax.jacfwd(values, has_aux=True)(rates)
+    jacobian = jax.jacrev if np.size(strikes) < len(rates) else jax.jacfwd
+    return jacobian(values, has_aux=True)(rates)
 
 
 @jax.jit

@@ -1,0 +1,180 @@
+"""Curves and trees: their times beside QuantLib's, and held-out bonds beside its Svensson fit."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+from tables import Row, Table
+from timing import compare
+
+import entrojax as ej
+from entrojax.frames._bond_book import bond_book
+from entrojax.frames._example import example_curve
+from entrojax.models import (
+    CashFlows,
+    ShortRateDiffusion,
+    black_derman_toy_tree,
+    calibrate_diffusion,
+    ho_lee_tree,
+    maxent_tree,
+)
+
+_FOLDS = 5
+_DAY_COUNT = ql.SimpleDayCounter()
+_TODAY = ql.Date(15, 11, 1997)
+
+
+def measure(data: Path | None) -> Iterator[Table]:
+    yield _curve()
+    yield _trees()
+    if data:
+        yield _held_out(data / "bonds" / "ust_2006-12-29.csv")
+
+
+def _table_1() -> list[tuple[int, int, float]]:
+    """The start and end in months, and the rate."""
+    return [(int(a[:-1]), int(b[:-1]), float(r[:-1]) / 100) for a, b, r in example_curve().values]
+
+
+def _bootstrap() -> float:
+    ql.Settings.instance().evaluationDate = _TODAY
+    calendar, helpers = ql.NullCalendar(), []
+    terms = (0, ql.USDCurrency(), calendar, ql.Unadjusted, False, _DAY_COUNT)
+    index = ql.IborIndex("idealised", ql.Period("3M"), *terms)
+    for start, end, rate in _table_1():
+        fixed = (calendar, ql.Semiannual, ql.Unadjusted, _DAY_COUNT, index)
+        quote, tenor = ql.makeQuoteHandle(rate), ql.Period(end, ql.Months)
+        helpers.append(
+            ql.FraRateHelper(quote, start, index)
+            if start
+            else ql.SwapRateHelper(quote, tenor, *fixed)
+        )
+    return ql.PiecewiseNaturalLogCubicDiscount(_TODAY, helpers, _DAY_COUNT).discount(30.0)
+
+
+def _curve() -> Table:
+    amounts = np.zeros((22, 361))
+    for row, (start, end, rate) in zip(amounts, _table_1(), strict=True):
+        row[[end] if start else slice(6, end + 1, 6)] = rate / (4 if start else 2)
+        row[[start, end]] += [-1, 1]
+    paid = amounts.any(axis=0)
+    flows = CashFlows(np.flatnonzero(paid) / 12, amounts[:, paid])
+    prior = ShortRateDiffusion.lognormal(rate=0.0575, vol=0.1)
+    fit = partial(calibrate_diffusion, prior, flows, 0.0)
+    calls = {"discounted": fit, "pure": partial(fit, entropy="pure"), "with hedges": ej.build_curve}
+    times = compare(calls, {"QuantLib": _bootstrap}, repeats=1)
+    rows: dict[str, Row] = {
+        name: {
+            "s": own.seconds,
+            "over QuantLib's": own.seconds / times["QuantLib"].seconds,
+            "compile, s": own.compiling,
+            "residual": float(abs(own.result.prices).max())
+            if hasattr(own.result, "prices")
+            else None,
+        }
+        for name, own in times.items()
+    }
+    return Table("curve", "Avellaneda's Table 1, beside a spline bootstrap", rows)
+
+
+def _hull_white_bermudan() -> float:
+    """QuantLib exposes its trinomial tree only through a price."""
+    ql.Settings.instance().evaluationDate = _TODAY
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, 0.04, _DAY_COUNT))
+    terms = (0, ql.USDCurrency(), ql.NullCalendar(), ql.Unadjusted, False, _DAY_COUNT, curve)
+    index = ql.IborIndex("idealised", ql.Period("1Y"), *terms)
+    dates = [_TODAY + ql.Period(years, ql.Years) for years in range(5, 31)]
+    schedule = ql.Schedule(dates)
+    legs = (schedule, 0.04, _DAY_COUNT, schedule, index, 0.0, _DAY_COUNT)
+    option = ql.Swaption(
+        ql.VanillaSwap(ql.Swap.Receiver, 1.0, *legs), ql.BermudanExercise(dates[:-1])
+    )
+    option.setPricingEngine(ql.TreeSwaptionEngine(ql.HullWhite(curve, 1e-6, 0.01), 360))
+    return option.NPV()
+
+
+def _trees() -> Table:
+    discounts = np.exp(-0.04 * np.arange(361) / 12)
+    growers = {
+        "maximum entropy": partial(maxent_tree, gamma=1.5),
+        "Ho-Lee": partial(ho_lee_tree, vol=0.01),
+        "Black-Derman-Toy": partial(black_derman_toy_tree, vol=0.2),
+    }
+
+    def priced(name: str) -> tuple:
+        tree = growers[name](discounts, step=1 / 12)
+        return tree.swaption(5, 25, 0.04, bermudan=True, period=1), tree.discounts
+
+    calls = {name: partial(priced, name) for name in growers}
+    times = compare(calls, {"QuantLib": lambda: (_hull_white_bermudan(), discounts)})
+    rows: dict[str, Row] = {
+        name: {
+            "ms": own.ms,
+            "speed-up": times["QuantLib"].seconds / own.seconds,
+            "compile, s": own.compiling,
+            "residual": float(abs(own.result[1] - discounts).max()),
+            "Bermudan, bp": f"{1e4 * own.result[0]:.1f}",
+        }
+        for name, own in times.items()
+    }
+    return Table("trees", "360 steps and a Bermudan, beside QuantLib's Hull-White tree", rows)
+
+
+def _svensson(
+    today: ql.Date, times: np.ndarray, cash: np.ndarray, prices: np.ndarray
+) -> np.ndarray:
+    """Discount factors, from the best by its own cost of several starts."""
+    ql.Settings.instance().evaluationDate = today
+    dates, helpers = [today + round(365 * time) for time in times.tolist()], []
+    for row, price in zip(cash, prices, strict=True):
+        flows = [ql.SimpleCashFlow(row[at], dates[at]) for at in np.flatnonzero(row)]
+        bond = ql.Bond(0, ql.NullCalendar(), 100.0, flows[-1].date(), today - 1, flows)
+        helpers.append(ql.BondHelper(ql.makeQuoteHandle(float(price)), bond))
+    terms = (today, helpers, ql.Actual365Fixed(), ql.SvenssonFitting(), 1e-10, 10_000)
+    curves = [
+        ql.FittedBondDiscountCurve(*terms, ql.Array([0.05, 0, 0, 0, *decays]), 0.1)
+        for decays in ((1, 0.1), (0.5, 0.05), (2, 0.3))
+    ]
+    best = min(curves, key=lambda curve: curve.fitResults().minimumCostValue())
+    best.enableExtrapolation()
+    return np.array([best.discount(date) for date in dates])
+
+
+def _held_out(path: Path) -> Table:
+    """Every fifth bond in turn, by maturity. The first and the last stay in."""
+    bonds = ej.read_market(path).frame
+    day = np.datetime64(bonds["date"].iloc[0], "D")
+    book = bond_book(bonds, day, 2, 0.0)
+    mid, inner = (book.bid + book.ask) / 2, np.arange(1, len(bonds) - 1)
+
+    def entropic(kept: np.ndarray, **options: str) -> np.ndarray:
+        return np.asarray(ej.build_curve(bonds[kept], **options).curve.discount(book.times))
+
+    today = ql.DateParser.parseISO(str(day))
+    fits = {
+        "entrojax": entropic,
+        "  step 2Y": partial(entropic, step="2Y"),
+        "QuantLib's Svensson": lambda kept: _svensson(
+            today, book.times, book.cash[kept], mid[kept]
+        ),
+    }
+    rows: dict[str, Row] = {}
+    long = bonds["maturity"].to_numpy()[inner] > day + np.timedelta64(3652, "D")
+    for name, fit in fits.items():
+        errors = pd.Series(np.nan, inner)
+        for fold in range(_FOLDS):
+            out = inner[inner % _FOLDS == fold]
+            errors[out] = (book.cash @ fit(~np.isin(np.arange(len(bonds)), out)) - mid)[out]
+        inside = book.cash @ fit(np.ones(len(bonds), bool)) - mid
+        parts = {
+            "in sample": inside,
+            "held out": errors,
+            "to 10Y": errors[~long],
+            "beyond": errors[long],
+        }
+        rows[name] = {part: float(np.sqrt(np.mean(own**2))) for part, own in parts.items()}
+        rows[name] |= {"median": float(errors.abs().median()), "worst": float(errors.abs().max())}
+    return Table("bonds", "Root-mean-square error of bond prices, per 100", rows)
