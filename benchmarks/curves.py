@@ -52,7 +52,7 @@ def _bootstrap() -> float:
             if start
             else ql.SwapRateHelper(quote, tenor, *fixed)
         )
-    return ql.PiecewiseNaturalLogCubicDiscount(_TODAY, helpers, _DAY_COUNT).discount(30.0)
+    return ql.PiecewiseFlatForward(_TODAY, helpers, _DAY_COUNT).discount(30.0)
 
 
 def _curve() -> Table:
@@ -77,7 +77,7 @@ def _curve() -> Table:
         }
         for name, own in times.items()
     }
-    return Table("curve", "Avellaneda's Table 1, beside a spline bootstrap", rows)
+    return Table("curve", "Avellaneda's Table 1, beside a plain bootstrap", rows)
 
 
 def _hull_white_bermudan() -> float:
@@ -109,13 +109,13 @@ def _trees() -> Table:
         return tree.swaption(5, 25, 0.04, bermudan=True, period=1), tree.discounts
 
     calls = {name: partial(priced, name) for name in growers}
-    times = compare(calls, {"QuantLib": lambda: (_hull_white_bermudan(), discounts)})
+    times = compare(calls, {"QuantLib": lambda: (_hull_white_bermudan(), None)})
     rows: dict[str, Row] = {
         name: {
             "ms": own.ms,
             "speed-up": times["QuantLib"].seconds / own.seconds,
             "compile, s": own.compiling,
-            "residual": float(abs(own.result[1] - discounts).max()),
+            "residual": float(abs(own.result[1] - discounts).max()) if name in growers else None,
             "Bermudan, bp": f"{1e4 * own.result[0]:.1f}",
         }
         for name, own in times.items()
@@ -124,16 +124,20 @@ def _trees() -> Table:
 
 
 def _svensson(
-    today: ql.Date, times: np.ndarray, cash: np.ndarray, prices: np.ndarray
+    today: ql.Date, times: np.ndarray, cash: np.ndarray, prices: np.ndarray, equal: bool
 ) -> np.ndarray:
-    """Discount factors, from the best by its own cost of several starts."""
+    """Discount factors, from the best by its own cost of several starts.
+
+    Unless `equal`, QuantLib weighs each bond's error by the inverse of its duration.
+    """
     ql.Settings.instance().evaluationDate = today
     dates, helpers = [today + round(365 * time) for time in times.tolist()], []
     for row, price in zip(cash, prices, strict=True):
         flows = [ql.SimpleCashFlow(row[at], dates[at]) for at in np.flatnonzero(row)]
         bond = ql.Bond(0, ql.NullCalendar(), 100.0, flows[-1].date(), today - 1, flows)
         helpers.append(ql.BondHelper(ql.makeQuoteHandle(float(price)), bond))
-    terms = (today, helpers, ql.Actual365Fixed(), ql.SvenssonFitting(), 1e-10, 10_000)
+    method = ql.SvenssonFitting(ql.Array(len(prices), 1.0)) if equal else ql.SvenssonFitting()
+    terms = (today, helpers, ql.Actual365Fixed(), method, 1e-10, 10_000)
     curves = [
         ql.FittedBondDiscountCurve(*terms, ql.Array([0.05, 0, 0, 0, *decays]), 0.1)
         for decays in ((1, 0.1), (0.5, 0.05), (2, 0.3))
@@ -153,13 +157,15 @@ def _held_out(path: Path) -> Table:
     def entropic(kept: np.ndarray, **options: str) -> np.ndarray:
         return np.asarray(ej.build_curve(bonds[kept], **options).curve.discount(book.times))
 
-    today = ql.DateParser.parseISO(str(day))
+    def svensson(kept: np.ndarray, equal: bool = False) -> np.ndarray:
+        today = ql.DateParser.parseISO(str(day))
+        return _svensson(today, book.times, book.cash[kept], mid[kept], equal)
+
     fits = {
         "entrojax": entropic,
         "  step 2Y": partial(entropic, step="2Y"),
-        "QuantLib's Svensson": lambda kept: _svensson(
-            today, book.times, book.cash[kept], mid[kept]
-        ),
+        "QuantLib's Svensson": svensson,
+        "  equal weights": partial(svensson, equal=True),
     }
     rows: dict[str, Row] = {}
     long = bonds["maturity"].to_numpy()[inner] > day + np.timedelta64(3652, "D")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from bond_markets import BONDS, CASH, PRICES, TIMES
+from bond_sweeps import BONDS, CASH, PRICES, TIMES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from markets import DATA, needs_data

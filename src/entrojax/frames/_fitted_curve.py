@@ -88,7 +88,7 @@ def discounting(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
 def fitted_curve(built: Built, read: dict[str, str], notes: list[str]) -> FittedCurve:
     """JAX must be in float64."""
     knots, logs, forwards = jax.device_get(_knot_rates(built.curve))
-    date = None if built.day is None else built.day.item()
+    date = None if built.day is None else datetime.date.fromisoformat(str(built.day))
     table = {"tenor": knots, "discount": np.exp(logs), "zero_rate": -logs / knots}
     names, swaps, strikes = built.hedged
     floating, annuity = legs(swaps, lambda times: discounting(built.curve, times))

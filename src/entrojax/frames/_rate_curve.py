@@ -57,7 +57,8 @@ def rate_curve(
         and prior.lognormal
         and options["prior"] is options["vol"] is None
     ):
-        prior, _ = _prior(*bootstrap, **options | {"prior": "mean-reverting"})
+        options["prior"] = "mean-reverting"
+        prior, _ = _prior(*bootstrap, **options)
         notes.append("The prior is mean-reverting, since rates move too fast for a lognormal one.")
         slopes, fit = solve(prior)
     if fit.status != Status.SOLVED:

@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -143,8 +143,7 @@ def _span(kind: str, start: When | None, end: When | None, place: str) -> tuple[
         raise InputError(f"{place}: a {kind} needs its start, such as 4M. Fill it in.")
     start = start or 0.0
     if end is None and kind == "future":
-        dated = isinstance(start, datetime.date)
-        end = (pd.Timestamp(start) + pd.DateOffset(months=3)).date() if dated else start + 0.25
+        end = _quarter_after(start)
     if end is None:
         raise InputError(f"{place}: the {kind} has no end. Fill it in.")
     if isinstance(start, datetime.date) and isinstance(end, datetime.date):
@@ -159,6 +158,12 @@ def _span(kind: str, start: When | None, end: When | None, place: str) -> tuple[
             f"{place}: the {kind} must end {rule} its start. Both count from today; correct them."
         )
     return start, end
+
+
+def _quarter_after(start: When) -> When:
+    if isinstance(start, datetime.date):
+        return cast(datetime.date, (pd.Timestamp(start) + pd.DateOffset(months=3)).date())
+    return start + 0.25
 
 
 def _rates(
