@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from entrojax.frames._curve_terms import Hedged
 from entrojax.frames._notes import as_text
+from entrojax.io.markets._curve import WILDEST_FORWARD
 from entrojax.market._curve import DiscountCurve
 from entrojax.pricing._curve_swaps import legs
 
@@ -95,6 +96,9 @@ def fitted_curve(built: Built, read: dict[str, str], notes: list[str]) -> Fitted
     fixed = np.where(np.isnan(strikes), floating / annuity, strikes)
     values = {"par_rate": floating / annuity, "fixed_rate": fixed, "annuity": annuity}
     index, inputs = pd.Index(names, name="swap"), built.instruments.index
+    span = f"from {forwards.min():.3%} to {forwards.max():.3%}"
+    if abs(forwards).max() > WILDEST_FORWARD:
+        notes = [*notes, f"Forward rates run {span}. Look for a quote far from its neighbours."]
     return FittedCurve(
         curve=built.curve,
         table=pd.DataFrame(({"date": date} if date else {}) | table | {"forward_rate": forwards}),
@@ -105,7 +109,12 @@ def fitted_curve(built: Built, read: dict[str, str], notes: list[str]) -> Fitted
         mispricing=built.mispricing[0],
         smallest_mispricing=built.mispricing[1],
         date=date,
-        diagnosis={"Date": str(date or "not given"), **read, **built.diagnosis},
+        diagnosis={
+            "Date": str(date or "not given"),
+            **read,
+            **built.diagnosis,
+            "Forward rates": span,
+        },
         notes=(*notes, *built.notes),
         _bootstrap=built.bootstrap,
     )

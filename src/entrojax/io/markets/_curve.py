@@ -57,7 +57,7 @@ from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._table import Table
 from entrojax.market._bootstrap import Kind
 
-_WILDEST_FORWARD = 0.5
+WILDEST_FORWARD = 0.5
 
 
 @dataclass(frozen=True)
@@ -238,9 +238,9 @@ def _sound_rates(
 def _check_discounts(table: Table, column: int, ends: np.ndarray, values: np.ndarray) -> None:
     logs = np.log(np.maximum(values, 1e-300))
     forwards = -np.diff(logs, prepend=0) / np.diff(ends, prepend=0)
-    for row in np.flatnonzero(abs(forwards) > _WILDEST_FORWARD)[:1]:
+    for row in np.flatnonzero(abs(forwards) > WILDEST_FORWARD)[:1]:
         raise InputError(
             f"{table.place(row, column)}: {table.cells[row, column]} is not a plausible discount "
-            f"factor, as it implies a forward rate beyond ±{_WILDEST_FORWARD:.0%}. Give the price "
+            f"factor, as it implies a forward rate beyond ±{WILDEST_FORWARD:.0%}. Give the price "
             "of one unit, like 0.97."
         )
