@@ -16,6 +16,7 @@ from entrojax._errors import (
     InputError,
     ShortHistoryWarning,
     StalledError,
+    UnidentifiedWarning,
 )
 
 if TYPE_CHECKING:
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
     from entrojax.frames._curve import build_curve
     from entrojax.frames._diagnostics import SwaptionDiagnostics
     from entrojax.frames._fitted_curve import FittedCurve
+    from entrojax.frames._futures_fit import FuturesFit, fit_futures
+    from entrojax.frames._futures_hedges import HedgeProfits
+    from entrojax.frames._futures_model import FuturesModel
+    from entrojax.frames._futures_prices import FuturesPrices
     from entrojax.frames._market_data import MarketData, read_market
     from entrojax.frames._option_prices import OptionPrices
     from entrojax.frames._premium import entropic_premium
@@ -54,6 +59,10 @@ __all__ = [
     "Fit",
     "Fits",
     "FittedCurve",
+    "FuturesFit",
+    "FuturesModel",
+    "FuturesPrices",
+    "HedgeProfits",
     "InfeasibleError",
     "InputError",
     "MarketData",
@@ -64,12 +73,14 @@ __all__ = [
     "Status",
     "SwaptionCube",
     "SwaptionDiagnostics",
+    "UnidentifiedWarning",
     "accuracy_study",
     "build_curve",
     "calibrate",
     "calibrate_many",
     "enable_x64",
     "entropic_premium",
+    "fit_futures",
     "market",
     "models",
     "price_caps",
@@ -86,6 +97,10 @@ _HOMES = {
     "Fit": "core._fit",
     "Fits": "core._fits",
     "FittedCurve": "frames._fitted_curve",
+    "FuturesFit": "frames._futures_fit",
+    "FuturesModel": "frames._futures_model",
+    "FuturesPrices": "frames._futures_prices",
+    "HedgeProfits": "frames._futures_hedges",
     "MarketData": "frames._market_data",
     "OptionPrices": "frames._option_prices",
     "Quotes": "core._quotes",
@@ -98,6 +113,7 @@ _HOMES = {
     "calibrate_many": "core._calibrate_many",
     "enable_x64": "core._precision",
     "entropic_premium": "frames._premium",
+    "fit_futures": "frames._futures_fit",
     "price_caps": "frames._caps",
     "price_options": "frames._canonical",
     "price_swaptions": "frames._swaptions",

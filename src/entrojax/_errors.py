@@ -35,5 +35,9 @@ class ShortHistoryWarning(UserWarning):
     """The history is too short for the smiles drawn from it to be trusted."""
 
 
+class UnidentifiedWarning(UserWarning):
+    """The history leaves a fitted parameter too uncertain to be told from zero."""
+
+
 class FewScenariosWarning(UserWarning):
     """The weights sit on so few scenarios that prices and sampling errors are unreliable."""

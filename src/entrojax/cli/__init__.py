@@ -7,6 +7,7 @@ from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
 from entrojax.cli._command import Command
 from entrojax.cli._curve import curve
+from entrojax.cli._futures import futures
 from entrojax.cli._info import info
 from entrojax.cli._inspect import inspect
 from entrojax.cli._options import options
@@ -24,6 +25,7 @@ _app = typer.Typer(
 )
 for _action in (caps, swaptions, curve, tree, premium, options, calibrate, accuracy, inspect, info):
     _app.command(cls=Command)(_action)
+_app.add_typer(futures, name="futures")
 
 
 @_app.callback()

@@ -3,11 +3,20 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import Any
+from typing import Annotated, Any
 
+from typer import Option
 from typer.core import TyperCommand
 
 Action = Callable[..., None]
+
+
+def text_flags(panel: str, **words: tuple[str, str]) -> dict[str, Any]:
+    """For `flag_group`, from each flag's metavar and help."""
+    return {
+        name: Annotated[str | None, Option(metavar=metavar, help=text, rich_help_panel=panel)]
+        for name, (metavar, text) in words.items()
+    }
 
 
 def flag_group(name: str, flags: Mapping[str, Any]) -> Callable[[Action], Action]:

@@ -33,6 +33,7 @@ KindOption = Annotated[
         "bond_quotes",
         "prices",
         "option_quotes",
+        "futures",
     ]
     | None,
     Option(

@@ -11,7 +11,13 @@ from contextlib import contextmanager
 
 import typer
 
-from entrojax._errors import EntrojaxError, FewScenariosWarning, InputError, ShortHistoryWarning
+from entrojax._errors import (
+    EntrojaxError,
+    FewScenariosWarning,
+    InputError,
+    ShortHistoryWarning,
+    UnidentifiedWarning,
+)
 from entrojax.io._inert import printable
 
 # Messages put users' text in quotes, where backticks are the user's own.
@@ -67,6 +73,7 @@ def reporting() -> Iterator[list[warnings.WarningMessage]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FewScenariosWarning)
         warnings.simplefilter("always", ShortHistoryWarning)
+        warnings.simplefilter("always", UnidentifiedWarning)
         try:
             yield caught
         except EntrojaxError as error:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from entrojax.cli._cache import CacheOption
-from entrojax.cli._command import flag_group
+from entrojax.cli._command import flag_group, text_flags
 from entrojax.cli._device import DeviceOption, describe, start_jax
 from entrojax.cli._flags import CouponsOption, SeedOption, plot_option, table_option
 from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
@@ -20,21 +20,14 @@ if TYPE_CHECKING:
 _SHOWN_TENORS = (1, 2, 3, 5, 7, 10, 15, 20, 30)
 
 
-def _flags(panel: str, **words: tuple[str, str]) -> dict[str, Any]:
-    return {
-        name: Annotated[str | None, Option(metavar=metavar, help=text, rich_help_panel=panel)]
-        for name, (metavar, text) in words.items()
-    }
-
-
-_MODELS = _flags(
+_MODELS = text_flags(
     "Trees, one for each value given",
     gamma=("LIST", "Maximum-entropy trees: how widely rates spread, above 1. With no tree, 1.5."),
     normal_vol=("LIST", "Ho-Lee trees, like 60bp."),
     black_vol=("LIST", "Black-Derman-Toy trees, like 20%."),
     shift=("RATE", "Added to rates in the first and the last kind, which need them positive."),
 )
-_CONTRACTS = _flags(
+_CONTRACTS = text_flags(
     "Steps and contracts",
     step=("TENOR", "Of the trees; by default 6M."),
     horizon=("TENOR", "Their end; by default the curve's."),

@@ -78,6 +78,11 @@ class Inputs:
         self._tables.append(table := choose_table(source, role, wanted, self.reading))
         return table
 
+    def any_table(self, source: Source, role: str) -> Table:
+        """For a reader that says best itself what a table lacks."""
+        self._tables.append(table := read_table(source, role, self.reading))
+        return table
+
     def history(
         self, sources: Sources, until: Day, faults: Faults | None = None, option: str = "`date`"
     ) -> History:

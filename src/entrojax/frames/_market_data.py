@@ -23,6 +23,7 @@ from entrojax.io.markets._contents import (
     read_source,
 )
 from entrojax.io.markets._curve import read_curve
+from entrojax.io.markets._futures import read_futures
 from entrojax.io.markets._history import read_history
 from entrojax.io.markets._option_quotes import option_frame
 from entrojax.io.markets._origins import coupon_words
@@ -50,6 +51,7 @@ class MarketData:
             `type`, `first_call`, `coupons_per_year`, `bid`, `ask`, `price` and `accrued`.
             "prices": a row a date, and one column.
             "option_quotes": any `date` and `expiry`; `strike`, `type`, `bid` and `ask`.
+            "futures": a row a date; prices `F1`, `F2`, … and calendar days left `ttm1`, ….
         description: A line for each table: what was found, inferred and skipped.
     """
 
@@ -131,6 +133,8 @@ def understand(
         return _history(tables, files)
     if kind == "curve":
         return _curve(tables, files)
+    if kind == "futures":
+        return _futures(tables)
     if kind == "prices":
         dates, prices, title, _ = read_prices(tables, None if column is None else str(column), None)
         return Understood(pd.DataFrame({title: prices}, _index(dates)))
@@ -151,6 +155,19 @@ def _history(tables: Sequence[Table], files: Inputs) -> Understood:
         frame.attrs["entrojax"] = terms
     how = ", continuously compounded" * (kind == "zero")
     return Understood(frame, f"{terms}{how}, {basis}")
+
+
+def _futures(tables: Sequence[Table]) -> Understood:
+    if len(tables) > 1:
+        raise InputError(
+            f"{tables[1].name} is a second table of futures. Give one, or one `sheet`."
+        )
+    past = read_futures(tables[0])
+    tables[0].notes.extend(past.notes)
+    if not past.listed:
+        labels = [tenor_label(years) for years in np.nanmax(past.maturities, axis=0).tolist()]
+        return Understood(pd.DataFrame(past.prices, _index(past.dates), labels))
+    return Understood(past.frame())
 
 
 def _curve(tables: Sequence[Table], files: Inputs) -> Understood:

@@ -5,6 +5,8 @@ from entrojax.models._diffusion import ShortRateDiffusion
 from entrojax.models._diffusion_fit import DiffusionFit, calibrate_diffusion
 from entrojax.models._libor import LiborMarketModel
 from entrojax.models._libor_paths import LiborScenarios
+from entrojax.models._schwartz import FuturesGreeks, Schwartz97, SchwartzScenarios
+from entrojax.models._schwartz_fit import SchwartzFit, fit_schwartz97
 from entrojax.models._tree import ShortRateTree
 from entrojax.models._tree_fit import black_derman_toy_tree, ho_lee_tree, maxent_tree
 from entrojax.models._vasicek import Vasicek
@@ -14,8 +16,12 @@ from entrojax.models._vasicek_paths import VasicekScenarios
 __all__ = [
     "CashFlows",
     "DiffusionFit",
+    "FuturesGreeks",
     "LiborMarketModel",
     "LiborScenarios",
+    "Schwartz97",
+    "SchwartzFit",
+    "SchwartzScenarios",
     "ShortRateDiffusion",
     "ShortRateTree",
     "Vasicek",
@@ -23,6 +29,7 @@ __all__ = [
     "VasicekScenarios",
     "black_derman_toy_tree",
     "calibrate_diffusion",
+    "fit_schwartz97",
     "fit_vasicek",
     "ho_lee_tree",
     "maxent_tree",

@@ -26,7 +26,8 @@ Square = Float[Array, "parameters parameters"]
 _MOST_STEPS = 200
 _SHORT_STEP, _LONGEST_STEP = 0.02, 2.0
 _TIE = 0.01  # Of log-likelihoods: two climbs that end this close have found the same height.
-_FEW_PARAMETERS = 5
+_FEW_PARAMETERS, _MANY_PARAMETERS = 5, 10
+_MOST_GLIDES = 60
 
 
 class Maximum(NamedTuple):
@@ -95,7 +96,10 @@ def _climb(function: Callable[[Vector], Array], start: Vector) -> _Point:
     def step(carry: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
         point, radius, count = carry
         length = abs(point.move).max()
-        trial = _measure(function, point.at + point.move * radius / jnp.maximum(length, radius))
+        ahead = point.at + point.move * radius / jnp.maximum(length, radius)
+        if len(start) > _MANY_PARAMETERS:
+            ahead = _glide(function, ahead, point.covariance, (count > 0) & (point.distance > 1))
+        trial = _measure(function, ahead)
         # Near the top, rounding hides the rise in value long before it hides the slope.
         nearer = (point.distance < 1) & (trial.distance < point.distance)
         better = (trial.value > point.value) | nearer
@@ -105,12 +109,44 @@ def _climb(function: Callable[[Vector], Array], start: Vector) -> _Point:
 
     def climbing(carry: tuple[_Point, Array, Array]) -> Bool[Array, ""]:
         point, radius, count = carry
-        return ~_settled(point) & (radius > epsilon(start)) & (count < _MOST_STEPS)
+        rising = point.distance > 1e-13  # Or else it is on a plateau.
+        return ~_settled(point) & rising & (radius > epsilon(start)) & (count < _MOST_STEPS)
 
     # The first step measures the start, so that the likelihood is compiled only once.
     zero = jnp.zeros_like(start)
     unmeasured = _Point(start, zero[0] - jnp.inf, zero, zero[0] + jnp.inf, jnp.diag(zero))
     return lax.while_loop(climbing, step, (unmeasured, zero[0] + 1, jnp.int32(0)))[0]
+
+
+def _glide(
+    function: Callable[[Vector], Array], start: Vector, covariance: Square, wanted: Bool[Array, ""]
+) -> Vector:
+    """Uphill by BFGS, whose steps cost a gradient where Newton's cost one for each parameter."""
+
+    def step(carry: tuple) -> tuple:
+        at, value, slope, inverse, radius, count = carry
+        move = matmul(inverse, slope)
+        length = abs(move).max()
+        move *= radius / jnp.maximum(length, radius)
+        new_value, new_slope = jax.value_and_grad(function)(at + move)
+        change = slope - new_slope
+        bend = matmul(move, change)
+        turn = jnp.eye(len(at), dtype=at.dtype) - jnp.outer(move, change) / bend
+        updated = matmul(matmul(turn, inverse), turn.T) + jnp.outer(move, move) / bend
+        inverse = jnp.where((bend > 0) & jnp.isfinite(updated).all(), updated, inverse)
+        better = (new_value > value) & jnp.isfinite(new_slope).all()
+        reached = select(better, (at + move, new_value, new_slope), (at, value, slope))
+        radius = jnp.where(better, jnp.minimum(2 * radius, 1), jnp.minimum(length, radius) / 4)
+        return *reached, inverse, radius, count + 1
+
+    def climbing(carry: tuple) -> Bool[Array, ""]:
+        _, _, slope, inverse, radius, count = carry
+        far = (matmul(slope, matmul(inverse, slope)) > 1e-4) & (radius > 1e-5)
+        return wanted & ((count == 0) | far) & (count < _MOST_GLIDES)
+
+    zero = jnp.zeros_like(start)
+    first = start, zero[0] - jnp.inf, zero, covariance, zero[0] + 0.25, jnp.int32(0)
+    return lax.while_loop(climbing, step, first)[0]
 
 
 def _settled(point: _Point) -> Bool[Array, "..."]:

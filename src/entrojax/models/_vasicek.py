@@ -1,23 +1,33 @@
 """Vasicek's model of the short rate."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax.core._precision import as_floats
 from entrojax.core._tracing import nan_unless
 from entrojax.market._caps import QUARTER
 from entrojax.market._checks import fixed_times, require, require_broadcast
 from entrojax.models import _vasicek_prices as prices
 from entrojax.models._checks import require_counts, require_key
+from entrojax.models._rules import (
+    DECIMAL,
+    FINITE,
+    FLAG,
+    SPEED,
+    YEARS,
+    Rule,
+    Rules,
+    for_simulation,
+    in_order,
+)
 from entrojax.models._vasicek_paths import VasicekScenarios, simulate_rates
 from entrojax.models._vasicek_prices import Dynamics, Swap
 
@@ -26,33 +36,20 @@ Values = Float[Array, "*shape"]
 _LONGEST_TENOR = 100
 
 
-class _Rule(NamedTuple):
-    holds: Callable[[Array], Array]
-    fault: str
-    remedy: str
-
-
-_DECIMAL = _Rule(lambda x: abs(x) < 1, "is outside (−1, 1)", "Write 4.3% as 0.043.")
-_YEARS = _Rule(
-    lambda x: (x >= 0) & (x < jnp.inf), "is negative or not finite", "Count years from today."
+RULES = Rules(
+    dict.fromkeys(("theta", "rate", "strike"), DECIMAL)
+    | dict.fromkeys(("time", "expiry", "maturity"), YEARS)
+    | {"kappa": SPEED, "put": FLAG, "payer": FLAG, "risk_price": FINITE}
+    | {
+        "sigma": Rule(lambda x: (x >= 0) & (x < 1), "is outside [0, 1)", "Write 175 bp as 0.0175."),
+        "bond_strike": Rule(
+            lambda x: (x > 0) & (x < 10),
+            "is outside (0, 10)",
+            "Give a price per unit of face value.",
+            "strike",
+        ),
+    }
 )
-_FLAG = _Rule(lambda x: (x == 0) | (x == 1), "is neither true nor false", "Pass a boolean.")
-_RULES = {
-    "kappa": _YEARS._replace(remedy="Give the speed of mean reversion a year, or 0 for none."),
-    "theta": _DECIMAL,
-    "sigma": _Rule(lambda x: (x >= 0) & (x < 1), "is outside [0, 1)", "Write 175 bp as 0.0175."),
-    "rate": _DECIMAL,
-    "time": _YEARS,
-    "expiry": _YEARS,
-    "maturity": _YEARS,
-    "strike": _DECIMAL,
-    "bond_strike": _Rule(
-        lambda x: (x > 0) & (x < 10), "is outside (0, 10)", "Give a price per unit of face value."
-    ),
-    "put": _FLAG,
-    "payer": _FLAG,
-    "risk_price": _Rule(jnp.isfinite, "is not finite", "Correct it."),
-}
 
 
 class Vasicek(eqx.Module):
@@ -76,7 +73,7 @@ class Vasicek(eqx.Module):
     rate: Float[Array, "*#shape"]
 
     def __init__(self, *, kappa: Any, theta: Any, sigma: Any, rate: Any) -> None:
-        given = _checked(kappa=kappa, theta=theta, sigma=sigma, rate=rate)
+        given = RULES.checked(kappa=kappa, theta=theta, sigma=sigma, rate=rate)
         self.kappa, self.theta, self.sigma, self.rate = given.values()
 
     def discount(self, time: Any) -> Values:
@@ -130,22 +127,13 @@ class Vasicek(eqx.Module):
         """
         require_counts(scenarios=scenarios)
         require_key(key)
-        given = self._with(risk_price=risk_price)
-        if any(value.ndim for value in given.values()):
-            raise InputError(
-                "To simulate, each parameter and `risk_price` must be one number. For many models "
-                "use jax.vmap."
-            )
-        *values, times = as_floats(**given, times=times)
-        if times.ndim != 1 or not times.size:
-            raise InputError(f"`times` has shape {times.shape}, but must be (times,), not empty.")
-        fault = "A time is negative, not finite, or no later than the one before"
-        require(_in_order(times), fault, "Give increasing years from today.", time=times)
-        return _simulate(key, dict(zip(given, values, strict=True)), times, int(scenarios))
+        return _simulate(
+            key, *for_simulation(self._with(risk_price=risk_price), times), int(scenarios)
+        )
 
     def _with(self, **terms: Any) -> dict[str, Array]:
         own = {"kappa": self.kappa, "theta": self.theta, "sigma": self.sigma, "rate": self.rate}
-        return _checked(**own, **terms)
+        return RULES.checked(**own, **terms)
 
     def _price(
         self, formula: Callable[..., Array], swap: Swap | None = None, **terms: Any
@@ -161,24 +149,6 @@ class Vasicek(eqx.Module):
         remedy = "Check that times are in years and `sigma` is a decimal."
         require(finite, "A price is beyond the range of floating point", remedy, price=price)
         return price
-
-
-def in_range(given: dict[str, Array]) -> Bool[Array, "..."]:
-    """Where all of these parameters and arguments, by name, keep to their rules."""
-    return reduce(jnp.logical_and, _survey(given).values())
-
-
-def _checked(**given: Any) -> dict[str, Array]:
-    """The values as arrays of one dtype, each within its rule."""
-    shown = {name.removeprefix("bond_"): value for name, value in given.items()}
-    shown = dict(zip(shown, as_floats(**shown), strict=True))
-    require_broadcast(**shown)
-    arrays = dict(zip(given, shown.values(), strict=True))
-    holds = _survey(arrays)
-    for name, title in zip(given, shown, strict=True):
-        rule = _RULES[name]
-        require(holds[name], f"`{title}` {rule.fault}", rule.remedy, value=arrays[name])
-    return arrays
 
 
 def _schedule(tenor: Any, period: float) -> Swap:
@@ -197,22 +167,10 @@ def _schedule(tenor: Any, period: float) -> Swap:
     return Swap(period * np.minimum(payments, last), period * (payments <= last))
 
 
-@jax.jit
-def _survey(given: dict[str, Array]) -> dict[str, Bool[Array, "..."]]:
-    return {name: _RULES[name].holds(value) for name, value in given.items()}
-
-
-@jax.jit
-def _in_order(times: Float[Array, " times"]) -> Bool[Array, " times"]:
-    return _YEARS.holds(times) & ~(jnp.diff(times, prepend=-1) <= 0)
-
-
 def _or_stand_in(given: dict[str, Array]) -> tuple[Dynamics, dict[str, Array], Array]:
-    """Sound values in place of bad ones, whose NaN would reach the gradients of a batch."""
-    holds = _survey(given)
-    sound = {name: jnp.where(holds[name], value, 0.01) for name, value in given.items()}
+    sound = RULES.or_stand_in(given)
     dynamics = Dynamics(sound["kappa"], sound["kappa"] * sound["theta"], sound["sigma"])
-    return dynamics, sound, in_range(given)
+    return dynamics, sound, RULES.hold(given)
 
 
 @partial(jax.jit, static_argnames=("formula", "terms"))
@@ -242,7 +200,7 @@ def _evaluate(
 def _simulate(
     key: PRNGKeyArray, given: dict[str, Array], times: Float[Array, " times"], scenarios: int
 ) -> VasicekScenarios:
-    (dynamics, sound, valid), ordered = _or_stand_in(given), _in_order(times).all()
+    (dynamics, sound, valid), ordered = _or_stand_in(given), in_order(times).all()
     times = jnp.where(ordered, times, 0)
     paths = simulate_rates(key, dynamics, sound["rate"], sound["risk_price"], times, scenarios)
     return jax.tree.map(lambda leaf: nan_unless(valid & ordered, leaf), paths)

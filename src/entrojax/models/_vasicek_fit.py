@@ -15,7 +15,7 @@ from entrojax.core._status import Status
 from entrojax.core._tracing import concrete, nan_unless
 from entrojax.market._checks import require
 from entrojax.models._likelihood import deviation, maximise, standard_errors
-from entrojax.models._vasicek import Vasicek, in_range
+from entrojax.models._vasicek import RULES, Vasicek
 from entrojax.models._vasicek_panel import (
     Noise,
     Panel,
@@ -186,7 +186,7 @@ def _fit(panel: Panel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
     model = {name: reached[name] for name in ("kappa", "theta", "sigma", "rate")}
     # Pure noise has small peaks of its own, at which the rate cannot be told from a constant.
     moving = model["sigma"] > 2 * errors["sigma"]
-    solved = valid & maximum.found & in_range(model) & moving
+    solved = valid & maximum.found & RULES.hold(model) & moving
     failure = jnp.where(valid, jnp.int32(Status.STALLED), jnp.int32(Status.INVALID_INPUT))
     numbers = {
         "model": Vasicek(**model),

@@ -12,6 +12,7 @@ from entrojax._errors import InputError
 from entrojax.io._inert import printable
 from entrojax.io.markets._bonds import holds_bonds
 from entrojax.io.markets._curve_layout import DISCOUNT_TITLES
+from entrojax.io.markets._futures_layout import holds_futures
 from entrojax.io.markets._history_layout import RATE_TITLES, key_column, lines_of, upright
 from entrojax.io.markets._option_quotes import holds_options
 from entrojax.io.markets._price_history import holds_prices
@@ -40,6 +41,7 @@ Content = Literal[
     "bond_quotes",
     "prices",
     "option_quotes",
+    "futures",
 ]
 Sources = Source | Sequence[Source] | None
 
@@ -52,6 +54,7 @@ WORDS: dict[Content | None, str] = {
     "bond_quotes": "bond quotes",
     "prices": "a history of prices",
     "option_quotes": "quotes of calls and puts",
+    "futures": "a history of futures",
     None: "no known layout",
 }
 # What else a reader may be given: it can read that too, or says better what is wrong with it.
@@ -77,6 +80,8 @@ def content_of(table: Table) -> Content | None:
             return "rate_quotes"
         if holds_options(table):
             return "option_quotes"
+        if holds_futures(table):
+            return "futures"
         if _holds_vols(table):
             with suppress(InputError):
                 if vol_layout(table).swaptions:

@@ -1,0 +1,158 @@
+"""Today's prices of futures, and quotes of options on them and on their spreads."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from entrojax._errors import InputError
+from entrojax.io.markets._doubts import settle_repeat
+from entrojax.io.markets._futures import read_futures
+from entrojax.io.markets._futures_layout import EXPIRIES, PRICES
+from entrojax.io.markets._titles import DATES, counted, find_column
+from entrojax.io.tables._amounts import AmountReader, parse_amount, refuse_cells
+from entrojax.io.tables._cells import (
+    Strike,
+    parse_cell,
+    parse_column,
+    parse_decimal,
+    parse_tenor,
+    split_atm,
+)
+from entrojax.io.tables._dates import is_date, parse_date_option, read_dates
+from entrojax.io.tables._table import Table
+
+_LONGEST = 50
+_OPTIONAL = ("short_maturity", "type", "price", "bid", "ask", "black_vol")
+
+
+class FuturesOption(NamedTuple):
+    """Times are years from today."""
+
+    expiry: float
+    maturity: float
+    short_maturity: float | None
+    strike: Strike
+    put: bool
+
+
+class OptionQuote(NamedTuple):
+    option: FuturesOption
+    bid: float
+    ask: float
+    vol: float
+    """Black's, in place of the two above; otherwise NaN."""
+    place: str
+
+
+def parse_when(today: np.datetime64, text: str) -> float:
+    """Years from today, of a tenor or a date."""
+    if is_date(text):
+        years = float((parse_date_option("date", text) - today).astype(int)) / 365
+    else:
+        years = parse_tenor(text)
+    if not 0 < years <= _LONGEST:
+        raise ValueError(f"is not in the {_LONGEST} years after {today}; give a tenor like 9M")
+    return years
+
+
+def parse_price_strike(text: str) -> Strike:
+    relative, number = split_atm(text)
+    if text.lower() == "atm":
+        return Strike(0.0, True)
+    if not number[-1:].isdigit():
+        raise ValueError("is not a strike; write it in the prices' units, like 85, -50 or atm+5")
+    return Strike(parse_amount(number), relative)
+
+
+def require_order(option: FuturesOption, place: str) -> None:
+    expiry, long, short = option[:3]
+    if expiry > min(long, short or long) + 1e-9:
+        raise InputError(f"{place}: a future matures before the option expires. Correct one.")
+    if short == long:
+        raise InputError(f"{place}: a spread needs two different futures. Correct one.")
+
+
+def read_futures_curve(
+    table: Table, today: np.datetime64
+) -> tuple[np.datetime64, np.ndarray, np.ndarray, list[str]]:
+    """The date, years left, prices and notes: of a history's last date, or of `maturity,price`."""
+    if find_column(table, DATES) is not None:
+        past = read_futures(table)
+        present = ~np.isnan(past.prices[-1])
+        return past.dates[-1], past.maturities[-1, present], past.prices[-1, present], past.notes
+    when, price = find_column(table, EXPIRIES), find_column(table, PRICES)
+    if when is None or price is None:
+        raise InputError(f"{table.name} needs the columns maturity and price, or to be a history.")
+    years, prices = _years(table, when, today), AmountReader().read(table, [price])
+    refuse_cells(table, [price], ~(prices > 0), "is not a positive price. Correct or remove it.")
+    refuse_cells(table, [when], np.isnan(years)[:, None], "is blank. Give its maturity.")
+    curve: dict[float, float] = {}
+    for row, (left, own) in enumerate(zip(years.tolist(), prices[:, 0].tolist(), strict=True)):
+        refusal = f"{table.place(row)} prices a future again. Remove one, or set `duplicates`."
+        if curve.setdefault(left, own) != own and settle_repeat(table, "future", refusal):
+            curve[left] = own
+    table.note(counted(len(curve), "future"))
+    return today, np.array(list(curve)), np.array(list(curve.values())), []
+
+
+def read_option_quotes(table: Table, today: np.datetime64) -> list[OptionQuote]:
+    table.require_columns(("expiry", "maturity", "strike"), _OPTIONAL)
+    at = {name: table.column(name) for name in ("expiry", "maturity", "strike", *_OPTIONAL)}
+    at = {name: column for name, column in at.items() if column is not None}
+    blank = np.full(len(table.cells), np.nan)
+    expiry, long, short = (
+        _years(table, at[name], today) if name in at else blank
+        for name in ("expiry", "maturity", "short_maturity")
+    )
+    missing = np.isnan(np.stack([expiry, long], axis=1))
+    refuse_cells(table, [at["expiry"], at["maturity"]], missing, "is blank. Give a tenor or date.")
+    amounts = AmountReader()
+    price, bid, ask = (
+        amounts.read(table, [at[name]])[:, 0] if name in at else blank
+        for name in ("price", "bid", "ask")
+    )
+    strikes = parse_column(table, at["strike"], parse_price_strike)
+    puts = parse_column(table, at["type"], _is_put) if "type" in at else [False] * len(blank)
+    quotes: dict[FuturesOption, OptionQuote] = {}
+    for row, place in enumerate(map(table.place, range(len(blank)))):
+        other = None if np.isnan(short[row]) else short[row].item()
+        option = FuturesOption(expiry[row].item(), long[row].item(), other, strikes[row], puts[row])
+        require_order(option, place)
+        vol = np.nan
+        if "black_vol" in at and table.cells[row, at["black_vol"]]:
+            vol = parse_cell(table, row, at["black_vol"], partial(parse_decimal, largest_bare=3))
+        ways = [price[row] >= 0, 0 <= bid[row] <= ask[row], 0 < vol < 10 and other is None]
+        given = sum(not np.isnan(each) for each in (price[row], bid[row], ask[row], vol))
+        if sum(ways) != 1 or given != 1 + ways[1]:
+            raise InputError(
+                f"{place} needs one quote of zero or more: a price, a bid with an ask no lower, "
+                "or, on one future, a black_vol. Correct it."
+            )
+        low, high = (price[row], price[row]) if ways[0] else (bid[row], ask[row])
+        quote = OptionQuote(option, float(low), float(high), vol, place)
+        same = np.array_equal(quotes.setdefault(option, quote)[1:4], quote[1:4], equal_nan=True)
+        refusal = f"{place} quotes an option again. Remove one, or set `duplicates`."
+        if not same and settle_repeat(table, "option", refusal):
+            quotes[option] = quote
+    table.note(counted(len(quotes), "quote") + ", taken as calls" * ("type" not in at))
+    return list(quotes.values())
+
+
+def _is_put(text: str) -> bool:
+    if text.lower() not in ("call", "put", "c", "p"):
+        raise ValueError("is neither call nor put; write one of them")
+    return text.lower().startswith("p")
+
+
+def _years(table: Table, column: int, today: np.datetime64) -> np.ndarray:
+    """NaN where blank. Dates are read together, so that one settles another's order."""
+    texts = table.cells[:, column].copy()
+    if (dated := np.array([is_date(text) for text in texts], bool)).any():
+        texts[dated] = read_dates(table.take(dated), column).astype(str)
+    years = np.full(len(texts), np.nan)
+    for row in np.flatnonzero(texts != "").tolist():
+        years[row] = parse_cell(
+            table, row, column, lambda _, row=row: parse_when(today, texts[row])
+        )
+    return years
