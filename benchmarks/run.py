@@ -16,7 +16,17 @@ from threadpoolctl import threadpool_info
 import entrojax as ej
 
 _SIMULATED = ("solve", "dates", "hedges", "strikes", "growth", "precision", "peers")
-_ON_DATA = ("command", "smiles", "forecasts", "premium", "spx", "swaptions", "curves", "reading")
+_ON_DATA = (
+    "command",
+    "smiles",
+    "forecasts",
+    "premium",
+    "spx",
+    "swaptions",
+    "curves",
+    "futures",
+    "reading",
+)
 PARTS = (*_SIMULATED, *_ON_DATA)
 
 

@@ -203,7 +203,9 @@ def _profits(
     summary = pd.DataFrame(rows)
     if len(intervals) > 1 and (summary["deviation"].to_numpy() > 0).all():
         power = np.polyfit(np.log(intervals), np.log(summary["deviation"]), 1)[0]
-        diagnosis["Deviation"] = f"grows as the interval to the power {power:.2f}; theory says 0.5"
+        diagnosis["Deviation"] = (
+            f"grows as the interval to the power {power:.2f}; 0.5 if the model holds"
+        )
     shown = np.unique(np.linspace(0, len(premium) - 1, _SHOWN_PATHS).astype(int))
     values, times = books.values[:, shown], np.broadcast_to(times, books.values.shape)[:, shown]
     running = {"path": np.broadcast_to(shown, values.shape), "time": times, "value": values}

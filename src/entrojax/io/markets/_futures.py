@@ -18,7 +18,7 @@ from entrojax.io.markets._doubts import (
     note_skipped,
 )
 from entrojax.io.markets._futures_layout import Cells, cells_of, dates_of
-from entrojax.io.markets._titles import counted, few
+from entrojax.io.markets._titles import counted, few, quoted
 from entrojax.io.tables._table import Table
 
 _LARGEST_RATIO = 5.0  # Of a price to those about it.
@@ -69,19 +69,14 @@ def read_futures(
     table, dates = table.take(kept), dates[kept]
     found = cells_of(table, dated, dates, days, maturities)
     note_skipped(table, [at for at in range(len(table.header)) if at not in found.used])
-    cells = _without_repeats(table, found)
-    bad = cells.loc[cells["price"] <= 0]
-    cells = _steady(table, cells.loc[cells["price"] > 0])
+    unknown = found.cells["years"].isna()
+    cells = _without_repeats(table, found._replace(cells=found.cells.loc[~unknown]))
+    negative = cells["price"] <= 0
+    notes = _left_out(table, found.cells.loc[unknown], "with no time to expiry")
+    notes += _left_out(table, cells.loc[negative], "of zero or less, as the model is lognormal")
+    cells = _steady(table, cells.loc[~negative])
     if cells.empty:
-        raise InputError(f"{table.name} has no positive prices. Give a table of futures by date.")
-    places = [
-        f"{price:g} on {np.datetime64(day, 'D')} ({table.place(row, column)})"
-        for price, day, row, column in bad[["price", "day", "row", "column"]].itertuples(False)
-    ]
-    notes = [
-        f"Left out {counted(len(bad), 'price')} of zero or less, which a lognormal model cannot "
-        f"hold: {few(places)}."
-    ] * bool(places)
+        raise InputError(f"{table.name} has no positive price with an expiry. Check its columns.")
 
     if not found.by_column:
         cells = cells.assign(column=cells.groupby("day")["years"].rank().astype(int))
@@ -114,6 +109,14 @@ def contract_places(history: FuturesHistory, wanted: Sequence[str]) -> list[int]
             )
         places.update(range(first - 1, last))
     return sorted(places)
+
+
+def _left_out(table: Table, cells: pd.DataFrame, why: str) -> list[str]:
+    places = [
+        f"{price:g} on {np.datetime64(day, 'D')} in {quoted(table.header[column])}"
+        for price, day, column in cells[["price", "day", "column"]].itertuples(index=False)
+    ]
+    return [f"Left out {counted(len(cells), 'price')} {why}: {few(places)}."] * bool(places)
 
 
 def _without_repeats(table: Table, found: Cells) -> pd.DataFrame:

@@ -28,7 +28,8 @@ Grid = Float[np.ndarray, "rows columns"]
 
 class Cells(NamedTuple):
     cells: pd.DataFrame
-    """A row a price: its `row` and `column`, its `day` from 1970, `years` left, and `price`."""
+    """A row a price: its `row` and `column`, its `day` from 1970, `years` left if known, and
+    `price`."""
     used: list[int]
     by_column: bool
     """Whether a column is a place on the curve, like the nearest contract."""
@@ -83,7 +84,7 @@ def cells_of(
         years, listed = np.broadcast_to(_constant(table, titles, maturities), prices.shape), False
     present = ~np.isnan(prices)
     fault = f"has no time left from 0 to {_LONGEST} years. Correct its expiry, or blank the price."
-    refuse_cells(table, columns, present & ~((years >= 0) & (years <= _LONGEST)), fault)
+    refuse_cells(table, columns, present & ((years < 0) | (years > _LONGEST)), fault)
     rows, places = np.nonzero(present)
     cells = {"row": rows, "column": np.array(columns)[places], "day": day[rows, 0]}
     cells |= {"years": years[present], "price": prices[present]}

@@ -30,7 +30,7 @@ def check_destination(
 ) -> None:
     """Find out before the work, rather than after it, that a file cannot be written."""
     if suffixes and path.suffix.lower() not in suffixes:
-        choices = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        choices = " or ".join(filter(None, (", ".join(suffixes[:-1]), suffixes[-1])))
         raise InputError(f"`{option}`: {path} must end in {choices}, which sets its format.")
     target = Path(os.path.realpath(path))
     try:
