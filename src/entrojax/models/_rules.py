@@ -29,6 +29,7 @@ YEARS = Rule(
 )
 SPEED = YEARS._replace(remedy="Give the speed of mean reversion a year, or 0 for none.")
 FLAG = Rule(lambda x: (x == 0) | (x == 1), "is neither true nor false", "Pass a boolean.")
+POSITIVE = Rule(lambda x: (x > 0) & (x < jnp.inf), "is not positive and finite", "Correct it.")
 FINITE = Rule(jnp.isfinite, "is not finite", "Correct it.")
 
 

@@ -19,6 +19,7 @@ from entrojax.models._rules import (
     DECIMAL,
     FINITE,
     FLAG,
+    POSITIVE,
     SPEED,
     YEARS,
     Named,
@@ -35,11 +36,10 @@ PARAMETERS = (
     *("alpha", "yield_vol", "rho", "risk_price"),
 )
 
-_PRICE = Rule(lambda x: (x > 0) & (x < jnp.inf), "is not positive and finite", "Correct it.")
 _YIELD = Rule(lambda x: abs(x) < 20, "is outside (−20, 20)", "Write 4.3% as 0.043.")
 _VOL = Rule(lambda x: (x >= 0) & (x < 10), "is outside [0, 10)", "Write 30% as 0.3.")
 RULES = Rules(
-    dict.fromkeys(("spot", "future", "short_future"), _PRICE)
+    dict.fromkeys(("spot", "future", "short_future"), POSITIVE)
     | dict.fromkeys(("convenience_yield", "mu"), _YIELD)
     | dict.fromkeys(("spot_vol", "yield_vol"), _VOL)
     | dict.fromkeys(("alpha", "risk_price", "strike"), FINITE)

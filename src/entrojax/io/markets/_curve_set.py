@@ -1,0 +1,125 @@
+"""Quotes of an OIS curve and of the 3M and 6M curves beside it: a row an instrument."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError
+from entrojax.io.markets._curve import decimal_rates
+from entrojax.io.markets._doubts import settle_repeat
+from entrojax.io.markets._history_layout import RATE_TITLES
+from entrojax.io.markets._titles import (
+    DATES,
+    MATURITIES,
+    PER_UNIT,
+    Units,
+    counted,
+    find_column,
+    plain,
+    require_years,
+    to_calendar,
+)
+from entrojax.io.tables._amounts import refuse_cells
+from entrojax.io.tables._cells import parse_column, parse_tenor, tenor_label
+from entrojax.io.tables._numbers import read_numbers
+from entrojax.io.tables._table import Table
+from entrojax.market._multi_curve import LONG, OIS, SHORT, CurveQuote
+
+_TITLES = ("instrument", "type", "instrumenttype", "kind"), MATURITIES, ("quote", *RATE_TITLES)
+_OVERNIGHT = {"ois", "estr", "ester", "€str", "eonia", "sofr", "sonia", "saron", "tona"}
+_PERIODS = {"3m": SHORT, "6m": LONG}
+_WIDEST_BASIS = 0.01
+_UNKNOWN = (
+    "is no known instrument. Write ois_swap, libor_deposit, libor_3m_swap, libor_6m_swap or "
+    "basis_3m_6m; the index may be any other."
+)
+
+
+def holds_curve_set(table: Table) -> bool:
+    column = find_column(table, _TITLES[0])
+    kinds = set() if column is None else {_kind(cell) for cell in set(table.cells[:, column])}
+    return ("swap", OIS) in kinds and bool(kinds & {("swap", SHORT), ("swap", LONG)})
+
+
+def read_curve_set(table: Table, units: Units | None) -> list[CurveQuote]:
+    """In the table's order."""
+    named, tenor, rate = (find_column(table, titles) for titles in _TITLES)
+    if named is None or tenor is None or rate is None:
+        raise InputError(
+            f"{table.name} has the header {table.header[:12]}. Name its columns instrument, tenor "
+            "and rate."
+        )
+    dated = find_column(table, DATES)
+    if dated not in (None, tenor) and len(set(table.cells[:, dated])) > 1:
+        raise InputError(f"{table.name} has quotes of several dates. Keep those of one.")
+    kinds = [_kind(cell) for cell in table.cells[:, named]]
+    refuse_cells(table, [named], np.array([[kind is None] for kind in kinds]), _UNKNOWN)
+    refuse_cells(table, [rate], table.cells[:, [rate]] == "", "is blank. Fill or remove the row.")
+    require_years(table, table.cells[:, tenor])
+    tenors = [to_calendar(years) for years in parse_column(table, tenor, parse_tenor)]
+    table.notes[:0] = [f"{counted(len(tenors), 'quote')} of OIS and LIBOR curves"]
+    rates = _rates(table, rate, kinds, np.array(tenors), units)
+    quotes: dict[tuple[bool, float, float], CurveQuote] = {}
+    for row, (kind, years) in enumerate(zip(kinds, tenors, strict=True)):
+        if kind is None or np.isnan(rates[row]):
+            continue
+        period = years if kind[1] is None else kind[1]
+        _require_tenor(table.place(row, tenor), kind[0], period, years)
+        name = f"{plain(table.cells[row, named])} {tenor_label(years)}"
+        quote = CurveQuote(kind[0], period, years, rates[row].item(), name)  # pyright: ignore[reportArgumentType]
+        key = kind[0] == "basis", period, round(years, 9)
+        refusal = f"{table.place(row)} quotes {name} again. Remove one, or set `duplicates`."
+        differs = quotes.setdefault(key, quote).rate != quote.rate
+        if differs and settle_repeat(table, "instrument", refusal):
+            quotes[key] = quote
+    return list(quotes.values())
+
+
+def curve_set_frame(table: Table, units: Units | None) -> pd.DataFrame:
+    rows = [(*quote.name.rsplit(" ", 1), quote.rate) for quote in read_curve_set(table, units)]
+    return pd.DataFrame(rows, columns=["instrument", "tenor", "rate"])
+
+
+def _kind(text: str) -> tuple[str, float | None] | None:
+    """A LIBOR deposit that names no period has its tenor."""
+    words = set(re.split(r"[^\w€]+", plain(text)))
+    periods = [period for word, period in _PERIODS.items() if word in words]
+    if words & {"fra", "future", "futures", "1m", "12m"}:
+        return None
+    if "basis" in words:
+        return ("basis", LONG) if len(periods) == 2 else None
+    if words & _OVERNIGHT:
+        return None if periods else ("swap", OIS)
+    if words & {"deposit", "depo", "fixing"} and len(periods) < 2:
+        return "deposit", periods[0] if periods else None
+    return ("swap", periods[0]) if words & {"swap", "irs"} and len(periods) == 1 else None
+
+
+def _require_tenor(place: str, kind: str, period: float, years: float) -> None:
+    if kind == "deposit" and not (years == period and period in (SHORT, LONG)):
+        raise InputError(
+            f"{place}: a deposit is its LIBOR's fixing, of 3M or 6M. Remove any other."
+        )
+    if kind != "deposit" and period and (years <= period or years % period):
+        raise InputError(f"{place}: a swap must have two or more whole periods. Correct it.")
+
+
+def _rates(
+    table: Table, column: int, kinds: list, tenors: np.ndarray, units: Units | None
+) -> np.ndarray:
+    """NaN where skipped. A basis is too small to show its units, so it has those of the rest."""
+    basis = np.array([kind == ("basis", LONG) for kind in kinds])
+    if basis.all():
+        raise InputError(f"{table.name} has only basis swaps. Add the swaps that they are over.")
+    rows = np.flatnonzero(~basis)[np.argsort(tenors[~basis], kind="stable")]
+    values, sound, words = decimal_rates(table.take(rows), column, units, own_units=True)
+    rates = np.full(len(kinds), np.nan)
+    rates[rows[sound]] = values[sound]
+    if basis.any():
+        numbers = read_numbers(table.take(basis), [column])
+        bare = PER_UNIT.get(words.split(",")[0], PER_UNIT[units] if units else np.nan)  # pyright: ignore[reportCallIssue, reportArgumentType]
+        rates[basis] = numbers.values[:, 0] / np.where(numbers.marked[:, 0], 1, bare)
+        fault = f"is not a basis within {_WIDEST_BASIS:.0%}. Give its unit, as in 6bp."
+        refuse_cells(table, [column], (basis & ~(abs(rates) <= _WIDEST_BASIS))[:, None], fault)
+    return rates
