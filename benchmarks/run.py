@@ -25,6 +25,7 @@ _ON_DATA = (
     "swaptions",
     "curves",
     "futures",
+    "xva",
     "reading",
 )
 PARTS = (*_SIMULATED, *_ON_DATA)

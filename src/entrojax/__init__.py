@@ -45,15 +45,24 @@ if TYPE_CHECKING:
     from entrojax.frames._surface import CapSurface
     from entrojax.frames._swaption_cube import SwaptionCube
     from entrojax.frames._swaptions import price_swaptions
+    from entrojax.frames._xva import price_xva
+    from entrojax.frames._xva_result import XvaPrices
     from entrojax.io.conventions._convention import Convention
+    from entrojax.pricing._credit import Credit
+    from entrojax.pricing._exposure import Exposure, simulate_exposure
+    from entrojax.pricing._netting import Leg
+    from entrojax.pricing._xva import Adjustments, value_adjustments
 
 __all__ = [
     "AccuracyStudy",
+    "Adjustments",
     "CalibrationError",
     "CapPremium",
     "CapSurface",
     "Convention",
+    "Credit",
     "EntrojaxError",
+    "Exposure",
     "FailedDatesWarning",
     "FewScenariosWarning",
     "Fit",
@@ -65,6 +74,7 @@ __all__ = [
     "HedgeProfits",
     "InfeasibleError",
     "InputError",
+    "Leg",
     "MarketData",
     "OptionPrices",
     "Quotes",
@@ -74,6 +84,7 @@ __all__ = [
     "SwaptionCube",
     "SwaptionDiagnostics",
     "UnidentifiedWarning",
+    "XvaPrices",
     "accuracy_study",
     "build_curve",
     "calibrate",
@@ -86,10 +97,21 @@ __all__ = [
     "price_caps",
     "price_options",
     "price_swaptions",
+    "price_xva",
     "read_market",
+    "simulate_exposure",
+    "value_adjustments",
 ]
 
 _HOMES = {
+    "XvaPrices": "frames._xva_result",
+    "price_xva": "frames._xva",
+    "simulate_exposure": "pricing._exposure",
+    "Exposure": "pricing._exposure",
+    "value_adjustments": "pricing._xva",
+    "Adjustments": "pricing._xva",
+    "Credit": "pricing._credit",
+    "Leg": "pricing._netting",
     "AccuracyStudy": "frames._accuracy",
     "CapPremium": "frames._premium_result",
     "CapSurface": "frames._surface",

@@ -14,6 +14,7 @@ from entrojax.cli._options import options
 from entrojax.cli._premium import premium
 from entrojax.cli._swaptions import swaptions
 from entrojax.cli._tree import tree
+from entrojax.cli._xva import xva
 
 __all__ = ["main"]
 
@@ -23,7 +24,8 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _action in (caps, swaptions, curve, tree, premium, options, calibrate, accuracy, inspect, info):
+_PRICERS = caps, swaptions, curve, tree, xva, premium, options
+for _action in (*_PRICERS, calibrate, accuracy, inspect, info):
     _app.command(cls=Command)(_action)
 _app.add_typer(futures, name="futures")
 

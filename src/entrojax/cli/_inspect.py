@@ -34,6 +34,7 @@ KindOption = Annotated[
         "prices",
         "option_quotes",
         "futures",
+        "curve_set",
     ]
     | None,
     Option(

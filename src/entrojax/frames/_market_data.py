@@ -23,6 +23,7 @@ from entrojax.io.markets._contents import (
     read_source,
 )
 from entrojax.io.markets._curve import read_curve
+from entrojax.io.markets._curve_set import curve_set_frame
 from entrojax.io.markets._futures import read_futures
 from entrojax.io.markets._history import read_history
 from entrojax.io.markets._option_quotes import option_frame
@@ -52,6 +53,7 @@ class MarketData:
             "prices": a row a date, and one column.
             "option_quotes": any `date` and `expiry`; `strike`, `type`, `bid` and `ask`.
             "futures": a row a date; prices `F1`, `F2`, … and calendar days left `ttm1`, ….
+            "curve_set": `instrument`, `tenor` as text, and `rate`, of OIS and LIBOR curves.
         description: A line for each table: what was found, inferred and skipped.
     """
 
@@ -140,8 +142,8 @@ def understand(
         return Understood(pd.DataFrame({title: prices}, _index(dates)))
     if kind in ("cap_quotes", "swaption_quotes"):
         return Understood(vol_frame(tables, swaptions=kind == "swaption_quotes"))
-    with_units = partial(rate_frame if kind == "rate_quotes" else read_bonds, units=files.units)
-    read = option_frame if kind == "option_quotes" else with_units
+    readers = {"rate_quotes": rate_frame, "bond_quotes": read_bonds, "curve_set": curve_set_frame}
+    read = partial(readers[kind], units=files.units) if kind in readers else option_frame
     return Understood(pd.concat(map(read, tables), ignore_index=True))
 
 

@@ -36,8 +36,8 @@ class Swaptions(NamedTuple):
     tenor: PerQuote
     offset: PerQuote
     """The strike less the forward."""
-    vol: PerQuote
-    """Normal."""
+    vol: Float[np.ndarray, "periods quotes"]
+    """Normal, by rising period of LIBOR."""
     anchor: int
     """The one at the money in the smile."""
     fixed_period: float
@@ -155,7 +155,7 @@ class _Problem:
     def anchored(self, free: np.ndarray, *, strict: bool = False) -> tuple[np.ndarray, ...]:
         """The sums of b₂, the prices, and their total slopes in `free`."""
         quotes, owners = self._quotes, self._quotes.owners
-        logs = np.tile(np.log(quotes.tenor * quotes.vol)[owners], (len(self._terms[1].libor), 1))
+        logs = np.log(quotes.tenor * quotes.vol)[:, owners]
         count = 0
         while True:
             prices, by_free, by_log = jax.device_get(_prices(*self._terms, free, logs))
@@ -184,7 +184,7 @@ class _Problem:
             vega = normal_prices(quotes, vols)[1][:, None]
             slopes = np.divide(slopes[0], vega, out=np.zeros_like(slopes[0]), where=vega > 1e-30)
             own = quotes.in_smile
-            self._last = free.tobytes(), 1e4 * (vols - quotes.vol)[own], 1e4 * slopes[own]
+            self._last = free.tobytes(), 1e4 * (vols - quotes.vol[0])[own], 1e4 * slopes[own]
         return self._last[1:]
 
 

@@ -152,13 +152,12 @@ def book_of(legs: Sequence[Leg], times: np.ndarray, dtype: Any) -> Book:
     )
     is_set = given & (start < SAME_TIME)
     terms = [(leg.notional, leg.rate, 0.0 if leg.fixing is None else leg.fixing) for leg in legs]
-    groups = {}
+    groups, paid_at = {}, places(times, start + period)
     for each in np.unique(period[floats & ~is_set]).tolist():
         own = np.flatnonzero(floats & ~is_set & (period == each))
-        fixed_at, slots = np.unique(places(times, start[own]), return_inverse=True)
-        groups[each] = own, slots, fixed_at, places(times, times[fixed_at] + each)
-    times_array = jnp.asarray(times, dtype)
-    return _net(terms, times_array, owner, period, is_set, places(times, start + period), groups)
+        fixed_at, first, slots = np.unique(places(times, start[own]), True, True)
+        groups[each] = own, slots, fixed_at, paid_at[own[first]]
+    return _net(terms, jnp.asarray(times, dtype), owner, period, is_set, paid_at, groups)
 
 
 @jax.jit

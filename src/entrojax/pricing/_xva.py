@@ -106,7 +106,7 @@ def value_adjustments(
     given = borrowing_spread, lending_spread, held_spread, posted_spread
     line = timeline(legs, step, credit._jumps())
     terms = terms_of(model, legs, credit, dict(zip(SPREADS, given, strict=True)), line, timing)
-    return _adjustments(model, terms, key, int(scenarios))
+    return adjustments_on(model, terms, key, int(scenarios))
 
 
 def terms_of(
@@ -144,7 +144,7 @@ def by_scenario(terms: Terms, draw: Draw) -> Float[Array, "scenarios 4"]:
 
 
 @eqx.filter_jit
-def _adjustments(
+def adjustments_on(
     model: RationalModel, terms: Terms, key: PRNGKeyArray, scenarios: int
 ) -> Adjustments:
     paths = over_paths(

@@ -12,6 +12,7 @@ from entrojax._errors import InputError
 from entrojax.io._inert import printable
 from entrojax.io.markets._bonds import holds_bonds
 from entrojax.io.markets._curve_layout import DISCOUNT_TITLES
+from entrojax.io.markets._curve_set import holds_curve_set
 from entrojax.io.markets._futures_layout import holds_futures
 from entrojax.io.markets._history_layout import RATE_TITLES, key_column, lines_of, upright
 from entrojax.io.markets._option_quotes import holds_options
@@ -42,6 +43,7 @@ Content = Literal[
     "prices",
     "option_quotes",
     "futures",
+    "curve_set",
 ]
 Sources = Source | Sequence[Source] | None
 
@@ -55,6 +57,7 @@ WORDS: dict[Content | None, str] = {
     "prices": "a history of prices",
     "option_quotes": "quotes of calls and puts",
     "futures": "a history of futures",
+    "curve_set": "quotes of OIS and LIBOR curves, for entrojax xva",
     None: "no known layout",
 }
 # What else a reader may be given: it can read that too, or says better what is wrong with it.
@@ -74,6 +77,8 @@ def content_of(table: Table) -> Content | None:
     """From the header and a few rows. Its reader may still refuse the table."""
     table = upright(replace(table, notes=[]))
     with suppress(InputError):
+        if holds_curve_set(table):
+            return "curve_set"
         if holds_bonds(table):
             return "bond_quotes"
         if holds_rate_quotes(table):
