@@ -31,6 +31,7 @@ def free_programs():
 
 def pytest_addoption(parser):
     parser.addoption("--optimised", action="store_true", help="compile as a user's program does")
+    parser.addoption("--exhaustive", action="store_true", help="run the slow sweeps too")
 
 
 def compiles_quickly(config):
@@ -58,6 +59,8 @@ def pytest_collection_modifyitems(items):
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     """Unoptimised machine code compiles three times as fast, and runs three times as slowly."""
+    if item.get_closest_marker("exhaustive") and not item.config.getoption("exhaustive"):
+        pytest.skip("needs --exhaustive")
     if compiles_quickly(item.config):
         heavy = item.get_closest_marker("heavy_arithmetic") is not None
         jax.config.update("jax_disable_most_optimizations", not heavy)

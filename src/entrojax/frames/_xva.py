@@ -203,7 +203,7 @@ def price_xva(
             f"The swaptions end at {tenor_label(fitted_to)}, and the last loading is held from "
             f"there to {tenor_label(longest)}. Choose a `smile` that ends later."
         )
-    if (thin := exposure["effective_scenarios"] < scenarios / 100).any():
+    if (thin := exposure["effective_scenarios"].to_numpy() < scenarios / 100).any():
         first = exposure.loc[thin].iloc[0]
         notes.append(
             f"From {first['time']:g} years the {first['measure']} exposure rests on under 1% of "

@@ -72,7 +72,7 @@ def solved_curves(layout: CurveSet, quotes: Sequence[CurveQuote]) -> Curves:
 def held_parameters(driver: DriverName, given: Any) -> dict[str, float]:
     """From a mapping, or text like "vol=0.05"."""
     if isinstance(given, str):
-        given = dict(part.partition("=")[::2] for part in given.split(","))
+        given = {name: x for name, _, x in (part.partition("=") for part in given.split(","))}
     if not isinstance(given, Mapping | None):
         raise InputError("`parameters` must be like {'vol': 0.05}.")
     heat = driver.startswith("heat")

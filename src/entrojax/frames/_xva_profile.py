@@ -1,6 +1,7 @@
 """A netting set's exposure through time, under each measure."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -59,10 +60,10 @@ def _bridge_weights(
 def _summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
     """The values are sorted."""
     weights = weights / weights.sum()
-    found = {"mean": weights @ values}
+    found: dict[str, Any] = {"mean": weights @ values}
     for name, side in {"positive": values.clip(min=0), "negative": values.clip(max=0)}.items():
         found[name] = weights @ side
         found[f"{name}_std_error"] = np.linalg.norm(weights * (side - found[name]))
     ranks = np.searchsorted(np.cumsum(weights), list(QUANTILES.values()))
     found |= dict(zip(QUANTILES, values[ranks], strict=True))
-    return found | {"effective_scenarios": 1 / (weights @ weights)}
+    return found | {"effective_scenarios": 1 / float(weights @ weights)}

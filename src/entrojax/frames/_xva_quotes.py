@@ -38,7 +38,7 @@ class Smile(NamedTuple):
     vols: np.ndarray
 
     def at(self, offsets: np.ndarray | float) -> np.ndarray:
-        return np.interp(offsets, self.offsets, self.vols, np.nan, np.nan)
+        return np.asarray(np.interp(offsets, self.offsets, self.vols, np.nan, np.nan))
 
 
 def parse_pair(text: str) -> Pair:

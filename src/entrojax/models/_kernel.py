@@ -1,7 +1,7 @@
 """Kernels c(t) + b(t) A, such as those of discounting and of survival, and their conditions."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -56,7 +56,7 @@ def as_steps(name: str, given: Any) -> Steps:
 def as_function(name: str, given: Any, *, smooth: bool = False) -> Function:
     if smooth and isinstance(given, tuple | list):
         raise InputError(f"`{name}` may not jump. Give a number, or a function of time.")
-    return given if callable(given) else as_steps(name, given)
+    return cast(Function, given) if callable(given) else as_steps(name, given)
 
 
 class Conditions(NamedTuple):

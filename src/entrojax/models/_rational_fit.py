@@ -10,7 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 from scipy.optimize import least_squares
 from scipy.special import ndtr
 
@@ -88,7 +88,7 @@ def fit_rational(
             for start in search.starts
         ]
         free = min(fits, key=lambda fit: fit.cost).x
-        room = np.minimum(free - bounds[0], bounds[1] - free) / np.subtract(*bounds[::-1])
+        room = np.minimum(free - bounds[0], bounds[1] - free) / np.ptp(bounds, axis=0)
         at_limit = [
             name for name, left in zip(FITTED[family.driver], room, strict=True) if left < 1e-3
         ]
@@ -200,7 +200,7 @@ def _require_reached(quotes: Swaptions, missed: np.ndarray) -> None:
 
 @eqx.filter_jit
 def _prices(
-    family: Family, curves: Curves, quotes: Swaptions, held: Named, free: Array, logs: Array
+    family: Family, curves: Curves, quotes: Swaptions, held: Named, free: ArrayLike, logs: ArrayLike
 ) -> tuple[Array, Array, Array]:
     """Per unit of annuity, with their slopes in `free` and in their own log sum of b₂."""
 
@@ -208,9 +208,10 @@ def _prices(
         model = family.model(curves, family.parameters(curves, held, free + moves[1:]), 1.0)
         legs, strike = quoted_legs(model, quotes)
         legs = legs._replace(libor_loading=jnp.exp(logs + moves[0]))
-        return (_priced(model, quotes, legs, strike).price / legs.annuity,) * 2
+        found = _priced(model, quotes, legs, strike).price / legs.annuity
+        return found, found
 
-    slopes, values = jax.jacfwd(prices, has_aux=True)(jnp.zeros(1 + len(free)))
+    slopes, values = jax.jacfwd(prices, has_aux=True)(jnp.zeros(1 + np.size(free)))
     return values, slopes[..., 1:], slopes[..., 0]
 
 
@@ -220,11 +221,11 @@ def _shares(
     curves: Curves,
     quotes: Swaptions,
     held: Named,
-    free: Array,
+    free: ArrayLike,
     starts: tuple[float, ...],
 ) -> tuple[Named, Float[Array, "periods quotes steps"]]:
     """The parameters, and what a unit of each step adds to each sum of b₂."""
-    given = family.parameters(curves, held, free)
+    given = family.parameters(curves, held, jnp.asarray(free))
 
     def sums(values: Array) -> Array:
         model = family.model(curves, given, Steps(starts, values))

@@ -23,7 +23,7 @@ def xva_figure(found: XvaPrices) -> Figure:
     panels[0].legend(fontsize="small")
     topics = [topic for topic in ("Market", "Trades", "Model") if topic in found.diagnosis]
     caption(panels[0], found.diagnosis, topics)
-    _fit(*lower.subplots(1, 3), found)
+    _fit(found, *lower.subplots(1, 3))
     return figure
 
 
@@ -35,7 +35,7 @@ def _exposure(axes: Axes, table: pd.DataFrame) -> None:
         axes.plot(time, table[name], color=colour, lw=1, label=name)
 
 
-def _fit(smile: Axes, money: Axes, loadings: Axes, found: XvaPrices) -> None:
+def _fit(found: XvaPrices, smile: Axes, money: Axes, loadings: Axes) -> None:
     fit = found.fit
     shortest = fit.loc[fit["period"] == fit["period"].min()]
     expiry, tenor = shortest.iloc[-1][["expiry", "tenor"]]

@@ -119,7 +119,9 @@ def exposure_on(
 ) -> Exposure:
     require_room(scenarios, len(line.shown))
     book, at = book_of(legs, line.times, model._array(0).dtype), places(line.times, line.shown)
-    return Exposure(line.shown, *_exposure(model, book, sound_legs(legs), at, key, scenarios))
+    return Exposure(
+        line.shown, *_exposure(model, book, sound_legs(legs), jnp.asarray(at), key, scenarios)
+    )
 
 
 def over_paths(

@@ -209,7 +209,7 @@ class Marks(NamedTuple):
         """The sum of the coupons that are fixed and unpaid."""
         changes = jnp.zeros((len(self.constant), amounts.shape[1]), amounts.dtype)
         changes = changes.at[self.fixed_at].add(amounts).at[self.paid_at].add(-amounts)
-        return jax.lax.scan(lambda so_far, x: (so_far + x,) * 2, 0 * changes[0], changes)[1]
+        return jax.lax.scan(lambda so_far, x: (so_far + x, so_far + x), 0 * changes[0], changes)[1]
 
 
 def marks_of(model: RationalModel, book: Book) -> Marks:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
@@ -37,7 +38,7 @@ def sample(
     model: RationalModel, terms: Terms, at: np.ndarray, key: PRNGKeyArray, scenarios: int
 ) -> Sample:
     """With the factors at these places among the book's times."""
-    return jax.device_get(_sample(model, terms, at, key, scenarios))
+    return jax.device_get(_sample(model, terms, jnp.asarray(at), key, scenarios))
 
 
 @eqx.filter_jit
