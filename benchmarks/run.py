@@ -26,6 +26,7 @@ _ON_DATA = (
     "curves",
     "futures",
     "xva",
+    "portfolios",
     "reading",
 )
 PARTS = (*_SIMULATED, *_ON_DATA)

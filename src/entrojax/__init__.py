@@ -20,7 +20,7 @@ from entrojax._errors import (
 )
 
 if TYPE_CHECKING:
-    from entrojax import market, models
+    from entrojax import market, models, portfolio
     from entrojax.core._calibrate import calibrate
     from entrojax.core._calibrate_many import calibrate_many
     from entrojax.core._fit import Fit
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from entrojax.frames._caps import price_caps
     from entrojax.frames._curve import build_curve
     from entrojax.frames._diagnostics import SwaptionDiagnostics
+    from entrojax.frames._diversify import diversify
+    from entrojax.frames._diversify_result import Diversification
     from entrojax.frames._fitted_curve import FittedCurve
     from entrojax.frames._futures_fit import FuturesFit, fit_futures
     from entrojax.frames._futures_hedges import HedgeProfits
@@ -61,6 +63,7 @@ __all__ = [
     "CapSurface",
     "Convention",
     "Credit",
+    "Diversification",
     "EntrojaxError",
     "Exposure",
     "FailedDatesWarning",
@@ -89,11 +92,13 @@ __all__ = [
     "build_curve",
     "calibrate",
     "calibrate_many",
+    "diversify",
     "enable_x64",
     "entropic_premium",
     "fit_futures",
     "market",
     "models",
+    "portfolio",
     "price_caps",
     "price_options",
     "price_swaptions",
@@ -104,6 +109,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Diversification": "frames._diversify_result",
+    "diversify": "frames._diversify",
     "XvaPrices": "frames._xva_result",
     "price_xva": "frames._xva",
     "simulate_exposure": "pricing._exposure",
@@ -144,7 +151,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("market", "models"):
+    if name in ("market", "models", "portfolio"):
         return import_module(f"entrojax.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'entrojax' has no attribute {name!r}")

@@ -7,6 +7,7 @@ from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
 from entrojax.cli._command import Command
 from entrojax.cli._curve import curve
+from entrojax.cli._diversify import diversify
 from entrojax.cli._futures import futures
 from entrojax.cli._info import info
 from entrojax.cli._inspect import inspect
@@ -25,7 +26,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
 )
 _PRICERS = caps, swaptions, curve, tree, xva, premium, options
-for _action in (*_PRICERS, calibrate, accuracy, inspect, info):
+for _action in (*_PRICERS, diversify, calibrate, accuracy, inspect, info):
     _app.command(cls=Command)(_action)
 _app.add_typer(futures, name="futures")
 

@@ -22,8 +22,8 @@ from entrojax.io.tables._amounts import AmountReader, refuse_cells
 from entrojax.io.tables._dates import is_date, read_dates
 from entrojax.io.tables._table import Table, column_key, suggestion
 
-_CLOSES = ("close", "closelast", "adjclose", "adjustedclose", "price", "last", "pxlast")
-_ASSETS = ("symbol", "ticker", "asset", "security", "series", "seriesid", "name", "variable")
+CLOSES = ("close", "closelast", "adjclose", "adjustedclose", "price", "last", "pxlast")
+ASSETS = ("symbol", "ticker", "asset", "security", "series", "seriesid", "name", "variable")
 _LARGEST_JUMP = 5.0  # A factor, within a week.
 _LARGEST_STEP = 50.0  # A factor, however far apart the dates.
 _LONGEST_ODD_RUN = 20
@@ -51,7 +51,7 @@ def holds_prices(table: Table) -> bool:
     """Whether one column beside the dates is plainly the price."""
     dated = date_column(table)
     others = [at for at in _numeric(table) if at != dated]
-    return len(others) == 1 or any(compact(table.header[at]) in _CLOSES for at in others)
+    return len(others) == 1 or any(compact(table.header[at]) in CLOSES for at in others)
 
 
 def read_prices(
@@ -65,7 +65,14 @@ def read_prices(
             f"The histories' prices are named {titles}, so they may be of different assets. Give "
             "the columns one name, or pick a workbook's sheet with `sheet`."
         )
-    every = pd.concat([_read_part(part, index) for index, part in enumerate(parts)])
+    each = [_read_part(part, index) for index, part in enumerate(parts)]
+    for part, own in zip(parts, each, strict=True):
+        if len(days := own.dropna()["day"].to_numpy().astype("datetime64[D]")):
+            extent = (
+                f"{counted(len(days), 'price')} of {part.title!r}, {days.min()} to {days.max()}"
+            )
+            part.table.notes[:0] = [extent]
+    every = pd.concat(each)
     rows = every.dropna()
     if rows.empty:
         when = "" if until is None else f" up to {until}. Pick a later `date`"
@@ -76,19 +83,28 @@ def read_prices(
     return PriceHistory(dates, rows["price"].to_numpy(), titles[0], blanks)
 
 
-def _read_part(part: _Part, index: int) -> pd.DataFrame:
-    table, column, title, dates = part
+def read_series(table: Table, column: int, dates: np.ndarray, *, prices: bool) -> pd.Series:
+    """One column by rising day, with no blanks or repeats. If of `prices`, it is checked so."""
+    parts = [_Part(table, column, table.header[column], dates)]
+    rows = _read_part(parts[0], 0, prices).dropna()
+    if len(rows):
+        rows = _without_repeats(parts, rows)
+        rows = _steady(parts, rows) if prices else rows
+    return pd.Series(rows["price"].to_numpy(), rows["day"].to_numpy())
+
+
+def _read_part(part: _Part, index: int, positive: bool = True) -> pd.DataFrame:
+    table, column, _, dates = part
     prices = AmountReader().read(table, [column])
-    if (odd := np.flatnonzero(prices <= 0)).size and table.reading.get("odd_cells") == "skip":
+    if (odd := np.flatnonzero(positive & (prices <= 0))).size and table.reading.get(
+        "odd_cells"
+    ) == "skip":
         note_odd_cells(table, odd, column)
         prices[odd] = np.nan
     fault = (
         "is not a positive price, so it gives no return. Correct it, or set `odd_cells` to skip."
     )
-    refuse_cells(table, [column], prices <= 0, fault)
-    if len(priced := dates[~np.isnan(prices[:, 0])]):
-        extent = f"{counted(len(priced), 'price')} of {title!r}, {priced.min()} to {priced.max()}"
-        table.notes[:0] = [extent]
+    refuse_cells(table, [column], positive & (prices <= 0), fault)
     columns = {"day": dates.astype(int), "price": prices[:, 0], "part": index}
     return pd.DataFrame(columns | {"row": np.arange(len(dates))})
 
@@ -153,7 +169,7 @@ def _find_prices(table: Table, wanted: str | None, until: np.datetime64 | None) 
         raise InputError(f"{table.name} needs a column of dates and one of prices: date,close.")
     if is_date(table.header[dated]):
         raise InputError(f"{table.name} starts with a date. Put a header above it: date,close.")
-    key, asset = find_column(table, _ASSETS), None
+    key, asset = find_column(table, ASSETS), None
     if key is not None and key != dated:
         asset, wanted = _asset(table, key, wanted)
     column = _price_column(table, [dated, key], wanted)
@@ -199,7 +215,7 @@ def _price_column(table: Table, used: Sequence[int | None], wanted: str | None) 
                 "a column of dates first, or name one date."
             )
         return found
-    closes = [at for at in others if compact(table.header[at]) in _CLOSES]
+    closes = [at for at in others if compact(table.header[at]) in CLOSES]
     closes = closes or [at for at in _numeric(table) if at in others] or others
     if len(closes) != 1:
         raise InputError(

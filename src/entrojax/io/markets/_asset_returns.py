@@ -1,0 +1,197 @@
+"""Prices or returns of many assets, a column each or in a long table; and a portfolio's weights."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from entrojax._errors import InputError
+from entrojax.io.markets._doubts import dates_in_order, note_skipped
+from entrojax.io.markets._history_layout import upright
+from entrojax.io.markets._price_history import ASSETS, CLOSES, read_series
+from entrojax.io.markets._titles import (
+    PER_UNIT,
+    Units,
+    counted,
+    date_column,
+    find_column,
+    holds_numbers,
+)
+from entrojax.io.tables._amounts import AmountReader, refuse_cells
+from entrojax.io.tables._dates import read_dates
+from entrojax.io.tables._table import Table, suggestion
+
+Values = Literal["prices", "returns", "log-returns"]
+
+_RETURNS = ("return", "returns", "ret")
+_PERIODS = {252: (0, 4), 52: (5, 9), 12: (25, 35), 4: (85, 95)}  # A year, by days between rows.
+_WILDEST_VOL = 1.5  # A year. Bare returns that seem wilder may be in percent.
+
+
+class AssetReturns(NamedTuple):
+    dates: np.ndarray | None
+    """Of each row, if the table has any."""
+    names: list[str]
+    returns: Float[np.ndarray, "rows assets"]
+    """Simple, since the asset's last price; NaN on a row that has none."""
+    per_year: int
+
+
+def read_asset_returns(
+    table: Table,
+    assets: Sequence[str] | None,
+    values: Values | None,
+    units: Units | None,
+    until: np.datetime64 | None,
+) -> AssetReturns:
+    """Of a row after `until`, only the date is read."""
+    table = upright(table)
+    dated, days = date_column(table), np.arange(len(table.cells))
+    if dated is not None:
+        days = read_dates(table, dated)
+        rows = dates_in_order(table, dated, days.astype(int), until)
+        rows &= until is None or days <= until
+        table, days = table.take(rows), days[rows]
+    elif until is not None:
+        raise InputError(f"{table.name} has no dates. Add them, or leave out `start` and `end`.")
+    if len(np.unique(days)) < 3:
+        raise InputError(f"{table.name} has under three dates to use. Give more, or a later `end`.")
+    places = _places(table, dated, assets)
+    values = values or _kind(table, places)
+    frame = pd.DataFrame(
+        {
+            name: read_series(table.take(rows), column, days[rows], prices=values == "prices")
+            for name, (rows, column) in places.items()
+        }
+    ).sort_index()
+    dates = None if dated is None else frame.index.to_numpy().astype("datetime64[D]")
+    if len(frame) < 3:
+        raise InputError(f"{table.name} has {values} on under three dates. Give more.")
+    per_year = _per_year(table, dates)
+    span = "with no dates, so taken as daily, oldest first"
+    span = span if dates is None else f"{dates[0]} to {dates[-1]}, {per_year} a year"
+    table.notes[:0] = [f"{values} of {counted(len(places), 'asset')}, {span}"]
+    if values == "prices":
+        returns = (frame / frame.ffill().shift() - 1).to_numpy()[1:]
+        return AssetReturns(None if dates is None else dates[1:], list(places), returns, per_year)
+    returns = frame.to_numpy() / _per_unit(table, places, frame, per_year, units)
+    returns = np.expm1(returns) if values == "log-returns" else returns
+    for row, asset in np.argwhere(returns <= -1)[:1]:
+        raise InputError(
+            f"{table.name}: {list(places)[asset]} loses {-returns[row, asset]:.0%} on "
+            f"{f'row {row + 1}' if dates is None else dates[row]}. Correct it, or set `units`."
+        )
+    return AssetReturns(dates, list(places), returns, per_year)
+
+
+Places = dict[str, tuple[np.ndarray, int]]
+"""Each asset's rows and column."""
+
+
+def _places(table: Table, dated: int | None, wanted: Sequence[str] | None) -> Places:
+    key, every = find_column(table, ASSETS), np.arange(len(table.cells))
+    if key is not None and key != dated and dated is not None:
+        if (
+            column := find_column(table, ("adjclose", "adjustedclose", *CLOSES, *_RETURNS, "value"))
+        ) is None:
+            raise InputError(
+                f"{table.name} names its assets, so it needs a column close or return."
+            )
+        refuse_cells(table, [key], table.cells[:, [key]] == "", "is blank. Name the asset.")
+        groups = pd.Series(every).groupby(table.cells[:, key], sort=False).indices
+        places, used = {str(name): (rows, column) for name, rows in groups.items()}, [key, column]
+    else:
+        counter = None if dated is not None else _counter(table)
+        used = [at for at, cells in enumerate(table.cells.T) if holds_numbers(cells[cells != ""])]
+        used = [at for at in used if at not in (dated, counter)]
+        places = {table.header[at]: (every, at) for at in used}
+        if len(places) < len(used):
+            raise InputError(f"{table.name} has two columns of one name. Rename or remove one.")
+        if {"open", "high", "low"} <= {name.lower() for name in places}:
+            raise InputError(f"{table.name} holds one asset's bars. Give a column for each asset.")
+    note_skipped(table, [at for at in range(len(table.header)) if at not in (dated, *used)])
+    for name in wanted or ():
+        if name not in places:
+            raise InputError(
+                f"`assets`: {table.name} has no {name!r}. {suggestion(name, [*places])}"
+            )
+    places = {name: places[name] for name in wanted or places}
+    if len(places) < 2:
+        raise InputError(f"{table.name} gives {counted(len(places), 'asset')}. Give two or more.")
+    return places
+
+
+def _counter(table: Table) -> int | None:
+    """A first column that only numbers the rows."""
+    first = pd.to_numeric(pd.Series(table.cells[:, 0]), errors="coerce")
+    steps = np.diff(np.asarray(first, float))
+    return 0 if steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3) else None
+
+
+def _kind(table: Table, places: Places) -> Values:
+    """Returns take both signs. Prices are positive, and each is near the last."""
+    amounts = AmountReader()
+    series = [amounts.read(table.take(rows), [at])[:, 0] for rows, at in places.values()]
+    series = [own[~np.isnan(own)] for own in series]
+    negative = np.mean(np.concatenate([[0], *series]) < 0)
+    if negative > 0.15:
+        table.note("taken as simple returns")
+        return "returns"
+    jumpy = [
+        np.median(abs(np.diff(own))) > 0.7 * np.median(abs(own - np.median(own))) > 0
+        for own in series
+        if len(own) > 50
+    ]
+    if negative > 0.02 or 2 * sum(jumpy) > len(jumpy):
+        raise InputError(
+            f"{table.name} looks like neither prices nor returns. Set `values` to say which; from "
+            "gross returns, first subtract one."
+        )
+    return "prices"
+
+
+def _per_year(table: Table, dates: np.ndarray | None) -> int:
+    if dates is None:
+        return 252
+    gaps = np.diff(dates).astype(int)
+    if gaps.mean() < 1.1:
+        return 365
+    for count, (least, most) in _PERIODS.items():
+        if least <= np.median(gaps) <= most:
+            return count
+    raise InputError(
+        f"{table.name} has rows about {np.median(gaps):g} days apart. Give daily, weekly, monthly "
+        "or quarterly ones."
+    )
+
+
+def _per_unit(
+    table: Table, places: Places, frame: pd.DataFrame, per_year: int, units: Units | None
+) -> float:
+    """Cells that carry their own unit are already decimals."""
+    cells = [(table.cells[rows, at], at in table.units) for rows, at in places.values()]
+    marked = {titled or text.endswith(("%", "bp")) for own, titled in cells for text in own if text}
+    if marked == {True}:
+        return 1
+    if True in marked and units != "decimal":
+        raise InputError(f"{table.name} has a % or bp on only some returns. Mark all, or none.")
+    if not units and (vol := np.nanmedian(frame.std()) * per_year**0.5) > _WILDEST_VOL:
+        raise InputError(
+            f"As decimals, the returns of {table.name} have a volatility of {vol:.0%} a year. Set "
+            "`units` to percent or decimal."
+        )
+    table.note(f"units {units}, as given" if units else "units decimal, inferred")
+    return PER_UNIT[units or "decimal"]
+
+
+def read_weights(table: Table) -> list[tuple[str, float]]:
+    key, column = find_column(table, ASSETS), find_column(table, ("weight", "weights"))
+    if key is None or column is None:
+        raise InputError(
+            f"{table.name} has the header {table.header[:12]}. Name them asset, weight."
+        )
+    weights = AmountReader().read(table, [column])
+    refuse_cells(table, [column], np.isnan(weights), "is blank. Fill or remove the row.")
+    return list(zip(table.cells[:, key].tolist(), weights[:, 0].tolist(), strict=True))
