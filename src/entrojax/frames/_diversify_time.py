@@ -1,7 +1,7 @@
 """The parts of `diversify` that run through time: rolling measures, and backtests."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -81,14 +81,14 @@ def backtests(
             progress(done, total)
 
     points = usual_starts(starts, returns.shape[1])
-    chosen = {
+    chosen: dict[Any, np.ndarray] = {
         (goal, label): optimal_through_time(returns, ends, size, goal, points, advance)
         for goal in goals
         for label, size in calendar.windows.items()
     }
     notes += _doubts(chosen, calendar.dates(ends))
     held = own.to_numpy() * eligible(returns, ends, min(calendar.windows.values()))
-    chosen[str(own.name), ""] = held / held.sum(axis=1, keepdims=True).clip(1e-300)  # pyright: ignore[reportArgumentType]
+    chosen[str(own.name), ""] = held / held.sum(axis=1, keepdims=True).clip(1e-300)
     runs = {
         (*key, label): hold(
             returns, rows := calendar.ends(period), weights[np.isin(ends, rows)], cost

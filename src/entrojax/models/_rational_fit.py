@@ -205,7 +205,7 @@ def _prices(
     """Per unit of annuity, with their slopes in `free` and in their own log sum of b₂."""
 
     def prices(moves: Array) -> tuple[Array, Array]:
-        model = family.model(curves, family.parameters(curves, held, free + moves[1:]), 1.0)
+        model = family.model(curves, family.parameters(curves, held, moves[1:] + free), 1.0)
         legs, strike = quoted_legs(model, quotes)
         legs = legs._replace(libor_loading=jnp.exp(logs + moves[0]))
         found = _priced(model, quotes, legs, strike).price / legs.annuity

@@ -9,7 +9,7 @@ from entrojax.frames._diversify_result import Diversification
 from entrojax.io._inert import printable
 
 _SHOWN = ("variance", "effective_bets", "diversification_delta")
-_COLOURS = dict(zip(_SHOWN, ("C0", "C1", "C2"), strict=True))
+_COLOURS: dict[str, str] = dict(zip(_SHOWN, ("C0", "C1", "C2"), strict=True))
 _MOST_NAMED = 19
 
 
@@ -49,6 +49,7 @@ def _backtests(found: Diversification, upper: np.ndarray, lower: np.ndarray) -> 
     runs, holdings = found.backtests, found.holdings
     fixed, period = tuple(runs.iloc[-1][["measure", "window"]]), runs["rebalance"].iloc[-1]
     window = runs.loc[runs["window"] != "", "window"].iloc[-1]
+    limits = 0.9 * np.nanmin(found.wealth), 1.1 * np.nanmax(found.wealth)
     named = holdings.mean().sort_values(ascending=False).index[:_MOST_NAMED]
     colours = [*(colormaps["tab20"](at + (at >= 15)) for at in range(len(named))), "0.85"]
     for name, weights, wealth in zip(_SHOWN, upper, lower, strict=True):
@@ -77,7 +78,5 @@ def _backtests(found: Diversification, upper: np.ndarray, lower: np.ndarray) -> 
         wealth.plot(
             found.wealth[(*fixed, period)], color="black", lw=1, label=f"{fixed[0]} weights"
         )
-        wealth.set(title=f"Wealth after costs: {_words(name)}", yscale="log")
+        wealth.set(title=f"Wealth after costs: {_words(name)}", yscale="log", ylim=limits)
         wealth.legend(fontsize="small")
-    for axes in lower[1:]:
-        axes.sharey(lower[0])

@@ -1,5 +1,7 @@
 """Uncorrelated factors of a covariance, as matrices that turn weights into each factor's risk."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -36,7 +38,7 @@ def torsion_factors(covariance: Square) -> tuple[Square, Bool[Array, ""]]:
     def root(sizes: PerAsset) -> Square:
         return _square_root(correlation * jnp.outer(sizes, sizes)) / sizes[None]
 
-    def iterate(gap: jax.tree_util.Partial, sizes: PerAsset) -> tuple[PerAsset, Scalar]:
+    def iterate(gap: Callable, sizes: PerAsset) -> tuple[PerAsset, Scalar]:
         def step(state: tuple) -> tuple:
             move = gap(state[0])
             return state[0] + move, abs(move).max(), state[2] + 1

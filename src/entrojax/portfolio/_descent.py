@@ -31,7 +31,7 @@ class Region(NamedTuple):
         if self.excess is None:
             return _on_simplex(point, self.ease)
         excess = self.excess
-        push = excess * self.ease
+        push = _about_mean(excess, self.ease) * self.ease
         push /= abs(push).max().clip(jnp.finfo(push.dtype).tiny)
 
         def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -42,6 +42,18 @@ class Region(NamedTuple):
         reach = -jnp.log(jnp.asarray(epsilon(point), point.dtype)) * 0.7
         low, _ = lax.fori_loop(0, _BISECTIONS, halve, (-reach, reach))
         return _on_simplex(point + jnp.sinh(low) * push, self.ease)
+
+    def reduced(self, point: PerAsset, slope: PerAsset) -> PerAsset:
+        """Less what the constraints absorb, which would swamp the rest near an optimum."""
+        ease = jnp.where(point > 0, self.ease, 0)
+        slope = _about_mean(slope, ease)
+        if self.excess is None:
+            return slope
+        excess = _about_mean(self.excess, ease)
+        spread = (ease * excess**2).sum()
+        several = ((point > 0).sum() > 1) & (spread > 0)
+        share = jnp.where(several, (ease * excess * slope).sum() / jnp.where(several, spread, 1), 0)
+        return slope - share * excess
 
     def gap(self, point: PerAsset, slope: PerAsset) -> Scalar:
         """What the tangent plane promises at the best corner: if convex, a bound on the error."""
@@ -89,7 +101,7 @@ def descend(
     def turn(state: _State) -> _State:
         point = region.nearest(state.point - state.length * ease * state.slope)
         value, slope = evaluate(point)
-        slope -= (slope * point).sum()
+        slope = region.reduced(point, slope)
         move, first = point - state.point, state.length == 0
         wanted = state.values.max() + 1e-4 * (state.slope * move).sum()
         kept = value <= wanted + 10 * epsilon(value) * abs(value)
@@ -113,6 +125,10 @@ def descend(
         (0, jax.vmap(begin)(starts)),
     )
     return Descent(last.point, last.values[:, 0], last.converged)
+
+
+def _about_mean(values: PerAsset, weights: PerAsset) -> PerAsset:
+    return values - (weights * values).sum() / weights.sum()
 
 
 def _on_simplex(point: PerAsset, ease: PerAsset) -> PerAsset:

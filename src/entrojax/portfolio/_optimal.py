@@ -171,7 +171,7 @@ def best_weights(goal: Goal, excess: PerAsset | None, starts: Starts, measure: M
         # also set out from sparse portfolios, alone or mixed with the best so far.
         shape = np.full(len(held), min(_SPARSE / len(held), 1))
         sparse = np.random.default_rng(1).dirichlet(shape, (len(_PULLS), _SCOUTS))
-        rounds = sparse.astype(starts.dtype), np.array(_PULLS, starts.dtype)
+        rounds = jnp.asarray(sparse, starts.dtype), jnp.array(_PULLS, starts.dtype)
         best, _ = lax.scan(hop, explore(allowed(starts)), rounds)
     return jnp.where(best.converged, best.point, jnp.nan)
 

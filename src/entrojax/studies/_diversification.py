@@ -79,9 +79,11 @@ def optimal_through_time(
     def solve(rows: np.ndarray) -> np.ndarray:
         with jax.enable_x64(True):
             some = windows(returns, rows, size)
-            empty = ~some.any(axis=(1, 2))
+            empty = np.count_nonzero(some, axis=(1, 2)) == 0
             some[empty, 0, 0] = 1  # A problem that ends at once.
-            return np.asarray(_best(_goals(some, measure), starts, measure)) * ~empty[:, None]
+            return np.asarray(_best(_goals(some, measure), starts, measure)) * np.reshape(
+                ~empty, (-1, 1)
+            )
 
     return _by_chunks(solve, ends, advance)
 
