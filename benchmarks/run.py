@@ -27,6 +27,7 @@ _ON_DATA = (
     "futures",
     "xva",
     "portfolios",
+    "learning",
     "reading",
 )
 PARTS = (*_SIMULATED, *_ON_DATA)

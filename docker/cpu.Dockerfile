@@ -1,7 +1,7 @@
 # From the project's folder: docker build -f docker/cpu.Dockerfile -t entrojax .
 FROM python:3.11-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md LICENSE ./
 COPY src src
 RUN python -m venv /opt/entrojax \
     && /opt/entrojax/bin/pip install --no-cache-dir .

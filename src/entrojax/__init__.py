@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from entrojax.frames._futures_hedges import HedgeProfits
     from entrojax.frames._futures_model import FuturesModel
     from entrojax.frames._futures_prices import FuturesPrices
+    from entrojax.frames._labelled import ModelRisk, model_risk, price_table
     from entrojax.frames._market_data import MarketData, read_market
     from entrojax.frames._option_prices import OptionPrices
     from entrojax.frames._premium import entropic_premium
@@ -79,6 +80,7 @@ __all__ = [
     "InputError",
     "Leg",
     "MarketData",
+    "ModelRisk",
     "OptionPrices",
     "Quotes",
     "ShortHistoryWarning",
@@ -97,11 +99,13 @@ __all__ = [
     "entropic_premium",
     "fit_futures",
     "market",
+    "model_risk",
     "models",
     "portfolio",
     "price_caps",
     "price_options",
     "price_swaptions",
+    "price_table",
     "price_xva",
     "read_market",
     "simulate_exposure",
@@ -109,6 +113,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "price_table": "frames._labelled",
+    "model_risk": "frames._labelled",
+    "ModelRisk": "frames._labelled",
     "Diversification": "frames._diversify_result",
     "diversify": "frames._diversify",
     "XvaPrices": "frames._xva_result",

@@ -100,7 +100,7 @@ def test_360_steps_reprice_and_ho_and_lees_tree_nears_its_closed_form():
     forward, strike = np.exp(-0.04), 1 / 1.045
     put = float(ej.market.black_price(strike, forward, 10, 0.01)) * np.exp(-0.4) / strike
     assert float(trees[1].swaption(10, 1, 0.045, True, period=1)) == pytest.approx(put, rel=0.01)
-    drawn = np.asarray(trees[1].swap_values(10, period=1, key=jax.random.key(0), paths=20_000))
+    drawn = np.asarray(trees[1].swap_values(10, period=1, key=jax.random.key(0), scenarios=20_000))
     assert abs(drawn.mean()) < 3 * drawn.std() / len(drawn) ** 0.5
 
 

@@ -89,7 +89,7 @@ def test_margin_is_paid_daily_and_discounted_and_futures_cost_nothing():
 
 @pytest.mark.parametrize("legs", [("12M",), ("16M", "12M")])
 def test_the_hedging_error_grows_with_the_root_of_the_interval(legs):
-    summary = MODEL.simulate_hedge("3M", *legs, intervals=[1, 3, 9], paths=500).summary
+    summary = MODEL.simulate_hedge("3M", *legs, intervals=[1, 3, 9], scenarios=500).summary
     assert (abs(summary["mean"]) < 4 * summary["deviation"] / 500**0.5).all()
     # Derman and Kamal's rule for an option at the money.
     expected = np.sqrt(np.pi / 4 * summary["interval"] / 63) * summary["premium"]
@@ -158,7 +158,7 @@ def test_a_damaged_file_is_refused(tmp_path, change, words):
     ("flags", "status", "words"),
     [
         ("price --strikes 0,-50 --out o.csv --hedges h.csv --plot p.png", 0, "40.57896"),
-        (f"hedge {STORED} --expiry 3M --paths 500 --out o.csv --plot p.png", 0, "with mu 0.08"),
+        (f"hedge {STORED} --expiry 3M --scenarios 500 --out o.csv --plot p.png", 0, "with mu 0.08"),
         ("price --expiry 2Y --maturity 1Y", 2, "matures before"),
         ("price --maturity 2001-01-01", 2, "not in the 50 years after"),
         ("price --strikes 5%", 2, "in the prices' units"),

@@ -11,8 +11,10 @@ from entrojax.cli._diversify import diversify
 from entrojax.cli._futures import futures
 from entrojax.cli._info import info
 from entrojax.cli._inspect import inspect
+from entrojax.cli._interrupts import prompt_exit
 from entrojax.cli._options import options
 from entrojax.cli._premium import premium
+from entrojax.cli._progress import start_heartbeat
 from entrojax.cli._swaptions import swaptions
 from entrojax.cli._tree import tree
 from entrojax.cli._xva import xva
@@ -38,4 +40,6 @@ def _entrojax() -> None:
 
 def main() -> None:
     """Run the command that `sys.argv` names, and exit."""
-    _app(prog_name="entrojax")
+    start_heartbeat()
+    with prompt_exit():
+        _app(prog_name="entrojax")

@@ -51,8 +51,8 @@ def accuracy(
 ) -> None:
     """Test swaption prices from history in a Vasicek world.
 
-    It repeats Tables 5.1 to 5.3 of Jackson's dissertation. For a quick look:
-    entrojax accuracy --trials 20
+    It repeats Tables 5.1 to 5.3 of Jackson's dissertation.
+    Example: entrojax accuracy --trials 20
     """
     with reporting():
         check_outputs([], out=out)

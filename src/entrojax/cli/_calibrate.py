@@ -43,7 +43,10 @@ def calibrate(
     *,
     reading: Reading,
 ) -> None:
-    """Reweight your own scenarios to reprice your quotes, and price the other columns."""
+    """Reweight your own scenarios to reprice your quotes, and price the other columns.
+
+    Example: entrojax calibrate payoffs.csv --quotes quotes.csv --out prices.csv
+    """
     with reporting():
         check_outputs([scenarios, quotes], out=out, weights=weights)
 

@@ -77,7 +77,10 @@ def caps(
     contracts: dict[str, Any],
     reading: Reading,
 ) -> None:
-    """Price caps and floors from a history of rates."""
+    """Price caps and floors from a history of rates.
+
+    Example: entrojax caps rates.csv --maturities 2Y,5Y --strikes atm,3% --out caps.csv
+    """
     with reporting():
         inputs = [*(history or []), *(quotes or []), curve, contracts.get("discount_curve")]
         check_outputs(inputs, out=out, plot=plot)

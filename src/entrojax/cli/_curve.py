@@ -106,7 +106,10 @@ def curve(
     model: dict[str, Any],
     reading: Reading,
 ) -> None:
-    """Build a discount curve by entropy, from rates or bonds, and hedge swaps in its inputs."""
+    """Build a discount curve by entropy, from rates or bonds, and hedge swaps in its inputs.
+
+    Example: entrojax curve quotes.csv --swaps 8Y,5Yx15Y --out curve.csv --plot curve.png
+    """
     with reporting():
         check_outputs([source], out=out, hedges=hedges, plot=plot)
 

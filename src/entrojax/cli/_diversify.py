@@ -11,7 +11,7 @@ from entrojax.cli._command import flag_group, text_flags
 from entrojax.cli._delivery import deliver
 from entrojax.cli._device import DeviceOption, start_jax
 from entrojax.cli._flags import plot_option, table_option
-from entrojax.cli._messages import reporting, say
+from entrojax.cli._messages import reporting
 from entrojax.cli._progress import ProgressLine
 from entrojax.cli._reading import UnitsOption, with_reading_flags
 from entrojax.io.results._output import check_outputs
@@ -94,7 +94,6 @@ def diversify(
         from entrojax.frames._diversify import diversify
 
         terms = {"backtest": backtest, "points": points, "starts": starts, "units": units}
-        say("Optimising; a first run compiles for a minute.", err=True)
         progress = ProgressLine("portfolios")
         found = diversify(history, weights, **terms, progress=progress, **study, **reading)
         files = {

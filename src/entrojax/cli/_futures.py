@@ -98,7 +98,6 @@ def fit(
         from entrojax.cli._futures_report import fit_report
         from entrojax.frames._futures_fit import fit_futures
 
-        say("Fitting; a first run compiles for half a minute.", err=True)
         found = fit_futures(history, days=days, seasonal=seasonal, **sample, **reading)
         by_date = found.states.join(found.residuals.add_prefix("residual_")).reset_index()
         files = {out: found.model._bytes(), states: by_date}
@@ -165,7 +164,7 @@ def hedge(
     intervals: Annotated[
         str, Option(metavar="LIST", help="Trading days between changes of the hedge.")
     ] = "1,2,5,10,21",
-    paths: Annotated[int, Option(help="To simulate.")] = 4500,
+    scenarios: Annotated[int, Option(help="Paths to simulate.")] = 4500,
     seed: SeedOption = 0,
     history: Annotated[
         Path | None, Option(metavar="FILE", help="Hedge through these prices, and simulate none.")
@@ -194,7 +193,7 @@ def hedge(
 
         terms = option | {"strike": strike, "put": put, "intervals": intervals}
         if history is None:
-            found = _load(model).simulate_hedge(**terms, paths=paths, seed=seed)
+            found = _load(model).simulate_hedge(**terms, scenarios=scenarios, seed=seed)
         else:
             found = _load(model).backtest(history, **terms, **past, days=days, **reading)
         plots = {plot: "_futures.profits_figure"}

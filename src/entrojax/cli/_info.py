@@ -10,7 +10,10 @@ from entrojax.cli._messages import aligned, reporting, say
 
 
 def info(device: DeviceOption = "auto", cache: CacheOption = True) -> None:
-    """Show the versions, device and cache that commands use."""
+    """Show the versions, device and cache that commands use.
+
+    Example: entrojax info --device cpu
+    """
     with reporting():
         choice = start_jax(device, cache, warn=False)  # The report gives the reason.
 

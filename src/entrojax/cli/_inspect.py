@@ -62,7 +62,10 @@ def inspect(
     *,
     reading: Reading,
 ) -> None:
-    """Show how files are understood, and price nothing."""
+    """Show how files are understood, and price nothing.
+
+    Example: entrojax inspect rates.csv quotes.xlsx
+    """
     with reporting():
         check_outputs(files, out=out)
         if out and len(files) > 1:

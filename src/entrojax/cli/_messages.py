@@ -18,17 +18,20 @@ from entrojax._errors import (
     ShortHistoryWarning,
     UnidentifiedWarning,
 )
+from entrojax.cli._interrupts import INTERRUPTED
+from entrojax.cli._progress import STATUS
 from entrojax.io._inert import printable
 
 # Messages put users' text in quotes, where backticks are the user's own.
 _ARGUMENT = re.compile(r"(?<![\w'\"])`([a-z_]+)`")
-_POSITIONAL = {"history": "HISTORY", "source": "FILE"}
+_POSITIONAL = {"history": "HISTORY", "source": "FILE", "trades": "TRADES"}
 
 
 def say(text: str, *, err: bool = False) -> None:
     """Print lines, spelling out control characters and any that the stream cannot encode."""
     encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
     shown = "\n".join(map(printable, text.split("\n")))
+    STATUS.clear()
     typer.echo(shown.encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
@@ -66,7 +69,7 @@ def wrote(paths: Iterable[object]) -> None:
 
 @contextmanager
 def reporting() -> Iterator[list[warnings.WarningMessage]]:
-    """Print without a traceback; exit with 2 for bad input and 1 for a failed calibration.
+    """Print without a traceback; exit with 2 for bad input, 1 for a failure and 130 on Ctrl-C.
 
     It yields the warnings so far, which are printed last.
     """
@@ -79,6 +82,9 @@ def reporting() -> Iterator[list[warnings.WarningMessage]]:
         except EntrojaxError as error:
             say(remark("Error", error), err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except KeyboardInterrupt as stop:
+            say(" ".join(["Interrupted.", *map(str, stop.args)]), err=True)
+            raise typer.Exit(INTERRUPTED) from None
         finally:
             for warning in caught:
                 say(remark("Warning", warning.message), err=True)

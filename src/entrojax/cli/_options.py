@@ -90,7 +90,10 @@ def options(
     *,
     reading: Reading,
 ) -> None:
-    """Price European calls and puts from a history of prices."""
+    """Price European calls and puts from a history of prices.
+
+    Example: entrojax options spx.csv --expiry 3M --rate 4% --quotes chain.csv --out prices.csv
+    """
     with reporting():
         check_outputs([*history, *(quotes or [])], out=out, plot=plot)
 

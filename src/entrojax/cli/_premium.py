@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
 from typer import Argument, Option
 
 from entrojax._errors import CalibrationError
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DAY = "YYYY-MM-DD"
-_INTERRUPTED = 130
 
 
 @with_reading_flags
@@ -105,7 +103,10 @@ def premium(
     *,
     reading: Reading,
 ) -> None:
-    """Price caps on many dates from the curve alone, beside the market."""
+    """Price caps on many dates from the curve alone, beside the market.
+
+    Example: entrojax premium rates.csv --quotes atm.csv --start 2023-01-03 --out premium.csv
+    """
     with reporting():
         store = checkpoint or (out and Path(f"{out}.checkpoint"))
         tables = {"out": out, "densities": densities, "positions": positions}
@@ -144,9 +145,9 @@ def premium(
                 **reading,
             )
         except KeyboardInterrupt:
-            kept = f" The same command resumes from {store}." if store and store.exists() else ""
-            say(f"\nInterrupted.{kept}", err=True)
-            raise typer.Exit(_INTERRUPTED) from None
+            if store and store.exists():
+                raise KeyboardInterrupt(f"The same command resumes from {store}.") from None
+            raise
 
         prices = result.prices
         priced = prices.loc[prices["status"] == "solved"]

@@ -109,7 +109,7 @@ def swaptions(
 ) -> None:
     """Price a cube of European swaptions from a history of rates.
 
-    To mark 10Y and 20Y options on the 10Y swap, where only the money is quoted:
+    Example: to mark 10Y and 20Y options on the 10Y swap, where only the money is quoted:
 
     \b
       entrojax swaptions history.csv --quotes atm.csv \\

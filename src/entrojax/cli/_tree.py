@@ -55,7 +55,7 @@ def tree(
     date: Annotated[
         str | None, Option(metavar="YYYY-MM-DD", help="Which curve, of a table that has several.")
     ] = None,
-    paths: Annotated[int, Option(help="To draw, for a swap of over 17 steps.")] = 10_000,
+    scenarios: Annotated[int, Option(help="Paths to draw, for a swap of over 17 steps.")] = 10_000,
     seed: SeedOption = 0,
     rates: RatesOption = None,
     units: UnitsOption = None,
@@ -70,7 +70,10 @@ def tree(
     contracts: dict[str, Any],
     reading: Reading,
 ) -> None:
-    """Fit binomial trees of the short rate to a curve, and price caps and swaptions on them."""
+    """Fit binomial trees of the short rate to a curve, and price caps and swaptions on them.
+
+    Example: entrojax tree --curve curve.csv --normal-vol 60bp --expiries 1Y,5Y --tenors 10Y
+    """
     with reporting():
         check_outputs([curve], out=out, states=states, plot=plot)
 
@@ -87,7 +90,7 @@ def tree(
                 models,
                 contracts,
                 date=date,
-                paths=paths,
+                scenarios=scenarios,
                 seed=seed,
                 rates=rates,
                 units=units,

@@ -10,7 +10,7 @@ from entrojax.cli._command import flag_group, text_flags
 from entrojax.cli._delivery import deliver
 from entrojax.cli._device import DeviceOption, start_jax
 from entrojax.cli._flags import GammaOption, SeedOption, plot_option, table_option
-from entrojax.cli._messages import reporting, say
+from entrojax.cli._messages import reporting
 from entrojax.cli._reading import UnitsOption, with_reading_flags
 from entrojax.io.results._output import check_outputs
 from entrojax.io.tables._reading import Reading
@@ -113,7 +113,6 @@ def xva(
         terms |= {"reweight": reweight, "gamma": gamma, "real_world": real_world, "step": step}
         terms |= {"scenarios": scenarios, "seed": seed, "sensitivities": bool(sensitivities)}
         terms |= {"coupons_per_year": coupons_per_year, "days_per_year": days_per_year}
-        say("Fitting and simulating; a first run compiles for half a minute.", err=True)
         found = price_xva(curves, quotes or None, trades, **terms, **model, **credit, **reading)
         files = {out: found.adjustments, exposure: found.exposure, fit: found.fit}
         files[sensitivities] = found.sensitivities  # pyright: ignore[reportArgumentType]

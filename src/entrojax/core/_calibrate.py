@@ -79,6 +79,12 @@ def calibrate(
     return fit
 
 
+def fit_of(problem: Problem) -> Fit:
+    """With the usual settings. It neither raises nor warns."""
+    solution, _ = _solve(problem, build_settings(problem, "auto", None, 500, None))
+    return Fit(_problem=problem, _solution=solution, _labels=None)
+
+
 @jax.jit
 def _solve(problem: Problem, settings: Settings) -> tuple[Solution, tuple[Array, Array]]:
     """The solution, and the effective scenarios before and after it."""

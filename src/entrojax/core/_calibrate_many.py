@@ -13,7 +13,7 @@ from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
 from entrojax.core._explain import listing
 from entrojax.core._fits import Fits
 from entrojax.core._implicit import solve_dates
-from entrojax.core._inputs import build_labels, build_problem, build_settings
+from entrojax.core._inputs import build_labels, build_problem, build_settings, date_labels
 from entrojax.core._problem import Optimum, Problem, Settings
 from entrojax.core._shards import WHOLE
 from entrojax.core._status import Status
@@ -57,7 +57,7 @@ def calibrate_many(
     settings = build_settings(problem, "auto", tolerance, max_steps, None)
     names = build_labels(labels, payoffs, quotes, problem.payoffs.shape[1])
     optima, before, after = _solve(problem, settings)
-    fits = Fits(_problem=problem, _solution=optima, _labels=names)
+    fits = Fits(_problem=problem, _solution=optima, _labels=names, _dates=date_labels(quotes))
 
     status = concrete(optima.status)
     if status is None:

@@ -27,7 +27,7 @@ def explain(problem: Problem, solution: Solution, labels: Sequence[str] | None) 
             "fit from a batch with jax.tree.map(lambda x: x[i], fits)."
         )
     problem, solution = lax.stop_gradient((problem, solution))
-    names = labels or [f"quote {index}" for index in range(len(problem.bid))]
+    names = names_of(problem, labels)
     match Status(int(status)):
         case Status.SOLVED:
             return f"Solved in {solution.steps} steps."
@@ -45,6 +45,10 @@ def explain(problem: Problem, solution: Solution, labels: Sequence[str] | None) 
                 "can reach. Loosen them with Quotes(bid, ask, noise), add scenarios, bring gamma "
                 "closer to 0, or raise `max_steps` or `tolerance`."
             )
+
+
+def names_of(problem: Problem, labels: Sequence[str] | None) -> Sequence[str]:
+    return labels or [f"quote {index}" for index in range(problem.payoffs.shape[-1])]
 
 
 def infeasibility(problem: Problem, arbitrage: Array, names: Sequence[str]) -> str:

@@ -2,16 +2,18 @@
 
 from functools import partial
 
+import equinox as eqx
 import jax
 from jaxtyping import Array, Float
 
+from entrojax.core._display import headline, summary
 from entrojax.core._explain import explain
 from entrojax.core._problem import Problem, Solution, calibrated_weights, solution_layout
-from entrojax.core._quantities import Quantity
+from entrojax.core._quantities import Quantity, grouped_error, std_error
 from entrojax.core._response import Claims
 from entrojax.core._result import Result
 from entrojax.core._shards import WHOLE
-from entrojax.core._tracing import nan_unless
+from entrojax.core._tracing import concrete, nan_unless
 
 
 class Fit(Result):
@@ -22,6 +24,14 @@ class Fit(Result):
     """
 
     _solution: Solution  # pyright: ignore[reportIncompatibleVariableOverride]
+    _group: int = eqx.field(static=True, default=1)
+    """Scenarios depend on each other within consecutive groups of this size."""
+
+    def __repr__(self) -> str:
+        status = concrete(self.status)
+        if status is None or status.ndim or concrete(self._problem.prior[:1]) is None:
+            return headline(self)
+        return f"{headline(self)}\n{self.message if status else summary(self)}"
 
     @property
     def message(self) -> str:
@@ -34,6 +44,8 @@ class Fit(Result):
         return self._derive(calibrated_weights)
 
     def _derive(self, quantity: Quantity, *claims: Claims) -> Array:
+        if quantity is std_error and self._group > 1:
+            quantity = grouped_error(self._group)
         return _evaluate(quantity, self._problem, self._solution, claims)
 
 

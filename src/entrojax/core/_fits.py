@@ -5,11 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import equinox as eqx
 import jax
 from jaxtyping import Array
 
 from entrojax._errors import InputError
 from entrojax.core import _quantities
+from entrojax.core._display import headline
 from entrojax.core._fit import Fit, unless_failed
 from entrojax.core._passes import columns_held, with_scores
 from entrojax.core._problem import Optimum, Problem, Sides, Solution, solution_layout
@@ -32,6 +34,10 @@ class Fits(Result):
     """
 
     _solution: Optimum
+    _dates: tuple | None = eqx.field(static=True, default=None)
+
+    def __repr__(self) -> str:
+        return headline(self)
 
     def __len__(self) -> int:
         return len(self.status)

@@ -78,21 +78,35 @@ def build_settings(
 def build_labels(
     labels: Sequence[str] | None, payoffs: Any, quotes: Any, instruments: int
 ) -> tuple[str, ...] | None:
-    """The caller's names for the instruments, or else a DataFrame's columns."""
+    """The caller's names for the instruments, or else the payoffs' or the quotes' own."""
     columns = getattr(payoffs, "columns", None)
-    sides = (quotes.bid, quotes.ask, quotes.noise) if isinstance(quotes, Quotes) else (quotes,)
-    for side in sides:
-        if columns is not None and hasattr(side, "reindex"):
-            order = list(side.axes[-1])
-            if order not in (list(columns), list(range(instruments))):
-                raise InputError(
-                    f"The quotes are labelled {order} but the payoffs {list(columns)}. They are "
-                    "matched by position, so pass quotes[payoffs.columns]."
-                )
-    names = columns if labels is None else labels
+    if columns is not None:
+        require_order(quotes, list(columns))
+    own = (list(side.axes[-1]) for side in _labelled(quotes))
+    of_quotes = next((each for each in own if each != list(range(instruments))), None)
+    names = next((each for each in (labels, columns, of_quotes) if each is not None), None)
     if names is not None and len(names) != instruments:
         raise InputError(f"There are {len(names)} `labels` for {instruments} instruments.")
     return None if names is None else tuple(str(name) for name in names)
+
+
+def require_order(quotes: Any, names: list) -> None:
+    for side in _labelled(quotes):
+        if (order := list(side.axes[-1])) not in (names, list(range(len(names)))):
+            raise InputError(
+                f"The quotes are labelled {order} but the payoffs {names}. They are matched by "
+                "position, so pass quotes[payoffs.columns]."
+            )
+
+
+def date_labels(quotes: Any) -> tuple | None:
+    """The index of a DataFrame of quotes."""
+    return next((tuple(side.index) for side in _labelled(quotes) if side.ndim == 2), None)
+
+
+def _labelled(quotes: Any) -> list:
+    sides = (quotes.bid, quotes.ask, quotes.noise) if isinstance(quotes, Quotes) else (quotes,)
+    return [side for side in sides if hasattr(side, "reindex")]
 
 
 def _shaped(name: str, array: Array, length: int, axis: str, scalar_allowed: bool) -> Array:

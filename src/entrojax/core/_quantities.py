@@ -1,6 +1,7 @@
 """What follows from one date's solution. After a failure each is a finite stand-in."""
 
 from collections.abc import Callable
+from functools import cache
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -8,7 +9,7 @@ from jaxtyping import Array
 from entrojax.core._passes import rows_summed
 from entrojax.core._precision import matmul
 from entrojax.core._problem import Problem, Scaling, Solution, calibrated_weights
-from entrojax.core._response import Claims, responder
+from entrojax.core._response import Claims, responder, sampling_error
 
 Quantity = Callable[..., Array]
 
@@ -59,3 +60,11 @@ def hedge(problem: Problem, solution: Solution, claims: Claims) -> Array:
 
 def std_error(problem: Problem, solution: Solution, claims: Claims) -> Array:
     return responder(problem, solution)(claims).std_error
+
+
+@cache  # One function for each size, so that it compiles once.
+def grouped_error(group: int) -> Quantity:
+    def error(problem: Problem, solution: Solution, claims: Claims) -> Array:
+        return sampling_error(responder(problem, solution)(claims).influence, group)
+
+    return error

@@ -36,10 +36,9 @@ def responder(problem: Problem, solution: Solution) -> Callable[[Claims], Respon
         # The prior is renormalised as it moves.
         influence = weights[:, None] * unexplained
         influence -= problem.probabilities[:, None] * mean(unexplained)
-        variance = problem.shards.sum((influence**2).sum(axis=0))
         return Response(
             hedge=coefficients[1:].T / solution.scaling.scale[None, :],
-            std_error=jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance))),
+            std_error=_root(problem.shards.sum((influence**2).sum(axis=0))),
             influence=influence,
             to_score=regression.curvatures[:, None] * unexplained,
         )
@@ -51,7 +50,12 @@ def sampling_error(influence: Claims, group: int) -> Float[Array, " claims"]:
     """If scenarios depend on each other only within consecutive groups of this size."""
     sums = group_sums(influence, group)
     # The sums add up to zero, which takes one degree of freedom.
-    return jnp.sqrt((sums**2).sum(axis=0) * len(sums) / (len(sums) - 1))
+    return _root((sums**2).sum(axis=0) * len(sums) / (len(sums) - 1))
+
+
+def _root(variance: Array) -> Array:
+    """With a finite slope at zero."""
+    return jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))
 
 
 def group_sums(influence: Claims, group: int) -> Float[Array, "groups claims"]:

@@ -68,6 +68,12 @@ def finite_or_zero(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return jnp.where(jnp.isfinite(array), array, 0)
 
 
+@jax.jit
+def inverse(positive: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Where the value is NaN so is this, in the manner of `nan_unless`."""
+    return nan_unless(positive > 0, 1 / jnp.where(positive > 0, positive, 1))
+
+
 @jax.custom_jvp
 def nan_unless(valid: Bool[Array, "*#shape"], value: Float[Array, "*shape"]) -> Array:
     """`value` where valid, and elsewhere NaN, with NaN derivatives unless the caller masks it.

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.frames._notes import as_text
 from entrojax.frames._options import parse_option, require_choice, require_whole
+from entrojax.frames._report import Report
 from entrojax.frames._settings import parse_noise
 from entrojax.frames._swaption_settings import read_method, require_memory
 from entrojax.scenarios._changes import Sampling
@@ -35,7 +35,7 @@ _LEAST_NOISE, _MOST_NOISE = 1e-6, 0.01
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class AccuracyStudy:
+class AccuracyStudy(Report):
     """From `accuracy_study`. An error is a price over the true one, less one.
 
     The methods are HVM, a Vasicek model fitted to the history; CAN, canonical valuation; and REA,
@@ -61,8 +61,8 @@ class AccuracyStudy:
     diagnosis: dict[str, str]
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.errors)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.errors]
 
 
 def accuracy_study(

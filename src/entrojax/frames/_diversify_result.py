@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from entrojax.frames._notes import as_text
+from entrojax.frames._report import Report
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Diversification:
+class Diversification(Report):
     """From `diversify`. Means, variances and volatilities are of a year, and in decimals.
 
     The measures' columns are named after the functions of `entrojax.portfolio`. A table with no
@@ -42,5 +42,5 @@ class Diversification:
     diagnosis: dict[str, str]
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.measures)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.measures]

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from entrojax.frames._curve_terms import Hedged
-from entrojax.frames._notes import as_text
+from entrojax.frames._report import Report
 from entrojax.io.markets._curve import WILDEST_FORWARD
 from entrojax.market._curve import DiscountCurve
 from entrojax.pricing._curve_swaps import legs
@@ -19,7 +19,7 @@ _BASIS_POINT = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class FittedCurve:
+class FittedCurve(Report):
     """From `build_curve`. Rates are decimals and times years; values are per unit of notional.
 
     Attributes:
@@ -55,8 +55,8 @@ class FittedCurve:
     notes: tuple[str, ...]
     _bootstrap: tuple[np.ndarray, np.ndarray] | None
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.instruments)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.instruments]
 
 
 class Built(NamedTuple):

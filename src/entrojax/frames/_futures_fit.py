@@ -13,8 +13,8 @@ from entrojax._errors import InputError, UnidentifiedWarning
 from entrojax.frames._futures_model import FuturesModel
 from entrojax.frames._futures_terms import read_panel
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._notes import as_text
 from entrojax.frames._options import parse_option
+from entrojax.frames._report import Report
 from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.tables._cells import parse_decimal, parse_number
 from entrojax.io.tables._dates import parse_date_option
@@ -31,7 +31,7 @@ _SEASONAL = 0.015  # The deviation of the logarithms of premia that deserve a no
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class FuturesFit:
+class FuturesFit(Report):
     """From `fit_futures`. Errors are in log prices, so 0.01 is 1%.
 
     Attributes:
@@ -58,8 +58,8 @@ class FuturesFit:
     diagnosis: dict[str, str]
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.parameters)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.parameters]
 
 
 class _Trial(NamedTuple):

@@ -18,8 +18,8 @@ from entrojax.frames._futures_terms import (
     strike_of,
 )
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._notes import as_text
 from entrojax.frames._options import parse_list, parse_option
+from entrojax.frames._report import Report
 from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.markets._futures_quotes import FuturesOption
 from entrojax.io.markets._titles import counted
@@ -33,7 +33,7 @@ _SAME_CONTRACT, _NEAREST_CONTRACT, _LATEST_PRICE = 5, 46, 7  # Days.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class HedgeProfits:
+class HedgeProfits(Report):
     """Of selling one option and hedging it. Sums are in the futures' units, as of the sale.
 
     Attributes:
@@ -55,8 +55,8 @@ class HedgeProfits:
     diagnosis: dict[str, str]
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.summary)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.summary]
 
 
 class _Sale(NamedTuple):
@@ -71,7 +71,7 @@ def simulate(
 ) -> HedgeProfits:
     steps, model = max(round(_TRADING_DAYS * option.expiry), 1), today.model
     if paths * steps > _MOST_STEPS:
-        raise InputError(f"`paths` is {paths:,}; ask for {_MOST_STEPS // steps:,} or fewer.")
+        raise InputError(f"`scenarios` is {paths:,}; ask for {_MOST_STEPS // steps:,} or fewer.")
     intervals = parse_list("intervals", intervals, _parse_interval)
     times, years = np.linspace(0, option.expiry, steps + 1), np.array(legs_of(option))
     legs, given = today.futures(years), dict(model.parameters)

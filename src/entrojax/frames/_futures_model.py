@@ -171,7 +171,7 @@ class FuturesModel:
         strike: Any = "atm",
         put: bool = False,
         intervals: Any = (1, 2, 5, 10, 21),
-        paths: int = 4500,
+        scenarios: int = 4500,
         seed: int = 0,
     ) -> HedgeProfits:
         """Sell an option at the model's price, and delta-hedge it on the model's own paths.
@@ -179,12 +179,12 @@ class FuturesModel:
         `intervals` are the trading days, 252 a year, between changes of the hedge. The rest is as
         for `price`.
         """
-        require_whole("paths", paths, 2)
+        require_whole("scenarios", scenarios, 2)
         require_whole("seed", seed, 0)
         today = self._today()
         options = choose_options(today, expiry, maturity, short_maturity, [strike], put)
         with jax.enable_x64(True):
-            return _futures_hedges.simulate(today, options[0], intervals, int(paths), seed)
+            return _futures_hedges.simulate(today, options[0], intervals, int(scenarios), seed)
 
     def backtest(
         self,

@@ -18,7 +18,8 @@ from entrojax.frames._futures_terms import (
     strike_of,
 )
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._notes import UNRELIABLE, as_text
+from entrojax.frames._notes import UNRELIABLE
+from entrojax.frames._report import Report
 from entrojax.io.markets._futures_quotes import FuturesOption, OptionQuote
 from entrojax.io.tables._cells import tenor_label
 from entrojax.models._schwartz import option_greeks, option_price
@@ -30,7 +31,7 @@ _MOST_CELLS = 10**8
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class FuturesPrices:
+class FuturesPrices(Report):
     """From `FuturesModel.price`. Prices are discounted, in the units of the futures.
 
     Attributes:
@@ -52,8 +53,8 @@ class FuturesPrices:
     diagnosis: dict[str, str]
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.prices.iloc[:, :5])
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.prices.iloc[:, :5]]
 
 
 def price(

@@ -1,23 +1,13 @@
 """What a user should know about a cap surface before trusting it, in words."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 import pandas as pd
 
 from entrojax.core._explain import listing
-from entrojax.io._inert import printable
 from entrojax.io.tables._cells import tenor_label
 
 UNRELIABLE = 0.25  # Sampling error over the price of the side out of the money.
 _VISIBLE_MISS = 0.5  # In bp of normal volatility.
-
-
-def as_text(diagnosis: Mapping[str, str], notes: Sequence[str], table: pd.DataFrame) -> str:
-    """A result's `repr`, in which users' text cannot act on a terminal."""
-    lines = [f"{topic}: {line}" for topic, words in diagnosis.items() for line in words.split("\n")]
-    lines += [f"Note: {note}" for note in notes]
-    return "\n".join([*map(printable, lines), repr(table)])
 
 
 def describe_quotes(quotes: pd.DataFrame, noise: float | None, static: bool) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax.core._explain import listing
-from entrojax.frames._notes import as_text
+from entrojax.frames._report import Report
 from entrojax.pricing._option_fit import OptionFit
 from entrojax.pricing._option_market import OptionMarket
 from entrojax.pricing._option_values import OptionValues, PerStrike, implied_vols
@@ -18,7 +18,7 @@ _ENOUGH_ERAS = 3
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class OptionPrices:
+class OptionPrices(Report):
     """European calls and puts of one expiry, from `price_options`.
 
     Prices are paid today, in the units of the history, for one unit of the asset. The first two
@@ -57,8 +57,8 @@ class OptionPrices:
         """`prices`, then `hedges` with the prefix `hedge_`: what `--out` writes."""
         return self.prices.join(self.hedges.add_prefix("hedge_"))
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.prices)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.prices]
 
 
 def option_tables(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.frames._history import date_of
-from entrojax.frames._notes import as_text
+from entrojax.frames._report import Report
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._densities import Reading, read_measure
@@ -18,7 +18,7 @@ from entrojax.studies._premium import Study
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class CapPremium:
+class CapPremium(Report):
     """Entropic and market prices of caps by date, from `entropic_premium`.
 
     Prices are per unit of notional, rates and volatilities decimals, and maturities years.
@@ -83,8 +83,8 @@ class CapPremium:
         day = pd.Timestamp(date_of(self._study.days[index]))
         return pd.DataFrame({"date": day} | self._read(index).positions._asdict())
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.prices)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.prices]
 
     @property
     def _maturities(self) -> np.ndarray:

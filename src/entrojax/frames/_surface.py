@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax.frames._cap_terms import Cap, Deal
-from entrojax.frames._notes import as_text
+from entrojax.frames._report import Report
 from entrojax.io.markets._cap_quotes import CapQuote
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.pricing._caps import Repricing, Surface
@@ -17,7 +17,7 @@ _BASIS_POINT = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class CapSurface:
+class CapSurface(Report):
     """Caps and floors by maturity and strike, from `price_caps`.
 
     Rates and volatilities are decimals, and maturities years. The first four tables share their
@@ -63,8 +63,8 @@ class CapSurface:
         renamed = [table.add_prefix(prefix) for prefix, table in parts.items()]
         return pd.concat([self.prices, *renamed], axis=1)
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.prices)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.prices]
 
 
 def surface_tables(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax.frames._diagnostics import SwaptionDiagnostics
-from entrojax.frames._notes import as_text
+from entrojax.frames._report import Report
 from entrojax.frames._swaption_book import Listed, matches
 from entrojax.frames._swaption_job import SwaptionJob
 from entrojax.pricing._swaption_market import implied_vols
@@ -17,7 +17,7 @@ from entrojax.pricing._swaptions import Cube
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SwaptionCube:
+class SwaptionCube(Report):
     """European swaptions by expiry, tenor and strike, from `price_swaptions`.
 
     Rates and volatilities are decimals, and times years. The first four tables share their rows,
@@ -91,8 +91,8 @@ class SwaptionCube:
 
         return diagnose(self._job, self.prices, seeds, trials, window, progress)
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.prices)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.prices]
 
 
 def price_table(

@@ -63,7 +63,7 @@ def price_on_trees(
     contracts: dict[str, Any],
     *,
     date: Any,
-    paths: int,
+    scenarios: int,
     seed: int,
     rates: RateKind | None,
     units: Units | None,
@@ -71,7 +71,7 @@ def price_on_trees(
     **reading: Unpack[Reading],
 ) -> Trees:
     """`models` and `contracts` hold the flags that were given. JAX must be in float64."""
-    require_whole("paths", paths, 2)
+    require_whole("scenarios", scenarios, 2)
     require_whole("seed", seed, 0)
     files = Inputs(reading, price_on_trees, rates, units, coupons_per_year)
     day = None if date is None else parse_date_option("date", date)
@@ -81,13 +81,17 @@ def price_on_trees(
     options, labels, forward, annuity = list_options(terms, discounts)
     steps = round(terms.swap / terms.step)
     key = None if steps <= MOST_LISTED_STEPS else jax.random.key(seed)
-    if key is not None and paths * steps > _MOST_DRAWS:
-        raise InputError(f"`paths` is {paths:,}; ask for {_MOST_DRAWS // steps:,} or fewer.")
+    if key is not None and scenarios * steps > _MOST_DRAWS:
+        raise InputError(
+            f"`scenarios` is {scenarios:,}; ask for {_MOST_DRAWS // steps:,} or fewer."
+        )
 
     tables, trees, values = [], {}, {}
     for name, grow in _growers(terms.step, discounts, **models).items():
         prices, deltas, trees[name] = prices_and_deltas(grow, discounts, terms.step, options)
-        swap = trees[name].swap_values(terms.swap, period=terms.period, key=key, paths=paths)
+        swap = trees[name].swap_values(
+            terms.swap, period=terms.period, key=key, scenarios=scenarios
+        )
         values[name], prices = np.asarray(swap), np.asarray(prices)
         intrinsic = ((forward - options.strike) * (1 - 2 * (options.product % 2))).clip(0)
         value = np.where(options.product // 2 == 1, prices / annuity - intrinsic, np.nan)

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from entrojax.frames._notes import as_text
+from entrojax.frames._report import Report
 from entrojax.io.tables._cells import tenor_label
 from entrojax.market._multi_curve import CurveQuote
 from entrojax.models._rational import RationalModel
@@ -17,7 +17,7 @@ from entrojax.pricing._xva_slopes import Levels
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class XvaPrices:
+class XvaPrices(Report):
     """From `price_xva`. Amounts are in the units of the notionals, and times are years.
 
     Attributes:
@@ -53,8 +53,8 @@ class XvaPrices:
     diagnosis: dict[str, str]
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return as_text(self.diagnosis, self.notes, self.adjustments)
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.adjustments]
 
 
 def with_total(adjustments: np.ndarray) -> np.ndarray:

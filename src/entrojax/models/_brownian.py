@@ -4,13 +4,13 @@ import math
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax.scipy.special import erf, erfc
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array
 
 from entrojax.models._driver import Driver, Scalar
 from entrojax.models._likelihood import deviation
+from entrojax.models._noise import Noise, normal
 from entrojax.models._rules import POSITIVE, Rule, Rules
 from entrojax.models._spread import black
 
@@ -23,8 +23,8 @@ class _Brownian(Driver):
         """The share of the state that is kept, and the deviation of the rest."""
         return jnp.ones_like(times), deviation(jnp.diff(times, prepend=0))
 
-    def _move(self, key: PRNGKeyArray, state: Array, step: tuple[Array, Array]) -> Array:
-        return step[0] * state + step[1] * jax.random.normal(key, state.shape, state.dtype)
+    def _move(self, noise: Noise, state: Array, step: tuple[Array, Array]) -> Array:
+        return step[0] * state + step[1] * normal(noise, state.shape, state.dtype)
 
     def _moments(self, time: Scalar) -> tuple[Scalar, Scalar]:
         return jnp.zeros_like(time), jnp.sqrt(time)

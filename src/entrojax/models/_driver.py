@@ -17,6 +17,7 @@ from entrojax.core._precision import as_floats
 from entrojax.core._tracing import nan_unless
 from entrojax.market._checks import require
 from entrojax.models._checks import require_counts, require_key
+from entrojax.models._noise import Noise, by_step
 from entrojax.models._rules import FINITE, YEARS, Named, Rules, for_simulation, in_order
 
 Scalar = Float[Array, ""]
@@ -40,6 +41,8 @@ class Driver(eqx.Module):
     """
 
     _rules: ClassVar[Rules]
+    _factors: ClassVar[int] = 1
+    """The normal draws of a step."""
 
     def positive_part(self, constant: Any, slope: Any, time: Any) -> Float[Array, "*shape"]:
         """The mean of (constant + slope × A at `time`)⁺. The arguments broadcast."""
@@ -53,7 +56,7 @@ class Driver(eqx.Module):
         require_key(key)
         _, times = for_simulation(self._parameters(), times)
         self._require_within(times)
-        return _simulate(*self._alike(times), key, int(scenarios))
+        return simulate_driver(*self._alike(times), key, int(scenarios))
 
     def bridge_weights(
         self, states: Any, times: Any, *, horizon: Any, ends: Any, probabilities: Any = None
@@ -149,7 +152,7 @@ class Driver(eqx.Module):
         """What `_move` needs for each time, along the leading axes."""
 
     @abstractmethod
-    def _move(self, key: PRNGKeyArray, state: Array, step: PyTree) -> Array: ...
+    def _move(self, noise: Noise, state: Array, step: PyTree) -> Array: ...
 
     @abstractmethod
     def _moments(self, time: Scalar) -> tuple[Scalar, Scalar]:
@@ -223,17 +226,17 @@ def elementwise(function: Callable[..., Scalar], *arrays: Array) -> Array:
 
 
 def walk(
-    driver: Driver, steps: PyTree, times: Array, key: PRNGKeyArray, scenarios: int
+    driver: Driver, steps: PyTree, times: Array, noise: Noise, scenarios: int
 ) -> tuple[Paths, Paths]:
     """X and A. `steps` are the driver's for these times, which batches of scenarios share."""
 
     def step(state: Array, given: tuple) -> tuple[Array, tuple[Array, Array]]:
-        key, own, time = given
-        state = driver._move(key, state, own)
+        noise, own, time = given
+        state = driver._move(noise, state, own)
         return state, (state, driver._factor(state, time))
 
-    keys = jax.random.split(key, len(times))
-    return lax.scan(step, jnp.zeros(scenarios, times.dtype), (keys, steps, times))[1]
+    given = by_step(noise, len(times)), steps, times
+    return lax.scan(step, jnp.zeros(scenarios, times.dtype), given)[1]
 
 
 @jax.jit
@@ -248,9 +251,9 @@ def _positive_parts(driver: Driver, constant: Array, slope: Array, time: Array) 
 
 
 @partial(jax.jit, static_argnames="scenarios")
-def _simulate(driver: Driver, times: Array, key: PRNGKeyArray, scenarios: int) -> DriverScenarios:
+def simulate_driver(driver: Driver, times: Array, noise: Noise, scenarios: int) -> DriverScenarios:
     valid = driver._valid() & in_order(times).all() & (times[-1] < driver._last())
-    paths = walk(driver, driver._steps(times), times, key, scenarios)
+    paths = walk(driver, driver._steps(times), times, noise, scenarios)
     return DriverScenarios(*(nan_unless(valid, each.T) for each in paths))
 
 

@@ -11,12 +11,14 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax.core._precision import as_floats, epsilon
-from entrojax.core._tracing import nan_unless
+from entrojax.core._tracing import finite_or_zero, inverse, nan_unless
 from entrojax.market._caps import QUARTER
 from entrojax.market._checks import fixed_times, require, require_broadcast
 from entrojax.market._options import black_price
 from entrojax.models._checks import require_counts, require_key
+from entrojax.models._generator import Generator, Normals, Times
 from entrojax.models._libor_paths import LiborScenarios, simulate_forwards
+from entrojax.models._noise import Noise, as_noise
 
 _REQUIREMENTS = (
     ("A forward is outside (0, 1)", "Lognormal rates are positive; write 4.3% as 0.043."),
@@ -26,7 +28,7 @@ _REQUIREMENTS = (
 )
 
 
-class LiborMarketModel(eqx.Module):
+class LiborMarketModel(Generator):
     """Forward rates of consecutive periods, each lognormal under its own forward measure.
 
     A bad value raises an `InputError`; under `jit` or `vmap`, that model's results are NaN.
@@ -111,6 +113,30 @@ class LiborMarketModel(eqx.Module):
         require(finite, "`risk_price` is not finite", "Correct it.", value=risk_price)
         return _simulate(self, key, risk_price, int(count), int(scenarios), int(steps_per_period))
 
+    def paths(self, normals: Normals, times: Times) -> tuple:
+        """For `generate`: the `rate` that fixes at each time, and the last bond as numeraire."""
+        shocks, at = as_noise(normals), self._fixings(times)
+        found = _simulate(
+            self, shocks, jnp.zeros_like(self.vols[0]), len(self.vols), len(normals), 1
+        )
+        rates = found.rates[:, at]
+        growth = 1 + self.period * finite_or_zero(rates)
+        return {"rate": rates}, inverse(finite_or_zero(found.deflators[:, at]) * growth)
+
+    def _draws(self, times: Times) -> tuple[int, int]:
+        count = len(self.forwards)
+        return max(count - 1, 1), 1 if self.correlation is None else count
+
+    def _fixings(self, times: Times) -> Int[np.ndarray, " times"]:
+        at, last = np.rint(times / self.period).astype(int), len(self.forwards) - 1
+        require(
+            (abs(at * self.period - times) < 1e-5) & (at <= last),
+            "A time is not one at which a rate fixes",
+            f"Use a multiple of {self.period:g} years, up to {last * self.period:g}.",
+            time=times,
+        )
+        return at
+
     def _periods_to(self, maturity: Any) -> Int[np.ndarray, "*shape"]:
         maturity = fixed_times("maturity", maturity)
         counts, most = np.rint(maturity / self.period), len(self.forwards)
@@ -176,7 +202,7 @@ def _scaled(price: Float[Array, "*shape"], annuity: Array, valid: Bool[Array, ""
 @eqx.filter_jit
 def _simulate(
     model: LiborMarketModel,
-    key: PRNGKeyArray,
+    noise: Noise,
     risk_price: Float[Array, ""],
     count: int,
     scenarios: int,
@@ -192,7 +218,7 @@ def _simulate(
         matrix = model.correlation[:count, :count] + slack * jnp.eye(count, dtype=dtype)
         loadings = jnp.linalg.cholesky(matrix / (1 + slack))
     paths = simulate_forwards(
-        key,
+        noise,
         model.forwards[:count],
         model.vols[:count],
         loadings,

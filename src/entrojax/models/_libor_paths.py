@@ -4,9 +4,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from entrojax.core._precision import matmul
+from entrojax.models._noise import Noise, is_drawn
 
 PerRate = Float[Array, "scenarios periods"]
 
@@ -28,7 +29,7 @@ class LiborScenarios(eqx.Module):
 
 
 def simulate_forwards(
-    key: PRNGKeyArray,
+    noise: Noise,
     forwards: Float[Array, " periods"],
     vols: Float[Array, " periods"],
     loadings: Float[Array, "periods factors"],
@@ -50,9 +51,10 @@ def simulate_forwards(
         # Only later rates enter, so those already fixed can run on unread.
         return steady - matmul(period * rates / (1 + period * rates), jnp.tril(covariance, -1))
 
-    def step(state: tuple[PerRate, Array], key: PRNGKeyArray) -> tuple[tuple, None]:
+    def step(state: tuple[PerRate, Array], own: Noise) -> tuple[tuple, None]:
         rates, motion = state
-        shocks = dt**0.5 * jax.random.normal(key, (scenarios, loadings.shape[1]), dtype)
+        shape = scenarios, loadings.shape[1]
+        shocks = dt**0.5 * (own.T if is_drawn(own) else jax.random.normal(own, shape, dtype))
         shocked, early = rates * jnp.exp(matmul(shocks, exposures.T)), drift(rates)
         late = drift(shocked * jnp.exp(dt * early))
         rates = shocked * jnp.exp(dt * (early + late) / 2)
@@ -64,7 +66,11 @@ def simulate_forwards(
 
     @jax.checkpoint  # Reverse mode then keeps one array of rates a period.
     def to_fixing(state: tuple[PerRate, Array], index: Array) -> tuple[tuple, tuple]:
-        state, _ = lax.scan(step, state, jax.random.split(jax.random.fold_in(key, index), steps))
+        if is_drawn(noise):
+            own = noise[index - 1][None]
+        else:
+            own = jax.random.split(jax.random.fold_in(noise, index), steps)
+        state, _ = lax.scan(step, state, own)
         return state, observe(state[0], index)
 
     today = jnp.broadcast_to(forwards, (scenarios, count))

@@ -13,12 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
-from jaxtyping import Array, Bool, PRNGKeyArray
+from jaxtyping import Array, Bool
 
 from entrojax.core._tracing import in_batches
 from entrojax.market._checks import require
 from entrojax.models._driver import Driver, Scalar, at_least_zero, panels
 from entrojax.models._hermite import Cubics, cubics, evenly, within
+from entrojax.models._noise import Noise, normal
 from entrojax.models._rules import FINITE, POSITIVE, Rules
 
 _TAIL = 32  # Panels end where the density has fallen by e to this power.
@@ -40,6 +41,7 @@ class ExpNIG(Driver):
     nu: Scalar
     theta: Scalar
     sigma: Scalar
+    _factors: ClassVar[int] = 2
     _rules: ClassVar[Rules] = Rules({"nu": POSITIVE, "theta": FINITE, "sigma": POSITIVE})
 
     def __init__(self, *, nu: Any, theta: Any, sigma: Any) -> None:
@@ -95,11 +97,11 @@ class ExpNIG(Driver):
         shapes = jnp.where(spans > 0, spans, 1) * self.nu**2
         return spans, in_batches(jax.vmap(_clock_quantiles), shapes, _TABLES_AT_ONCE)
 
-    def _move(self, key: PRNGKeyArray, state: Array, step: tuple[Array, Cubics]) -> Array:
+    def _move(self, noise: Noise, state: Array, step: tuple[Array, Cubics]) -> Array:
         # The usual sampler of the clock picks between two roots, which biases the slope in nu.
         (span, table), (first, second) = (
             step,
-            jax.random.normal(key, (2, *state.shape), state.dtype),
+            normal(noise, (2, *state.shape), state.dtype),
         )
         root = jnp.sqrt(jnp.where(span > 0, span, 1)) * (span > 0)
         root = root * jnp.exp(evenly(table, _SCORE_REACH, first) / 2)

@@ -11,11 +11,18 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax.core._tracing import concrete, nan_unless
+from entrojax.core._tracing import concrete, inverse, nan_unless
 from entrojax.market._checks import fixed_times, require, require_broadcast
 from entrojax.market._curve import DiscountCurve
 from entrojax.models import _rational_formulas as formulas
-from entrojax.models._driver import Driver, elementwise, positive_part, positive_sum
+from entrojax.models._driver import (
+    Driver,
+    elementwise,
+    positive_part,
+    positive_sum,
+    simulate_driver,
+)
+from entrojax.models._generator import Generator, Normals, Times
 from entrojax.models._kernel import (
     GRID,
     Conditions,
@@ -24,6 +31,7 @@ from entrojax.models._kernel import (
     conditions,
     require_throughout,
 )
+from entrojax.models._noise import as_noise
 from entrojax.models._rules import DECIMAL, FINITE, FLAG, YEARS, Named, Rules
 
 Values = Float[Array, "*shape"]
@@ -46,7 +54,7 @@ class RationalScenarios(NamedTuple):
     """The X of the LIBOR driver, for its `bridge_weights`."""
 
 
-class RationalModel(eqx.Module):
+class RationalModel(Generator):
     """Two independent martingales, A₁ for OIS and A₂ for LIBOR, move today's curves.
 
         kernel            h(t) = P(t) + b₁(t) A₁(t)
@@ -170,6 +178,21 @@ class RationalModel(eqx.Module):
         if self.ois_driver is not None:
             ois = self.ois_driver.simulate(jax.random.fold_in(key, 1 << 30), scenarios, times)[1]
         return _scenarios(self, times, ois, libor.factors, libor.states)
+
+    def paths(self, normals: Normals, times: Times) -> tuple:
+        """For `generate`: `libor_factor` and `ois_factor`, with 1 / kernel as numeraire."""
+        self._require_covered(grid := self._array(times))
+        shares = jnp.split(as_noise(normals), [self.driver._factors], axis=1)
+        libor, *ois = (
+            simulate_driver(*driver._alike(grid), noise, len(normals)).factors
+            for driver, noise in zip(self._drivers(), shares, strict=False)
+        )
+        found = _scenarios(self, grid, ois[0] if ois else jnp.zeros_like(libor), libor, libor)
+        states = {"libor_factor": found.libor_factor, "ois_factor": found.ois_factor}
+        return states, inverse(found.kernel)
+
+    def _draws(self, times: Times) -> tuple[int, int]:
+        return len(times), sum(driver._factors for driver in self._drivers())
 
     def _array(self, values: Any) -> Array:
         return jnp.asarray(values, self.ois._log_discount.values.dtype)

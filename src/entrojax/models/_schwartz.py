@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -14,7 +13,9 @@ from entrojax._errors import InputError
 from entrojax.core._tracing import nan_unless
 from entrojax.market._checks import require
 from entrojax.models._checks import require_counts, require_key
+from entrojax.models._generator import Generator, Normals, Times
 from entrojax.models._likelihood import deviation
+from entrojax.models._noise import Noise, as_noise, by_step, normal
 from entrojax.models._rules import (
     DECIMAL,
     FINITE,
@@ -67,7 +68,7 @@ class FuturesGreeks(NamedTuple):
     rho_vega: Values
 
 
-class Schwartz97(eqx.Module):
+class Schwartz97(Generator):
     """A spot price, and a convenience yield δ that reverts.
 
         dS / S = (rate − δ) dt + spot_vol dW
@@ -99,6 +100,7 @@ class Schwartz97(eqx.Module):
     yield_vol: Float[Array, "*#shape"]
     rho: Float[Array, "*#shape"]
     risk_price: Float[Array, "*#shape"]
+    factors: ClassVar[int] = 2
 
     def __init__(
         self,
@@ -198,6 +200,11 @@ class Schwartz97(eqx.Module):
         require_key(key)
         given, times = for_simulation(self._with(**{} if mu is None else {"mu": mu}), times)
         return _simulate(key, given, times, int(scenarios))
+
+    def paths(self, normals: Normals, times: Times) -> tuple:
+        """For `generate`: risk-neutral `spot` and `convenience_yield`, and the bank account."""
+        found = _simulate(as_noise(normals), *for_simulation(self._with(), times), len(normals))
+        return found._asdict(), jnp.exp(self.rate * times)
 
     def _with(self, **terms: Any) -> Named:
         return RULES.checked(**{name: getattr(self, name) for name in PARAMETERS}, **terms)
@@ -320,7 +327,7 @@ def _elementwise(formula: Callable[[Named], Any], given: Named) -> tuple[Any, Ar
 
 
 def simulate_states(
-    key: PRNGKeyArray, law: Law, start: tuple[Array, Array], times: Array, scenarios: int
+    noise: Noise, law: Law, start: tuple[Array, Array], times: Array, scenarios: int
 ) -> tuple[Float[Array, "times scenarios"], Float[Array, "times scenarios"]]:
     """The log spot price and the yield."""
     spans = jnp.diff(times, prepend=0)
@@ -330,19 +337,21 @@ def simulate_states(
     terms = *law.shifts(spans), law.exposure(spans), width, shared, deviation(spot - shared**2)
 
     def step(state: tuple[Array, Array], given: tuple) -> tuple[tuple[Array, Array], tuple]:
-        (level, held), (key, rise, pull, exposure, width, shared, rest) = state, given
-        first, second = jax.random.normal(key, (2, scenarios), times.dtype)
+        (level, held), (noise, rise, pull, exposure, width, shared, rest) = state, given
+        first, second = normal(noise, (2, scenarios), times.dtype)
         level += rise - exposure * held + shared * first + rest * second
         held += pull - law.kappa * exposure * held + width * first
         return (level, held), (level, held)
 
     first = jnp.full(scenarios, start[0]), jnp.full(scenarios, start[1])
-    return lax.scan(step, first, (jax.random.split(key, len(times)), *terms))[1]
+    return lax.scan(step, first, (by_step(noise, len(times)), *terms))[1]
 
 
 @partial(jax.jit, static_argnames="scenarios")
-def _simulate(key: PRNGKeyArray, given: Named, times: Array, scenarios: int) -> SchwartzScenarios:
+def _simulate(noise: Noise, given: Named, times: Array, scenarios: int) -> SchwartzScenarios:
     sound, valid = RULES.or_stand_in(given), RULES.hold(given) & in_order(times).all()
     start = jnp.log(sound["spot"]), sound["convenience_yield"]
-    level, held = simulate_states(key, law_of(sound), start, jnp.where(valid, times, 0), scenarios)
+    level, held = simulate_states(
+        noise, law_of(sound), start, jnp.where(valid, times, 0), scenarios
+    )
     return SchwartzScenarios(nan_unless(valid, jnp.exp(level.T)), nan_unless(valid, held.T))

@@ -107,13 +107,13 @@ class ShortRateTree(eqx.Module):
         *,
         period: float | None = None,
         key: PRNGKeyArray | None = None,
-        paths: int = 10_000,
+        scenarios: int = 10_000,
     ) -> Float[Array, " paths"]:
         """What a payer swap from today turns out to be worth, on each of equally likely paths.
 
         Each payment is discounted along its path, so the mean is the swap's price. The strike is
-        by default the par rate. With a `key`, `paths` are drawn; without one, all are listed, which
-        takes a swap of up to 17 steps.
+        by default the par rate. With a `key`, `scenarios` are drawn; without one, all are listed,
+        which takes a swap of up to 17 steps.
         """
         start, end, every = self._swap(0, tenor, period)
         strike = self.swap_rate(0, tenor, period=period) if strike is None else strike
@@ -123,8 +123,8 @@ class ShortRateTree(eqx.Module):
         moves = int(end) - 1
         if key is not None:
             require_key(key)
-            require_counts(paths=paths)
-            ups = jax.random.bernoulli(key, shape=(moves, paths))
+            require_counts(scenarios=scenarios)
+            ups = jax.random.bernoulli(key, shape=(moves, scenarios))
         elif moves < MOST_LISTED_STEPS:
             ups = (np.arange(2**moves) >> np.arange(moves)[:, None]) % 2 == 1
         else:

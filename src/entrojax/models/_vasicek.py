@@ -3,20 +3,21 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax.core._tracing import nan_unless
+from entrojax.core._tracing import inverse, nan_unless
 from entrojax.market._caps import QUARTER
 from entrojax.market._checks import fixed_times, require, require_broadcast
 from entrojax.models import _vasicek_prices as prices
 from entrojax.models._checks import require_counts, require_key
+from entrojax.models._generator import Generator, Normals, Times
+from entrojax.models._noise import Noise, as_noise
 from entrojax.models._rules import (
     DECIMAL,
     FINITE,
@@ -52,7 +53,7 @@ RULES = Rules(
 )
 
 
-class Vasicek(eqx.Module):
+class Vasicek(Generator):
     """The short rate follows `dr = kappa (theta − r) dt + sigma dW` under the risk-neutral measure.
 
     Times are years from today, and prices are discounted, per unit of notional. The parameters
@@ -71,6 +72,7 @@ class Vasicek(eqx.Module):
     theta: Float[Array, "*#shape"]
     sigma: Float[Array, "*#shape"]
     rate: Float[Array, "*#shape"]
+    factors: ClassVar[int] = 2
 
     def __init__(self, *, kappa: Any, theta: Any, sigma: Any, rate: Any) -> None:
         given = RULES.checked(kappa=kappa, theta=theta, sigma=sigma, rate=rate)
@@ -130,6 +132,12 @@ class Vasicek(eqx.Module):
         return _simulate(
             key, *for_simulation(self._with(risk_price=risk_price), times), int(scenarios)
         )
+
+    def paths(self, normals: Normals, times: Times) -> tuple:
+        """For `generate`: the short `rate`, with the bank account as numeraire."""
+        given = for_simulation(self._with(risk_price=0.0), times)
+        found = _simulate(as_noise(normals), *given, len(normals))
+        return {"rate": found.rates}, inverse(found.deflators)
 
     def _with(self, **terms: Any) -> dict[str, Array]:
         own = {"kappa": self.kappa, "theta": self.theta, "sigma": self.sigma, "rate": self.rate}
@@ -198,9 +206,9 @@ def _evaluate(
 
 @partial(jax.jit, static_argnames="scenarios")
 def _simulate(
-    key: PRNGKeyArray, given: dict[str, Array], times: Float[Array, " times"], scenarios: int
+    noise: Noise, given: dict[str, Array], times: Float[Array, " times"], scenarios: int
 ) -> VasicekScenarios:
     (dynamics, sound, valid), ordered = _or_stand_in(given), in_order(times).all()
     times = jnp.where(ordered, times, 0)
-    paths = simulate_rates(key, dynamics, sound["rate"], sound["risk_price"], times, scenarios)
+    paths = simulate_rates(noise, dynamics, sound["rate"], sound["risk_price"], times, scenarios)
     return jax.tree.map(lambda leaf: nan_unless(valid & ordered, leaf), paths)

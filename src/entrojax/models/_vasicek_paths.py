@@ -1,12 +1,12 @@
 """Exact paths of Vasicek's short rate, with the bank account as numeraire."""
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float
 
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
+from entrojax.models._noise import Noise, normal
 from entrojax.models._vasicek_prices import Dynamics
 
 PerTime = Float[Array, "scenarios times"]
@@ -29,7 +29,7 @@ class VasicekScenarios(eqx.Module):
 
 
 def simulate_rates(
-    key: PRNGKeyArray,
+    noise: Noise,
     dynamics: Dynamics,
     rate: Float[Array, ""],
     risk_price: Float[Array, ""],
@@ -46,7 +46,7 @@ def simulate_rates(
     shared = decay**2 / (2 * spread)
     own = jnp.sqrt(mean_square_response(x) - shared**2)
 
-    draws = jax.random.normal(key, (len(times), 2, scenarios), times.dtype)
+    draws = normal(noise, (len(times), 2, scenarios), times.dtype)
     rate_shocks = root * spread * draws[:, 0]
     integral_shocks = root * spans * (shared * draws[:, 0] + own * draws[:, 1])
 

@@ -67,9 +67,9 @@ def design_of(group: int, resets: int) -> Design:
 
 def draw_block(key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike) -> Draws:
     """`most_groups` bounds the number of groups in the block, which may be traced."""
-    uniforms = _uniforms(key, design, most_groups, dtype)
+    uniforms = lattice_uniforms(key, design, most_groups, dtype, BLOCK)
     *bridged, minor = uniforms[1:].reshape(-1, len(_IMPORTANCE), BLOCK).swapaxes(0, 1)
-    bridge = jnp.asarray(_bridge(len(minor)), dtype)
+    bridge = jnp.asarray(brownian_bridge(len(minor), _KNOTS), dtype)
     normals = matmul(bridge, ndtri(jnp.stack(bridged)))
     major, shocks = normals[0], normals[1:].swapaxes(0, 1)
 
@@ -80,11 +80,11 @@ def draw_block(key: PRNGKeyArray, design: Design, most_groups: int, dtype: DType
     return Draws(uniforms[0], ndtr(major), minor, shocks, odds.prod(axis=0))
 
 
-def _uniforms(
-    key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike
+def lattice_uniforms(
+    key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike, paths: int
 ) -> Float[Array, "dimensions paths"]:
     generator, size = jnp.asarray(design.generator), jnp.asarray(design.group)
-    group, index = jnp.divmod(jnp.arange(BLOCK), size)
+    group, index = jnp.divmod(jnp.arange(paths), size)
     shifts = jax.random.uniform(key, (most_groups, len(generator)), dtype).T[:, group]
     points = generator[:, None].astype(dtype) * index[None, :] / size + shifts
     # Folding makes the integrand periodic, which is what a lattice integrates well.
@@ -93,9 +93,9 @@ def _uniforms(
     return folded.clip(edge, 1 - edge)
 
 
-def _bridge(steps: int) -> Float[np.ndarray, "steps steps"]:
-    """A Brownian bridge: the rotation after which the first normals set the sums to `_KNOTS`."""
+def brownian_bridge(steps: int, knots: tuple[int, ...]) -> Float[np.ndarray, "steps steps"]:
+    """The rotation after which the first normals set the sums up to these `knots`."""
     ends = np.arange(1, steps + 1)
-    order = [*(k for k in _KNOTS if k <= steps), *(k for k in ends if k not in _KNOTS)]
+    order = [*(k for k in knots if k <= steps), *(k for k in ends if k not in knots)]
     rotation, triangle = np.linalg.qr((ends[:, None] <= np.array(order)[None, :]).astype(float))
     return rotation * np.sign(np.diag(triangle))[None, :]

@@ -1,0 +1,74 @@
+"""What users' programs rely on, and what every command does alike."""
+
+import re
+import shlex
+import signal
+import subprocess
+import sys
+
+import public_api
+import pytest
+from typer.testing import CliRunner
+
+from entrojax.cli import _app
+
+COMMANDS = dict(public_api.commands())
+ROOT = public_api.REFERENCE.parents[1]
+
+
+def test_the_public_interface_is_as_pinned():
+    pinned, found = set(public_api.PINS.read_text("utf-8").splitlines()), set(public_api.pins())
+    assert not pinned - found, "Released programs may rely on these. See CONTRIBUTING.md."
+    assert not found - pinned, "If these are meant to be public, run tests/public_api.py."
+
+
+def test_the_reference_is_current():
+    assert public_api.REFERENCE.read_text("utf-8") == public_api.reference()
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_an_example_that_parses(name):
+    command = COMMANDS[name]
+    example = command.help[command.help.index("Example") :].replace("\\\n", " ")
+    words = re.search(f"entrojax {name}(.*)", example)[1]
+    context = command.make_context(name, shlex.split(words))
+    assert any(context.params[flag.name] != flag.default for flag in command.params)
+
+
+@pytest.mark.parametrize("name", ["premium", "options", "calibrate", "inspect"])
+def test_a_command_with_no_example_says_what_it_needs(name):
+    done = CliRunner().invoke(_app, name)
+    assert done.exit_code == 2 and "Missing argument" in done.output
+
+
+def test_links_in_the_manual_lead_somewhere():
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+    for page in pages:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in anchors, (page.name, target, anchor)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert all(f"(docs/{page.name})" in readme for page in ROOT.glob("docs/*.md"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
+def test_long_work_shows_progress_and_stops_cleanly(tmp_path):
+    start = (
+        "import signal, entrojax.cli as cli; from entrojax.cli import _progress as p;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "p._FIRST_BEAT = p._BEAT_IN_LOGS = 2; cli.main()"
+    )
+    words = [sys.executable, "-c", start, "xva", "--out", tmp_path / "out.csv"]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr.readline().startswith("Working")
+        process.send_signal(signal.SIGINT)
+        rest = process.stderr.read()
+    assert process.returncode == 130
+    assert "Interrupted." in rest and "Traceback" not in rest
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,122 @@
+"""The public interface, as lines to pin and as a reference. Run this file to write both."""
+
+import dataclasses
+import enum
+import inspect
+import typing
+from pathlib import Path
+
+import typer
+
+import entrojax as ej
+from entrojax.cli import _app
+
+PINS = Path(__file__).with_name("public_api.txt")
+REFERENCE = Path(__file__).parents[1] / "docs" / "api.md"
+MODULES = ej, ej.market, ej.models, ej.portfolio
+_INTRODUCTION = """# API reference
+
+Every public name, with the start of its docstring; `help(name)` has its units and shapes.
+A command's flags are in its `--help`. `python tests/public_api.py` writes this page."""
+
+
+def commands(group=None, path=()):
+    for name, command in (group or typer.main.get_command(_app)).commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, (*path, name))
+        else:
+            yield " ".join((*path, name)), command
+
+
+def _signature(function):
+    found = inspect.signature(function)
+    kept = [x.replace(annotation=x.empty) for x in found.parameters.values() if x.name != "self"]
+    return str(found.replace(parameters=kept, return_annotation=found.empty))
+
+
+def _summary(thing):
+    """Not one that is inherited, or made by `dataclass` or `NamedTuple`."""
+    words = " ".join((thing.__doc__ or "").strip().split("\n\n")[0].split())
+    return "" if words.startswith(f"{getattr(thing, '__name__', '')}(") else words
+
+
+def _ours(kind):
+    return [base for base in kind.__mro__ if base.__module__.startswith("entrojax")]
+
+
+def _fields(kind):
+    if issubclass(kind, enum.Enum):
+        return [f"{each.name} = {each.value}" for each in kind]
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    names = getattr(kind, "_fields", [each.name for each in fields])
+    return [name for name in names if not name.startswith("_")]
+
+
+def _members(kind):
+    for name in sorted({name for base in _ours(kind) for name in vars(base) if name[0] != "_"}):
+        member = getattr(kind, name)
+        if isinstance(member, property):
+            yield name, _summary(member)
+        elif inspect.isroutine(member):
+            yield name + _signature(member), _summary(member)
+
+
+def _head(name, thing):
+    if not inspect.isclass(thing):
+        return name + _signature(thing)
+    if issubclass(thing, BaseException):
+        return f"{name}: {', '.join(base.__name__ for base in thing.__bases__)}"
+    generated = dataclasses.is_dataclass(thing) and thing.__dataclass_params__.init
+    made_by_users = name in ("Quotes", "Convention", "FuturesModel", "CashFlows")
+    if made_by_users or (dataclasses.is_dataclass(thing) and not generated):
+        return name + _signature(thing.__init__)
+    return name
+
+
+def _choices(annotation):
+    parts = typing.get_args(annotation)
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(map(str, parts))
+    return [choice for part in parts for choice in _choices(part)]
+
+
+def pins():
+    lines = []
+    for module in MODULES:
+        for name in module.__all__:
+            if inspect.ismodule(thing := getattr(module, name)):
+                continue
+            lines.append(f"{module.__name__}.{_head(name, thing)}")
+            if inspect.isclass(thing):
+                own = [*_fields(thing), *(head for head, _ in _members(thing))]
+                lines += [f"{module.__name__}.{name}.{each}" for each in own]
+    for name, command in commands():
+        kinds = inspect.signature(command.callback).parameters
+        for flag in command.params:
+            default = "required" if flag.required else f"= {flag.default}"
+            choices = "|".join(_choices(kinds[flag.name].annotation))
+            words = "entrojax", name, *flag.opts, *flag.secondary_opts, choices, default
+            lines.append(" ".join(filter(None, words)))
+    return lines
+
+
+def reference():
+    blocks = [_INTRODUCTION]
+    for module in MODULES:
+        blocks.append(f"## `{module.__name__}`")
+        for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
+            if inspect.ismodule(thing := getattr(module, name)):
+                continue
+            lines = [f"- **`{name}`**`{_head(name, thing)[len(name) :]}`".removesuffix("``")]
+            lines += [f"  {words}" for words in [_summary(thing)] if words]
+            if inspect.isclass(thing):
+                if fields := _fields(thing):
+                    lines.append(f"  - {', '.join(f'`{each}`' for each in fields)}")
+                lines += [f"  - `{head}` {words}".rstrip() for head, words in _members(thing)]
+            blocks.append("\n".join(lines))
+    return "\n\n".join(blocks) + "\n"
+
+
+if __name__ == "__main__":
+    PINS.write_text("\n".join(pins()) + "\n", encoding="utf-8")
+    REFERENCE.write_text(reference(), encoding="utf-8")
