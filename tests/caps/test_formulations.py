@@ -78,6 +78,7 @@ def test_dates_with_strikes_of_their_own_are_priced_alike():
     assert_allclose(own.std_error[::2], shared.std_error[::2], rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_a_date_beyond_the_grid_gets_the_full_solver_and_its_verdict():
     valued = on_tile(Method("joint", True, 4, 0.0), discounts_of(0.03, 0.2, 0.06))
     assert list(valued.quality.status) == [ej.Status.SOLVED, ej.Status.INFEASIBLE, ej.Status.SOLVED]

@@ -92,6 +92,7 @@ def test_deltas_match_bumping_each_tenor(column, quotes):
         assert_allclose(deltas, per_bp, rtol=0, atol=5e-8)
 
 
+@pytest.mark.exhaustive
 def test_std_error_matches_the_spread_over_seeds():
     runs = pd.concat([price(seed=seed).prices[:4] for seed in range(100)]).groupby(level=0)
     assert_allclose(runs["std_error"].mean(), runs["price"].std(), rtol=0.25)

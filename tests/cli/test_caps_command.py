@@ -58,6 +58,7 @@ def test_the_built_in_example_runs_and_says_what_it_is(first_run):
 
 
 @moves_the_cache
+@pytest.mark.exhaustive
 def test_the_cache_is_private_and_changes_no_answer(first_run):
     home, afresh = first_run
     assert (home / "entrojax").stat().st_mode & 0o077 == 0
@@ -67,6 +68,7 @@ def test_the_cache_is_private_and_changes_no_answer(first_run):
 
 
 @moves_the_cache
+@pytest.mark.exhaustive
 def test_the_cache_is_optional(tmp_path):
     """Its folder is made before any file is read, so these runs need compile nothing."""
     for flag, made in (("--no-cache", False), ("--cache", True)):

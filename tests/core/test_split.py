@@ -44,6 +44,7 @@ def test_four_virtual_devices(tmp_path, expected):
     assert_agree(found, expected)
 
 
+@pytest.mark.exhaustive
 def test_two_processes(tmp_path, expected):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])

@@ -74,6 +74,7 @@ def test_the_hessian_is_autodiffs():
 
 
 @pytest.mark.heavy_arithmetic
+@pytest.mark.exhaustive
 def test_the_pure_entropy_on_the_lattice_is_that_of_paths_whose_hedges_are_betas():
     fit = calibrate(entropy="pure")
     payoffs = np.asarray(PRIOR.simulate_payoffs(jax.random.key(0), 100_000, INSTRUMENTS + CLAIMS))
@@ -97,6 +98,7 @@ def test_spreads_bind_at_an_edge_or_not_at_all():
     assert not np.any(fit.hedge(CLAIMS)[:, 3])
 
 
+@pytest.mark.exhaustive
 def test_a_users_prior_is_differentiable_in_a_batch_with_a_bad_member():
     def price(pull, quotes):
         prior = ShortRateDiffusion(

@@ -68,6 +68,7 @@ def test_deltas_match_bumping_and_recalibrating(fit):
     assert_allclose(fit.deltas @ moves, (values(0.1) - values(-0.1)) / 0.2, rtol=1e-4)
 
 
+@pytest.mark.exhaustive
 def test_as_the_volatility_vanishes_the_curve_is_the_tension_spline(fit):
     """Equation 35, minimised over monthly forward rates."""
     months, start = np.arange(361) / 12, 4 * np.log1p(0.057988 / 4)
@@ -99,6 +100,7 @@ def test_as_the_volatility_vanishes_the_curve_is_the_tension_spline(fit):
     assert gaps[2] < 2e-7
 
 
+@pytest.mark.exhaustive
 def test_the_curve_converges_with_the_square_of_the_step():
     prior, times = ShortRateDiffusion.lognormal(rate=0.05, vol=0.1), np.array([1.0, 2, 4])
     quotes, found = np.exp(-times * [0.052, 0.055, 0.054]), []

@@ -90,6 +90,7 @@ def test_estimates_miss_the_truth_by_about_their_standard_errors():
     assert_allclose(np.sqrt(np.square(scores).mean(axis=0)), 1, atol=0.5)
 
 
+@pytest.mark.exhaustive
 def test_a_float32_batch_finds_the_exact_tenor_and_isolates_a_bad_history():
     def fit(rates):
         tenors, times = TENORS.astype(np.float32), TIMES.astype(np.float32)

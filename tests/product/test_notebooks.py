@@ -11,7 +11,7 @@ SMALL = {
     "5_commodity_spreads": {"SCENARIOS": 500},
     "6_xva": {"OPTIONS": {"driver": "lognormal", "scenarios": 5000, "step": "6M"}},
     "7_diversification": {"OPTIONS": {"points": 2, "measures": "variance"}},
-    "8_learning_a_prior": {"STEPS": 60},
+    "8_learning_a_prior": {"STEPS": 200},
 }
 
 
@@ -21,6 +21,6 @@ def test_notebook_runs(name):
     scope = run_notebook(name, **SMALL[name])
     assert scope["figures"]
     assert all(axes.has_data() for figure in scope["figures"] for axes in figure.axes)
-    if "result" in scope:
-        plain, learnt = scope["result"].iloc[:, 0]
-        assert learnt < plain
+    if "losses" in scope:
+        first, last = scope["losses"].reshape(2, -1).mean(axis=1)
+        assert last < first

@@ -100,6 +100,7 @@ def test_exposure_sums_to_the_cva_and_follows_the_view():
     assert 0 < found.adjustments["reweighted_std_error"][0] < found.adjustments["std_error"][0]
 
 
+@pytest.mark.exhaustive
 def test_black_volatilities_at_absolute_strikes_give_the_same_fit():
     fit = usual().fit.query("period == 0.25")
     terms = [x.to_numpy() for x in (fit["strike"] - fit["offset"], fit["strike"], fit["expiry"])]

@@ -82,6 +82,7 @@ def test_a_hedged_payer_is_flat_in_the_curve_but_for_its_annuities(way):
 
 
 @pytest.mark.parametrize("way", ["default", "canonical"])
+@pytest.mark.exhaustive
 def test_sampling_errors_match_the_spread_over_seeds(way):
     job = price(quotes=SMILE, **WAYS[way])._job
     cubes = [replace(job, method=job.method._replace(seed=seed)).price() for seed in range(40)]
