@@ -160,6 +160,7 @@ STILL = RETURNS * [1, 1, 0, 1, 1] + 0.1
         (lambda: pf.intra_portfolio_correlation(WEIGHTS, returns=STILL), "does not move"),
         (lambda: pf.effective_bets(0 * WEIGHTS, COVARIANCE), "no variance"),
         (lambda: pf.effective_bets(WEIGHTS, np.cov(RETURNS[:4].T), method="torsion"), "full rank"),
+        (lambda: pf.variance(pd.Series(WEIGHTS)[::-1], pd.DataFrame(COVARIANCE)), "labelled"),
         (lambda: pf.optimal_weights(STILL), "constant"),
         (lambda: pf.optimal_weights(RETURNS, mean=np.full(4, 0.1)), "No long portfolio"),
         (lambda: jax.grad(lambda x: pf.optimal_weights(x)[0])(RETURNS), "no derivative"),

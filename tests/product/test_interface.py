@@ -38,7 +38,7 @@ def test_help_has_an_example_that_parses(name):
 @pytest.mark.parametrize("name", ["premium", "options", "calibrate", "inspect"])
 def test_a_command_with_no_example_says_what_it_needs(name):
     done = CliRunner().invoke(_app, name)
-    assert done.exit_code == 2 and "Missing argument" in done.output
+    assert done.exit_code == 2 and "Example" in done.output and "required" in done.output
 
 
 def test_links_in_the_manual_lead_somewhere():
@@ -62,7 +62,7 @@ def test_long_work_shows_progress_and_stops_cleanly(tmp_path):
     start = (
         "import signal, entrojax.cli as cli; from entrojax.cli import _progress as p;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "p._FIRST_BEAT = p._BEAT_IN_LOGS = 2; cli.main()"
+        "p._BEAT_IN_LOGS = 2; cli.main()"
     )
     words = [sys.executable, "-c", start, "xva", "--out", tmp_path / "out.csv"]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:

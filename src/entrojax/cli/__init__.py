@@ -14,7 +14,7 @@ from entrojax.cli._inspect import inspect
 from entrojax.cli._interrupts import prompt_exit
 from entrojax.cli._options import options
 from entrojax.cli._premium import premium
-from entrojax.cli._progress import start_heartbeat
+from entrojax.cli._progress import heartbeat
 from entrojax.cli._swaptions import swaptions
 from entrojax.cli._tree import tree
 from entrojax.cli._xva import xva
@@ -29,7 +29,8 @@ _app = typer.Typer(
 )
 _PRICERS = caps, swaptions, curve, tree, xva, premium, options
 for _action in (*_PRICERS, diversify, calibrate, accuracy, inspect, info):
-    _app.command(cls=Command)(_action)
+    _needs_files = _action in (premium, options, calibrate, inspect)
+    _app.command(cls=Command, no_args_is_help=_needs_files)(_action)
 _app.add_typer(futures, name="futures")
 
 
@@ -40,6 +41,5 @@ def _entrojax() -> None:
 
 def main() -> None:
     """Run the command that `sys.argv` names, and exit."""
-    start_heartbeat()
-    with prompt_exit():
+    with prompt_exit(), heartbeat():
         _app(prog_name="entrojax")

@@ -3,6 +3,8 @@
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import typer
 
@@ -48,22 +50,25 @@ class ProgressLine:
             )
 
 
-def start_heartbeat() -> None:
+@contextmanager
+def heartbeat() -> Iterator[None]:
     """Count the seconds of work that cannot be counted otherwise, which is mostly compiling."""
-    began = time.monotonic()
+    began, ended = time.monotonic(), threading.Event()
+    first, pause = (_FIRST_BEAT, _BEAT) if sys.stderr.isatty() else (_BEAT_IN_LOGS, _BEAT_IN_LOGS)
 
     def beat() -> None:
-        pause = _FIRST_BEAT
-        while True:
-            time.sleep(pause)
-            pause = _BEAT if sys.stderr.isatty() else _BEAT_IN_LOGS
+        ended.wait(first - pause)
+        while not ended.wait(pause):
             with STATUS.lock:
-                if not STATUS.spoken.is_set() and (
-                    sys.stderr.isatty() or time.monotonic() - began > pause
-                ):
-                    STATUS.show(
-                        f"Working, {time.monotonic() - began:.0f} s; new sizes compile first."
-                    )
+                if not STATUS.spoken.is_set():
+                    seconds = time.monotonic() - began
+                    STATUS.show(f"Working, {seconds:.0f} s; new sizes compile first.")
                 STATUS.spoken.clear()
 
-    threading.Thread(target=beat, daemon=True).start()
+    (thread := threading.Thread(target=beat, daemon=True)).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+        STATUS.clear()

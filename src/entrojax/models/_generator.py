@@ -51,15 +51,15 @@ class Generator(eqx.Module):
         ordered = (times >= 0) & (times < np.inf) & (np.diff(times, prepend=-1) > 0)
         fault = "A time is negative, not finite, or no later than the one before"
         require(ordered, fault, "Give increasing years from today.", time=times)
-        steps, factors = self._draws(times)
+        leaves = [leaf for leaf in jax.tree.leaves(self) if eqx.is_inexact_array(leaf)]
+        dtype = as_floats(**{f"field {at}": x for at, x in enumerate([0.0, *leaves])})[0].dtype
+        steps, factors = self._draws(times.astype(dtype))
         most, group = _MOST_DRAWS // (steps * factors), group_of(draws, scenarios)
         if not _FEWEST_GROUPS * group <= scenarios <= most:
             raise InputError(
                 f"`scenarios` is {scenarios:,}; for {steps * factors:,} draws each, ask for "
                 f"{_FEWEST_GROUPS * group} to {most:,}, or for fewer steps."
             )
-        leaves = [leaf for leaf in jax.tree.leaves(self) if eqx.is_inexact_array(leaf)]
-        dtype = as_floats(**{f"field {at}": x for at, x in enumerate([0.0, *leaves])})[0].dtype
         normals = draw_normals(key, (scenarios, steps, factors), draws, dtype)
         found = self.paths(normals, times.astype(dtype))
         return _checked(found, (scenarios, len(times)), dtype, tuple(times.tolist()), group)

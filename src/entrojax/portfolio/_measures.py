@@ -118,6 +118,7 @@ def diversification_delta(
     different risks are mixed.
     """
     require_method(method, get_args(Estimator))
+    _require_order(weights, returns)
     returns, chances = checked_sample("returns", returns, probabilities, -2)
     weights, returns = _alike(_weights(weights), "returns", returns)
     _invested(weights)
@@ -176,6 +177,16 @@ def _weights(weights: Any) -> Array:
     return weights
 
 
+def _require_order(weights: Any, table: Any) -> None:
+    if hasattr(weights, "reindex") and hasattr(table, "columns"):
+        own, theirs = list(weights.axes[-1]), list(table.columns)
+        if own not in (theirs, list(range(len(own)))):
+            raise InputError(
+                f"`weights` are labelled {own}, but the assets {theirs}. They are matched by "
+                "position, so pass weights[columns]."
+            )
+
+
 def _invested(weights: Array) -> Array:
     total = weights.sum(axis=-1)
     whole = abs(total - 1) < _SLACK
@@ -208,6 +219,7 @@ def _of_covariance(
 ) -> Measured:
     if (covariance is None) == (returns is None) or (returns is None and probabilities is not None):
         raise InputError("Give either `covariance`, or `returns` with any `probabilities`.")
+    _require_order(weights, covariance if returns is None else returns)
     if returns is not None:
         covariance = _covariances(*checked_sample("returns", returns, probabilities, -2))
     (covariance,) = as_floats(covariance=covariance)
