@@ -9,6 +9,7 @@ import entrojax as ej
 
 ej.enable_x64()
 jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_traceback_in_locations_limit", 0)  # Source lines slow the lowering.
 # Tracing makes millions of objects and little garbage.
 gc.set_threshold(200_000, 50, 100)
 
