@@ -14,12 +14,16 @@ LIBOR, EUR = "history/usd_libor_swaps_2000-2016.csv", "history/eur_aaa_zero_2004
 @pytest.mark.parametrize(
     ("history", "rates", "date"),
     [
-        (LIBOR, "par", "2006-06-21"),
-        (LIBOR, "par", "2008-10-10"),
-        (LIBOR, "par", "2012-07-25"),
+        pytest.param(LIBOR, "par", "2006-06-21", marks=pytest.mark.exhaustive),
+        pytest.param(LIBOR, "par", "2008-10-10", marks=pytest.mark.exhaustive),
+        pytest.param(LIBOR, "par", "2012-07-25", marks=pytest.mark.exhaustive),
         (EUR, "zero", "2020-03-09"),
-        ("history/usd_sofr_swaps_2018-2025.csv", "par", None),
-        ("as_published/daily-treasury-rates.csv", "par", None),
+        pytest.param(
+            "history/usd_sofr_swaps_2018-2025.csv", "par", None, marks=pytest.mark.exhaustive
+        ),
+        pytest.param(
+            "as_published/daily-treasury-rates.csv", "par", None, marks=pytest.mark.exhaustive
+        ),
     ],
 )
 def test_a_history_alone_gives_a_sound_surface(history, rates, date):
@@ -41,7 +45,9 @@ def test_too_few_scenarios_for_the_curve_are_not_blamed_on_the_quotes():
         ej.price_caps(DATA / LIBOR, quotes=quotes, scenarios=100)
 
 
-@pytest.mark.parametrize(("name", "flat_error"), [("usd", 10.6), ("eur", 8.8)])
+@pytest.mark.parametrize(
+    ("name", "flat_error"), [pytest.param("usd", 10.6, marks=pytest.mark.exhaustive), ("eur", 8.8)]
+)
 def test_ten_quotes_predict_the_smile_better_than_a_flat_volatility(name, flat_error):
     smile = Smile(DATA, MARKETS[name])
     assert smile.flat_error() == pytest.approx(flat_error, abs=0.05)
@@ -49,5 +55,6 @@ def test_ten_quotes_predict_the_smile_better_than_a_flat_volatility(name, flat_e
 
 
 @pytest.mark.parametrize("name", MARKETS)
+@pytest.mark.exhaustive
 def test_given_the_smile_as_well_it_fits_within_half_a_basis_point(name):
     assert abs(Smile(DATA, MARKETS[name]).misses("atm", "smile")).max() < 0.5

@@ -140,6 +140,7 @@ def test_columns_in_another_order_are_refused():
         ej.calibrate_many(payoffs, quotes[list("bacdef")])
 
 
+@pytest.mark.exhaustive
 def test_derivatives_in_every_input_to_second_order_with_a_masked_failure():
     rng = np.random.default_rng(0)
     bumps = [rng.normal(size=shape) / 20 for shape in (PAYOFFS.shape, (3, 6), PRIOR.shape)]

@@ -145,6 +145,7 @@ def test_a_duplicate_is_named():
         build(pd.concat([example_quotes(), example_quotes().tail(1).assign(quote="6.5%")]))
 
 
+@pytest.mark.exhaustive
 def test_negative_rates_on_real_dates_reprice_in_quantlib():
     rates = quantlib_markets.RATES[:7] - 0.042
     quotes = pd.DataFrame({"tenor": quantlib_markets.TENORS[:7], "par_rate": rates})
