@@ -1,5 +1,6 @@
 """The exceptions and warnings of the package. Importing this module does not import JAX."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 
@@ -41,3 +42,9 @@ class UnidentifiedWarning(UserWarning):
 
 class FewScenariosWarning(UserWarning):
     """The weights sit on so few scenarios that prices and sampling errors are unreliable."""
+
+
+def require_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if not isinstance(value, Hashable) or value not in choices:
+        allowed = ", ".join(str(choice) for choice in choices if choice is not None)
+        raise InputError(f"`{name}` is {value!r}; choose one of {allowed}.")

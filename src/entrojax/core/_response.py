@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 from entrojax.core._precision import matmul
 from entrojax.core._problem import Problem, Solution, calibrated_weights
 from entrojax.core._regression import regression_at
+from entrojax.core._tracing import deviation
 
 Claims = Float[Array, "scenarios claims"]
 
@@ -38,7 +39,7 @@ def responder(problem: Problem, solution: Solution) -> Callable[[Claims], Respon
         influence -= problem.probabilities[:, None] * mean(unexplained)
         return Response(
             hedge=coefficients[1:].T / solution.scaling.scale[None, :],
-            std_error=_root(problem.shards.sum((influence**2).sum(axis=0))),
+            std_error=deviation(problem.shards.sum((influence**2).sum(axis=0))),
             influence=influence,
             to_score=regression.curvatures[:, None] * unexplained,
         )
@@ -50,12 +51,7 @@ def sampling_error(influence: Claims, group: int) -> Float[Array, " claims"]:
     """If scenarios depend on each other only within consecutive groups of this size."""
     sums = group_sums(influence, group)
     # The sums add up to zero, which takes one degree of freedom.
-    return _root((sums**2).sum(axis=0) * len(sums) / (len(sums) - 1))
-
-
-def _root(variance: Array) -> Array:
-    """With a finite slope at zero."""
-    return jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))
+    return deviation((sums**2).sum(axis=0) * len(sums) / (len(sums) - 1))
 
 
 def group_sums(influence: Claims, group: int) -> Float[Array, "groups claims"]:

@@ -68,6 +68,11 @@ def finite_or_zero(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return jnp.where(jnp.isfinite(array), array, 0)
 
 
+def deviation(variance: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The square root, with a finite derivative where the variance rounds to zero or below."""
+    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
+
+
 @jax.jit
 def inverse(positive: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """Where the value is NaN so is this, in the manner of `nan_unless`."""

@@ -7,8 +7,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
-from entrojax.frames._options import parse_option, require_choice, require_whole
+from entrojax._errors import InputError, require_choice
+from entrojax.frames._options import parse_option, require_whole
 from entrojax.frames._report import Report
 from entrojax.frames._settings import parse_noise
 from entrojax.frames._swaption_settings import read_method, require_memory

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._explain import listing
 from entrojax.frames._diversify_result import Diversification
 from entrojax.frames._diversify_sample import in_sample
 from entrojax.frames._diversify_time import Backtests, Calendar, backtests, rolling
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._options import parse_list, parse_option, require_choice, require_whole
+from entrojax.frames._options import parse_list, parse_option, require_whole
 from entrojax.io.markets._asset_returns import Values, read_asset_returns, read_weights
 from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor, tenor_label
 from entrojax.io.tables._dates import parse_date_option

@@ -12,10 +12,10 @@ from entrojax.portfolio._optimal import Measure, usual_starts
 from entrojax.studies._diversification import (
     MEASURES,
     Held,
-    eligible,
     hold,
     measures_through_time,
     optimal_through_time,
+    shared_out,
 )
 
 KEYS = ["measure", "window", "rebalance"]
@@ -87,8 +87,8 @@ def backtests(
         for label, size in calendar.windows.items()
     }
     notes += _doubts(chosen, calendar.dates(ends))
-    held = own.to_numpy() * eligible(returns, ends, min(calendar.windows.values()))
-    chosen[str(own.name), ""] = held / held.sum(axis=1, keepdims=True).clip(1e-300)
+    shortest = min(calendar.windows.values())
+    chosen[str(own.name), ""] = shared_out(own.to_numpy(), returns, ends, shortest)
     runs = {
         (*key, label): hold(
             returns, rows := calendar.ends(period), weights[np.isin(ends, rows)], cost

@@ -11,13 +11,13 @@ import jax
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.frames import _futures_hedges, _futures_prices
 from entrojax.frames._futures_hedges import HedgeProfits
 from entrojax.frames._futures_prices import FuturesPrices
 from entrojax.frames._futures_terms import Today, choose_options, read_panel
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._options import require_choice, require_real, require_whole
+from entrojax.frames._options import require_real, require_whole
 from entrojax.io.markets._futures_quotes import read_futures_curve, read_option_quotes
 from entrojax.io.results._model_file import model_bytes, read_model
 from entrojax.io.results._output import write_all

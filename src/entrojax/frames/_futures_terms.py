@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._options import parse_list, parse_option, require_choice
+from entrojax.frames._options import parse_list, parse_option
 from entrojax.io.markets._futures import FuturesHistory, contract_places, read_futures
 from entrojax.io.markets._futures_quotes import (
     FuturesOption,

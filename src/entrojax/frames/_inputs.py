@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.frames import _example
 from entrojax.frames._history import DEFAULT_YEARS
-from entrojax.frames._options import require_choice
 from entrojax.io.markets._cap_quotes import (
     CapQuote,
     read_cap_quotes,

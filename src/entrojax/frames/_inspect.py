@@ -7,10 +7,9 @@ from typing import Literal, NamedTuple, Unpack, get_args
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.frames._inputs import Inputs
 from entrojax.frames._market_data import kind_of, understand
-from entrojax.frames._options import require_choice
 from entrojax.frames._quote_frames import vol_frame
 from entrojax.io._inert import printable
 from entrojax.io.markets._contents import WORDS, Content, read_source

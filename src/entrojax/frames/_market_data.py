@@ -8,9 +8,8 @@ from typing import Literal, NamedTuple, Unpack, get_args
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._options import require_choice
 from entrojax.frames._quote_frames import vol_frame
 from entrojax.io.markets._bonds import read_bonds
 from entrojax.io.markets._contents import (

@@ -5,7 +5,7 @@ Messages put an option's name in backticks, which the command line rewrites as i
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from entrojax._errors import InputError
@@ -26,12 +26,6 @@ def parse_list(name: str, values: Any, parse: Callable[[str], T]) -> list[T]:
     if not items:
         raise InputError(f"`{name}` is empty. Give at least one, or leave it out.")
     return list(dict.fromkeys(parse_option(name, item, parse) for item in items))
-
-
-def require_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
-    if value not in choices:
-        allowed = ", ".join(str(choice) for choice in choices if choice is not None)
-        raise InputError(f"`{name}` is {value!r}; choose one of {allowed}.")
 
 
 def require_whole(name: str, value: Any, lowest: int) -> None:

@@ -8,10 +8,10 @@ from typing import Any, Literal, Unpack
 import jax
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.frames._history import date_of, default_maturities
 from entrojax.frames._inputs import Inputs
-from entrojax.frames._options import parse_list, parse_option, require_choice
+from entrojax.frames._options import parse_list, parse_option
 from entrojax.frames._premium_caps import Layout, quoted_caps, same_caps, usable_quotes
 from entrojax.frames._premium_dates import calendar_of, days_within, known_by, parse_range
 from entrojax.frames._premium_result import CapPremium

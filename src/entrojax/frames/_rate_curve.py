@@ -6,13 +6,13 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._explain import listing
 from entrojax.core._status import Status
 from entrojax.frames._curve_terms import hedged_swaps, numbered, schedule, span_label
 from entrojax.frames._dating import Dating
 from entrojax.frames._fitted_curve import Built, discounting
-from entrojax.frames._options import parse_option, require_choice, require_real
+from entrojax.frames._options import parse_option, require_real
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.markets._rate_quotes import RateQuote
 from entrojax.io.tables._cells import parse_decimal, parse_tenor, tenor_label

@@ -2,15 +2,9 @@
 
 from typing import Any, get_args
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._limits import memory_bytes
-from entrojax.frames._options import (
-    parse_list,
-    parse_option,
-    require_choice,
-    require_real,
-    require_whole,
-)
+from entrojax.frames._options import parse_list, parse_option, require_real, require_whole
 from entrojax.io.tables._cells import parse_decimal, parse_tenor, tenor_label
 from entrojax.market._caps import QUARTER
 from entrojax.pricing._formulation import Formulation, Method

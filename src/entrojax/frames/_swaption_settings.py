@@ -2,9 +2,9 @@
 
 from typing import Any, Literal, get_args
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._limits import memory_bytes
-from entrojax.frames._options import parse_option, require_choice, require_real, require_whole
+from entrojax.frames._options import parse_option, require_real, require_whole
 from entrojax.frames._swaption_terms import parse_expiry
 from entrojax.pricing._swaption_batches import SCENARIOS, Method, Valuation
 from entrojax.scenarios._changes import Sampling, Scheme

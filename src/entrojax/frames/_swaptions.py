@@ -10,13 +10,13 @@ from typing import Any, Literal, Unpack, get_args
 import jax
 import pandas as pd
 
-from entrojax._errors import InputError, ShortHistoryWarning
+from entrojax._errors import InputError, ShortHistoryWarning, require_choice
 from entrojax.frames import _example
 from entrojax.frames._dating import Dating
 from entrojax.frames._diagnostic_autocorrelation import describe_autocorrelation
 from entrojax.frames._inputs import Inputs
 from entrojax.frames._notes import describe_quotes, quote_notes
-from entrojax.frames._options import parse_list, parse_option, require_choice
+from entrojax.frames._options import parse_list, parse_option
 from entrojax.frames._settings import parse_noise
 from entrojax.frames._surface import curve_bumps
 from entrojax.frames._swaption_book import book_of, by_cell, list_quotes

@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._explain import listing
 from entrojax.frames import _xva_example as example
 from entrojax.frames._inputs import Day, Inputs
-from entrojax.frames._options import parse_option, require_choice, require_real, require_whole
+from entrojax.frames._options import parse_option, require_real, require_whole
 from entrojax.frames._xva_model import Fitted, fitted_model, held_parameters, solved_curves
 from entrojax.frames._xva_profile import profile
 from entrojax.frames._xva_quotes import Cube, Method, choose_swaptions, parse_pair
@@ -176,7 +176,8 @@ def price_xva(
         diagnosis = read.labels | files.findings() | _describe(fitted, method, str(pair))
         table["reweighted_normal_vol"], adjusted = np.nan, np.full((2, 5), np.nan)
         if engine:
-            vols, adjusted = normal_vols(chosen, engine.prices), engine[2:4]
+            vols = normal_vols(chosen, engine.prices)
+            adjusted = engine.adjustments, engine.std_errors
             table["reweighted_normal_vol"] = vols.ravel()
             effective = f"{engine.effective_scenarios:,.0f} effective scenarios"
             diagnosis["Reweighted"] = f"{fitted.smile_error(vols)}; {effective}"
@@ -260,7 +261,10 @@ def _sources(read: _Read, periods: list[float], notes: list[str]) -> list[tuple[
         if periods != [SHORT, LONG]:
             raise InputError("`quotes_6m` needs both a 3M and a 6M curve. Use `quotes` alone.")
         return [("quotes", SHORT), ("quotes_6m", LONG)]
-    if set(periods) <= {side.libor for trade in read.trades for side in trade[4:6]} and periods[1:]:
+    if (
+        set(periods) <= {side.libor for trade in read.trades for side in (trade.pay, trade.receive)}
+        and periods[1:]
+    ):
         notes.append(
             "3M and 6M LIBOR have the same normal volatilities and one factor, so their basis "
             "hardly moves, and a basis swap's exposure is understated. Add `quotes_6m` if you can."

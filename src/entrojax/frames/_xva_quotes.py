@@ -75,16 +75,16 @@ class Cube:
         quotes = [quote for pair in pairs for quote in self.groups[pair]]
         offsets, vols = self._normal(quotes)
         cuts = np.cumsum([len(self.groups[pair]) for pair in pairs])[:-1]
-        found, between = [], {}
+        found, between = [], []
         for pair, own in zip(pairs, np.split(np.arange(len(quotes)), cuts), strict=True):
             order = own[np.argsort(offsets[own])]
             found.append(smile := Smile(offsets[order], vols[order]))
             if np.isnan(smile.at(0)):
                 raise InputError(f"`{self._role}` has no {pair} at or around the money. Add one.")
             if 0 not in smile.offsets:
-                between[str(pair)] = None
+                between.append(str(pair))
         if between:
-            notes.append(f"At the money, {listing(list(between))} is interpolated between strikes.")
+            notes.append(f"At the money, {listing(between)} is interpolated between strikes.")
         return found
 
     def _normal(self, quotes: list[SwaptionQuote]) -> tuple[np.ndarray, np.ndarray]:

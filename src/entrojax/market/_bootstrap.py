@@ -92,11 +92,13 @@ def bootstrap(
     return spline_through(ends, nan_unless(found, values))
 
 
+def solve_linear(linear: Equations, right: PerKnot) -> PerKnot:
+    """For the derivatives of a root with few unknowns."""
+    return matmul(jnp.linalg.inv(jax.jacfwd(linear)(right)), right)
+
+
 def newton_root(errors: Equations, guess: PerKnot) -> tuple[PerKnot, Array]:
     """The root, differentiable in whatever `errors` closes over, and whether it was found."""
-
-    def solve_linear(linear: Equations, right: PerKnot) -> PerKnot:
-        return matmul(jnp.linalg.inv(jax.jacfwd(linear)(right)), right)
 
     def iterate(errors: Equations, guess: PerKnot) -> tuple[PerKnot, Array]:
         def step(carry: tuple[PerKnot, Array, int]) -> tuple[PerKnot, Array, int]:

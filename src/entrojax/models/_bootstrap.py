@@ -10,7 +10,7 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._precision import as_floats
 from entrojax.core._tracing import nan_unless
 from entrojax.market._checks import require
@@ -59,8 +59,7 @@ class Bootstrap(Generator):
         rate: Any = 0.0,
     ) -> None:
         require_counts(block=block, per_year=per_year)
-        if changes not in ("differences", "ratios"):
-            raise InputError(f"`changes` is {changes!r}; choose differences or ratios.")
+        require_choice("changes", changes, ("differences", "ratios"))
         known = {} if start is None else {"start": start}
         history, scale, rate, *start = as_floats(history=history, scale=scale, rate=rate, **known)
         if history.ndim not in (1, 2) or len(history) <= block + 1 or not history.size:

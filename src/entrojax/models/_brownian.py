@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax.scipy.special import erf, erfc
 from jaxtyping import Array
 
+from entrojax.core._tracing import deviation
 from entrojax.models._driver import Driver, Scalar
-from entrojax.models._likelihood import deviation
 from entrojax.models._noise import Noise, normal
 from entrojax.models._rules import POSITIVE, Rule, Rules
 from entrojax.models._spread import black

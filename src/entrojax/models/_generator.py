@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._precision import as_floats
 from entrojax.market._checks import fixed_times, require
 from entrojax.models._checks import require_counts, require_key
@@ -43,8 +43,7 @@ class Generator(eqx.Module):
         """
         require_counts(scenarios=scenarios)
         require_key(key)
-        if draws not in get_args(Draws):
-            raise InputError(f"`draws` is {draws!r}; choose one of {', '.join(get_args(Draws))}.")
+        require_choice("draws", draws, get_args(Draws))
         scenarios, times = int(scenarios), np.atleast_1d(fixed_times("times", times))
         if times.ndim != 1 or not times.size:
             raise InputError(f"`times` has shape {times.shape}, but must be (times,), not empty.")

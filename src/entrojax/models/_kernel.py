@@ -17,7 +17,7 @@ Function = Callable[[Array], Array]
 OnGrid = Float[Array, " grid"]
 
 GRID = np.linspace(0, 1, 513)  # Where conditions are checked, as shares of the horizon.
-_SAME_TIME = 1e-5  # Years.
+SAME_TIME = 1e-5  # Years.
 
 
 class Steps(eqx.Module):
@@ -28,7 +28,7 @@ class Steps(eqx.Module):
 
     def __call__(self, time: Array) -> Array:
         later = jnp.asarray(self.starts[1:], self.values.dtype)
-        return self.values[jnp.searchsorted(later, time + _SAME_TIME, method="compare_all")]
+        return self.values[jnp.searchsorted(later, time + SAME_TIME, method="compare_all")]
 
     def integral(self, time: Float[Array, " times"]) -> Float[Array, " times"]:
         widths = np.diff(self.starts, append=np.inf)

@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float, PyTree
 
 from entrojax.core._linalg import eigen
 from entrojax.core._precision import epsilon, matmul
-from entrojax.core._tracing import select
+from entrojax.core._tracing import deviation, select
 
 LogLikelihood = Callable[[Any, Any], Float[Array, ""]]
 """Of the parameters and the data. It must close over no traced value."""
@@ -83,11 +83,6 @@ def standard_errors(function: Callable[[Any], PyTree], maximum: Maximum) -> PyTr
     return jax.tree.map(
         lambda slope: deviation((matmul(slope, maximum.covariance) * slope).sum(axis=-1)), slopes
     )
-
-
-def deviation(variance: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """The square root, with a finite derivative where the variance rounds to zero or below."""
-    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
 
 
 def _climb(function: Callable[[Vector], Array], start: Vector) -> _Point:

@@ -15,7 +15,7 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Bool
 
-from entrojax.core._tracing import in_batches
+from entrojax.core._tracing import deviation, in_batches
 from entrojax.market._checks import require
 from entrojax.models._driver import Driver, Scalar, at_least_zero, panels
 from entrojax.models._hermite import Cubics, cubics, evenly, within
@@ -47,17 +47,17 @@ class ExpNIG(Driver):
     def __init__(self, *, nu: Any, theta: Any, sigma: Any) -> None:
         self._keep(nu=nu, theta=theta, sigma=sigma)
         fault = "exp(X) has no mean unless `nu`² exceeds 2 `theta` + `sigma`²"
-        require(self._room(1) > 0, fault, "Raise `nu`.", **self._parameters())
+        require(self._room() > 0, fault, "Raise `nu`.", **self._parameters())
 
-    def _room(self, power: float) -> Scalar:
-        """Positive if exp(X) has a moment of this power."""
-        return self.nu**2 - 2 * power * self.theta - (power * self.sigma) ** 2
+    def _room(self) -> Scalar:
+        """Positive if exp(X) has a mean."""
+        return self.nu**2 - 2 * self.theta - self.sigma**2
 
     def _valid(self) -> Bool[Array, ""]:
-        return super()._valid() & (self._room(1) > 0)
+        return super()._valid() & (self._room() > 0)
 
     def _growth(self) -> Scalar:
-        return self.nu * (2 * self.theta + self.sigma**2) / (self.nu + jnp.sqrt(self._room(1)))
+        return self.nu * (2 * self.theta + self.sigma**2) / (self.nu + jnp.sqrt(self._room()))
 
     def _centre(self) -> Scalar:
         return jnp.arcsinh(self.theta / (self.sigma * self.nu))
@@ -99,12 +99,9 @@ class ExpNIG(Driver):
 
     def _move(self, noise: Noise, state: Array, step: tuple[Array, Cubics]) -> Array:
         # The usual sampler of the clock picks between two roots, which biases the slope in nu.
-        (span, table), (first, second) = (
-            step,
-            normal(noise, (2, *state.shape), state.dtype),
-        )
-        root = jnp.sqrt(jnp.where(span > 0, span, 1)) * (span > 0)
-        root = root * jnp.exp(evenly(table, _SCORE_REACH, first) / 2)
+        span, table = step
+        first, second = normal(noise, (2, *state.shape), state.dtype)
+        root = deviation(span) * jnp.exp(evenly(table, _SCORE_REACH, first) / 2)
         return state + root * (self.theta * root + self.sigma * second)
 
     def _moments(self, time: Scalar) -> tuple[Scalar, Scalar]:

@@ -25,6 +25,7 @@ from entrojax.models._driver import (
 from entrojax.models._generator import Generator, Normals, Times
 from entrojax.models._kernel import (
     GRID,
+    SAME_TIME,
     Conditions,
     Function,
     as_function,
@@ -32,16 +33,14 @@ from entrojax.models._kernel import (
     require_throughout,
 )
 from entrojax.models._noise import as_noise
+from entrojax.models._rational_formulas import Values
 from entrojax.models._rules import DECIMAL, FINITE, FLAG, YEARS, Named, Rules
-
-Values = Float[Array, "*shape"]
 
 _RULES = Rules(
     dict.fromkeys(("time", "maturity", "start", "expiry"), YEARS)
     | dict.fromkeys(("ois_factor", "libor_factor"), FINITE)
     | {"strike": DECIMAL, "payer": FLAG, "floor": FLAG}
 )
-_SLACK = 1e-5  # Years.
 
 
 class RationalScenarios(NamedTuple):
@@ -249,7 +248,7 @@ class RationalModel(Generator):
 
     def _require_covered(self, time: Array) -> None:
         fault = f"A time is beyond the model's `horizon` of {self.horizon:g} years"
-        require(~(time > self.horizon + _SLACK), fault, "Raise it.", time=time)
+        require(~(time > self.horizon + SAME_TIME), fault, "Raise it.", time=time)
 
     def _period(self, period: Any) -> float:
         if concrete(period) is None or np.ndim(period) or float(period) not in self.libor:
@@ -264,7 +263,7 @@ class RationalModel(Generator):
         if each.ndim or not each > 0:
             raise InputError("The fixed leg's period must be one positive number of years.")
         for step in {float(each), period or float(each)}:
-            whole = (tenor > _SLACK) & (abs(tenor - step * np.rint(tenor / step)) < _SLACK)
+            whole = (tenor > SAME_TIME) & (abs(tenor - step * np.rint(tenor / step)) < SAME_TIME)
             fault = f"A length is not a positive multiple of the period, {step:g}"
             require(whole, fault, "Count in years.", length=tenor)
         schedule = formulas.Schedule(period, float(each), float(tenor.max(initial=each)))
@@ -292,7 +291,7 @@ def _guarded(
 ) -> tuple[Array, Array]:
     """The formula's value, or NaN; and where the formula found its own terms sound."""
     valid = _RULES.hold({name: x for name, x in given.items() if name != "lasting"})
-    valid &= given[first] + given["lasting"] <= model.horizon + _SLACK
+    valid &= given[first] + given["lasting"] <= model.horizon + SAME_TIME
     given = {name: x if name == "lasting" else jnp.where(valid, x, 0) for name, x in given.items()}
     found, sound = formula(model, *fixed, **given)
     return nan_unless(valid & sound & model._valid(), found), jnp.asarray(sound)
@@ -306,6 +305,6 @@ def _conditions(model: RationalModel) -> Conditions:
 
 @eqx.filter_jit
 def _scenarios(model: RationalModel, times: Array, *paths: Array) -> RationalScenarios:
-    valid = model._valid() & (times[-1] <= model.horizon + _SLACK)
+    valid = model._valid() & (times[-1] <= model.horizon + SAME_TIME)
     kernel = formulas.kernel(model, times[None], paths[0])
     return RationalScenarios(*(nan_unless(valid, each) for each in (kernel, *paths)))

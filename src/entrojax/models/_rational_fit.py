@@ -4,6 +4,7 @@ A swaption depends on b₂ only through its sum over the swap's periods. So each
 those sums, and the steps of b₂ or f₂ follow from one triangular system.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -12,12 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 from scipy.optimize import least_squares
-from scipy.special import ndtr
 
 from entrojax._errors import InputError
 from entrojax.core._explain import listing
 from entrojax.market._multi_curve import Curves
-from entrojax.market._options import bachelier_vol
+from entrojax.market._options import bachelier_price, bachelier_vol
 from entrojax.models._kernel import Steps
 from entrojax.models._rational import RationalModel
 from entrojax.models._rational_family import FITTED, Family
@@ -130,10 +130,13 @@ def normal_vols(quotes: Swaptions, prices: np.ndarray) -> np.ndarray:
 
 def normal_prices(quotes: Swaptions, vols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per unit of annuity, and their vegas."""
-    root, gap = np.sqrt(quotes.expiry), abs(quotes.offset)
-    score = gap / np.maximum(vols * root, 1e-12)
-    vega = root * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
-    return vols * vega - gap * ndtr(-score), vega
+    return jax.device_get(_price_and_vega(quotes.offset, quotes.expiry, vols))
+
+
+@jax.jit
+def _price_and_vega(offset: Array, expiry: Array, vols: Array) -> tuple[Array, Array]:
+    price = partial(bachelier_price, 0.0, offset, expiry, put=offset <= 0)
+    return jax.jvp(price, (vols,), (jnp.ones_like(vols),))
 
 
 def _priced(model: RationalModel, quotes: Swaptions, legs: SwapLegs, strike: Array) -> Quoted:

@@ -10,11 +10,10 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax.core._tracing import nan_unless
+from entrojax.core._tracing import deviation, nan_unless
 from entrojax.market._checks import require
 from entrojax.models._checks import require_counts, require_key
 from entrojax.models._generator import Generator, Normals, Times
-from entrojax.models._likelihood import deviation
 from entrojax.models._noise import Noise, as_noise, by_step, normal
 from entrojax.models._rules import (
     DECIMAL,

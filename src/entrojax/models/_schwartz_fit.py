@@ -13,9 +13,9 @@ from jaxtyping import Array, Bool, Float, Int
 from entrojax._errors import InputError, StalledError, UnidentifiedWarning
 from entrojax.core._precision import as_floats
 from entrojax.core._status import Status
-from entrojax.core._tracing import concrete, nan_unless
+from entrojax.core._tracing import concrete, deviation, nan_unless
 from entrojax.market._checks import require
-from entrojax.models._likelihood import deviation, maximise, standard_errors
+from entrojax.models._likelihood import maximise, standard_errors
 from entrojax.models._schwartz import PARAMETERS, RULES, Schwartz97, law_of
 from entrojax.models._schwartz_panel import (
     LEAST_KAPPA,

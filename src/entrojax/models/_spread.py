@@ -13,8 +13,8 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax.core._precision import epsilon
+from entrojax.core._tracing import deviation
 from entrojax.market._strip import Strip
-from entrojax.models._likelihood import deviation
 
 Scalar = Float[Array, ""]
 

@@ -12,9 +12,9 @@ from jaxtyping import Array, Bool, Float, Int
 from entrojax._errors import InputError, StalledError
 from entrojax.core._precision import as_floats
 from entrojax.core._status import Status
-from entrojax.core._tracing import concrete, nan_unless
+from entrojax.core._tracing import concrete, deviation, nan_unless
 from entrojax.market._checks import require
-from entrojax.models._likelihood import deviation, maximise, standard_errors
+from entrojax.models._likelihood import maximise, standard_errors
 from entrojax.models._vasicek import RULES, Vasicek
 from entrojax.models._vasicek_panel import (
     Noise,

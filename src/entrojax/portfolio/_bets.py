@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 from entrojax.core._precision import epsilon, matmul
+from entrojax.market._bootstrap import solve_linear
 from entrojax.portfolio._sample import PerAsset, Scalar, Square, correlation_of, shannon
 
 _MOST_TORSION_STEPS = 20_000
@@ -52,7 +53,7 @@ def torsion_factors(covariance: Square) -> tuple[Square, Bool[Array, ""]]:
         lambda sizes: jnp.diag(root(sizes)) - sizes,
         jnp.ones_like(deviations),
         iterate,
-        lambda linear, right: matmul(jnp.linalg.inv(jax.jacfwd(linear)(right)), right),
+        solve_linear,
         has_aux=True,
     )
     return root(sizes) * deviations[None], regular & (last_move <= small)

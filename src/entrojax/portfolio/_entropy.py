@@ -10,16 +10,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from entrojax._errors import require_choice
 from entrojax.core._tracing import nan_unless
 from entrojax.market._checks import require
-from entrojax.portfolio._sample import (
-    PerScenario,
-    Scalar,
-    centred,
-    checked_sample,
-    require_method,
-    shannon,
-)
+from entrojax.portfolio._sample import PerScenario, Scalar, centred, checked_sample, shannon
 
 Estimator = Literal["kernel", "histogram", "kd"]
 
@@ -43,7 +37,7 @@ def entropy(
     Raises:
         InputError: A value is not finite, or a series is constant. Under `jit` that one is NaN.
     """
-    require_method(method, get_args(Estimator))
+    require_choice("method", method, get_args(Estimator))
     sample, chances = checked_sample("sample", sample, probabilities, 0)
     found, moves = _each(sample, chances, method)
     require(moves, CONSTANT, "Leave it out.", value=sample[0])

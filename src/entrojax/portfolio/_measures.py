@@ -17,7 +17,7 @@ from jax import lax
 from jax.scipy.special import entr
 from jaxtyping import Array, Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._precision import as_floats, matmul
 from entrojax.core._tracing import nan_unless
 from entrojax.market._checks import require
@@ -33,7 +33,6 @@ from entrojax.portfolio._sample import (
     correlation_of,
     covariance_of,
     is_covariance,
-    require_method,
 )
 
 Measured = Float[Array, "*batch"]
@@ -98,7 +97,7 @@ def effective_bets(
     The factors are the "principal" portfolios, which are not unique where eigenvalues repeat; or
     those of minimum "torsion", which need a covariance of full rank.
     """
-    require_method(method, ("principal", "torsion"))
+    require_choice("method", method, ("principal", "torsion"))
     formula, fault = principal_bets, ("The portfolio has no variance", "Check its weights.")
     if method == "torsion":
         formula = torsion_bets
@@ -117,7 +116,7 @@ def diversification_delta(
     H is `entropy` by this `method`. The result is below one, and is negative where assets of very
     different risks are mixed.
     """
-    require_method(method, get_args(Estimator))
+    require_choice("method", method, get_args(Estimator))
     _require_order(weights, returns)
     returns, chances = checked_sample("returns", returns, probabilities, -2)
     weights, returns = _alike(_weights(weights), "returns", returns)

@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._errors import InputError, StalledError
+from entrojax._errors import InputError, StalledError, require_choice
 from entrojax.core._precision import as_floats, epsilon, matmul
 from entrojax.core._tracing import concrete, select
 from entrojax.market._checks import require
@@ -26,7 +26,6 @@ from entrojax.portfolio._sample import (
     centred,
     checked_sample,
     covariance_of,
-    require_method,
 )
 
 Measure = Literal["variance", "effective_bets", "diversification_delta"]
@@ -74,7 +73,7 @@ def optimal_weights(
         InputError: A value is bad, an asset is constant, or no such portfolio has the `mean`.
         StalledError: No search converged.
     """
-    require_method(measure, get_args(Measure), "measure")
+    require_choice("measure", measure, get_args(Measure))
     returns, chances = checked_sample("returns", returns, probabilities, -2)
     if returns.ndim != 2:
         raise InputError("`returns` must be (scenarios, assets). For many sets use jax.vmap.")

@@ -1,6 +1,5 @@
 """Scenarios with probabilities: their checks and their moments."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -45,11 +44,6 @@ def checked_sample(name: str, sample: Any, probabilities: Any, axis: int) -> tup
 def normalised(chances: PerScenario) -> PerScenario:
     """NaN unless they are sound."""
     return chances / chances.sum() * jnp.where((chances >= 0).all(), 1, jnp.nan)
-
-
-def require_method(method: Any, choices: Sequence[str], name: str = "method") -> None:
-    if not isinstance(method, str) or method not in choices:
-        raise InputError(f"`{name}` is {method!r}; choose one of {', '.join(choices)}.")
 
 
 def centred(sample: Array, chances: PerScenario) -> Array:

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float
 from entrojax._errors import InputError
 from entrojax.market._checks import require
 from entrojax.models._brownian import Lognormal
+from entrojax.models._decay import mean_decay
 from entrojax.models._driver import Scalar
 from entrojax.models._kernel import Steps, as_steps
 from entrojax.models._nig import ExpNIG
@@ -94,10 +95,7 @@ class Credit(eqx.Module):
             each.integral(edges).astype(edges.dtype)
             for each in (self.intensity, self.own_intensity)
         )
-        hazard = jnp.diff(theirs + ours)
-        small = hazard < 1e-6
-        mean = jnp.where(small, 1 - hazard / 2, -jnp.expm1(-hazard) / jnp.where(small, 1, hazard))
-        survival = jnp.exp(-theirs - ours)[:-1] * mean
+        survival = jnp.exp(-theirs - ours)[:-1] * mean_decay(jnp.diff(theirs + ours))
         spans = jnp.diff(theirs) * (1 - self.recovery), jnp.diff(ours) * (1 - self.own_recovery)
         return Chances(
             spans[0] * survival, spans[1] * survival, jnp.diff(edges) * survival, survival

@@ -16,7 +16,6 @@ from entrojax.models._checks import require_counts, require_key
 from entrojax.models._driver import Driver, Paths, walk
 from entrojax.models._rational import RationalModel
 from entrojax.pricing._netting import (
-    SAME_TIME,
     Book,
     Leg,
     book_of,
@@ -99,7 +98,7 @@ def timeline(legs: Sequence[Leg], step: Any, jumps: Any = (), extra: Any = ()) -
             f"The legs and `step` call for {len(times):,} times, and the most is {_MOST_TIMES:,}. "
             "Raise `step`, or round the legs' dates."
         )
-    return Timeline(times, edges, shown.clip(max=end + SAME_TIME))
+    return Timeline(times, edges, shown)
 
 
 def middles(edges: np.ndarray) -> np.ndarray:

@@ -12,10 +12,10 @@ from jaxtyping import Array, Float, Int
 from entrojax._errors import InputError
 from entrojax.market._checks import fixed_times
 from entrojax.models._driver import Paths, Scalar
+from entrojax.models._kernel import SAME_TIME
 from entrojax.models._rational import RationalModel
 from entrojax.models._rules import DECIMAL, FINITE, Rules
 
-SAME_TIME = 1e-5  # Years.
 _MOST_COUPONS = 1200
 
 _RULES = Rules({"notional": FINITE, "rate": DECIMAL, "fixing": DECIMAL})

@@ -1,16 +1,16 @@
 """Credit, debit and liquidity valuation adjustments of a netting set."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, require_choice
 from entrojax.core._precision import matmul
-from entrojax.core._tracing import nan_unless
+from entrojax.core._tracing import deviation, nan_unless
 from entrojax.models._checks import require_counts, require_key
 from entrojax.models._driver import Scalar
 from entrojax.models._rational import RationalModel
@@ -117,8 +117,7 @@ def terms_of(
     line: Timeline,
     timing: Timing = "middle",
 ) -> Terms:
-    if timing not in ("middle", "end"):
-        raise InputError(f"`timing` is {timing!r}; choose middle or end.")
+    require_choice("timing", timing, get_args(Timing))
     checked = _RULES.checked(**spreads)
     if any(value.ndim for value in checked.values()):
         raise InputError("Each spread must be one number.")
@@ -155,8 +154,7 @@ def adjustments_on(
         key,
         scenarios,
     )
-    variances = paths.var(axis=0, ddof=1) / scenarios
-    errors = jnp.sqrt(jnp.where(variances == 0, 1, variances)) * (variances != 0)
+    errors = deviation(paths.var(axis=0, ddof=1) / scenarios)
     value = value_today(marks_of(model, terms.book))
     valid = terms.sound & terms.credit._valid() & model._valid() & _RULES.hold(terms.spreads)
     return Adjustments(

@@ -66,13 +66,19 @@ def windows(
     return rows * eligible(returns, ends, size)[:, None]
 
 
+def shared_out(weights: np.ndarray, returns: History, ends: np.ndarray, size: int) -> ByDate:
+    """Fixed weights, scaled up over the `eligible` assets; zeros if none of those is held."""
+    held = weights * eligible(returns, ends, size)
+    return held / held.sum(axis=1, keepdims=True).clip(1e-300)
+
+
 def optimal_through_time(
     returns: History,
     ends: np.ndarray,
     size: int,
     measure: Measure,
     starts: np.ndarray,
-    advance: Callable[[int], None] = lambda _: None,
+    advance: Callable[[int], None],
 ) -> ByDate:
     """Zeros where no asset is eligible, and NaN where the search fails."""
 
@@ -95,8 +101,7 @@ def measures_through_time(
 
     def measure(rows: np.ndarray) -> np.ndarray:
         with jax.enable_x64(True):
-            held = weights * eligible(returns, rows, size)
-            shares = held / held.sum(axis=1, keepdims=True).clip(1e-300)
+            shares = shared_out(weights, returns, rows, size)
             return np.asarray(_measures(shares, windows(returns, rows, size), method))
 
     return _by_chunks(measure, ends, lambda _: None)
