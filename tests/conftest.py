@@ -19,7 +19,13 @@ QUICK_FLAGS = (
     "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false "
     "--xla_cpu_parallel_codegen_split_count=1"  # The workers already use every core.
 )
-SLOWEST_FILES = ("test_caps_command.py", "test_split.py", "test_docs.py", "test_notebooks.py")
+SLOWEST_FILES = (
+    "test_pinned_outputs.py",
+    "test_caps_command.py",
+    "test_split.py",
+    "test_docs.py",
+    "test_notebooks.py",
+)
 
 
 @pytest.fixture(autouse=True, scope="session")
