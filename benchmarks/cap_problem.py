@@ -6,13 +6,13 @@ import jax
 import numpy as np
 
 import entrojax as ej
-from entrojax.frames._example import example_history
-from entrojax.frames._history import dynamics_of
 from entrojax.io.markets._history import read_history
 from entrojax.io.tables._table import read_table
-from entrojax.pricing._cap_payoffs import Terms, bonds_at
-from entrojax.pricing._formulation import Method
-from entrojax.scenarios._paths import simulate_paths
+from entrojax.models.history._paths import simulate_paths
+from entrojax.products.caps._formulation import Method
+from entrojax.products.caps._payoffs import Terms, bonds_at
+from entrojax.products.shared._example import example_history
+from entrojax.products.shared._history import dynamics_of
 
 RESETS = 40
 RATE = 0.06

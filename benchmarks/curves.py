@@ -11,8 +11,6 @@ from tables import Row, Table
 from timing import compare
 
 import entrojax as ej
-from entrojax.frames._bond_book import bond_book
-from entrojax.frames._example import example_curve
 from entrojax.models import (
     CashFlows,
     ShortRateDiffusion,
@@ -21,6 +19,8 @@ from entrojax.models import (
     ho_lee_tree,
     maxent_tree,
 )
+from entrojax.products.curves._bond_book import bond_book
+from entrojax.products.shared._example import example_curve
 
 _FOLDS = 5
 _DAY_COUNT = ql.SimpleDayCounter()

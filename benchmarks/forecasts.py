@@ -12,13 +12,13 @@ import numpy as np
 from scipy.stats import norm
 from tables import Row, Table
 
-from entrojax.frames._history import sound_curves
 from entrojax.io.markets._history import read_history
 from entrojax.io.tables._table import read_sheets
 from entrojax.market._bootstrap import Kind
-from entrojax.scenarios._dynamics import Dynamics, estimate_dynamics
-from entrojax.scenarios._paths import simulate_paths
-from entrojax.scenarios._prior import Curves
+from entrojax.models.history._dynamics import Dynamics, estimate_dynamics
+from entrojax.models.history._paths import simulate_paths
+from entrojax.models.history._prior import Curves
+from entrojax.products.shared._history import sound_curves
 
 HISTORIES: dict[str, tuple[str, Kind]] = {
     "LIBOR": ("usd_libor_swaps_2000-2016.csv", "par"),

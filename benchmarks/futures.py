@@ -12,13 +12,13 @@ from statsmodels_futures import NAMES, Schwartz
 from tables import Row, Table
 from timing import compare
 
-from entrojax.frames._futures_model import example_model
+from entrojax._numerics._kalman import kalman_filter
 from entrojax.io.markets._futures import read_futures
 from entrojax.io.tables._table import read_table
-from entrojax.models._kalman import kalman_filter
-from entrojax.models._schwartz import law_of
-from entrojax.models._schwartz_fit import panel_of
-from entrojax.models._schwartz_panel import Panel, state_space
+from entrojax.models.schwartz._fit import panel_of
+from entrojax.models.schwartz._model import law_of
+from entrojax.models.schwartz._panel import Panel, state_space
+from entrojax.products.futures._model import example_model
 
 _RATE = 0.03
 

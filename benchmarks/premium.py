@@ -17,7 +17,7 @@ from tables import Row, Table
 from timing import once
 
 import entrojax as ej
-from entrojax.studies._premium import Study
+from entrojax.products.caps.premium._study import Study
 
 _RANGE = {"start": "2005-05-10", "end": "2013-08-01"}
 _GRIDS = ("svensson", "plain", "historical", "paths")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, optimize, special
 
-from entrojax.scenarios._smoothing import CUTOFF, NODES
+from entrojax.models.history._smoothing import CUTOFF, NODES
 
 _FREQUENCIES, _POINTS, _THRESHOLD = 512, 4096, 1.5
 _BOUNDS = np.concatenate([[-np.inf], (NODES[1:] + NODES[:-1]) / 2, [np.inf]])

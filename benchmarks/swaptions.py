@@ -14,10 +14,10 @@ from tables import Row, Table
 from timing import compare, once
 
 import entrojax as ej
-from entrojax.frames._example import example_history
-from entrojax.frames._swaption_job import SwaptionJob
-from entrojax.scenarios._changes import _pool
-from entrojax.scenarios._resampling import draw_ranks
+from entrojax.models.history._changes import _pool
+from entrojax.models.history._resampling import draw_ranks
+from entrojax.products.shared._example import example_history
+from entrojax.products.swaptions._job import SwaptionJob
 
 EXPIRIES = [0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30]
 TENORS = [2, 5, 10, 15, 20, 25, 30]

@@ -20,12 +20,12 @@ from entrojax.io.markets._curve_set import read_curve_set
 from entrojax.io.tables._table import read_table
 from entrojax.market._multi_curve import curve_set
 from entrojax.models import HeatKernel
-from entrojax.models._driver import positive_sum
-from entrojax.models._rational_family import FITTED, Family
-from entrojax.models._rational_formulas import swap_legs
+from entrojax.models.rational._driver import positive_sum
+from entrojax.models.rational._family import FITTED, Family
+from entrojax.models.rational._formulas import swap_legs
+from entrojax.pricing._adjustments import SPREADS, terms_of
 from entrojax.pricing._exposure import timeline
-from entrojax.pricing._xva import SPREADS, terms_of
-from entrojax.pricing._xva_slopes import Levels, Valuation, slopes
+from entrojax.products.xva._slopes import Levels, Valuation, slopes
 
 
 def measure(data: Path | None) -> Iterator[Table]:

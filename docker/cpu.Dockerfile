@@ -2,7 +2,7 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
-COPY src src
+COPY entrojax entrojax
 RUN python -m venv /opt/entrojax \
     && /opt/entrojax/bin/pip install --no-cache-dir .
 

@@ -4,7 +4,7 @@ FROM python:3.11-slim AS build
 ARG CUDA=cuda13
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
-COPY src src
+COPY entrojax entrojax
 # pip only warns of an unknown extra, and would build an image without CUDA.
 RUN case "$CUDA" in cuda12 | cuda13) ;; *) echo "CUDA must be cuda12 or cuda13" >&2; exit 1 ;; esac \
     && python -m venv /opt/entrojax \

@@ -60,7 +60,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The slowest files first and the readers' quick ones last, so that workers end together."""
-    items.sort(key=lambda item: (item.path.name not in SLOWEST_FILES, "io" in item.path.parts[-2:]))
+    items.sort(key=lambda item: (item.path.name not in SLOWEST_FILES, "io" in item.path.parts[-3:]))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import entrojax as ej
 from entrojax.cli import _app
-from entrojax.frames import _claims
+from entrojax.products.claims import _files as _claims
 
 # The three outcomes −1, 0 and 1.
 T = """scenario,prior,call,mean,put,square,far

@@ -15,16 +15,16 @@ import entrojax as ej
 from entrojax.cli import _app
 from entrojax.cli._messages import say, with_flags
 from entrojax.io.tables._reading import Reading
-from entrojax.plots._captions import caption
-from entrojax.plots._files import render
+from entrojax.products.shared._figures import caption
+from entrojax.products.shared._files import render
 
 # Each command's least arguments, and the call that does its work.
 COMMANDS = {
-    "caps": (["in.csv"], "_caps.price_caps"),
-    "premium": (["in.csv"], "_premium.entropic_premium"),
-    "options": (["in.csv", "--expiry", "1M"], "_canonical.price_options"),
-    "calibrate": (["in.csv", "--quotes", "in.csv"], "_claims.price_claims"),
-    "inspect": (["in.csv"], "_inspect.inspect_file"),
+    "caps": (["in.csv"], "caps._entry.price_caps"),
+    "premium": (["in.csv"], "caps.premium._entry.entropic_premium"),
+    "options": (["in.csv", "--expiry", "1M"], "options._entry.price_options"),
+    "calibrate": (["in.csv", "--quotes", "in.csv"], "claims._files.price_claims"),
+    "inspect": (["in.csv"], "inspection._findings.inspect_file"),
 }
 READING = {
     "sheet": ["cap", "floor"],
@@ -47,7 +47,7 @@ def command(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("in.csv").write_text("precious")
     arguments, work = COMMANDS[request.param]
-    module, function = work.split(".")
+    module, function = work.rsplit(".", 1)
 
     def run(*flags):
         # With `color`, ANSI sequences get through as they would to a terminal.
@@ -59,7 +59,7 @@ def command(request, tmp_path, monkeypatch):
         raise ej.InputError(f"{MARKUP} is in doubt. Set `date_order`.")
 
     run.calls = []
-    monkeypatch.setattr(importlib.import_module(f"entrojax.frames.{module}"), function, refuse)
+    monkeypatch.setattr(importlib.import_module(f"entrojax.products.{module}"), function, refuse)
     return run
 
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from problems import dated_prices, mixed_quotes, random_market
 
 import entrojax as ej
-from entrojax.scenarios._dynamics import estimate_dynamics
-from entrojax.scenarios._paths import simulate_paths
+from entrojax.models.history._dynamics import estimate_dynamics
+from entrojax.models.history._paths import simulate_paths
 
 
 def solve(payoffs, quotes, claim):

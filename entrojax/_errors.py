@@ -1,0 +1,58 @@
+"""The exceptions and warnings of the package. Importing this module does not import JAX."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+_MOST_NAMED = 12
+
+
+class EntrojaxError(Exception):
+    """Base of every error that entrojax raises on purpose; the message names cause and remedy."""
+
+
+class InputError(EntrojaxError, ValueError):
+    """An argument, table or file cannot be used as it stands."""
+
+
+class CalibrationError(EntrojaxError):
+    """The inputs were valid but no weights were found. `fit` is the `Fit`, or the `Fits`."""
+
+    def __init__(self, message: str, fit: Any = None) -> None:
+        super().__init__(message)
+        self.fit = fit
+
+
+class InfeasibleError(CalibrationError):
+    """No weights reprice the quotes, and `fit.arbitrage` proves it."""
+
+
+class StalledError(CalibrationError):
+    """The solver neither reached its tolerance nor proved that it cannot be reached."""
+
+
+class FailedDatesWarning(UserWarning):
+    """Some dates of `calibrate_many` are not solved. Their prices are NaN; the rest stand."""
+
+
+class ShortHistoryWarning(UserWarning):
+    """The history is too short for the smiles drawn from it to be trusted."""
+
+
+class UnidentifiedWarning(UserWarning):
+    """The history leaves a fitted parameter too uncertain to be told from zero."""
+
+
+class FewScenariosWarning(UserWarning):
+    """The weights sit on so few scenarios that prices and sampling errors are unreliable."""
+
+
+def require_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if not isinstance(value, Hashable) or value not in choices:
+        allowed = ", ".join(str(choice) for choice in choices if choice is not None)
+        raise InputError(f"`{name}` is {value!r}; choose one of {allowed}.")
+
+
+def listing(items: Sequence[str], separator: str = ", ") -> str:
+    """The first few items, and a count of the rest."""
+    rest = len(items) - _MOST_NAMED
+    return separator.join(items[:_MOST_NAMED]) + (f"{separator}and {rest} more" if rest > 0 else "")

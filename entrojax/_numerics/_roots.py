@@ -1,0 +1,91 @@
+"""Roots of increasing functions on the positive half-line, element by element."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from entrojax._numerics._precision import epsilon
+
+_MAX_EVALUATIONS = 150
+_STRIDE = 8.0
+
+
+class _Bracket(NamedTuple):
+    low: Float[Array, "*shape"]
+    high: Float[Array, "*shape"]
+    point: Float[Array, "*shape"]
+    last_move: Float[Array, "*shape"]
+    done: Bool[Array, "*shape"]
+    evaluations: Int[Array, ""]
+
+
+def increasing_root(
+    function: Callable[[Array], Array],
+    start: Float[Array, "*shape"],
+    *,
+    tolerance: ArrayLike,
+    limit: ArrayLike,
+    curved: bool = False,
+) -> Float[Array, "*shape"]:
+    """A point of [0, limit] with `|function| <= tolerance`, by Newton's method in a bracket.
+
+    `function` acts on each element alone and is negative near zero; NaN counts as too far. Where
+    no point qualifies, the result is the largest one found at which it is negative, or zero.
+    If `curved`, steps follow a power law with the function's curvature too. Not differentiable.
+    """
+
+    def narrow(bracket: _Bracket) -> _Bracket:
+        point = bracket.point
+        value, newton = (_power_step if curved else _linear_step)(function, point)
+        low = jnp.where(value < 0, point, bracket.low)
+        high = jnp.where(value < 0, bracket.high, point)
+
+        middle = jnp.where(low > 0, jnp.sqrt(low) * jnp.sqrt(high), high / _STRIDE)
+        fallback = jnp.where(jnp.isinf(high), low * _STRIDE, middle)
+        converging = (
+            (low < newton) & (newton < high) & (abs(newton - point) < bracket.last_move / 2)
+        )
+        proposal = jnp.minimum(jnp.where(converging, newton, fallback), limit)
+
+        found = bracket.done | (abs(value) <= tolerance)
+        exhausted = (
+            (low >= limit)
+            | (high - low <= 4 * epsilon(point) * low)
+            | (bracket.evaluations >= _MAX_EVALUATIONS)
+        )
+        return _Bracket(
+            low=low,
+            high=high,
+            point=jnp.where(found, point, jnp.where(exhausted, low, proposal)),
+            last_move=abs(proposal - point),
+            done=found | exhausted,
+            evaluations=bracket.evaluations + 1,
+        )
+
+    far = jnp.full_like(start, jnp.inf)
+    first = _Bracket(jnp.zeros_like(start), far, start, far, ~(start > 0), jnp.int32(0))
+    return lax.while_loop(lambda bracket: ~bracket.done.all(), narrow, first).point
+
+
+def _linear_step(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    value, slope = jax.jvp(function, (point,), (jnp.ones_like(point),))
+    return value, point - value / slope
+
+
+def _power_step(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    """To the root of the `a + b xᵖ` that matches the value and two derivatives."""
+
+    def in_logs(point: Array) -> tuple[Array, Array]:
+        return jax.jvp(function, (point,), (point,))
+
+    (value, slope), (_, bend) = jax.jvp(in_logs, (point,), (point,))
+    linear = -value / slope
+    # The floor serves where the power law never reaches zero.
+    lift = jnp.maximum(linear * bend / slope, -0.9)
+    flat = abs(lift) < 1e-4
+    step = linear * jnp.where(flat, 1 - lift / 2, jnp.log1p(lift) / jnp.where(flat, 1, lift))
+    return value, point * jnp.exp(step)

@@ -1,0 +1,105 @@
+"""Helpers for code that must behave the same eagerly and under `jit`, `vmap` and `grad`."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Bool, Float
+
+T = TypeVar("T")
+
+
+def concrete(value: Any) -> np.ndarray | None:
+    """The value on the host, or None under `jit` or `vmap`. It sees through a bare `grad`."""
+    try:
+        return np.asarray(lax.stop_gradient(value) if isinstance(value, jax.Array) else value)
+    except jax.errors.TracerArrayConversionError:
+        return None
+
+
+def run_if(needed: Bool[Array, ""], compute: Callable[[], T], otherwise: T) -> T:
+    """`lax.cond` that still saves the work under `vmap`, when no member of the batch needs it."""
+    return lax.cond(
+        _any_in_batch(needed), lambda: select(needed, compute(), otherwise), lambda: otherwise
+    )
+
+
+@custom_vmap
+def _any_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    return flag
+
+
+@_any_in_batch.def_vmap
+def _any_in_batch_rule(_: int, __: list[bool], flags: Bool[Array, " batch"]) -> tuple[Array, bool]:
+    return _any_in_batch(flags.any()), False
+
+
+def in_batches(function: Callable[[Any], T], items: Any, most: int) -> T:
+    """Apply a function of whole batches to the leading axis of `items`, `most` or fewer at a time.
+
+    Reverse mode recomputes each batch, and so holds no more of them than forward mode does.
+    """
+    count = len(jax.tree.leaves(items)[0])
+    batches = -(-count // most)
+    size = -(-count // batches)
+    rows = (jnp.arange(batches * size) % count).reshape(batches, size)
+    results = lax.map(jax.checkpoint(function), jax.tree.map(lambda x: x[rows], items))
+    return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], results)
+
+
+def for_each(function: Callable[..., T], *stacks: Any) -> T:
+    """`vmap`, but in turn on a CPU, whose cache holds one member's arrays and not a batch's."""
+    if jax.default_backend() == "cpu":
+        return lax.map(lambda each: function(*each), stacks)
+    return jax.vmap(function)(*stacks)
+
+
+def select(condition: Bool[Array, ""], chosen: T, otherwise: T) -> T:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def finite_or_zero(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    return jnp.where(jnp.isfinite(array), array, 0)
+
+
+def deviation(variance: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The square root, with a finite derivative where the variance rounds to zero or below."""
+    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
+
+
+@jax.jit
+def inverse(positive: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Where the value is NaN so is this, in the manner of `nan_unless`."""
+    return nan_unless(positive > 0, 1 / jnp.where(positive > 0, positive, 1))
+
+
+@jax.custom_jvp
+def nan_unless(valid: Bool[Array, "*#shape"], value: Float[Array, "*shape"]) -> Array:
+    """`value` where valid, and elsewhere NaN, with NaN derivatives unless the caller masks it.
+
+    A plain `where` would report a derivative of zero, which looks like a hedge. Multiplying by
+    NaN would spoil gradients that the caller has masked, since `0 * NaN` is NaN.
+    """
+    return jnp.where(valid, value, jnp.nan)
+
+
+@nan_unless.defjvp
+def _nan_unless_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+    valid, value = varying_like(*primals), primals[1]
+    # Solving the identity is JAX's public way to give a linear map a transpose of one's own.
+    tangent = lax.custom_linear_solve(
+        lambda x: x,
+        tangents[1],
+        solve=lambda _, x: jnp.where(valid, x, jnp.nan),
+        transpose_solve=lambda _, x: jnp.where(valid, x, jnp.where(x == 0, x, jnp.nan)),
+    )
+    return nan_unless(valid, value), tangent
+
+
+def varying_like(tree: T, like: Array) -> T:
+    """Mark arrays as differing between devices wherever `like` does."""
+    return jax.tree.map(lambda x: jnp.where(jnp.ones_like(like, bool, ()), x, x), tree)

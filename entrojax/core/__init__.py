@@ -1,0 +1,51 @@
+"""The calibration engine, which knows no finance. Other folders use only the names below."""
+
+from entrojax.core._alerts import failure, fewest_reliable, warn_if_few
+from entrojax.core._basis import BLOCKS, Basis, basis_of
+from entrojax.core._bounds import Bounds
+from entrojax.core._calibrate import calibrate, fit_of
+from entrojax.core._calibrate_many import calibrate_many
+from entrojax.core._curvature import Square
+from entrojax.core._display import instrument_names
+from entrojax.core._divergence import Divergence
+from entrojax.core._estimates import Estimate, estimate, estimator
+from entrojax.core._explain import essential_legs, infeasibility
+from entrojax.core._fit import Fit, unpack
+from entrojax.core._fits import Fits
+from entrojax.core._implicit import solve
+from entrojax.core._inputs import (
+    DEFAULT_TOLERANCE,
+    build_problem,
+    build_settings,
+    divergence_of,
+    require_order,
+)
+from entrojax.core._limits import memory_bytes
+from entrojax.core._narrow_dates import MOST_NARROW, Pairs, pairs_of, solve_narrow
+from entrojax.core._partition import (
+    Outcome,
+    Partition,
+    bounds_of,
+    holdings_in_words,
+    newton_direction,
+    quoted_sides,
+    require_quotes,
+    respond,
+    solve_partition,
+    unbounded_where,
+)
+from entrojax.core._passes import Window, sweep
+from entrojax.core._problem import (
+    Coordinates,
+    Optimum,
+    PerInstrument,
+    Problem,
+    Solution,
+    calibrated_weights,
+)
+from entrojax.core._quantities import effective_scenarios, residuals
+from entrojax.core._quotes import Quotes
+from entrojax.core._regression import regression_at
+from entrojax.core._response import responder, sampling_error
+from entrojax.core._shards import Shards
+from entrojax.core._status import Status

@@ -1,0 +1,92 @@
+"""The engine's entry point for many dates."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from entrojax._errors import FailedDatesWarning, listing
+from entrojax._numerics import concrete
+from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
+from entrojax.core._fits import Fits
+from entrojax.core._implicit import solve_dates
+from entrojax.core._inputs import build_labels, build_problem, build_settings, date_labels
+from entrojax.core._problem import Optimum, Problem, Settings
+from entrojax.core._shards import WHOLE
+from entrojax.core._status import Status
+
+
+def calibrate_many(
+    payoffs: Any,
+    quotes: Any,
+    prior: Any = None,
+    *,
+    gamma: Any = 0.0,
+    throw: bool | None = None,
+    tolerance: float | None = None,
+    max_steps: int = 500,
+    labels: Sequence[str] | None = None,
+) -> Fits:
+    """Calibrate one grid of scenarios to the quotes of many dates, in bounded memory.
+
+    Each date gets the answer that `calibrate` would give it, to within the tolerance, whatever
+    becomes of the others; only extreme weights can stall here and not there. The result is
+    differentiable like `calibrate`'s. Arguments that are not described here are as there.
+
+    Args:
+        payoffs: Discounted payoffs, (scenarios, instruments), the same on every date.
+        quotes: Exact prices, (dates, instruments); or `Quotes`, whose fields each have that shape,
+            or are (instruments,) or scalar. It is fastest if neighbouring dates are alike.
+        throw: What a failed date does outside `jit` and `vmap`, beyond its status and NaN prices:
+            by default it warns, with True it raises, and with False it does neither.
+
+    Raises:
+        InputError: A shape, type or size is wrong; or, with `throw`, a value is invalid.
+        InfeasibleError: With `throw`, no weights reprice some date's quotes.
+        StalledError: With `throw`, the solver reached no verdict on some date.
+
+    Warns:
+        FailedDatesWarning: By default, some dates are not solved.
+        FewScenariosWarning: Few effective scenarios are left on some date.
+    """
+    problem = build_problem(payoffs, quotes, prior, gamma, many=True)
+    settings = build_settings(problem, "auto", tolerance, max_steps, None)
+    names = build_labels(labels, payoffs, quotes, problem.payoffs.shape[1])
+    optima, before, after = _solve(problem, settings)
+    fits = Fits(_problem=problem, _solution=optima, _labels=names, _dates=date_labels(quotes))
+
+    status = concrete(optima.status)
+    if status is None:
+        return fits
+    failed = np.flatnonzero(status != Status.SOLVED).tolist()
+    if failed and throw is not False:
+        first = fits[failed[0]]
+        message = (
+            f"{len(failed):,} of {len(status):,} dates failed, and their prices are NaN: "
+            f"{listing([str(date) for date in failed])}, counting from 0. "
+            f"On date {failed[0]}: {first.message}"
+        )
+        if first.status == Status.STALLED:
+            message += " Or pass that date to `calibrate`, which can hold more extreme weights."
+        if throw:
+            raise failure(first.status, message, fits)
+        warnings.warn(message, FailedDatesWarning, stacklevel=2)
+    if len(failed) < len(status):
+        left = np.where(status == Status.SOLVED, np.asarray(concrete(after)), np.inf)
+        warn_if_few(before, left.min(), f" on date {left.argmin()}")
+    return fits
+
+
+@jax.jit
+def _solve(problem: Problem, settings: Settings) -> tuple[Optimum, Array, Array]:
+    """The optima, and the effective scenarios before and after them."""
+
+    def own_dates(problem: Problem, settings: Settings) -> tuple[Optimum, Array, Array]:
+        optima, effective = solve_dates(problem, settings)
+        dates, effective = problem.shards.all_dates((optima.by_date, effective))
+        return optima.on(dates), prior_scenarios(problem), effective
+
+    return problem.shards.run(own_dates, (problem, settings), (problem.layout, WHOLE), WHOLE)

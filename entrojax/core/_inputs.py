@@ -1,0 +1,144 @@
+"""From what a caller passes to a `Problem`. Shapes and types are checked here, values later."""
+
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from entrojax._errors import InputError
+from entrojax._numerics import as_floats
+from entrojax.core._divergence import CressieRead, RelativeEntropy
+from entrojax.core._fit import Fit
+from entrojax.core._limits import require_room
+from entrojax.core._problem import Method, Problem, Settings
+from entrojax.core._quotes import Quotes
+from entrojax.core._shards import shards_of
+
+DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
+
+
+def build_problem(
+    payoffs: Any, quotes: Any, prior: Any, gamma: Any, *, many: bool = False
+) -> Problem:
+    if isinstance(quotes, Quotes):
+        sides = {"bid": quotes.bid, "ask": quotes.ask, "noise": quotes.noise}
+    else:
+        sides = {"quotes": quotes}
+    by_date = [side for side in sides.values() if many and len(getattr(side, "shape", ())) == 2]
+    shards = shards_of(payoffs, prior, *by_date)
+    require_room(payoffs, max((len(side) for side in by_date), default=0), shards.scenario_shares)
+    given = {"payoffs": payoffs, **sides} | ({} if prior is None else {"prior": prior})
+    arrays = dict(zip(given, as_floats(**given), strict=True))
+
+    matrix = arrays["payoffs"]
+    if matrix.ndim != 2 or len(matrix) == 0:
+        raise InputError(
+            f"`payoffs` has shape {matrix.shape}, but must be (scenarios, instruments) with at "
+            "least one scenario. For a single instrument pass payoffs[:, None]."
+        )
+    scenarios, instruments = matrix.shape
+    if many:
+        bid, ask, noise = _by_date({side: arrays[side] for side in sides}, instruments)
+    elif "quotes" in arrays:
+        bid = ask = _shaped("quotes", arrays["quotes"], instruments, "column", instruments == 1)
+        noise = jnp.zeros_like(bid)
+    else:
+        bid, ask, noise = (
+            _shaped(side, arrays[side], instruments, "column", True) for side in sides
+        )
+    if prior is None:
+        weights = jnp.ones(scenarios, matrix.dtype)
+    else:
+        weights = _shaped("prior", arrays["prior"], scenarios, "row", False)
+    return Problem(matrix, bid, ask, noise, weights, divergence_of(gamma, matrix), shards)
+
+
+def build_settings(
+    problem: Problem, method: Method, tolerance: float | None, max_steps: int, warm_start: Any
+) -> Settings:
+    dtype, instruments = problem.payoffs.dtype, problem.payoffs.shape[1]
+    if method not in get_args(Method):
+        raise InputError(f"`method` is {method!r}; choose one of {get_args(Method)}.")
+    if tolerance is None:
+        tolerance = DEFAULT_TOLERANCE[dtype.name]
+    if not (isinstance(tolerance, float | np.floating) and 0 < tolerance < 1):
+        raise InputError(f"`tolerance` is {tolerance!r}, but must be a float between 0 and 1.")
+    if not (isinstance(max_steps, int | np.integer) and 0 <= max_steps < 2**31):
+        raise InputError(f"`max_steps` is {max_steps!r}, but must be a whole number, zero or more.")
+    start = None
+    if warm_start is not None:
+        multipliers = warm_start.multipliers if isinstance(warm_start, Fit) else warm_start
+        (start,) = as_floats(warm_start=multipliers)
+        start = _shaped("warm_start", start, instruments, "column", False).astype(dtype)
+    return Settings(method, np.asarray(tolerance, dtype), np.asarray(max_steps, np.int32), start)
+
+
+def build_labels(
+    labels: Sequence[str] | None, payoffs: Any, quotes: Any, instruments: int
+) -> tuple[str, ...] | None:
+    """The caller's names for the instruments, or else the payoffs' or the quotes' own."""
+    columns = getattr(payoffs, "columns", None)
+    if columns is not None:
+        require_order(quotes, list(columns))
+    own = (list(side.axes[-1]) for side in _labelled(quotes))
+    of_quotes = next((each for each in own if each != list(range(instruments))), None)
+    names = next((each for each in (labels, columns, of_quotes) if each is not None), None)
+    if names is not None and len(names) != instruments:
+        raise InputError(f"There are {len(names)} `labels` for {instruments} instruments.")
+    return None if names is None else tuple(str(name) for name in names)
+
+
+def require_order(quotes: Any, names: list) -> None:
+    for side in _labelled(quotes):
+        if (order := list(side.axes[-1])) not in (names, list(range(len(names)))):
+            raise InputError(
+                f"The quotes are labelled {order} but the payoffs {names}. They are matched by "
+                "position, so pass quotes[payoffs.columns]."
+            )
+
+
+def date_labels(quotes: Any) -> tuple | None:
+    """The index of a DataFrame of quotes."""
+    return next((tuple(side.index) for side in _labelled(quotes) if side.ndim == 2), None)
+
+
+def _labelled(quotes: Any) -> list:
+    sides = (quotes.bid, quotes.ask, quotes.noise) if isinstance(quotes, Quotes) else (quotes,)
+    return [side for side in sides if hasattr(side, "reindex")]
+
+
+def _shaped(name: str, array: Array, length: int, axis: str, scalar_allowed: bool) -> Array:
+    if array.shape == (length,):
+        return array
+    if scalar_allowed and array.ndim == 0:
+        return jnp.broadcast_to(array, (length,))
+    raise InputError(
+        f"`{name}` has shape {array.shape}, but must be ({length},): one entry per {axis} of "
+        "`payoffs`, which is (scenarios, instruments). For many dates use calibrate_many."
+    )
+
+
+def _by_date(sides: dict[str, Array], instruments: int) -> tuple[Array, Array, Array]:
+    """Bid, ask and noise, each (dates, instruments)."""
+    dates = next((len(side) for side in sides.values() if side.ndim == 2), 0)
+    for name, side in sides.items():
+        if not dates or side.shape not in ((dates, instruments), (instruments,), ()):
+            raise InputError(
+                f"`{name}` has shape {side.shape}, but must be ({dates or 'dates'}, {instruments}):"
+                " a row for each of one or more dates, and an entry per column of `payoffs`."
+            )
+    first, *rest = (jnp.broadcast_to(side, (dates, instruments)) for side in sides.values())
+    return (first, rest[0], rest[1]) if rest else (first, first, jnp.zeros_like(first))
+
+
+def divergence_of(gamma: Any, like: Array) -> RelativeEntropy | CressieRead:
+    if isinstance(gamma, int | float | np.integer | np.floating):
+        if gamma == 0:
+            return RelativeEntropy()
+        gamma = float(gamma)
+    (value,) = as_floats(gamma=gamma)
+    if value.ndim:
+        raise InputError(f"`gamma` has shape {value.shape}, but must be a scalar. Use jax.vmap.")
+    return CressieRead(value.astype(like.dtype))

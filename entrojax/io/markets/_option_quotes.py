@@ -1,0 +1,209 @@
+"""Quotes of calls and puts: a row an option (long), or a row a strike (wide)."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError, listing
+from entrojax.io.markets._doubts import REPEATED, settle_repeat
+from entrojax.io.markets._instrument_quotes import quote_sides
+from entrojax.io.markets._option_terms import parse_expiry
+from entrojax.io.markets._titles import compact, counted
+from entrojax.io.tables._amounts import AmountReader, refuse_cells
+from entrojax.io.tables._cells import parse_column
+from entrojax.io.tables._dates import read_dates
+from entrojax.io.tables._table import Table
+from entrojax.market._option_chain import OptionQuotes
+
+_KINDS = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
+_FIELDS = ("price", "bid", "ask")
+# Titles, without their spaces and punctuation, and what each stands for.
+_ROLES = {
+    **dict.fromkeys(("strike", "strikeprice"), "strike"),
+    **dict.fromkeys(("type", "optiontype", "callput", "putcall", "cpflag", "right"), "type"),
+    **dict.fromkeys(("date", "quotedate", "tradedate"), "date"),
+    **dict.fromkeys(("expiry", "expirydate", "expiration", "expirationdate"), "expiry"),
+    **dict.fromkeys(("exdate", "maturity", "days", "dte"), "expiry"),
+    **{field: field for field in _FIELDS},
+    **{word: f"{kind} price" for word, kind in _KINDS.items() if len(word) > 1},
+    **{
+        title: f"{kind} {field}"
+        for word, kind in _KINDS.items()
+        for field in _FIELDS
+        for title in (word + field, field + word)
+    },
+}
+_LAYOUTS = (
+    "Name the columns strike,type,bid,ask or strike,call_bid,call_ask,put_bid,put_ask; price may "
+    "replace bid and ask."
+)
+
+
+class _Quote(NamedTuple):
+    strike: float
+    kind: str
+    bid: float
+    ask: float
+    place: str
+    row: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.strike:.10g} {self.kind}"
+
+
+def read_option_quotes(
+    tables: Sequence[Table], date: np.datetime64, expiry: np.datetime64
+) -> tuple[OptionQuotes, list[str]]:
+    """The quotes by rising strike, and notes on all that was not used."""
+    seen: dict[str, _Quote] = {}
+    notes: list[str] = []
+    for table in tables:
+        for quote in _read_table(table, date, expiry, notes):
+            if (first := seen.setdefault(quote.name, quote))[2:4] == quote[2:4]:
+                continue
+            fault = (
+                f"The {quote.name} has two different quotes, on {first.place} and on "
+                f"{quote.place}. Tell them apart with a column named expiry. {REPEATED}"
+            )
+            if settle_repeat(table, "option", fault):
+                seen[quote.name] = quote
+    quotes = sorted(seen.values())
+    return OptionQuotes(
+        strike=np.array([quote.strike for quote in quotes], float),
+        put=np.array([quote.kind == "put" for quote in quotes], bool),
+        bid=np.array([quote.bid for quote in quotes], float),
+        ask=np.array([quote.ask for quote in quotes], float),
+        labels=[f"the {quote.name} ({quote.place})" for quote in quotes],
+    ), notes
+
+
+def holds_options(table: Table) -> bool:
+    roles = {_ROLES.get(compact(title)) or "" for title in table.header}
+    if "strike" not in roles or any(role.startswith(("call", "put")) for role in roles):
+        return "strike" in roles
+    typed = [at for at, title in enumerate(table.header) if _ROLES.get(compact(title)) == "type"]
+    return any(cell.lower() in _KINDS for cell in table.cells[:20, typed].ravel())
+
+
+def option_frame(table: Table) -> pd.DataFrame:
+    """Every quote: any `date` and `expiry`, then `strike`, `type`, `bid` and `ask`."""
+    notes: list[str] = []
+    quotes = sorted(_read_table(table, None, None, notes), key=lambda quote: quote.row)
+    table.notes.extend(note[0].lower() + note[1:].rstrip(".") for note in notes)
+    roles, rows = _layout(table)[0], [quote.row for quote in quotes]
+    terms = {
+        role: table.cells[rows, at] if _in_tenors(table, at) else read_dates(table, at)[rows]
+        for role in ("date", "expiry")
+        if (at := roles.get(role)) is not None
+    }
+    frame = pd.DataFrame([quote[:4] for quote in quotes], columns=["strike", "type", "bid", "ask"])
+    return pd.concat([pd.DataFrame(terms), frame.replace(np.inf, np.nan)], axis=1)
+
+
+def _in_tenors(table: Table, column: int) -> bool:
+    """Whether a column of expiries holds days or tenors. Five digits are a spreadsheet's date."""
+    cell, title = table.cells[0, column], compact(table.header[column])
+    return _ROLES.get(title) == "expiry" and bool(
+        re.fullmatch(r"\d{0,4}(\.\d+)?\s*[a-zA-Z]*", cell)
+    )
+
+
+def _read_table(
+    table: Table, date: np.datetime64 | None, expiry: np.datetime64 | None, notes: list[str]
+) -> list[_Quote]:
+    roles, prefixes = _layout(table)
+    if unused := [title for at, title in enumerate(table.header) if at not in roles.values()]:
+        notes.append(f"Columns of {table.name} that are not used: {', '.join(unused)}.")
+    for role, wanted in (("date", date), ("expiry", expiry)):
+        if role in roles and wanted is not None and date is not None:
+            table = _rows_of(table, roles[role], role, wanted, date, notes)
+
+    numeric = {role: at for role, at in roles.items() if role.endswith(("strike", *_FIELDS))}
+    columns = list(numeric.values())
+    values = AmountReader().read(table, columns)
+    marked = np.char.endswith(table.cells[:, columns].astype(str), "%")
+    marked |= np.isin(columns, list(table.units)) & ~np.isnan(values)
+    refuse_cells(table, columns, marked, "is a percentage. Give a price, in the history's units.")
+    refuse_cells(table, columns, values < 0, "is negative. Correct it, or leave it blank.")
+    read = dict(zip(numeric, values.T, strict=True))
+    fault = "is not a positive strike. Correct it, or remove the row."
+    refuse_cells(table, [roles["strike"]], ~(read["strike"][:, None] > 0), fault)
+    kinds = parse_column(table, roles["type"], _parse_kind) if "type" in roles else []
+
+    quotes, empty, overruled = [], [], 0
+    for prefix in prefixes:
+        cells = (read.get(prefix + field, np.full(len(values), np.nan)) for field in _FIELDS)
+        for row, (price, bid, ask) in enumerate(zip(*cells, strict=True)):
+            low, high = quote_sides(price, bid, ask, table.place(row))
+            kind = prefix.strip() or kinds[row]
+            # A bid of zero bounds nothing, and an ask of zero is how screens show no market.
+            quote = _Quote(read["strike"][row], kind, max(low, 0), high, table.place(row), row)
+            if quote.bid > 0 or 0 < high < np.inf:
+                quotes.append(quote)
+                overruled += not np.isnan(price) and not np.isnan([bid, ask]).all()
+            else:
+                empty.append(quote.name)
+    if not quotes:
+        raise InputError(f"{table.name} has no bid, ask or price above zero. Fill it, or omit it.")
+    table.notes[:0] = [f"{counted(len(quotes), 'quote')} of calls and puts"]
+    if empty:
+        notes.append(f"Blank or zero in {table.name}, so taken as not quoted: {listing(empty)}.")
+    if overruled:
+        notes.append(
+            f"Bid and ask are used, and not price, for {overruled} quotes of {table.name}."
+        )
+    return quotes
+
+
+def _layout(table: Table) -> tuple[dict[str, int], list[str]]:
+    """The column of each role, and what comes before "bid" in the roles of each kind of quote."""
+    roles: dict[str, int] = {}
+    for at, title in enumerate(table.header):
+        role = _ROLES.get(compact(title))
+        if role and roles.setdefault(role, at) != at:
+            raise InputError(
+                f"{table.name} has two columns for the {role}: {table.header[roles[role]]!r} and "
+                f"{title!r}. Rename or remove one. {_LAYOUTS}"
+            )
+    prefixes = [p for p in ("", "call ", "put ") if any(p + field in roles for field in _FIELDS)]
+    long = prefixes == [""] and "type" in roles
+    wide = prefixes and "" not in prefixes and "type" not in roles
+    # One side alone is more likely a misspelling of the other than a wish to leave it open.
+    paired = all((f"{prefix}bid" in roles) == (f"{prefix}ask" in roles) for prefix in prefixes)
+    if not ("strike" in roles and (long or wide) and paired):
+        raise InputError(f"{table.name} has the header {table.header}. {_LAYOUTS}")
+    return roles, prefixes
+
+
+def _rows_of(
+    table: Table,
+    column: int,
+    role: str,
+    wanted: np.datetime64,
+    today: np.datetime64,
+    notes: list[str],
+) -> Table:
+    """Those whose date, or expiry, is the one wanted."""
+    if _in_tenors(table, column):
+        dates = np.array(parse_column(table, column, partial(parse_expiry, today=today)))
+    else:
+        dates = read_dates(table, column)
+    if wanted not in dates:
+        raise InputError(
+            f"{table.name} has no quotes with the {role} {wanted}, only with "
+            f"{listing(list(np.unique(dates).astype(str)))}. Set `{role}` to one that it has."
+        )
+    if others := (dates != wanted).sum():
+        notes.append(f"Left out {others:,} rows of {table.name} whose {role} is not {wanted}.")
+    return table.take(dates == wanted)
+
+
+def _parse_kind(text: str) -> str:
+    if text.lower() not in _KINDS:
+        raise ValueError("is not a type of option; write call or put")
+    return _KINDS[text.lower()]

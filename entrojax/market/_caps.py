@@ -1,0 +1,205 @@
+"""Caps and floors at a flat volatility. Prices are discounted."""
+
+from typing import Any, Literal, get_args
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from entrojax._errors import InputError
+from entrojax._numerics import as_floats, fixed_times, require, require_broadcast
+from entrojax.market._curve import DiscountCurve
+from entrojax.market._options import checked_price, checked_vol
+from entrojax.market._strip import PerStrip, Strip
+from entrojax.market._swaps import Periods
+
+Model = Literal["black", "normal"]
+QUARTER = 0.25
+
+
+class CapSchedule(eqx.Module):
+    """Caps on real dates, resolved to arrays by `Convention.cap`. It may be an argument of `jit`.
+
+    `cap_price`, `cap_vol` and `atm_strike` take it in place of a maturity.
+    """
+
+    _periods: Periods
+    _expiry: Float[ArrayLike, " periods"]
+    """The years over which a quoted volatility acts."""
+    _notional: Float[ArrayLike, "*caps periods"]
+    """Zero for a period outside the cap."""
+    _needs_discount: bool = eqx.field(static=True, default=False)
+
+
+class Caplets(eqx.Module):
+    """The periods of some caps on today's curves."""
+
+    forward: Float[Array, " periods"]
+    expiry: Float[Array, " periods"]
+    annuity: Float[Array, "*caps periods"]
+    """Accrual times discount factor, or zero for a period outside the cap."""
+
+    def held(self, notional: ArrayLike) -> "Caplets":
+        """The caps that hold this much of each of one cap's periods, (*caps, periods)."""
+        annuity = jnp.broadcast_to(self.annuity, np.shape(notional))
+        held = jnp.where(notional != 0, jnp.asarray(notional, annuity.dtype) * annuity, 0)
+        return Caplets(self.forward, self.expiry, held)
+
+    def swap_rate(self) -> Float[Array, "*caps"]:
+        return (self.annuity * self._per_cap(self.forward)).sum(-1) / self.annuity.sum(-1)
+
+    def strip(self, lognormal: Any, strike: Any, shift: Any, sign: Any) -> Strip:
+        """The arguments broadcast with each other and with the caps."""
+        per_cap = (jnp.asarray(term)[..., None] for term in (lognormal, strike, shift, sign))
+        lognormal, strike, shift, sign, forward, expiry, annuity = jnp.broadcast_arrays(
+            *per_cap, self.forward, self.expiry, self.annuity
+        )
+        shift = jnp.where(lognormal, shift, 0)
+        return Strip(lognormal, forward + shift, strike + shift, expiry, annuity, sign)
+
+    def _per_cap(self, values: Float[Array, " periods"]) -> Float[Array, "*caps periods"]:
+        return jnp.broadcast_to(values, self.annuity.shape)
+
+
+def cap_schedule(
+    maturity: np.ndarray, period: float, first_caplet: bool = False
+) -> Bool[np.ndarray, "*caps periods"]:
+    """Which periods each cap holds."""
+    if not 0 < period < np.inf:
+        raise InputError(f"`period` is {period}, but must be a positive number of years.")
+    counts, first = np.rint(maturity / period), 0 if first_caplet else 1
+    require(
+        np.isclose(counts * period, maturity, rtol=1e-6, atol=0) & (counts > first),
+        "A maturity is not a whole number of periods, or leaves no caplet",
+        f"Use a multiple of {period:g} years, from {(first + 1) * period:g} on.",
+        maturity=maturity,
+    )
+    periods = np.arange(int(counts.max(initial=1)))
+    return (periods >= first) & (periods < counts[..., None])
+
+
+def even_periods(count: int, period: float) -> Periods:
+    """From today, each accruing exactly its length."""
+    times = period * np.arange(count + 1, dtype=float)
+    return Periods(times[:-1], times[1:], times[1:], np.full(count, float(period)))
+
+
+def caplets_of(
+    periods: Periods, expiry: ArrayLike, curve: DiscountCurve, discount: DiscountCurve | None
+) -> Caplets:
+    """One cap that holds every period."""
+    start, end, paid, accrual, expiry = (jnp.asarray(x, float) for x in (*periods, expiry))
+    factors = (discount or curve).discount(paid)
+    forward = curve.forward_rate(start, end) * ((end - start) / accrual)
+    return Caplets(*(x.astype(factors.dtype) for x in (forward, expiry, accrual * factors)))
+
+
+def caplets_from(discounts: Float[Array, " 1+periods"], holds: Any, period: float) -> Caplets:
+    """From the discount factors to today and to the end of each period."""
+    return Caplets(
+        forward=(discounts[:-1] / discounts[1:] - 1) / period,
+        expiry=period * jnp.arange(len(discounts) - 1, dtype=discounts.dtype),
+        annuity=period * discounts[1:],
+    ).held(holds)
+
+
+def atm_strike(
+    curve: DiscountCurve,
+    maturity: Any,
+    *,
+    period: float = QUARTER,
+    first_caplet: bool = False,
+    discount: DiscountCurve | None = None,
+) -> Float[Array, "*shape"]:
+    """The swap rate of a cap's periods, at which cap and floor cost the same; see `cap_price`."""
+    return _caplets(curve, maturity, period, first_caplet, discount).swap_rate()
+
+
+def cap_price(
+    curve: DiscountCurve,
+    maturity: Any,
+    strike: Any,
+    vol: Any,
+    *,
+    model: Model,
+    shift: Any = 0.0,
+    floor: Any = False,
+    period: float = QUARTER,
+    first_caplet: bool = False,
+    discount: DiscountCurve | None = None,
+) -> Float[Array, "*shape"]:
+    """The discounted price, with one volatility for every caplet. The notional is one by default.
+
+    `maturity`, `strike`, `vol`, `shift` and `floor` broadcast.
+
+    Args:
+        curve: It projects the rates, and by default discounts too.
+        maturity: Years to the last payment, a whole number of periods. It cannot be traced.
+            Or a `CapSchedule`, which has its own periods and notional.
+        strike: A decimal rate.
+        vol: A decimal: 0.2 is a Black volatility of 20%, and 0.006 a normal one of 60 bp.
+        model: "black" or "normal".
+        shift: Added to the forwards and the strike in Black's formula.
+        floor: Whether to price the floor instead.
+        period: The accrual of each caplet, in years.
+        first_caplet: Whether to include the period that starts today, whose rate is known.
+        discount: The curve that discounts the payments.
+    """
+    caplets = _caplets(curve, maturity, period, first_caplet, discount)
+    return checked_price(*_strip(caplets, model, strike=strike, shift=shift, floor=floor, vol=vol))
+
+
+def cap_vol(
+    curve: DiscountCurve,
+    maturity: Any,
+    strike: Any,
+    price: Any,
+    *,
+    model: Model,
+    shift: Any = 0.0,
+    floor: Any = False,
+    period: float = QUARTER,
+    first_caplet: bool = False,
+    discount: DiscountCurve | None = None,
+    throw: bool = True,
+) -> Float[Array, "*shape"]:
+    """The flat volatility at which `cap_price` is `price`, with the conventions of `black_vol`."""
+    caplets = _caplets(curve, maturity, period, first_caplet, discount)
+    strip, price = _strip(caplets, model, strike=strike, shift=shift, floor=floor, price=price)
+    return checked_vol(strip, price, throw)
+
+
+def _caplets(
+    curve: DiscountCurve,
+    maturity: Any,
+    period: float,
+    first_caplet: bool,
+    discount: DiscountCurve | None,
+) -> Caplets:
+    if not isinstance(discount, DiscountCurve | None):
+        raise InputError(f"`discount` must be a DiscountCurve, not {type(discount).__name__}.")
+    if not isinstance(maturity, CapSchedule):
+        holds = cap_schedule(fixed_times("maturity", maturity), period, first_caplet)
+        periods = even_periods(holds.shape[-1], period)
+        return caplets_of(periods, periods.start, curve, discount).held(holds)
+    if period != QUARTER or first_caplet:
+        raise InputError(
+            "A CapSchedule has its own periods. Leave out `period` and `first_caplet`, and set "
+            "them in the convention and its `cap` method."
+        )
+    if maturity._needs_discount and discount is None:
+        raise InputError("This cap's convention discounts on a separate curve. Pass `discount`.")
+    return caplets_of(maturity._periods, maturity._expiry, curve, discount).held(maturity._notional)
+
+
+def _strip(caplets: Caplets, model: Model, **terms: Any) -> tuple[Strip, PerStrip]:
+    """`terms` are the strike, shift and floor flag, then the volatility or price."""
+    if model not in get_args(Model):
+        raise InputError(f"`model` is {model!r}; choose one of {get_args(Model)}.")
+    named = {"maturity": caplets.annuity[..., 0]} | terms
+    arrays = as_floats(**named)
+    require_broadcast(**dict(zip(named, arrays, strict=True)))
+    _, strike, shift, floor, quoted = jnp.broadcast_arrays(*arrays)
+    sign = jnp.where(floor != 0, -1, jnp.ones_like(strike))
+    return caplets.strip(model == "black", strike, shift, sign), quoted

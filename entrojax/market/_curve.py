@@ -1,0 +1,136 @@
+"""Discount curves."""
+
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from entrojax._errors import InputError
+from entrojax._numerics import as_floats, fixed_times, nan_unless, require, require_broadcast
+from entrojax.market._bootstrap import CurveInstruments, bootstrap, curve_instruments
+from entrojax.market._spline import PerKnot, Spline
+from entrojax.market._swaps import Swaps, bootstrap_swaps
+
+
+class DiscountCurve(eqx.Module):
+    """Discount factors at any time. Build one with a `from_` method.
+
+    The log discount factor is a natural cubic spline, so forward rates and their slopes are
+    continuous, and may be negative. Past the last input the forward rate stays flat.
+
+    Times are years from today, and rates are decimals. A curve is differentiable in the rates or
+    factors it was built from; the times of its inputs cannot be traced.
+    """
+
+    _log_discount: Spline
+
+    @classmethod
+    def from_discounts(cls, times: Any, discounts: Any) -> Self:
+        """From discount factors at increasing positive times, both shaped (inputs,)."""
+        instruments = curve_instruments("discount", fixed_times("times", times))
+        return cls._fit(instruments, "discounts", discounts)
+
+    @classmethod
+    def from_zero_rates(cls, times: Any, rates: Any) -> Self:
+        """From continuously compounded zero rates, shaped (inputs,) like their times."""
+        return cls._fit(curve_instruments("zero", fixed_times("times", times)), "rates", rates)
+
+    @classmethod
+    def from_par_rates(
+        cls, times: Any, rates: Any, *, coupons_per_year: int = 2, starts: Any = None
+    ) -> Self:
+        """From deposits and par swaps (or par bond yields), which the curve reprices exactly.
+
+        Args:
+            times: The end of each instrument, (inputs,), increasing.
+            rates: Simple interest for an instrument shorter than a year. Otherwise the fixed rate
+                of a swap whose floating leg is worth par.
+            coupons_per_year: Of the fixed legs. Coupons count back from the end, so an odd period
+                comes first.
+            starts: When each instrument starts, for FRAs and forward swaps; today by default.
+        """
+        begins = None if starts is None else fixed_times("starts", starts)
+        instruments = curve_instruments(
+            "par", fixed_times("times", times), begins, coupons_per_year
+        )
+        return cls._fit(instruments, "rates", rates)
+
+    def discount(self, time: Any) -> Float[Array, "*shape"]:
+        """Today's price of one unit paid at each time."""
+        (time,) = as_floats(time=time)
+        require(time >= 0, "A time is negative or NaN", "Count years from today.", time=time)
+        return _discount(self._log_discount, time)
+
+    def forward_rate(self, start: Any, end: Any) -> Float[Array, "*shape"]:
+        """The simply compounded rate for lending from `start` to `end`, which broadcast."""
+        start, end = as_floats(start=start, end=end)
+        require_broadcast(start=start, end=end)
+        start, end = jnp.broadcast_arrays(start, end)
+        ordered = (start >= 0) & (start < end)
+        require(ordered, "A period is empty or past", "Use 0 ≤ start < end.", start=start, end=end)
+        return nan_unless(ordered, _forward_rate(self._log_discount, start, end))
+
+    @classmethod
+    def _fit(
+        cls,
+        instruments: CurveInstruments | Swaps,
+        name: str,
+        quoted: Any,
+        discount: "DiscountCurve | None" = None,
+    ) -> Self:
+        (quoted,) = as_floats(**{name: quoted})
+        times = np.asarray(instruments.ends)
+        if quoted.shape != times.shape:
+            raise InputError(
+                f"`{name}` has shape {quoted.shape}, but must be {times.shape} like its times. "
+                "For many curves use jax.vmap."
+            )
+        shown = {"time": times, "value": quoted}
+        require(jnp.isfinite(quoted), f"`{name}` must be finite", "Correct or remove it.", **shown)
+        if instruments.kind == "discount":
+            usable = (quoted > 0) & (quoted < 10)
+            fault, remedy = "A discount factor is outside (0, 10)", "Give prices per unit."
+        else:
+            usable = abs(quoted) < 1
+            fault, remedy = "A rate is 100% or more", "Rates are decimals: write 4.3% as 0.043."
+        require(usable, fault, remedy, **shown)
+        spline = log_discounts(instruments, nan_unless(usable, quoted), discount)
+        require(
+            jnp.isfinite(spline.values[1:]),
+            "No positive discount factors reprice these rates",
+            "Look for a rate far from its neighbours.",
+            **shown,
+        )
+        return cls(spline)
+
+
+def log_discounts(
+    instruments: CurveInstruments | Swaps, quoted: PerKnot, discount: DiscountCurve | None = None
+) -> Spline:
+    """Unchecked. Only swaps on real dates depend on a separate `discount` curve."""
+    if isinstance(instruments, Swaps):
+        return bootstrap_swaps(instruments, quoted, discount and discount._log_discount)
+    return bootstrap(instruments, quoted)
+
+
+def build_curves(
+    curve: CurveInstruments | Swaps, quoted: Any, discount: CurveInstruments | Swaps | None
+) -> tuple[DiscountCurve, DiscountCurve | None]:
+    """The one that projects, and any other that discounts. `quoted` has their values in turn."""
+    own, others = jnp.split(jnp.asarray(quoted), [np.size(curve.ends)])
+    discounting = discount and DiscountCurve(log_discounts(discount, others))
+    return DiscountCurve(log_discounts(curve, own, discounting)), discounting
+
+
+@jax.jit
+def _discount(log_discount: Spline, time: Array) -> Array:
+    return nan_unless(time >= 0, jnp.exp(log_discount(time.astype(log_discount.values.dtype))))
+
+
+@jax.jit
+def _forward_rate(log_discount: Spline, start: Array, end: Array) -> Array:
+    start, end = (time.astype(log_discount.values.dtype) for time in (start, end))
+    return jnp.expm1(log_discount(start) - log_discount(end)) / (end - start)

@@ -1,0 +1,52 @@
+"""A smooth curve through discount factors on a mesh, which is linear in them."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from entrojax._numerics import matmul
+from entrojax.market._curve import DiscountCurve
+from entrojax.market._spline import spline_through
+
+SAME_TIME = 1e-7  # Years.
+
+Times = Float[np.ndarray, " times"]
+
+
+def spline_weights(mesh: Times, times: Times) -> Float[np.ndarray, "times mesh"]:
+    """The zero-coupon bonds of the mesh that stand for one at each time."""
+    on_mesh = abs(times[:, None] - mesh[None, :]) < SAME_TIME
+    if on_mesh.any(axis=1).all():
+        return on_mesh.astype(float)
+    from scipy.interpolate import CubicSpline  # It is slow to load.
+
+    weights = CubicSpline(mesh, np.eye(len(mesh)))(times)
+    return np.where(on_mesh.any(axis=1, keepdims=True), on_mesh, weights)
+
+
+def distinct(times: Times) -> Times:
+    """In order, with those that differ by rounding taken as one."""
+    times = np.sort(times)
+    return times[np.diff(times, prepend=-1) > SAME_TIME]
+
+
+class Knots(NamedTuple):
+    """The mesh and every payment, so that a curve through them prices as the mesh does."""
+
+    times: Float[ArrayLike, " knots"]
+    weights: Float[ArrayLike, "knots mesh"]
+
+    def curve(self, discounts: Float[Array, " mesh"]) -> DiscountCurve:
+        return curve_through(self.times, matmul(self.weights, discounts))
+
+
+def knots_of(mesh: Times, payments: Times, dtype: np.dtype) -> Knots:
+    times = distinct(np.concatenate([mesh, payments]))[1:]
+    return Knots(times.astype(dtype), spline_weights(mesh, times).astype(dtype))
+
+
+def curve_through(times: ArrayLike, discounts: Float[Array, " knots"]) -> DiscountCurve:
+    """Unchecked."""
+    return DiscountCurve(spline_through(jnp.asarray(times), jnp.log(discounts)))

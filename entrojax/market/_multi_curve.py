@@ -1,0 +1,99 @@
+"""An OIS curve and the LIBOR curves beside it, from deposits, swaps and 3M/6M basis swaps."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from entrojax._errors import InputError
+from entrojax._numerics import matmul
+from entrojax.market._curve import DiscountCurve, log_discounts
+from entrojax.market._swaps import Periods, Swaps
+
+OIS, SHORT, LONG = 0.0, 0.25, 0.5
+"""Curves are named by their periods in years."""
+
+_SAME_DAY = 1e-6  # Years.
+
+
+class CurveQuote(NamedTuple):
+    kind: Literal["deposit", "swap", "basis"]
+    period: float
+    """Of the curve. A basis is the 6M swap's fixed rate less the 3M's, and has the longer."""
+    tenor: float
+    rate: float
+    name: str
+
+
+class Curves(NamedTuple):
+    ois: DiscountCurve
+    libor: dict[float, DiscountCurve]
+
+
+class CurveSet(eqx.Module):
+    """By period: each curve's instruments, and their rates as sums of the quotes."""
+
+    swaps: dict[float, Swaps]
+    sums: dict[float, Float[np.ndarray, "knots quotes"]]
+
+    @eqx.filter_jit
+    def curves(self, quoted: Float[Array, " quotes"]) -> Curves:
+        """NaN where none reprices the quotes."""
+
+        def curve(period: float, discount: DiscountCurve | None) -> DiscountCurve:
+            rates = matmul(jnp.asarray(self.sums[period], quoted.dtype), quoted)
+            return DiscountCurve(log_discounts(self.swaps[period], rates, discount))
+
+        ois = curve(OIS, None)
+        return Curves(ois, {period: curve(period, ois) for period in self.swaps if period != OIS})
+
+
+def curve_set(quotes: Sequence[CurveQuote], fixed_period: float, days_per_year: int) -> CurveSet:
+    """Deposits and OIS accrue actual days over `days_per_year`; LIBOR swaps' fixed legs, 30/360."""
+    units = np.eye(len(quotes))
+    rows: dict[float, dict[float, np.ndarray]] = {OIS: {}, SHORT: {}, LONG: {}}
+    for quote, unit in zip(quotes, units, strict=True):
+        if quote.kind != "basis":
+            rows[quote.period][quote.tenor] = unit
+    for quote, unit in zip(quotes, units, strict=True):
+        if quote.kind == "basis":
+            known = [period for period in (SHORT, LONG) if quote.tenor in rows[period]]
+            if len(known) != 1 or quote.tenor <= LONG:
+                raise InputError(
+                    f"{quote.name} needs a 3M or a 6M swap of its tenor, but not both. Add or "
+                    "remove one."
+                )
+            other, sign = (LONG, 1) if known == [SHORT] else (SHORT, -1)
+            rows[other][quote.tenor] = rows[known[0]][quote.tenor] + sign * unit
+    rows = {period: dict(sorted(own.items())) for period, own in rows.items() if own}
+    if OIS not in rows or len(rows) == 1:
+        raise InputError("`curves` needs OIS quotes, and quotes of 3M or 6M LIBOR or both.")
+    swaps = {
+        period: _swaps(np.array(list(own)), period, fixed_period, 365 / days_per_year)
+        for period, own in rows.items()
+    }
+    return CurveSet(swaps, {period: np.array(list(own.values())) for period, own in rows.items()})
+
+
+def _swaps(ends: np.ndarray, period: float, fixed_period: float, stretch: float) -> Swaps:
+    columns: dict[tuple[float, float, float], int] = {}
+
+    def leg(end: float, step: float, scale: float) -> list[int]:
+        paid = np.arange(end, _SAME_DAY, -step)[::-1].round(12).tolist()
+        spans = zip([0.0, *paid], paid, strict=False)
+        return [columns.setdefault((*span, scale), len(columns)) for span in spans]
+
+    legs = []
+    for end in ends.tolist():
+        if period == OIS or end < period + _SAME_DAY:
+            legs.append([leg(end, period or 1, stretch)] * 2)
+        else:
+            legs.append([leg(end, fixed_period, 1), leg(end, period, 1)])
+    fixed, floating = np.zeros((2, len(ends), len(columns)))
+    for row, (coupons, fixings) in enumerate(legs):
+        fixed[row, coupons] = floating[row, fixings] = 1
+    start, end, scale = np.array(list(columns)).T
+    return Swaps(ends, Periods(start, end, end, (end - start) * scale), fixed, floating)

@@ -1,0 +1,101 @@
+"""The random numbers behind the paths: randomised quasi-Monte Carlo, in independent groups.
+
+Each group is one lattice with its own random shift. Any single path has exactly the law that
+independent draws would give it, and the spread between groups measures the sampling error.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr, ndtri
+from jax.typing import DTypeLike
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from entrojax._numerics import matmul
+from entrojax.models._rank_one import lattice_generator
+
+BLOCK = 2000
+"""Paths drawn and moved together, as their curves fit in cache. It holds whole groups."""
+
+_FEWEST_GROUPS = 40
+# How much prices depend on each of a quarter's uniforms: `major`, the two `shocks` and `minor`.
+_IMPORTANCE = (1, 0.4, 0.3, 0.1)
+_START_IMPORTANCE = 0.15
+_KNOTS = (3, 16, 8, 1, 32, 5, 12, 2, 24)  # Quarters whose positions get the best coordinates.
+
+# A one-year cap far from the money pays after a rare large move, so the first quarters' are drawn
+# too often and weighted down.
+_STRETCHED_QUARTERS = 3
+_STRETCH = 0.04
+
+
+class Design(NamedTuple):
+    """Where the paths of a block lie before their groups are shifted."""
+
+    generator: Int[ArrayLike, " dimensions"]
+    group: Int[ArrayLike, ""]
+
+
+class Draws(NamedTuple):
+    start: Float[Array, " paths"]
+    """Uniform."""
+    major: Float[Array, "resets paths"]
+    """Uniform, and with the most even sums over time."""
+    minor: Float[Array, "resets paths"]
+    """Uniform."""
+    shocks: Float[Array, "resets 2 paths"]
+    """Standard normal."""
+    odds: Float[Array, " paths"]
+    """Importance weights with a mean of one, under which all the rest are independent."""
+
+
+def group_size(scenarios: int) -> int:
+    """Consecutive groups of this many paths are independent. The last may be shorter."""
+    most = min(max(scenarios // _FEWEST_GROUPS, 1), BLOCK)
+    return max(size for size in range(1, most + 1) if BLOCK % size == 0)
+
+
+def design_of(group: int, resets: int) -> Design:
+    """A lattice's first coordinates are its most even, so they go to what matters most."""
+    later = np.outer(1 / np.arange(1, resets + 1), _IMPORTANCE)
+    importance = np.append(_START_IMPORTANCE, later)
+    rank = np.argsort(-importance, kind="stable").argsort()
+    return Design(lattice_generator(group, len(rank))[rank], np.array(group))
+
+
+def draw_block(key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike) -> Draws:
+    """`most_groups` bounds the number of groups in the block, which may be traced."""
+    uniforms = lattice_uniforms(key, design, most_groups, dtype, BLOCK)
+    *bridged, minor = uniforms[1:].reshape(-1, len(_IMPORTANCE), BLOCK).swapaxes(0, 1)
+    bridge = jnp.asarray(brownian_bridge(len(minor), _KNOTS), dtype)
+    normals = matmul(bridge, ndtri(jnp.stack(bridged)))
+    major, shocks = normals[0], normals[1:].swapaxes(0, 1)
+
+    plain = major[:_STRETCHED_QUARTERS]
+    stretched = plain + _STRETCH * plain**3
+    odds = jnp.exp((plain**2 - stretched**2) / 2) * (1 + 3 * _STRETCH * plain**2)
+    major = major.at[:_STRETCHED_QUARTERS].set(stretched)
+    return Draws(uniforms[0], ndtr(major), minor, shocks, odds.prod(axis=0))
+
+
+def lattice_uniforms(
+    key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike, paths: int
+) -> Float[Array, "dimensions paths"]:
+    generator, size = jnp.asarray(design.generator), jnp.asarray(design.group)
+    group, index = jnp.divmod(jnp.arange(paths), size)
+    shifts = jax.random.uniform(key, (most_groups, len(generator)), dtype).T[:, group]
+    points = generator[:, None].astype(dtype) * index[None, :] / size + shifts
+    # Folding makes the integrand periodic, which is what a lattice integrates well.
+    folded = abs(2 * (points - jnp.floor(points)) - 1)
+    edge = float(jnp.finfo(dtype).eps)
+    return folded.clip(edge, 1 - edge)
+
+
+def brownian_bridge(steps: int, knots: tuple[int, ...]) -> Float[np.ndarray, "steps steps"]:
+    """The rotation after which the first normals set the sums up to these `knots`."""
+    ends = np.arange(1, steps + 1)
+    order = [*(k for k in knots if k <= steps), *(k for k in ends if k not in knots)]
+    rotation, triangle = np.linalg.qr((ends[:, None] <= np.array(order)[None, :]).astype(float))
+    return rotation * np.sign(np.diag(triangle))[None, :]

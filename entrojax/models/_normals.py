@@ -1,0 +1,49 @@
+"""Standard normal draws for any generator: independent, in mirrored pairs, or quasi-random."""
+
+from functools import partial
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
+from jax.typing import DTypeLike
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from entrojax._numerics import matmul
+from entrojax.models._draws import Design, brownian_bridge, group_size, lattice_uniforms
+from entrojax.models._rank_one import lattice_generator
+
+Draws = Literal["independent", "antithetic", "quasi"]
+
+_LONGEST_BRIDGE = 512  # Steps. Beyond that the rotation costs more than it saves.
+
+
+def group_of(draws: Draws, scenarios: int) -> int:
+    """Consecutive groups of this many scenarios are independent."""
+    return {"independent": 1, "antithetic": 2, "quasi": group_size(scenarios)}[draws]
+
+
+@partial(jax.jit, static_argnums=(1, 2, 3))
+def draw_normals(
+    key: PRNGKeyArray, shape: tuple[int, int, int], draws: Draws, dtype: DTypeLike
+) -> Float[Array, "scenarios steps factors"]:
+    """Any one scenario's draws are independent, whatever the kind."""
+    scenarios, steps, factors = shape
+    if draws == "independent":
+        return jax.random.normal(key, shape, dtype)
+    if draws == "antithetic":
+        half = jax.random.normal(key, (-(-scenarios // 2), steps, factors), dtype)
+        return jnp.stack([half, -half], axis=1).reshape(-1, steps, factors)[:scenarios]
+    group = group_of(draws, scenarios)
+    design = Design(lattice_generator(group, steps * factors), np.array(group))
+    uniforms = lattice_uniforms(key, design, -(-scenarios // group), dtype, scenarios)
+    normals = ndtri(uniforms).reshape(steps, factors * scenarios)
+    if steps <= _LONGEST_BRIDGE:
+        # The lattice's most even coordinates then set the paths' ends, and next their middles.
+        halvings = [
+            steps * odd // 2**level for level in range(6) for odd in range(1, 2**level + 1, 2)
+        ]
+        knots = tuple(dict.fromkeys(filter(None, halvings)))
+        normals = matmul(jnp.asarray(brownian_bridge(steps, knots), dtype), normals)
+    return normals.reshape(steps, factors, scenarios).transpose(2, 0, 1)

@@ -1,0 +1,1 @@
+"""Scenarios from a history: of whole curves, of one swap rate, or of one asset."""

@@ -1,0 +1,1 @@
+"""Short rates on lattices: calibrated diffusions and binomial trees."""

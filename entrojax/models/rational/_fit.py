@@ -1,0 +1,236 @@
+"""A rational model's fit to swaptions: its driver to one smile, then its loadings at the money.
+
+A swaption depends on b₂ only through its sum over the swap's periods. So each phase solves for
+those sums, and the steps of b₂ or f₂ follow from one triangular system.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+from scipy.optimize import least_squares
+
+from entrojax._errors import InputError, listing
+from entrojax._numerics import Named
+from entrojax.market._multi_curve import Curves
+from entrojax.market._options import bachelier_price, bachelier_vol
+from entrojax.models.rational._family import FITTED, Family
+from entrojax.models.rational._formulas import SwapLegs, legs_option, swap_legs
+from entrojax.models.rational._kernel import Steps
+from entrojax.models.rational._model import RationalModel
+
+PerQuote = Float[np.ndarray, " quotes"]
+
+_MOST_NEWTON_STEPS, _TOLERANCE = 60, 1e-11
+
+
+class Swaptions(NamedTuple):
+    """Those at the money, by rising expiry and tenor; then the rest of the smile of one of them."""
+
+    expiry: PerQuote
+    tenor: PerQuote
+    offset: PerQuote
+    """The strike less the forward."""
+    vol: Float[np.ndarray, "periods quotes"]
+    """Normal, by rising period of LIBOR."""
+    anchor: int
+    """The one at the money in the smile."""
+    fixed_period: float
+
+    @property
+    def in_smile(self) -> Bool[np.ndarray, " quotes"]:
+        return (self.offset != 0) | (np.arange(len(self.offset)) == self.anchor)
+
+    @property
+    def owners(self) -> np.ndarray:
+        """For each, the one at the money on the same swap."""
+        return np.where(self.offset == 0, np.arange(len(self.offset)), self.anchor)
+
+    @property
+    def starts(self) -> tuple[float, ...]:
+        """Of the steps: wherever one swap first differs from its neighbour."""
+        expiry, tenor = self.expiry[self.offset == 0], self.tenor[self.offset == 0]
+        later = expiry[1:] if np.ptp(expiry) else (expiry + tenor)[:-1]
+        return 0.0, *later.tolist()
+
+
+class RationalFit(NamedTuple):
+    parameters: dict[str, float]
+    steps: dict[float, Float[np.ndarray, " steps"]]
+    """Of each period's loading, from the swaptions' `starts`."""
+    at_limit: list[str]
+    """Parameters that ended on the edge of their search."""
+
+
+class Quoted(NamedTuple):
+    """Each is (periods, quotes). A price is of the side that is out of the money."""
+
+    legs: SwapLegs
+    strike: Array
+    price: Array
+
+
+def fit_rational(
+    family: Family, curves: Curves, quotes: Swaptions, held: dict[str, float]
+) -> RationalFit:
+    """The smile is fitted on the shortest LIBOR, by least squares in normal volatility."""
+    problem, search = _Problem(family, curves, quotes, held), family.search
+    free, at_limit = np.array(search.starts[0], float), []
+    if FITTED[family.driver][0] not in held:
+        bounds = search.lowest, search.highest
+        fits = [
+            least_squares(problem.misses, start, problem.slopes, bounds, gtol=1e-10, max_nfev=200)  # pyright: ignore[reportArgumentType]
+            for start in search.starts
+        ]
+        free = min(fits, key=lambda fit: fit.cost).x
+        room = np.minimum(free - bounds[0], bounds[1] - free) / np.ptp(bounds, axis=0)
+        at_limit = [
+            name for name, left in zip(FITTED[family.driver], room, strict=True) if left < 1e-3
+        ]
+    sums, *_ = problem.anchored(free, strict=True)
+    given, shares = jax.device_get(
+        _shares(family, curves, quotes, problem.held, free, quotes.starts)
+    )
+    money = quotes.offset == 0
+    steps = {
+        period: np.linalg.solve(share[money], own[money])
+        for period, share, own in zip(sorted(curves.libor), shares, sums, strict=True)
+    }
+    return RationalFit({name: float(x) for name, x in given.items()}, steps, at_limit)
+
+
+def quoted_legs(model: RationalModel, quotes: Swaptions) -> tuple[SwapLegs, Array]:
+    """The legs and strikes, (periods, quotes)."""
+    expiry, tenor = jnp.asarray(quotes.expiry), jnp.asarray(quotes.tenor)
+    each = [
+        swap_legs(model, expiry, tenor, period, quotes.fixed_period, model.horizon)
+        for period in sorted(model.libor)
+    ]
+    legs = SwapLegs(*(jnp.stack(parts) for parts in zip(*each, strict=True)))
+    return legs, legs.floating / legs.annuity + quotes.offset[None]
+
+
+@eqx.filter_jit
+def model_quotes(model: RationalModel, quotes: Swaptions) -> Quoted:
+    return _priced(model, quotes, *quoted_legs(model, quotes))
+
+
+def normal_vols(quotes: Swaptions, prices: np.ndarray) -> np.ndarray:
+    """From prices per unit of annuity, (periods, quotes)."""
+    offset = quotes.offset
+    return np.asarray(
+        bachelier_vol(0.0, offset, quotes.expiry, prices, put=offset <= 0, throw=False)
+    )
+
+
+def normal_prices(quotes: Swaptions, vols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per unit of annuity, and their vegas."""
+    return jax.device_get(_price_and_vega(quotes.offset, quotes.expiry, vols))
+
+
+@jax.jit
+def _price_and_vega(offset: Array, expiry: Array, vols: Array) -> tuple[Array, Array]:
+    price = partial(bachelier_price, 0.0, offset, expiry, put=offset <= 0)
+    return jax.jvp(price, (vols,), (jnp.ones_like(vols),))
+
+
+def _priced(model: RationalModel, quotes: Swaptions, legs: SwapLegs, strike: Array) -> Quoted:
+    payer = jnp.asarray(quotes.offset > 0, strike.dtype)[None]
+    return Quoted(legs, strike, legs_option(model, legs, jnp.asarray(quotes.expiry), strike, payer))
+
+
+class _Problem:
+    """The smile's errors as a function of the driver, with every quote at the money repriced."""
+
+    def __init__(
+        self, family: Family, curves: Curves, quotes: Swaptions, held: dict[str, float]
+    ) -> None:
+        self.held = {name: jnp.asarray(value) for name, value in held.items()}
+        self._terms, self._quotes = (family, curves, quotes, self.held), quotes
+        self._wanted = normal_prices(quotes, quotes.vol)[0]
+        self._last: tuple[bytes, np.ndarray, np.ndarray] | None = None
+
+    def anchored(self, free: np.ndarray, *, strict: bool = False) -> tuple[np.ndarray, ...]:
+        """The sums of b₂, the prices, and their total slopes in `free`."""
+        quotes, owners = self._quotes, self._quotes.owners
+        logs = np.log(quotes.tenor * quotes.vol)[:, owners]
+        count = 0
+        while True:
+            prices, by_free, by_log = jax.device_get(_prices(*self._terms, free, logs))
+            gaps, count = (prices / self._wanted - 1)[:, owners], count + 1
+            if (abs(gaps) < _TOLERANCE).all() or count == _MOST_NEWTON_STEPS:
+                break
+            elasticity = np.maximum(by_log / prices.clip(1e-300), 1e-9)[:, owners]
+            logs = logs - (np.log1p(gaps) / elasticity).clip(-3, 3)
+        if strict:
+            _require_reached(quotes, ~(abs(gaps) < 1e-7).all(axis=0) & (quotes.offset == 0))
+        follow = by_free[:, owners] / by_log[:, owners, None].clip(1e-30)
+        return np.exp(logs), prices, by_free - by_log[..., None] * follow
+
+    def misses(self, free: np.ndarray) -> np.ndarray:
+        """In bp."""
+        return self._smile(free)[0]
+
+    def slopes(self, free: np.ndarray) -> np.ndarray:
+        return self._smile(free)[1]
+
+    def _smile(self, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self._last is None or self._last[0] != free.tobytes():
+            quotes, (_, prices, slopes) = self._quotes, self.anchored(free)
+            vols = normal_vols(quotes, prices)[0]
+            # Where the model has no time value, its volatility stays at zero.
+            vega = normal_prices(quotes, vols)[1][:, None]
+            slopes = np.divide(slopes[0], vega, out=np.zeros_like(slopes[0]), where=vega > 1e-30)
+            own = quotes.in_smile
+            self._last = free.tobytes(), 1e4 * (vols - quotes.vol[0])[own], 1e4 * slopes[own]
+        return self._last[1:]
+
+
+def _require_reached(quotes: Swaptions, missed: np.ndarray) -> None:
+    if missed.any():
+        pairs = zip(quotes.expiry[missed], quotes.tenor[missed], strict=True)
+        raise InputError(
+            f"No loading reprices {listing([f'{a:g}Y x {b:g}Y' for a, b in pairs])} at the money, "
+            "since the OIS factor alone gives more volatility than the market has. Lower its "
+            "loading in `parameters`."
+        )
+
+
+@eqx.filter_jit
+def _prices(
+    family: Family, curves: Curves, quotes: Swaptions, held: Named, free: ArrayLike, logs: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """Per unit of annuity, with their slopes in `free` and in their own log sum of b₂."""
+
+    def prices(moves: Array) -> tuple[Array, Array]:
+        model = family.model(curves, family.parameters(curves, held, moves[1:] + free), 1.0)
+        legs, strike = quoted_legs(model, quotes)
+        legs = legs._replace(libor_loading=jnp.exp(logs + moves[0]))
+        found = _priced(model, quotes, legs, strike).price / legs.annuity
+        return found, found
+
+    slopes, values = jax.jacfwd(prices, has_aux=True)(jnp.zeros(1 + np.size(free)))
+    return values, slopes[..., 1:], slopes[..., 0]
+
+
+@eqx.filter_jit
+def _shares(
+    family: Family,
+    curves: Curves,
+    quotes: Swaptions,
+    held: Named,
+    free: ArrayLike,
+    starts: tuple[float, ...],
+) -> tuple[Named, Float[Array, "periods quotes steps"]]:
+    """The parameters, and what a unit of each step adds to each sum of b₂."""
+    given = family.parameters(curves, held, jnp.asarray(free))
+
+    def sums(values: Array) -> Array:
+        model = family.model(curves, given, Steps(starts, values))
+        return quoted_legs(model, quotes)[0].libor_loading
+
+    return given, jax.jacfwd(sums)(jnp.ones(len(starts)))

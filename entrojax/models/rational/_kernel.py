@@ -1,0 +1,80 @@
+"""Kernels c(t) + b(t) A, such as those of discounting and of survival, and their conditions."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from entrojax._errors import InputError
+from entrojax._numerics import as_floats, epsilon, fixed_times, require
+from entrojax.models.rational._driver import Driver
+
+Function = Callable[[Array], Array]
+OnGrid = Float[Array, " grid"]
+
+GRID = np.linspace(0, 1, 513)  # Where conditions are checked, as shares of the horizon.
+SAME_TIME = 1e-5  # Years.
+
+
+class Steps(eqx.Module):
+    """A function of time that takes each of `values` from its start until the next one's."""
+
+    starts: tuple[float, ...] = eqx.field(static=True)
+    values: Float[Array, " steps"]
+
+    def __call__(self, time: Array) -> Array:
+        later = jnp.asarray(self.starts[1:], self.values.dtype)
+        return self.values[jnp.searchsorted(later, time + SAME_TIME, method="compare_all")]
+
+    def integral(self, time: Float[Array, " times"]) -> Float[Array, " times"]:
+        widths = np.diff(self.starts, append=np.inf)
+        spans = (time[:, None] - np.array([self.starts])).clip(0, widths[None])
+        return (spans.astype(self.values.dtype) * self.values[None]).sum(axis=1)
+
+
+def as_steps(name: str, given: Any) -> Steps:
+    """From a number, or a pair of starts and values."""
+    if not isinstance(given, tuple | list):
+        given = [0], [given]
+    if len(given) != 2:
+        raise InputError(f"`{name}` must be a number, or a pair of starts and values.")
+    starts, (values,) = fixed_times(name, given[0]), as_floats(**{name: given[1]})
+    shaped = starts.ndim == 1 and starts.size and starts.shape == values.shape
+    if not (shaped and starts[0] == 0 and (np.diff(starts) > 0).all()):
+        raise InputError(
+            f"`{name}` needs starts that increase from 0, and one value for each. It has the "
+            f"starts {starts} and values of shape {values.shape}."
+        )
+    require(jnp.isfinite(values), f"`{name}` is not finite", "Correct it.", value=values)
+    return Steps(tuple(starts.tolist()), values)
+
+
+def as_function(name: str, given: Any, *, smooth: bool = False) -> Function:
+    if smooth and isinstance(given, tuple | list):
+        raise InputError(f"`{name}` may not jump. Give a number, or a function of time.")
+    return cast(Function, given) if callable(given) else as_steps(name, given)
+
+
+class Conditions(NamedTuple):
+    """Where on a grid each holds, for every value of A."""
+
+    falling: Bool[Array, " grid"]
+    positive: Bool[Array, " grid"]
+    supermartingale: Bool[Array, " grid"]
+
+
+def conditions(base: OnGrid, loading: OnGrid, driver: Driver, times: OnGrid) -> Conditions:
+    depth, rounding = driver._depth(times), 8 * epsilon(base)
+    fall, drop = (-jnp.diff(each, prepend=each[:1]) for each in (base, loading))
+    return Conditions(
+        (loading >= 0) & (drop >= -rounding * loading),
+        base > loading * depth,
+        fall - drop * depth >= -rounding,
+    )
+
+
+def require_throughout(holds: Bool[Array, " grid"], times: OnGrid, fault: str, remedy: str) -> None:
+    require(holds.all(), fault, remedy, **{"from time": times[jnp.argmin(holds)]})

@@ -1,0 +1,321 @@
+"""Rational, or bA, models of an OIS curve and the LIBOR curves beside it."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from entrojax._errors import InputError
+from entrojax._numerics import (
+    DECIMAL,
+    FINITE,
+    FLAG,
+    YEARS,
+    Named,
+    Rules,
+    concrete,
+    fixed_times,
+    inverse,
+    nan_unless,
+    require,
+    require_broadcast,
+)
+from entrojax.market._curve import DiscountCurve
+from entrojax.models._generator import Generator, Normals, Times
+from entrojax.models._noise import as_noise
+from entrojax.models.rational import _formulas as formulas
+from entrojax.models.rational._driver import (
+    Driver,
+    elementwise,
+    positive_part,
+    positive_sum,
+    simulate_driver,
+)
+from entrojax.models.rational._formulas import Values
+from entrojax.models.rational._kernel import (
+    GRID,
+    SAME_TIME,
+    Conditions,
+    Function,
+    as_function,
+    conditions,
+    require_throughout,
+)
+
+_RULES = Rules(
+    dict.fromkeys(("time", "maturity", "start", "expiry"), YEARS)
+    | dict.fromkeys(("ois_factor", "libor_factor"), FINITE)
+    | {"strike": DECIMAL, "payer": FLAG, "floor": FLAG}
+)
+
+
+class RationalScenarios(NamedTuple):
+    """A payoff at a time is worth the mean of itself times that time's `kernel`."""
+
+    kernel: Float[Array, "scenarios times"]
+    ois_factor: Float[Array, "scenarios times"]
+    libor_factor: Float[Array, "scenarios times"]
+    libor_state: Float[Array, "scenarios times"]
+    """The X of the LIBOR driver, for its `bridge_weights`."""
+
+
+class RationalModel(Generator):
+    """Two independent martingales, A₁ for OIS and A₂ for LIBOR, move today's curves.
+
+        kernel            h(t) = P(t) + b₁(t) A₁(t)
+        bond              (P(T) + b₁(T) A₁(t)) / h(t)
+        forward LIBOR     (F(S, T) P(T) + b₂(S, T) A₂(t)) / (P(T) + b₁(T) A₁(t))
+
+    Times are years from today, accruals are exact, and prices are per unit of notional. A method's
+    arguments broadcast. Its `period` names the LIBOR, and like a `tenor` cannot be traced. A bad
+    value raises an `InputError`; under `jit` or `vmap`, what depends on it is NaN.
+
+    Attributes:
+        ois: The discount curve.
+        libor: Each LIBOR's curve, by its period in years.
+        driver: Of A₂.
+        loadings: By period: b₂, or for a heat kernel f₂, as a function of the fixing time. Give a
+            number, a pair of starts and values for steps, or a function; one may serve all periods.
+        ois_driver: Of A₁. Without one, OIS rates are deterministic.
+        ois_loading: b₁, or for a heat kernel f₁: a number, or a function of time.
+        horizon: The last time that the model covers, and to which its conditions are checked.
+        positive_rates: Whether to refuse an OIS factor under which a rate can be negative.
+    """
+
+    ois: DiscountCurve
+    libor: dict[float, DiscountCurve]
+    driver: Driver
+    loadings: dict[float, Function]
+    ois_driver: Driver | None
+    ois_loading: Function
+    horizon: float = eqx.field(static=True)
+    positive_rates: bool = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        ois: DiscountCurve,
+        libor: Mapping[float, DiscountCurve],
+        driver: Driver,
+        loadings: Any,
+        horizon: float,
+        ois_driver: Driver | None = None,
+        ois_loading: Any = None,
+        positive_rates: bool = True,
+    ) -> None:
+        curves = [ois, *libor.values()] if isinstance(libor, Mapping) else []
+        if len(curves) < 2 or not all(isinstance(each, DiscountCurve) for each in curves):
+            raise InputError("Give `ois` as a DiscountCurve, and `libor` like {0.25: curve}.")
+        periods, end = fixed_times("libor", list(libor)), fixed_times("horizon", horizon)
+        if not (periods > 0).all() or end.ndim or not 0 < end < np.inf:
+            raise InputError("`horizon` and the periods of `libor` must be positive years.")
+        if not isinstance(driver, Driver) or not isinstance(ois_driver, Driver | None):
+            raise InputError("A driver must be a Lognormal, an ExpNIG or a HeatKernel.")
+        if (ois_driver is None) != (ois_loading is None):
+            raise InputError("Give both `ois_driver` and `ois_loading`, or neither.")
+        loadings = loadings if isinstance(loadings, Mapping) else dict.fromkeys(libor, loadings)
+        if loadings.keys() != libor.keys():
+            raise InputError(f"`loadings` needs the periods of `libor`, which are {list(libor)}.")
+        self.ois, self.libor = ois, {float(key): curve for key, curve in libor.items()}
+        self.loadings = {float(key): as_function("loadings", x) for key, x in loadings.items()}
+        self.driver, self.ois_driver = driver, ois_driver
+        self.ois_loading = as_function(
+            "ois_loading", self._array(0) if ois_loading is None else ois_loading, smooth=True
+        )
+        self.horizon, self.positive_rates = float(end), bool(positive_rates)
+        self._require_conditions()
+
+    def discount(self, maturity: Any, time: Any = 0.0, ois_factor: Any = 0.0) -> Values:
+        """At `time`, when A₁ is `ois_factor`, the price of one unit paid at `maturity`."""
+        return self._evaluate(
+            formulas.discount, maturity=maturity, time=time, ois_factor=ois_factor
+        )
+
+    def short_rate(self, time: Any, ois_factor: Any = 0.0) -> Values:
+        return self._evaluate(formulas.short_rate, time=time, ois_factor=ois_factor)
+
+    def forward_rate(
+        self, start: Any, libor_factor: Any = 0.0, ois_factor: Any = 0.0, *, period: float = 0.25
+    ) -> Values:
+        """The LIBOR that fixes at `start`, seen at any time until then that has these factors."""
+        factors = {"libor_factor": libor_factor, "ois_factor": ois_factor}
+        return self._evaluate(
+            formulas.forward_rate, self._period(period), lasting=period, start=start, **factors
+        )
+
+    def annuity(self, expiry: Any, tenor: Any, *, period: float = 0.25) -> Values:
+        """Of a swap that starts at `expiry`, and whose fixed leg has this `period`."""
+        return self._on_swap(formulas.annuity, tenor, None, period, expiry=expiry)
+
+    def swap_rate(
+        self, expiry: Any, tenor: Any, *, period: float = 0.25, fixed_period: float | None = None
+    ) -> Values:
+        """The fixed leg's period is by default the floating one's."""
+        return self._on_swap(formulas.swap_rate, tenor, period, fixed_period, expiry=expiry)
+
+    def swaption(
+        self,
+        expiry: Any,
+        tenor: Any,
+        strike: Any,
+        *,
+        payer: Any = False,
+        period: float = 0.25,
+        fixed_period: float | None = None,
+    ) -> Values:
+        terms = {"expiry": expiry, "strike": strike, "payer": payer}
+        return self._on_swap(formulas.swaption, tenor, period, fixed_period, **terms)
+
+    def cap(
+        self, maturity: Any, strike: Any, *, floor: Any = False, period: float = 0.25
+    ) -> Values:
+        """Without the first caplet, which is already fixed."""
+        return self._on_swap(
+            formulas.cap, maturity, period, None, expiry=0.0, strike=strike, floor=floor
+        )
+
+    def simulate(self, key: PRNGKeyArray, scenarios: int, times: Any) -> RationalScenarios:
+        """Under the measure in which the factors are martingales; exact at any spacing."""
+        given = _RULES.checked(time=times)
+        self._require_covered(times := given["time"])
+        libor = self.driver.simulate(key, scenarios, times)
+        ois = jnp.zeros_like(libor.factors)
+        if self.ois_driver is not None:
+            ois = self.ois_driver.simulate(jax.random.fold_in(key, 1 << 30), scenarios, times)[1]
+        return _scenarios(self, times, ois, libor.factors, libor.states)
+
+    def paths(self, normals: Normals, times: Times) -> tuple:
+        """For `generate`: `libor_factor` and `ois_factor`, with 1 / kernel as numeraire."""
+        self._require_covered(grid := self._array(times))
+        shares = jnp.split(as_noise(normals), [self.driver._factors], axis=1)
+        libor, *ois = (
+            simulate_driver(*driver._alike(grid), noise, len(normals)).factors
+            for driver, noise in zip(self._drivers(), shares, strict=False)
+        )
+        found = _scenarios(self, grid, ois[0] if ois else jnp.zeros_like(libor), libor, libor)
+        states = {"libor_factor": found.libor_factor, "ois_factor": found.ois_factor}
+        return states, inverse(found.kernel)
+
+    def _draws(self, times: Times) -> tuple[int, int]:
+        return len(times), sum(driver._factors for driver in self._drivers())
+
+    def _array(self, values: Any) -> Array:
+        return jnp.asarray(values, self.ois._log_discount.values.dtype)
+
+    def _bond(self, time: Array) -> tuple[Array, Array]:
+        """P and b₁."""
+        base = jnp.exp(self.ois._log_discount(time))
+        if self.ois_driver is None:
+            return base, jnp.zeros_like(base)
+        return base, self.ois_loading(time) * self.ois_driver._shape(time) / self._kernel_today()
+
+    def _coupon(self, start: Array, period: float) -> tuple[Array, Array]:
+        """F P and b₂."""
+        curve, end = self.libor[period]._log_discount, start + period
+        rate = jnp.expm1(curve(start) - curve(end)) / period
+        loading = self.loadings[period](start) * self.driver._shape(end) / self._kernel_today()
+        return rate * jnp.exp(self.ois._log_discount(end)), loading
+
+    def _kernel_today(self) -> Array | float:
+        if self.ois_driver is None:
+            return 1.0
+        return 1 + self.ois_loading(self._array(0)) * self.ois_driver._mass()
+
+    def _positive(self, constant: Array, first: Array, second: Array, time: Array) -> Array:
+        """The mean of (constant + first × A₁ + second × A₂)⁺."""
+        if self.ois_driver is None:
+            return elementwise(partial(positive_part, self.driver), constant, second, time)
+        mean = partial(positive_sum, self.ois_driver, self.driver)
+        return elementwise(mean, constant, first, second, time)
+
+    def _drivers(self) -> list[Driver]:
+        return [each for each in (self.driver, self.ois_driver) if each is not None]
+
+    def _valid(self) -> Bool[Array, ""]:
+        checks = [each._valid() & (self.horizon < each._last()) for each in self._drivers()]
+        if self.ois_driver is not None:
+            checks += [each.all() for each in _conditions(self)[: 2 + self.positive_rates]]
+        return jnp.stack(checks).all()
+
+    def _require_conditions(self) -> None:
+        for driver in self._drivers():
+            driver._require_within(self._array(self.horizon))
+        if self.ois_driver is None:
+            return
+        holds, times = _conditions(self), self._array(self.horizon * GRID)
+        fault = "`ois_loading` makes b₁ negative or rising"
+        require_throughout(holds.falling, times, fault, "Give a positive function that falls.")
+        fault = "`ois_loading` lets the pricing kernel reach zero"
+        require_throughout(holds.positive, times, fault, "Lower it, or the `horizon`.")
+        if self.positive_rates:
+            fault = "`ois_loading` and the curve let OIS rates be negative"
+            remedy = "Lower the loading, or pass positive_rates=False."
+            require_throughout(holds.supermartingale, times, fault, remedy)
+
+    def _require_covered(self, time: Array) -> None:
+        fault = f"A time is beyond the model's `horizon` of {self.horizon:g} years"
+        require(~(time > self.horizon + SAME_TIME), fault, "Raise it.", time=time)
+
+    def _period(self, period: Any) -> float:
+        if concrete(period) is None or np.ndim(period) or float(period) not in self.libor:
+            raise InputError(f"`period` is {period}, but the model has only {list(self.libor)}.")
+        return float(period)
+
+    def _on_swap(
+        self, formula: Any, tenor: Any, period: float | None, fixed: float | None, **terms: Any
+    ) -> Values:
+        period = None if period is None else self._period(period)
+        tenor, each = fixed_times("tenor", tenor), fixed_times("fixed_period", fixed or period)
+        if each.ndim or not each > 0:
+            raise InputError("The fixed leg's period must be one positive number of years.")
+        for step in {float(each), period or float(each)}:
+            whole = (tenor > SAME_TIME) & (abs(tenor - step * np.rint(tenor / step)) < SAME_TIME)
+            fault = f"A length is not a positive multiple of the period, {step:g}"
+            require(whole, fault, "Count in years.", length=tenor)
+        schedule = formulas.Schedule(period, float(each), float(tenor.max(initial=each)))
+        return self._evaluate(formula, schedule, lasting=tenor, **terms)
+
+    def _evaluate(self, formula: Any, *fixed: Any, lasting: Any = 0.0, **terms: Any) -> Values:
+        """`lasting` is how long the contract runs after its first term, which is a time."""
+        given = _RULES.checked(**terms)
+        first = next(iter(given))
+        shape = require_broadcast(**given, tenor=lasting)
+        given = {
+            name: jnp.broadcast_to(self._array(x), shape)
+            for name, x in (given | {"lasting": lasting}).items()
+        }
+        self._require_covered(given[first] + given["lasting"])
+        found, sound = _guarded(self, formula, fixed, first, given)
+        fault = "A bond has matured, or `ois_factor` is so low that the kernel is not positive"
+        require(sound, fault, "Correct it.", time=given[first])
+        return found
+
+
+@eqx.filter_jit
+def _guarded(
+    model: RationalModel, formula: Any, fixed: tuple, first: str, given: Named
+) -> tuple[Array, Array]:
+    """The formula's value, or NaN; and where the formula found its own terms sound."""
+    valid = _RULES.hold({name: x for name, x in given.items() if name != "lasting"})
+    valid &= given[first] + given["lasting"] <= model.horizon + SAME_TIME
+    given = {name: x if name == "lasting" else jnp.where(valid, x, 0) for name, x in given.items()}
+    found, sound = formula(model, *fixed, **given)
+    return nan_unless(valid & sound & model._valid(), found), jnp.asarray(sound)
+
+
+@eqx.filter_jit
+def _conditions(model: RationalModel) -> Conditions:
+    times = model._array(model.horizon * GRID)
+    return conditions(*model._bond(times), model.ois_driver or model.driver, times)
+
+
+@eqx.filter_jit
+def _scenarios(model: RationalModel, times: Array, *paths: Array) -> RationalScenarios:
+    valid = model._valid() & (times[-1] <= model.horizon + SAME_TIME)
+    kernel = formulas.kernel(model, times[None], paths[0])
+    return RationalScenarios(*(nan_unless(valid, each) for each in (kernel, *paths)))

@@ -1,0 +1,1 @@
+"""Schwartz's two factors of a commodity: closed forms, exact paths, and a fit to futures."""

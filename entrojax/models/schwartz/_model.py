@@ -1,0 +1,357 @@
+"""Schwartz's two-factor model of commodity futures."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from entrojax._errors import InputError
+from entrojax._numerics import (
+    DECIMAL,
+    FINITE,
+    FLAG,
+    POSITIVE,
+    SPEED,
+    YEARS,
+    Named,
+    Rule,
+    Rules,
+    deviation,
+    for_simulation,
+    in_order,
+    nan_unless,
+    require,
+)
+from entrojax.models._checks import require_counts, require_key
+from entrojax.models._generator import Generator, Normals, Times
+from entrojax.models._noise import Noise, as_noise, by_step, normal
+from entrojax.models._spread import black, spread_option
+from entrojax.models.schwartz._law import Law, Values
+
+PARAMETERS = (
+    *("spot", "convenience_yield", "rate", "spot_vol", "kappa"),
+    *("alpha", "yield_vol", "rho", "risk_price"),
+)
+
+_YIELD = Rule(lambda x: abs(x) < 20, "is outside (−20, 20)", "Write 4.3% as 0.043.")
+_VOL = Rule(lambda x: (x >= 0) & (x < 10), "is outside [0, 10)", "Write 30% as 0.3.")
+RULES = Rules(
+    dict.fromkeys(("spot", "future", "short_future"), POSITIVE)
+    | dict.fromkeys(("convenience_yield", "mu"), _YIELD)
+    | dict.fromkeys(("spot_vol", "yield_vol"), _VOL)
+    | dict.fromkeys(("alpha", "risk_price", "strike"), FINITE)
+    | dict.fromkeys(("expiry", "maturity", "short_maturity"), YEARS)
+    | {"rate": DECIMAL, "kappa": SPEED, "put": FLAG}
+    | {"rho": Rule(lambda x: abs(x) <= 1, "is outside [−1, 1]", "Give a correlation.")}
+)
+
+
+class SchwartzScenarios(NamedTuple):
+    spot: Float[Array, "scenarios times"]
+    convenience_yield: Float[Array, "scenarios times"]
+
+
+class FuturesGreeks(NamedTuple):
+    """Legs are the long future and then any short one. Vegas keep the futures' prices fixed."""
+
+    price: Values
+    delta: Float[Array, "*shape legs"]
+    """The futures to sell against one option."""
+    gamma: Float[Array, "*shape legs legs"]
+    spot_vega: Values
+    """The slope in `spot_vol`, as the next two are in `yield_vol` and `rho`."""
+    yield_vega: Values
+    rho_vega: Values
+
+
+class Schwartz97(Generator):
+    """A spot price, and a convenience yield δ that reverts.
+
+        dS / S = (rate − δ) dt + spot_vol dW
+        dδ = (kappa (alpha − δ) − risk_price) dt + yield_vol dZ
+
+    That is under the risk-neutral measure, with `rho` between the shocks. Times are years from
+    today, and options are European and discounted, in the units of `spot`. Parameters broadcast
+    with each other and with a method's arguments. A bad value raises an `InputError`; under `jit`
+    or `vmap`, the results that depend on it are NaN.
+
+    Attributes:
+        spot: Today's price.
+        convenience_yield: Today's δ, a continuously compounded decimal like `rate`.
+        rate: The constant interest rate.
+        spot_vol: A year.
+        kappa: The speed at which the yield reverts, a year. At zero it is a random walk.
+        alpha: The level that it reverts to in the real world.
+        yield_vol: Its normal volatility a year.
+        rho: From −1 to 1.
+        risk_price: What the risk-neutral measure takes off the yield's drift: λ.
+    """
+
+    spot: Float[Array, "*#shape"]
+    convenience_yield: Float[Array, "*#shape"]
+    rate: Float[Array, "*#shape"]
+    spot_vol: Float[Array, "*#shape"]
+    kappa: Float[Array, "*#shape"]
+    alpha: Float[Array, "*#shape"]
+    yield_vol: Float[Array, "*#shape"]
+    rho: Float[Array, "*#shape"]
+    risk_price: Float[Array, "*#shape"]
+    factors: ClassVar[int] = 2
+
+    def __init__(
+        self,
+        *,
+        spot: Any,
+        convenience_yield: Any,
+        rate: Any,
+        spot_vol: Any,
+        kappa: Any,
+        alpha: Any,
+        yield_vol: Any,
+        rho: Any,
+        risk_price: Any = 0.0,
+    ) -> None:
+        given = spot, convenience_yield, rate, spot_vol, kappa, alpha, yield_vol, rho, risk_price
+        for name, value in RULES.checked(**dict(zip(PARAMETERS, given, strict=True))).items():
+            setattr(self, name, value)
+
+    def futures(self, maturity: Any) -> Values:
+        return self._evaluate(_futures, maturity=maturity)
+
+    def futures_vol(self, maturity: Any, expiry: Any = 0.0) -> Values:
+        """Black's volatility of a future up to `expiry`; at zero, its volatility today."""
+        return self._evaluate(_futures_vol, expiry=expiry, maturity=maturity)
+
+    def call(self, expiry: Any, maturity: Any, strike: Any, *, future: Any = None) -> Values:
+        """On the future of this `maturity`. Its price is `future`, or else the model's."""
+        return self._option(option_price, expiry, maturity, None, strike, False, future)
+
+    def put(self, expiry: Any, maturity: Any, strike: Any, *, future: Any = None) -> Values:
+        return self._option(option_price, expiry, maturity, None, strike, True, future)
+
+    def spread_call(
+        self,
+        expiry: Any,
+        long_maturity: Any,
+        short_maturity: Any,
+        strike: Any,
+        *,
+        futures: Any = None,
+    ) -> Values:
+        """On the long future less the short one, at a strike of either sign.
+
+        `futures` is the pair of their market prices; by default they are the model's.
+        """
+        return self._option(
+            option_price, expiry, long_maturity, short_maturity, strike, False, futures
+        )
+
+    def spread_put(
+        self,
+        expiry: Any,
+        long_maturity: Any,
+        short_maturity: Any,
+        strike: Any,
+        *,
+        futures: Any = None,
+    ) -> Values:
+        return self._option(
+            option_price, expiry, long_maturity, short_maturity, strike, True, futures
+        )
+
+    def greeks(
+        self, expiry: Any, maturity: Any, strike: Any, *, put: Any = False, future: Any = None
+    ) -> FuturesGreeks:
+        """Of `call`, or of `put`."""
+        return self._option(option_greeks, expiry, maturity, None, strike, put, future)
+
+    def spread_greeks(
+        self,
+        expiry: Any,
+        long_maturity: Any,
+        short_maturity: Any,
+        strike: Any,
+        *,
+        put: Any = False,
+        futures: Any = None,
+    ) -> FuturesGreeks:
+        """Of `spread_call`, or of `spread_put`."""
+        return self._option(
+            option_greeks, expiry, long_maturity, short_maturity, strike, put, futures
+        )
+
+    def simulate(
+        self, key: PRNGKeyArray, scenarios: int, times: Any, *, mu: Any = None
+    ) -> SchwartzScenarios:
+        """Independent scenarios, which are exact however far apart the times are.
+
+        Args:
+            key: From `jax.random.key`.
+            scenarios: How many. It cannot be traced.
+            times: Increasing years from today, (times,). The first may be zero.
+            mu: The spot's total return a year, for real-world scenarios. Without it they are
+                risk-neutral.
+        """
+        require_counts(scenarios=scenarios)
+        require_key(key)
+        given, times = for_simulation(self._with(**{} if mu is None else {"mu": mu}), times)
+        return _simulate(key, given, times, int(scenarios))
+
+    def paths(self, normals: Normals, times: Times) -> tuple:
+        """For `generate`: risk-neutral `spot` and `convenience_yield`, and the bank account."""
+        found = _simulate(as_noise(normals), *for_simulation(self._with(), times), len(normals))
+        return found._asdict(), jnp.exp(self.rate * times)
+
+    def _with(self, **terms: Any) -> Named:
+        return RULES.checked(**{name: getattr(self, name) for name in PARAMETERS}, **terms)
+
+    def _option(
+        self, formula: Any, expiry: Any, long: Any, short: Any, strike: Any, put: Any, futures: Any
+    ) -> Any:
+        terms = {"expiry": expiry, "maturity": long, "strike": strike, "put": put}
+        if short is None:
+            return self._evaluate(
+                formula, **terms, **{} if futures is None else {"future": futures}
+            )
+        if futures is not None:
+            if not hasattr(futures, "__len__") or len(futures) != 2:
+                raise InputError(
+                    "`futures` must be a pair: the long future's price and the short's."
+                )
+            terms["future"], terms["short_future"] = futures
+        return self._evaluate(formula, **terms, short_maturity=short)
+
+    def _evaluate(self, formula: Callable[[Named], Any], **terms: Any) -> Any:
+        given = self._with(**terms)
+        for name in ("maturity", "short_maturity") if "expiry" in given else ():
+            if name in given:
+                expiry, maturity = jnp.broadcast_arrays(given["expiry"], given[name])
+                fault, remedy = (
+                    "A future matures before its option expires",
+                    "Count both from today.",
+                )
+                require(~(maturity < expiry), fault, remedy, expiry=expiry, maturity=maturity)
+        found, finite = _elementwise(formula, given)
+        remedy = "Check that times are in years and volatilities are decimals."
+        require(
+            finite,
+            "A result is beyond the range of floating point",
+            remedy,
+            maturity=given["maturity"],
+        )
+        return found
+
+
+def law_of(given: Named) -> Law:
+    """Risk-neutral, unless `mu` is given."""
+    drift = given["kappa"] * given["alpha"] - (0 if "mu" in given else given["risk_price"])
+    shocks = (given[name] for name in ("kappa", "spot_vol", "yield_vol", "rho"))
+    return Law(given.get("mu", given["rate"]), drift, *shocks)
+
+
+def _futures(given: Named, leg: str = "maturity") -> Array:
+    law, span = law_of(given), given[leg]
+    return given["spot"] * jnp.exp(
+        law.log_basis(span) - law.exposure(span) * given["convenience_yield"]
+    )
+
+
+def _futures_vol(given: Named) -> Array:
+    law, expiry, maturity = law_of(given), given["expiry"], given["maturity"]
+    moved = law.exposure(maturity) * law.yield_vol
+    today = law.spot_vol**2 - 2 * law.rho * law.spot_vol * moved + moved**2
+    later = law.pair(expiry, maturity, maturity).long_variance / jnp.where(expiry > 0, expiry, 1)
+    return deviation(jnp.where(expiry > 0, later, today))
+
+
+def _legs(given: Named) -> Float[Array, " legs"]:
+    names = {"future": "maturity", "short_future": "short_maturity"}
+    return jnp.stack(
+        [
+            given[name] if name in given else _futures(given, leg)
+            for name, leg in names.items()
+            if leg in given
+        ]
+    )
+
+
+def option_price(given: Named, futures: Float[Array, " legs"] | None = None) -> Array:
+    """Of one option, unchecked. It is a spread if a `short_maturity` is given."""
+    futures = _legs(given) if futures is None else futures
+    expiry, maturity, strike = given["expiry"], given["maturity"], given["strike"]
+    pair = law_of(given).pair(expiry, maturity, given.get("short_maturity", maturity))
+    sign, discount = 1 - 2 * given["put"], jnp.exp(-given["rate"] * expiry)
+    if len(futures) == 1:
+        return discount * black(futures[0], strike, deviation(pair.long_variance), sign)
+    return discount * spread_option(futures[0], futures[1], strike, pair, sign)
+
+
+def option_greeks(given: Named) -> FuturesGreeks:
+    names = ("spot_vol", "yield_vol", "rho")
+
+    def price(futures: Array, shocks: list[Array]) -> Array:
+        return option_price(given | dict(zip(names, shocks, strict=True)), futures)
+
+    def deltas(futures: Array) -> tuple[Array, tuple]:
+        value, slopes = jax.value_and_grad(price, (0, 1))(futures, [given[name] for name in names])
+        return slopes[0], (value, *slopes)
+
+    gamma, (value, delta, vegas) = jax.jacfwd(deltas, has_aux=True)(_legs(given))
+    return FuturesGreeks(value, delta, gamma, *vegas)
+
+
+@partial(jax.jit, static_argnums=0)
+def _elementwise(formula: Callable[[Named], Any], given: Named) -> tuple[Any, Array]:
+    """The formula of scalars over the broadcast values, and where its first result is finite."""
+
+    def one(given: Named) -> tuple[Any, Array]:
+        sound, valid = RULES.or_stand_in(given), RULES.hold(given)
+        for name in {"maturity", "short_maturity"} & given.keys() if "expiry" in given else ():
+            valid &= sound[name] >= sound["expiry"]
+            sound[name] = jnp.where(valid, sound[name], sound["expiry"])
+        found = formula(sound)
+        finite = jnp.isfinite(jax.tree.leaves(found)[0])
+        return jax.tree.map(partial(nan_unless, valid & finite), found), finite
+
+    shape = jnp.broadcast_shapes(*(value.shape for value in given.values()))
+    if not shape:
+        return one(given)
+    fixed = {name: value for name, value in given.items() if not value.ndim}
+    varied = {name: jnp.broadcast_to(x, shape).ravel() for name, x in given.items() if x.ndim}
+    found = jax.vmap(lambda own: one(fixed | own))(varied)
+    return jax.tree.map(lambda leaf: leaf.reshape(*shape, *leaf.shape[1:]), found)
+
+
+def simulate_states(
+    noise: Noise, law: Law, start: tuple[Array, Array], times: Array, scenarios: int
+) -> tuple[Float[Array, "times scenarios"], Float[Array, "times scenarios"]]:
+    """The log spot price and the yield."""
+    spans = jnp.diff(times, prepend=0)
+    spot, cross, own = law.moments(spans)
+    width = deviation(own)
+    shared = cross / jnp.where(width > 0, width, 1)
+    terms = *law.shifts(spans), law.exposure(spans), width, shared, deviation(spot - shared**2)
+
+    def step(state: tuple[Array, Array], given: tuple) -> tuple[tuple[Array, Array], tuple]:
+        (level, held), (noise, rise, pull, exposure, width, shared, rest) = state, given
+        first, second = normal(noise, (2, scenarios), times.dtype)
+        level += rise - exposure * held + shared * first + rest * second
+        held += pull - law.kappa * exposure * held + width * first
+        return (level, held), (level, held)
+
+    first = jnp.full(scenarios, start[0]), jnp.full(scenarios, start[1])
+    return lax.scan(step, first, (by_step(noise, len(times)), *terms))[1]
+
+
+@partial(jax.jit, static_argnames="scenarios")
+def _simulate(noise: Noise, given: Named, times: Array, scenarios: int) -> SchwartzScenarios:
+    sound, valid = RULES.or_stand_in(given), RULES.hold(given) & in_order(times).all()
+    start = jnp.log(sound["spot"]), sound["convenience_yield"]
+    level, held = simulate_states(
+        noise, law_of(sound), start, jnp.where(valid, times, 0), scenarios
+    )
+    return SchwartzScenarios(nan_unless(valid, jnp.exp(level.T)), nan_unless(valid, held.T))

@@ -1,0 +1,217 @@
+"""Vasicek's model of the short rate."""
+
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from entrojax._errors import InputError
+from entrojax._numerics import (
+    DECIMAL,
+    FINITE,
+    FLAG,
+    SPEED,
+    YEARS,
+    Rule,
+    Rules,
+    fixed_times,
+    for_simulation,
+    in_order,
+    inverse,
+    nan_unless,
+    require,
+    require_broadcast,
+)
+from entrojax.market._caps import QUARTER
+from entrojax.models._checks import require_counts, require_key
+from entrojax.models._generator import Generator, Normals, Times
+from entrojax.models._noise import Noise, as_noise
+from entrojax.models.vasicek import _formulas as prices
+from entrojax.models.vasicek._formulas import Dynamics, Swap
+from entrojax.models.vasicek._paths import VasicekScenarios, simulate_rates
+
+Values = Float[Array, "*shape"]
+
+_LONGEST_TENOR = 100
+
+
+RULES = Rules(
+    dict.fromkeys(("theta", "rate", "strike"), DECIMAL)
+    | dict.fromkeys(("time", "expiry", "maturity"), YEARS)
+    | {"kappa": SPEED, "put": FLAG, "payer": FLAG, "risk_price": FINITE}
+    | {
+        "sigma": Rule(lambda x: (x >= 0) & (x < 1), "is outside [0, 1)", "Write 175 bp as 0.0175."),
+        "bond_strike": Rule(
+            lambda x: (x > 0) & (x < 10),
+            "is outside (0, 10)",
+            "Give a price per unit of face value.",
+            "strike",
+        ),
+    }
+)
+
+
+class Vasicek(Generator):
+    """The short rate follows `dr = kappa (theta − r) dt + sigma dW` under the risk-neutral measure.
+
+    Times are years from today, and prices are discounted, per unit of notional. The parameters
+    broadcast with each other and with a method's arguments, so `Vasicek(..., rate=scenarios.rates)`
+    prices in every scenario. A bad value raises an `InputError`; under `jit` or `vmap`, the results
+    that depend on it are NaN.
+
+    Attributes:
+        kappa: The speed of mean reversion, a year. At zero the rate is a random walk.
+        theta: The level that the rate reverts to, a decimal.
+        sigma: The rate's normal volatility a year: 175 bp is 0.0175.
+        rate: Today's short rate, a continuously compounded decimal.
+    """
+
+    kappa: Float[Array, "*#shape"]
+    theta: Float[Array, "*#shape"]
+    sigma: Float[Array, "*#shape"]
+    rate: Float[Array, "*#shape"]
+    factors: ClassVar[int] = 2
+
+    def __init__(self, *, kappa: Any, theta: Any, sigma: Any, rate: Any) -> None:
+        given = RULES.checked(kappa=kappa, theta=theta, sigma=sigma, rate=rate)
+        self.kappa, self.theta, self.sigma, self.rate = given.values()
+
+    def discount(self, time: Any) -> Values:
+        """The price of a zero-coupon bond that pays one at `time`."""
+        return self._price(prices.discount, time=time)
+
+    def zero_rate(self, time: Any) -> Values:
+        """That bond's continuously compounded yield; at time zero, the short rate."""
+        return self._price(prices.zero_rate, time=time)
+
+    def bond_option(self, expiry: Any, maturity: Any, strike: Any, *, put: Any = False) -> Values:
+        """A European call, or put, on the zero-coupon bond that pays one at `maturity`."""
+        return self._price(
+            prices.bond_option, expiry=expiry, maturity=maturity, bond_strike=strike, put=put
+        )
+
+    def annuity(self, expiry: Any, tenor: Any, *, period: float = QUARTER) -> Values:
+        """The price of a fixed leg that pays a rate of one. The arguments are `swaption`'s."""
+        return self._price(prices.annuity, _schedule(tenor, period), expiry=expiry)
+
+    def swap_rate(self, expiry: Any, tenor: Any, *, period: float = QUARTER) -> Values:
+        """The forward par rate of the swap that starts at `expiry`; zero gives the spot rate."""
+        return self._price(prices.swap_rate, _schedule(tenor, period), expiry=expiry)
+
+    def swaption(
+        self, expiry: Any, tenor: Any, strike: Any, payer: Any = False, *, period: float = QUARTER
+    ) -> Values:
+        """A European option to receive, or pay, a fixed rate, by Jamshidian's decomposition.
+
+        Args:
+            expiry: When the option expires and the swap starts.
+            tenor: The swap's length, a whole number of periods. It cannot be traced.
+            strike: The fixed rate, a decimal of either sign.
+            payer: Whether the holder pays that rate.
+            period: The accrual of each fixed payment, up to a year. It cannot be traced.
+        """
+        swap = _schedule(tenor, period)
+        return self._price(prices.swaption, swap, expiry=expiry, strike=strike, payer=payer)
+
+    def simulate(
+        self, key: PRNGKeyArray, scenarios: int, times: Any, *, risk_price: Any = 0.0
+    ) -> VasicekScenarios:
+        """Independent scenarios, which are exact however far apart the times are.
+
+        Args:
+            key: From `jax.random.key`.
+            scenarios: How many. It cannot be traced.
+            times: Increasing years from today, (times,). The first may be zero.
+            risk_price: The market price of risk, per root year. The rate's drift gains this times
+                `sigma`, which gives real-world scenarios; it is negative if bonds earn a premium.
+        """
+        require_counts(scenarios=scenarios)
+        require_key(key)
+        return _simulate(
+            key, *for_simulation(self._with(risk_price=risk_price), times), int(scenarios)
+        )
+
+    def paths(self, normals: Normals, times: Times) -> tuple:
+        """For `generate`: the short `rate`, with the bank account as numeraire."""
+        given = for_simulation(self._with(risk_price=0.0), times)
+        found = _simulate(as_noise(normals), *given, len(normals))
+        return {"rate": found.rates}, inverse(found.deflators)
+
+    def _with(self, **terms: Any) -> dict[str, Array]:
+        own = {"kappa": self.kappa, "theta": self.theta, "sigma": self.sigma, "rate": self.rate}
+        return RULES.checked(**own, **terms)
+
+    def _price(
+        self, formula: Callable[..., Array], swap: Swap | None = None, **terms: Any
+    ) -> Array:
+        given = self._with(**terms)
+        if swap is not None:
+            require_broadcast(**given, tenor=swap.times[..., 0])
+        if "maturity" in given:
+            expiry, maturity = jnp.broadcast_arrays(given["expiry"], given["maturity"])
+            fault, remedy = "A bond matures before its option expires", "Count both from today."
+            require(~(maturity < expiry), fault, remedy, expiry=expiry, maturity=maturity)
+        price, finite = _evaluate(formula, tuple(terms), given, swap)
+        remedy = "Check that times are in years and `sigma` is a decimal."
+        require(finite, "A price is beyond the range of floating point", remedy, price=price)
+        return price
+
+
+def _schedule(tenor: Any, period: float) -> Swap:
+    if not (isinstance(period, Real) and 1 / 366 <= period <= 1):
+        raise InputError(f"`period` is {period!r}, but must be from a day to a year, in years.")
+    tenor = fixed_times("tenor", tenor)
+    counts = np.rint(tenor / period)
+    whole = np.isclose(counts * period, tenor, rtol=1e-6, atol=0)
+    require(
+        whole & (counts >= 1) & (tenor <= _LONGEST_TENOR),
+        "A tenor is not a whole number of periods",
+        f"Use a multiple of {period:g} years up to {_LONGEST_TENOR}, or another `period`.",
+        tenor=tenor,
+    )
+    payments, last = np.arange(1, counts.max(initial=1) + 1), counts[..., None]
+    return Swap(period * np.minimum(payments, last), period * (payments <= last))
+
+
+def _or_stand_in(given: dict[str, Array]) -> tuple[Dynamics, dict[str, Array], Array]:
+    sound = RULES.or_stand_in(given)
+    dynamics = Dynamics(sound["kappa"], sound["kappa"] * sound["theta"], sound["sigma"])
+    return dynamics, sound, RULES.hold(given)
+
+
+@partial(jax.jit, static_argnames=("formula", "terms"))
+def _evaluate(
+    formula: Callable[..., Array],
+    terms: tuple[str, ...],
+    given: dict[str, Array],
+    swap: Swap | None,
+) -> tuple[Array, Array]:
+    """The formula of the named terms, and where it is finite."""
+    rank = max(0 if swap is None else swap.times.ndim - 1, *(x.ndim for x in given.values()))
+
+    def ranked(array: Array, rank: int) -> Array:
+        # Not broadcast, so that what depends on small arrays alone is worked out once.
+        return jnp.expand_dims(array, range(rank - array.ndim)).astype(given["rate"].dtype)
+
+    dynamics, sound, valid = _or_stand_in({name: ranked(x, rank) for name, x in given.items()})
+    if "maturity" in sound:
+        valid &= sound["maturity"] >= sound["expiry"]
+    legs = [] if swap is None else [Swap(*(ranked(part, rank + 1) for part in swap))]
+    price = formula(dynamics, sound["rate"], *(sound[name] for name in terms), *legs)
+    finite = jnp.isfinite(price)
+    return nan_unless(valid & finite, price), finite
+
+
+@partial(jax.jit, static_argnames="scenarios")
+def _simulate(
+    noise: Noise, given: dict[str, Array], times: Float[Array, " times"], scenarios: int
+) -> VasicekScenarios:
+    (dynamics, sound, valid), ordered = _or_stand_in(given), in_order(times).all()
+    times = jnp.where(ordered, times, 0)
+    paths = simulate_rates(noise, dynamics, sound["rate"], sound["risk_price"], times, scenarios)
+    return jax.tree.map(lambda leaf: nan_unless(valid & ordered, leaf), paths)

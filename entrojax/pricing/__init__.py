@@ -1,0 +1,1 @@
+"""Exposure, credit and value adjustments, as arrays. All of it can be traced."""

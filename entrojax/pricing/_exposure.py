@@ -1,0 +1,178 @@
+"""A netting set's value on simulated paths, which are drawn in batches to bound the memory."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from entrojax._errors import InputError
+from entrojax._numerics import fixed_times, nan_unless
+from entrojax.models._checks import require_counts, require_key
+from entrojax.models.rational._driver import Driver, Paths, walk
+from entrojax.models.rational._model import RationalModel
+from entrojax.pricing._netting import (
+    Book,
+    Leg,
+    book_of,
+    checked_legs,
+    coupon_dates,
+    distinct,
+    marks_of,
+    places,
+    sound_legs,
+)
+
+T = TypeVar("T")
+
+_MOST_TIMES, _MOST_CELLS, _BATCH_CELLS = 10_000, 3 * 10**7, 200_000
+
+
+class Exposure(NamedTuple):
+    """From `simulate_exposure`, under the measure in which the model's factors are martingales."""
+
+    times: Float[np.ndarray, " times"]
+    values: Float[Array, "scenarios times"]
+    """Of the netting set, just after any payment, in the money of that time."""
+    kernel: Float[Array, "scenarios times"]
+    """A payoff at a time is worth the mean of itself times this."""
+    libor_state: Float[Array, "scenarios times"]
+    """For the LIBOR driver's `bridge_weights`."""
+
+
+class Timeline(NamedTuple):
+    times: np.ndarray
+    """All that are simulated."""
+    edges: np.ndarray
+    """Of the intervals of default, within which nothing is paid."""
+    shown: np.ndarray
+    """Each step and half step."""
+
+
+class Draw(NamedTuple):
+    """One batch."""
+
+    values: Paths
+    """Times the kernel."""
+    libor_state: Paths
+    libor_factor: Paths
+    ois_factor: Paths | None
+    credit_factor: Paths | None
+
+
+def simulate_exposure(
+    model: RationalModel,
+    legs: Sequence[Leg],
+    key: PRNGKeyArray,
+    *,
+    scenarios: int = 100_000,
+    step: float = 0.25,
+) -> Exposure:
+    """A netting set's value at every `step` and halfway between, until its last payment.
+
+    Each path carries its own past fixings. The result is differentiable in the model and the legs'
+    amounts. A bad value raises an `InputError`; under `jit` or `vmap` it gives NaN.
+    """
+    legs = checked_legs(model, legs)
+    require_counts(scenarios=scenarios)
+    require_key(key)
+    return exposure_on(model, legs, timeline(legs, step), key, int(scenarios))
+
+
+def timeline(legs: Sequence[Leg], step: Any, jumps: Any = (), extra: Any = ()) -> Timeline:
+    """`jumps` are more edges, and `extra` more times to simulate."""
+    (payments, fixings), step = coupon_dates(legs), fixed_times("step", step)
+    end = payments.max()
+    if step.ndim or not end / _MOST_TIMES <= step < np.inf:
+        raise InputError(f"`step` is {step}, but must be one number of years, like 0.25.")
+    regular = distinct(np.arange(0, end, float(step)), [end])
+    edges = distinct(regular, payments, [each for each in jumps if each < end])
+    shown = distinct(regular, middles(regular))
+    times = distinct(edges, middles(edges), shown, fixings, extra)
+    if len(times) > _MOST_TIMES:
+        raise InputError(
+            f"The legs and `step` call for {len(times):,} times, and the most is {_MOST_TIMES:,}. "
+            "Raise `step`, or round the legs' dates."
+        )
+    return Timeline(times, edges, shown)
+
+
+def middles(edges: np.ndarray) -> np.ndarray:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def require_room(scenarios: int, times: int) -> None:
+    if scenarios * times > _MOST_CELLS:
+        raise InputError(
+            f"`scenarios` is {scenarios:,}; for {times} times ask for {_MOST_CELLS // times:,} or "
+            "fewer, or raise `step`."
+        )
+
+
+def exposure_on(
+    model: RationalModel, legs: list[Leg], line: Timeline, key: PRNGKeyArray, scenarios: int
+) -> Exposure:
+    require_room(scenarios, len(line.shown))
+    book, at = book_of(legs, line.times, model._array(0).dtype), places(line.times, line.shown)
+    return Exposure(
+        line.shown, *_exposure(model, book, sound_legs(legs), jnp.asarray(at), key, scenarios)
+    )
+
+
+def over_paths(
+    summary: Callable[[Draw], T],
+    model: RationalModel,
+    book: Book,
+    credit: Driver | None,
+    key: PRNGKeyArray,
+    scenarios: int,
+) -> T:
+    """`summary` of every batch, which has the scenarios first, joined.
+
+    Reverse mode draws each batch again, and so holds only one.
+    """
+    times, marks = book.times, marks_of(model, book)
+    batches = min(-(-scenarios * len(times) // _BATCH_CELLS), scenarios)
+    size = -(-scenarios // batches)
+    drivers = [
+        each and jax.tree.map(model._array, each)
+        for each in (model.driver, model.ois_driver, credit)
+    ]
+    steps = [each and each._steps(times) for each in drivers]
+
+    def batch(key: PRNGKeyArray) -> T:
+        libor, ois, default = (
+            walk(driver, own, times, key, size) if driver else (None, None)
+            for driver, own, key in zip(drivers, steps, jax.random.split(key, 3), strict=True)
+        )
+        state, factor = libor
+        assert state is not None and factor is not None
+        return summary(Draw(marks.values(ois[1], factor), state, factor, ois[1], default[1]))
+
+    found = jax.lax.map(jax.checkpoint(batch), jax.random.split(key, batches))
+    return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:scenarios], found)
+
+
+@eqx.filter_jit
+def _exposure(
+    model: RationalModel,
+    book: Book,
+    sound: Array,
+    at: Int[Array, " shown"],
+    key: PRNGKeyArray,
+    scenarios: int,
+) -> list[Array]:
+    base, loading = (each[:, None] for each in model._bond(book.times[at]))
+    # The last payment leaves nothing, but for rounding.
+    live = (at < at[-1])[:, None]
+
+    def summary(draw: Draw) -> tuple[Array, ...]:
+        ois = jnp.zeros_like(draw.values) if draw.ois_factor is None else draw.ois_factor
+        kernel = base + loading * ois[at]
+        return jnp.where(live, draw.values[at] / kernel, 0).T, kernel.T, draw.libor_state[at].T
+
+    found = over_paths(summary, model, book, None, key, scenarios)
+    return [nan_unless(sound & model._valid(), each) for each in found]

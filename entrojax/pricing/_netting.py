@@ -1,0 +1,236 @@
+"""Legs of swaps, and the value of a netting set of them along a rational model's paths."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from entrojax._errors import InputError
+from entrojax._numerics import DECIMAL, FINITE, Rules, fixed_times
+from entrojax.models.rational._driver import Paths, Scalar
+from entrojax.models.rational._kernel import SAME_TIME
+from entrojax.models.rational._model import RationalModel
+
+_MOST_COUPONS = 1200
+
+_RULES = Rules({"notional": FINITE, "rate": DECIMAL, "fixing": DECIMAL})
+
+
+class Leg(eqx.Module):
+    """Coupons of notional × period × rate, paid at the end of each period.
+
+    A swap is two legs, and a netting set any list of them. Times are years from today and cannot
+    be traced; the amounts can.
+
+    Attributes:
+        notional: Positive if the coupons are received, and negative if paid.
+        maturity: The last payment, a whole number of periods after the start.
+        period: In years. For a floating leg it also names the LIBOR.
+        rate: The fixed rate, or the spread over LIBOR, as a decimal.
+        floating: Whether each coupon adds the LIBOR fixed at the start of its period.
+        start: Negative if the leg has begun. A coupon due today counts as paid.
+        fixing: The LIBOR of the period that is running, which a leg needs if that began before
+            today.
+    """
+
+    notional: Scalar
+    rate: Scalar
+    fixing: Scalar | None
+    maturity: float = eqx.field(static=True)
+    period: float = eqx.field(static=True)
+    floating: bool = eqx.field(static=True)
+    start: float = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        notional: Any,
+        maturity: float,
+        period: float,
+        rate: Any = 0.0,
+        floating: bool = False,
+        start: float = 0.0,
+        fixing: Any = None,
+    ) -> None:
+        known = {} if fixing is None else {"fixing": fixing}
+        amounts = _RULES.checked(notional=notional, rate=rate, **known)
+        given = {"start": start, "maturity": maturity, "period": period}
+        times = {name: fixed_times(name, value) for name, value in given.items()}
+        for name, value in (amounts | times).items():
+            if value.ndim:
+                raise InputError(f"`{name}` must be one number. Make a Leg for each.")
+        self.start, self.maturity, self.period = map(float, times.values())
+        self.notional, self.rate = amounts["notional"], amounts["rate"]
+        self.fixing, self.floating = amounts.get("fixing"), bool(floating)
+        self._require_schedule()
+
+    def _require_schedule(self) -> None:
+        if not self.maturity > SAME_TIME:
+            raise InputError(f"A leg's maturity of {self.maturity:g} is past. Remove the leg.")
+        length = self.maturity - self.start
+        count = np.rint(length / self.period) if self.period > 0 else 0
+        if not (1 <= count <= _MOST_COUPONS and abs(length - count * self.period) < SAME_TIME):
+            raise InputError(
+                f"A leg runs for {length:g} years, which is not 1 to {_MOST_COUPONS} whole periods "
+                f"of {self.period:g}. Correct its start, maturity or period."
+            )
+        first = self._starts()[0]
+        if self.floating and self.fixing is None and first < -SAME_TIME:
+            raise InputError(
+                f"A floating leg's period began {-first:.3g} years ago. Give its fixing."
+            )
+        if self.fixing is not None and (first > SAME_TIME or not self.floating):
+            raise InputError("A leg has a fixing, but no floating period is running. Remove it.")
+
+    def _starts(self) -> Float[np.ndarray, " coupons"]:
+        """Of the periods that are not yet paid."""
+        count = round((self.maturity - self.start) / self.period)
+        starts = self.maturity - self.period * np.arange(count, 0, -1)
+        return starts[starts + self.period > SAME_TIME]
+
+
+class Floating(NamedTuple):
+    """The coupons of one LIBOR that are not yet fixed, netted by date."""
+
+    start: Float[Array, " fixings"]
+    amount: Float[Array, " fixings"]
+    """Notional × period."""
+    fixed_at: Int[Array, " fixings"]
+    paid_at: Int[Array, " fixings"]
+
+
+class Book(NamedTuple):
+    """A netting set on the times of a simulation, of which the first is today."""
+
+    times: Float[Array, " times"]
+    known: Float[Array, " times"]
+    """The net payment that is known today."""
+    floating: dict[float, Floating]
+
+
+def checked_legs(model: Any, legs: Any) -> list[Leg]:
+    if not isinstance(model, RationalModel):
+        raise InputError("`model` must be a RationalModel.")
+    found = [legs] if isinstance(legs, Leg) else list(legs) if isinstance(legs, Iterable) else []
+    if not found or not all(isinstance(leg, Leg) for leg in found):
+        raise InputError("`legs` must be a list of one Leg or more.")
+    for leg in found:
+        if leg.floating:
+            model._period(leg.period)
+        model._require_covered(np.array(leg.maturity))  # pyright: ignore[reportArgumentType]
+    return found
+
+
+def coupon_dates(legs: Sequence[Leg]) -> tuple[np.ndarray, np.ndarray]:
+    """Of all payments, and of the fixings to come."""
+    fixings = np.concatenate([[0], *(leg._starts() for leg in legs if leg.floating)])
+    return np.concatenate([leg._starts() + leg.period for leg in legs]), fixings.clip(0)
+
+
+def distinct(*times: Any) -> np.ndarray:
+    every = np.sort(np.concatenate(times))
+    return every[np.diff(every, prepend=-1) > SAME_TIME]
+
+
+def places(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    return np.searchsorted(times, wanted + SAME_TIME / 2, side="right").clip(1) - 1
+
+
+def book_of(legs: Sequence[Leg], times: np.ndarray, dtype: Any) -> Book:
+    """`times` include the legs' `coupon_dates`."""
+    starts = [leg._starts() for leg in legs]
+    owner = np.repeat(np.arange(len(legs)), [len(own) for own in starts])
+    start = np.concatenate(starts)
+    period, floats, given = (
+        np.array(each)[owner]
+        for each in zip(*((x.period, x.floating, x.fixing is not None) for x in legs), strict=True)
+    )
+    is_set = given & (start < SAME_TIME)
+    terms = [(leg.notional, leg.rate, 0.0 if leg.fixing is None else leg.fixing) for leg in legs]
+    groups, paid_at = {}, places(times, start + period)
+    for each in np.unique(period[floats & ~is_set]).tolist():
+        own = np.flatnonzero(floats & ~is_set & (period == each))
+        fixed_at, first, slots = np.unique(places(times, start[own]), True, True)
+        groups[each] = own, slots, fixed_at, paid_at[own[first]]
+    return _net(terms, jnp.asarray(times, dtype), owner, period, is_set, paid_at, groups)
+
+
+@jax.jit
+def _net(
+    terms: list, times: Array, owner: Array, period: Array, is_set: Array, paid: Array, groups: dict
+) -> Book:
+    notional, rate, fixing = jnp.array(terms, times.dtype)[owner].T
+    amount = notional * period.astype(times.dtype)
+    known = jax.ops.segment_sum(amount * (rate + jnp.where(is_set, fixing, 0)), paid, len(times))
+    floating = {
+        each: Floating(
+            times[fixed], jax.ops.segment_sum(amount[own], slots, len(fixed)), fixed, due
+        )
+        for each, (own, slots, fixed, due) in groups.items()
+    }
+    return Book(times, known, floating)
+
+
+def sound_legs(legs: Sequence[Leg]) -> Array:
+    amounts = {"notional": jnp.array([leg.notional for leg in legs])}
+    amounts["rate"] = jnp.array([leg.rate for leg in legs])
+    amounts["fixing"] = jnp.array([0.0 if leg.fixing is None else leg.fixing for leg in legs])
+    return _RULES.hold(amounts).all()
+
+
+class Marks(NamedTuple):
+    """What values a book on any path. By time, they are of what is paid later and not yet fixed."""
+
+    constant: Float[Array, " times"]
+    ois_slope: Float[Array, " times"]
+    libor_slope: Float[Array, " times"]
+    coupons: Float[Array, "5 fixings"]
+    """Each floating coupon's amount, F P, b₂, P and b₁."""
+    fixed_at: Int[Array, " fixings"]
+    paid_at: Int[Array, " fixings"]
+
+    def values(self, ois: Paths | None, libor: Paths) -> Paths:
+        """The kernel times the book's value, just after any payment."""
+        found = self.constant[:, None] + self.libor_slope[:, None] * libor
+        amount, forward, loading, bond, bond_loading = self.coupons[..., None]
+        paid = amount * (forward + loading * libor[self.fixed_at])
+        if ois is None:
+            return found + self._running(paid)
+        paid /= bond + bond_loading * ois[self.fixed_at]
+        slope = self.ois_slope[:, None] + self._running(paid * bond_loading)
+        return found + self._running(paid * bond) + slope * ois
+
+    def _running(self, amounts: Float[Array, "fixings scenarios"]) -> Paths:
+        """The sum of the coupons that are fixed and unpaid."""
+        changes = jnp.zeros((len(self.constant), amounts.shape[1]), amounts.dtype)
+        changes = changes.at[self.fixed_at].add(amounts).at[self.paid_at].add(-amounts)
+        return jax.lax.scan(lambda so_far, x: (so_far + x, so_far + x), 0 * changes[0], changes)[1]
+
+
+def marks_of(model: RationalModel, book: Book) -> Marks:
+    def later(amounts: Array) -> Array:
+        return jnp.cumsum(jnp.pad(amounts[1:], (0, 1))[::-1])[::-1]
+
+    nothing = jnp.zeros(0, int)
+    coupons, fixed_at, paid_at = [jnp.zeros((5, 0), book.times.dtype)], [nothing], [nothing]
+    for period, own in book.floating.items():
+        terms = own.amount, *model._coupon(own.start, period), *model._bond(own.start + period)
+        coupons.append(jnp.stack(terms))
+        fixed_at.append(own.fixed_at)
+        paid_at.append(own.paid_at)
+    coupons, fixed_at = jnp.concatenate(coupons, axis=1), jnp.concatenate(fixed_at)
+    forward, loading = (
+        jax.ops.segment_sum(coupons[0] * each, fixed_at, len(book.times)) for each in coupons[1:3]
+    )
+    bond, bond_loading = model._bond(book.times)
+    by_time = book.known * bond + forward, book.known * bond_loading, loading
+    return Marks(*map(later, by_time), coupons, fixed_at, jnp.concatenate(paid_at))  # pyright: ignore[reportCallIssue]
+
+
+def value_today(marks: Marks) -> Scalar:
+    today = jnp.where(marks.fixed_at == 0, marks.coupons[0] * marks.coupons[1], 0)
+    return marks.constant[0] + today.sum()

@@ -1,0 +1,1 @@
+"""Whole jobs, from tables to tables. Products share nothing but `shared`."""

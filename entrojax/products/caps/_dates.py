@@ -1,0 +1,127 @@
+"""Caps on many dates from one set of scenarios and the curves alone: what all pricers share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from entrojax._numerics import run_if
+from entrojax.core import (
+    Estimate,
+    Optimum,
+    Problem,
+    Solution,
+    effective_scenarios,
+    residuals,
+    sampling_error,
+)
+from entrojax.products.caps._claims import Book, book_payoffs, both_sides, caplets_at, held_from
+from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._measures import Targets
+from entrojax.products.caps._payoffs import Bonds
+
+T = TypeVar("T")
+
+_MOST_GROUPS = 512
+_ROUNDING = 1e-11  # Of a cap's price. A smaller floor is what parity's subtraction left behind.
+
+
+class Dates(NamedTuple):
+    """A date whose discount factors are NaN is skipped."""
+
+    discounts: Float[Array, "*dates resets+1"]
+    book: Book
+
+
+class Quality(NamedTuple):
+    """Where each caplet has its own weights, the worst of them."""
+
+    status: Int[Array, "*dates"]
+    steps: Int[Array, "*dates"]
+    effective_scenarios: Float[Array, "*dates"]
+    repricing_error: Float[Array, "*dates"]
+    """Per unit of notional."""
+    rate_miss: Float[Array, "*dates"]
+    """Per unit of notional and year."""
+
+
+class Valued(NamedTuple):
+    price: Float[Array, "*dates caps"]
+    floor_price: Float[Array, "*dates caps"]
+    std_error: Float[Array, "*dates caps"]
+    quality: Quality
+
+
+Measure = Callable[[Fras, Array | None], tuple[Estimate, Quality]]
+"""Values the book's claims under joint weights, or `period_payoffs` under one reset's."""
+
+
+def over_measures(method: Method, measure: Measure, dates: Dates, groups: int) -> Valued:
+    """`groups` is that of the measure's estimates."""
+    resets = dates.discounts.shape[1] - 1
+    fras = method.fras(resets)
+    if method.formulation == "joint":
+        estimate, quality = measure(fras.of_measure(0), None)
+        return Valued(*jax.vmap(partial(finish, method))(estimate, dates.book), quality)
+
+    def add_caplet(total: Estimate, given: tuple[Fras, Array]) -> tuple[Estimate, Quality]:
+        caplets, quality = measure(*given)
+        held = jax.vmap(partial(held_from, given[1]))
+        return jax.tree.map(lambda sum_, x: sum_ + held(x, dates.book), total, caplets), quality
+
+    count, claims = jnp.shape(dates.book.row)
+    nothing = Estimate(jnp.zeros((count, claims)), jnp.zeros((count, groups, claims)))
+    estimate, each = lax.scan(add_caplet, nothing, (fras, jnp.arange(resets)))
+    return Valued(*jax.vmap(partial(finish, method))(estimate, dates.book), worst_of(each))
+
+
+def claims_of(bonds: Bonds, units: Bonds, book: Book, reset: Array | None) -> Array:
+    """What a `Measure` values."""
+    if reset is None:
+        return book_payoffs(bonds, units, book)
+    return caplets_at(reset, bonds, units, book)
+
+
+def date_by_date(value: Callable[[Dates, Any], T], dates: Dates, items: Any = None) -> T:
+    """With zeros for the dates that are skipped."""
+
+    def unless_skipped(given: tuple[Dates, Any]) -> T:
+        nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(value, *given))
+        return run_if(jnp.isfinite(given[0].discounts[0]), lambda: value(*given), nothing)
+
+    return lax.map(unless_skipped, (dates, items))
+
+
+def worst_of(each: Quality) -> Quality:
+    worst = Quality(*(field.max(axis=0) for field in each))
+    return worst._replace(effective_scenarios=each.effective_scenarios.min(axis=0))
+
+
+def finish(method: Method, estimate: Estimate, book: Book) -> tuple[Array, Array, Array]:
+    """The prices of the caps and floors, and the caps' sampling errors."""
+    cap, floor = both_sides(estimate.price[None, :], book)[:, 0]
+    floor = jnp.where(floor <= _ROUNDING * cap, 0, floor)
+    of_cap, of_floor = (sampling_error(shares, 1) for shares in both_sides(estimate.shares, book))
+    if method.curve_noise:
+        return cap, floor, of_cap
+    # The two are equal, and the cheaper side's has less rounding.
+    return cap, floor, jnp.where(floor < cap, jnp.where(floor > 0, of_floor, 0), of_cap)
+
+
+def coarse_group(group: int, scenarios: int) -> int:
+    """A multiple of `group` that leaves few enough groups to hold for every claim."""
+    return group * -(-scenarios // (group * _MOST_GROUPS))
+
+
+def quality_of(problem: Problem, solution: Solution, fras: Fras, target: Targets) -> Quality:
+    misses, effective = residuals(problem, solution), effective_scenarios(problem, solution)
+    return rated(solution, effective, misses * target.worth, fras)
+
+
+def rated(optimum: Optimum, effective: Array, misses: Array, fras: Fras) -> Quality:
+    worst = abs(misses).max(), abs(misses / fras.years).max()
+    return Quality(optimum.status, optimum.steps, effective, *worst)

@@ -1,0 +1,166 @@
+"""Today's market for a cap surface: from the numbers that a user gave to what the engine needs."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from entrojax._numerics import matmul
+from entrojax.market._bootstrap import CurveInstruments
+from entrojax.market._caps import QUARTER, Caplets, caplets_of, even_periods
+from entrojax.market._curve import build_curves
+from entrojax.market._strip import QuoteKind, Strip, strip_price, strip_vol
+from entrojax.market._swaps import Swaps
+from entrojax.products.caps._layout import Layout
+from entrojax.products.caps._payoffs import Contracts, Terms
+
+PerQuote = Float[Array, " quotes"]
+
+# Weight of the squared step in log scale between resets, beside squared misses in log volatility.
+_SMOOTHING = 0.01
+
+
+class Caps(NamedTuple):
+    """Caps as they were asked for: the strike is `offset`, plus the swap rate where `relative`."""
+
+    holds: Bool[np.ndarray, "caps periods"]
+    offset: Float[np.ndarray, " caps"]
+    relative: Bool[np.ndarray, " caps"]
+
+
+def contains(holds: Bool[ArrayLike, "caps periods"]) -> Bool[Any, "caps caps"]:
+    """Whether each row's cap holds every period of each column's."""
+    rows: Any = holds
+    return (rows[:, None] >= rows[None, :]).all(axis=-1)
+
+
+class MarketInputs(NamedTuple):
+    curve: CurveInstruments | Swaps
+    curve_values: Float[ArrayLike, " tenors"]
+    """Those of `curve`, and then those of any `discount` curve."""
+    quoted: Caps
+    kind: Int[np.ndarray, " quotes"]
+    value: Float[np.ndarray, " quotes"]
+    shift: Float[np.ndarray, " quotes"]
+    layout: Layout | None = None
+    """The caps' periods, unless they are the paths' own quarters on one curve."""
+    discount: CurveInstruments | Swaps | None = None
+
+
+class Resolved(NamedTuple):
+    """Caps on today's curve. The side out of the money stands for both, as it is better scaled."""
+
+    caplets: Caplets
+    contracts: Contracts
+    atm_strike: Float[Array, " caps"]
+    swap: Float[Array, " caps"]
+    """The cap's price less the floor's."""
+
+    def strip(self, lognormal: ArrayLike = False, shift: ArrayLike = 0.0) -> Strip:
+        return self.caplets.strip(lognormal, self.contracts.strike, shift, self.contracts.sign)
+
+    def cap_price(self, price: Float[Array, " caps"]) -> Float[Array, " caps"]:
+        """From the price of the side out of the money."""
+        return price + jnp.where(self.contracts.sign < 0, self.swap, 0)
+
+
+class CapMarket(NamedTuple):
+    """`price` is that of each quote's side out of the money, and `vega` is to normal volatility."""
+
+    periods: Caplets
+    """One cap that holds them all."""
+    discounts: Float[Array, " resets+1"]
+    terms: Terms
+    quoted: Resolved
+    price: PerQuote
+    vega: PerQuote
+    normal_vol: PerQuote
+    inversion: Int[Array, " quotes"]
+
+
+def resolve(periods: Caplets, caps: Caps) -> Resolved:
+    return resolve_on(periods.held(caps.holds), caps)
+
+
+def resolve_on(caplets: Caplets, caps: Caps) -> Resolved:
+    atm = caplets.swap_rate()
+    # A contract keeps its strike when the curve is bumped.
+    strike = lax.stop_gradient(jnp.where(caps.relative, atm, 0) + caps.offset)
+    contracts = Contracts(caps.holds[:, 1:], strike, jnp.where(strike < atm, -1.0, 1.0))
+    return Resolved(caplets, contracts, atm, caplets.annuity.sum(axis=-1) * (atm - strike))
+
+
+def quoted_price(quoted: Resolved, kind: ArrayLike, value: ArrayLike, shift: ArrayLike) -> PerQuote:
+    """Of the side out of the money."""
+    kind, value = jnp.asarray(kind), jnp.asarray(value)
+    return jnp.where(
+        kind == int(QuoteKind.PRICE),
+        value - quoted.cap_price(jnp.zeros_like(value)),
+        strip_price(quoted.strip(kind == int(QuoteKind.BLACK_VOL), shift), value),
+    )
+
+
+def cap_market(
+    inputs: MarketInputs, sizes: Float[Array, " resets"], bump: PerQuote, static: bool
+) -> CapMarket:
+    """`sizes` are `Paths.mean_size`, and `static` is `Method`'s. `bump` is added to the quotes'
+    prices, for derivatives."""
+    curve, discounting = build_curves(inputs.curve, inputs.curve_values, inputs.discount)
+    layout, quarters = inputs.layout, even_periods(len(sizes) + 1, QUARTER)
+    times = (quarters, quarters.start) if layout is None else (layout.periods, layout.expiry)
+    periods = caplets_of(*times, curve, discounting)
+    quoted = resolve(periods, inputs.quoted)
+    price = bump + quoted_price(quoted, inputs.kind, inputs.value, inputs.shift)
+    normal = quoted.strip()
+    vol, inversion = strip_vol(normal, price)
+    vega = jax.jvp(lambda vol: strip_price(normal, vol), (vol,), (jnp.ones_like(vol),))[1]
+
+    discount = curve.discount(QUARTER * jnp.arange(1, len(sizes) + 2))
+    if static:
+        terminal = jnp.full_like(sizes, discount[-1])
+        terms = Terms(terminal, terminal, jnp.ones_like(sizes))
+    elif layout is None:
+        rows = np.arange(len(sizes))
+        terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, sizes, rows, 1.0))
+    else:
+        # The bonds of a quarterly caplet that has this period's forward and annuity.
+        end, stretch = periods.annuity[1:] / QUARTER, jnp.asarray(layout.stretch)
+        scale = _scale(quoted, vol, sizes, layout.row, stretch)[layout.row]
+        terms = Terms(end * (1 + QUARTER * periods.forward[1:]), end, scale, stretch)
+    return CapMarket(periods, discount, terms, quoted, price, vega, vol, inversion)
+
+
+def _scale(
+    quoted: Resolved,
+    flat_vols: PerQuote,
+    sizes: Float[Array, " resets"],
+    row: Int[ArrayLike, " periods"],
+    stretch: ArrayLike,
+) -> Float[Array, " resets"]:
+    """The smoothest factors, one a reset, that bring the paths near the quoted volatilities.
+
+    The tilt then has little left to do. Tilting alone would reach a level by bending the smile.
+    """
+    if not len(flat_vols):
+        return jnp.ones_like(sizes)
+    # The normal volatility at which each at-the-money caplet has its price on the raw paths.
+    expiry = quoted.caplets.expiry[1:]
+    vols = jnp.where(expiry > 0, stretch * sizes[row] * jnp.sqrt(math.pi / 2 / expiry), 1)
+    # Each maturity is represented by its quote nearest the money.
+    within = contains(quoted.contracts.holds)
+    distance = abs(quoted.contracts.strike - quoted.atm_strike)
+    rivals = jnp.where(within & within.T, distance[None, :], jnp.inf)
+    chosen = jnp.argmin(rivals, axis=1) == jnp.arange(len(within))
+
+    # A flat volatility is close to the vega-weighted mean of its caplets'.
+    vegas = quoted.caplets.annuity[:, 1:] * jnp.sqrt(expiry[None, :])
+    shares = jnp.where(chosen[:, None], vegas / vegas.sum(axis=1, keepdims=True), 0)
+    misses = jnp.log(jnp.where(chosen, flat_vols, 1)) - matmul(shares, jnp.log(vols))
+    resets = jnp.eye(len(sizes), dtype=sizes.dtype)
+    shares, steps = matmul(shares, resets[row]), jnp.diff(resets, axis=0)
+    system = matmul(shares.T, shares) + _SMOOTHING * matmul(steps.T, steps)
+    return jnp.exp(jnp.linalg.solve(system, matmul(misses, shares)))

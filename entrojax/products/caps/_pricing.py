@@ -1,0 +1,247 @@
+"""A cap surface, from paths and today's market. The steps are compiled; the checks are between."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from entrojax._numerics import matmul
+from entrojax.core import Fit, Status, warn_if_few
+from entrojax.models.history._paths import Paths
+from entrojax.products.caps._caplet_values import value_caplets
+from entrojax.products.caps._checks import check_calendar, check_curve, check_market, check_reach
+from entrojax.products.caps._claims import Book, book_of
+from entrojax.products.caps._dates import Dates, Quality
+from entrojax.products.caps._fit import fit_quotes
+from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._market import (
+    CapMarket,
+    Caps,
+    MarketInputs,
+    Resolved,
+    cap_market,
+    resolve,
+)
+from entrojax.products.caps._payoffs import Contracts, instrument_payoffs
+from entrojax.products.caps._rows import implied_vols
+from entrojax.products.caps._values import Values, value_contracts
+
+PerCap = Float[Array, " caps"]
+
+# For programs on small arrays, which run for far less time than optimising them would take.
+_jit_quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+
+
+class Surface(NamedTuple):
+    """Prices are per unit of notional. A volatility is NaN where there is none."""
+
+    strike: PerCap
+    atm_strike: PerCap
+    cap: PerCap
+    floor: PerCap
+    std_error: PerCap
+    normal_vol: PerCap
+    black_vol: PerCap
+    hedge: Float[Array, "caps quotes"]
+    """d cap / d the quoted cap's price; the same for the floor if the curve is met exactly."""
+    cap_delta: Float[Array, "caps tenors"]
+    """d price / d the curve's input, with the quotes as they were given and all strikes fixed."""
+    floor_delta: Float[Array, "caps tenors"]
+
+
+class Repricing(NamedTuple):
+    """The quoted caps, in the market and under the calibrated weights."""
+
+    strike: PerCap
+    price: PerCap
+    fitted_price: PerCap
+    normal_vol: PerCap
+    fitted_normal_vol: PerCap
+    noise: PerCap
+
+
+class _Slopes(NamedTuple):
+    """What the prices depend on; or the derivatives of that, in a last axis of inputs."""
+
+    discounts: Array
+    terms: Array
+    targets: Array
+    vega: Array
+    swap: Array
+
+
+class _Found(NamedTuple):
+    """Caps come before floors. The last two fields are the quotes'."""
+
+    prices: Float[Array, "2 caps"]
+    std_error: PerCap
+    slopes: Float[Array, "2 caps inputs"]
+    residuals: ArrayLike
+    noise: ArrayLike
+
+
+def price_surface(
+    paths: Paths,
+    inputs: MarketInputs,
+    caps: Caps,
+    *,
+    method: Method,
+    group: int,
+    noise: float | None,
+    shift: float,
+    labels: Sequence[str],
+) -> tuple[Surface, Repricing, Quality]:
+    """`noise` is as in `fit_quotes`, and `group` as in `sampling_error`. `shift` is for the Black
+    volatilities returned, and `labels` name the quotes. Quotes need the joint formulation, and a
+    layout needs that and paths."""
+    fras = method.fras(len(paths.mean_size)).of_measure(0)
+    market, wanted, targets, slopes = _linearise_market(
+        inputs, paths.mean_size, caps, fras, method.static
+    )
+    seen = jax.device_get(market)
+    check_market(inputs, seen, labels)
+    if not noise:
+        check_calendar(seen, labels)
+
+    if inputs.layout is not None:
+        paths = inputs.layout.arrange(paths)
+    if method.formulation == "joint":
+        payoffs = instrument_payoffs(market.terms, paths, fras, market.quoted.contracts)
+        if labels:
+            check_reach(np.asarray(payoffs)[:, -len(labels) :], seen.price, labels, method.static)
+        fit, noises = fit_quotes(
+            payoffs,
+            targets,
+            paths.prior,
+            quoted=inputs.quoted,
+            vega=seen.vega,
+            noise=noise,
+            method=method,
+            curve_noise=method.curve_noise * fras.years,
+            labels=labels,
+        )
+        # Parity gives one side from the other only if the weights meet the curve exactly.
+        valued = _with_floors(wanted.contracts) if method.curve_noise else wanted.contracts
+        values = value_contracts(
+            fit, market.terms, paths, fras, market.quoted.contracts, valued, group
+        )
+        found, quality = _chain(fit, fras, market, wanted, values, slopes, noises)
+    else:
+        found, quality = _by_caplet(method, group, paths, market, wanted, slopes)
+    check_curve(method, int(quality.status), float(quality.rate_miss))
+    return jax.device_get((*_assemble(market, wanted, found, shift), quality))
+
+
+def _with_floors(caps: Contracts) -> Contracts:
+    holds, strike, sign = (np.concatenate([field] * 2) for field in jax.device_get(caps))
+    return Contracts(holds, *jax.device_put((strike, np.repeat([1.0, -1.0], len(sign) // 2))))
+
+
+def _by_caplet(
+    method: Method, group: int, paths: Paths, market: CapMarket, wanted: Resolved, slopes: _Slopes
+) -> tuple[_Found, Quality]:
+    holds, strike, _ = jax.device_get(wanted.contracts)
+    book = book_of(strike[None], holds.sum(axis=1)[None] - 1)
+    date = Dates(market.discounts, Book(*(field[0] for field in book)))  # pyright: ignore
+    (*prices, std_error, quality), to_discounts = value_caplets(method, group, paths, date)
+    if quality.status == Status.SOLVED:
+        warn_if_few(1 / (np.asarray(paths.prior) ** 2).sum(), quality.effective_scenarios)
+    total, none = np.asarray(to_discounts) @ np.asarray(slopes.discounts), np.zeros(0)
+    return _Found(jnp.stack(prices), std_error, jnp.asarray(total), none, none), quality
+
+
+@partial(_jit_quickly, static_argnums=4)
+def _linearise_market(
+    inputs: MarketInputs, sizes: Float[Array, " resets"], caps: Caps, fras: Fras, static: bool
+) -> tuple[CapMarket, Resolved, Float[Array, " instruments"], _Slopes]:
+    """The market, the instruments' prices, and slopes in the curve's values and quotes' prices."""
+    values = jnp.asarray(inputs.curve_values)
+
+    def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, Array]]:
+        of_curve, of_prices = jnp.split(change, [len(values)])
+        moved = inputs._replace(curve_values=values + of_curve)
+        market = cap_market(moved, sizes, of_prices, static)
+        wanted = resolve(market.periods, caps)
+        bonds = (market.discounts[:-1], market.discounts[1:]) if static else market.terms[:2]
+        now = _Slopes(
+            discounts=market.discounts,
+            terms=market.terms.of_market,
+            targets=jnp.concatenate([fras.of(*bonds), market.price]),
+            vega=market.vega,
+            swap=wanted.swap,
+        )
+        return now, (market, wanted, now.targets)
+
+    slopes, found = jax.jacfwd(at, has_aux=True)(jnp.zeros(len(values) + len(inputs.value)))
+    return *found, slopes
+
+
+@_jit_quickly
+def _chain(
+    fit: Fit,
+    fras: Fras,
+    market: CapMarket,
+    wanted: Resolved,
+    values: Values,
+    slopes: _Slopes,
+    noise: Float[np.ndarray, " quotes"],
+) -> tuple[_Found, Quality]:
+    """From the slopes in the terms and instruments to those in the user's inputs."""
+    first = len(fras.years)
+    # A noisy quote is met at its price less `(noise × vega)² × multiplier`.
+    pull = 2 * noise**2 * market.vega * fit.multipliers[first:]
+    met = slopes.targets.at[first:].add(-pull[:, None] * slopes.vega)
+    total = jnp.tensordot(values.to_terms, slopes.terms, 2) + matmul(values.hedge, met)
+    misses = abs(fit.residuals)
+    worst = misses.max(), (misses[:first] / fras.years).max()
+    quality = Quality(fit.status, fit.steps, fit.effective_scenarios, *worst)
+    caps, is_cap = len(wanted.swap), wanted.contracts.sign > 0
+    if len(total) > caps:
+        prices, total = values.price.reshape(2, caps), total.reshape(2, caps, -1)
+    else:
+        own = jnp.stack([is_cap, ~is_cap])
+        prices = jnp.where(own, values.price[None], values.opposite_price[None])
+        total = total[None] + jnp.where(own[..., None], 0, jnp.stack([slopes.swap, -slopes.swap]))
+    return _Found(prices, values.std_error[:caps], total, fit.residuals[first:], noise), quality
+
+
+@_jit_quickly
+def _assemble(
+    market: CapMarket, wanted: Resolved, values: _Found, shift: float
+) -> tuple[Surface, Repricing]:
+    """Volatilities are those of the side out of the money."""
+    deltas, hedges = jnp.split(values.slopes, [values.slopes.shape[2] - len(market.price)], axis=2)
+    cap, floor = values.prices
+    price = jnp.where(wanted.contracts.sign > 0, cap, floor)
+
+    fitted = market.price + values.residuals
+    normal_vol, black_vol, fitted_vol = implied_vols(
+        (wanted.strip(), price),
+        (wanted.strip(True, shift), price),
+        (market.quoted.strip(), fitted),
+    )
+    surface = Surface(
+        strike=wanted.contracts.strike,
+        atm_strike=wanted.atm_strike,
+        cap=cap,
+        floor=floor,
+        std_error=values.std_error,
+        normal_vol=normal_vol,
+        black_vol=black_vol,
+        hedge=hedges[0],
+        cap_delta=deltas[0],
+        floor_delta=deltas[1],
+    )
+    repricing = Repricing(
+        strike=market.quoted.contracts.strike,
+        price=market.quoted.cap_price(market.price),
+        fitted_price=market.quoted.cap_price(fitted),
+        normal_vol=market.normal_vol,
+        fitted_normal_vol=fitted_vol,
+        noise=jnp.asarray(values.noise),
+    )
+    return surface, repricing

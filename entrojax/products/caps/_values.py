@@ -1,0 +1,141 @@
+"""Prices, sampling errors and sensitivities of many caps from one calibration.
+
+Differentiating the whole calibration would cost a pass for every cap or every input. But the
+market reaches the payoffs only through three numbers a reset, and no reset's payoffs depend on
+another's numbers. Three directional derivatives therefore hold every column of the Jacobian.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from entrojax._numerics import in_batches, matmul
+from entrojax.core import Fit, Window, responder, sampling_error, sweep, unpack
+from entrojax.models.history._paths import Moves, Paths
+from entrojax.products.caps._formulation import Fras
+from entrojax.products.caps._payoffs import (
+    Bonds,
+    Contracts,
+    Terms,
+    bonds_at,
+    caplet_payoffs,
+    contract_payoffs,
+)
+
+_BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
+_BLOCK_ROWS = 5000  # Likewise scenarios, so that it does not grow with quotes.
+
+_Pair = tuple[Array, Array]
+
+
+class Reset(NamedTuple):
+    """One reset's share of the arrays, or all of them stacked."""
+
+    terms: Terms
+    moves: Moves
+    held: Array
+
+
+class Values(NamedTuple):
+    price: Float[Array, " claims"]
+    opposite_price: Float[Array, " claims"]
+    """The floor's for a cap, and the cap's for a floor: summed from its own payoff."""
+    std_error: Float[Array, " claims"]
+    to_terms: Float[Array, "claims 3 resets"]
+    """d price / d `Terms.of_market`, with the instruments' prices held."""
+    hedge: Float[Array, "claims instruments"]
+
+
+@partial(jax.jit, static_argnames="group")
+def value_contracts(
+    fit: Fit,
+    terms: Terms,
+    paths: Paths,
+    fras: Fras,
+    quoted: Contracts,
+    claims: Contracts,
+    group: int,
+) -> Values:
+    """`fit` is the calibration of `instrument_payoffs(terms, paths, fras, quoted)`, and `group` is
+    as in `sampling_error`."""
+    score_moves, instrument_moves = _instrument_moves(fit, terms, paths, fras, quoted)
+    weights, respond = fit.weights, responder(*unpack(fit))
+    bonds = bonds_at(terms, paths.moves)
+
+    def value_batch(batch: Contracts) -> Values:
+        def price_moves(reset: Reset) -> Array:
+            moves, exercised = _linearise(reset, batch)
+            return _mean_moves(moves, exercised, batch, weights)
+
+        payoffs = contract_payoffs(bonds, batch)
+        opposite = contract_payoffs(bonds, batch._replace(sign=-batch.sign))
+        response = respond(payoffs)
+        at_fixed_weights = lax.map(price_moves, _resets(terms, paths, batch))
+        reweighting = matmul(score_moves, response.to_score)
+        reweighting -= matmul(instrument_moves, response.hedge.T)
+        to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
+        prices = (matmul(weights, payoffs), matmul(weights, opposite))
+        std_error = sampling_error(response.influence, group)
+        return Values(*prices, std_error, to_terms, response.hedge)
+
+    return in_batches(value_batch, claims, _BATCH)
+
+
+def _instrument_moves(
+    fit: Fit, terms: Terms, paths: Paths, fras: Fras, quoted: Contracts
+) -> tuple[Float[Array, "resets 3 scenarios"], Float[Array, "resets 3 instruments"]]:
+    """How each reset's terms move the scores, and the instruments' means at fixed weights."""
+    weights = fit.weights
+    own = jnp.eye(len(terms.scale), dtype=weights.dtype)
+    # How many of each reset's two bonds each martingale constraint holds.
+    recipes = Bonds(fras.of(own, 0 * own).T, fras.of(0 * own, own).T)
+    on_martingales, on_quotes = jnp.split(fit.multipliers, [recipes.start.shape[1]])
+
+    def add_block(reset: Reset, recipe: Bonds, window: Window, sums: _Pair) -> _Pair:
+        block = reset._replace(moves=Moves(*map(window.of, reset.moves)))
+        moves, exercised = _linearise(block, quoted)
+        shares = window.once(window.of(weights))
+        starts = matmul(recipe.start, on_martingales) + matmul(exercised, on_quotes)
+        ends = matmul(recipe.end, on_martingales) - matmul(exercised, quoted.repaid * on_quotes)
+        scores = moves.start * starts[None, :] + moves.end * ends[None, :]
+        of_martingales = jnp.outer(matmul(moves.start, shares), recipe.start)
+        of_martingales += jnp.outer(matmul(moves.end, shares), recipe.end)
+        means = jnp.concatenate([of_martingales, _mean_moves(moves, exercised, quoted, shares)], 1)
+        return window.put(scores.T, sums[0]), sums[1] + means
+
+    def one_reset(given: tuple[Reset, Bonds]) -> _Pair:
+        nothing = jnp.zeros((len(weights), 3)), jnp.zeros((3, len(fit.multipliers)))
+        scores, means = sweep(weights, _BLOCK_ROWS, partial(add_block, *given), nothing)
+        return scores.T, means
+
+    return lax.map(one_reset, (_resets(terms, paths, quoted), recipes))
+
+
+def _resets(terms: Terms, paths: Paths, contracts: Contracts) -> Reset:
+    return Reset(terms, paths.moves, jnp.asarray(contracts.holds).T)
+
+
+def _linearise(
+    reset: Reset, contracts: Contracts
+) -> tuple[Bonds, Float[Array, "scenarios contracts"]]:
+    """The bonds' derivatives in the terms, each (3, scenarios), and the sign of each exercise."""
+
+    def bonds_from(terms: Array) -> Bonds:
+        return bonds_at(Terms(*terms, stretch=reset.terms.stretch), reset.moves)
+
+    terms = reset.terms.of_market
+    bonds, along = jax.linearize(bonds_from, terms)
+    pays = caplet_payoffs(bonds, reset.held, contracts) > 0
+    exercised = jnp.where(pays, contracts.sign[None, :], 0)
+    return jax.vmap(along)(jnp.eye(3, dtype=terms.dtype)), exercised
+
+
+def _mean_moves(
+    moves: Bonds, exercised: Array, contracts: Contracts, weights: Array
+) -> Float[Array, "3 contracts"]:
+    start, end = jnp.split(matmul(jnp.concatenate(moves) * weights[None, :], exercised), 2)
+    return start - contracts.repaid[None, :] * end

@@ -1,0 +1,232 @@
+"""The entropic premium through time: caps priced from the curve alone, less the market's prices."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Unpack
+
+import jax
+import numpy as np
+
+from entrojax._errors import InputError, require_choice
+from entrojax.io.markets._cap_quotes import parse_maturity
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._doubts import Faults
+from entrojax.io.markets._history import History
+from entrojax.io.markets._vol_quotes import common_shift
+from entrojax.io.results._checkpoint import Checkpoint, digest
+from entrojax.io.results._output import check_destination
+from entrojax.io.tables._cells import Strike, parse_decimal, parse_strike
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source
+from entrojax.models.history._prior import Grid
+from entrojax.products.caps._formulation import Formulation
+from entrojax.products.caps._settings import (
+    SCENARIOS,
+    describe_settings,
+    read_settings,
+    require_memory,
+)
+from entrojax.products.caps.premium._calendar import calendar_of, days_within, known_by, parse_range
+from entrojax.products.caps.premium._result import CapPremium
+from entrojax.products.caps.premium._resume import run_study
+from entrojax.products.caps.premium._slots import Layout, quoted_caps, same_caps, usable_quotes
+from entrojax.products.caps.premium._study import Redraw, Study
+from entrojax.products.caps.premium._tables import (
+    date_table,
+    describe_dates,
+    price_table,
+    run_notes,
+)
+from entrojax.products.shared._history import date_of, default_maturities
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._options import parse_list, parse_option
+
+_DEFAULT_STRIKES = [Strike(percent / 100, False) for percent in range(1, 15)]
+_PATHS_THROUGH_TIME = 10_000
+
+
+def entropic_premium(
+    history: Source | Sequence[Source],
+    *,
+    rates: Literal["par", "zero"] | None = None,
+    units: Literal["percent", "decimal", "bp"] | None = None,
+    coupons_per_year: int | None = None,
+    start: Any = None,
+    end: Any = None,
+    date: Any = None,
+    curve: Source | None = None,
+    quotes: Source | Sequence[Source] | None = None,
+    maturities: Any = None,
+    strikes: Any = None,
+    shift: float | str | None = None,
+    grid: Grid = "paths",
+    formulation: Formulation = "joint",
+    grid_period: float | str | None = None,
+    grid_range: Any = None,
+    curve_noise: float | str | None = None,
+    redraw: Redraw | None = None,
+    scenarios: int | None = None,
+    gamma: float = 0.0,
+    seed: int = 0,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **reading: Unpack[Reading],
+) -> CapPremium:
+    """Price caps on many dates from each date's curve alone, and compare them with the market.
+
+    No date uses a later rate of the history. A date that cannot be priced is a row with a reason,
+    and leaves the others as they are. Arguments that are not described here are as in `price_caps`.
+
+    Args:
+        start: The first date, by default that of the quotes, or else of the history.
+        end: The last date, likewise.
+        date: One date, in place of `start` and `end`.
+        curve: The curve of `date`, in place of the history's.
+        quotes: The market's caps, as in `price_caps` and with a `date` column. They are compared
+            with and never fitted, and only their dates are priced.
+        maturities: By default the quotes' own, or else 1Y to 10Y.
+        strikes: By default the quotes' own, or else 1% to 14%.
+        redraw: How often paths are drawn afresh from the history: "daily", or on the first date of
+            each week ("weekly") or month ("monthly"). By default monthly, and daily for `date`.
+        scenarios: As in `price_caps`, except that there are 10,000 paths unless `date` is given.
+        checkpoint: A file that keeps the dates done so far. If it exists, the run resumes from it.
+        progress: Called now and then with the number of dates done, and of all.
+
+    Raises:
+        InputError: A table or option cannot be used, no date has a curve, or the checkpoint is of
+            other inputs.
+    """
+    files = Inputs(reading, entropic_premium, rates, units, coupons_per_year)
+    first, last = parse_range(start, end, date)
+    prior, method = read_settings(
+        grid=grid,
+        formulation=formulation,
+        grid_period=grid_period,
+        grid_range=grid_range,
+        curve_noise=curve_noise,
+        scenarios=scenarios,
+        gamma=gamma,
+        seed=seed,
+        paths=_PATHS_THROUGH_TIME if date is None else SCENARIOS,
+    )
+    require_choice("redraw", redraw, ("daily", "weekly", "monthly", None))
+    if redraw is not None and grid != "paths":
+        raise InputError("`redraw` applies only with `grid` paths. Choose that, or leave it out.")
+    redraw = redraw or ("monthly" if date is None else "daily")
+    if curve is not None and date is None:
+        raise InputError("`curve` is one day's. Name that day with `date`.")
+    if maturities is not None:
+        maturities = parse_list("maturities", maturities, parse_maturity)
+    if strikes is not None:
+        strikes = parse_list("strikes", strikes, parse_strike)
+    if shift is not None:
+        shift = parse_option("shift", shift, parse_decimal)
+
+    if checkpoint is not None:
+        check_destination("checkpoint", Path(checkpoint), (), [])
+
+    bad_rows: Faults = {}
+    bad_quotes: Faults = {}
+    if quoted := files.dated_quotes(quotes, first, last, bad_quotes):
+        last = date_of(max(quoted | bad_quotes))
+    ends_with = "the last date of `quotes`" if quoted else "`end`" if date is None else "`date`"
+    past = files.history(history, last, bad_rows, ends_with)
+    kind, coupons = past.terms.kind, files.coupons(past)
+    today = None if curve is None else files.curve(curve, first)
+    wanted = np.array(sorted(quoted | bad_quotes)) if quoted else days_within(past, first, last)
+    if quoted:
+        longest = past.tenors[-1] if today is None else today.ends[-1]
+        if maturities is None:
+            quoted = files.within(quoted, longest)
+        quoted = usable_quotes(quoted, maturities, strikes, longest, bad_quotes)
+    every_quote = [quote for own in quoted.values() for quote in own]
+    ends = maturities or [quote.maturity for quote in every_quote]
+    ends = ends or default_maturities(known_by(past, wanted[0]), today)
+
+    with jax.enable_x64(True):
+        calendar = calendar_of(
+            past,
+            today,
+            wanted,
+            bad_rows=bad_rows,
+            bad_quotes=bad_quotes,
+            kind=kind,
+            coupons_per_year=coupons,
+            horizon=max(ends),
+        )
+        layout = (
+            quoted_caps([quoted[day] for day in calendar.days], maturities, strikes)
+            if quoted
+            else same_caps(len(calendar.days), ends, strikes or _DEFAULT_STRIKES)
+        )
+        study = Study(
+            prior=prior,
+            method=method.ending_at(ends),
+            redraw=redraw,
+            past=calendar.past,
+            days=calendar.days,
+            discounts=calendar.discounts,
+            caps=layout.caps,
+            quoted=layout.quoted,
+            shift=common_shift(every_quote) if shift is None else shift,
+        )
+        require_memory(prior.scenarios, study.resets, layout.shown.shape[1])
+        store = None
+        if checkpoint is not None:
+            inputs = _fingerprints(study, layout, past, today, wanted)
+            conventions = {"rates": kind, "coupons_per_year": str(coupons)}
+            if today and today.coupons_per_year != coupons:
+                inputs["curve"] += f" {today.coupons_per_year}"
+            store = Checkpoint(Path(checkpoint), "premium", inputs | conventions)
+        results, notes = run_study(study, store, progress)
+
+    dates = date_table(study, results, calendar.faults)
+    prices = price_table(study, results, layout.shown, calendar.thin, dates)
+    diagnosis = {
+        **files.findings(past),
+        "Curve": today.description if today else "each date's, from the history",
+        "Quotes": f"{len(every_quote):,}, compared with and not fitted" if quoted else "none",
+        **describe_settings(prior, method, max(ends)),
+        "Settings": f"gamma {gamma:g}, seed {seed}" + f", redrawn {redraw}" * (grid == "paths"),
+    }
+    return CapPremium(
+        prices=prices,
+        dates=dates,
+        diagnosis=describe_dates(dates, prior.scenarios) | diagnosis,
+        notes=(
+            *files.notes,
+            *notes,
+            *(calendar.notes if prior.needs_history else ()),
+            *run_notes(dates, prices),
+        ),
+        _study=study,
+    )
+
+
+def _fingerprints(
+    study: Study, layout: Layout, past: History, today: CurveQuotes | None, wanted: np.ndarray
+) -> dict[str, str]:
+    """Whatever the results depend on, by the argument that sets it. Stored, so never change one."""
+    prior, method, caps = study.prior, study.method, layout.caps
+    curve = (today.kind, digest(today.starts, today.ends, today.values)) if today else ()
+    inputs = {
+        "history": digest(past.dates.astype(int), past.tenors, past.rates),
+        "start": date_of(wanted[0]),
+        "end": date_of(wanted[-1]),
+        "curve": " ".join(curve),
+        "quotes": digest(study.days, *layout.quoted) if layout.quoted else "",
+        "maturities": digest(caps.quarters),
+        "strikes": digest(caps.offset, caps.relative),
+        "shift": f"{study.shift:.12g}",
+        "grid": prior.grid,
+        "formulation": method.formulation,
+        "grid_period": method.period,
+        "grid_range": "{:.12g} {:.12g}".format(*prior.limits),
+        "curve_noise": f"{method.curve_noise:.12g}",
+        "redraw": study.redraw if prior.grid == "paths" else "",
+        "scenarios": prior.scenarios,
+        "gamma": f"{method.gamma:.12g}",
+        "seed": prior.seed,
+    }
+    return {name: str(value) for name, value in inputs.items()}

@@ -1,0 +1,141 @@
+"""Caps on tiles of dates that share a grid of curves, each date with weights of its own."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from entrojax.core import (
+    BLOCKS,
+    DEFAULT_TOLERANCE,
+    MOST_NARROW,
+    Basis,
+    Estimate,
+    Optimum,
+    Pairs,
+    Problem,
+    Status,
+    basis_of,
+    build_problem,
+    calibrate_many,
+    estimate,
+    pairs_of,
+    solve_narrow,
+)
+from entrojax.models.history._paths import Paths
+from entrojax.products.caps._claims import Book
+from entrojax.products.caps._dates import (
+    Dates,
+    Quality,
+    Valued,
+    claims_of,
+    date_by_date,
+    over_measures,
+    rated,
+)
+from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._measures import bond_units, targets, unit_bonds
+from entrojax.products.caps._payoffs import Bonds
+
+TILE_DATES = 64
+
+
+class _Grid(NamedTuple):
+    bonds: Bonds
+    prior: Float[Array, " scenarios"]
+    book: Book | None
+    """That of every date, if they have the same."""
+
+
+class _Laid(NamedTuple):
+    """What the dates share under one measure."""
+
+    payoffs: Float[Array, "scenarios fras"]
+    basis: Basis
+    pairs: Pairs | None
+    claims: Float[Array, "scenarios claims"] | None
+    """In the unit of the measure's bonds, which on a grid is the same for all of them."""
+
+
+def grid_pricer(method: Method, paths: Paths, books: Book) -> Callable[[Dates], Valued]:
+    """For tiles of the dates whose `books` these are."""
+    alike = all((np.asarray(field) == field[0]).all() for field in books)  # pyright: ignore
+    grid, joint = _prepare(method, paths, jax.tree.map(lambda x: x[0], books) if alike else None)
+    narrow = method.fras(len(paths.mean_size)).years.shape[1] <= MOST_NARROW
+
+    def value(dates: Dates) -> Valued:
+        valued = jax.device_get(_value_tile(method, narrow, grid, joint, dates))
+        left = (valued.quality.status != Status.SOLVED) & np.isfinite(dates.discounts[:, 0])
+        if not (narrow and left.any()):
+            return valued
+        rest = dates._replace(discounts=np.where(left[:, None], dates.discounts, np.nan))
+        again = jax.device_get(_value_tile(method, False, grid, joint, rest))
+        return jax.tree.map(lambda new, old: np.where(left, new.T, old.T).T, again, valued)
+
+    return value
+
+
+@partial(jax.jit, static_argnums=0)
+def _prepare(method: Method, paths: Paths, book: Book | None) -> tuple[_Grid, _Laid | None]:
+    spare = -len(paths.prior) % BLOCKS
+    bonds = (jnp.pad(x, ((0, 0), (0, spare)), "edge") for x in unit_bonds(method, paths.moves))
+    grid = _Grid(Bonds(*bonds), jnp.pad(paths.prior, (0, spare)), book)
+    if method.formulation != "joint":
+        return grid, None
+    return grid, _lay_out(method, grid, method.fras(len(paths.mean_size)).of_measure(0), None)
+
+
+def _lay_out(method: Method, grid: _Grid, fras: Fras, reset: Array | None) -> _Laid:
+    payoffs, one = fras.of(*grid.bonds).T, jnp.ones(len(grid.bonds.start))
+    quotes = fras.quotes(jnp.zeros(len(fras.years)), method.curve_noise * fras.years)
+    basis = basis_of(build_problem(payoffs, quotes, grid.prior, 0.0), jnp.asarray(fras.used))
+    pairs = pairs_of(basis) if len(fras.years) <= MOST_NARROW else None
+    claims = grid.book and claims_of(grid.bonds, Bonds(one, one), grid.book, reset)
+    return _Laid(payoffs, basis, pairs, claims)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _value_tile(
+    method: Method, narrow: bool, grid: _Grid, joint: _Laid | None, dates: Dates
+) -> Valued:
+    def measure(fras: Fras, reset: Array | None) -> tuple[Estimate, Quality]:
+        laid = joint or _lay_out(method, grid, fras, reset)
+        quotes, worth = jax.vmap(partial(targets, method, fras))(dates.discounts)
+        problem = build_problem(laid.payoffs, quotes, grid.prior, method.gamma, many=True)
+        if narrow:
+            optima = _solve_narrow(laid, problem)
+        else:
+            optima = calibrate_many(laid.payoffs, quotes, grid.prior, gamma=method.gamma)._solution
+
+        def own_claims(date: Dates, given: Any) -> Any:
+            claims = claims_of(grid.bonds, bond_units(method, date.discounts), date.book, reset)
+            sides, point = jax.tree.map(lambda x: x[None], given)
+            alone = estimate(laid.basis, problem.quoted(sides), point, claims)
+            return jax.tree.map(lambda x: x[0], alone)
+
+        if laid.claims is None:
+            found, misses, effective = date_by_date(
+                own_claims, dates, (problem.quotes, optima.dual)
+            )
+        else:
+            found, misses, effective = estimate(laid.basis, problem, optima.dual, laid.claims)
+            found = jax.vmap(lambda unit, x: Estimate(*(unit * y for y in x)))(worth[:, 0], found)
+
+        def rate(date: tuple[Array, ...], effective: Array, misses: Array) -> Quality:
+            return rated(optima.on(date), effective, misses, fras)
+
+        return found, jax.vmap(rate)(optima.by_date, effective, misses * worth)
+
+    return over_measures(method, measure, dates, BLOCKS)
+
+
+def _solve_narrow(laid: _Laid, problem: Problem) -> Optimum:
+    pairs, tolerance = laid.pairs, DEFAULT_TOLERANCE[problem.payoffs.dtype.name]
+    assert pairs is not None
+    return jax.vmap(lambda own: solve_narrow(laid.basis, pairs, problem.quoted(own), tolerance))(
+        problem.quotes
+    )

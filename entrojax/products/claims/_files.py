@@ -1,0 +1,99 @@
+"""The bare engine on a file of scenarios and a file of quotes, matched by name."""
+
+from pathlib import Path
+from typing import NamedTuple, Unpack
+
+import jax
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InfeasibleError, InputError, StalledError, listing
+from entrojax.core import Fit, Quotes, Status, calibrate, infeasibility, unpack
+from entrojax.io.markets._contents import describe_reading
+from entrojax.io.markets._instrument_quotes import read_instrument_quotes
+from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._reading import Reading, check_reading
+from entrojax.io.tables._table import read_table
+from entrojax.products.shared._options import require_real
+
+_LOOSEN = "widen their bid and ask, give them noise, or add scenarios"
+
+
+class Claims(NamedTuple):
+    prices: pd.DataFrame
+    """A row a payoff: `instrument`, `quoted`, `price`, `std_error`, `bid`, `ask` and `hedge_…`."""
+    weights: pd.DataFrame
+    """A row a scenario: its labels, `prior` and `weight`. The last two each sum to one."""
+    diagnosis: dict[str, str]
+    notes: list[str]
+
+
+def price_claims(scenarios: Path, quotes: Path, gamma: float, **reading: Unpack[Reading]) -> Claims:
+    """Calibrate to the quoted columns, and price every column. The work is in float64."""
+    require_real("gamma", gamma)
+    reading = check_reading(reading)
+    quote_table = read_table(quotes, "quotes", reading)  # First, as it is the quicker to fail.
+    table = read_payoffs(scenarios, reading)
+    quoted = read_instrument_quotes(quote_table, table)
+    names = list(quoted)
+    bid, ask, noise = np.array([quote[:3] for quote in quoted.values()]).T
+    prior = np.ones(len(table.payoffs)) if table.prior is None else table.prior
+
+    with jax.enable_x64(True):
+        instruments = table.payoffs[:, [table.names.index(name) for name in names]]
+        fit = calibrate(instruments, Quotes(bid, ask, noise), prior, gamma=gamma, throw=False)
+        _require_solved(fit, names)
+        price, std_error, hedge = (
+            np.asarray(quantity(table.payoffs))
+            for quantity in (fit.price, fit.std_error, fit.hedge)
+        )
+        weights, misses = np.asarray(fit.weights), abs(np.asarray(fit.residuals))
+        divergence = float(fit.divergence)
+
+    sides = pd.DataFrame({"bid": bid, "ask": ask}, names).replace([-np.inf, np.inf], np.nan)
+    prices = pd.DataFrame(
+        {
+            "instrument": table.names,
+            "quoted": [name in quoted for name in table.names],
+            "price": price,
+            "std_error": std_error,
+        }
+    ).join(sides, on="instrument")
+    prices = prices.join(pd.DataFrame(hedge, columns=names).add_prefix("hedge_"))
+    given = "uniform" if table.prior is None else f"as given, divided by its sum of {prior.sum():g}"
+    diagnosis = {
+        "Scenarios": f"{len(prior):,} from {table.source}; prior {given}",
+        "Read": describe_reading(
+            [(table.source, table.notes), (quote_table.name, quote_table.notes)]
+        ),
+        "Quotes": f"{len(names)}: {(bid == ask).sum()} at a price, {(bid < ask).sum()} in a range; "
+        f"{(noise > 0).sum()} with noise",
+        "Status": f"solved in {fit.steps} steps, gamma {gamma:g}, divergence {divergence:.6g}",
+        "Worst repricing error": f"{misses.max():.2g} ({names[misses.argmax()]})",
+        "Effective scenarios": f"{1 / (weights**2).sum():,.1f} of {len(prior):,}",
+    }
+    by_scenario = table.labels.assign(prior=prior / prior.sum(), weight=weights)
+    return Claims(prices, by_scenario, diagnosis, _notes(table.names, table.payoffs, prior))
+
+
+def _require_solved(fit: Fit, names: list[str]) -> None:
+    """The engine's own remedies are Python's, so these speak of the files instead."""
+    if fit.status == Status.INFEASIBLE:
+        proof = infeasibility(unpack(fit)[0], fit.arbitrage, names)
+        raise InfeasibleError(f"{proof} Check these quotes; then {_LOOSEN}.", fit)
+    if fit.status == Status.STALLED:
+        raise StalledError(
+            f"The solver stalled after {fit.steps} steps. The quotes are probably at the edge of "
+            f"what the scenarios can reach. Bring `gamma` closer to 0, {_LOOSEN}.",
+            fit,
+        )
+    if fit.status != Status.SOLVED:
+        raise InputError(fit.message)
+
+
+def _notes(names: list[str], payoffs: np.ndarray, prior: np.ndarray) -> list[str]:
+    possible = (prior > 0)[:, None]
+    paying = np.any(payoffs, axis=0, where=possible)
+    idle = [names[column] for column in np.flatnonzero(~paying).tolist()]
+    words = f"No scenario pays {listing(idle)}, so the price is zero, with no true sampling error."
+    return [words] if idle else []

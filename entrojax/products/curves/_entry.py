@@ -1,0 +1,145 @@
+"""`build_curve`: a discount curve by entropy, from rates or from bonds."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any, Literal, Unpack
+
+import jax
+import numpy as np
+
+from entrojax._errors import InputError
+from entrojax.io.conventions._convention import Convention
+from entrojax.io.markets._bonds import holds_bonds, read_bonds
+from entrojax.io.markets._curve_layout import day_among, only_date
+from entrojax.io.markets._rate_quotes import RateQuote, is_typed, read_rate_quotes
+from entrojax.io.markets._titles import DATES, find_column
+from entrojax.io.tables._dates import parse_date_option, read_dates
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source, Table
+from entrojax.products.curves._bond_curve import bond_curve
+from entrojax.products.curves._rate_curve import PriorName, rate_curve
+from entrojax.products.curves._result import FittedCurve, fitted_curve
+from entrojax.products.shared import _example
+from entrojax.products.shared._dating import Dating
+from entrojax.products.shared._inputs import USUAL_COUPONS, Inputs
+
+Day = np.datetime64 | None
+
+
+def build_curve(
+    quotes: Source | None = None,
+    *,
+    date: Any = None,
+    swaps: str | Sequence[str | float] | None = None,
+    step: float | str | None = None,
+    convention: str | PathLike[str] | Convention | None = None,
+    prior: PriorName | None = None,
+    vol: float | str | None = None,
+    reversion: float | None = None,
+    short_rate: float | str | None = None,
+    mispricing: float | None = None,
+    spread: float | str | None = None,
+    lowest_rate: float | str | None = None,
+    units: Literal["percent", "decimal", "bp"] | None = None,
+    coupons_per_year: int | None = None,
+    **reading: Unpack[Reading],
+) -> FittedCurve:
+    """The curve that fits some quotes with the least entropy, and the hedges of any swaps in them.
+
+    Args:
+        quotes: A DataFrame or a file: of deposits, futures, FRAs and swaps; of par rates; or of
+            bonds. By default, the built-in quotes of November 1997.
+        date: Today, on which bonds settle. By default that of the quotes.
+        swaps: To hedge, like "8Y", or "5Yx15Y" from 5Y to 15Y, or "8Y@6%" if not at par.
+        step: Of the lattice for rates, by default 1M; or of the mesh for bonds, by default 6M.
+        convention: For rates: the market whose dates they follow. By default they are idealised.
+        prior: For rates: by default lognormal, unless rates are near zero or move too fast.
+        vol: The prior's: by default 10% if lognormal, and 60bp if mean-reverting.
+        reversion: The speed of a mean-reverting prior, by default 0.03 a year.
+        short_rate: Today's; by default that of the quote that ends first.
+        mispricing: For bonds: how far beyond its spread each may be priced, per 100. By default
+            none if a curve fits them all, and otherwise twice the least that lets one.
+        spread: For bonds: widens each quote by this share of the price.
+        lowest_rate: For bonds: a floor under forward rates; by default 0, if yields are positive.
+        units: Of bare rates or coupons.
+        coupons_per_year: Of swaps and bonds; by default what the source implies, or 2.
+        **reading: As for `read_market`.
+
+    Raises:
+        InputError: A table or an option cannot be used, or a redundant quote disagrees.
+        CalibrationError: No curve was found.
+    """
+    files = Inputs(reading, build_curve, None, units, coupons_per_year)
+    source = _example.example_quotes() if quotes is None else quotes
+    table = files.table(source, "quotes", "rate_quotes")
+    day = None if date is None else parse_date_option("date", date)
+    of_rates = {"prior": prior, "vol": vol, "reversion": reversion, "short_rate": short_rate}
+    of_bonds = {"mispricing": mispricing, "spread": spread, "lowest_rate": lowest_rate}
+    with jax.enable_x64(True):
+        if holds_bonds(table):
+            _refuse(of_rates | {"convention": convention}, "rates", "bonds")
+            table, day = _of_one_day(table, day, ("caldt", "mcaldt", *DATES))
+            bonds, coupons = read_bonds(table, units), coupons_per_year or USUAL_COUPONS
+            built = bond_curve(bonds, day, coupons, swaps, step=step, **of_bonds)
+        else:
+            _refuse(of_bonds, "bonds", "rates")
+            dating = Dating(None if convention is None else Convention.load(convention))
+            _require_one_curve(dating, quotes is None)
+            files.convention_coupons = dating.coupons_per_year(coupons_per_year)
+            rates, day, coupons = _rates(table, day, files)
+            built = rate_curve(rates, dating.on(day), day, coupons, swaps, step=step, **of_rates)
+        read = {"Quotes": _example.CURVE_LABEL} if quotes is None else files.findings()
+        return fitted_curve(built, read, files.notes)
+
+
+def _refuse(options: dict[str, Any], theirs: str, ours: str) -> None:
+    for name in (name for name, value in options.items() if value is not None):
+        raise InputError(
+            f"`{name}` applies to {theirs}, but the quotes are of {ours}. Leave it out."
+        )
+
+
+def _require_one_curve(dating: Dating, built_in: bool) -> None:
+    if dating.convention and built_in:
+        raise InputError("`convention` needs real quotes, and the built-in example is idealised.")
+    if dating.convention and (other := dating.convention.discounting):
+        raise InputError(
+            f"{dating.convention.name} is discounted on the {other.name} curve, but one short rate "
+            "both projects and discounts here. Use a `convention` with one curve."
+        )
+
+
+def _of_one_day(table: Table, day: Day, titles: Sequence[str]) -> tuple[Table, Day]:
+    if (column := find_column(table, titles)) is None:
+        return table, day
+    dates = read_dates(table, column)
+    day = day_among(table, np.unique(dates), day)
+    return table.take(dates == day), day
+
+
+def _rates(table: Table, day: Day, files: Inputs) -> tuple[list[RateQuote], Day, int]:
+    """With today's date, and the swaps' coupons a year."""
+    if is_typed(table) and "series" not in files.reading:
+        table, day = _of_one_day(table, day, DATES)
+        coupons = files.coupons_per_year or files.convention_coupons or USUAL_COUPONS
+        return read_rate_quotes(table, files.units), day, coupons
+    day = only_date(table) if day is None else day
+    curve = files.curve_in(table, day)
+    if curve.kind != "par":
+        raise InputError(
+            f"{table.name} holds {'zero rates' if curve.kind == 'zero' else 'discount factors'}, "
+            "which other commands take as a curve already. Give par rates, futures or bonds."
+        )
+    rates = [
+        RateQuote(
+            "swap" if end - start > 0.999 else "FRA" if start else "deposit",
+            start,
+            end,
+            rate,
+            table.name,
+        )
+        for start, end, rate in zip(
+            *(x.tolist() for x in (curve.starts, curve.ends, curve.values)), strict=True
+        )
+    ]
+    return rates, day, curve.coupons_per_year or USUAL_COUPONS

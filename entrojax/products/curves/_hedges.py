@@ -1,0 +1,96 @@
+"""Curves from quotes, with the slopes of some swaps' values in each quote."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from entrojax._numerics import matmul
+from entrojax.core import bounds_of
+from entrojax.market._curve import DiscountCurve
+from entrojax.market._discount_fit import DiscountFit, Falls, fit_falls
+from entrojax.market._swaps import Swaps
+from entrojax.models.lattice._cash_flows import CashFlows
+from entrojax.models.lattice._diffusion import ShortRateDiffusion
+from entrojax.models.lattice._diffusion_fit import DiffusionFit, calibrate_diffusion
+from entrojax.products.curves._swaps import Payments, PerSwap, legs
+
+Slopes = Float[Array, "swaps quotes"]
+
+_DELAY_PASSES = 3  # Each leaves about a thousandth of the last one's error.
+
+
+class Prior(NamedTuple):
+    """Numbers are arrays, so that a change of one does not compile."""
+
+    lognormal: bool
+    steps_per_year: int
+    vol: Float[ArrayLike, ""]
+    reversion: Float[ArrayLike, ""]
+    short_rate: Float[ArrayLike, ""] | None
+    """With None it is that of the quote that ends first, and moves with it."""
+
+
+def _receivers(swaps: Swaps, strikes: PerSwap, curve: DiscountCurve) -> Array:
+    """A strike of NaN is today's par rate."""
+    floating, annuity = legs(swaps, curve.discount, matmul)
+    par = lax.stop_gradient(floating / annuity)
+    return jnp.where(jnp.isnan(strikes), par, strikes) * annuity - floating
+
+
+@eqx.filter_jit
+def fit_rates(
+    quoted: Swaps,
+    payments: Payments,
+    rates: Array,
+    delayed: bool,
+    hedged: Swaps,
+    strikes: PerSwap,
+    prior: Prior,
+) -> tuple[Slopes, DiffusionFit]:
+    """A floating payment that is `delayed` is not linear in the curve, so its delay is iterated."""
+    first, last = jnp.argmin(quoted.ends), jnp.argmax(quoted.ends)
+    _, end, paid, accrual = map(jnp.asarray, quoted.periods)
+
+    def values(rates: Array) -> tuple[Array, DiffusionFit]:
+        start = prior.short_rate
+        if start is None:
+            period = jnp.argmax(jnp.asarray(quoted.fixed)[first])
+            length = (end - quoted.periods.start)[period]
+            start = jnp.log1p(rates[first] * accrual[period]) / length
+        if prior.lognormal:
+            model = ShortRateDiffusion.lognormal(rate=start, vol=prior.vol)
+        else:
+            terms = {"vol": prior.vol, "kappa": prior.reversion, "theta": rates[last]}
+            model = ShortRateDiffusion.mean_reverting(rate=start, **terms)
+
+        def fit_with(delays: Array, _: None) -> tuple[Array, Any]:
+            flows = CashFlows(payments.times, payments.amounts(quoted, rates, delays))
+            fit = calibrate_diffusion(model, flows, 0.0, steps_per_year=prior.steps_per_year)
+            ratios = fit.curve.discount(paid) / fit.curve.discount(end)
+            return jnp.where(jnp.isfinite(ratios), ratios, 1), fit
+
+        _, fits = lax.scan(fit_with, jnp.ones_like(end), length=_DELAY_PASSES if delayed else 1)
+        fit = jax.tree.map(lambda field: field[-1], fits)
+        return _receivers(hedged, strikes, fit.curve), fit
+
+    jacobian = jax.jacrev if np.size(strikes) < len(rates) else jax.jacfwd
+    return jacobian(values, has_aux=True)(rates)
+
+
+@jax.jit
+def fit_bonds(
+    falls: Falls, cash: Array, bid: Array, ask: Array, allowed: Array, hedged: Swaps, strikes: Array
+) -> tuple[Slopes, DiscountFit]:
+    """Slopes are in a move of both sides of a bond's quote."""
+
+    def values(moves: Array) -> tuple[Array, DiscountFit]:
+        bounds = bounds_of([bid + moves, ask + moves, jnp.zeros_like(bid)], cash.max(axis=1))
+        fit = fit_falls(falls, cash, bounds, allowed)
+        return _receivers(hedged, strikes, fit.curve), fit
+
+    return jax.jacrev(values, has_aux=True)(jnp.zeros_like(bid))

@@ -1,0 +1,120 @@
+"""The result of `build_curve`."""
+
+import datetime
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from entrojax.io.markets._curve import WILDEST_FORWARD
+from entrojax.market._curve import DiscountCurve
+from entrojax.products.curves._swaps import legs
+from entrojax.products.curves._terms import Hedged
+from entrojax.products.shared._report import Report
+
+_BASIS_POINT = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FittedCurve(Report):
+    """From `build_curve`. Rates are decimals and times years; values are per unit of notional.
+
+    Attributes:
+        curve: For `entrojax.market`'s formulas. It is float64, so call `enable_x64` first.
+        table: A row a knot: any `date`; `tenor`, `discount`, the continuously compounded
+            `zero_rate`, and the instantaneous `forward_rate`. It can be any other call's `curve`.
+        instruments: A row an input, by name. For rates: `type`, `start`, `end`, `rate`,
+            `fitted_rate`, and whether it was `used`. For bonds, per 100 and clean: `maturity`,
+            `coupon`, `accrued`, `bid`, `ask`, `fitted_price`, and the `mispricing` beyond the
+            spread, which is positive for a rich bond.
+        swaps: A row a swap to hedge, by name: `par_rate`, `fixed_rate`, `annuity`, and the `value`
+            to the receiver of the fixed rate.
+        hedges: A row a swap and a column an input: the notional, or face value, that moves with
+            the market as the swap does. Against a receiver, pay fixed on that much, or sell it.
+        deltas: Likewise, the change in `value` for 1 bp on the input's rate, or 0.01 on its price.
+        mispricing: For bonds, the bound that was allowed; otherwise None.
+        smallest_mispricing: For bonds, the least bound within which any curve fits.
+        date: Today, if it is known.
+        diagnosis: What was read, assumed and achieved, in words, by topic.
+        notes: What to know before trusting it.
+    """
+
+    curve: DiscountCurve
+    table: pd.DataFrame
+    instruments: pd.DataFrame
+    swaps: pd.DataFrame
+    hedges: pd.DataFrame
+    deltas: pd.DataFrame
+    mispricing: float | None
+    smallest_mispricing: float | None
+    date: datetime.date | None
+    diagnosis: dict[str, str]
+    notes: tuple[str, ...]
+    _bootstrap: tuple[np.ndarray, np.ndarray] | None
+
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.instruments]
+
+
+class Built(NamedTuple):
+    """What either kind of input gives."""
+
+    curve: DiscountCurve
+    instruments: pd.DataFrame
+    hedged: Hedged
+    hedges: Float[np.ndarray, "swaps inputs"]
+    sizes: Float[np.ndarray, " inputs"]
+    """The change in each input's own value for a move of one in its quote, as `deltas` count it."""
+    day: np.datetime64 | None
+    diagnosis: dict[str, str]
+    notes: list[str]
+    bootstrap: tuple[np.ndarray, np.ndarray] | None = None
+    mispricing: tuple[float, float] | tuple[None, None] = (None, None)
+
+
+@jax.jit
+def _knot_rates(curve: DiscountCurve) -> tuple[jax.Array, jax.Array, jax.Array]:
+    knots = curve._log_discount.knots[1:]
+    return knots, *jax.jvp(curve._log_discount, (knots,), (-knots / knots,))
+
+
+def discounting(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
+    with jax.enable_x64(True):
+        return np.asarray(curve.discount(times))
+
+
+def fitted_curve(built: Built, read: dict[str, str], notes: list[str]) -> FittedCurve:
+    """JAX must be in float64."""
+    knots, logs, forwards = jax.device_get(_knot_rates(built.curve))
+    date = None if built.day is None else datetime.date.fromisoformat(str(built.day))
+    table = {"tenor": knots, "discount": np.exp(logs), "zero_rate": -logs / knots}
+    names, swaps, strikes = built.hedged
+    floating, annuity = legs(swaps, lambda times: discounting(built.curve, times))
+    fixed = np.where(np.isnan(strikes), floating / annuity, strikes)
+    values = {"par_rate": floating / annuity, "fixed_rate": fixed, "annuity": annuity}
+    index, inputs = pd.Index(names, name="swap"), built.instruments.index
+    span = f"from {forwards.min():.3%} to {forwards.max():.3%}"
+    if abs(forwards).max() > WILDEST_FORWARD:
+        notes = [*notes, f"Forward rates run {span}. Look for a quote far from its neighbours."]
+    return FittedCurve(
+        curve=built.curve,
+        table=pd.DataFrame(({"date": date} if date else {}) | table | {"forward_rate": forwards}),
+        instruments=built.instruments,
+        swaps=pd.DataFrame(values | {"value": (fixed - floating / annuity) * annuity}, index),
+        hedges=pd.DataFrame(built.hedges, index, inputs),
+        deltas=pd.DataFrame(_BASIS_POINT * built.hedges * built.sizes, index, inputs),
+        mispricing=built.mispricing[0],
+        smallest_mispricing=built.mispricing[1],
+        date=date,
+        diagnosis={
+            "Date": str(date or "not given"),
+            **read,
+            **built.diagnosis,
+            "Forward rates": span,
+        },
+        notes=(*notes, *built.notes),
+        _bootstrap=built.bootstrap,
+    )

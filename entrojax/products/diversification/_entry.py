@@ -1,0 +1,259 @@
+"""Prices or returns in; measures, optimal portfolios, frontiers and backtests out."""
+
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, Unpack, get_args
+
+import jax
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError, listing, require_choice
+from entrojax.io.markets._asset_returns import Values, read_asset_returns, read_weights
+from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor, tenor_label
+from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source, read_table, suggestion
+from entrojax.portfolio._entropy import Estimator
+from entrojax.portfolio._optimal import USUAL_STARTS, Measure
+from entrojax.products.diversification._in_sample import in_sample
+from entrojax.products.diversification._result import Diversification
+from entrojax.products.diversification._through_time import Backtests, Calendar, backtests, rolling
+from entrojax.products.diversification._windows import FULLEST_GAPS, eligible, windows
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._options import parse_list, parse_option, require_whole
+
+Tenors = str | Sequence[str | float]
+Date = str | datetime.date | None
+
+_REPORTS = "1M,3M,6M,9M,1Y"
+_FEWEST_ROWS = 10
+
+
+def diversify(
+    history: Source | None = None,
+    weights: Mapping[str, float] | pd.Series | Source | None = None,
+    *,
+    assets: str | Sequence[str] | None = None,
+    values: Values | None = None,
+    start: Date = None,
+    end: Date = None,
+    measures: str | Sequence[Measure] = get_args(Measure),
+    windows: Tenors | None = None,
+    rebalance: Tenors = _REPORTS,
+    cost: float | str = "10bp",
+    backtest: bool = True,
+    points: int = 12,
+    starts: int = USUAL_STARTS,
+    method: Estimator = "kernel",
+    progress: Callable[[int, int], None] | None = None,
+    units: Literal["percent", "decimal", "bp"] | None = None,
+    **reading: Unpack[Reading],
+) -> Diversification:
+    """Measure a portfolio's diversification, find the best by each measure, and backtest those.
+
+    Args:
+        history: A column an asset, or `date`, `asset` and `close` or `return`. Prices must be
+            adjusted for splits and dividends. With none, a simulated example runs.
+        weights: By asset, summing to one: a mapping, text like "A=60%,B=40%", or a table of
+            `asset` and `weight`. By default equal.
+        assets: Those to use; by default all.
+        values: What the history holds; by default inferred, and never as log returns.
+        start: The first date to measure and to trade on. Windows reach back before it.
+        end: The last date to read.
+        measures: Those to optimise.
+        windows: Of estimation; by default those of 1M, 3M, 6M, 9M and 1Y that have ten rows.
+        rebalance: The times between trades. Like windows they count rows, 21 to a daily month.
+        cost: Of all that is bought or sold.
+        backtest: Whether to run one for each measure, window and time between trades.
+        points: On each frontier; zero for none.
+        starts: Of each search that is not convex.
+        method: The estimator of entropy for the deltas shown. Searches always use the kernel.
+        progress: Called with the number of portfolios found, and of all.
+        units: Of returns that are bare numbers.
+        **reading: As for `read_market`.
+
+    Raises:
+        InputError: A table or an option is wrong, or the history is too short.
+    """
+    files = Inputs(reading, diversify, None, units)
+    require_choice("values", values, (*get_args(Values), None))
+    require_choice("method", method, get_args(Estimator))
+    goals: list[Any] = parse_list("measures", measures, lambda name: name.replace("-", "_"))
+    for goal in goals:
+        require_choice("measures", goal, get_args(Measure))
+    require_whole("starts", starts, 1)
+    require_whole("points", points, 2 if points else 0)
+    if not 0 <= (cost := parse_option("cost", cost, parse_decimal)) <= 0.1:
+        raise InputError(f"`cost` is {cost:g}, but must be from 0 to 10%, like 10bp.")
+    first, last = (x and parse_date_option(name, x) for name, x in (("start", start), ("end", end)))
+    diagnosis, notes = {}, files.notes
+    if history is None:
+        diagnosis["History"], table = EXAMPLE_LABEL, read_table(example_prices(), "history")
+    else:
+        table = files.any_table(history, "history")
+    wanted = None if assets is None else parse_list("assets", assets, str)
+    past = read_asset_returns(table, wanted, values, units, last or None)  # pyright: ignore[reportArgumentType]
+    index = (
+        pd.RangeIndex(1, len(past.returns) + 1)
+        if past.dates is None
+        else pd.DatetimeIndex(past.dates)
+    )
+    returns = pd.DataFrame(past.returns, index.rename("date"), pd.Index(past.names, name="asset"))
+    own = _weights(weights, past.names, files)
+    if first and past.dates is None:
+        raise InputError(f"{table.name} has no dates. Add them, or leave out `start` and `end`.")
+    begin = 0 if not first or past.dates is None else int(np.searchsorted(past.dates, first))
+    calendar = _calendar(returns, past.per_year, begin, windows, rebalance, notes)
+    sample, shares = _sample(returns.iloc[begin:], own, max(calendar.windows.values()), notes)
+
+    with jax.enable_x64(True):
+        found = in_sample(sample, past.per_year, shares, goals, points, starts, method, notes)
+        through = rolling(calendar, own.to_numpy(), method)
+        runs = Backtests(pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
+        if backtest:
+            runs = backtests(calendar, own, goals, cost, starts, progress, notes)
+    diagnosis |= files.findings() | {"In sample": f"{sample.shape[1]} assets, {_span(sample)}"}
+    if backtest:
+        count = len(goals) * len(calendar.windows) * len(calendar.periods)
+        span = _span(returns.iloc[calendar.first :])
+        diagnosis["Backtests"] = f"{count}, {span}; trades cost {1e4 * cost:g} bp"
+    if gaps := _gaps(returns.iloc[calendar.first - max(calendar.windows.values()) :]):
+        diagnosis["Gaps"] = gaps
+    return Diversification(
+        **found._asdict(),
+        rolling=through,
+        backtests=runs.summary,
+        wealth=runs.wealth,
+        holdings=runs.holdings,
+        diagnosis=diagnosis,
+        notes=tuple(notes),
+    )
+
+
+EXAMPLE_LABEL = "built-in example: simulated, not market data"
+
+
+def example_prices() -> pd.DataFrame:
+    """Six years of eight assets with heavy tails and two common factors. One lists late."""
+    dates, random = (
+        pd.bdate_range("2019-01-01", "2024-12-31", name="date"),
+        np.random.default_rng(4),
+    )
+    shocks = random.standard_t(5, (len(dates), 10)) * 0.6**0.5
+    storm = 1 + 1.5 * np.exp(-(((np.arange(len(dates)) - 600) / 80) ** 2))
+    market, sector = np.linspace(0.05, 0.2, 8), np.tile([0.08, -0.04], 4)
+    moves = np.outer(storm * shocks[:, 0], market) + np.outer(shocks[:, 1], sector)
+    moves += shocks[:, 2:] * np.linspace(0.12, 0.25, 8)
+    prices = 100 * np.exp(np.cumsum(moves / 252**0.5 + 0.05 / 252, axis=0))
+    prices[:400, 3] = np.nan
+    return pd.DataFrame(prices.round(3), dates, list("ABCDEFGH"))
+
+
+def _weights(given: Any, names: list[str], files: Inputs) -> pd.Series:
+    if given is None:
+        return pd.Series(1 / len(names), names, name="equal")
+    if isinstance(given, str) and "=" in given and not Path(given).exists():
+        given = [part.rpartition("=")[::2] for part in given.split(",")]
+    elif isinstance(given, Mapping | pd.Series):
+        given = list(given.items())
+    else:
+        given = read_weights(files.any_table(given, "weights"))
+    weights = pd.Series(np.nan, names, name="given")
+    for name, text in given:
+        if (name := str(name).strip()) not in names:
+            raise InputError(f"`weights`: there is no asset {name!r}. {suggestion(name, names)}")
+        if not np.isnan(weights[name]):
+            raise InputError(f"`weights` has {name!r} twice. Remove one.")
+        weights[name] = parse_option("weights", text, parse_number).value
+    weights = weights.fillna(0)
+    if weights.min() < 0 or abs((total := weights.sum()) - 1) > 0.01:
+        raise InputError(
+            f"`weights` sum to {weights.sum():g}, and the least is {weights.min():g}. Give long "
+            "ones that sum to 1, like 0.6 or 60%."
+        )
+    if abs(total - 1) > 1e-9:
+        files.notes.append(f"The weights sum to {total:.6g}, and are divided by that.")
+    return weights / total
+
+
+def _calendar(
+    returns: pd.DataFrame,
+    per_year: int,
+    begin: int,
+    sizes: Tenors | None,
+    periods: Tenors,
+    notes: list[str],
+) -> Calendar:
+    def rows(name: str, tenors: Tenors) -> dict[str, int]:
+        years = sorted(parse_list(name, tenors, parse_tenor))
+        return {tenor_label(each): max(round(each * per_year), 1) for each in years}
+
+    found = rows("windows", _REPORTS if sizes is None else sizes)
+    usable = {label: n for label, n in found.items() if _FEWEST_ROWS <= n < len(returns) - 1}
+    if (unfit := [label for label in found if label not in usable]) and (sizes or not usable):
+        raise InputError(
+            f"The `windows` {listing(unfit)} must have {_FEWEST_ROWS} rows or more, and fewer than "
+            f"the history's {len(returns)} returns. Choose others, or give a longer history."
+        )
+    if unfit:
+        notes.append(f"The windows {listing(unfit)} do not suit this history, and are left out.")
+    if short := [label for label, size in usable.items() if size <= returns.shape[1]]:
+        notes.append(
+            f"The windows {listing(short)} have no more rows than there are assets. Their "
+            "covariances are singular, so their optimal portfolios fit noise and may not be unique."
+        )
+    first = max(begin + 1, *usable.values())
+    if first >= len(returns) - 1:
+        raise InputError("`start` leaves nothing to test. Choose an earlier one.")
+    return Calendar(returns, per_year, first, usable, rows("rebalance", periods))
+
+
+def _sample(
+    returns: pd.DataFrame, own: pd.Series, size: int, notes: list[str]
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The rows since all those assets listed that are eligible for the last window of `size`."""
+    values, end = returns.to_numpy(), np.array([len(returns)])
+    live = eligible(values, end, min(size, len(values)))[0]
+    size = len(values) - np.isnan(values).argmin(axis=0)[live].max(initial=0)
+    live &= eligible(values, end, size)[0]
+    if live.sum() < 2 or not own[live].any() or size < _FEWEST_ROWS:
+        raise InputError(
+            f"Under two assets, or none that is held, have {_FEWEST_ROWS} or more recent returns "
+            "with few gaps. Choose other `assets`, or another `start` or `end`."
+        )
+    if not live.all():
+        notes.append(
+            f"The in-sample tables leave out {listing(list(returns.columns[~live]))}, as too new, "
+            "ended, constant or full of gaps. The other weights are scaled up."
+        )
+    sample = pd.DataFrame(windows(values, end, size)[0], returns.index[-size:], returns.columns)
+    return sample.loc[:, live], own.loc[live] / own.loc[live].sum()
+
+
+def _span(returns: pd.DataFrame) -> str:
+    first, *_, last = returns.index.astype(str)
+    return f"{len(returns):,} returns from {first} to {last}"
+
+
+def _gaps(returns: pd.DataFrame) -> str:
+    days, faults = returns.index.astype(str), []
+    for name, missing in zip(returns.columns, np.isnan(returns.to_numpy()).T, strict=True):
+        rows = np.flatnonzero(~missing)
+        if not len(rows):
+            faults.append(f"{name} has no returns")
+        elif missing.any():
+            holes = int(missing[rows[0] : rows[-1]].sum())
+            words = [f"starts {days[rows[0]]}"] * int(missing[0]) + [f"lacks {holes} rows"] * bool(
+                holes
+            )
+            words += [f"ends {days[rows[-1]]}"] * int(missing[-1])
+            faults.append(f"{name} {' and '.join(words)}")
+    if not faults:
+        return ""
+    return (
+        f"{listing(faults, '; ')}.\nAn asset counts once it has a whole window, if it is priced on "
+        f"the day and lacks at most {FULLEST_GAPS:.0%} of the window.\nA missing price is the last "
+        "one, at which any holding is kept and then sold. Fixed weights are shared among the rest."
+    )

@@ -1,0 +1,140 @@
+"""The parts of `diversify` that run through time: rolling measures, and backtests."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import listing
+from entrojax.portfolio._entropy import Estimator
+from entrojax.portfolio._optimal import Measure, usual_starts
+from entrojax.products.diversification._windows import (
+    MEASURES,
+    Held,
+    hold,
+    measures_through_time,
+    optimal_through_time,
+    shared_out,
+)
+
+KEYS = ["measure", "window", "rebalance"]
+
+
+class Calendar(NamedTuple):
+    returns: pd.DataFrame
+    per_year: int
+    first: int
+    """The first row that a backtest earns."""
+    windows: Mapping[str, int]
+    periods: Mapping[str, int]
+    """Like the windows, rows by label."""
+
+    def ends(self, period: int) -> np.ndarray:
+        return np.arange(self.first, len(self.returns), period)
+
+    def dates(self, ends: np.ndarray) -> pd.Index:
+        """Of the closes at which decisions are made."""
+        return self.returns.index.take(ends - 1)
+
+
+class Backtests(NamedTuple):
+    summary: pd.DataFrame
+    wealth: pd.DataFrame
+    holdings: pd.DataFrame
+
+
+def rolling(calendar: Calendar, weights: np.ndarray, method: Estimator) -> pd.DataFrame:
+    """At the shortest rebalancing period, and on the last date."""
+    returns = calendar.returns.to_numpy()
+    ends, tables = np.append(calendar.ends(min(calendar.periods.values())), len(returns)), []
+    for label, size in calendar.windows.items():
+        table = pd.DataFrame(measures_through_time(returns, ends, size, weights, method))
+        table = table.set_axis(list(MEASURES), axis=1)
+        table["variance"] *= calendar.per_year
+        # The delta can be zero or less, but one less it is a ratio of spreads.
+        levels = {"variance": 1 / table["variance"], "effective_bets": table["effective_bets"]}
+        levels["diversification_delta"] = 1 / (1 - table["diversification_delta"])
+        for name, level in levels.items():
+            table[f"rebased_{name}"] = 100 * level / level.bfill().iloc[0]
+        tables.append(pd.DataFrame({"window": label, "date": calendar.dates(ends)}).join(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def backtests(
+    calendar: Calendar,
+    own: pd.Series,
+    goals: Sequence[Measure],
+    cost: float,
+    starts: int,
+    progress: Callable[[int, int], None] | None,
+    notes: list[str],
+) -> Backtests:
+    returns = calendar.returns.to_numpy()
+    ends = np.unique(np.concatenate([calendar.ends(each) for each in calendar.periods.values()]))
+    total, done = len(ends) * len(goals) * len(calendar.windows), 0
+
+    def advance(count: int) -> None:
+        nonlocal done
+        done += count
+        if progress:
+            progress(done, total)
+
+    points = usual_starts(starts, returns.shape[1])
+    chosen: dict[Any, np.ndarray] = {
+        (goal, label): optimal_through_time(returns, ends, size, goal, points, advance)
+        for goal in goals
+        for label, size in calendar.windows.items()
+    }
+    notes += _doubts(chosen, calendar.dates(ends))
+    shortest = min(calendar.windows.values())
+    chosen[str(own.name), ""] = shared_out(own.to_numpy(), returns, ends, shortest)
+    runs = {
+        (*key, label): hold(
+            returns, rows := calendar.ends(period), weights[np.isin(ends, rows)], cost
+        )
+        for key, weights in chosen.items()
+        for label, period in calendar.periods.items()
+    }
+    labels = pd.MultiIndex.from_tuples(list(runs), names=KEYS)
+    summary = pd.DataFrame([_performance(run, calendar.per_year) for run in runs.values()], labels)
+    wealth = np.cumprod([np.append(1, run.growth) for run in runs.values()], axis=1).T
+    tables = {
+        key: pd.DataFrame(weights, calendar.dates(ends), calendar.returns.columns)
+        for key, weights in chosen.items()
+    }
+    return Backtests(
+        summary.reset_index(),
+        pd.DataFrame(wealth, calendar.returns.index[calendar.first - 1 :], labels),
+        pd.concat(tables, names=[*KEYS[:2], "date"]),
+    )
+
+
+def _performance(run: Held, per_year: int) -> dict[str, float]:
+    years, wealth = len(run.growth) / per_year, np.cumprod(np.append(1, run.growth))
+    volatility = run.growth.std() * per_year**0.5
+    return {
+        "return": wealth[-1] ** (1 / years) - 1,
+        "gross_return": run.gross.prod() ** (1 / years) - 1,
+        "volatility": volatility,
+        "sharpe": per_year * (run.growth.mean() - 1) / volatility if volatility > 0 else np.nan,
+        "drawdown": (1 - wealth / np.maximum.accumulate(wealth)).max(),
+        "turnover": run.turnover.sum() / years,
+    }
+
+
+def _doubts(chosen: Mapping[tuple[Measure, str], np.ndarray], dates: pd.Index) -> list[str]:
+    days, notes = np.array(dates.astype(str)), []
+    failed = [
+        f"{goal} over {window} on {day}"
+        for (goal, window), weights in chosen.items()
+        for day in days[np.isnan(weights).any(axis=1)]
+    ]
+    if failed:
+        notes.append(
+            f"No search converged for {listing(failed)}, so backtests that trade then are blank. "
+            "Use longer `windows`."
+        )
+    if (idle := np.any([~weights.any(axis=1) for weights in chosen.values()], axis=0)).any():
+        notes.append(f"On {listing(list(days[idle]))} no asset is eligible, so cash is held.")
+    return notes

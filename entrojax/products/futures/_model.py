@@ -1,0 +1,268 @@
+"""Schwartz's model as of a date, with its seasons and that date's curve."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self, Unpack
+
+import jax
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError, require_choice
+from entrojax.io.markets._futures_quotes import read_futures_curve, read_option_quotes
+from entrojax.io.results._model_file import model_bytes, read_model
+from entrojax.io.results._output import write_all
+from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source
+from entrojax.models.schwartz._model import PARAMETERS, RULES, Schwartz97
+from entrojax.products.futures import _hedges, _prices
+from entrojax.products.futures._hedges import HedgeProfits
+from entrojax.products.futures._prices import FuturesPrices
+from entrojax.products.futures._terms import Today, choose_options, read_panel
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._options import require_real, require_whole
+
+_KIND = "Schwartz97"
+_REMEDY = "Write one with entrojax futures fit --out FILE.json."
+
+
+@dataclass(frozen=True, kw_only=True)
+class FuturesModel:
+    """From `fit_futures` or `load`, or of your own numbers. Its methods work in float64.
+
+    A time is a tenor from today, like "9M" or 0.75, or a date. An option is on the future of its
+    `maturity`, less that of any `short_maturity`. With neither, it is a spread near the end of the
+    curve. A strike is in the prices' units, or is like "atm" or "atm-5".
+
+    Attributes:
+        parameters: The keywords of `entrojax.models.Schwartz97`, without seasons.
+        date: That of the spot price, the convenience yield and the `curve`.
+        mu: The spot's total return a year in the real world. Without it, paths are risk-neutral.
+        premia: Twelve factors on the futures, by month of expiry from January.
+        curve: The market's prices on `date`, by years left. Options are priced from these.
+        std_errors: Of the fitted parameters.
+        fitted_to: The last date that the parameters have seen.
+        label: Where it came from, in words.
+    """
+
+    parameters: Mapping[str, float]
+    date: datetime.date
+    mu: float | None = None
+    premia: tuple[float, ...] | None = None
+    curve: Mapping[float, float] = field(default_factory=dict)
+    std_errors: Mapping[str, float] = field(default_factory=dict)
+    fitted_to: datetime.date | None = None
+    label: str = "as given"
+
+    def __post_init__(self) -> None:
+        parameters = {"risk_price": 0.0} | _numbers("parameters", self.parameters)
+        if odd := parameters.keys() ^ set(PARAMETERS):
+            raise InputError(
+                f"`parameters` lacks or should not have {sorted(map(str, odd))}. Give "
+                f"{', '.join(PARAMETERS)}."
+            )
+        real = {} if self.mu is None else _numbers("mu", {"mu": self.mu})
+        with jax.enable_x64(True):
+            RULES.checked(**parameters, **real)
+        curve = dict(sorted(_numbers("curve", self.curve, keys=True).items()))
+        if min(curve, default=0) < 0 or min(curve.values(), default=1) <= 0:
+            raise InputError("`curve` must give positive prices by years left. Correct it.")
+        clean = real | {"parameters": parameters, "curve": curve, "label": str(self.label)}
+        clean["std_errors"] = _numbers("std_errors", self.std_errors)
+        clean["date"] = parse_date_option("date", self.date).item()
+        if self.fitted_to is not None:
+            clean["fitted_to"] = parse_date_option("fitted_to", self.fitted_to).item()
+        if self.premia is not None:
+            months = dict(enumerate(np.atleast_1d(np.array(self.premia, object))))
+            clean["premia"] = premia = tuple(_numbers("premia", months).values())
+            if len(premia) != 12 or min(premia) <= 0:
+                raise InputError("`premia` must be twelve positive factors, such as 1.05.")
+        vars(self).update(clean)
+
+    @property
+    def dynamics(self) -> Schwartz97:
+        """For JAX programs. It has no seasons, and does not match `curve`."""
+        return Schwartz97(**self.parameters)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """As JSON, which every later release will load."""
+        write_all({Path(path): self._bytes()})
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """What `save`, or `entrojax futures fit`, wrote."""
+        stored, known = read_model(path, _KIND, _REMEDY), {each.name for each in fields(cls)}
+        if odd := (stored.keys() - known) | ({"parameters", "date"} - stored.keys()):
+            raise InputError(f"{path} lacks or should not have {sorted(odd)}. {_REMEDY}")
+        try:
+            curve = {each["maturity"]: each["price"] for each in stored.get("curve", ())}
+            stored["curve"] = curve
+            return cls(**stored)
+        except (KeyError, TypeError) as error:
+            fault = (
+                error if isinstance(error, InputError) else "a curve needs maturities and prices"
+            )
+        except InputError as error:
+            fault = error
+        raise InputError(f"{path}: {str(fault).replace('`', '').rstrip('.')}.")
+
+    def price(
+        self,
+        expiry: Any = None,
+        maturity: Any = None,
+        short_maturity: Any = None,
+        *,
+        strikes: Any = "atm",
+        put: bool = False,
+        quotes: Source | None = None,
+        curve: Source | None = None,
+        date: Any = None,
+        rescale: bool = True,
+        gamma: float = 0.0,
+        scenarios: int = 100_000,
+        seed: int = 0,
+        **reading: Unpack[Reading],
+    ) -> FuturesPrices:
+        """A European option at several strikes, with its hedges.
+
+        Args:
+            expiry: The option's; by default when the nearer future matures.
+            maturity: Of the future, or of a spread's long leg.
+            short_maturity: Of a spread's short leg.
+            strikes: One or several.
+            put: In place of a call.
+            quotes: Options to calibrate to: `expiry`, `maturity`, `strike`, any `short_maturity`
+                and `type`, and `price`, `bid` and `ask`, or `black_vol`.
+            curve: Today's futures, as `maturity` and `price`, or a history that ends today.
+            date: Today, for a `curve` that has none; by default the model's.
+            rescale: Whether the prior's two volatilities first move towards the quotes.
+            gamma: The Cressie–Read exponent.
+            scenarios: To calibrate; without quotes, to check the formula.
+            seed: One seed gives one answer.
+            **reading: As for `read_market`.
+
+        Raises:
+            InputError: A term or a table is invalid.
+            CalibrationError: The scenarios cannot reprice the quotes.
+        """
+        files = Inputs(reading, FuturesModel.price)
+        require_whole("scenarios", scenarios, 100)
+        require_whole("seed", seed, 0)
+        require_real("gamma", gamma)
+        today = self._today(files, curve, date)
+        options = choose_options(today, expiry, maturity, short_maturity, strikes, put)
+        quoted = []
+        if quotes is not None:
+            quoted = read_option_quotes(files.any_table(quotes, "quotes"), today.day)
+        with jax.enable_x64(True):
+            settings = {"scenarios": int(scenarios), "gamma": gamma, "rescale": rescale}
+            return _prices.price(today, options, quoted, files, seed, settings)
+
+    def simulate_hedge(
+        self,
+        expiry: Any = None,
+        maturity: Any = None,
+        short_maturity: Any = None,
+        *,
+        strike: Any = "atm",
+        put: bool = False,
+        intervals: Any = (1, 2, 5, 10, 21),
+        scenarios: int = 4500,
+        seed: int = 0,
+    ) -> HedgeProfits:
+        """Sell an option at the model's price, and delta-hedge it on the model's own paths.
+
+        `intervals` are the trading days, 252 a year, between changes of the hedge. The rest is as
+        for `price`.
+        """
+        require_whole("scenarios", scenarios, 2)
+        require_whole("seed", seed, 0)
+        today = self._today()
+        options = choose_options(today, expiry, maturity, short_maturity, [strike], put)
+        with jax.enable_x64(True):
+            return _hedges.simulate(today, options[0], intervals, int(scenarios), seed)
+
+    def backtest(
+        self,
+        history: Source,
+        expiry: Any = None,
+        maturity: Any = None,
+        short_maturity: Any = None,
+        *,
+        strike: Any = "atm",
+        put: bool = False,
+        vol: Literal["historical", "realised"] = "historical",
+        intervals: Any = 1,
+        start: Any = None,
+        end: Any = None,
+        every: Any = "1M",
+        days: Source | None = None,
+        **reading: Unpack[Reading],
+    ) -> HedgeProfits:
+        """Sell the option again and again in a history, and delta-hedge each sale to expiry.
+
+        Its times are tenors from each sale, and the contracts are those that mature nearest them.
+
+        Args:
+            history: As for `fit_futures`, like `days`.
+            expiry: As for `price`, like the other terms.
+            maturity: Of the future, or of a spread's long leg.
+            short_maturity: Of a spread's short leg.
+            strike: At each sale.
+            put: In place of a call.
+            vol: The model's volatilities, or with hindsight those that each option went on to see.
+            intervals: The history's dates between changes of the hedge.
+            start: The first sale; by default the first date.
+            end: The last date to use.
+            every: The time between sales.
+            days: Calendar days to expiry, if the history does not hold them.
+            **reading: As for `read_market`.
+        """
+        files, today = Inputs(reading, FuturesModel.backtest), self._today()
+        require_choice("vol", vol, ("historical", "realised"))
+        times = expiry, maturity, short_maturity
+        (option,) = choose_options(today, *times, [strike], put, tenors_only=True)
+        past = read_panel(files, history, days, None, None, start, end)
+        with jax.enable_x64(True):
+            return _hedges.backtest(today, option, past, files, vol, intervals, every)
+
+    def _today(self, files: Inputs | None = None, curve: Any = None, date: Any = None) -> Today:
+        day = parse_date_option("date", self.date if date is None else date)
+        years, prices = np.array([*self.curve.items()]).reshape(-1, 2).T
+        if files and curve is not None:
+            own, years, prices, notes = read_futures_curve(files.any_table(curve, "curve"), day)
+            if date is not None and own != day:
+                raise InputError(f"`curve` ends on {own}, but `date` is {day}. Leave it out.")
+            day, files.notes = own, files.notes + notes
+        elif day != np.datetime64(self.date):
+            raise InputError(f"The model's prices are of {self.date}. Give a `curve` for {day}.")
+        return Today(self, day, pd.Series(prices, years).sort_index())
+
+    def _bytes(self) -> bytes:
+        stored = vars(self) | {"date": str(self.date)}
+        stored["fitted_to"] = self.fitted_to and str(self.fitted_to)
+        stored["curve"] = [{"maturity": t, "price": price} for t, price in self.curve.items()]
+        return model_bytes(_KIND, stored)
+
+
+def _numbers(name: str, values: Any, *, keys: bool = False) -> dict[Any, float]:
+    if not isinstance(values, Mapping):
+        raise InputError(f"`{name}` must be a dictionary of numbers, not {type(values).__name__}.")
+    for value in [*values.values(), *(values if keys else ())]:
+        require_real(name, value.item() if getattr(value, "shape", None) == () else value)
+    return {float(key) if keys else key: float(value) for key, value in values.items()}
+
+
+def example_model() -> FuturesModel:
+    """Table 1 of the report on copper. Its mu of 0.999 looks like a failed fit, and is left out."""
+    parameters = {"spot": 8000, "convenience_yield": 0.02, "rate": 0.03, "spot_vol": 0.3626}
+    parameters |= {"kappa": 0.5212, "alpha": 0.3513, "yield_vol": 0.1023, "rho": 0.9207}
+    return FuturesModel(
+        parameters=parameters | {"risk_price": 0.1698},
+        date=datetime.date(2012, 12, 11),
+        label="built-in example: published parameters for copper, and an invented curve",
+    )

@@ -1,0 +1,145 @@
+"""Today's futures curve, the options asked for, and a history cut to what is wanted."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError, require_choice
+from entrojax.io.markets._futures import FuturesHistory, contract_places, read_futures
+from entrojax.io.markets._futures_quotes import (
+    FuturesOption,
+    parse_price_strike,
+    parse_when,
+    require_order,
+)
+from entrojax.io.tables._cells import parse_tenor, tenor_label
+from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._table import Source
+from entrojax.models.schwartz._seasons import expiry_months
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._options import parse_list, parse_option
+
+if TYPE_CHECKING:
+    from entrojax.products.futures._model import FuturesModel
+
+_USUAL_MATURITY = 16 / 12
+_NEAR = 0.05  # Years beyond the curve that need no note.
+
+
+class Today(NamedTuple):
+    model: "FuturesModel"
+    day: np.datetime64
+    curve: pd.Series
+    """The market's prices by increasing years left; it may be empty."""
+
+    def futures(self, maturities: Any) -> np.ndarray:
+        """The model's, times the market's ratio to them: interpolated, and flat beyond the ends."""
+        years = np.concatenate([maturities, self.curve.index])
+        own = np.asarray(self.model.dynamics.futures(years))
+        own = own * np.array(self.model.premia or [1] * 12)[expiry_months(self.day, years)]
+        wanted, quoted = np.split(own, [len(maturities)])
+        if self.curve.empty:
+            return wanted
+        gaps = np.log(self.curve.to_numpy() / quoted)
+        return wanted * np.exp(np.interp(maturities, self.curve.index, gaps))
+
+    def findings(self) -> dict[str, str]:
+        seasons = " with monthly premia" * bool(self.model.premia)
+        quoted = f"{len(self.curve)} of the market's" if len(self.curve) else "the model's"
+        return {
+            "Model": f"Schwartz97{seasons}; {self.model.label}",
+            "Futures": f"{quoted}, on {self.day}; rate {self.model.parameters['rate']:.3%}",
+        }
+
+    def notes(self, maturities: Any) -> list[str]:
+        longest, last = max(maturities), max(self.curve.index, default=np.inf)
+        words = f"The curve ends at {tenor_label(last)}" if len(self.curve) else ""
+        words += f", so the future at {tenor_label(longest)} is the model's extrapolation."
+        return [words] * bool(longest > last + _NEAR)
+
+
+def legs_of(option: FuturesOption) -> list[float]:
+    return [years for years in (option.maturity, option.short_maturity) if years is not None]
+
+
+def forward_of(legs: np.ndarray) -> np.ndarray:
+    """The last axis is the long future's price and then any short one's."""
+    return legs[..., 0] - legs[..., 1:].sum(axis=-1)
+
+
+def strike_of(option: FuturesOption, legs: np.ndarray) -> np.ndarray:
+    return option.strike.offset + option.strike.relative * forward_of(legs)
+
+
+def formula_terms(model: "FuturesModel", option: FuturesOption, legs: np.ndarray) -> dict[str, Any]:
+    """As `option_price` takes them."""
+    terms = dict(zip(("maturity", "short_maturity"), legs_of(option), strict=False))
+    terms |= {"expiry": option.expiry, "put": float(option.put)}
+    return {**model.parameters, **terms, "strike": strike_of(option, legs)}
+
+
+def describe_option(option: FuturesOption, *, strike: bool = True) -> str:
+    offset, relative = option.strike
+    struck = f"atm{offset:+.10g}".removesuffix("+0") if relative else f"{offset:.10g}"
+    legs = " - ".join(map(tenor_label, legs_of(option)))
+    words = f"{tenor_label(option.expiry)} {'put' if option.put else 'call'} on {legs}"
+    return f"{words} at {struck}" if strike else words
+
+
+def choose_options(
+    today: Today,
+    expiry: Any,
+    maturity: Any,
+    short_maturity: Any,
+    strikes: Any,
+    put: bool,
+    *,
+    tenors_only: bool = False,
+) -> list[FuturesOption]:
+    require_choice("put", put, (True, False))
+    parse = parse_tenor if tenors_only else partial(parse_when, today.day)
+    given = {"expiry": expiry, "maturity": maturity, "short_maturity": short_maturity}
+    end, long, short = (x if x is None else parse_option(n, x, parse) for n, x in given.items())
+    if long is None:
+        if short is not None:
+            raise InputError("`short_maturity` needs `maturity`, which is the long future's.")
+        long = min(_USUAL_MATURITY, max(today.curve.index, default=np.inf))
+        long = max(int(12 * long + 1e-9), 2) / 12
+        short = int(9 * long + 1e-9) / 12
+        end = end or max(int(9 * short + 1e-9), 1) / 12
+    end = end or min(long, short or long)
+    options = [
+        FuturesOption(end, long, short, strike, bool(put))
+        for strike in parse_list("strikes", strikes, parse_price_strike)
+    ]
+    require_order(options[0], "`expiry`, `maturity` and `short_maturity`")
+    return options
+
+
+def read_panel(
+    files: Inputs,
+    history: Source,
+    days: Source | None,
+    maturities: Any,
+    contracts: Any,
+    start: Any,
+    end: Any,
+) -> FuturesHistory:
+    tenors = None if maturities is None else parse_list("maturities", maturities, parse_tenor)
+    table = files.any_table(history, "history")
+    past = read_futures(table, None if days is None else files.any_table(days, "days"), tenors)
+    files.notes += past.notes
+    first = past.dates[0] if start is None else parse_date_option("start", start)
+    last = past.dates[-1] if end is None else parse_date_option("end", end)
+    places = None
+    if contracts is not None:
+        places = contract_places(past, parse_list("contracts", contracts, str))
+    chosen = past.take((past.dates >= first) & (past.dates <= last), places)
+    if len(chosen.dates) < 2:
+        raise InputError(
+            f"{table.name} runs from {past.dates[0]} to {past.dates[-1]}, and has too few dates "
+            f"from {first} to {last}. Give more, or change `start` and `end`."
+        )
+    return chosen

@@ -1,0 +1,188 @@
+"""A market file of any kind as a DataFrame, read as the commands read it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, NamedTuple, Unpack, get_args
+
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import InputError, require_choice
+from entrojax.io.markets._bonds import read_bonds
+from entrojax.io.markets._contents import (
+    WORDS,
+    Content,
+    as_list,
+    content_of,
+    describe_reading,
+    keep_sheets,
+    read_source,
+)
+from entrojax.io.markets._curve import read_curve
+from entrojax.io.markets._curve_set import curve_set_frame
+from entrojax.io.markets._futures import read_futures
+from entrojax.io.markets._history import read_history
+from entrojax.io.markets._option_quotes import option_frame
+from entrojax.io.markets._origins import coupon_words
+from entrojax.io.markets._price_history import read_prices
+from entrojax.io.markets._rate_quotes import rate_frame
+from entrojax.io.tables._cells import tenor_label
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source, Table
+from entrojax.products.inspection._quote_frames import vol_frame
+from entrojax.products.shared._inputs import Inputs
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MarketData:
+    """What `read_market` found. Rates and volatilities are decimals, and maturities years.
+
+    Attributes:
+        kind: One of those below, which sets the columns of `frame`.
+        frame: It can be given wherever its file can, and keeps what that implied. By `kind`:
+            "history": a row a date that has a rate, and a column a tenor; NaN where missing.
+            "curve": `tenor`, any `start`, and `discount`, `zero_rate` or `par_rate`.
+            "cap_quotes": any `date`; `maturity`; `strike`, as text like "2%" or "atm+50bp"; and
+            `price`, `normal_vol`, or `black_vol` and `shift`.
+            "swaption_quotes": the same, with `expiry` and `tenor` in place of `maturity`.
+            "rate_quotes": any `date`; `type`, `start`, `end` and `rate`, net of any convexity.
+            "bond_quotes": `maturity` (a date, or years), `coupon`, and any of `date`, `id`,
+            `type`, `first_call`, `coupons_per_year`, `bid`, `ask`, `price` and `accrued`.
+            "prices": a row a date, and one column.
+            "option_quotes": any `date` and `expiry`; `strike`, `type`, `bid` and `ask`.
+            "futures": a row a date; prices `F1`, `F2`, … and calendar days left `ttm1`, ….
+            "curve_set": `instrument`, `tenor` as text, and `rate`, of OIS and LIBOR curves.
+        description: A line for each table: what was found, inferred and skipped.
+    """
+
+    kind: Content
+    frame: pd.DataFrame
+    description: str
+
+    def __repr__(self) -> str:
+        return f"{self.description}\n{self.frame!r}"
+
+
+class Understood(NamedTuple):
+    frame: pd.DataFrame
+    terms: str = ""
+    """What its rates are, in words."""
+
+
+def read_market(
+    sources: Source | Sequence[Source],
+    *,
+    kind: Content | None = None,
+    rates: Literal["par", "zero"] | None = None,
+    units: Literal["percent", "decimal", "bp"] | None = None,
+    coupons_per_year: int | None = None,
+    column: str | None = None,
+    **reading: Unpack[Reading],
+) -> MarketData:
+    """Read a history, a curve or quotes as they were published, by content and not by name.
+
+    Args:
+        sources: A DataFrame, or the path of a text, xlsx, Parquet or JSON file. Several are joined.
+        kind: One of those of `MarketData`. By default that of the first table that is recognised.
+        rates: By default what the source implies, and otherwise par.
+        units: Of bare rates. By default the table or their size must settle it.
+        coupons_per_year: Of par rates, by default what the source implies.
+        column: The prices to read, of a table that has several assets'.
+        **reading: What settles a table that is in doubt. A refusal names the one that it needs.
+            `sheet` and `series`: names, to choose among sheets and among curves.
+            `date_order`: "dmy", "mdy" or "ymd". `decimal`: "point" or "comma".
+            `duplicates`: "first" or "last", of rows that disagree.
+            `odd_cells`: "keep" or "skip", for a cell that looks to be in the wrong unit.
+            `vol_type`: "normal" or "black". `vol_units`: "bp", "percent" or "decimal".
+            `quote_shift`: of Black volatilities, like 0.03 or "3%".
+
+    Raises:
+        InputError: A table cannot be read, or is in doubt; the message names the cell.
+    """
+    files = Inputs(reading, read_market, rates, units, coupons_per_year)
+    require_choice("kind", kind, (*get_args(Content), None))
+    if not (books := [read_source(each, "sources", files.reading) for each in as_list(sources)]):
+        raise InputError("`sources` is empty. Give a DataFrame or a path.")
+    for table in books[0]:
+        kind = kind or kind_of(table, files, column)
+    if kind is None:
+        table = books[0][0]
+        raise InputError(
+            f"{table.name} has {WORDS[None]}; its header is {table.header[:12]}. Set `kind` to be "
+            "told what it lacks, or `column` if it holds prices."
+        )
+    tables = [table for sheets in books for table in keep_sheets(sheets, "kind", kind)]
+    frame, _ = understand(tables, kind, files, column)
+    return MarketData(kind, frame, describe_reading((t.name, t.notes) for t in tables))
+
+
+def kind_of(table: Table, files: Inputs, column: str | None) -> Content | None:
+    """By its content, and by any option that only one kind has."""
+    held = content_of(table)
+    if held in (None, "history", "prices") and column is not None:
+        return "prices"
+    if held in ("history", "curve") and "vol_type" in files.reading and not table.sheet:
+        return "cap_quotes"
+    return held
+
+
+def understand(
+    tables: Sequence[Table], kind: Content, files: Inputs, column: str | None
+) -> Understood:
+    if kind == "history":
+        return _history(tables, files)
+    if kind == "curve":
+        return _curve(tables, files)
+    if kind == "futures":
+        return _futures(tables)
+    if kind == "prices":
+        dates, prices, title, _ = read_prices(tables, None if column is None else str(column), None)
+        return Understood(pd.DataFrame({title: prices}, _index(dates)))
+    if kind in ("cap_quotes", "swaption_quotes"):
+        return Understood(vol_frame(tables, swaptions=kind == "swaption_quotes"))
+    readers = {"rate_quotes": rate_frame, "bond_quotes": read_bonds, "curve_set": curve_set_frame}
+    read = partial(readers[kind], units=files.units) if kind in readers else option_frame
+    return Understood(pd.concat(map(read, tables), ignore_index=True))
+
+
+def _history(tables: Sequence[Table], files: Inputs) -> Understood:
+    past = read_history(tables, None, files.units, **files.given_terms)
+    labels = [tenor_label(tenor) for tenor in past.tenors.tolist()]
+    frame = pd.DataFrame(past.rates[past.quoted], _index(past.dates[past.quoted]), labels)
+    kind, coupons, basis, _ = past.terms
+    terms = f"{kind} rates" + (f", {coupon_words(coupons)}" if coupons and kind == "par" else "")
+    if basis != "by default":
+        frame.attrs["entrojax"] = terms
+    how = ", continuously compounded" * (kind == "zero")
+    return Understood(frame, f"{terms}{how}, {basis}")
+
+
+def _futures(tables: Sequence[Table]) -> Understood:
+    if len(tables) > 1:
+        raise InputError(
+            f"{tables[1].name} is a second table of futures. Give one, or one `sheet`."
+        )
+    past = read_futures(tables[0])
+    tables[0].notes.extend(past.notes)
+    if not past.listed:
+        labels = [tenor_label(years) for years in np.nanmax(past.maturities, axis=0).tolist()]
+        return Understood(pd.DataFrame(past.prices, _index(past.dates), labels))
+    return Understood(past.frame())
+
+
+def _curve(tables: Sequence[Table], files: Inputs) -> Understood:
+    if len(tables) > 1:
+        raise InputError(
+            f"{tables[0].name} and {tables[1].name} each hold a curve. Give one, or pick one with "
+            "`sheet`."
+        )
+    curve = read_curve(tables[0], files.rates or "par", files.units, own_units=True)
+    title = "discount" if curve.kind == "discount" else f"{curve.kind}_rate"
+    starts = {"start": curve.starts} if curve.starts.any() else {}
+    frame = pd.DataFrame({**starts, "tenor": curve.ends, title: curve.values})
+    return Understood(frame, "discount factors" if title == "discount" else f"{curve.kind} rates")
+
+
+def _index(dates: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")

@@ -1,0 +1,234 @@
+"""Stutzer's canonical valuation: calls and puts from a history of prices."""
+
+import datetime
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+import pandas as pd
+
+from entrojax._errors import CalibrationError, InputError
+from entrojax.io.markets._option_quotes import read_option_quotes
+from entrojax.io.markets._option_terms import (
+    DAYS_A_YEAR,
+    OptionStrike,
+    parse_expiry,
+    parse_option_strike,
+    parse_price,
+)
+from entrojax.io.markets._price_history import read_prices
+from entrojax.io.tables._cells import parse_decimal
+from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._table import Source
+from entrojax.market._option_chain import OptionMarket
+from entrojax.models.history._returns import Returns, smoothed_bootstrap
+from entrojax.products.options._fit import OptionFit, check_memory, check_quotes, fit_options
+from entrojax.products.options._forward import choose_forward
+from entrojax.products.options._history import spot_on, windows_of
+from entrojax.products.options._result import OptionPrices, option_tables, strike_notes
+from entrojax.products.options._values import value_options
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._options import parse_list, parse_option, require_real, require_whole
+
+_DRAWS, _FEWEST_DRAWS = 100_000, 1000
+_DEFAULT_DEVIATIONS = np.linspace(-2, 2, 9)
+
+
+def price_options(
+    history: Source | pd.Series | Sequence[Source],
+    *,
+    expiry: Any,
+    date: Any = None,
+    column: str | None = None,
+    spot: float | str | None = None,
+    rate: float | str | None = None,
+    forward: float | str | None = None,
+    dividend_yield: float | str | None = None,
+    quotes: Source | Sequence[Source] | None = None,
+    noise: float | str = 0.0,
+    strikes: Any = None,
+    scenarios: int | None = None,
+    gamma: float = 0.0,
+    seed: int = 0,
+    **reading: Unpack[Reading],
+) -> OptionPrices:
+    """Price European calls and puts on the past returns of their asset.
+
+    Every window of the history that is as long as the option is a scenario. They are reweighted to
+    reprice the forward and any quotes. The work is in float64, whatever JAX's setting. Each table
+    is a DataFrame or a path, as for `read_market`, and prices are in the units of the history.
+
+    Args:
+        history: Dates, as the index or first column, and daily closes. Several tables are joined.
+        expiry: Whole calendar days, a tenor such as "3M", or a date.
+        date: The pricing date, by default the history's last. No later row is used.
+        column: The history's column of prices, if it has several; or its asset, if it is long.
+        spot: Today's price, by default the history's close on `date`.
+        rate: The interest rate to expiry, compounded continuously over years of 365 days: a
+            decimal, or text such as "2%". By default zero, with a note.
+        forward: The price agreed today for delivery at expiry. Without it or `dividend_yield`, it
+            comes from put–call parity of the quotes; failing that, no dividends are assumed.
+        dividend_yield: In place of `forward`, and compounded as `rate` is.
+        quotes: Options to reprice: `strike`, `type`, and `bid` and `ask` or `price`; or `strike`
+            and columns like `call_bid` and `put_ask`.
+        noise: A price by which quotes may be missed, at the cost that `Quotes.noise` describes.
+        strikes: Prices, or "95%", "atm" and "atm+5%" of the forward. By default those quoted, or
+            else nine within two standard deviations.
+        scenarios: How many to draw from a smoothed bootstrap of the windows, whose tails reach
+            every quote; or 0 for the windows themselves. By default the windows if they can fit
+            the quotes, and otherwise 100,000 draws, with a note.
+        gamma: The Cressie–Read exponent, as in `calibrate`. Stutzer's is 0.
+        seed: Of the bootstrap. One seed gives one answer.
+        **reading: What settles a table that is in doubt, as in `read_market`.
+
+    Raises:
+        InputError: A table or option cannot be used; the message names the place.
+        InfeasibleError: The quotes hold an arbitrage, or are beyond the scenarios' reach.
+        StalledError: The solver reached no verdict.
+    """
+    files = Inputs(reading, price_options)
+    if scenarios not in (None, 0):
+        require_whole("scenarios", scenarios, _FEWEST_DRAWS)
+    require_whole("seed", seed, 0)
+    require_real("gamma", gamma)
+    if forward is not None and dividend_yield is not None:
+        raise InputError("`forward` and `dividend_yield` each fix the other. Give only one.")
+    spot, forward = _given(parse_price, spot=spot, forward=forward)
+    rate, dividend_yield = _given(_parse_rate, rate=rate, dividend_yield=dividend_yield)
+    noise = parse_option("noise", noise, partial(parse_price, zero=True))
+    wanted = None if strikes is None else parse_list("strikes", strikes, parse_option_strike)
+    day = None if date is None else parse_date_option("date", date)
+
+    if isinstance(history, pd.Series):
+        history = history.to_frame("price" if history.name is None else history.name)
+    if not (tables := files.tables(history, "history", "prices")):
+        raise InputError("`history` is empty. Give a table of dates and prices.")
+    past = read_prices(tables, None if column is None else str(column), day)
+    day = past.dates[-1] if day is None else day
+    last_day = parse_option("expiry", expiry, partial(parse_expiry, today=day))
+    days = int((last_day - day).astype(int))
+    years = days / DAYS_A_YEAR
+    today = spot or spot_on(past, day)
+    windows, span, history_notes = windows_of(past, day, last_day)
+    chains = files.tables(quotes, "quotes", "option_quotes")
+    quoted, quote_notes = read_option_quotes(chains, day, last_day)
+    forward, source, notes = choose_forward(
+        today, years, rate or 0, forward, dividend_yield, quoted
+    )
+    if rate is None:
+        notes.insert(0, "An interest rate of zero is assumed. Set `rate` to discount.")
+    market = OptionMarket(today, forward, math.exp(-(rate or 0) * years), years, quoted)
+
+    levels = _strike_levels(wanted, market, windows)
+    with jax.enable_x64(True):
+        calibrated, draws = _fit(windows, market, scenarios, noise, gamma, seed)
+        values = value_options(calibrated, market, levels)
+        results = option_tables(calibrated, market, levels, values)
+        fit = calibrated.fit
+        effective = float(1 / (np.asarray(fit.weights) ** 2).sum())
+        misses = abs(np.asarray(fit.residuals))
+
+    if draws and scenarios is None:
+        notes.append(
+            "The windows alone cannot fit the quotes, so a bootstrap with wider tails is used. Set "
+            "`scenarios` to 0 to be told which quotes they miss."
+        )
+    worst = ["the forward", *quoted.labels][misses.argmax()]
+    count = draws or len(windows.prior)
+    diagnosis = {
+        "Date": str(day),
+        "Expiry": f"{last_day}, in {days:,} calendar day{'s' * (days > 1)}",
+        "History": span,
+        **files.findings(),
+        "Scenarios": f"a smoothed bootstrap of the windows, seed {seed}"
+        if draws
+        else "the windows",
+        "Spot": f"{today:.8g}, {'as given' if spot else 'from the history'}",
+        "Rate": f"{rate or 0:.3%}, continuously compounded",
+        "Forward": source,
+        "Quotes": _describe_quotes(market, noise),
+        "Status": f"solved in {fit.steps} steps, gamma {gamma:g}",
+        "Worst repricing error": f"{misses.max():.2g}, on {worst}",
+        "Effective scenarios": f"{effective:,.0f} of {count:,}",
+    }
+    return OptionPrices(
+        **results,
+        date=datetime.date.fromisoformat(str(day)),
+        expiry=datetime.date.fromisoformat(str(last_day)),
+        scenarios=count,
+        effective_scenarios=effective,
+        repricing_error=float(misses.max()),
+        diagnosis=diagnosis,
+        notes=(
+            *notes,
+            *history_notes,
+            *quote_notes,
+            *strike_notes(windows, market, levels, values),
+        ),
+    )
+
+
+def _given(parse: Any, **options: Any) -> list[float | None]:
+    return [
+        None if value is None else parse_option(name, value, parse)
+        for name, value in options.items()
+    ]
+
+
+def _parse_rate(text: str) -> float:
+    if abs(rate := parse_decimal(text)) > 1:
+        raise ValueError("is beyond 100%; check its unit")
+    return rate
+
+
+def _fit(
+    windows: Returns,
+    market: OptionMarket,
+    scenarios: int | None,
+    noise: float,
+    gamma: float,
+    seed: int,
+) -> tuple[OptionFit, int]:
+    """The fit, and how many scenarios were drawn for it: none, if the windows served."""
+    if not noise:
+        check_quotes(market)
+    needed = np.log(market.quotes.strike[market.must_cross] / market.spot)
+    # With noise the windows would always do, by passing over the quotes that they cannot reach.
+    spanned = np.all((windows.log_return.min() < needed) & (needed < windows.log_return.max()))
+    if scenarios == 0 or (scenarios is None and spanned):
+        try:
+            return fit_options(windows, market, noise, gamma), 0
+        except CalibrationError:
+            if scenarios == 0 or not len(market.quotes.strike):
+                raise
+    draws = int(scenarios or _DRAWS)
+    check_memory(draws, len(market.quotes.strike))
+    return fit_options(
+        smoothed_bootstrap(windows, draws, seed, needed), market, noise, gamma
+    ), draws
+
+
+def _strike_levels(
+    wanted: list[OptionStrike] | None, market: OptionMarket, windows: Returns
+) -> np.ndarray:
+    if wanted is not None:
+        return np.array(
+            [value * market.forward if relative else value for value, relative in wanted]
+        )
+    if len(market.quotes.strike):
+        return np.unique(market.quotes.strike)
+    levels = market.forward * np.exp(windows.log_return.std() * _DEFAULT_DEVIATIONS)
+    # Round numbers, to a tenth or less of the smallest step between them.
+    return levels.round(1 - math.floor(math.log10(levels[1] - levels[0])))
+
+
+def _describe_quotes(market: OptionMarket, noise: float) -> str:
+    put = market.quotes.put
+    if not len(put):
+        return "none, so volatility is the history's and not the market's"
+    how = f"with noise of {noise:g}" if noise else "at their price or within their bid and ask"
+    return f"{(~put).sum()} on calls and {put.sum()} on puts, fitted {how}"

@@ -1,0 +1,168 @@
+"""Many smiles at once. They go in batches of one size, so cubes of any size share their programs.
+
+Drawing, weighing and pricing compile apart, as each depends on sizes that the others do not.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from entrojax._numerics import for_each
+from entrojax.core import Divergence, Problem, Solution, divergence_of
+from entrojax.models.history._changes import Moves
+from entrojax.models.history._pools import Pools
+from entrojax.models.history._resampling import GROUPS, Ranks, Recipe, Sample, draw_ranks, resample
+from entrojax.models.history._smoothing import CUTOFF, NODES, smooth
+from entrojax.products.swaptions._smile import (
+    Form,
+    Nodes,
+    Quality,
+    Terms,
+    Values,
+    place,
+    problem_of,
+    values_of,
+    weigh,
+)
+
+Valuation = Literal["relative-entropy", "canonical"]
+
+SCENARIOS = 10_000
+_MOST_SMILES, _MOST_ENTRIES = 8, 2**17
+_THREADS = 2  # A batch is too small for XLA to split over cores.
+
+
+class Method(NamedTuple):
+    valuation: Valuation = "relative-entropy"
+    gamma: float = 0.0
+    scenarios: int = SCENARIOS
+    seed: int = 0
+    rescale: bool = True
+    ratio_shift: float | None = None
+    """Moves are logarithms of ratios of the rate plus this; with None, they are differences."""
+    cutoff: float = CUTOFF
+
+    @property
+    def form(self) -> Form:
+        ratios = self.ratio_shift is not None
+        return Form(*map(np.asarray, (ratios, float(self.ratio_shift or 0), self.rescale)))
+
+
+class Smiles(NamedTuple):
+    """NumPy arrays, with the smiles in front. A smile that is not solved has NaN values."""
+
+    values: Values
+    quality: Quality
+    effective: Float[np.ndarray, " smiles"]
+    """The effective scenarios of each prior."""
+
+
+def price_smiles(
+    moves: Moves, terms: Terms, strikes: Float[np.ndarray, "smiles claims"], method: Method
+) -> Smiles:
+    """`terms` has the smiles in front, like the rest. JAX must be in float64."""
+    run, size = _pipeline(moves, method)
+
+    def batch(rows: np.ndarray) -> Smiles:
+        with jax.enable_x64(True):  # The setting is each thread's own.
+            nodes, effective, placed, divergence, solution, quality = run(rows, terms)
+            far = method.cutoff / 2
+            values = _values(nodes, placed, method.form, divergence, solution, strikes[rows], far)
+            return jax.device_get(Smiles(values, quality, effective))
+
+    count = len(strikes)
+    batches = np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size)
+    parts = [batch(batches[0])]  # Alone, or each thread would compile.
+    with ThreadPoolExecutor(_THREADS) as pool:
+        parts += pool.map(batch, batches[1:])
+    return jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
+
+
+def one_problem(moves: Moves, terms: Terms, row: int, method: Method) -> tuple[Problem, Solution]:
+    """What the engine was given for one smile, and its answer, to explain a failure."""
+    run, size = _pipeline(moves, method)
+    nodes, _, placed, divergence, solution, _ = run(np.full(size, row), terms)
+    nodes, placed, solution = rows_of((nodes, placed, solution), 0)
+    return problem_of(nodes, placed, method.form, divergence), solution
+
+
+def rows_of(tree: Any, rows: Any) -> Any:
+    return jax.tree.map(lambda field: field[rows], tree)
+
+
+def moves_of(moves: Moves, rows: np.ndarray) -> Moves:
+    return rows_of(moves._replace(pools=None), rows)._replace(pools=moves.pools)
+
+
+def _pipeline(moves: Moves, method: Method) -> tuple[Callable[..., Any], int]:
+    """From rows and terms to their weights; and how many rows it takes."""
+    smoothed, pools, ranks = method.valuation == "relative-entropy", None, None
+    if isinstance(moves.source, Recipe):
+        pools = jax.device_put(moves.pools)
+        ranks = _ranks(np.uint64(method.seed), method.scenarios)
+    scenarios = method.scenarios if ranks else np.size(rows_of(moves.source, 0).values)
+    divergence = divergence_of(method.gamma, jnp.zeros(()))
+
+    def run(rows: np.ndarray, terms: Terms) -> Any:
+        nodes, effective = _draw(pools, ranks, rows_of(moves.source, rows), method.cutoff, smoothed)
+        placed, *rest = _weigh(nodes, rows_of(terms, rows), method.form, divergence)
+        return nodes, effective, placed, divergence, *rest
+
+    most = _MOST_SMILES if smoothed and scenarios < 2**20 else _MOST_ENTRIES // scenarios
+    return run, int(np.clip(most, 1, _MOST_SMILES))
+
+
+@partial(jax.jit, static_argnums=1)
+def _ranks(seed: Array, scenarios: int) -> Ranks:
+    return draw_ranks(jax.random.key(seed), scenarios)
+
+
+@partial(jax.jit, static_argnums=4)
+def _draw(
+    pools: Pools | None,
+    ranks: Ranks | None,
+    source: Recipe | Sample,
+    cutoff: ArrayLike,
+    smoothed: bool,
+) -> tuple[Nodes, Array]:
+    def one(source: Any) -> tuple[Nodes, Array]:
+        sample = resample(pools, source, ranks) if pools and ranks else source
+        effective = 1 / jnp.square(sample.prior).sum()
+        if smoothed:
+            return Nodes(jnp.asarray(NODES), *smooth(sample, cutoff)), effective
+        return Nodes(jnp.ravel(sample.values), jnp.ravel(sample.prior), None), effective
+
+    return for_each(one, source)
+
+
+@jax.jit
+def _weigh(
+    nodes: Nodes, terms: Terms, form: Form, divergence: Divergence
+) -> tuple[Terms, Solution, Quality]:
+    def one(nodes: Nodes, terms: Terms) -> tuple[Terms, Solution, Quality]:
+        placed = place(nodes, terms, form)
+        return placed, *weigh(problem_of(nodes, placed, form, divergence))
+
+    return for_each(one, nodes, terms)
+
+
+@jax.jit
+def _values(
+    nodes: Nodes,
+    terms: Terms,
+    form: Form,
+    divergence: Divergence,
+    solution: Solution,
+    strikes: Array,
+    far: ArrayLike,
+) -> Values:
+    def one(nodes: Nodes, terms: Terms, solution: Solution, strikes: Array) -> Values:
+        return values_of(nodes, terms, form, divergence, solution, strikes, far, GROUPS)
+
+    return for_each(one, nodes, terms, solution, strikes)

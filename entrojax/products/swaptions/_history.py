@@ -1,0 +1,208 @@
+"""From a history of curves to the series of swap rates that each smile is drawn from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import compress
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from entrojax._errors import InputError, listing
+from entrojax.io.markets._history import History
+from entrojax.io.tables._cells import tenor_label
+from entrojax.market._bootstrap import curve_instruments
+from entrojax.models.history._changes import YEAR_DAYS, Sampling, Series, window_moves
+from entrojax.products.shared._history import STALE_DAYS, date_of, log_discounts_at, no_curve
+from entrojax.products.swaptions._terms import Cell
+
+FEWEST_CHANGES = 30
+TRUSTED_YEARS = 1200 / 252
+"""Jackson found a smile to need 1,200 daily changes."""
+
+_TRUSTED_CHANGES = 250  # However long a weekly or monthly history is.
+_TRUSTED_BLOCKS = 5
+_SHORTEST_REGIME = 5  # Changes.
+_GAP_DAYS = 12
+_STILL = 1e-9
+
+
+@dataclass(frozen=True)
+class SwapHistory:
+    past: History
+    coupons_per_year: int
+    """Of the history's par rates."""
+    period_months: int
+    """Of the fixed legs of the swaps that are priced."""
+    sampling: Sampling
+    ratio_shift: float | None
+
+    def needs(self, cell: Cell) -> tuple[float, float]:
+        """A date must have a tenor as short as the first and one as long as the second."""
+        if self.sampling.longitudinal:
+            return max(cell.tenor, 1), cell.expiry + cell.tenor
+        return cell.tenor, cell.tenor
+
+    def lacks(self, cell: Cell) -> str | None:
+        """Why the history has too little for this smile, with the remedy."""
+        if self._usable(*self.needs(cell)).sum() > FEWEST_CHANGES:
+            return None
+        has = f"It has {listing([tenor_label(tenor) for tenor in self.past.tenors])}"
+        if self.past.quoted.sum() <= FEWEST_CHANGES:
+            return (
+                f"the history has only {self.past.quoted.sum()} dates up to the pricing date. Give "
+                f"more than {FEWEST_CHANGES}; five years of days are better."
+            )
+        if self.sampling.longitudinal:
+            return (
+                f"the history has too few curves that span the swap, from its start to its end. "
+                f"{has}. Give more tenors, or leave `longitudinal` off."
+            )
+        return (
+            f"the history has too few dates with the swap's tenor, or one on each side of it. "
+            f"{has}. Give more, or change `tenors`."
+        )
+
+    def series(self, cells: Sequence[Cell]) -> list[Series]:
+        """One a cell. Cells with the same tenor and dates share theirs."""
+        past, quoted = self.past, ~np.isnan(self.past.rates)
+        months = round(12 * max(self.needs(cell)[1] for cell in cells)) + 1
+        instruments = curve_instruments(past.terms.kind, past.tenors, None, self.coupons_per_year)
+        times = np.arange(120 * -(-months // 120) + 1) / 12  # Whole decades share a program.
+        discounts = np.exp(log_discounts_at(instruments, past.rates, quoted, times))
+
+        @cache
+        def of(tenor: float, shortest: int, longest: int) -> Series:
+            rows = np.flatnonzero(self._usable(*past.tenors[[shortest, longest]]))
+            days = past.dates[rows].astype(int)
+            for day in days[~np.isfinite(discounts[rows, -1])][:1]:
+                raise no_curve(day)
+            level = cache(lambda start: self._level(discounts, rows, start, tenor))
+            # A tenor that comes or goes moves the curve nearby, though the market has not moved.
+            near = quoted[rows, shortest : longest + 1]
+            steps = np.diff(days)
+            linked = (near[1:] == near[:-1]).all(axis=1) & (steps <= _longest_step(steps))
+            return Series(days, level, linked, _per_year(steps, linked))
+
+        return [of(cell.tenor, *self._bracket(*self.needs(cell))) for cell in cells]
+
+    def _usable(self, shortest: float, longest: float) -> Bool[np.ndarray, " dates"]:
+        quoted, tenors = ~np.isnan(self.past.rates), self.past.tenors
+        short, long = quoted[:, tenors <= shortest + 1e-9], quoted[:, tenors >= longest - 1e-9]
+        return np.logical_and(short.any(axis=1), long.any(axis=1))
+
+    def _bracket(self, shortest: float, longest: float) -> tuple[int, int]:
+        below, above = np.searchsorted(self.past.tenors, [shortest + 1e-9, longest - 1e-9])
+        return int(below) - 1, int(above)
+
+    def _level(
+        self,
+        discounts: Float[np.ndarray, "dates months"],
+        rows: Int[np.ndarray, " rows"],
+        start: int,
+        tenor: float,
+    ) -> Float[np.ndarray, " rows"]:
+        paid = np.arange(start + round(12 * tenor), start, -self.period_months)[::-1]
+        factors = discounts[np.ix_(rows, np.append(start, paid))]
+        annuity = factors[:, 1:] @ (np.diff(paid, prepend=start) / 12)
+        rates = (factors[:, 0] - factors[:, -1]) / annuity
+        if self.ratio_shift is None:
+            return rates
+        if (lowest := rates.min()) + self.ratio_shift <= 0:
+            raise InputError(
+                f"Ratios need positive rates, but a {tenor_label(tenor)} rate was {lowest:.2%} "
+                f"on {self.past.dates[rows[rates.argmin()]]}. Set `shift` well above "
+                f"{-lowest:.2%}, or set `changes` to differences."
+            )
+        return np.log(rates + self.ratio_shift)
+
+
+def part_of(series: Series, rows: slice) -> Series:
+    """On some of its consecutive dates."""
+    first, stop, _ = rows.indices(len(series.days))
+    return replace(
+        series,
+        days=series.days[rows],
+        level=lambda months: series.level(months)[rows],
+        linked=series.linked[first : stop - 1],
+    )
+
+
+def sampling_fault(series: Series, cell: Cell, sampling: Sampling) -> str | None:
+    """Why a series cannot be sampled for this smile, in the words of `SwapHistory.lacks`."""
+    changes, block = series.changes(), sampling.block * series.per_year
+    if len(changes) < FEWEST_CHANGES:
+        return (
+            f"gaps leave the history fewer than {FEWEST_CHANGES} changes of the swap rate from one "
+            "date to the next. Give a history with evenly spaced dates."
+        )
+    if sampling.scheme == "rolling":
+        changes = window_moves(series, cell.expiry, sampling.longitudinal)
+        if len(changes) < FEWEST_CHANGES:
+            return (
+                f"the history has fewer than {FEWEST_CHANGES} windows as long as the expiry. Give "
+                "a longer one, or use another `sampling`."
+            )
+    if sampling.scheme == "regimes" and block < _SHORTEST_REGIME:
+        return f"a regime would hold under {_SHORTEST_REGIME} changes. Lengthen `block`."
+    if sampling.scheme == "blocks" and len(changes) < 2 * min(block, cell.expiry * series.per_year):
+        return "the history is shorter than two blocks. Shorten `block`, or give a longer one."
+    if changes.std() < _STILL:
+        return "the swap rate never moves in the history, or only in a line. Give market data."
+    return None
+
+
+def short_history(series: Sequence[Series], cells: Sequence[Cell], sampling: Sampling) -> list[str]:
+    """What to warn of."""
+    counts = np.array([each.linked.sum() for each in series])
+    years = counts / np.array([each.per_year for each in series])
+    lengths = np.array([cell.expiry for cell in cells])
+    lengths = np.minimum(lengths, sampling.block) if sampling.scheme == "blocks" else lengths
+    short = (years < TRUSTED_YEARS) | (counts < _TRUSTED_CHANGES)
+    sparse = (sampling.scheme in ("blocks", "rolling")) & (years < _TRUSTED_BLOCKS * lengths)
+
+    def names(chosen: np.ndarray) -> str:
+        return "any smile" if chosen.all() else listing(list(map(str, compress(cells, chosen))))
+
+    words = []
+    if short.any():
+        least = counts.argmin()
+        words.append(
+            f"The history is too short to trust for {names(short)}: it has as few as "
+            f"{counts[least]:,} changes, over {years[least]:.1f} years. Smiles settle only with "
+            "about 1,200 daily changes, or five years."
+        )
+    if sparse.any():
+        what = "blocks" if sampling.scheme == "blocks" else "windows"
+        words.append(
+            f"The history is too short to trust for {names(sparse)}: it holds fewer than "
+            f"{_TRUSTED_BLOCKS} separate {what}. Give a longer one, or use another `sampling`."
+        )
+    return words
+
+
+def describe_history(
+    series: Sequence[Series], past: History, day: np.datetime64 | None
+) -> tuple[str, list[str]]:
+    """Its span in words, and notes."""
+    first, last = date_of([min(s.days[0] for s in series), max(s.days[-1] for s in series)])
+    counts = sorted({int(each.linked.sum()) for each in series})
+    count = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
+    notes = []
+    if (unused := past.quoted.sum() - 1 - counts[0]) > 0:
+        notes.append(
+            f"Up to {unused:,} of the history's steps from one date to the next give no change, as "
+            "they span a gap, or lack a tenor that the swap needs."
+        )
+    ended = date_of(min(each.days[-1] for each in series))
+    if day is not None and (day - ended).astype(int) > STALE_DAYS:
+        notes.append(f"The history of some swap rates ends on {ended}, long before {day}.")
+    return f"{first} to {last}, {count} changes, {series[0].per_year:.0f} a year", notes
+
+
+def _longest_step(steps: Int[np.ndarray, " steps"]) -> float:
+    return max(_GAP_DAYS, 1.5 * float(np.median(steps)))
+
+
+def _per_year(steps: Int[np.ndarray, " steps"], linked: Bool[np.ndarray, " steps"]) -> float:
+    return YEAR_DAYS / steps[linked].mean() if linked.any() else 1.0

@@ -1,0 +1,1 @@
+"""swaptions/accuracy"""

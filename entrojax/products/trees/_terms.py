@@ -1,0 +1,107 @@
+"""The steps of a tree and the contracts to price on it, from the flags of `entrojax tree`."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from entrojax._errors import InputError
+from entrojax.io.tables._cells import Strike, parse_strike, parse_tenor, tenor_label
+from entrojax.market._caps import QUARTER
+from entrojax.products.shared._options import parse_list, parse_option
+from entrojax.products.trees._pricing import PRODUCTS, Options
+
+_MOST_STEPS, _MOST_OPTIONS = 2000, 5000
+_LEEWAY = 1e-4  # Of a step.
+
+
+class Terms(NamedTuple):
+    """In years, but for the count of `steps`."""
+
+    step: float
+    steps: int
+    period: float
+    swap: float
+    caps: list[tuple[float, float]]
+    """Like the next, when each first fixes and for how long it then runs."""
+    swaptions: list[tuple[float, float]]
+    strikes: list[Strike]
+
+
+def read_terms(
+    curve_end: float,
+    step: Any = "6M",
+    horizon: Any = None,
+    period: Any = None,
+    swap: Any = None,
+    maturities: Any = None,
+    expiries: Any = None,
+    tenors: Any = None,
+    strikes: Any = "atm",
+) -> Terms:
+    """A default contract that does not fit the tree is left out; one that was given is an error."""
+    step = parse_option("step", step, parse_tenor)
+    end = curve_end if horizon is None else parse_option("horizon", horizon, parse_tenor)
+    if end > curve_end + _LEEWAY * step:
+        raise InputError(f"`horizon` is beyond the curve's {curve_end:.4g} years. Shorten it.")
+    if not 2 <= (steps := int(end / step + _LEEWAY)) <= _MOST_STEPS:
+        raise InputError(
+            f"The tree would have {steps:,} steps, but takes from 2 to {_MOST_STEPS:,}. Change "
+            "`step` or `horizon`."
+        )
+    end = steps * step
+
+    def whole(years: float, unit: float) -> bool:
+        return round(years / unit) > 0 and abs(years / unit - round(years / unit)) < _LEEWAY
+
+    def years(name: str, given: Any, usual: list[float], unit: float) -> list[float]:
+        if given is None:
+            return [unit * max(round(each / unit), 1) for each in usual]
+        for each in (listed := parse_list(name, given, parse_tenor)):
+            if not whole(each, unit) or each > end + _LEEWAY:
+                raise InputError(
+                    f"`{name}` has {tenor_label(each)}; give a multiple of {tenor_label(unit)}, up "
+                    f"to the tree's end at {tenor_label(end)}."
+                )
+        return listed
+
+    (length, *_) = years("period", period, [QUARTER if whole(QUARTER, step) else step], step)
+    longest = length * int(end / length + _LEEWAY)
+    (swapped, *_) = years("swap", swap, [min(5, longest)], length)
+    caps = [(length, each - length) for each in years("maturities", maturities, [2, 5, 10], length)]
+    starts, runs = years("expiries", expiries, [1, 5], step), years("tenors", tenors, [5], length)
+
+    def within(spans: Any, asked: bool, name: str) -> list[tuple[float, float]]:
+        spans = list(dict.fromkeys(spans))
+        kept = [span for span in spans if span[1] > _LEEWAY and sum(span) < end + _LEEWAY]
+        if asked and len(kept) < len(spans):
+            raise InputError(
+                f"`{name}`: each must have a period to fix after today, and end by "
+                f"{tenor_label(end)}, when the tree does."
+            )
+        return kept
+
+    caps = within(caps, maturities is not None, "maturities")
+    swaptions = within(product(starts, runs), (expiries, tenors) != (None, None), "expiries")
+    if not (caps or swaptions):
+        caps = within([(length, longest - length)], True, "period")
+    listed = parse_list("strikes", strikes, parse_strike)
+    if len(PRODUCTS) * max(len(caps), len(swaptions)) * len(listed) > _MOST_OPTIONS:
+        raise InputError(f"That is over {_MOST_OPTIONS:,} options. Ask for fewer at a time.")
+    return Terms(step, steps, length, swapped, caps, swaptions, listed)
+
+
+def list_options(
+    terms: Terms, discounts: np.ndarray
+) -> tuple[Options, list[str], np.ndarray, np.ndarray]:
+    """With each one's strike as it was written, and the forward rate and annuity of its swap."""
+    rows, every = [], round(terms.period / terms.step)
+    for pair, spans in enumerate([terms.caps, terms.swaptions, terms.swaptions]):
+        for (expiry, tenor), strike, side in product(spans, terms.strikes, (0, 1)):
+            first, last = round(expiry / terms.step), round((expiry + tenor) / terms.step)
+            annuity = terms.period * discounts[first + every : last + 1 : every].sum()
+            forward = (discounts[first] - discounts[last]) / annuity
+            rate = strike.offset + forward * strike.relative
+            rows.append((2 * pair + side, expiry, tenor, rate, str(strike), forward, annuity))
+    kind, expiry, tenor, rate, labels, forward, annuity = map(np.array, zip(*rows, strict=True))
+    return Options(kind, expiry, tenor, rate, terms.period), labels.tolist(), forward, annuity

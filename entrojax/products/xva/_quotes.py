@@ -1,0 +1,165 @@
+"""Of a cube of swaptions, those that a rational model is fitted to, as normal volatilities."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from entrojax._errors import InputError, listing
+from entrojax.io.markets._swaption_quotes import SwaptionQuote
+from entrojax.io.tables._cells import parse_tenor, tenor_label
+from entrojax.market._multi_curve import Curves
+from entrojax.market._options import bachelier_vol, black_price
+from entrojax.market._strip import QuoteKind
+from entrojax.models.rational._brownian import Lognormal
+from entrojax.models.rational._fit import Swaptions
+from entrojax.models.rational._model import RationalModel
+
+Method = Literal["coterminal", "tenors"]
+
+_REACH = 0.02 + 1e-9  # Of the smile, either side of the money.
+
+
+class Pair(NamedTuple):
+    expiry: float
+    tenor: float
+
+    def __str__(self) -> str:
+        return f"{tenor_label(self.expiry)}x{tenor_label(self.tenor)}"
+
+    @property
+    def end(self) -> float:
+        return self.expiry + self.tenor
+
+
+class Smile(NamedTuple):
+    offsets: np.ndarray
+    vols: np.ndarray
+
+    def at(self, offsets: np.ndarray | float) -> np.ndarray:
+        return np.asarray(np.interp(offsets, self.offsets, self.vols, np.nan, np.nan))
+
+
+def parse_pair(text: str) -> Pair:
+    if len(parts := text.lower().replace("×", "x").split("x")) != 2:
+        raise ValueError("is not an expiry and a tenor; write it like 9Yx1Y")
+    return Pair(*(parse_tenor(part.strip()) for part in parts))
+
+
+class Cube:
+    """The quotes on one LIBOR whose swaps have whole periods. `role` is their argument."""
+
+    def __init__(
+        self,
+        quotes: Sequence[SwaptionQuote],
+        role: str,
+        curves: Curves,
+        period: float,
+        fixed: float,
+    ) -> None:
+        self._role, self._curves = role, curves
+        self._periods = {"period": period, "fixed_period": fixed}
+        self.groups: dict[Pair, list[SwaptionQuote]] = {}
+        for quote in quotes:
+            if not quote.tenor % max(fixed, *curves.libor):
+                self.groups.setdefault(Pair(quote.expiry, quote.tenor), []).append(quote)
+
+    def smiles(self, pairs: Sequence[Pair], notes: list[str]) -> list[Smile]:
+        """Each has a volatility at the money."""
+        if missing := [str(pair) for pair in pairs if pair not in self.groups]:
+            raise InputError(
+                f"`{self._role}` has nothing for {listing(missing)}. Add quotes at the money, or "
+                "choose another `smile`, on a swap of whole periods."
+            )
+        quotes = [quote for pair in pairs for quote in self.groups[pair]]
+        offsets, vols = self._normal(quotes)
+        cuts = np.cumsum([len(self.groups[pair]) for pair in pairs])[:-1]
+        found, between = [], []
+        for pair, own in zip(pairs, np.split(np.arange(len(quotes)), cuts), strict=True):
+            order = own[np.argsort(offsets[own])]
+            found.append(smile := Smile(offsets[order], vols[order]))
+            if np.isnan(smile.at(0)):
+                raise InputError(f"`{self._role}` has no {pair} at or around the money. Add one.")
+            if 0 not in smile.offsets:
+                between.append(str(pair))
+        if between:
+            notes.append(f"At the money, {listing(between)} is interpolated between strikes.")
+        return found
+
+    def _normal(self, quotes: list[SwaptionQuote]) -> tuple[np.ndarray, np.ndarray]:
+        expiry, tenor, offset, relative, kind, value, shift = np.array(
+            [(*quote[:2], *quote.strike, *quote[3:6]) for quote in quotes], float
+        ).T
+        normal, black = kind == QuoteKind.NORMAL_VOL, kind == QuoteKind.BLACK_VOL
+        if not (normal.all() and relative.all()):
+            flat = {"driver": Lognormal(vol=0.1), "loadings": 0.0, "horizon": max(expiry + tenor)}
+            model = RationalModel(ois=self._curves.ois, libor=self._curves.libor, **flat)
+            forward = np.asarray(model.swap_rate(expiry, tenor, **self._periods))
+            annuity = np.asarray(model.annuity(expiry, tenor, period=self._periods["fixed_period"]))
+            offset = np.where(relative, offset, offset - forward).round(9)
+            price, strike = value / annuity, forward + offset
+            if black.any():
+                terms = (each[black] for each in (forward, strike, expiry, value))
+                price[black] = black_price(*terms, shift=shift[black])
+            implied = bachelier_vol(forward, strike, expiry, price, throw=False)
+            value = np.where(normal, value, implied)
+        for row in np.flatnonzero(~(value > 0))[:1]:
+            raise InputError(
+                f"{quotes[row].place}: {quotes[row].name} has no time value on these curves. Check "
+                "its units, or remove it."
+            )
+        return offset, value
+
+
+def choose_swaptions(
+    cubes: Sequence[Cube], smile: Pair, method: Method, longest: float, notes: list[str]
+) -> Swaptions:
+    """`cubes` are by rising period. "tenors" goes as far as is needed to cover `longest` years."""
+    first = cubes[0]
+    if method == "coterminal":
+        pairs = [pair for pair in first.groups if abs(pair.end - smile.end) < 1e-9]
+    else:
+        pairs = [pair for pair in first.groups if pair.expiry == smile.expiry]
+        covering = [pair.end for pair in pairs if pair.end >= max(longest, smile.end)]
+        pairs = [pair for pair in pairs if pair.end <= min(covering, default=np.inf)]
+    pairs = sorted({*pairs, smile})
+    money = np.array([[own.at(0) for own in cube.smiles(pairs, notes)] for cube in cubes])
+    offsets, spreads = _spreads(first, smile, notes)
+    anchor = pairs.index(smile)
+    expiry, tenor = np.array([*pairs, *[smile] * len(offsets)]).T
+    vols = np.concatenate([money, money[:, [anchor]] + spreads], axis=1)
+    if not (vols > 0).all():
+        raise InputError(f"The smile of {smile} falls below zero. Choose another `smile`.")
+    offsets = np.pad(offsets, (len(pairs), 0))
+    return Swaptions(expiry, tenor, offsets, vols, anchor, first._periods["fixed_period"])
+
+
+def _spreads(cube: Cube, wanted: Pair, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The smile's offsets, and its volatilities over that at the money."""
+    quoted = [pair for pair, own in cube.groups.items() if len(own) > 1]
+    shares = {
+        Pair(expiry, tenor): share * part
+        for expiry, share in _neighbours([pair.expiry for pair in quoted], wanted.expiry)
+        for tenor, part in _neighbours(
+            [p.tenor for p in quoted if p.expiry == expiry], wanted.tenor
+        )
+    }
+    if not shares:
+        return np.zeros(0), np.zeros(0)
+    smiles = cube.smiles(list(shares), notes)
+    offsets = smiles[int(np.argmax(list(shares.values())))].offsets
+    offsets = offsets[(offsets != 0) & (abs(offsets) <= _REACH)]
+    spreads = np.array(list(shares.values())) @ [own.at(offsets) - own.at(0) for own in smiles]
+    if wanted not in shares:
+        notes.append(
+            f"No smile is quoted for {wanted}, so its spreads over the money are those of "
+            f"{listing([f'{pair} ({share:.0%})' for pair, share in shares.items()])}."
+        )
+    return offsets[~np.isnan(spreads)], spreads[~np.isnan(spreads)]
+
+
+def _neighbours(known: Sequence[float], wanted: float) -> list[tuple[float, float]]:
+    """With their shares in a linear interpolation that is flat outside."""
+    points = sorted(set(known))
+    shares = [float(np.interp(wanted, points, unit)) for unit in np.eye(len(points))]
+    return [(point, share) for point, share in zip(points, shares, strict=True) if share > 0]

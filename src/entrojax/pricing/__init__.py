@@ -1,1 +1,0 @@
-"""Contracts priced on the engine, as arrays. Nothing here is public yet."""

@@ -1,1 +1,0 @@
-"""Priors from data. Nothing here is public yet."""

@@ -1,1 +1,0 @@
-"""Runs over many dates. Nothing here is public yet."""
