@@ -7,12 +7,12 @@ import numpy as np
 
 import entrojax as ej
 from entrojax.io.markets._history import read_history
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 from entrojax.models.history._paths import simulate_paths
-from entrojax.products.caps._formulation import Method
-from entrojax.products.caps._payoffs import Terms, bonds_at
+from entrojax.products.caps._formulation import CapMethod
+from entrojax.products.caps._history import dynamics_of
+from entrojax.products.caps._payoffs import ResetMarket, bonds_at
 from entrojax.products.shared._example import example_history
-from entrojax.products.shared._history import dynamics_of
 
 RESETS = 40
 RATE = 0.06
@@ -68,12 +68,12 @@ def cap_problem(scenarios: int = 100_000) -> Problem:
     problem, and the one that the method's paper poses.
     """
     history = read_history([read_table(example_history(), "history")], None, None)
-    dynamics, *_ = dynamics_of(history, None, "par", 2, (RESETS + 1) / 4)
+    dynamics, *_ = dynamics_of(history, None, 2, (RESETS + 1) / 4)
     moves, prior, _ = simulate_paths(jax.random.key(0), dynamics, scenarios, RESETS)
     none = 0 * moves.later
     discounts = np.exp(-RATE * np.arange(1, RESETS + 2) / 4)
-    terms = Terms(discounts[:-1], discounts[1:], np.ones(RESETS))
+    terms = ResetMarket(discounts[:-1], discounts[1:], np.ones(RESETS))
     bonds = bonds_at(terms, moves._replace(total_variation=none, later_variation=none))
-    fras = Method().fras(RESETS).of_measure(0)
+    fras = CapMethod().fras(RESETS).of_measure(0)
     payoffs = np.ascontiguousarray(fras.of(*bonds).T)
     return Problem(payoffs, fras.of(*terms[:2]), np.asarray(prior))

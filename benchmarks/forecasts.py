@@ -13,14 +13,14 @@ from scipy.stats import norm
 from tables import Row, Table
 
 from entrojax.io.markets._history import read_history
-from entrojax.io.tables._table import read_sheets
-from entrojax.market._bootstrap import Kind
+from entrojax.io.tables._sources import read_sheets
+from entrojax.market._bootstrap import CurveKind
 from entrojax.models.history._dynamics import Dynamics, estimate_dynamics
 from entrojax.models.history._paths import simulate_paths
-from entrojax.models.history._prior import Curves
-from entrojax.products.shared._history import sound_curves
+from entrojax.models.history._prior import PastCurves
+from entrojax.products.caps._history import sound_curves
 
-HISTORIES: dict[str, tuple[str, Kind]] = {
+HISTORIES: dict[str, tuple[str, CurveKind]] = {
     "LIBOR": ("usd_libor_swaps_2000-2016.csv", "par"),
     "SOFR": ("usd_sofr_swaps_2018-2025.csv", "par"),
     "EUR": ("eur_aaa_zero_2004-2024.csv", "zero"),
@@ -104,7 +104,7 @@ def forecast(dynamics: Dynamics) -> tuple[np.ndarray, np.ndarray]:
     return moves, np.asarray(samples[0].prior)
 
 
-def outcomes(curves: Curves, row: int) -> np.ndarray:
+def outcomes(curves: PastCurves, row: int) -> np.ndarray:
     """How far each forward of that date had moved by each horizon, as (ahead, horizons)."""
     days, forwards, _ = curves
     due = days[row] + _QUARTER_DAYS * HORIZONS
@@ -113,7 +113,7 @@ def outcomes(curves: Curves, row: int) -> np.ndarray:
     return np.where(abs(days[end] - due) <= _HOLIDAY_DAYS, moves, np.nan)
 
 
-def backtest(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
+def backtest(curves: PastCurves) -> tuple[np.ndarray, np.ndarray]:
     """The days of the forecasts, and their mean scores as (days, variants, fields of `Scores`)."""
     days = np.arange(curves.days[0] + _FIRST_DAYS, curves.days[-1] - _QUARTER_DAYS, _EVERY_DAYS)
     scores = []
@@ -128,8 +128,10 @@ def measure(data: Path | None) -> Iterator[Table]:
     if data:
         runs = {}
         for name, (file, kind) in HISTORIES.items():
-            history = read_history(read_sheets(data / "history" / file, "history"), None, None)
-            runs[name] = backtest(sound_curves(history, kind, 2, 10)[0])
+            history = read_history(
+                read_sheets(data / "history" / file, "history"), None, None, rates=kind
+            )
+            runs[name] = backtest(sound_curves(history, 2, 10)[0])
         title = "Forecasts of forward rates: log score less the prior's; higher is better"
         yield Table("forecasts", title, {name: _row(runs, k) for k, name in enumerate(VARIANTS)})
 

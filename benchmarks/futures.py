@@ -14,10 +14,10 @@ from timing import compare
 
 from entrojax._numerics._kalman import kalman_filter
 from entrojax.io.markets._futures import read_futures
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 from entrojax.models.schwartz._fit import panel_of
 from entrojax.models.schwartz._model import law_of
-from entrojax.models.schwartz._panel import Panel, state_space
+from entrojax.models.schwartz._panel import FuturesPanel, state_space
 from entrojax.products.futures._model import example_model
 
 _RATE = 0.03
@@ -41,7 +41,7 @@ def _hedge() -> dict[str, Row]:
 
 @jax.jit
 @jax.value_and_grad
-def _ours(values: jax.Array, panel: Panel) -> jax.Array:
+def _ours(values: jax.Array, panel: FuturesPanel) -> jax.Array:
     real = dict(zip(NAMES, values[:7], strict=True)) | {"rate": _RATE}
     neutral = {name: value for name, value in real.items() if name != "mu"}
     space = state_space(law_of(real), law_of(neutral), values[7:], panel)

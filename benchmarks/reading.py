@@ -14,7 +14,7 @@ from timing import compare
 import entrojax as ej
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._numbers import read_numbers
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 
 _TITLE_ROWS = 5
 _FORMATS = ("CSV", "xlsx", "Parquet")

@@ -17,7 +17,7 @@ from timing import compare
 
 import entrojax as ej
 from entrojax.io.markets._curve_set import read_curve_set
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 from entrojax.market._multi_curve import curve_set
 from entrojax.models import HeatKernel
 from entrojax.models.rational._driver import positive_sum
@@ -25,7 +25,7 @@ from entrojax.models.rational._family import FITTED, Family
 from entrojax.models.rational._formulas import swap_legs
 from entrojax.pricing._adjustments import SPREADS, terms_of
 from entrojax.pricing._exposure import timeline
-from entrojax.products.xva._slopes import Levels, Valuation, slopes
+from entrojax.products.xva._pricing import Levels, XvaValuation, slopes
 
 
 def measure(data: Path | None) -> Iterator[Table]:
@@ -126,7 +126,7 @@ def _reverse(curves: Path, driver: str, found: ej.XvaPrices) -> Row:
     credit, spreads = ej.Credit(intensity=0.01, recovery=0.0), dict.fromkeys(SPREADS, 0.02)
     terms = terms_of(found.model, legs, credit, spreads, timeline(legs, 0.25))
     family, layout = Family(driver, found.model.horizon), curve_set(quotes, 1, 360)
-    valuation = Valuation(family, layout, terms, jax.random.key(0), 100_000)
+    valuation = XvaValuation(family, layout, terms, jax.random.key(0), 100_000)
     numbers = jax.tree.map(jnp.asarray, (np.array([x.rate for x in quotes]), found.parameters))
     levels = Levels(*numbers, found.model.loadings, credit, terms.spreads)
     value = eqx.filter_jit(lambda levels: valuation(levels))

@@ -11,6 +11,7 @@ from ._errors import ShortHistoryWarning as ShortHistoryWarning
 from ._errors import StalledError as StalledError
 from ._errors import UnidentifiedWarning as UnidentifiedWarning
 from ._numerics import enable_x64 as enable_x64
+from .contracts._legs import Leg as Leg
 from .core import Fit as Fit
 from .core import Fits as Fits
 from .core import Quotes as Quotes
@@ -23,7 +24,6 @@ from .pricing._adjustments import value_adjustments as value_adjustments
 from .pricing._credit import Credit as Credit
 from .pricing._exposure import Exposure as Exposure
 from .pricing._exposure import simulate_exposure as simulate_exposure
-from .pricing._netting import Leg as Leg
 from .products.caps._entry import price_caps as price_caps
 from .products.caps._result import CapSurface as CapSurface
 from .products.caps.premium._entry import entropic_premium as entropic_premium

@@ -1,6 +1,6 @@
 """The exceptions and warnings of the package. Importing this module does not import JAX."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 _MOST_NAMED = 12
@@ -12,6 +12,18 @@ class EntrojaxError(Exception):
 
 class InputError(EntrojaxError, ValueError):
     """An argument, table or file cannot be used as it stands."""
+
+
+class ArgumentError(InputError):
+    """A bad value, with the message's parts, for a caller who knows it by another name."""
+
+    def __init__(self, message: str, argument: str = "", fault: str = "", remedy: str = "") -> None:
+        super().__init__(message)
+        self.argument, self.fault, self.remedy = argument, fault, remedy
+
+
+class StoredFieldError(InputError):
+    """The names in its message are of a stored file's fields, and not of a call's arguments."""
 
 
 class CalibrationError(EntrojaxError):
@@ -44,12 +56,6 @@ class UnidentifiedWarning(UserWarning):
 
 class FewScenariosWarning(UserWarning):
     """The weights sit on so few scenarios that prices and sampling errors are unreliable."""
-
-
-def require_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
-    if not isinstance(value, Hashable) or value not in choices:
-        allowed = ", ".join(str(choice) for choice in choices if choice is not None)
-        raise InputError(f"`{name}` is {value!r}; choose one of {allowed}.")
 
 
 def listing(items: Sequence[str], separator: str = ", ") -> str:

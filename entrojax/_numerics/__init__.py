@@ -1,6 +1,26 @@
 """Numerical tools that know no finance: precision, tracing, checks, roots and filters."""
 
-from entrojax._numerics._checks import fixed_times, payment_times, require, require_broadcast
+from entrojax._numerics._checks import (
+    DECIMAL,
+    FINITE,
+    FLAG,
+    POSITIVE,
+    SPEED,
+    YEARS,
+    Rule,
+    Rules,
+    fixed_times,
+    for_simulation,
+    in_order,
+    payment_times,
+    require,
+    require_broadcast,
+    require_choice,
+    require_draws,
+    require_in_order,
+    require_real,
+    require_whole,
+)
 from entrojax._numerics._kalman import Filtered, StateSpace, kalman_filter
 from entrojax._numerics._likelihood import maximise, standard_errors
 from entrojax._numerics._linalg import (
@@ -11,30 +31,21 @@ from entrojax._numerics._linalg import (
     solve_with_root,
     triangular_root,
 )
+from entrojax._numerics._memory import memory_bytes, require_room
 from entrojax._numerics._precision import as_floats, as_real_array, enable_x64, epsilon, matmul
-from entrojax._numerics._roots import increasing_root
-from entrojax._numerics._rules import (
-    DECIMAL,
-    FINITE,
-    FLAG,
-    POSITIVE,
-    SPEED,
-    YEARS,
-    Named,
-    Rule,
-    Rules,
-    for_simulation,
-    in_order,
-)
+from entrojax._numerics._roots import increasing_root, newton_root, solve_linear
 from entrojax._numerics._tracing import (
     concrete,
     deviation,
     finite_or_zero,
     for_each,
+    guarded,
     in_batches,
     inverse,
+    namespace,
     nan_unless,
     run_if,
     select,
     varying_like,
 )
+from entrojax._numerics._types import FixedTimes, Named, Scalar, T, Values

@@ -1,17 +1,68 @@
-"""Checks of values: an error wherever they can be seen, and NaN under `jit` and `vmap`."""
+"""Checks of arguments: an error wherever a value can be seen, and NaN under `jit` and `vmap`."""
 
-from typing import Any
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import reduce
+from numbers import Integral, Real
+from typing import Any, NamedTuple, cast
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, ArrayLike, Bool
 
-from entrojax._errors import InputError, listing
-from entrojax._numerics._tracing import concrete
+from entrojax._errors import ArgumentError, InputError, listing
+from entrojax._numerics._precision import as_floats
+from entrojax._numerics._tracing import concrete, guarded, namespace
+from entrojax._numerics._types import Named, Reals, T
 
 _LONGEST = 100  # Years.
 
 
-def require(holds: Any, fault: str, remedy: str, **values: Any) -> None:
-    """Raise, naming each entry at which `holds` is false with its `values`."""
+class Rule(NamedTuple):
+    holds: Callable[..., Array]
+    fault: str
+    remedy: str
+    title: str | None = None
+    """What users call it, if not by its own name."""
+
+
+class Rules:
+    def __init__(self, rules: Mapping[str, Rule]) -> None:
+        self._rules = rules
+        self._survey = jax.jit(
+            lambda given: {name: rules[name].holds(x) for name, x in given.items()}
+        )
+
+    def checked(self, **given: Any) -> Named:
+        """The values as arrays of one dtype that broadcast, each within its rule."""
+        shown = {self._rules[name].title or name: value for name, value in given.items()}
+        shown = dict(zip(shown, as_floats(**shown), strict=True))
+        require_broadcast(**shown)
+        arrays = dict(zip(given, shown.values(), strict=True))
+        holds = self._survey(arrays)
+        for name, title in zip(given, shown, strict=True):
+            rule = self._rules[name]
+            require(holds[name], rule.fault, rule.remedy, title, value=arrays[name])
+        return arrays
+
+    def hold(self, given: Named) -> Bool[Array, "..."]:
+        return reduce(jnp.logical_and, self._survey(given).values())
+
+    def guarded(
+        self, formula: Callable[[Named], tuple[T, ArrayLike]], given: Named
+    ) -> tuple[T, ArrayLike]:
+        """`guarded`, by these rules."""
+        return guarded(formula, given, self._survey(given))
+
+
+def require(
+    holds: ArrayLike, fault: str, remedy: str, argument: str = "", /, **values: Reals
+) -> None:
+    """Raise, naming each entry at which `holds` is false with its `values`.
+
+    The `fault` is said of the `argument`, if one is named.
+    """
     seen = concrete(holds)
     if seen is None or seen.all():
         return
@@ -26,7 +77,9 @@ def require(holds: Any, fault: str, remedy: str, **values: Any) -> None:
         return f"entry {list(index)} ({parts})" if index else parts
 
     places = [describe(tuple(index)) for index in np.argwhere(~seen).tolist()]
-    raise InputError(f"{fault}: {listing(places, '; ')}. {remedy}")
+    fault = f"{fault}: {listing(places, '; ')}"
+    subject = f"`{argument}` " if argument else ""
+    raise ArgumentError(f"{subject}{fault}. {remedy}", argument, fault, remedy)
 
 
 def require_broadcast(**arrays: Any) -> tuple[int, ...]:
@@ -60,3 +113,74 @@ def payment_times(times: Any) -> np.ndarray:
     fault = f"A payment is past, or over {_LONGEST} years away"
     require((times >= 0) & (times <= _LONGEST), fault, "Count years from today.", time=times)
     return times
+
+
+def require_whole(name: str, value: object, lowest: int = 1) -> None:
+    if not (isinstance(value, Integral) and lowest <= int(value) < 2**63):
+        raise InputError(
+            f"`{name}` is {value!r}, but must be a whole number from {lowest} to 2^63."
+        )
+
+
+def require_real(name: str, value: object) -> None:
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise InputError(f"`{name}` is {value!r}, but must be a finite number.")
+
+
+def require_draws(key: object, **counts: object) -> None:
+    """The random key of a simulation, and its numbers of scenarios and steps."""
+    for name, count in counts.items():
+        require_whole(name, count)
+    typed = isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    raw = isinstance(key, jax.Array) and key.dtype == np.uint32
+    if not (typed or raw) or jnp.ndim(cast(Array, key)) != int(raw):
+        raise InputError("`key` must be one random key, such as jax.random.key(0).")
+
+
+def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    if not isinstance(value, Hashable) or value not in choices:
+        allowed = ", ".join(str(choice) for choice in choices if choice is not None)
+        raise InputError(f"`{name}` is {value!r}; choose one of {allowed}.")
+
+
+DECIMAL = Rule(lambda x: abs(x) < 1, "is outside (−1, 1)", "Write 4.3% as 0.043.")
+
+
+YEARS = Rule(
+    lambda x: (x >= 0) & (x < jnp.inf), "is negative or not finite", "Count years from today."
+)
+
+
+SPEED = YEARS._replace(remedy="Give the speed of mean reversion a year, or 0 for none.")
+
+
+FLAG = Rule(lambda x: (x == 0) | (x == 1), "is neither true nor false", "Pass a boolean.")
+
+
+POSITIVE = Rule(lambda x: (x > 0) & (x < jnp.inf), "is not positive and finite", "Correct it.")
+
+
+FINITE = Rule(jnp.isfinite, "is not finite", "Correct it.")
+
+
+def for_simulation(given: Named, times: Reals) -> tuple[Named, Array]:
+    """One model's parameters and the times to simulate it at, in one dtype."""
+    if any(value.ndim for value in given.values()):
+        raise InputError(
+            "To simulate, each parameter must be one number. For many models use jax.vmap."
+        )
+    *values, times = as_floats(**given, times=times)
+    require_in_order(times)
+    return dict(zip(given, values, strict=True)), times
+
+
+def require_in_order(times: Array | np.ndarray) -> None:
+    if times.ndim != 1 or not times.size:
+        raise InputError(f"`times` has shape {times.shape}, but must be (times,), not empty.")
+    if (seen := concrete(times)) is not None:
+        fault = "A time is negative, not finite, or no later than the one before"
+        require(in_order(seen), fault, "Give increasing years from today.", time=seen)
+
+
+def in_order(times: Array | np.ndarray) -> Array:
+    return YEARS.holds(times) & ~(namespace(times).diff(times, prepend=-1) <= 0)

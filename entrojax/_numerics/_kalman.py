@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-Matrix = Float[Array, "rows columns *dates"]
+_ByDate = Float[Array, "rows columns *dates"]
 
 
 class StateSpace(NamedTuple):
@@ -87,8 +87,8 @@ def kalman_filter(model: StateSpace, observed: Float[Array, "dates series"]) -> 
 
 
 def _absorb(
-    mean: Matrix,
-    covariance: Matrix,
+    mean: _ByDate,
+    covariance: _ByDate,
     excess: Float[Array, "series dates"],
     loadings: Float[Array, "series states dates"],
     error_variance: Float[Array, "series dates"],
@@ -121,11 +121,11 @@ def _join(dates: _Dates) -> tuple[Array, Array, Array, Array]:
     doubt about that state adds to minus twice the log-likelihood."""
     size, dtype = len(dates.mean), dates.mean.dtype
 
-    def at(affine: Matrix, state: Matrix) -> Matrix:
+    def at(affine: _ByDate, state: _ByDate) -> _ByDate:
         return affine[:, :1] + _product(affine[:, 1:], state)
 
     @jax.checkpoint  # Recomputing a step is quicker than storing its parts.
-    def step(known: tuple[Matrix, Matrix], date: _Dates) -> tuple[tuple, tuple]:
+    def step(known: tuple[_ByDate, _ByDate], date: _Dates) -> tuple[tuple, tuple]:
         mean, covariance = known
         shrink, log_determinant = _invert(
             jnp.eye(size, dtype=dtype) + _product(covariance, date.information[:, 1:])
@@ -159,11 +159,11 @@ def _invert(matrix: Float[Array, "states states"]) -> tuple[Float[Array, "states
     return inverse, log_determinant
 
 
-def _product(left: Matrix, right: Matrix) -> Matrix:
+def _product(left: _ByDate, right: _ByDate) -> _ByDate:
     """Spelled out, so that the compiler fuses it with its neighbours."""
     first, *rest = (left[:, i : i + 1] * right[i : i + 1] for i in range(len(right)))
     return sum(rest, first)
 
 
-def _transposed(matrix: Matrix) -> Matrix:
+def _transposed(matrix: _ByDate) -> _ByDate:
     return matrix.swapaxes(0, 1)

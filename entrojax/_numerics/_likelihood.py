@@ -20,8 +20,8 @@ from entrojax._numerics._tracing import deviation, select
 
 LogLikelihood = Callable[[Any, Any], Float[Array, ""]]
 """Of the parameters and the data. It must close over no traced value."""
-Vector = Float[Array, " parameters"]
-Square = Float[Array, "parameters parameters"]
+_Vector = Float[Array, " parameters"]
+_Square = Float[Array, "parameters parameters"]
 
 _MOST_STEPS = 200
 _SHORT_STEP, _LONGEST_STEP = 0.02, 2.0
@@ -33,20 +33,20 @@ _MOST_GLIDES = 60
 class Maximum(NamedTuple):
     parameters: PyTree
     """The best that were seen, even if they are no maximum."""
-    covariance: Square
+    covariance: _Square
     """The inverse of the observed information, in the order of the tree's leaves."""
     found: Bool[Array, ""]
     """Whether the likelihood is level there, and falls away in every direction."""
 
 
 class _Point(NamedTuple):
-    at: Vector
+    at: _Vector
     value: Float[Array, ""]
-    move: Vector
+    move: _Vector
     """Newton's, turned uphill where the likelihood curves up."""
     distance: Float[Array, ""]
     """To the maximum, squared and in standard errors; infinite unless the likelihood is concave."""
-    covariance: Square
+    covariance: _Square
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -85,7 +85,7 @@ def standard_errors(function: Callable[[Any], PyTree], maximum: Maximum) -> PyTr
     )
 
 
-def _climb(function: Callable[[Vector], Array], start: Vector) -> _Point:
+def _climb(function: Callable[[_Vector], Array], start: _Vector) -> _Point:
     """Steps are cut to a radius that shrinks when one fails and grows when one succeeds."""
 
     def step(carry: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
@@ -114,8 +114,11 @@ def _climb(function: Callable[[Vector], Array], start: Vector) -> _Point:
 
 
 def _glide(
-    function: Callable[[Vector], Array], start: Vector, covariance: Square, wanted: Bool[Array, ""]
-) -> Vector:
+    function: Callable[[_Vector], Array],
+    start: _Vector,
+    covariance: _Square,
+    wanted: Bool[Array, ""],
+) -> _Vector:
     """Uphill by BFGS, whose steps cost a gradient where Newton's cost one for each parameter."""
 
     def step(carry: tuple) -> tuple:
@@ -151,11 +154,11 @@ def _settled(point: _Point) -> Bool[Array, "..."]:
     return near & (abs(point.move).max(axis=-1) < _SHORT_STEP)
 
 
-def _measure(function: Callable[[Vector], Array], at: Vector) -> _Point:
+def _measure(function: Callable[[_Vector], Array], at: _Vector) -> _Point:
     # Forward mode twice does the square of the work, but stores nothing.
     differentiate = jax.jacfwd if len(at) <= _FEW_PARAMETERS else jax.grad
 
-    def gradient(at: Vector) -> tuple[Vector, tuple[Array, Vector]]:
+    def gradient(at: _Vector) -> tuple[_Vector, tuple[Array, _Vector]]:
         slope, value = differentiate(lambda at: (function(at),) * 2, has_aux=True)(at)
         return slope, (value, slope)
 

@@ -1,4 +1,4 @@
-"""Roots of increasing functions on the positive half-line, element by element."""
+"""Roots: of increasing functions element by element, and of a few equations together."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,10 +8,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from entrojax._numerics._precision import epsilon
+from entrojax._numerics._precision import epsilon, matmul
 
 _MAX_EVALUATIONS = 150
 _STRIDE = 8.0
+Vector = Float[Array, " unknowns"]
+Equations = Callable[[Vector], Vector]
+_MOST_NEWTON_STEPS = 30
 
 
 class _Bracket(NamedTuple):
@@ -89,3 +92,30 @@ def _power_step(function: Callable[[Array], Array], point: Array) -> tuple[Array
     flat = abs(lift) < 1e-4
     step = linear * jnp.where(flat, 1 - lift / 2, jnp.log1p(lift) / jnp.where(flat, 1, lift))
     return value, point * jnp.exp(step)
+
+
+def solve_linear(linear: Equations, right: Vector) -> Vector:
+    """For the derivatives of a root with few unknowns."""
+    return matmul(jnp.linalg.inv(jax.jacfwd(linear)(right)), right)
+
+
+def newton_root(errors: Equations, guess: Vector) -> tuple[Vector, Array]:
+    """The root, differentiable in whatever `errors` closes over, and whether it was found."""
+
+    def iterate(errors: Equations, guess: Vector) -> tuple[Vector, Array]:
+        def step(carry: tuple[Vector, Array, int]) -> tuple[Vector, Array, int]:
+            values, _, count = carry
+            move = jnp.linalg.solve(jax.jacfwd(errors)(values), errors(values))
+            return values - move.clip(-1, 1), abs(move).max(), count + 1
+
+        values, last_move, _ = lax.while_loop(
+            lambda carry: (carry[1] > small) & (carry[2] < _MOST_NEWTON_STEPS),
+            step,
+            (guess, jnp.asarray(jnp.inf, guess.dtype), 0),
+        )
+        return values, last_move
+
+    # Convergence is quadratic, so after a move this small only rounding is left.
+    small = epsilon(guess) ** 0.6
+    values, last_move = lax.custom_root(errors, guess, iterate, solve_linear, has_aux=True)
+    return values, last_move <= small

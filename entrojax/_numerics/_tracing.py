@@ -1,16 +1,18 @@
 """Helpers for code that must behave the same eagerly and under `jit`, `vmap` and `grad`."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import partial, reduce
+from types import ModuleType
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
-T = TypeVar("T")
+from entrojax._numerics._types import T
 
 
 def concrete(value: Any) -> np.ndarray | None:
@@ -103,3 +105,26 @@ def _nan_unless_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array])
 def varying_like(tree: T, like: Array) -> T:
     """Mark arrays as differing between devices wherever `like` does."""
     return jax.tree.map(lambda x: jnp.where(jnp.ones_like(like, bool, ()), x, x), tree)
+
+
+def guarded(
+    formula: Callable[[PyTree], tuple[T, ArrayLike]],
+    given: PyTree,
+    holds: PyTree,
+    stand_in: PyTree = 0.01,
+) -> tuple[T, ArrayLike]:
+    """What `formula` makes of `given`, with NaN wherever any of that is bad.
+
+    `holds` says where each leaf is sound. The formula sees `stand_in` elsewhere, as a bad value's
+    NaN would reach the gradients of a whole batch. One array or number may serve for all leaves.
+    Beside its result the formula returns where that is sound, which is passed on for an error.
+    """
+    masks, others = (jax.tree.broadcast(each, given) for each in (holds, stand_in))
+    found, sound = formula(jax.tree.map(jnp.where, masks, given, others))
+    valid = reduce(jnp.logical_and, jax.tree.leaves(holds), sound)
+    return jax.tree.map(partial(nan_unless, valid), found), sound
+
+
+def namespace(array: ArrayLike) -> ModuleType:
+    """`jax.numpy` for its own arrays and otherwise NumPy, which compiles nothing."""
+    return jnp if isinstance(array, jax.Array) else np

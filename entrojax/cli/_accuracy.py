@@ -1,17 +1,11 @@
 """`entrojax accuracy`."""
 
 import math
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING
 
-from typer import Option
-
-from entrojax.cli._cache import CacheOption
-from entrojax.cli._device import DeviceOption, describe, start_jax
-from entrojax.cli._flags import GammaOption, SeedOption, table_option
-from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
+from entrojax.cli import _flags as flag
+from entrojax.cli._command import Run, command
 from entrojax.cli._progress import ProgressLine
-from entrojax.io.results._output import check_outputs, write_all
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,68 +16,41 @@ _TITLES = {
 }
 
 
-def accuracy(
-    trials: Annotated[int, Option(help="How many histories to simulate.")] = 500,
-    scenarios: Annotated[int, Option(help="How many to draw for each expiry.")] = 10_000,
-    gamma: GammaOption = 0.0,
-    rescale: Annotated[
-        bool,
-        Option(
-            help="Centre the scenarios on the forward and scale them to the quote before weighting "
-            "them. In the paper the weights alone do both."
-        ),
-    ] = True,
-    anchor: Annotated[
-        Literal["today", "start"], Option(help="Which end of the history has a short rate of 6%.")
-    ] = "today",
-    yield_noise: Annotated[
-        str,
-        Option(
-            metavar="RATE",
-            help="Errors added to the yields that the model is fitted to, like 10bp. With none, "
-            "the filter assumes 1bp.",
-        ),
-    ] = "0",
-    seed: SeedOption = 0,
-    out: Annotated[Path | None, table_option("every mean error and its standard error")] = None,
-    device: DeviceOption = "auto",
-    cache: CacheOption = True,
-) -> None:
+@command(
+    trials=flag.number("How many histories to simulate.", 500),
+    scenarios=flag.number("How many to draw for each expiry.", 10_000),
+    gamma=flag.GAMMA,
+    rescale=flag.switch(
+        "--rescale/--no-rescale",
+        "Centre the scenarios on the forward and scale them to the quote before weighting them. In "
+        "the paper the weights alone do both.",
+        True,
+    ),
+    anchor=flag.choice("today start", "Which end of the history has a short rate of 6%.", "today"),
+    yield_noise=flag.text(
+        "RATE",
+        "Errors added to the yields that the model is fitted to, like 10bp. With none, the filter "
+        "assumes 1bp.",
+        "0",
+    ),
+    seed=flag.SEED,
+    out=flag.table("every mean error and its standard error", "for each mean's standard error"),
+    **flag.MACHINE,
+)
+def accuracy(run: Run) -> None:
     """Test swaption prices from history in a Vasicek world.
 
     It repeats Tables 5.1 to 5.3 of Jackson's dissertation.
     Example: entrojax accuracy --trials 20
     """
-    with reporting():
-        check_outputs([], out=out)
+    from entrojax.products.swaptions.accuracy._entry import accuracy_study
 
-        choice = start_jax(device, cache)
-
-        from entrojax.io.results._results import table_bytes
-        from entrojax.products.swaptions.accuracy._entry import accuracy_study
-
-        study = accuracy_study(
-            trials=trials,
-            scenarios=scenarios,
-            gamma=gamma,
-            rescale=rescale,
-            anchor=anchor,
-            yield_noise=yield_noise,
-            seed=seed,
-            progress=ProgressLine("trials"),
-        )
-        say(f"Table 5.1. Estimates of the parameters\n{_parameters(study.parameters)}\n")
-        for column, title in _TITLES.items():
-            say(f"{title}\n{_errors(study.errors, column)}\n")
-        failed = study.prices.loc[study.prices["price"].isna(), "trial"].nunique()
-        findings = study.diagnosis | {"Failures": f"in {failed:,} of {trials:,} trials"}
-        say(findings_and_notes(findings, describe(choice.device), study.notes))
-
-        files = {out: table_bytes(study.errors, out)} if out else {}
-        write_all(files)
-        wrote(files)
-        if not out:
-            say("Add --out FILE for each mean's standard error.")
+    found = accuracy_study(**run.options, progress=ProgressLine("trials"))
+    blocks = [f"Table 5.1. Estimates of the parameters\n{_parameters(found.parameters)}"]
+    blocks += [f"{title}\n{_errors(found.errors, column)}" for column, title in _TITLES.items()]
+    failed = found.prices.loc[found.prices["price"].isna(), "trial"].nunique()
+    found.diagnosis["Failures"] = f"in {failed:,} of {run.options['trials']:,} trials"
+    run.deliver(found, "\n\n".join(blocks), out=found.errors)
 
 
 def _parameters(parameters: "pd.DataFrame") -> str:
@@ -94,7 +61,7 @@ def _parameters(parameters: "pd.DataFrame") -> str:
 
 def _errors(errors: "pd.DataFrame", column: str) -> str:
     """In the paper's layout, with the largest standard error of each row."""
-    from entrojax.io.tables._cells import tenor_label
+    from entrojax.contracts._times import tenor_label
 
     expiries = "".join(f"{tenor_label(expiry):>14}" for expiry in errors["expiry"].unique())
     lines = [f"{'F/K':8}{expiries}{'± up to':>9}"]

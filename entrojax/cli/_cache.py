@@ -5,14 +5,8 @@ import os
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
 
 from platformdirs import user_cache_path
-from typer import Option
-
-CacheOption = Annotated[
-    bool, Option(help="Keep compiled programs in the user's cache folder, for a quicker rerun.")
-]
 
 _LARGEST_BYTES = 200 * 10**6
 

@@ -1,47 +1,107 @@
-"""Groups of flags that are defined once, and have a heading of their own in a command's help."""
+"""How every command starts and ends: its checks, its device, its files and its report."""
 
-import inspect
-from collections.abc import Callable, Mapping
-from functools import wraps
-from typing import Annotated, Any
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from inspect import Signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
-from typer import Option
 from typer.core import TyperCommand
 
-Action = Callable[..., None]
+from entrojax.cli._device import describe, start_jax
+from entrojax.cli._flags import MACHINE, Flag
+from entrojax.cli._messages import aligned, remark, reporting, say, with_flags, wrote
+from entrojax.io.results._output import check_outputs, write_all
+
+if TYPE_CHECKING:
+    from entrojax.products.shared._report import Report
 
 
-def text_flags(panel: str, **words: tuple[str, str]) -> dict[str, Any]:
-    """For `flag_group`, from each flag's metavar and help."""
-    return {
-        name: Annotated[str | None, Option(metavar=metavar, help=text, rich_help_panel=panel)]
-        for name, (metavar, text) in words.items()
-    }
+@dataclass
+class Run:
+    """One run of a command."""
+
+    flags: Mapping[str, Flag]
+    options: dict[str, Any]
+    """The flags that have a value, but for the outputs and the machine's."""
+    inputs: list[Path]
+    outputs: dict[str, Path]
+    warned: list[warnings.WarningMessage]
+    device: str = ""
+
+    def take(self, names: Iterable[str]) -> dict[str, Any]:
+        """Out of `options`."""
+        return {name: self.options.pop(name) for name in names if name in self.options}
+
+    def write(self, **contents: object) -> list[Path]:
+        """The outputs that were asked for, all or none of them.
+
+        Each is a table, a figure or bytes; or, if it is dear to make, a function that gives one.
+        """
+        asked = {self.outputs[name]: x for name, x in contents.items() if name in self.outputs}
+        write_all({path: _as_bytes(content, path) for path, content in asked.items()})
+        return list(asked)
+
+    def deliver(self, found: "Report", report: str, last: str = "", /, **contents: object) -> None:
+        """The files, and then the report, the findings, any `last` words and the hints."""
+        written, warned = self.write(**contents), {str(each.message) for each in self.warned}
+        if report:
+            say(f"{report}\n")
+        say(aligned(found.diagnosis | {"Device": self.device}))
+        for note in (note for note in found.notes if note not in warned):
+            say(remark("Note", note))
+        if last:
+            say(f"\n{with_flags(last)}\n")
+        wrote(written)
+        for name, flag in self.flags.items():
+            if flag.hint and name not in self.outputs:
+                say(f"Add --{name} FILE {flag.hint}.")
 
 
-def flag_group(name: str, flags: Mapping[str, Any]) -> Callable[[Action], Action]:
-    """Put `flags` in place of a command's keyword-only parameter `name`.
+def command(
+    needs: Literal["jax", "nothing"] = "jax", /, **flags: Flag
+) -> Callable[[Callable[[Run], None]], Callable[..., None]]:
+    """Make a function of a `Run` into one that Typer can call with these flags.
 
-    They are annotations, by parameter. The command gets those that were given, as a dictionary.
+    Its outputs are checked before any work, and if it `needs` JAX that is started, in float64.
     """
 
-    def decorate(action: Action) -> Action:
-        @wraps(action)
-        def command(**given: Any) -> None:
-            group = {flag: value for flag in flags if (value := given.pop(flag)) is not None}
-            action(**given, **{name: group})
+    def decorate(work: Callable[[Run], None]) -> Callable[..., None]:
+        def start(**given: Any) -> None:
+            options = {name: x for name, x in given.items() if x is not None and x != []}
+            asked = [name for name in options if flags[name].role == "output"]
+            outputs = {name: options.pop(name) for name in asked}
+            listed = (x for own in options.values() for x in (own if type(own) is list else [own]))
+            inputs = [each for each in listed if isinstance(each, Path)]
+            with reporting() as warned, ExitStack() as stack:
+                check_outputs(inputs, **outputs)
+                run = Run(flags, options, inputs, outputs, warned)
+                if needs == "jax":
+                    run.device = describe(start_jax(**run.take(MACHINE)).device)
+                    import jax
 
-        signature = inspect.signature(action)
-        parameters = [each for each in signature.parameters.values() if each.name != name]
-        parameters += [
-            inspect.Parameter(flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            for flag, kind in flags.items()
-        ]
-        vars(command)["__signature__"] = signature.replace(parameters=parameters)
-        command.__annotations__ = {each.name: each.annotation for each in parameters}
-        return command
+                    stack.enter_context(jax.enable_x64(True))
+                work(run)
+
+        parameters = [flag.parameter(name) for name, flag in flags.items()]
+        start.__name__, start.__doc__ = work.__name__, work.__doc__
+        start.__annotations__ = {each.name: each.annotation for each in parameters}
+        vars(start)["__signature__"] = Signature(parameters)
+        return start
 
     return decorate
+
+
+def _as_bytes(content: Any, path: Path) -> bytes:
+    from entrojax.io.results._results import figure_bytes, table_bytes
+
+    if isinstance(content := content() if callable(content) else content, bytes):
+        return content
+    return (
+        figure_bytes(content, path) if hasattr(content, "savefig") else table_bytes(content, path)
+    )
 
 
 class Command(TyperCommand):

@@ -10,9 +10,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, Literal, NamedTuple
-
-from typer import Option
+from typing import Any, Literal, NamedTuple
 
 from entrojax._errors import InputError
 from entrojax.cli._cache import configure_cache
@@ -20,24 +18,22 @@ from entrojax.cli._cuda import NoGpu, explain_no_gpu
 
 Device = Any  # Type checkers do not take `jax.Device` for a type.
 
-DeviceOption = Annotated[
-    Literal["auto", "cpu", "gpu"],
-    Option(help="Where to compute; auto takes a GPU if one works, and otherwise the CPU."),
-]
+
+DeviceName = Literal["auto", "cpu", "gpu"]
 
 # The second is deprecated, but JAX still obeys it.
 _VARIABLES = ("JAX_PLATFORMS", "JAX_PLATFORM_NAME")
 _JAX_LOG = logging.getLogger("jax._src.xla_bridge")
 
 
-class Choice(NamedTuple):
+class DeviceChoice(NamedTuple):
     """JAX's default device and, unless that is a GPU, the reason."""
 
     device: Device
     no_gpu: NoGpu | None
 
 
-def start_jax(device: DeviceOption, cache: bool, *, warn: bool = True) -> Choice:
+def start_jax(device: DeviceName, cache: bool, *, warn: bool = True) -> DeviceChoice:
     """Act on `--device` and `--cache`. Call it before any array exists: JAX chooses only once."""
     if device != "auto":
         os.environ.pop("JAX_PLATFORM_NAME", None)  # JAX reads it on import.
@@ -45,7 +41,9 @@ def start_jax(device: DeviceOption, cache: bool, *, warn: bool = True) -> Choice
 
     if device == "cpu":
         os.environ["CUDA_VISIBLE_DEVICES"] = ""  # The plugin loads CUDA's libraries regardless.
-        return Choice(_start_cpu(), NoGpu("--device cpu was given", "Leave it out to look for one"))
+        return DeviceChoice(
+            _start_cpu(), NoGpu("--device cpu was given", "Leave it out to look for one")
+        )
     settings = [f"{name}={os.environ[name]}" for name in _VARIABLES if os.environ.get(name)]
     choice = _obey(" and ".join(settings)) if device == "auto" and settings else _start_best()
     if choice.no_gpu and device == "gpu":
@@ -69,7 +67,7 @@ def _start_cpu() -> Device:
         return jax.local_devices()[0]
 
 
-def _start_best() -> Choice:
+def _start_best() -> DeviceChoice:
     """A GPU that has run a program, or else the CPU."""
     import jax
     from jax.extend.backend import clear_backends
@@ -87,13 +85,13 @@ def _start_best() -> Choice:
             device, raised = None, error
     if device is not None and device.platform == "gpu":
         _release(records)
-        return Choice(device, None)
+        return DeviceChoice(device, None)
     if device is None or device.platform != "cpu":
         clear_backends()
-    return Choice(_start_cpu(), explain_no_gpu(_failure(records, raised)))
+    return DeviceChoice(_start_cpu(), explain_no_gpu(_failure(records, raised)))
 
 
-def _obey(setting: str) -> Choice:
+def _obey(setting: str) -> DeviceChoice:
     import jax
 
     with _held_log() as records:
@@ -106,10 +104,12 @@ def _obey(setting: str) -> Choice:
             ) from error
     if device.platform == "gpu":
         _release(records)
-        return Choice(device, None)
+        return DeviceChoice(device, None)
     if "=cuda," in setting:  # JAX passes over CUDA in silence when it sees no driver.
-        return Choice(device, explain_no_gpu(_failure(records)))
-    return Choice(device, NoGpu(f"The environment has {setting}", "Unset it, or pass --device gpu"))
+        return DeviceChoice(device, explain_no_gpu(_failure(records)))
+    return DeviceChoice(
+        device, NoGpu(f"The environment has {setting}", "Unset it, or pass --device gpu")
+    )
 
 
 @contextmanager

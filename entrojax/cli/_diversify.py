@@ -1,38 +1,17 @@
 """`entrojax diversify`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Argument, Option
+from typing import TYPE_CHECKING
 
 from entrojax._errors import InputError
-from entrojax.cli._cache import CacheOption
-from entrojax.cli._command import flag_group, text_flags
-from entrojax.cli._delivery import deliver
-from entrojax.cli._device import DeviceOption, start_jax
-from entrojax.cli._flags import plot_option, table_option
-from entrojax.cli._messages import reporting
+from entrojax.cli import _flags as flag
+from entrojax.cli._command import Run, command
 from entrojax.cli._progress import ProgressLine
-from entrojax.cli._reading import UnitsOption, with_reading_flags
 from entrojax.io.results._output import check_outputs
-from entrojax.io.tables._reading import Reading
 
 if TYPE_CHECKING:
     from entrojax.products.diversification._result import Diversification
 
-_FILES = "Results"
-_STUDY = text_flags(
-    "The study",
-    assets=("LIST", "Those to use; by default all."),
-    values=("prices|returns|log-returns", "What the history holds; by default inferred."),
-    start=("YYYY-MM-DD", "The first date to measure and trade on. Windows reach back before it."),
-    end=("YYYY-MM-DD", "The last date to use."),
-    measures=("LIST", "To optimise; by default variance,effective_bets,diversification_delta."),
-    windows=("LIST", "Of estimation; by default 1M,3M,6M,9M,1Y."),
-    rebalance=("LIST", "The times between trades; by default the same five."),
-    cost=("RATE", "Of all that is bought or sold; by default 10bp."),
-    method=("kernel|histogram|kd", "The estimator of entropy for the deltas shown."),
-)
 _SHORT = {
     "weight_entropy": "WE",
     "herfindahl": "HI",
@@ -42,68 +21,66 @@ _SHORT = {
     "torsion_bets": "torsion",
     "diversification_delta": "delta",
 }
+_STUDY = flag.panel(
+    "The study",
+    assets=flag.text("LIST", "Those to use; by default all."),
+    values=flag.text("prices|returns|log-returns", "What the history holds; by default inferred."),
+    start=flag.day("The first date to measure and trade on. Windows reach back before it."),
+    end=flag.day("The last date to use."),
+    measures=flag.text(
+        "LIST", "To optimise; by default variance,effective_bets,diversification_delta."
+    ),
+    windows=flag.text("LIST", "Of estimation; by default 1M,3M,6M,9M,1Y."),
+    rebalance=flag.text("LIST", "The times between trades; by default the same five."),
+    cost=flag.text("RATE", "Of all that is bought or sold; by default 10bp."),
+    method=flag.text("kernel|histogram|kd", "The estimator of entropy for the deltas shown."),
+)
 
 
-@with_reading_flags
-@flag_group("study", _STUDY)
-def diversify(
-    history: Annotated[
-        Path | None,
-        Argument(
-            metavar="[HISTORY]",
-            help="Prices or returns: date,A,B,... With none, a built-in example runs.",
-        ),
-    ] = None,
-    weights: Annotated[
-        str | None,
-        Option(metavar="FILE|LIST", help="asset,weight, or like A=60%,B=40%; by default equal."),
-    ] = None,
-    backtest: Annotated[bool, Option(help="Trade each optimal portfolio through time.")] = True,
-    points: Annotated[int, Option(help="On each frontier; 0 for none.")] = 12,
-    starts: Annotated[int, Option(help="Of each search that is not convex.")] = 16,
-    units: UnitsOption = None,
-    out: Annotated[
-        Path | None, table_option("each portfolio's measures and weights", _FILES)
-    ] = None,
-    frontier: Annotated[Path | None, table_option("the frontiers", _FILES)] = None,
-    rolling: Annotated[Path | None, table_option("the rolling measures", _FILES)] = None,
-    backtests: Annotated[Path | None, table_option("each backtest's performance", _FILES)] = None,
-    holdings: Annotated[Path | None, table_option("the weights through time", _FILES)] = None,
-    plot: Annotated[
-        Path | None, plot_option("frontiers, rolling measures, weights and wealth", _FILES)
-    ] = None,
-    device: DeviceOption = "auto",
-    cache: CacheOption = True,
-    *,
-    study: dict[str, Any],
-    reading: Reading,
-) -> None:
+@command(
+    history=flag.argument(
+        "[HISTORY]", "Prices or returns: date,A,B,... With none, a built-in example runs."
+    ),
+    weights=flag.text("FILE|LIST", "asset,weight, or like A=60%,B=40%; by default equal."),
+    backtest=flag.Flag("Trade each optimal portfolio through time.", bool, default=True),
+    points=flag.number("On each frontier; 0 for none.", 12),
+    starts=flag.number("Of each search that is not convex.", 16),
+    **flag.UNITS,
+    **flag.panel(
+        "Results",
+        out=flag.table("each portfolio's measures and weights"),
+        frontier=flag.table("the frontiers"),
+        rolling=flag.table("the rolling measures"),
+        backtests=flag.table("each backtest's performance"),
+        holdings=flag.table("the weights through time"),
+        plot=flag.plot("frontiers, rolling measures, weights and wealth"),
+    ),
+    **_STUDY,
+    **flag.MACHINE,
+    **flag.READING,
+)
+def diversify(run: Run) -> None:
     """Measure a portfolio's diversification, find the best by each measure, and backtest those.
 
     Example: entrojax diversify stocks.csv --start 2003-01-01 --backtests runs.csv --plot study.png
     """
-    with reporting():
-        outputs = {"out": out, "frontier": frontier, "rolling": rolling, "backtests": backtests}
-        check_outputs(
-            [history, Path(weights) if weights else None], **outputs, holdings=holdings, plot=plot
-        )
-        if (backtests or holdings) and not backtest:
-            raise InputError("`backtests` and `holdings` need a backtest. Leave out --no-backtest.")
-        choice = start_jax(device, cache)
+    from entrojax.products.diversification._entry import diversify
 
-        from entrojax.products.diversification._entry import diversify
+    if weights := run.options.get("weights"):
+        check_outputs([Path(weights)], **run.outputs)
+    if run.outputs.keys() & {"backtests", "holdings"} and not run.options["backtest"]:
+        raise InputError("`backtests` and `holdings` need a backtest. Leave out --no-backtest.")
+    found = diversify(**run.options, progress=ProgressLine("portfolios"))
 
-        terms = {"backtest": backtest, "points": points, "starts": starts, "units": units}
-        progress = ProgressLine("portfolios")
-        found = diversify(history, weights, **terms, progress=progress, **study, **reading)
-        files = {
-            out: found.measures.join(found.weights.T.add_prefix("weight_"), on="portfolio"),
-            frontier: found.frontier,
-            rolling: found.rolling,
-            backtests: found.backtests,
-            holdings: found.holdings.add_prefix("weight_").reset_index(),
-        }
-        deliver(found, _report(found), choice, files, {plot: "diversification.diversify_figure"})
+    def plot() -> object:
+        from entrojax.products.diversification._plot import diversify_figure
+
+        return diversify_figure(found)
+
+    out = found.measures.join(found.weights.T.add_prefix("weight_"), on="portfolio")
+    tables = {"frontier": found.frontier, "rolling": found.rolling, "backtests": found.backtests}
+    holdings = found.holdings.add_prefix("weight_").reset_index()
+    run.deliver(found, _report(found), out=out, **tables, holdings=holdings, plot=plot)
 
 
 def _report(found: "Diversification") -> str:

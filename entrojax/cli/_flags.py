@@ -1,74 +1,177 @@
-"""Flags that mean the same in every command."""
+"""How a flag is declared, and the flags that mean the same in every command."""
 
+from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from typer import Argument, Option
 
-
-def table_option(what: str, panel: str | None = None) -> Any:
-    words = f"Write {what} to this .csv, .json, .parquet or .xlsx file."
-    return Option(metavar="FILE", help=words, rich_help_panel=panel)
+REQUIRED = Parameter.empty
 
 
-def plot_option(what: str, panel: str | None = None) -> Any:
-    words = f"Draw {what} in this .png, .svg or .pdf file."
-    return Option(metavar="FILE", help=words, rich_help_panel=panel)
+class Flag(NamedTuple):
+    help: str
+    kind: Any = str
+    """A type that Typer reads."""
+    metavar: str | None = None
+    default: object = None
+    names: tuple[str, ...] = ()
+    """If they are not the keyword's own."""
+    panel: str | None = None
+    """Its heading in the help."""
+    role: Literal["option", "argument", "output"] = "option"
+    hint: str | None = None
+    """What an output is for, to say so when it was not asked for."""
+
+    def parameter(self, name: str) -> Parameter:
+        words = {"help": self.help, "metavar": self.metavar, "rich_help_panel": self.panel}
+        typed = Argument(**words) if self.role == "argument" else Option(*self.names, **words)
+        kind = Annotated[self.kind | None if self.default is None else self.kind, typed]
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=self.default, annotation=kind)
 
 
-HistoryArgument = Annotated[
-    list[Path] | None,
-    Argument(
-        metavar="[HISTORY]...",
-        help="Tables of daily rates: date,3M,1Y,... With none, a built-in example runs.",
+def text(metavar: str | None, words: str, default: object = None) -> Flag:
+    return Flag(words, str, metavar, default)
+
+
+def day(words: str) -> Flag:
+    return text("YYYY-MM-DD", words)
+
+
+def choice(choices: str, words: str, default: str | None = None) -> Flag:
+    """`choices` have spaces between."""
+    return Flag(words, Literal[*choices.split()], default=default)
+
+
+def number(words: str, default: int | None = None) -> Flag:
+    return Flag(words, int, default=default)
+
+
+def switch(names: str, words: str, default: bool | None = None) -> Flag:
+    """`names` are like "--put" or "--rescale/--no-rescale"."""
+    return Flag(words, bool, default=default, names=(names,))
+
+
+def file(words: str, default: object = None) -> Flag:
+    return Flag(words, Path, "FILE", default)
+
+
+def files(words: str) -> Flag:
+    return Flag(f"{words} Repeatable.", list[Path], "FILE")
+
+
+def argument(metavar: str, words: str) -> Flag:
+    """As usage lines write them, brackets make it optional and dots let it repeat."""
+    kind, default = list[Path] if "..." in metavar else Path, None if "[" in metavar else REQUIRED
+    return Flag(words, kind, metavar, default, role="argument")
+
+
+def output(words: str, hint: str | None = None) -> Flag:
+    return Flag(words, Path, "FILE", role="output", hint=hint)
+
+
+def table(what: str, hint: str | None = None) -> Flag:
+    return output(f"Write {what} to this .csv, .json, .parquet or .xlsx file.", hint)
+
+
+def plot(what: str) -> Flag:
+    return output(f"Draw {what} in this .png, .svg or .pdf file.")
+
+
+def panel(title: str, **flags: Flag) -> dict[str, Flag]:
+    return {name: flag._replace(panel=title) for name, flag in flags.items()}
+
+
+HISTORY = argument(
+    "[HISTORY]...", "Tables of daily rates: date,3M,1Y,... With none, a built-in example runs."
+)
+DATE = day("The pricing date; by default the history's last. No later row is used.")
+CURVE = file("Today's curve: tenor, and discount, zero_rate or par_rate.")
+NOISE = text(
+    "VOL",
+    "How loosely to fit the quotes, as in 1bp of normal volatility; 0 insists on an exact fit. By "
+    "default exact if possible, and otherwise close, with a note.",
+)
+SHIFT = text("RATE", "Of the Black volatilities shown; by default the quotes'.")
+GAMMA = Flag("The Cressie-Read exponent; 0 is relative entropy.", float, default=0.0)
+SEED = number("One seed gives one answer.", 0)
+MACHINE = {
+    "device": choice(
+        "auto cpu gpu",
+        "Where to compute; auto takes a GPU if one works, and otherwise the CPU.",
+        "auto",
     ),
-]
-DateOption = Annotated[
-    str | None,
-    Option(
-        metavar="YYYY-MM-DD",
-        help="The pricing date; by default the history's last. No later row is used.",
+    "cache": Flag(
+        "Keep compiled programs in the user's cache folder, for a quicker rerun.",
+        bool,
+        default=True,
     ),
-]
-NoiseOption = Annotated[
-    str | None,
-    Option(
-        metavar="VOL",
-        help="How loosely to fit the quotes, as in 1bp of normal volatility; 0 insists on an "
-        "exact fit. By default exact if possible, and otherwise close, with a note.",
+}
+
+_DOUBTS = "Reading files, where they leave a doubt"
+UNITS = panel(
+    _DOUBTS,
+    units=choice(
+        "percent decimal bp", "Of rates that are bare numbers; inferred if their size settles it."
     ),
-]
-GammaOption = Annotated[float, Option(help="The Cressie-Read exponent; 0 is relative entropy.")]
-SeedOption = Annotated[int, Option(help="One seed gives one answer.")]
-CouponsOption = Annotated[
-    int | None,
-    Option(help="Of the fixed legs behind par rates; by default what the source implies, or 2."),
-]
-CurveOption = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="Today's curve: tenor, and discount, zero_rate or par_rate."),
-]
-ShiftOption = Annotated[
-    str | None,
-    Option(metavar="RATE", help="Of the Black volatilities shown; by default the quotes'."),
-]
-GridOption = Annotated[
-    Literal["paths", "historical", "plain", "svensson"],
-    Option(help="The scenarios: paths from today's curve, or a grid of whole curves."),
-]
-FormulationOption = Annotated[
-    Literal["joint", "terminal", "forward"],
-    Option(help="Weigh all caplets together, or each under the terminal or its forward measure."),
-]
-GridPeriodOption = Annotated[
-    str | None,
-    Option(metavar="TENOR", help="What each joint constraint on a grid spans; by default 1Y."),
-]
-GridRangeOption = Annotated[
-    str | None,
-    Option(metavar="LOW,HIGH", help="The rates of a plain or Svensson grid; by default -2%,12%."),
-]
-CurveNoiseOption = Annotated[
-    str | None,
-    Option(metavar="RATE", help="How loosely a grid meets each forward rate; by default 5bp."),
-]
+)
+RATES = panel(
+    _DOUBTS,
+    rates=choice(
+        "par zero",
+        "Deposit and par swap rates, or continuous zero rates. By default what the source implies, "
+        "or else par.",
+    ),
+    **UNITS,
+) | {
+    "coupons_per_year": number(
+        "Of the fixed legs behind par rates; by default what the source implies, or 2."
+    )
+}
+READING = panel(
+    _DOUBTS,
+    sheet=Flag(
+        "The sheet of a workbook to use; by default chosen by content. Repeatable.",
+        list[str],
+        "NAME",
+    ),
+    series=text("LIST", "Which to use, of a table that holds several curves, like treasury,libor."),
+    date_order=choice("dmy mdy ymd", "Of dates like 01/02/03."),
+    decimal=choice("point comma", "The decimal mark of numbers like 1,555."),
+    duplicates=choice("first last", "Which row to use where one date has different values."),
+    odd_cells=choice(
+        "keep skip", "Keep as written, or skip, a cell that looks to be in the wrong unit."
+    ),
+    vol_type=choice("normal black", "Of volatilities whose table does not say."),
+    vol_units=choice("bp percent decimal", "Of volatilities that are bare numbers."),
+    quote_shift=text("RATE", "Of Black volatilities whose table gives none, like 3%."),
+)
+"""One for each key of `Reading`."""
+
+GRIDS = {
+    "grid": choice(
+        "paths historical plain svensson",
+        "The scenarios: paths from today's curve, or a grid of whole curves.",
+        "paths",
+    ),
+    "formulation": choice(
+        "joint terminal forward",
+        "Weigh all caplets together, or each under the terminal or its forward measure.",
+        "joint",
+    ),
+    "grid_period": text("TENOR", "What each joint constraint on a grid spans; by default 1Y."),
+    "grid_range": text("LOW,HIGH", "The rates of a plain or Svensson grid; by default -2%,12%."),
+    "curve_noise": text("RATE", "How loosely a grid meets each forward rate; by default 5bp."),
+}
+
+
+def real_contracts(idealised: str, **own: Flag) -> dict[str, Flag]:
+    """What turns idealised caps or swaptions into real ones."""
+    names = "usd-sofr, usd-libor-3m, eur-euribor-3m, eur-euribor-6m, eur-estr, zar-jibar-3m"
+    return panel(
+        "Real contracts",
+        convention=text("NAME", f"{names} or a TOML file. {idealised}"),
+        discount_curve=file("Like --curve, to discount on. The Euribor conventions need it."),
+        **own,
+        notional=Flag("Multiplies prices, errors, hedges and deltas.", float, "AMOUNT"),
+    )

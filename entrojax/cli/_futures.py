@@ -1,206 +1,173 @@
 """`entrojax futures`, with `fit`, `price` and `hedge`."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
 import typer
-from typer import Argument, Option
 
 from entrojax._errors import InputError
-from entrojax.cli._cache import CacheOption
-from entrojax.cli._command import Command, flag_group, text_flags
-from entrojax.cli._delivery import deliver
-from entrojax.cli._device import DeviceOption, start_jax
-from entrojax.cli._flags import GammaOption, SeedOption, plot_option, table_option
-from entrojax.cli._messages import reporting, say
-from entrojax.cli._reading import with_reading_flags
-from entrojax.io.results._output import check_destination, check_outputs
-from entrojax.io.tables._reading import Reading
+from entrojax.cli import _flags as flag
+from entrojax.cli._command import Command, Run, command
+from entrojax.io.results._output import check_destination
 
 if TYPE_CHECKING:
     from entrojax.products.futures._model import FuturesModel
+
 
 futures = typer.Typer(
     no_args_is_help=True,
     help="Fit Schwartz's model to commodity futures, and price and hedge options and spreads.",
 )
-
-_ModelArgument = Annotated[
-    Path | None,
-    Argument(metavar="[MODEL]", help="What fit --out wrote. With none, a built-in example runs."),
-]
-_DaysOption = Annotated[
-    Path | None,
-    Option(
-        metavar="FILE", help="Calendar days to expiry, laid out like a history that lacks them."
-    ),
-]
-_PutOption = Annotated[bool, Option("--put", help="In place of a call.")]
-_SAMPLE = text_flags(
+_MODEL = flag.argument("[MODEL]", "What fit --out wrote. With none, a built-in example runs.")
+_DAYS = flag.file("Calendar days to expiry, laid out like a history that lacks them.")
+_PUT = flag.switch("--put", "In place of a call.", False)
+_SAMPLE = flag.panel(
     "What to fit",
-    maturities=("LIST", "A tenor for each column, like 1M,5M,9M, if they never change."),
-    contracts=("LIST", "By name, or by place from the nearest, like 2-12; by default all."),
-    start=("YYYY-MM-DD", "The first date to use."),
-    end=("YYYY-MM-DD", "The last."),
-    test_from=("YYYY-MM-DD", "Keep the dates from this one out of the fit, and test on them."),
-    rate=("RATE", "The interest rate; by default 3%."),
-    noise=("each|shared|SIZE", "The errors in prices: estimated, or like 0.5%; by default each."),
-    kappa=("NUMBER", "Hold the speed of reversion fixed."),
-    rho=("NUMBER", "Hold the correlation fixed."),
+    maturities=flag.text("LIST", "A tenor for each column, like 1M,5M,9M, if they never change."),
+    contracts=flag.text(
+        "LIST", "By name, or by place from the nearest, like 2-12; by default all."
+    ),
+    start=flag.day("The first date to use."),
+    end=flag.day("The last."),
+    test_from=flag.day("Keep the dates from this one out of the fit, and test on them."),
+    rate=flag.text("RATE", "The interest rate; by default 3%."),
+    noise=flag.text(
+        "each|shared|SIZE", "The errors in prices: estimated, or like 0.5%; by default each."
+    ),
+    kappa=flag.text("NUMBER", "Hold the speed of reversion fixed."),
+    rho=flag.text("NUMBER", "Hold the correlation fixed."),
 )
-_OPTION = text_flags(
+_OPTION = flag.panel(
     "The option; by default a spread near the end of the curve",
-    expiry=("WHEN", "A tenor or a date; by default the nearer future's."),
-    maturity=("WHEN", "Of the future, or of a spread's long leg."),
-    short_maturity=("WHEN", "Of a spread's short leg."),
+    expiry=flag.text("WHEN", "A tenor or a date; by default the nearer future's."),
+    maturity=flag.text("WHEN", "Of the future, or of a spread's long leg."),
+    short_maturity=flag.text("WHEN", "Of a spread's short leg."),
 )
-_BACKTEST = text_flags(
+_BACKTEST = flag.panel(
     "With --history",
-    vol=("historical|realised", "The model's volatilities, or with hindsight each option's own."),
-    start=("YYYY-MM-DD", "The first sale."),
-    end=("YYYY-MM-DD", "The last date to use."),
-    every=("TENOR", "Between sales; by default 1M."),
+    vol=flag.text(
+        "historical|realised", "The model's volatilities, or with hindsight each option's own."
+    ),
+    start=flag.day("The first sale."),
+    end=flag.day("The last date to use."),
+    every=flag.text("TENOR", "Between sales; by default 1M."),
 )
 
 
 @futures.command(cls=Command)
-@with_reading_flags
-@flag_group("sample", _SAMPLE)
-def fit(
-    history: Annotated[
-        Path | None,
-        Argument(
-            metavar="[HISTORY]",
-            help="date,F1,F2,...,ttm1,ttm2,... or date,expiry,price. With none, an example runs.",
-        ),
-    ] = None,
-    days: _DaysOption = None,
-    seasonal: Annotated[bool, Option("--seasonal", help="Add a premium for each month.")] = False,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Save the model as .json.")] = None,
-    states: Annotated[Path | None, table_option("each date's spot, yield and residuals")] = None,
-    plot: Annotated[Path | None, plot_option("the states, the curve and the residuals")] = None,
-    device: DeviceOption = "auto",
-    cache: CacheOption = True,
-    *,
-    sample: dict[str, Any],
-    reading: Reading,
-) -> None:
+@command(
+    history=flag.argument(
+        "[HISTORY]",
+        "date,F1,F2,...,ttm1,ttm2,... or date,expiry,price. With none, an example runs.",
+    ),
+    days=_DAYS,
+    seasonal=flag.switch("--seasonal", "Add a premium for each month.", False),
+    out=flag.output("Save the model as .json.", "to keep the model, as .json, for price and hedge"),
+    states=flag.table("each date's spot, yield and residuals"),
+    plot=flag.plot("the states, the curve and the residuals"),
+    **_SAMPLE,
+    **flag.MACHINE,
+    **flag.READING,
+)
+def fit(run: Run) -> None:
     """Estimate the model from a history of futures prices.
 
     Example: entrojax futures fit copper.csv --out copper.json --plot fit.png
     """
-    with reporting():
-        check_outputs([history, days], out=out, states=states, plot=plot)
-        if out:
-            check_destination("out", out, (".json",), ())
-        choice = start_jax(device, cache)
+    from entrojax.cli._futures_report import fit_report
+    from entrojax.products.futures._fit import fit_futures
 
-        from entrojax.cli._futures_report import fit_report
-        from entrojax.products.futures._fit import fit_futures
+    if out := run.outputs.get("out"):
+        check_destination("out", out, (".json",), ())
+    found = fit_futures(**run.options)
+    states = found.states.join(found.residuals.add_prefix("residual_")).reset_index()
 
-        found = fit_futures(history, days=days, seasonal=seasonal, **sample, **reading)
-        by_date = found.states.join(found.residuals.add_prefix("residual_")).reset_index()
-        files = {out: found.model._bytes(), states: by_date}
-        deliver(found, fit_report(found), choice, files, {plot: "futures.fit_figure"})
-        if not out:
-            say("Add --out FILE.json to keep the model for price and hedge.")
+    def plot() -> object:
+        from entrojax.products.futures._plot import fit_figure
+
+        return fit_figure(found)
+
+    run.deliver(found, fit_report(found), out=found.model._bytes(), states=states, plot=plot)
 
 
 @futures.command(cls=Command)
-@with_reading_flags
-@flag_group("option", _OPTION)
-def price(
-    model: _ModelArgument = None,
-    strikes: Annotated[str, Option(metavar="LIST", help="Like atm,atm+5,-50.")] = "atm",
-    put: _PutOption = False,
-    quotes: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Options to fit: expiry,maturity,short_maturity,strike,price."),
-    ] = None,
-    curve: Annotated[
-        Path | None, Option(metavar="FILE", help="Today's futures: maturity,price, or a history.")
-    ] = None,
-    date: Annotated[
-        str | None, Option(metavar="YYYY-MM-DD", help="Of that curve; by default the model's.")
-    ] = None,
-    rescale: Annotated[bool, Option(help="First move the volatilities towards the quotes.")] = True,
-    gamma: GammaOption = 0.0,
-    scenarios: Annotated[int, Option(help="To calibrate, or to check the formula.")] = 100_000,
-    seed: SeedOption = 0,
-    out: Annotated[Path | None, table_option("the prices and Greeks")] = None,
-    hedges: Annotated[Path | None, table_option("the hedges in futures and quotes")] = None,
-    plot: Annotated[Path | None, plot_option("prices and hedges by strike")] = None,
-    device: DeviceOption = "auto",
-    cache: CacheOption = True,
-    *,
-    option: dict[str, Any],
-    reading: Reading,
-) -> None:
+@command(
+    model=_MODEL,
+    strikes=flag.text("LIST", "Like atm,atm+5,-50.", "atm"),
+    put=_PUT,
+    quotes=flag.file("Options to fit: expiry,maturity,short_maturity,strike,price."),
+    curve=flag.file("Today's futures: maturity,price, or a history."),
+    date=flag.day("Of that curve; by default the model's."),
+    rescale=flag.Flag("First move the volatilities towards the quotes.", bool, default=True),
+    gamma=flag.GAMMA,
+    scenarios=flag.number("To calibrate, or to check the formula.", 100_000),
+    seed=flag.SEED,
+    out=flag.table("the prices and Greeks"),
+    hedges=flag.table("the hedges in futures and quotes"),
+    plot=flag.plot("prices and hedges by strike"),
+    **_OPTION,
+    **flag.MACHINE,
+    **flag.READING,
+)
+def price(run: Run) -> None:
     """Price an option on a future or on a calendar spread, calibrated to any quotes.
 
     Example: entrojax futures price copper.json --expiry 3M --maturity 7M --short-maturity 4M
     """
-    with reporting():
-        check_outputs([model, quotes, curve], out=out, hedges=hedges, plot=plot)
-        choice = start_jax(device, cache)
+    from entrojax.cli._futures_report import prices_report
 
-        from entrojax.cli._futures_report import prices_report
+    found = _load(run).price(**run.options)
 
-        terms = {"strikes": strikes, "put": put, "quotes": quotes, "curve": curve, "date": date}
-        terms |= {"rescale": rescale, "gamma": gamma, "scenarios": scenarios, "seed": seed}
-        found = _load(model).price(**option, **terms, **reading)
-        files = {out: found.prices, hedges: found.hedges.reset_index()}
-        deliver(found, prices_report(found), choice, files, {plot: "futures.prices_figure"})
+    def plot() -> object:
+        from entrojax.products.futures._plot import prices_figure
+
+        return prices_figure(found)
+
+    hedges = found.hedges.reset_index()
+    run.deliver(found, prices_report(found), out=found.prices, hedges=hedges, plot=plot)
 
 
 @futures.command(cls=Command)
-@with_reading_flags
-@flag_group("past", _BACKTEST)
-@flag_group("option", _OPTION)
-def hedge(
-    model: _ModelArgument = None,
-    strike: Annotated[str, Option(help="Like atm, atm+5 or -50.")] = "atm",
-    put: _PutOption = False,
-    intervals: Annotated[
-        str, Option(metavar="LIST", help="Trading days between changes of the hedge.")
-    ] = "1,2,5,10,21",
-    scenarios: Annotated[int, Option(help="Paths to simulate.")] = 4500,
-    seed: SeedOption = 0,
-    history: Annotated[
-        Path | None, Option(metavar="FILE", help="Hedge through these prices, and simulate none.")
-    ] = None,
-    days: _DaysOption = None,
-    out: Annotated[Path | None, table_option("each path's profit")] = None,
-    plot: Annotated[Path | None, plot_option("paths and the profits' histogram")] = None,
-    device: DeviceOption = "auto",
-    cache: CacheOption = True,
-    *,
-    option: dict[str, Any],
-    past: dict[str, Any],
-    reading: Reading,
-) -> None:
+@command(
+    model=_MODEL,
+    strike=flag.text(None, "Like atm, atm+5 or -50.", "atm"),
+    put=_PUT,
+    intervals=flag.text("LIST", "Trading days between changes of the hedge.", "1,2,5,10,21"),
+    scenarios=flag.number("Paths to simulate.", 4500),
+    seed=flag.SEED,
+    history=flag.file("Hedge through these prices, and simulate none."),
+    days=_DAYS,
+    out=flag.table("each path's profit"),
+    plot=flag.plot("paths and the profits' histogram"),
+    **_OPTION,
+    **_BACKTEST,
+    **flag.MACHINE,
+    **flag.READING,
+)
+def hedge(run: Run) -> None:
     """Sell an option and delta-hedge it, on simulated paths or through a history.
 
     Example: entrojax futures hedge copper.json --history copper.csv --vol realised
     """
-    with reporting():
-        check_outputs([model, history, days], out=out, plot=plot)
-        if history is None and (idle := [*past, *reading, *["days"] * bool(days)]):
-            raise InputError(f"`{idle[0]}` is for a backtest. Add --history FILE, or leave it out.")
-        choice = start_jax(device, cache)
+    from entrojax.cli._futures_report import profits_report
 
-        from entrojax.cli._futures_report import profits_report
+    draws = run.take(["scenarios", "seed"])
+    if "history" in run.options:
+        found = _load(run).backtest(**run.options)
+    elif idle := list(run.take([*_BACKTEST, *flag.READING, "days"])):
+        raise InputError(f"`{idle[0]}` is for a backtest. Add --history FILE, or leave it out.")
+    else:
+        found = _load(run).simulate_hedge(**run.options, **draws)
 
-        terms = option | {"strike": strike, "put": put, "intervals": intervals}
-        if history is None:
-            found = _load(model).simulate_hedge(**terms, scenarios=scenarios, seed=seed)
-        else:
-            found = _load(model).backtest(history, **terms, **past, days=days, **reading)
-        plots = {plot: "futures.profits_figure"}
-        deliver(found, profits_report(found), choice, {out: found.profits}, plots)
+    def plot() -> object:
+        from entrojax.products.futures._plot import profits_figure
+
+        return profits_figure(found)
+
+    run.deliver(found, profits_report(found), out=found.profits, plot=plot)
 
 
-def _load(path: Path | None) -> "FuturesModel":
+def _load(run: Run) -> "FuturesModel":
     from entrojax.products.futures._model import FuturesModel, example_model
 
+    path = run.options.pop("model", None)
     return example_model() if path is None else FuturesModel.load(path)

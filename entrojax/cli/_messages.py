@@ -16,6 +16,7 @@ from entrojax._errors import (
     FewScenariosWarning,
     InputError,
     ShortHistoryWarning,
+    StoredFieldError,
     UnidentifiedWarning,
 )
 from entrojax.cli._interrupts import INTERRUPTED
@@ -23,7 +24,7 @@ from entrojax.cli._progress import STATUS
 from entrojax.io._inert import printable
 
 # Messages put users' text in quotes, where backticks are the user's own.
-_ARGUMENT = re.compile(r"(?<![\w'\"])`([a-z_]+)`")
+_ARGUMENT = re.compile(r"(?<![\w'\"])`([a-z]+(?:_[a-z0-9]+)*)`")
 _POSITIONAL = {"history": "HISTORY", "source": "FILE", "trades": "TRADES"}
 
 
@@ -44,7 +45,8 @@ def with_flags(message: str) -> str:
 
 def remark(label: str, message: object) -> str:
     """One line, so that a name with a line break in it cannot pass for another message."""
-    return f"{label}: {printable(with_flags(str(message)))}"
+    words = str(message) if isinstance(message, StoredFieldError) else with_flags(str(message))
+    return f"{label}: {printable(words)}"
 
 
 def aligned(findings: Mapping[str, str]) -> str:
@@ -54,12 +56,6 @@ def aligned(findings: Mapping[str, str]) -> str:
         topic.ljust(width) + with_flags(words).replace("\n", "\n" + " " * width)
         for topic, words in findings.items()
     )
-
-
-def findings_and_notes(diagnosis: dict[str, str], device: str, notes: Iterable[str]) -> str:
-    """What goes under a command's table."""
-    lines = [remark("Note", note) for note in notes]
-    return "\n".join([aligned(diagnosis | {"Device": device}), *lines])
 
 
 def wrote(paths: Iterable[object]) -> None:

@@ -1,112 +1,96 @@
 """`entrojax swaptions`."""
 
-from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Option
-
-from entrojax.cli._cache import CacheOption
-from entrojax.cli._contracts import with_swap_flags
-from entrojax.cli._device import DeviceOption, describe, start_jax
-from entrojax.cli._flags import (
-    CouponsOption,
-    CurveOption,
-    GammaOption,
-    HistoryArgument,
-    NoiseOption,
-    SeedOption,
-    plot_option,
-    table_option,
-)
-from entrojax.cli._messages import findings_and_notes, reporting, say, with_flags, wrote
+from entrojax.cli import _flags as flag
+from entrojax.cli._command import Run, command
+from entrojax.cli._messages import with_flags
 from entrojax.cli._progress import ProgressLine
-from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
-from entrojax.cli._swaptions_flags import with_diagnostic_flags, with_method_flags
-from entrojax.io.results._output import check_outputs, write_all
-from entrojax.io.tables._reading import Reading
 
-_DAY = "YYYY-MM-DD"
+_DIAGNOSTICS = flag.panel(
+    "Diagnostics, which any of these flags runs",
+    diagnose=flag.switch(
+        "--diagnose",
+        "Test the history for autocorrelation and normality, and show how far prices move with its "
+        "length, its window, the seed and the tails.",
+    ),
+    diagnostics=flag.table("every row of them"),
+    diagnostics_plot=flag.plot("them"),
+    seeds=flag.number("To measure precision over; by default 20."),
+    trials=flag.number("Of each test of normality; by default 200."),
+    window=flag.text("TENOR", "What the history is cut into; by default 2Y."),
+)
+_SCENARIOS = flag.panel(
+    "Scenarios and weights",
+    method=flag.choice(
+        "relative-entropy canonical",
+        "Smooth the scenarios first, with a kernel centre and Pareto tails, as by default; or "
+        "weigh them as they are.",
+    ),
+    sampling=flag.choice(
+        "regimes independent blocks rolling",
+        "Draw a scenario's changes from one regime of the history, as by default; or one by one "
+        "from all of it; or in blocks; or take its rolling windows as they were.",
+    ),
+    block=flag.text(
+        "TENOR", "The length of a regime, by default 1Y, or of a block, by default 1M."
+    ),
+    changes=flag.choice(
+        "differences ratios",
+        "Of the swap rate; by default differences. Ratios are of the rate plus --shift.",
+    ),
+    longitudinal=flag.switch(
+        "--longitudinal/--cross-sectional",
+        "Draw the forward swap rate's changes as it nears expiry, or by default the spot's.",
+    ),
+    rescale=flag.switch(
+        "--rescale/--no-rescale",
+        "By default scenarios are first centred on the forward, and scaled to the quote nearest "
+        "the money. Otherwise the weights alone meet the market.",
+    ),
+    scenarios=flag.number("For each smile; by default 10000."),
+)
 
 
-@with_reading_flags
-@with_swap_flags
-@with_diagnostic_flags
-@with_method_flags
-def swaptions(
-    history: HistoryArgument = None,
-    rates: RatesOption = None,
-    units: UnitsOption = None,
-    coupons_per_year: CouponsOption = None,
-    date: Annotated[
-        str | None,
-        Option(
-            metavar=_DAY,
-            help="The pricing date; by default that of the quotes or the curve, or the history's "
-            "last. No later row is used.",
-        ),
-    ] = None,
-    start: Annotated[
-        str | None, Option(metavar=_DAY, help="The first date of the history to use.")
-    ] = None,
-    curve: CurveOption = None,
-    extrapolate: Annotated[
-        bool,
-        Option("--extrapolate", help="Let swaps outlast the curve, at its last forward rate."),
-    ] = False,
-    quotes: Annotated[
-        list[Path] | None,
-        Option(
-            metavar="FILE",
-            help="Swaptions to fit: expiry, tenor, strike, and normal_vol, black_vol or a payer's "
-            "price. Repeatable.",
-        ),
-    ] = None,
-    atm_only: Annotated[
-        bool,
-        Option(
-            "--atm-only",
-            help="Fit only each smile's quote nearest the money, and compare with the rest.",
-        ),
-    ] = False,
-    noise: NoiseOption = None,
-    market: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="Like --quotes, to compare with and not to fit. Repeatable."),
-    ] = None,
-    expiries: Annotated[
-        str | None,
-        Option(metavar="LIST", help="Like 6M,10Y; by default those quoted, or six from 1Y to 20Y."),
-    ] = None,
-    tenors: Annotated[
-        str | None,
-        Option(metavar="LIST", help="Of the swaps; by default those quoted, or 2Y,5Y,10Y."),
-    ] = None,
-    strikes: Annotated[
-        str | None,
-        Option(
-            metavar="LIST",
-            help="Like atm,2%,atm+100bp; by default the market's, or five around the money.",
-        ),
-    ] = None,
-    shift: Annotated[
-        str | None,
-        Option(
-            metavar="RATE",
-            help="Of the Black volatilities shown, and of ratios; by default the quotes'.",
-        ),
-    ] = None,
-    gamma: GammaOption = 0.0,
-    seed: SeedOption = 0,
-    out: Annotated[Path | None, table_option("every price and hedge")] = None,
-    plot: Annotated[Path | None, plot_option("each tenor's surfaces")] = None,
-    device: DeviceOption = "auto",
-    cache: CacheOption = True,
-    *,
-    scheme: dict[str, Any],
-    checks: dict[str, Any],
-    contracts: dict[str, Any],
-    reading: Reading,
-) -> None:
+@command(
+    history=flag.HISTORY,
+    **flag.RATES,
+    date=flag.day(
+        "The pricing date; by default that of the quotes or the curve, or the history's last. No "
+        "later row is used."
+    ),
+    start=flag.day("The first date of the history to use."),
+    curve=flag.CURVE,
+    extrapolate=flag.switch(
+        "--extrapolate", "Let swaps outlast the curve, at its last forward rate.", False
+    ),
+    quotes=flag.files(
+        "Swaptions to fit: expiry, tenor, strike, and normal_vol, black_vol or a payer's price."
+    ),
+    atm_only=flag.switch(
+        "--atm-only",
+        "Fit only each smile's quote nearest the money, and compare with the rest.",
+        False,
+    ),
+    noise=flag.NOISE,
+    market=flag.files("Like --quotes, to compare with and not to fit."),
+    expiries=flag.text("LIST", "Like 6M,10Y; by default those quoted, or six from 1Y to 20Y."),
+    tenors=flag.text("LIST", "Of the swaps; by default those quoted, or 2Y,5Y,10Y."),
+    strikes=flag.text(
+        "LIST", "Like atm,2%,atm+100bp; by default the market's, or five around the money."
+    ),
+    shift=flag.text(
+        "RATE", "Of the Black volatilities shown, and of ratios; by default the quotes'."
+    ),
+    gamma=flag.GAMMA,
+    seed=flag.SEED,
+    out=flag.table("every price and hedge", "for every price, hedge and curve delta"),
+    plot=flag.plot("each tenor's surfaces"),
+    **_SCENARIOS,
+    **_DIAGNOSTICS,
+    **flag.real_contracts("By default swaps are idealised, with quarters of 0.25."),
+    **flag.MACHINE,
+    **flag.READING,
+)
+def swaptions(run: Run) -> None:
     """Price a cube of European swaptions from a history of rates.
 
     Example: to mark 10Y and 20Y options on the 10Y swap, where only the money is quoted:
@@ -124,66 +108,28 @@ def swaptions(
 
     The history gives each smile its shape, and the quotes its level.
     """
-    with reporting() as warned:
-        tables: list[Path | None] = [*(history or []), *(quotes or []), *(market or [])]
-        tables += [curve, contracts.get("discount_curve")]
-        rows, panels = checks.get("diagnostics"), checks.get("diagnostics_plot")
-        check_outputs(tables, out=out, plot=plot, diagnostics=rows, diagnostics_plot=panels)
+    from entrojax.cli._rate_options import cube_text
+    from entrojax.products.swaptions._entry import price_swaptions
 
-        choice = start_jax(device, cache)
+    checked, sizes = _DIAGNOSTICS.keys() & (run.options | run.outputs), run.take(_DIAGNOSTICS)
+    sizes.pop("diagnose", None)
+    found = price_swaptions(**run.options)
 
-        from entrojax.cli._swaptions_report import cube_report
-        from entrojax.io.results._results import table_bytes
-        from entrojax.products.swaptions._entry import price_swaptions
+    def plot() -> object:
+        from entrojax.products.swaptions._plot import cube_figure
 
-        cube = price_swaptions(
-            history or None,
-            rates=rates,
-            units=units,
-            coupons_per_year=coupons_per_year,
-            date=date,
-            start=start,
-            curve=curve,
-            extrapolate=extrapolate,
-            quotes=quotes,
-            atm_only=atm_only,
-            noise=noise,
-            market=market,
-            expiries=expiries,
-            tenors=tenors,
-            strikes=strikes,
-            shift=shift,
-            gamma=gamma,
-            seed=seed,
-            **scheme,
-            **contracts,
-            **reading,
-        )
-        sizes = {name: checks[name] for name in ("seeds", "trials", "window") if name in checks}
-        found = cube.diagnose(**sizes, progress=ProgressLine("steps")) if checks else None
+        return cube_figure(found)
 
-        files = {out: table_bytes(cube.to_frame(), out)} if out else {}
-        if found and rows:
-            table = found.to_frame()
-            reasons = table["reason"].fillna("").map(with_flags)
-            files[rows] = table_bytes(table.assign(reason=reasons), rows)
-        if plot or panels:
-            from entrojax.products.shared._files import render
-            from entrojax.products.swaptions._plot import cube_figure
-            from entrojax.products.swaptions.diagnostics._plot import diagnostics_figure
+    if not checked:
+        return run.deliver(found, cube_text(found), out=found.to_frame, plot=plot)
+    checks = found.diagnose(**sizes, progress=ProgressLine("steps"))
+    rows = checks.to_frame()
+    rows["reason"] = rows["reason"].fillna("").map(with_flags)
 
-            if plot:
-                files[plot] = render(cube_figure(cube), plot.suffix)
-            if found and panels:
-                files[panels] = render(diagnostics_figure(found), panels.suffix)
-        write_all(files)
+    def panels() -> object:
+        from entrojax.products.swaptions.diagnostics._plot import diagnostics_figure
 
-        warnings = {str(warning.message) for warning in warned}
-        notes = [note for note in cube.notes if note not in warnings]
-        say(f"{cube_report(cube)}\n")
-        say(findings_and_notes(cube.diagnosis, describe(choice.device), notes))
-        if found:
-            say(f"\n{with_flags(repr(found))}\n")
-        wrote(files)
-        if not out:
-            say("Add --out FILE for every price, hedge and curve delta.")
+        return diagnostics_figure(checks)
+
+    files = {"out": found.to_frame, "diagnostics": rows, "plot": plot, "diagnostics_plot": panels}
+    return run.deliver(found, cube_text(found), repr(checks), **files)

@@ -1,122 +1,77 @@
 """`entrojax tree`."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
-from typer import Option
-
-from entrojax.cli._cache import CacheOption
-from entrojax.cli._command import flag_group, text_flags
-from entrojax.cli._device import DeviceOption, describe, start_jax
-from entrojax.cli._flags import CouponsOption, SeedOption, plot_option, table_option
-from entrojax.cli._messages import findings_and_notes, reporting, say, wrote
-from entrojax.cli._reading import RatesOption, UnitsOption, with_reading_flags
-from entrojax.io.results._output import check_outputs, write_all
-from entrojax.io.tables._reading import Reading
+from entrojax.cli import _flags as flag
+from entrojax.cli._command import Run, command
 
 if TYPE_CHECKING:
     from entrojax.products.trees._entry import Trees
 
 _SHOWN_TENORS = (1, 2, 3, 5, 7, 10, 15, 20, 30)
-
-
-_MODELS = text_flags(
+_MODELS = flag.panel(
     "Trees, one for each value given",
-    gamma=("LIST", "Maximum-entropy trees: how widely rates spread, above 1. With no tree, 1.5."),
-    normal_vol=("LIST", "Ho-Lee trees, like 60bp."),
-    black_vol=("LIST", "Black-Derman-Toy trees, like 20%."),
-    shift=("RATE", "Added to rates in the first and the last kind, which need them positive."),
+    gamma=flag.text(
+        "LIST", "Maximum-entropy trees: how widely rates spread, above 1. With no tree, 1.5."
+    ),
+    normal_vol=flag.text("LIST", "Ho-Lee trees, like 60bp."),
+    black_vol=flag.text("LIST", "Black-Derman-Toy trees, like 20%."),
+    shift=flag.text(
+        "RATE", "Added to rates in the first and the last kind, which need them positive."
+    ),
 )
-_CONTRACTS = text_flags(
+_CONTRACTS = flag.panel(
     "Steps and contracts",
-    step=("TENOR", "Of the trees; by default 6M."),
-    horizon=("TENOR", "Their end; by default the curve's."),
-    period=("TENOR", "Between payments; by default 3M if that is whole steps, or else one step."),
-    swap=("TENOR", "The swap whose distribution of values is shown; by default 5Y."),
-    maturities=("LIST", "Of caps and floors; by default 2Y,5Y,10Y."),
-    expiries=("LIST", "Of swaptions, and a Bermudan's first; by default 1Y,5Y."),
-    tenors=("LIST", "Of their swaps; by default 5Y."),
-    strikes=("LIST", "Like atm,2%,atm+100bp; by default atm."),
+    step=flag.text("TENOR", "Of the trees; by default 6M."),
+    horizon=flag.text("TENOR", "Their end; by default the curve's."),
+    period=flag.text(
+        "TENOR", "Between payments; by default 3M if that is whole steps, or else one step."
+    ),
+    swap=flag.text("TENOR", "The swap whose distribution of values is shown; by default 5Y."),
+    maturities=flag.text("LIST", "Of caps and floors; by default 2Y,5Y,10Y."),
+    expiries=flag.text("LIST", "Of swaptions, and a Bermudan's first; by default 1Y,5Y."),
+    tenors=flag.text("LIST", "Of their swaps; by default 5Y."),
+    strikes=flag.text("LIST", "Like atm,2%,atm+100bp; by default atm."),
 )
 
 
-@with_reading_flags
-@flag_group("contracts", _CONTRACTS)
-@flag_group("models", _MODELS)
-def tree(
-    curve: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE",
-            help="Today's: tenor, and discount, zero_rate or par_rate, as entrojax curve writes. "
-            "With none, a built-in example runs.",
-        ),
-    ] = None,
-    date: Annotated[
-        str | None, Option(metavar="YYYY-MM-DD", help="Which curve, of a table that has several.")
-    ] = None,
-    scenarios: Annotated[int, Option(help="Paths to draw, for a swap of over 17 steps.")] = 10_000,
-    seed: SeedOption = 0,
-    rates: RatesOption = None,
-    units: UnitsOption = None,
-    coupons_per_year: CouponsOption = None,
-    out: Annotated[Path | None, table_option("every price and delta")] = None,
-    states: Annotated[Path | None, table_option("each node's rate and state price")] = None,
-    plot: Annotated[Path | None, plot_option("the rates and the swap's histograms")] = None,
-    device: DeviceOption = "auto",
-    cache: CacheOption = True,
-    *,
-    models: dict[str, Any],
-    contracts: dict[str, Any],
-    reading: Reading,
-) -> None:
+@command(
+    curve=flag.file(
+        "Today's: tenor, and discount, zero_rate or par_rate, as entrojax curve writes. With none, "
+        "a built-in example runs."
+    ),
+    date=flag.day("Which curve, of a table that has several."),
+    scenarios=flag.number("Paths to draw, for a swap of over 17 steps.", 10_000),
+    seed=flag.SEED,
+    **flag.RATES,
+    out=flag.table("every price and delta"),
+    states=flag.table("each node's rate and state price", "for the state prices"),
+    plot=flag.plot("the rates and the swap's histograms"),
+    **_MODELS,
+    **_CONTRACTS,
+    **flag.MACHINE,
+    **flag.READING,
+)
+def tree(run: Run) -> None:
     """Fit binomial trees of the short rate to a curve, and price caps and swaptions on them.
 
     Example: entrojax tree --curve curve.csv --normal-vol 60bp --expiries 1Y,5Y --tenors 10Y
     """
-    with reporting():
-        check_outputs([curve], out=out, states=states, plot=plot)
+    from entrojax.products.trees._entry import price_on_trees
 
-        choice = start_jax(device, cache)
+    found = price_on_trees(run.take(_MODELS), run.take(_CONTRACTS), **run.options)
 
-        import jax
+    def plot() -> object:
+        from entrojax.products.trees._plot import trees_figure
 
-        from entrojax.io.results._results import table_bytes
-        from entrojax.products.trees._entry import price_on_trees
+        return trees_figure(found)
 
-        with jax.enable_x64(True):
-            found = price_on_trees(
-                curve,
-                models,
-                contracts,
-                date=date,
-                scenarios=scenarios,
-                seed=seed,
-                rates=rates,
-                units=units,
-                coupons_per_year=coupons_per_year,
-                **reading,
-            )
-        files = {out: table_bytes(found.prices, out)} if out else {}
-        if states:
-            files[states] = table_bytes(found.states(), states)
-        if plot:
-            from entrojax.products.shared._files import render
-            from entrojax.products.trees._plot import trees_figure
-
-            files[plot] = render(trees_figure(found), plot.suffix)
-        write_all(files)
-
-        say(f"{_report(found)}\n")
-        say(findings_and_notes(found.diagnosis, describe(choice.device), found.notes))
-        wrote(files)
-        if not states:
-            say("Add --states FILE for the state prices.")
+    run.deliver(found, _report(found), out=found.prices, states=found.states, plot=plot)
 
 
 def _report(found: "Trees") -> str:
     from entrojax.cli._tables import fixed, text_table
-    from entrojax.io.tables._cells import tenor_label
+    from entrojax.contracts._times import tenor_label
 
     prices, swaps, par = found.prices, found.swaps, found.par_rates
     by_option = {

@@ -20,7 +20,6 @@ from entrojax.core._inputs import (
     divergence_of,
     require_order,
 )
-from entrojax.core._limits import memory_bytes
 from entrojax.core._narrow_dates import MOST_NARROW, Pairs, pairs_of, solve_narrow
 from entrojax.core._partition import (
     Outcome,

@@ -12,7 +12,7 @@ from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
 from entrojax.core._fit import Fit
 from entrojax.core._implicit import solve
 from entrojax.core._inputs import build_labels, build_problem, build_settings
-from entrojax.core._problem import Method, Problem, Settings, Solution, solution_layout
+from entrojax.core._problem import Problem, Settings, Solution, SolverName, solution_layout
 from entrojax.core._quantities import effective_scenarios
 from entrojax.core._shards import WHOLE
 from entrojax.core._status import Status
@@ -25,7 +25,7 @@ def calibrate(
     *,
     gamma: Any = 0.0,
     throw: bool = True,
-    method: Method = "auto",
+    method: SolverName = "auto",
     warm_start: Any = None,
     tolerance: float | None = None,
     max_steps: int = 500,

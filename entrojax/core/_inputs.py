@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Array
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats
+from entrojax._numerics import as_floats, require_choice
 from entrojax.core._divergence import CressieRead, RelativeEntropy
 from entrojax.core._fit import Fit
-from entrojax.core._limits import require_room
-from entrojax.core._problem import Method, Problem, Settings
+from entrojax.core._limits import require_solvable_size
+from entrojax.core._problem import Problem, Settings, SolverName
 from entrojax.core._quotes import Quotes
 from entrojax.core._shards import shards_of
 
@@ -28,7 +28,9 @@ def build_problem(
         sides = {"quotes": quotes}
     by_date = [side for side in sides.values() if many and len(getattr(side, "shape", ())) == 2]
     shards = shards_of(payoffs, prior, *by_date)
-    require_room(payoffs, max((len(side) for side in by_date), default=0), shards.scenario_shares)
+    require_solvable_size(
+        payoffs, max((len(side) for side in by_date), default=0), shards.scenario_shares
+    )
     given = {"payoffs": payoffs, **sides} | ({} if prior is None else {"prior": prior})
     arrays = dict(zip(given, as_floats(**given), strict=True))
 
@@ -56,11 +58,10 @@ def build_problem(
 
 
 def build_settings(
-    problem: Problem, method: Method, tolerance: float | None, max_steps: int, warm_start: Any
+    problem: Problem, method: SolverName, tolerance: float | None, max_steps: int, warm_start: Any
 ) -> Settings:
     dtype, instruments = problem.payoffs.dtype, problem.payoffs.shape[1]
-    if method not in get_args(Method):
-        raise InputError(f"`method` is {method!r}; choose one of {get_args(Method)}.")
+    require_choice("method", method, get_args(SolverName))
     if tolerance is None:
         tolerance = DEFAULT_TOLERANCE[dtype.name]
     if not (isinstance(tolerance, float | np.floating) and 0 < tolerance < 1):

@@ -6,19 +6,18 @@ are over the device's own scenarios.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._numerics import finite_or_zero, matmul, varying_like
+from entrojax._numerics import T, finite_or_zero, matmul, varying_like
 from entrojax.core._problem import Optimum, PerInstrument, Problem, Scaling, Solution
 
 Payoffs = Float[Array, "scenarios instruments"]
 PerScenario = Float[Array, " scenarios"]
-T = TypeVar("T")
 
 _CACHE_BYTES = 6 * 2**20
 _MOST_COLUMNS, _HELD_ENTRIES = 32, 2**22

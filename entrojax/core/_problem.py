@@ -14,7 +14,7 @@ from entrojax.core._divergence import Divergence, Scores
 from entrojax.core._shards import WHOLE, Shards
 from entrojax.core._status import Status
 
-Method = Literal["auto", "newton", "lbfgs"]
+SolverName = Literal["auto", "newton", "lbfgs"]
 PerInstrument = Float[Array, " instruments"]
 Coordinates = Float[Array, " 1+instruments"]
 """One entry for the constraint that weights sum to one, then one per standardised instrument."""
@@ -84,7 +84,7 @@ class Problem(eqx.Module):
 class Settings(eqx.Module):
     """How to solve. None of it changes the solution by more than the tolerance."""
 
-    method: Method = eqx.field(static=True)
+    method: SolverName = eqx.field(static=True)
     tolerance: Float[ArrayLike, ""]
     max_steps: Int[ArrayLike, ""]
     start: PerInstrument | None

@@ -7,7 +7,7 @@ over scenarios goes through `Shards`, and JAX refuses to trace a program in whic
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 from jax import lax
@@ -16,8 +16,8 @@ from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 from jaxtyping import Array
 
 from entrojax._errors import InputError
+from entrojax._numerics import T
 
-T = TypeVar("T")
 Axes = tuple[str, ...]
 
 WHOLE = PartitionSpec()

@@ -34,7 +34,7 @@ _NEAR = 3e-4  # In spreads; well above the rounding of a float32 pass.
 Points = Float[Array, "dates 1+instruments"]
 
 
-class Progress(NamedTuple):
+class _Descent(NamedTuple):
     """One date's; a tile or a group has the dates in front."""
 
     point: Coordinates
@@ -56,18 +56,18 @@ def solve_near(
     quotes: Sides,
     wanted: Bool[Array, " dates"],
     max_steps: Int[ArrayLike, ""],
-) -> Progress:
+) -> _Descent:
     """Take the `wanted` dates from the anchor as far as they go. Their count is whole tiles."""
     size = min(TILE, len(wanted))
     most_steps = jnp.minimum(max_steps, _MOST_STEPS)
 
-    def one_round(group: Progress) -> Progress:
+    def one_round(group: _Descent) -> _Descent:
         far = group.active & (group.best_error > _NEAR) & anchor.single_resolves
         rough = far.any()
         due = jnp.where(rough, far, group.active)
         order = jnp.argsort(~due)
 
-        def one_tile(tile: Array, group: Progress) -> Progress:
+        def one_tile(tile: Array, group: _Descent) -> _Descent:
             dates = lax.dynamic_slice_in_dim(order, tile * size, size)
             before, own, moving = jax.tree.map(lambda x: x[dates], (group, quotes, due))
             after = _step_tile(anchor, dual_of, own, before, moving, rough, most_steps)
@@ -75,9 +75,9 @@ def solve_near(
 
         return lax.fori_loop(0, -(-due.sum() // size), one_tile, group)
 
-    def start(quotes: Sides, active: Bool[Array, ""]) -> Progress:
+    def start(quotes: Sides, active: Bool[Array, ""]) -> _Descent:
         zero, none = jnp.zeros_like(anchor.point[0]), jnp.int32(0)
-        return Progress(
+        return _Descent(
             point=anchor.point,
             moments=anchor.moments,
             root=anchor.root,
@@ -123,14 +123,14 @@ def _step_tile(
     anchor: Anchor,
     dual_of: Callable[[Sides], Dual],
     quotes: Sides,
-    tile: Progress,
+    tile: _Descent,
     moving: Bool[Array, " dates"],
     rough: Bool[Array, ""],
     most_steps: Int[Array, ""],
-) -> Progress:
+) -> _Descent:
     grid = dual_of(jax.tree.map(lambda x: x[0], quotes))
 
-    def refreshed(date: Progress, moves: Array) -> Progress:
+    def refreshed(date: _Descent, moves: Array) -> _Descent:
         def refresh() -> tuple[Array, Array]:
             return root_near(grid, anchor, date.point), jnp.zeros_like(date.stale)
 
@@ -138,12 +138,12 @@ def _step_tile(
         root, stale = run_if(due, refresh, (date.root, date.stale))
         return date._replace(root=root, stale=stale)
 
-    def propose(quotes: Sides, date: Progress) -> Coordinates:
+    def propose(quotes: Sides, date: _Descent) -> Coordinates:
         ridge = first_ridge(date.point)
         direction = search_direction(dual_of(quotes), date.point, date.moments, date.root, ridge)
         return date.length * direction
 
-    def judge(quotes: Sides, date: Progress, move: Array, found: tuple[Array, Array]) -> Progress:
+    def judge(quotes: Sides, date: _Descent, move: Array, found: tuple[Array, Array]) -> _Descent:
         after = _after_trial(dual_of(quotes), date, move, *found, rough)
         going = ~after.solved & (after.idle < _PATIENCE) & (after.steps < most_steps)
         return after._replace(active=going)
@@ -163,12 +163,12 @@ def _step_tile(
 
 def _after_trial(
     dual: Dual,
-    date: Progress,
+    date: _Descent,
     move: Coordinates,
     moments: Coordinates,
     effective: Array,
     rough: Bool[Array, ""],
-) -> Progress:
+) -> _Descent:
     """Keep the trial unless it overshot."""
     point, response = date.point + move, moments - date.moments
     first_slope = slope_at_start(dual, date.point, date.moments, move)

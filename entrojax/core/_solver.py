@@ -26,7 +26,14 @@ from entrojax.core._curvature import (
 from entrojax.core._direction import first_ridge, search_direction
 from entrojax.core._dual import Dual, Survey, standardise, survey_payoffs
 from entrojax.core._line_search import Iterate, advance, cold_start, warm_start
-from entrojax.core._problem import Coordinates, Method, PerInstrument, Problem, Settings, Solution
+from entrojax.core._problem import (
+    Coordinates,
+    PerInstrument,
+    Problem,
+    Settings,
+    Solution,
+    SolverName,
+)
 from entrojax.core._status import Status
 
 _LBFGS_MEMORY = 8  # Also the length of a round: by then a new factor is the better buy.
@@ -111,7 +118,7 @@ def minimise(problem: Problem, settings: Settings, survey: Survey | None = None)
     return _verdict(problem, dual, lax.while_loop(unfinished, one_round, first), valid)
 
 
-def _fastest(problem: Problem) -> Method:
+def _fastest(problem: Problem) -> SolverName:
     """Newton takes fewer steps, and wins when a Hessian costs little more than a gradient."""
     return "lbfgs" if problem.payoffs.shape[0] > 2 * SAMPLE_ROWS else "newton"
 
@@ -125,7 +132,7 @@ def _converged(dual: Dual, iterate: Iterate) -> Bool[Array, ""]:
 
 
 def _factor(
-    dual: Dual, state: _State, method: Method, wanted: Bool[Array, ""]
+    dual: Dual, state: _State, method: SolverName, wanted: Bool[Array, ""]
 ) -> tuple[Square, Bool[Array, ""], _State]:
     """A root of the Hessian, and whether it comes from a sample."""
     curvatures = dual.curvatures(state.iterate.score)

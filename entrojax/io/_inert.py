@@ -18,11 +18,11 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
-def guarded(text: str) -> str:
+def inert_cell(text: str) -> str:
     """A cell of a CSV file that a spreadsheet will not run."""
     return f"'{text}" if _LIKE_FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text) else text
 
 
-def unguarded(text: str) -> str:
+def original_cell(text: str) -> str:
     """A cell of a CSV file, without the apostrophe that kept it from being a formula."""
     return text[1:] if text.startswith("'") and _LIKE_FORMULA.match(text) else text

@@ -1,118 +1,115 @@
 """From quoted rates to the log discount factors at their maturities, all solved together."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Literal
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import epsilon, matmul, nan_unless
+from entrojax._numerics import matmul, nan_unless, newton_root, require_choice
+from entrojax.contracts._schedule import EvenSchedule, Schedule
+from entrojax.contracts._swaps import Swaps, SwapTerms, resolve_swaps
+from entrojax.contracts._times import SAME_TIME, Times, When, distinct, when_label
 from entrojax.market._spline import PerKnot, Spline, spline_through
 
-Kind = Literal["par", "zero", "discount"]
-Equations = Callable[[PerKnot], PerKnot]
-
-_MOST_NEWTON_STEPS = 30
-_SAME_DAY = 1e-6  # Years.
+CurveKind = Literal["par", "zero", "discount"]
 
 
 class CurveInstruments(eqx.Module):
     """What each number of a curve quotes, resolved to arrays. Times are in years."""
 
-    kind: Kind = eqx.field(static=True)
-    starts: Float[np.ndarray, " knots"]
-    ends: Float[np.ndarray, " knots"]
-    pay_times: Float[np.ndarray, " payments"]
-    accruals: Float[np.ndarray, "knots payments"]
+    kind: CurveKind = eqx.field(static=True)
+    ends: Float[ArrayLike, " knots"]
+    swaps: Swaps | None = None
+    """Those behind par rates."""
 
 
 def curve_instruments(
-    kind: Kind, ends: np.ndarray, starts: np.ndarray | None = None, coupons_per_year: int = 2
+    kind: CurveKind, ends: np.ndarray, starts: np.ndarray | None = None, coupons_per_year: int = 2
 ) -> CurveInstruments:
-    """Under a year, a par instrument pays once. Otherwise coupons count back from its end."""
+    """Idealised ones."""
     starts = np.zeros_like(ends) if starts is None else starts
     if ends.ndim != 1 or not len(ends) or not (np.diff(ends, prepend=0) > 0).all():
         raise InputError(f"A curve's times must be positive and increasing, but are {ends}.")
     if starts.shape != ends.shape or not ((starts >= 0) & (starts < ends) & (ends < np.inf)).all():
         raise InputError(f"Each start must lie in [0, its finite end), but they are {starts}.")
-    if coupons_per_year not in (1, 2, 4, 12):
-        raise InputError(f"`coupons_per_year` is {coupons_per_year!r}; choose 1, 2, 4 or 12.")
+    require_choice("coupons_per_year", coupons_per_year, (1, 2, 4, 12))
+    if kind != "par":
+        return CurveInstruments(kind, ends)
+    return par_instruments(EvenSchedule.of_par_rates(coupons_per_year), [*starts], [*ends])
 
-    schedules = [
-        np.array([end])
-        if kind != "par" or end - start < 1 - _SAME_DAY
-        else np.arange(end, start + _SAME_DAY, -1 / coupons_per_year)[::-1]
-        for start, end in zip(starts, ends, strict=True)
-    ]
-    pay_times = np.unique(np.concatenate(schedules))
-    accruals = np.zeros((len(ends), len(pay_times)))
-    for row, start, schedule in zip(accruals, starts, schedules, strict=True):
-        row[np.searchsorted(pay_times, schedule)] = np.diff(schedule, prepend=start)
-    return CurveInstruments(kind, starts, ends, pay_times, accruals)
+
+def par_instruments(
+    schedule: Schedule, starts: Sequence[When], ends: Sequence[When]
+) -> CurveInstruments:
+    swaps = resolve_swaps(schedule, map(SwapTerms, starts, ends))
+    for index in np.flatnonzero(np.diff(swaps.ends) <= 0)[:1].tolist():
+        raise InputError(
+            f"The curve's {when_label(ends[index + 1])} instrument does not end after its "
+            f"{when_label(ends[index])} one, on business days. Sort them, or remove one."
+        )
+    return CurveInstruments("par", swaps.ends, swaps)
 
 
 @jax.jit
 def bootstrap(
-    instruments: CurveInstruments, quoted: PerKnot, present: Bool[Array, " knots"] | None = None
+    instruments: CurveInstruments,
+    quoted: PerKnot,
+    discount: Spline | None = None,
+    present: Bool[Array, " knots"] | None = None,
 ) -> Spline:
     """The spline of log discount factors that reprices the quotes; NaN if none is found.
 
-    With `present`, it is the spline that the present quotes would give alone, in the same shape.
+    Swaps are discounted on `discount`, or without one on the curve that is found. With `present`,
+    it is the spline that the present quotes would give alone, in the same shape.
     """
     instruments = jax.tree.map(lambda x: x.astype(quoted.dtype), instruments)
-    ends = jnp.asarray(instruments.ends)
+    ends, swaps = jnp.asarray(instruments.ends), instruments.swaps
     known = jnp.ones(len(ends), bool) if present is None else present
     quoted = jnp.where(known, quoted, 1)
     direct = jnp.log(quoted) if instruments.kind == "discount" else -quoted * ends
-    if instruments.kind != "par" and present is None:
+    if swaps is None and present is None:
         return spline_through(ends, direct)
 
     # Everything needed of the spline is linear in its values, so work those maps out once.
     units = jax.vmap(spline_through, (None, 0))(ends, jnp.eye(len(ends), dtype=ends.dtype))
-    times = jnp.concatenate([instruments.starts, instruments.pay_times])
+    times = ends if swaps is None else jnp.ravel(swaps.times)
     to_times, to_jumps = jax.vmap(lambda unit: (unit(times), unit.jumps))(units)
     to_jumps /= abs(to_jumps).max(axis=0, keepdims=True, initial=1e-30)
 
     def errors(values: PerKnot) -> PerKnot:
         missed = values - direct
-        if instruments.kind == "par":
-            at_start, at_payments = jnp.split(matmul(values, to_times), [len(ends)])
-            fixed_leg = quoted * matmul(instruments.accruals, jnp.exp(at_payments))
-            missed = fixed_leg + jnp.expm1(values) - jnp.expm1(at_start)
-        return jnp.where(known, missed, matmul(values, to_jumps))
+        if swaps is not None:
+            start, end, paid = jnp.split(matmul(values, to_times), 3)
+            if discount is not None:
+                paid = discount(jnp.asarray(swaps.periods.paid)).astype(quoted.dtype)
+            floating, annuity = swaps.legs(start, end, paid)
+            missed = quoted * annuity - floating
+        return missed if present is None else jnp.where(known, missed, matmul(values, to_jumps))
 
-    guess = jnp.where(known, direct, 0)
-    values, found = newton_root(errors, guess)
+    values, found = newton_root(errors, jnp.where(known, direct, 0))
     return spline_through(ends, nan_unless(found, values))
 
 
-def solve_linear(linear: Equations, right: PerKnot) -> PerKnot:
-    """For the derivatives of a root with few unknowns."""
-    return matmul(jnp.linalg.inv(jax.jacfwd(linear)(right)), right)
+def flat_forwards(swaps: Swaps, rates: np.ndarray) -> tuple[Times, Float[np.ndarray, " times"]]:
+    """The same quotes on a curve of constant forward rates: where each ends, and its level.
 
+    Such a curve may be unable to meet swaps that end together, so this is least squares.
+    """
+    from scipy.optimize import least_squares  # It is slow to load.
 
-def newton_root(errors: Equations, guess: PerKnot) -> tuple[PerKnot, Array]:
-    """The root, differentiable in whatever `errors` closes over, and whether it was found."""
+    ends = np.asarray(swaps.ends)
+    starts = np.where(swaps.floating, swaps.periods.start, np.inf).min(axis=1)
+    sharing = (abs(ends[:, None] - ends[None, :]) < SAME_TIME).sum(axis=1) > 1
+    knots = distinct(0, ends, starts[sharing])
 
-    def iterate(errors: Equations, guess: PerKnot) -> tuple[PerKnot, Array]:
-        def step(carry: tuple[PerKnot, Array, int]) -> tuple[PerKnot, Array, int]:
-            values, _, count = carry
-            move = jnp.linalg.solve(jax.jacfwd(errors)(values), errors(values))
-            return values - move.clip(-1, 1), abs(move).max(), count + 1
+    def misses(forwards: np.ndarray) -> np.ndarray:
+        integral = np.append(0, forwards * np.diff(knots)).cumsum()
+        return np.divide(*swaps.legs(*-np.interp(swaps.times, knots, integral))) - rates
 
-        values, last_move, _ = lax.while_loop(
-            lambda carry: (carry[1] > small) & (carry[2] < _MOST_NEWTON_STEPS),
-            step,
-            (guess, jnp.asarray(jnp.inf, guess.dtype), 0),
-        )
-        return values, last_move
-
-    # Convergence is quadratic, so after a move this small only rounding is left.
-    small = epsilon(guess) ** 0.6
-    values, last_move = lax.custom_root(errors, guess, iterate, solve_linear, has_aux=True)
-    return values, last_move <= small
+    guess = np.full(len(knots) - 1, rates.mean())
+    return knots[1:], least_squares(misses, guess, bounds=(-1, 2), gtol=1e-15, xtol=1e-14).x

@@ -5,31 +5,18 @@ from typing import Any, Literal, get_args
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, fixed_times, require, require_broadcast
+from entrojax._numerics import as_floats, require_broadcast, require_choice
+from entrojax.contracts._caps import CapSchedule
+from entrojax.contracts._schedule import Periods, even_legs
+from entrojax.contracts._times import QUARTER
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._options import checked_price, checked_vol
 from entrojax.market._strip import PerStrip, Strip
-from entrojax.market._swaps import Periods
 
 Model = Literal["black", "normal"]
-QUARTER = 0.25
-
-
-class CapSchedule(eqx.Module):
-    """Caps on real dates, resolved to arrays by `Convention.cap`. It may be an argument of `jit`.
-
-    `cap_price`, `cap_vol` and `atm_strike` take it in place of a maturity.
-    """
-
-    _periods: Periods
-    _expiry: Float[ArrayLike, " periods"]
-    """The years over which a quoted volatility acts."""
-    _notional: Float[ArrayLike, "*caps periods"]
-    """Zero for a period outside the cap."""
-    _needs_discount: bool = eqx.field(static=True, default=False)
 
 
 class Caplets(eqx.Module):
@@ -62,34 +49,9 @@ class Caplets(eqx.Module):
         return jnp.broadcast_to(values, self.annuity.shape)
 
 
-def cap_schedule(
-    maturity: np.ndarray, period: float, first_caplet: bool = False
-) -> Bool[np.ndarray, "*caps periods"]:
-    """Which periods each cap holds."""
-    if not 0 < period < np.inf:
-        raise InputError(f"`period` is {period}, but must be a positive number of years.")
-    counts, first = np.rint(maturity / period), 0 if first_caplet else 1
-    require(
-        np.isclose(counts * period, maturity, rtol=1e-6, atol=0) & (counts > first),
-        "A maturity is not a whole number of periods, or leaves no caplet",
-        f"Use a multiple of {period:g} years, from {(first + 1) * period:g} on.",
-        maturity=maturity,
-    )
-    periods = np.arange(int(counts.max(initial=1)))
-    return (periods >= first) & (periods < counts[..., None])
-
-
-def even_periods(count: int, period: float) -> Periods:
-    """From today, each accruing exactly its length."""
-    times = period * np.arange(count + 1, dtype=float)
-    return Periods(times[:-1], times[1:], times[1:], np.full(count, float(period)))
-
-
-def caplets_of(
-    periods: Periods, expiry: ArrayLike, curve: DiscountCurve, discount: DiscountCurve | None
-) -> Caplets:
+def caplets_of(periods: Periods, curve: DiscountCurve, discount: DiscountCurve | None) -> Caplets:
     """One cap that holds every period."""
-    start, end, paid, accrual, expiry = (jnp.asarray(x, float) for x in (*periods, expiry))
+    start, end, paid, accrual, _, expiry = (jnp.asarray(x, float) for x in periods)
     factors = (discount or curve).discount(paid)
     forward = curve.forward_rate(start, end) * ((end - start) / accrual)
     return Caplets(*(x.astype(factors.dtype) for x in (forward, expiry, accrual * factors)))
@@ -180,9 +142,8 @@ def _caplets(
     if not isinstance(discount, DiscountCurve | None):
         raise InputError(f"`discount` must be a DiscountCurve, not {type(discount).__name__}.")
     if not isinstance(maturity, CapSchedule):
-        holds = cap_schedule(fixed_times("maturity", maturity), period, first_caplet)
-        periods = even_periods(holds.shape[-1], period)
-        return caplets_of(periods, periods.start, curve, discount).held(holds)
+        periods, holds = even_legs("maturity", maturity, period, 0 if first_caplet else 1)
+        return caplets_of(periods, curve, discount).held(holds)
     if period != QUARTER or first_caplet:
         raise InputError(
             "A CapSchedule has its own periods. Leave out `period` and `first_caplet`, and set "
@@ -190,13 +151,12 @@ def _caplets(
         )
     if maturity._needs_discount and discount is None:
         raise InputError("This cap's convention discounts on a separate curve. Pass `discount`.")
-    return caplets_of(maturity._periods, maturity._expiry, curve, discount).held(maturity._notional)
+    return caplets_of(maturity._periods, curve, discount).held(maturity._notional)
 
 
 def _strip(caplets: Caplets, model: Model, **terms: Any) -> tuple[Strip, PerStrip]:
     """`terms` are the strike, shift and floor flag, then the volatility or price."""
-    if model not in get_args(Model):
-        raise InputError(f"`model` is {model!r}; choose one of {get_args(Model)}.")
+    require_choice("model", model, get_args(Model))
     named = {"maturity": caplets.annuity[..., 0]} | terms
     arrays = as_floats(**named)
     require_broadcast(**dict(zip(named, arrays, strict=True)))

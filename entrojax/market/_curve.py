@@ -1,18 +1,18 @@
 """Discount curves."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
 from entrojax._numerics import as_floats, fixed_times, nan_unless, require, require_broadcast
+from entrojax.contracts._swaps import Swaps
 from entrojax.market._bootstrap import CurveInstruments, bootstrap, curve_instruments
-from entrojax.market._spline import PerKnot, Spline
-from entrojax.market._swaps import Swaps, bootstrap_swaps
+from entrojax.market._spline import Spline
 
 
 class DiscountCurve(eqx.Module):
@@ -76,7 +76,7 @@ class DiscountCurve(eqx.Module):
     @classmethod
     def _fit(
         cls,
-        instruments: CurveInstruments | Swaps,
+        instruments: CurveInstruments,
         name: str,
         quoted: Any,
         discount: "DiscountCurve | None" = None,
@@ -97,7 +97,9 @@ class DiscountCurve(eqx.Module):
             usable = abs(quoted) < 1
             fault, remedy = "A rate is 100% or more", "Rates are decimals: write 4.3% as 0.043."
         require(usable, fault, remedy, **shown)
-        spline = log_discounts(instruments, nan_unless(usable, quoted), discount)
+        spline = bootstrap(
+            instruments, nan_unless(usable, quoted), discount and discount._log_discount
+        )
         require(
             jnp.isfinite(spline.values[1:]),
             "No positive discount factors reprice these rates",
@@ -107,22 +109,29 @@ class DiscountCurve(eqx.Module):
         return cls(spline)
 
 
-def log_discounts(
-    instruments: CurveInstruments | Swaps, quoted: PerKnot, discount: DiscountCurve | None = None
-) -> Spline:
-    """Unchecked. Only swaps on real dates depend on a separate `discount` curve."""
-    if isinstance(instruments, Swaps):
-        return bootstrap_swaps(instruments, quoted, discount and discount._log_discount)
-    return bootstrap(instruments, quoted)
+class CurveInputs(NamedTuple):
+    """Today's curve as it was quoted, and any other that discounts its payments."""
+
+    curve: CurveInstruments
+    values: Float[ArrayLike, " tenors"]
+    """Those of `curve`, and then those of `discount`."""
+    discount: CurveInstruments | None = None
+
+    def build(self) -> tuple[DiscountCurve, DiscountCurve]:
+        """The curve that projects, and the one that discounts. Unchecked."""
+        own, others = jnp.split(jnp.asarray(self.values), [np.size(self.curve.ends)])
+        discounting = self.discount and bootstrap(self.discount, others)
+        projecting = bootstrap(self.curve, own, discounting)
+        return DiscountCurve(projecting), DiscountCurve(discounting or projecting)
 
 
-def build_curves(
-    curve: CurveInstruments | Swaps, quoted: Any, discount: CurveInstruments | Swaps | None
-) -> tuple[DiscountCurve, DiscountCurve | None]:
-    """The one that projects, and any other that discounts. `quoted` has their values in turn."""
-    own, others = jnp.split(jnp.asarray(quoted), [np.size(curve.ends)])
-    discounting = discount and DiscountCurve(log_discounts(discount, others))
-    return DiscountCurve(log_discounts(curve, own, discounting)), discounting
+def swap_values(
+    swaps: Swaps, curve: DiscountCurve, discount: DiscountCurve | None = None
+) -> tuple[Array, Array]:
+    """As `Swaps.legs`."""
+    times = jnp.asarray(swaps.times)
+    start, end = curve._log_discount(times[:2])
+    return swaps.legs(start, end, (discount or curve)._log_discount(times[2]))
 
 
 @jax.jit

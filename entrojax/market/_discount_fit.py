@@ -24,6 +24,7 @@ from entrojax._numerics import (
     payment_times,
     require,
 )
+from entrojax.contracts._times import SAME_TIME, Times, distinct
 from entrojax.core import (
     Bounds,
     Coordinates,
@@ -37,7 +38,7 @@ from entrojax.core import (
     solve_partition,
 )
 from entrojax.market._curve import DiscountCurve
-from entrojax.market._mesh import SAME_TIME, Times, curve_through, distinct, spline_weights
+from entrojax.market._mesh import curve_through, spline_weights
 
 _SEMESTER = 0.5  # A fall over this long counts once, as in the paper; others, by their length.
 _MOST_KNOTS = 5000

@@ -7,12 +7,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._numerics import matmul
+from entrojax.contracts._times import SAME_TIME, Times, distinct
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._spline import spline_through
-
-SAME_TIME = 1e-7  # Years.
-
-Times = Float[np.ndarray, " times"]
 
 
 def spline_weights(mesh: Times, times: Times) -> Float[np.ndarray, "times mesh"]:
@@ -26,12 +23,6 @@ def spline_weights(mesh: Times, times: Times) -> Float[np.ndarray, "times mesh"]
     return np.where(on_mesh.any(axis=1, keepdims=True), on_mesh, weights)
 
 
-def distinct(times: Times) -> Times:
-    """In order, with those that differ by rounding taken as one."""
-    times = np.sort(times)
-    return times[np.diff(times, prepend=-1) > SAME_TIME]
-
-
 class Knots(NamedTuple):
     """The mesh and every payment, so that a curve through them prices as the mesh does."""
 
@@ -43,7 +34,7 @@ class Knots(NamedTuple):
 
 
 def knots_of(mesh: Times, payments: Times, dtype: np.dtype) -> Knots:
-    times = distinct(np.concatenate([mesh, payments]))[1:]
+    times = distinct(mesh, payments)[1:]
     return Knots(times.astype(dtype), spline_weights(mesh, times).astype(dtype))
 
 

@@ -10,13 +10,14 @@ from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
 from entrojax._numerics import matmul
-from entrojax.market._curve import DiscountCurve, log_discounts
-from entrojax.market._swaps import Periods, Swaps
+from entrojax.contracts._schedule import EvenSchedule
+from entrojax.contracts._swaps import Swaps
+from entrojax.contracts._times import SAME_TIME
+from entrojax.market._bootstrap import CurveInstruments, bootstrap
+from entrojax.market._curve import DiscountCurve
 
 OIS, SHORT, LONG = 0.0, 0.25, 0.5
 """Curves are named by their periods in years."""
-
-_SAME_DAY = 1e-6  # Years.
 
 
 class CurveQuote(NamedTuple):
@@ -28,7 +29,7 @@ class CurveQuote(NamedTuple):
     name: str
 
 
-class Curves(NamedTuple):
+class MultiCurve(NamedTuple):
     ois: DiscountCurve
     libor: dict[float, DiscountCurve]
 
@@ -36,19 +37,23 @@ class Curves(NamedTuple):
 class CurveSet(eqx.Module):
     """By period: each curve's instruments, and their rates as sums of the quotes."""
 
-    swaps: dict[float, Swaps]
+    instruments: dict[float, CurveInstruments]
     sums: dict[float, Float[np.ndarray, "knots quotes"]]
 
     @eqx.filter_jit
-    def curves(self, quoted: Float[Array, " quotes"]) -> Curves:
+    def curves(self, quoted: Float[Array, " quotes"]) -> MultiCurve:
         """NaN where none reprices the quotes."""
 
         def curve(period: float, discount: DiscountCurve | None) -> DiscountCurve:
             rates = matmul(jnp.asarray(self.sums[period], quoted.dtype), quoted)
-            return DiscountCurve(log_discounts(self.swaps[period], rates, discount))
+            return DiscountCurve(
+                bootstrap(self.instruments[period], rates, discount and discount._log_discount)
+            )
 
         ois = curve(OIS, None)
-        return Curves(ois, {period: curve(period, ois) for period in self.swaps if period != OIS})
+        return MultiCurve(
+            ois, {period: curve(period, ois) for period in self.sums if period != OIS}
+        )
 
 
 def curve_set(quotes: Sequence[CurveQuote], fixed_period: float, days_per_year: int) -> CurveSet:
@@ -72,28 +77,16 @@ def curve_set(quotes: Sequence[CurveQuote], fixed_period: float, days_per_year: 
     if OIS not in rows or len(rows) == 1:
         raise InputError("`curves` needs OIS quotes, and quotes of 3M or 6M LIBOR or both.")
     swaps = {
-        period: _swaps(np.array(list(own)), period, fixed_period, 365 / days_per_year)
+        period: _instruments(list(own), period, fixed_period, 365 / days_per_year)
         for period, own in rows.items()
     }
     return CurveSet(swaps, {period: np.array(list(own.values())) for period, own in rows.items()})
 
 
-def _swaps(ends: np.ndarray, period: float, fixed_period: float, stretch: float) -> Swaps:
-    columns: dict[tuple[float, float, float], int] = {}
-
-    def leg(end: float, step: float, scale: float) -> list[int]:
-        paid = np.arange(end, _SAME_DAY, -step)[::-1].round(12).tolist()
-        spans = zip([0.0, *paid], paid, strict=False)
-        return [columns.setdefault((*span, scale), len(columns)) for span in spans]
-
-    legs = []
-    for end in ends.tolist():
-        if period == OIS or end < period + _SAME_DAY:
-            legs.append([leg(end, period or 1, stretch)] * 2)
-        else:
-            legs.append([leg(end, fixed_period, 1), leg(end, period, 1)])
-    fixed, floating = np.zeros((2, len(ends), len(columns)))
-    for row, (coupons, fixings) in enumerate(legs):
-        fixed[row, coupons] = floating[row, fixings] = 1
-    start, end, scale = np.array(list(columns)).T
-    return Swaps(ends, Periods(start, end, end, (end - start) * scale), fixed, floating)
+def _instruments(
+    ends: list[float], period: float, fixed_period: float, stretch: float
+) -> CurveInstruments:
+    money = EvenSchedule(period or 1, period or 1, stretch=stretch)
+    swap = money if period == OIS else EvenSchedule(period, fixed_period)
+    legs = [(money if end < period + SAME_TIME else swap).swap_legs(0, end, False) for end in ends]
+    return CurveInstruments("par", np.array(ends), Swaps.of_legs(legs))

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from entrojax._errors import listing
 
-PerQuote = Float[np.ndarray, " quotes"]
+_PerOption = Float[np.ndarray, " quotes"]
 
 _FAR = 100  # Times the highest strike, which stands in for an unbounded price.
 _LEVEL = 1e4  # The forward in the linear program, whose tolerances are absolute.
@@ -19,10 +19,10 @@ _LEAST_GAIN = 1e-6
 class OptionQuotes(NamedTuple):
     """Prices paid today, in the asset's units. A bid of zero and an infinite ask are open."""
 
-    strike: PerQuote
+    strike: _PerOption
     put: Bool[np.ndarray, " quotes"]
-    bid: PerQuote
-    ask: PerQuote
+    bid: _PerOption
+    ask: _PerOption
     labels: Sequence[str]
 
     def payoffs(self, prices: Float[np.ndarray, " prices"]) -> Float[np.ndarray, "prices quotes"]:
@@ -44,7 +44,7 @@ class OptionMarket(NamedTuple):
     quotes: OptionQuotes
 
     @property
-    def intrinsic(self) -> PerQuote:
+    def intrinsic(self) -> _PerOption:
         """What each quoted option is worth if the asset ends at its forward."""
         return self.discount * self.quotes.payoffs(np.array([self.forward]))[0]
 
@@ -72,7 +72,7 @@ def parity_forward(quotes: OptionQuotes, discount: float) -> tuple[float, float,
 
 def static_arbitrage(
     market: OptionMarket, reach: tuple[float, float] | None = None
-) -> PerQuote | None:
+) -> _PerOption | None:
     """Holdings that, with cash and the forward, gain wherever within `reach` the asset ends.
 
     By default that is anywhere. The portfolio gains most for its size, so it has few legs, and the

@@ -31,14 +31,14 @@ _STRETCHED_QUARTERS = 3
 _STRETCH = 0.04
 
 
-class Design(NamedTuple):
+class LatticeDesign(NamedTuple):
     """Where the paths of a block lie before their groups are shifted."""
 
     generator: Int[ArrayLike, " dimensions"]
     group: Int[ArrayLike, ""]
 
 
-class Draws(NamedTuple):
+class PathDraws(NamedTuple):
     start: Float[Array, " paths"]
     """Uniform."""
     major: Float[Array, "resets paths"]
@@ -57,15 +57,17 @@ def group_size(scenarios: int) -> int:
     return max(size for size in range(1, most + 1) if BLOCK % size == 0)
 
 
-def design_of(group: int, resets: int) -> Design:
+def design_of(group: int, resets: int) -> LatticeDesign:
     """A lattice's first coordinates are its most even, so they go to what matters most."""
     later = np.outer(1 / np.arange(1, resets + 1), _IMPORTANCE)
     importance = np.append(_START_IMPORTANCE, later)
     rank = np.argsort(-importance, kind="stable").argsort()
-    return Design(lattice_generator(group, len(rank))[rank], np.array(group))
+    return LatticeDesign(lattice_generator(group, len(rank))[rank], np.array(group))
 
 
-def draw_block(key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike) -> Draws:
+def draw_block(
+    key: PRNGKeyArray, design: LatticeDesign, most_groups: int, dtype: DTypeLike
+) -> PathDraws:
     """`most_groups` bounds the number of groups in the block, which may be traced."""
     uniforms = lattice_uniforms(key, design, most_groups, dtype, BLOCK)
     *bridged, minor = uniforms[1:].reshape(-1, len(_IMPORTANCE), BLOCK).swapaxes(0, 1)
@@ -77,11 +79,11 @@ def draw_block(key: PRNGKeyArray, design: Design, most_groups: int, dtype: DType
     stretched = plain + _STRETCH * plain**3
     odds = jnp.exp((plain**2 - stretched**2) / 2) * (1 + 3 * _STRETCH * plain**2)
     major = major.at[:_STRETCHED_QUARTERS].set(stretched)
-    return Draws(uniforms[0], ndtr(major), minor, shocks, odds.prod(axis=0))
+    return PathDraws(uniforms[0], ndtr(major), minor, shocks, odds.prod(axis=0))
 
 
 def lattice_uniforms(
-    key: PRNGKeyArray, design: Design, most_groups: int, dtype: DTypeLike, paths: int
+    key: PRNGKeyArray, design: LatticeDesign, most_groups: int, dtype: DTypeLike, paths: int
 ) -> Float[Array, "dimensions paths"]:
     generator, size = jnp.asarray(design.generator), jnp.asarray(design.group)
     group, index = jnp.divmod(jnp.arange(paths), size)

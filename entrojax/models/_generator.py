@@ -9,14 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from entrojax._errors import InputError, require_choice
-from entrojax._numerics import as_floats, fixed_times, require
-from entrojax.models._checks import require_counts, require_key
+from entrojax._errors import InputError
+from entrojax._numerics import (
+    as_floats,
+    fixed_times,
+    require,
+    require_choice,
+    require_draws,
+    require_in_order,
+    require_room,
+    require_whole,
+)
+from entrojax.contracts._times import Times
 from entrojax.models._normals import Draws, draw_normals, group_of
 from entrojax.models._scenarios import Scenarios
 
 Normals = Float[Array, "scenarios times factors"]
-Times = Float[np.ndarray, " times"]
 
 _MOST_DRAWS = 2 * 10**8
 _FEWEST_GROUPS = 2
@@ -40,24 +48,17 @@ class Generator(eqx.Module):
             draws: "independent", "antithetic" pairs, or "quasi" for randomly shifted lattices.
                 Sampling errors allow for each.
         """
-        require_counts(scenarios=scenarios)
-        require_key(key)
+        require_draws(key, scenarios=scenarios)
         require_choice("draws", draws, get_args(Draws))
         scenarios, times = int(scenarios), np.atleast_1d(fixed_times("times", times))
-        if times.ndim != 1 or not times.size:
-            raise InputError(f"`times` has shape {times.shape}, but must be (times,), not empty.")
-        ordered = (times >= 0) & (times < np.inf) & (np.diff(times, prepend=-1) > 0)
-        fault = "A time is negative, not finite, or no later than the one before"
-        require(ordered, fault, "Give increasing years from today.", time=times)
+        require_in_order(times)
         leaves = [leaf for leaf in jax.tree.leaves(self) if eqx.is_inexact_array(leaf)]
         dtype = as_floats(**{f"field {at}": x for at, x in enumerate([0.0, *leaves])})[0].dtype
         steps, factors = self._draws(times.astype(dtype))
-        most, group = _MOST_DRAWS // (steps * factors), group_of(draws, scenarios)
-        if not _FEWEST_GROUPS * group <= scenarios <= most:
-            raise InputError(
-                f"`scenarios` is {scenarios:,}; for {steps * factors:,} draws each, ask for "
-                f"{_FEWEST_GROUPS * group} to {most:,}, or for fewer steps."
-            )
+        group = group_of(draws, scenarios)
+        require_whole("scenarios", scenarios, _FEWEST_GROUPS * group)
+        remedy = "Ask for fewer `scenarios`, or for fewer steps."
+        require_room(scenarios, steps * factors, remedy, most_numbers=_MOST_DRAWS)
         normals = draw_normals(key, (scenarios, steps, factors), draws, dtype)
         found = self.paths(normals, times.astype(dtype))
         return _checked(found, (scenarios, len(times)), dtype, tuple(times.tolist()), group)

@@ -11,7 +11,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from entrojax._numerics import matmul
-from entrojax.models._draws import Design, brownian_bridge, group_size, lattice_uniforms
+from entrojax.models._draws import LatticeDesign, brownian_bridge, group_size, lattice_uniforms
 from entrojax.models._rank_one import lattice_generator
 
 Draws = Literal["independent", "antithetic", "quasi"]
@@ -36,7 +36,7 @@ def draw_normals(
         half = jax.random.normal(key, (-(-scenarios // 2), steps, factors), dtype)
         return jnp.stack([half, -half], axis=1).reshape(-1, steps, factors)[:scenarios]
     group = group_of(draws, scenarios)
-    design = Design(lattice_generator(group, steps * factors), np.array(group))
+    design = LatticeDesign(lattice_generator(group, steps * factors), np.array(group))
     uniforms = lattice_uniforms(key, design, -(-scenarios // group), dtype, scenarios)
     normals = ndtri(uniforms).reshape(steps, factors * scenarios)
     if steps <= _LONGEST_BRIDGE:

@@ -12,9 +12,8 @@ from jaxtyping import Array, Float
 
 from entrojax._errors import InputError, listing
 from entrojax._numerics import fixed_times, nan_unless
+from entrojax.contracts._times import SAME_TIME
 from entrojax.core import Fit, calibrate, require_order
-
-_SAME_TIME = 1e-6  # Years.
 
 
 class Scenarios(eqx.Module):
@@ -84,7 +83,7 @@ class Scenarios(eqx.Module):
 
     def _index(self, time: Any) -> int:
         time = fixed_times("time", time)
-        if time.ndim or not abs(self.times - time).min() < _SAME_TIME:
+        if time.ndim or not abs(self.times - time).min() < SAME_TIME:
             known = listing([f"{each:g}" for each in self._times])
             raise InputError(
                 f"`time` is {time}, but the scenarios have {known}. Add it to `times`."

@@ -12,10 +12,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from entrojax._numerics import deviation, epsilon
+from entrojax._numerics import Scalar, deviation, epsilon
 from entrojax.market._strip import Strip
-
-Scalar = Float[Array, ""]
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _REACH, _PANELS = 8.0, 8

@@ -7,26 +7,25 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from entrojax._numerics import epsilon, matmul
-from entrojax.market._bootstrap import solve_linear
-from entrojax.portfolio._sample import PerAsset, Scalar, Square, correlation_of, shannon
+from entrojax._numerics import Scalar, epsilon, matmul, solve_linear
+from entrojax.portfolio._sample import Covariance, PerAsset, correlation_of, shannon
 
 _MOST_TORSION_STEPS = 20_000
 
 
-def log_bets(weights: PerAsset, factors: Square) -> Scalar:
+def log_bets(weights: PerAsset, factors: Covariance) -> Scalar:
     risks = matmul(factors, weights) ** 2
     total = risks.sum()
     return shannon(risks / jnp.where(total > 0, total, 1))
 
 
-def principal_factors(covariance: Square) -> Square:
+def principal_factors(covariance: Covariance) -> Covariance:
     values, vectors = jnp.linalg.eigh(covariance)
     real = values > len(values) * epsilon(values) * values[-1]
     return (jnp.sqrt(jnp.where(real, values, 1)) * real)[:, None] * vectors.T
 
 
-def torsion_factors(covariance: Square) -> tuple[Square, Bool[Array, ""]]:
+def torsion_factors(covariance: Covariance) -> tuple[Covariance, Bool[Array, ""]]:
     """Those that track the assets most closely (Meucci, Santangelo and Deguest); and if they exist.
 
     With C the correlations, their deviations d solve d² = diag √(d C d).
@@ -36,7 +35,7 @@ def torsion_factors(covariance: Square) -> tuple[Square, Bool[Array, ""]]:
     regular = jnp.linalg.eigvalsh(lax.stop_gradient(correlation))[0] > small
     correlation = jnp.where(regular, correlation, jnp.eye(len(covariance), dtype=covariance.dtype))
 
-    def root(sizes: PerAsset) -> Square:
+    def root(sizes: PerAsset) -> Covariance:
         return _square_root(correlation * jnp.outer(sizes, sizes)) / sizes[None]
 
     def iterate(gap: Callable, sizes: PerAsset) -> tuple[PerAsset, Scalar]:
@@ -60,13 +59,15 @@ def torsion_factors(covariance: Square) -> tuple[Square, Bool[Array, ""]]:
 
 
 @jax.custom_jvp
-def _square_root(matrix: Square) -> Square:
+def _square_root(matrix: Covariance) -> Covariance:
     values, vectors = jnp.linalg.eigh(matrix)
     return matmul(vectors * jnp.sqrt(abs(values))[None], vectors.T)
 
 
 @_square_root.defjvp
-def _square_root_jvp(primals: tuple[Square], tangents: tuple[Square]) -> tuple[Square, Square]:
+def _square_root_jvp(
+    primals: tuple[Covariance], tangents: tuple[Covariance]
+) -> tuple[Covariance, Covariance]:
     """Unlike the eigenvectors' slope, this is finite where eigenvalues repeat."""
     values, vectors = jnp.linalg.eigh(primals[0])
     roots = jnp.sqrt(abs(values))

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._numerics import epsilon, select
-from entrojax.portfolio._sample import PerAsset, Scalar
+from entrojax._numerics import Scalar, epsilon, select
+from entrojax.portfolio._sample import PerAsset
 
 _MEMORY = 10  # A step need only beat the worst of this many values.
 _LONGEST_MOVE = 30.0  # Before it is projected, as a weight.

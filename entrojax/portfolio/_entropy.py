@@ -10,9 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._errors import require_choice
-from entrojax._numerics import nan_unless, require
-from entrojax.portfolio._sample import PerScenario, Scalar, centred, checked_sample, shannon
+from entrojax._numerics import Scalar, nan_unless, require, require_choice
+from entrojax.portfolio._sample import ByScenario, centred, checked_sample, shannon
 
 Estimator = Literal["kernel", "histogram", "kd"]
 
@@ -47,15 +46,15 @@ CONSTANT = "A series is constant, so it has no density and no differential entro
 
 
 @partial(jax.jit, static_argnums=2)
-def _each(sample: Array, chances: PerScenario, method: Estimator) -> tuple[Array, Array]:
-    found, moves = jax.vmap(estimate, (1, None, None))(
+def _each(sample: Array, chances: ByScenario, method: Estimator) -> tuple[Array, Array]:
+    found, moves = jax.vmap(estimate_entropy, (1, None, None))(
         sample.reshape(len(sample), -1), chances, method
     )
     return nan_unless(moves, found).reshape(sample.shape[1:]), moves.reshape(sample.shape[1:])
 
 
-def estimate(
-    sample: PerScenario, chances: PerScenario, method: Estimator
+def estimate_entropy(
+    sample: ByScenario, chances: ByScenario, method: Estimator
 ) -> tuple[Scalar, Bool[Array, ""]]:
     """Unchecked; and whether the sample moves."""
     moves = centred(sample, chances)
@@ -68,11 +67,11 @@ def estimate(
     return found(moves / deviation, chances) + jnp.log(deviation * size), live
 
 
-def _count(chances: PerScenario) -> Scalar:
+def _count(chances: ByScenario) -> Scalar:
     return 1 / (chances**2).sum()
 
 
-def _places(scores: PerScenario, width: Scalar, half: int) -> PerScenario:
+def _places(scores: ByScenario, width: Scalar, half: int) -> ByScenario:
     """On 2 × `half` cells, which span √n deviations each way.
 
     No equally likely score is further out. Under other weights those that are hold under 1 / n of
@@ -81,7 +80,7 @@ def _places(scores: PerScenario, width: Scalar, half: int) -> PerScenario:
     return (scores / width).clip(-half, half) + half
 
 
-def kernel_entropy(scores: PerScenario, chances: PerScenario) -> Scalar:
+def kernel_entropy(scores: ByScenario, chances: ByScenario) -> Scalar:
     """Cubic splines spread the scores on a grid, where a short filter completes the kernel.
 
     The work is linear in the sample, and the result has two continuous derivatives.
@@ -110,7 +109,7 @@ def kernel_entropy(scores: PerScenario, chances: PerScenario) -> Scalar:
     return shannon(jnp.asarray(shares)) + jnp.log(width)
 
 
-def _histogram(scores: PerScenario, chances: PerScenario) -> Scalar:
+def _histogram(scores: ByScenario, chances: ByScenario) -> Scalar:
     width = 3.49 / jnp.cbrt(_count(chances))
     half = math.ceil(len(scores) ** (5 / 6) / 3.49)
     # The mean is mid-bin, so that a pile of ties there is not split by rounding.
@@ -118,7 +117,7 @@ def _histogram(scores: PerScenario, chances: PerScenario) -> Scalar:
     return shannon(jax.ops.segment_sum(chances, cells, 2 * half + 1)) + jnp.log(width)
 
 
-def _kd(scores: PerScenario, chances: PerScenario) -> Scalar:
+def _kd(scores: ByScenario, chances: ByScenario) -> Scalar:
     """Halve cells at their medians until there are √n, and then any that is not uniform."""
     count, deepest = _count(chances), max(int(math.log2(len(scores))) - 1, 1)
     edges = _quantiles(scores, chances, 2**deepest)
@@ -135,7 +134,7 @@ def _kd(scores: PerScenario, chances: PerScenario) -> Scalar:
     return total
 
 
-def _quantiles(scores: PerScenario, chances: PerScenario, cells: int) -> Float[Array, " 1+cells"]:
+def _quantiles(scores: ByScenario, chances: ByScenario, cells: int) -> Float[Array, " 1+cells"]:
     """Linear between distinct values at their middle ranks, so that ties leave no empty cell."""
     scores = jnp.where(chances > 0, scores, scores[jnp.argmax(chances)])
     scores, chances = lax.sort((scores, chances), num_keys=1)

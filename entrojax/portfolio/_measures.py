@@ -17,16 +17,15 @@ from jax import lax
 from jax.scipy.special import entr
 from jaxtyping import Array, Float
 
-from entrojax._errors import InputError, require_choice
-from entrojax._numerics import as_floats, matmul, nan_unless, require
+from entrojax._errors import InputError
+from entrojax._numerics import Scalar, as_floats, matmul, nan_unless, require, require_choice
 from entrojax.portfolio._bets import log_bets, principal_factors, torsion_factors
-from entrojax.portfolio._entropy import CONSTANT, Estimator, estimate
+from entrojax.portfolio._entropy import CONSTANT, Estimator, estimate_entropy
 from entrojax.portfolio._sample import (
+    ByScenario,
+    Covariance,
     PerAsset,
-    PerScenario,
     Returns,
-    Scalar,
-    Square,
     checked_sample,
     correlation_of,
     covariance_of,
@@ -124,44 +123,44 @@ def diversification_delta(
     return found
 
 
-def portfolio_variance(weights: PerAsset, covariance: Square) -> Verdict:
+def portfolio_variance(weights: PerAsset, covariance: Covariance) -> Verdict:
     return matmul(weights, matmul(covariance, weights)), jnp.array(True)
 
 
-def mean_correlation(weights: PerAsset, covariance: Square) -> Verdict:
+def mean_correlation(weights: PerAsset, covariance: Covariance) -> Verdict:
     weighted, defined = _weighted_correlation(weights, covariance)
     return weighted.sum() - jnp.trace(weighted), defined
 
 
-def spectrum_index(weights: PerAsset, covariance: Square) -> Verdict:
+def spectrum_index(weights: PerAsset, covariance: Covariance) -> Verdict:
     weighted, defined = _weighted_correlation(weights, covariance)
     total, ranks = jnp.trace(weighted), jnp.arange(len(weights), 0, -1, dtype=weights.dtype)
     mean_rank = matmul(ranks, jnp.linalg.eigvalsh(weighted)) / jnp.where(total > 0, total, 1)
     return 2 * mean_rank - 1, defined & (total > 0)
 
 
-def principal_bets(weights: PerAsset, covariance: Square) -> Verdict:
+def principal_bets(weights: PerAsset, covariance: Covariance) -> Verdict:
     return _bets(weights, principal_factors(covariance))
 
 
-def torsion_bets(weights: PerAsset, covariance: Square) -> Verdict:
+def torsion_bets(weights: PerAsset, covariance: Covariance) -> Verdict:
     factors, found = torsion_factors(covariance)
     bets, risky = _bets(weights, factors)
     return bets, risky & found
 
 
-def delta(weights: PerAsset, returns: Returns, chances: PerScenario, method: Estimator) -> Verdict:
-    own, moves = jax.vmap(estimate, (1, None, None))(returns, chances, method)
-    joint, risky = estimate(matmul(returns, weights), chances, method)
+def delta(weights: PerAsset, returns: Returns, chances: ByScenario, method: Estimator) -> Verdict:
+    own, moves = jax.vmap(estimate_entropy, (1, None, None))(returns, chances, method)
+    joint, risky = estimate_entropy(matmul(returns, weights), chances, method)
     return -jnp.expm1(joint - matmul(weights, own)), risky & (moves | (weights == 0)).all()
 
 
-def _bets(weights: PerAsset, factors: Square) -> Verdict:
+def _bets(weights: PerAsset, factors: Covariance) -> Verdict:
     risk, gross = abs(matmul(factors, weights)).max(), matmul(abs(factors), abs(weights)).max()
     return jnp.exp(log_bets(weights, factors)), risk > 100 * jnp.finfo(risk.dtype).eps * gross
 
 
-def _weighted_correlation(weights: PerAsset, covariance: Square) -> tuple[Square, Array]:
+def _weighted_correlation(weights: PerAsset, covariance: Covariance) -> tuple[Covariance, Array]:
     defined = ((jnp.diag(covariance) > 0) | (weights == 0)).all()
     return correlation_of(covariance)[0] * jnp.outer(weights, weights), defined
 
@@ -207,7 +206,7 @@ def _alike(weights: Array, name: str, other: Array) -> list[Array]:
 
 
 def _of_covariance(
-    formula: Callable[[PerAsset, Square], Verdict],
+    formula: Callable[[PerAsset, Covariance], Verdict],
     undefined: tuple[str, str],
     weights: Any,
     covariance: Any,
@@ -235,13 +234,13 @@ def _of_covariance(
 
 
 @jax.jit
-def _covariances(returns: Array, chances: PerScenario) -> Array:
+def _covariances(returns: Array, chances: ByScenario) -> Array:
     return jnp.vectorize(lambda own: covariance_of(own, chances), signature="(s,a)->(a,a)")(returns)
 
 
 @partial(jax.jit, static_argnums=0)
 def _measured(formula: Any, weights: Array, covariance: Array) -> tuple[Array, Array, Array]:
-    def one(weights: PerAsset, covariance: Square) -> tuple[Array, Array, Array]:
+    def one(weights: PerAsset, covariance: Covariance) -> tuple[Array, Array, Array]:
         sound = is_covariance(lax.stop_gradient(covariance))
         stand_in = jnp.diag(1 + jnp.arange(len(weights), dtype=weights.dtype))
         found, defined = formula(weights, jnp.where(sound, covariance, stand_in))
@@ -251,7 +250,7 @@ def _measured(formula: Any, weights: Array, covariance: Array) -> tuple[Array, A
 
 
 @partial(jax.jit, static_argnums=3)
-def _deltas(weights: Array, returns: Array, chances: PerScenario, method: Estimator) -> Verdict:
+def _deltas(weights: Array, returns: Array, chances: ByScenario, method: Estimator) -> Verdict:
     def one(weights: PerAsset, returns: Returns) -> Verdict:
         found, defined = delta(weights, returns, chances, method)
         return nan_unless(defined & (abs(weights.sum() - 1) < _SLACK), found), defined

@@ -11,16 +11,24 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._errors import InputError, StalledError, require_choice
-from entrojax._numerics import as_floats, concrete, epsilon, matmul, require, select
+from entrojax._errors import InputError, StalledError
+from entrojax._numerics import (
+    Scalar,
+    as_floats,
+    concrete,
+    epsilon,
+    matmul,
+    require,
+    require_choice,
+    select,
+)
 from entrojax.portfolio._bets import log_bets, principal_factors
 from entrojax.portfolio._descent import Descent, Region, descend
-from entrojax.portfolio._entropy import estimate, kernel_entropy
+from entrojax.portfolio._entropy import estimate_entropy, kernel_entropy
 from entrojax.portfolio._sample import (
+    ByScenario,
     PerAsset,
-    PerScenario,
     Returns,
-    Scalar,
     centred,
     checked_sample,
     covariance_of,
@@ -42,7 +50,7 @@ class Goal(NamedTuple):
     """Factors whose squares sum to the variance; or for the delta, the centred scenarios."""
     variances: PerAsset
     entropies: PerAsset | None = None
-    chances: PerScenario | None = None
+    chances: ByScenario | None = None
 
 
 def optimal_weights(
@@ -106,7 +114,7 @@ def usual_starts(count: int, assets: int) -> Float[np.ndarray, "starts assets"]:
     return draws
 
 
-def goal_of(returns: Returns, chances: PerScenario, measure: Measure) -> Goal:
+def goal_of(returns: Returns, chances: ByScenario, measure: Measure) -> Goal:
     """In units of a typical asset's deviation."""
     covariance = covariance_of(returns, chances)
     variances = jnp.diag(covariance)
@@ -115,7 +123,7 @@ def goal_of(returns: Returns, chances: PerScenario, measure: Measure) -> Goal:
     if measure != "diversification_delta":
         return Goal(principal_factors(covariance / unit), variances / unit)
     moves = centred(returns, chances) / jnp.sqrt(unit)
-    entropies = jax.vmap(estimate, (1, None, None))(moves, chances, "kernel")[0]
+    entropies = jax.vmap(estimate_entropy, (1, None, None))(moves, chances, "kernel")[0]
     return Goal(moves, variances / unit, jnp.where(held, entropies, 0), chances)
 
 
@@ -181,7 +189,7 @@ def _best(found: Descent) -> Descent:
 @partial(jax.custom_jvp, nondiff_argnums=(4,))
 @partial(jax.jit, static_argnums=4)
 def _optimal(
-    returns: Returns, chances: PerScenario, means: Array | None, starts: Starts, measure: Measure
+    returns: Returns, chances: ByScenario, means: Array | None, starts: Starts, measure: Measure
 ) -> tuple[Array, Bool[Array, " assets"], Array, Array]:
     goal, own = goal_of(returns, chances, measure), matmul(chances, returns)
     moves, ends = goal.variances > 0, jnp.stack([own.min(), own.max()])

@@ -9,11 +9,10 @@ from jaxtyping import Array, Bool, Float
 from entrojax._errors import InputError
 from entrojax._numerics import as_floats, epsilon, matmul, require
 
-PerScenario = Float[Array, " scenarios"]
+ByScenario = Float[Array, " scenarios"]
 PerAsset = Float[Array, " assets"]
 Returns = Float[Array, "scenarios assets"]
-Square = Float[Array, "assets assets"]
-Scalar = Float[Array, ""]
+Covariance = Float[Array, "assets assets"]
 
 
 def checked_sample(name: str, sample: Any, probabilities: Any, axis: int) -> tuple[Array, Array]:
@@ -40,31 +39,31 @@ def checked_sample(name: str, sample: Any, probabilities: Any, axis: int) -> tup
 
 
 @jax.jit
-def normalised(chances: PerScenario) -> PerScenario:
+def normalised(chances: ByScenario) -> ByScenario:
     """NaN unless they are sound."""
     return chances / chances.sum() * jnp.where((chances >= 0).all(), 1, jnp.nan)
 
 
-def centred(sample: Array, chances: PerScenario) -> Array:
+def centred(sample: Array, chances: ByScenario) -> Array:
     """Along the first axis. A constant gives exact zeros."""
     moves = sample - sample[jnp.argmax(chances)][None]
     return moves - jnp.tensordot(chances, moves, 1, precision="highest")[None]
 
 
-def covariance_of(returns: Returns, chances: PerScenario) -> Square:
+def covariance_of(returns: Returns, chances: ByScenario) -> Covariance:
     """Of the law itself, with no correction for the sample's size."""
     moves = centred(returns, chances)
     return matmul(moves.T * chances[None], moves)
 
 
-def correlation_of(covariance: Square) -> tuple[Square, PerAsset]:
+def correlation_of(covariance: Covariance) -> tuple[Covariance, PerAsset]:
     """And the deviations. An asset that does not move has zeros, and a deviation of one."""
     variances = jnp.diag(covariance)
     deviations = jnp.sqrt(jnp.where(variances > 0, variances, 1))
     return covariance / jnp.outer(deviations, deviations), deviations
 
 
-def is_covariance(covariance: Square) -> Bool[Array, ""]:
+def is_covariance(covariance: Covariance) -> Bool[Array, ""]:
     """To the rounding of a matrix that was worked out in this precision."""
     scaled, slack = correlation_of(covariance)[0], epsilon(covariance) ** 0.5
     positive = jnp.linalg.eigvalsh(scaled)[0] > -slack * len(scaled)

@@ -8,27 +8,28 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from entrojax._errors import InputError, require_choice
-from entrojax._numerics import DECIMAL, Named, Rules, deviation, matmul, nan_unless
-from entrojax.models._checks import require_counts, require_key
-from entrojax.models.rational._driver import Scalar
+from entrojax._errors import InputError
+from entrojax._numerics import (
+    DECIMAL,
+    Named,
+    Rules,
+    Scalar,
+    deviation,
+    matmul,
+    nan_unless,
+    require_choice,
+    require_draws,
+)
+from entrojax.contracts._legs import Leg, sound_legs
+from entrojax.contracts._times import places
 from entrojax.models.rational._model import RationalModel
 from entrojax.pricing._credit import Credit
 from entrojax.pricing._exposure import Draw, Timeline, middles, over_paths, timeline
-from entrojax.pricing._netting import (
-    Book,
-    Leg,
-    book_of,
-    checked_legs,
-    marks_of,
-    places,
-    sound_legs,
-    value_today,
-)
+from entrojax.pricing._netting import NettingSet, checked_legs, marks_of, netted, value_today
 
 Timing = Literal["middle", "end"]
 
-NAMES = ("cva", "dva", "lva", "collateralised_lva")
+ADJUSTMENTS = ("cva", "dva", "lva", "collateralised_lva")
 SPREADS = ("borrowing_spread", "lending_spread", "held_spread", "posted_spread")
 _RULES = Rules(dict.fromkeys(SPREADS, DECIMAL))
 
@@ -52,10 +53,10 @@ class Adjustments(NamedTuple):
     collateralised_lva_std_error: Scalar
 
 
-class Terms(NamedTuple):
+class XvaTerms(NamedTuple):
     """All that the adjustments depend on, but for the model."""
 
-    book: Book
+    book: NettingSet
     credit: Credit
     spreads: Named
     edges: Float[Array, " 1+intervals"]
@@ -97,8 +98,7 @@ def value_adjustments(
             its swaptions, but is too low by a term of the order of `step`.
     """
     legs = checked_legs(model, legs)
-    require_counts(scenarios=scenarios)
-    require_key(key)
+    require_draws(key, scenarios=scenarios)
     if not isinstance(credit, Credit) or scenarios < 2:
         raise InputError("`credit` must be a Credit, and `scenarios` at least two.")
     given = borrowing_spread, lending_spread, held_spread, posted_spread
@@ -114,18 +114,18 @@ def terms_of(
     spreads: dict[str, Any],
     line: Timeline,
     timing: Timing = "middle",
-) -> Terms:
+) -> XvaTerms:
     require_choice("timing", timing, get_args(Timing))
     checked = _RULES.checked(**spreads)
     if any(value.ndim for value in checked.values()):
         raise InputError("Each spread must be one number.")
     at = places(line.times, middles(line.edges) if timing == "middle" else line.edges[1:])
-    book = book_of(legs, line.times, model._array(0).dtype)
-    return Terms(book, credit, checked, model._array(line.edges), at, sound_legs(legs))
+    book = netted(legs, line.times, model._array(0).dtype)
+    return XvaTerms(book, credit, checked, model._array(line.edges), at, sound_legs(legs))
 
 
-def by_scenario(terms: Terms, draw: Draw) -> Float[Array, "scenarios 4"]:
-    """Each path's adjustments, in the order of `NAMES`."""
+def by_scenario(terms: XvaTerms, draw: Draw) -> Float[Array, "scenarios 4"]:
+    """Each path's adjustments, in the order of `ADJUSTMENTS`."""
     chances, values = terms.credit._chances(terms.edges), draw.values[terms.at]
     sides = jnp.maximum(values, 0), jnp.maximum(-values, 0)
     defaults = lives = sides
@@ -142,7 +142,7 @@ def by_scenario(terms: Terms, draw: Draw) -> Float[Array, "scenarios 4"]:
 
 @eqx.filter_jit
 def adjustments_on(
-    model: RationalModel, terms: Terms, key: PRNGKeyArray, scenarios: int
+    model: RationalModel, terms: XvaTerms, key: PRNGKeyArray, scenarios: int
 ) -> Adjustments:
     paths = over_paths(
         lambda draw: by_scenario(terms, draw),

@@ -8,10 +8,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import Rule, Rules, require
+from entrojax._numerics import Rule, Rules, Scalar, require
 from entrojax.models._decay import mean_decay
 from entrojax.models.rational._brownian import Lognormal
-from entrojax.models.rational._driver import Scalar
 from entrojax.models.rational._kernel import Steps, as_steps
 from entrojax.models.rational._nig import ExpNIG
 

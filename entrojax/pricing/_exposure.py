@@ -1,7 +1,7 @@
 """A netting set's value on simulated paths, which are drawn in batches to bound the memory."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,23 +10,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax._numerics import fixed_times, nan_unless
-from entrojax.models._checks import require_counts, require_key
-from entrojax.models.rational._driver import Driver, Paths, walk
+from entrojax._numerics import T, fixed_times, nan_unless, require_draws, require_room
+from entrojax.contracts._legs import Leg, coupon_dates, sound_legs
+from entrojax.contracts._times import distinct, places
+from entrojax.models.rational._driver import ByTime, Driver, walk
 from entrojax.models.rational._model import RationalModel
-from entrojax.pricing._netting import (
-    Book,
-    Leg,
-    book_of,
-    checked_legs,
-    coupon_dates,
-    distinct,
-    marks_of,
-    places,
-    sound_legs,
-)
-
-T = TypeVar("T")
+from entrojax.pricing._netting import NettingSet, checked_legs, marks_of, netted
 
 _MOST_TIMES, _MOST_CELLS, _BATCH_CELLS = 10_000, 3 * 10**7, 200_000
 
@@ -55,12 +44,12 @@ class Timeline(NamedTuple):
 class Draw(NamedTuple):
     """One batch."""
 
-    values: Paths
+    values: ByTime
     """Times the kernel."""
-    libor_state: Paths
-    libor_factor: Paths
-    ois_factor: Paths | None
-    credit_factor: Paths | None
+    libor_state: ByTime
+    libor_factor: ByTime
+    ois_factor: ByTime | None
+    credit_factor: ByTime | None
 
 
 def simulate_exposure(
@@ -77,8 +66,7 @@ def simulate_exposure(
     amounts. A bad value raises an `InputError`; under `jit` or `vmap` it gives NaN.
     """
     legs = checked_legs(model, legs)
-    require_counts(scenarios=scenarios)
-    require_key(key)
+    require_draws(key, scenarios=scenarios)
     return exposure_on(model, legs, timeline(legs, step), key, int(scenarios))
 
 
@@ -104,19 +92,16 @@ def middles(edges: np.ndarray) -> np.ndarray:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def require_room(scenarios: int, times: int) -> None:
-    if scenarios * times > _MOST_CELLS:
-        raise InputError(
-            f"`scenarios` is {scenarios:,}; for {times} times ask for {_MOST_CELLS // times:,} or "
-            "fewer, or raise `step`."
-        )
+def require_room_for_exposure(scenarios: int, times: int) -> None:
+    remedy = "Ask for fewer `scenarios`, or raise `step`."
+    require_room(scenarios, times, remedy, most_numbers=_MOST_CELLS)
 
 
 def exposure_on(
     model: RationalModel, legs: list[Leg], line: Timeline, key: PRNGKeyArray, scenarios: int
 ) -> Exposure:
-    require_room(scenarios, len(line.shown))
-    book, at = book_of(legs, line.times, model._array(0).dtype), places(line.times, line.shown)
+    require_room_for_exposure(scenarios, len(line.shown))
+    book, at = netted(legs, line.times, model._array(0).dtype), places(line.times, line.shown)
     return Exposure(
         line.shown, *_exposure(model, book, sound_legs(legs), jnp.asarray(at), key, scenarios)
     )
@@ -125,7 +110,7 @@ def exposure_on(
 def over_paths(
     summary: Callable[[Draw], T],
     model: RationalModel,
-    book: Book,
+    book: NettingSet,
     credit: Driver | None,
     key: PRNGKeyArray,
     scenarios: int,
@@ -159,7 +144,7 @@ def over_paths(
 @eqx.filter_jit
 def _exposure(
     model: RationalModel,
-    book: Book,
+    book: NettingSet,
     sound: Array,
     at: Int[Array, " shown"],
     key: PRNGKeyArray,

@@ -1,96 +1,19 @@
-"""Legs of swaps, and the value of a netting set of them along a rational model's paths."""
+"""The value of a netting set of legs along a rational model's paths."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError
-from entrojax._numerics import DECIMAL, FINITE, Rules, fixed_times
-from entrojax.models.rational._driver import Paths, Scalar
-from entrojax.models.rational._kernel import SAME_TIME
+from entrojax._numerics import Scalar
+from entrojax.contracts._legs import Leg
+from entrojax.contracts._times import SAME_TIME, places
+from entrojax.models.rational._driver import ByTime
 from entrojax.models.rational._model import RationalModel
-
-_MOST_COUPONS = 1200
-
-_RULES = Rules({"notional": FINITE, "rate": DECIMAL, "fixing": DECIMAL})
-
-
-class Leg(eqx.Module):
-    """Coupons of notional × period × rate, paid at the end of each period.
-
-    A swap is two legs, and a netting set any list of them. Times are years from today and cannot
-    be traced; the amounts can.
-
-    Attributes:
-        notional: Positive if the coupons are received, and negative if paid.
-        maturity: The last payment, a whole number of periods after the start.
-        period: In years. For a floating leg it also names the LIBOR.
-        rate: The fixed rate, or the spread over LIBOR, as a decimal.
-        floating: Whether each coupon adds the LIBOR fixed at the start of its period.
-        start: Negative if the leg has begun. A coupon due today counts as paid.
-        fixing: The LIBOR of the period that is running, which a leg needs if that began before
-            today.
-    """
-
-    notional: Scalar
-    rate: Scalar
-    fixing: Scalar | None
-    maturity: float = eqx.field(static=True)
-    period: float = eqx.field(static=True)
-    floating: bool = eqx.field(static=True)
-    start: float = eqx.field(static=True)
-
-    def __init__(
-        self,
-        *,
-        notional: Any,
-        maturity: float,
-        period: float,
-        rate: Any = 0.0,
-        floating: bool = False,
-        start: float = 0.0,
-        fixing: Any = None,
-    ) -> None:
-        known = {} if fixing is None else {"fixing": fixing}
-        amounts = _RULES.checked(notional=notional, rate=rate, **known)
-        given = {"start": start, "maturity": maturity, "period": period}
-        times = {name: fixed_times(name, value) for name, value in given.items()}
-        for name, value in (amounts | times).items():
-            if value.ndim:
-                raise InputError(f"`{name}` must be one number. Make a Leg for each.")
-        self.start, self.maturity, self.period = map(float, times.values())
-        self.notional, self.rate = amounts["notional"], amounts["rate"]
-        self.fixing, self.floating = amounts.get("fixing"), bool(floating)
-        self._require_schedule()
-
-    def _require_schedule(self) -> None:
-        if not self.maturity > SAME_TIME:
-            raise InputError(f"A leg's maturity of {self.maturity:g} is past. Remove the leg.")
-        length = self.maturity - self.start
-        count = np.rint(length / self.period) if self.period > 0 else 0
-        if not (1 <= count <= _MOST_COUPONS and abs(length - count * self.period) < SAME_TIME):
-            raise InputError(
-                f"A leg runs for {length:g} years, which is not 1 to {_MOST_COUPONS} whole periods "
-                f"of {self.period:g}. Correct its start, maturity or period."
-            )
-        first = self._starts()[0]
-        if self.floating and self.fixing is None and first < -SAME_TIME:
-            raise InputError(
-                f"A floating leg's period began {-first:.3g} years ago. Give its fixing."
-            )
-        if self.fixing is not None and (first > SAME_TIME or not self.floating):
-            raise InputError("A leg has a fixing, but no floating period is running. Remove it.")
-
-    def _starts(self) -> Float[np.ndarray, " coupons"]:
-        """Of the periods that are not yet paid."""
-        count = round((self.maturity - self.start) / self.period)
-        starts = self.maturity - self.period * np.arange(count, 0, -1)
-        return starts[starts + self.period > SAME_TIME]
 
 
 class Floating(NamedTuple):
@@ -103,7 +26,7 @@ class Floating(NamedTuple):
     paid_at: Int[Array, " fixings"]
 
 
-class Book(NamedTuple):
+class NettingSet(NamedTuple):
     """A netting set on the times of a simulation, of which the first is today."""
 
     times: Float[Array, " times"]
@@ -125,22 +48,7 @@ def checked_legs(model: Any, legs: Any) -> list[Leg]:
     return found
 
 
-def coupon_dates(legs: Sequence[Leg]) -> tuple[np.ndarray, np.ndarray]:
-    """Of all payments, and of the fixings to come."""
-    fixings = np.concatenate([[0], *(leg._starts() for leg in legs if leg.floating)])
-    return np.concatenate([leg._starts() + leg.period for leg in legs]), fixings.clip(0)
-
-
-def distinct(*times: Any) -> np.ndarray:
-    every = np.sort(np.concatenate(times))
-    return every[np.diff(every, prepend=-1) > SAME_TIME]
-
-
-def places(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    return np.searchsorted(times, wanted + SAME_TIME / 2, side="right").clip(1) - 1
-
-
-def book_of(legs: Sequence[Leg], times: np.ndarray, dtype: Any) -> Book:
+def netted(legs: Sequence[Leg], times: np.ndarray, dtype: Any) -> NettingSet:
     """`times` include the legs' `coupon_dates`."""
     starts = [leg._starts() for leg in legs]
     owner = np.repeat(np.arange(len(legs)), [len(own) for own in starts])
@@ -162,7 +70,7 @@ def book_of(legs: Sequence[Leg], times: np.ndarray, dtype: Any) -> Book:
 @jax.jit
 def _net(
     terms: list, times: Array, owner: Array, period: Array, is_set: Array, paid: Array, groups: dict
-) -> Book:
+) -> NettingSet:
     notional, rate, fixing = jnp.array(terms, times.dtype)[owner].T
     amount = notional * period.astype(times.dtype)
     known = jax.ops.segment_sum(amount * (rate + jnp.where(is_set, fixing, 0)), paid, len(times))
@@ -172,14 +80,7 @@ def _net(
         )
         for each, (own, slots, fixed, due) in groups.items()
     }
-    return Book(times, known, floating)
-
-
-def sound_legs(legs: Sequence[Leg]) -> Array:
-    amounts = {"notional": jnp.array([leg.notional for leg in legs])}
-    amounts["rate"] = jnp.array([leg.rate for leg in legs])
-    amounts["fixing"] = jnp.array([0.0 if leg.fixing is None else leg.fixing for leg in legs])
-    return _RULES.hold(amounts).all()
+    return NettingSet(times, known, floating)
 
 
 class Marks(NamedTuple):
@@ -193,7 +94,7 @@ class Marks(NamedTuple):
     fixed_at: Int[Array, " fixings"]
     paid_at: Int[Array, " fixings"]
 
-    def values(self, ois: Paths | None, libor: Paths) -> Paths:
+    def values(self, ois: ByTime | None, libor: ByTime) -> ByTime:
         """The kernel times the book's value, just after any payment."""
         found = self.constant[:, None] + self.libor_slope[:, None] * libor
         amount, forward, loading, bond, bond_loading = self.coupons[..., None]
@@ -204,14 +105,14 @@ class Marks(NamedTuple):
         slope = self.ois_slope[:, None] + self._running(paid * bond_loading)
         return found + self._running(paid * bond) + slope * ois
 
-    def _running(self, amounts: Float[Array, "fixings scenarios"]) -> Paths:
+    def _running(self, amounts: Float[Array, "fixings scenarios"]) -> ByTime:
         """The sum of the coupons that are fixed and unpaid."""
         changes = jnp.zeros((len(self.constant), amounts.shape[1]), amounts.dtype)
         changes = changes.at[self.fixed_at].add(amounts).at[self.paid_at].add(-amounts)
         return jax.lax.scan(lambda so_far, x: (so_far + x, so_far + x), 0 * changes[0], changes)[1]
 
 
-def marks_of(model: RationalModel, book: Book) -> Marks:
+def marks_of(model: RationalModel, book: NettingSet) -> Marks:
     def later(amounts: Array) -> Array:
         return jnp.cumsum(jnp.pad(amounts[1:], (0, 1))[::-1])[::-1]
 

@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 import entrojax as ej
 from entrojax.cli import _app
 from entrojax.cli._messages import say, with_flags
+from entrojax.io.results._results import figure_bytes
 from entrojax.io.tables._reading import Reading
 from entrojax.products.shared._figures import caption
-from entrojax.products.shared._files import render
 
 # Each command's least arguments, and the call that does its work.
 COMMANDS = {
@@ -119,5 +119,5 @@ def test_a_users_text_is_no_markup_in_a_plot():
     figure, name = Figure(), r"_$\frac{$ and $x^2$ <b>"
     with rc_context({"svg.fonttype": "none"}):
         caption(figure.subplots(), {"History": name + "\x1b"}, ["History"])
-        drawn = ElementTree.fromstring(render(figure, ".SVG"))
+        drawn = ElementTree.fromstring(figure_bytes(figure, Path("x.SVG")))
     assert rf"History: {name}\x1b" in [text.text for text in drawn.iterfind(".//{*}text")]

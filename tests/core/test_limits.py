@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import entrojax as ej
+from entrojax._numerics import _memory
 from entrojax.core import _limits
 
 
@@ -16,7 +17,7 @@ def zeros(*shape):
 
 @pytest.fixture(autouse=True)
 def eight_gigabytes(monkeypatch):
-    monkeypatch.setattr(_limits, "memory_bytes", lambda: 8 * 10**9)
+    monkeypatch.setattr(_memory, "memory_bytes", lambda: 8 * 10**9)
 
 
 @pytest.mark.parametrize(
@@ -29,7 +30,7 @@ def test_the_stated_limits(shape, message):
 
 
 def what_fits(entry, payoffs, quotes, unit):
-    with pytest.raises(ej.InputError, match=r"the device has 8\.0 GB") as caught:
+    with pytest.raises(ej.InputError, match=r"the device has 8\.00 GB") as caught:
         entry(payoffs, quotes)
     return int(re.search(rf"at most ([\d,]+) {unit}", str(caught.value))[1].replace(",", ""))
 
@@ -37,11 +38,11 @@ def what_fits(entry, payoffs, quotes, unit):
 def test_the_scenarios_that_would_fit_are_the_most_accepted():
     most = what_fits(ej.calibrate, zeros(10**8, 79), zeros(79), "scenarios")
     assert 8e9 / 3 < 8 * 79 * most < 8e9
-    _limits.require_room(zeros(most, 79), 0, 1)
+    _limits.require_solvable_size(zeros(most, 79), 0, 1)
     assert what_fits(ej.calibrate, zeros(most + 1, 79), zeros(79), "scenarios") == most
 
 
 def test_the_dates_that_would_fit_are_accepted():
     most = what_fits(ej.calibrate_many, zeros(10**5, 79), zeros(10**8, 79), "dates")
     assert most > 10**5
-    _limits.require_room(zeros(10**5, 79), most, 1)
+    _limits.require_solvable_size(zeros(10**5, 79), most, 1)

@@ -11,19 +11,16 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax._numerics import require_choice
+from entrojax.contracts._caps import CapSchedule, CapTerms, caplet_periods, resolve_caps
+from entrojax.contracts._schedule import Stub
+from entrojax.contracts._times import When, months_in
 from entrojax.io.conventions._calendars import DAY_COUNTS, ROLLS, calendar_named
 from entrojax.io.conventions._convention_files import convention_fields, hyphenated
-from entrojax.io.conventions._schedules import (
-    CapTerms,
-    Scheduler,
-    Stub,
-    When,
-    months_in,
-    parse_when,
-)
+from entrojax.io.conventions._schedules import DatedSchedule, DateRules, parse_when
 from entrojax.io.tables._cells import parse_at, parse_tenor
 from entrojax.io.tables._dates import parse_date_option
-from entrojax.market._caps import CapSchedule
+from entrojax.market._bootstrap import par_instruments
 from entrojax.market._curve import DiscountCurve
 
 _LONGEST_LAG = 10
@@ -31,7 +28,7 @@ _PERIOD_MONTHS = (1, 3, 6, 12)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Convention:
+class Convention(DateRules):
     """How a market dates its caps and swaps. `load` gives the named ones.
 
     Define another by its fields, with `dataclasses.replace`, or in a file. Times on its curves and
@@ -58,21 +55,6 @@ class Convention:
             that curve must be given.
     """
 
-    calendar: str
-    period: str
-    day_count: str
-    fixed_period: str
-    fixed_day_count: str
-    name: str = "user-defined"
-    spot_lag: int = 2
-    payment_lag: int = 0
-    roll: str = "modified-following"
-    end_of_month: bool = False
-    fixing_calendar: str | None = None
-    holidays: tuple[datetime.date, ...] = ()
-    overnight: bool = False
-    vol_decay: bool = False
-    first_caplet: bool = False
     discounting: "Convention | None" = None
 
     def __post_init__(self) -> None:
@@ -124,8 +106,8 @@ class Convention:
         begins = [0.0] * len(ends) if starts is None else _whens("starts", starts)
         if len(begins) != len(ends):
             raise InputError(f"`starts` has {len(begins)} entries. Give one for each of `tenors`.")
-        swaps = scheduler(self, date).swaps(begins, ends)
-        return DiscountCurve._fit(swaps, "rates", rates, discount)
+        instruments = par_instruments(schedule_on(self, date), begins, ends)
+        return DiscountCurve._fit(instruments, "rates", rates, discount)
 
     def cap(
         self,
@@ -150,9 +132,9 @@ class Convention:
             notional: What prices are multiplied by.
         """
         caps = cap_terms(_whens("maturity", maturity), forward_start, first_caplet, stub)
-        periods, expiry, _, holds = scheduler(self, date).cap_periods(caps)
+        periods, holds = resolve_caps(schedule_on(self, date), caps)
         held = checked_notional(notional) * holds.reshape(*np.shape(maturity), -1)
-        return CapSchedule(periods, expiry, held, self.discounting is not None)
+        return CapSchedule(periods, held, self.discounting is not None)
 
     def caplets(
         self,
@@ -169,23 +151,25 @@ class Convention:
         `payment_date` and `accrual`, in years by the day count.
         """
         (cap,) = cap_terms([_when("maturity", maturity)], forward_start, first_caplet, stub)
-        rows = [
-            (*(pd.Timestamp(day.to_date()) for day in period[1:-1]), period.accrual)
-            for period in scheduler(self, date).caplets(cap)
-        ]
-        titles = ["fixing_date", "start_date", "end_date", "payment_date", "accrual"]
-        return pd.DataFrame(rows, columns=titles)
+        periods = caplet_periods(schedule := schedule_on(self, date), cap)
+        times = {"fixing": periods.fixing, "start": periods.start, "end": periods.end}
+        times["payment"] = periods.paid
+        dates = {f"{name}_date": schedule.dates_of(each) for name, each in times.items()}
+        return pd.DataFrame(dates | {"accrual": periods.accrual})
 
 
-def scheduler(convention: Convention, date: Any) -> Scheduler:
-    return Scheduler(convention, _date("date", date))
+ConventionLike = str | PathLike[str] | Convention
+"""A name, a TOML file, or the convention itself."""
+
+
+def schedule_on(convention: Convention, date: Any) -> DatedSchedule:
+    return DatedSchedule(convention, _date("date", date))
 
 
 def cap_terms(
     maturities: list[When], forward_start: Any, first_caplet: bool | None, stub: Stub
 ) -> list[CapTerms]:
-    if stub not in get_args(Stub):
-        raise InputError(f"`stub` is {stub!r}; choose one of {', '.join(get_args(Stub))}.")
+    require_choice("stub", stub, get_args(Stub))
     if not isinstance(first_caplet, bool | np.bool_ | None):
         raise InputError(f"`first_caplet` is {first_caplet!r}, but must be True, False or None.")
     start = _when("forward_start", forward_start)

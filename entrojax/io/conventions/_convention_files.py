@@ -9,7 +9,7 @@ from typing import Any
 from entrojax._errors import InputError
 from entrojax.io.tables._table import suggestion
 
-FORMAT = 1
+_FORMAT = 1
 _LARGEST_FILE = 2**20
 
 _MONEY_MARKET = {"period": "3M", "day_count": "act/360", "end_of_month": True}
@@ -25,7 +25,7 @@ _EURIBOR = _MONEY_MARKET | {
     "fixed_day_count": "30/360",
     "discounting": "eur-estr",
 }
-NAMED: dict[str, dict[str, Any]] = {
+_NAMED: dict[str, dict[str, Any]] = {
     "usd-sofr": _OVERNIGHT | {"calendar": "UnitedStates/SOFR", "payment_lag": 2},
     "usd-libor-3m": _MONEY_MARKET
     | {
@@ -58,9 +58,9 @@ def convention_fields(source: Any, convention: type) -> dict[str, Any]:
         return fields
     path = Path(source)
     given = _read_toml(path)
-    if (version := given.pop("format", FORMAT)) != FORMAT:
+    if (version := given.pop("format", _FORMAT)) != _FORMAT:
         raise InputError(
-            f"{path} has format {version!r}, and this release reads {FORMAT}. Upgrade entrojax."
+            f"{path} has format {version!r}, and this release reads {_FORMAT}. Upgrade entrojax."
         )
     fields = _completed(path, given, convention) | {"name": given.get("name", path.stem)}
     other = fields.get("discounting")
@@ -71,7 +71,7 @@ def convention_fields(source: Any, convention: type) -> dict[str, Any]:
     elif other is not None and not _named(str(other)):
         raise InputError(
             f"{path}: discounting is {other!r}, but must be a table of fields, false, or one of "
-            f"{', '.join(NAMED)}."
+            f"{', '.join(_NAMED)}."
         )
     return fields
 
@@ -83,7 +83,7 @@ def hyphenated(name: str) -> str:
 
 def _named(name: str) -> dict[str, Any] | None:
     name = hyphenated(name)
-    return NAMED[name] | {"name": name} if name in NAMED else None
+    return _NAMED[name] | {"name": name} if name in _NAMED else None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except (OSError, ValueError):
         raise InputError(
             f"The convention {str(path)!r} is neither a file that can be read nor one of "
-            f"{', '.join(NAMED)}. Choose one of those, or check the path."
+            f"{', '.join(_NAMED)}. Choose one of those, or check the path."
         ) from None
     if len(raw) > _LARGEST_FILE:
         raise InputError(f"{path} is over 1 MB, so it is no convention. Check the path.")
@@ -115,7 +115,7 @@ def _completed(path: Path, given: dict[str, Any], convention: type) -> dict[str,
             raise InputError(f"{path} has an unknown field {key!r}. {remedy}")
     base = _named(str(given["base"])) if "base" in given else {}
     if base is None:
-        raise InputError(f"{path}: base is {given['base']!r}; choose one of {', '.join(NAMED)}.")
+        raise InputError(f"{path}: base is {given['base']!r}; choose one of {', '.join(_NAMED)}.")
     fields = base | own
     if lacking := [k for k in known if known[k] is dataclasses.MISSING and k not in fields]:
         raise InputError(f"{path} lacks {', '.join(lacking)}. Add them, or name a base.")

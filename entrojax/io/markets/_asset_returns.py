@@ -23,7 +23,7 @@ from entrojax.io.tables._amounts import AmountReader, refuse_cells
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._table import Table, suggestion
 
-Values = Literal["prices", "returns", "log-returns"]
+HistoryValues = Literal["prices", "returns", "log-returns"]
 
 _RETURNS = ("return", "returns", "ret")
 _PERIODS = {252: (0, 4), 52: (5, 9), 12: (25, 35), 4: (85, 95)}  # A year, by days between rows.
@@ -42,7 +42,7 @@ class AssetReturns(NamedTuple):
 def read_asset_returns(
     table: Table,
     assets: Sequence[str] | None,
-    values: Values | None,
+    values: HistoryValues | None,
     units: Units | None,
     until: np.datetime64 | None,
 ) -> AssetReturns:
@@ -130,7 +130,7 @@ def _counter(table: Table) -> int | None:
     return 0 if steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3) else None
 
 
-def _kind(table: Table, places: Places) -> Values:
+def _kind(table: Table, places: Places) -> HistoryValues:
     """Returns take both signs. Prices are positive, and each is near the last."""
     amounts = AmountReader()
     series = [amounts.read(table.take(rows), [at])[:, 0] for rows, at in places.values()]
@@ -182,7 +182,7 @@ def _per_unit(
             f"As decimals, the returns of {table.name} have a volatility of {vol:.0%} a year. Set "
             "`units` to percent or decimal."
         )
-    table.note(f"units {units}, as given" if units else "units decimal, inferred")
+    table.note_units(f"{units}, as given" if units else "decimal, inferred")
     return PER_UNIT[units or "decimal"]
 
 

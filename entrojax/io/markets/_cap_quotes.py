@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._times import QUARTER, quarters_in, tenor_label
 from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._titles import to_calendar
 from entrojax.io.markets._vol_layout import VolLayout
@@ -17,9 +19,8 @@ from entrojax.io.markets._vol_quotes import (
 )
 from entrojax.io.markets._vol_terms import LARGEST
 from entrojax.io.markets._vols import read_vols
-from entrojax.io.tables._cells import Strike, parse_tenor, tenor_label
+from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._table import Table
-from entrojax.market._caps import QUARTER
 from entrojax.market._strip import QuoteKind
 
 LARGEST_NORMAL_VOL = LARGEST[QuoteKind.NORMAL_VOL]
@@ -40,12 +41,12 @@ class CapQuote(NamedTuple):
 
 
 def parse_maturity(text: str) -> float:
-    quarters = to_calendar(parse_tenor(text)) / QUARTER
-    if abs(quarters - round(quarters)) > 1e-6 or not 2 <= round(quarters) <= LONGEST_CAP / QUARTER:
+    quarters = quarters_in(to_calendar(parse_tenor(text))) or 0
+    if not 2 <= quarters <= LONGEST_CAP / QUARTER:
         raise ValueError(
             f"is not a cap's maturity; use a multiple of 3M, from 6M to {LONGEST_CAP}Y"
         )
-    return round(quarters) * QUARTER
+    return quarters * QUARTER
 
 
 def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:

@@ -31,7 +31,8 @@ from entrojax.io.markets._titles import (
 )
 from entrojax.io.markets._vol_layout import cap_tickers, names_quotes, vol_layout
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source, Table, read_sheets
+from entrojax.io.tables._sources import Source, read_sheets
+from entrojax.io.tables._table import Table
 
 Content = Literal[
     "history",

@@ -7,10 +7,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._curve_layout import (
     are_maturities,
+    curve_kind,
     day_among,
-    kind_of,
     no_kind,
     tenors_down,
     value_column,
@@ -27,6 +28,7 @@ from entrojax.io.markets._history_layout import upright
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._rates import (
     SURELY_PERCENT,
+    BareUnits,
     as_continuous,
     odd_tenor,
     typical,
@@ -45,17 +47,11 @@ from entrojax.io.markets._titles import (
     require_years,
     stated_units,
 )
-from entrojax.io.tables._cells import (
-    parse_cell,
-    parse_column,
-    parse_tenor,
-    parse_years,
-    tenor_label,
-)
+from entrojax.io.tables._cells import parse_tenor, parse_years
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._numbers import read_numbers
-from entrojax.io.tables._table import Table
-from entrojax.market._bootstrap import Kind
+from entrojax.io.tables._table import Table, parse_cell, parse_column
+from entrojax.market._bootstrap import CurveKind
 
 WILDEST_FORWARD = 0.5
 
@@ -64,7 +60,7 @@ WILDEST_FORWARD = 0.5
 class CurveQuotes:
     """Times are years, and ends increase. Values are discount factors or decimal rates."""
 
-    kind: Kind
+    kind: CurveKind
     starts: Float[np.ndarray, " tenors"]
     ends: Float[np.ndarray, " tenors"]
     values: Float[np.ndarray, " tenors"]
@@ -104,7 +100,7 @@ def read_curve(
         )
     dated, start = find_column(table, DATES), find_column(table, ["start"])
     column = value_column(table, [tenor, dated, start])
-    kind = kind_of(table, column, rates)
+    kind = curve_kind(table, column, rates)
     if dated is not None and not are_maturities(table, dates := read_dates(table, dated), tenor):
         table = table.take(dates == day_among(table, np.unique(dates), date))
     table = table.take(rows_of_one_curve(table, [], lambda: pd.DataFrame(table.cells[:, tenor])))
@@ -134,16 +130,17 @@ def read_curve(
 
 def decimal_rates(
     table: Table, column: int, units: Units | None, *, own_units: bool
-) -> tuple[np.ndarray, np.ndarray, str]:
-    """A column with no blanks as decimals; which of them to use; and their units, in words."""
-    numbers, words = read_numbers(table, [column]), "as marked"
+) -> tuple[np.ndarray, np.ndarray, BareUnits]:
+    """A column with no blanks as decimals; which of them to use; and their units."""
+    numbers, taken = read_numbers(table, [column]), BareUnits()
     values, marked = numbers.values[:, 0], numbers.marked[:, 0]
     if not marked.all():
         found, how = _bare_units(table.take(~marked), column, values[~marked], units, own_units)
-        values, words = np.where(marked, values, values / PER_UNIT[found]), f"{found}, {how}"
-    if f"units {words}" not in table.notes:
-        table.notes.insert(1, f"units {words}")
-    return values, _sound_rates(table, column, values, marked & ~numbers.titled[:, 0], words), words
+        values = np.where(marked, values, values / PER_UNIT[found])
+        taken = BareUnits(((found, how),))
+    table.note_units(str(taken), 1)
+    sound = _sound_rates(table, column, values, marked & ~numbers.titled[:, 0], str(taken))
+    return values, sound, taken
 
 
 def _from_history(
@@ -184,7 +181,7 @@ def _distinct_rows(table: Table, column: int, ends: np.ndarray, values: np.ndarr
     return kept
 
 
-def _read_starts(table: Table, column: int | None, ends: np.ndarray, kind: Kind) -> np.ndarray:
+def _read_starts(table: Table, column: int | None, ends: np.ndarray, kind: CurveKind) -> np.ndarray:
     starts = np.zeros_like(ends)
     if column is not None:
         for row in np.flatnonzero(table.cells[:, column] != "").tolist():

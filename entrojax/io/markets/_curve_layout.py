@@ -18,10 +18,10 @@ from entrojax.io.markets._titles import (
     tenor_in,
     titles_of,
 )
-from entrojax.io.tables._cells import parse_column, parse_years
+from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._dates import read_dates
-from entrojax.io.tables._table import Table
-from entrojax.market._bootstrap import Kind
+from entrojax.io.tables._table import Table, parse_column
+from entrojax.market._bootstrap import CurveKind
 
 DISCOUNT_TITLES = ("discount", "discountfactor", "discountfactors", "discounts", "df")
 
@@ -100,7 +100,7 @@ def value_column(table: Table, used: list[int | None]) -> int:
     return found[0]
 
 
-def kind_of(table: Table, column: int, rates: RateKind | None) -> Kind:
+def curve_kind(table: Table, column: int, rates: RateKind | None) -> CurveKind:
     if (title := compact(table.header[column])) in DISCOUNT_TITLES:
         return "discount"
     if title.startswith(("zero", "spot", "par", "swap")):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._curve import decimal_rates
 from entrojax.io.markets._doubts import settle_repeat
 from entrojax.io.markets._history_layout import RATE_TITLES
@@ -21,9 +22,9 @@ from entrojax.io.markets._titles import (
     to_calendar,
 )
 from entrojax.io.tables._amounts import refuse_cells
-from entrojax.io.tables._cells import parse_column, parse_tenor, tenor_label
+from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._numbers import read_numbers
-from entrojax.io.tables._table import Table
+from entrojax.io.tables._table import Table, parse_column
 from entrojax.market._multi_curve import LONG, OIS, SHORT, CurveQuote
 
 _TITLES = ("instrument", "type", "instrumenttype", "kind"), MATURITIES, ("quote", *RATE_TITLES)
@@ -113,12 +114,12 @@ def _rates(
     if basis.all():
         raise InputError(f"{table.name} has only basis swaps. Add the swaps that they are over.")
     rows = np.flatnonzero(~basis)[np.argsort(tenors[~basis], kind="stable")]
-    values, sound, words = decimal_rates(table.take(rows), column, units, own_units=True)
+    values, sound, taken = decimal_rates(table.take(rows), column, units, own_units=True)
     rates = np.full(len(kinds), np.nan)
     rates[rows[sound]] = values[sound]
     if basis.any():
         numbers = read_numbers(table.take(basis), [column])
-        bare = PER_UNIT.get(words.split(",")[0], PER_UNIT[units] if units else np.nan)  # pyright: ignore[reportCallIssue, reportArgumentType]
+        bare = PER_UNIT[found] if (found := taken.first or units) else np.nan
         rates[basis] = numbers.values[:, 0] / np.where(numbers.marked[:, 0], 1, bare)
         fault = f"is not a basis within {_WIDEST_BASIS:.0%}. Give its unit, as in 6bp."
         refuse_cells(table, [column], (basis & ~(abs(rates) <= _WIDEST_BASIS))[:, None], fault)

@@ -23,7 +23,7 @@ _NOT_FUTURES = re.compile(r"spot|cash|(?:volume|openinterest|oi)\d*|")
 _LONGEST = 50
 _NEAR_DAYS = 6
 
-Grid = Float[np.ndarray, "rows columns"]
+_ByCell = Float[np.ndarray, "rows columns"]
 
 
 class Cells(NamedTuple):
@@ -125,7 +125,7 @@ def _paired(table: Table, counts: Sequence[int], titles: Sequence[str]) -> list[
     return list(counts)
 
 
-def _looked_up(days: Table, dates: np.ndarray, titles: Sequence[str]) -> Grid:
+def _looked_up(days: Table, dates: np.ndarray, titles: Sequence[str]) -> _ByCell:
     dated, own = dates_of(days)
     left = AmountReader().read(days, _paired(days, _price_columns(days, [dated]), titles))
     rows = pd.DataFrame(left).assign(day=own.astype(int)).drop_duplicates().set_index("day")
@@ -135,7 +135,7 @@ def _looked_up(days: Table, dates: np.ndarray, titles: Sequence[str]) -> Grid:
     return rows.reindex(dates.astype(int)).to_numpy()
 
 
-def _in_years(table: Table, day: np.ndarray, left: Grid) -> Grid:
+def _in_years(table: Table, day: np.ndarray, left: _ByCell) -> _ByCell:
     """In calendar days or in years, a contract's expiry stays put from one date to the next."""
     known, rank = ~np.isnan(left), np.unique(day, return_inverse=True)[1].reshape(day.shape)
     if not rank.any() and (left[known] % 1 == 0).all():

@@ -6,21 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._times import SAME_TIME
 from entrojax.io.markets._doubts import settle_repeat
 from entrojax.io.markets._futures import read_futures
 from entrojax.io.markets._futures_layout import EXPIRIES, PRICES
 from entrojax.io.markets._titles import DATES, counted, find_column
 from entrojax.io.tables._amounts import AmountReader, parse_amount, refuse_cells
-from entrojax.io.tables._cells import (
-    Strike,
-    parse_cell,
-    parse_column,
-    parse_decimal,
-    parse_tenor,
-    split_atm,
-)
+from entrojax.io.tables._cells import parse_decimal, parse_tenor, split_atm
 from entrojax.io.tables._dates import is_date, parse_date_option, read_dates
-from entrojax.io.tables._table import Table
+from entrojax.io.tables._table import Table, parse_cell, parse_column
 
 _LONGEST = 50
 _OPTIONAL = ("short_maturity", "type", "price", "bid", "ask", "black_vol")
@@ -45,7 +40,7 @@ class OptionQuote(NamedTuple):
     place: str
 
 
-def parse_when(today: np.datetime64, text: str) -> float:
+def parse_years_to(today: np.datetime64, text: str) -> float:
     """Years from today, of a tenor or a date."""
     if is_date(text):
         years = float((parse_date_option("date", text) - today).astype(int)) / 365
@@ -65,9 +60,9 @@ def parse_price_strike(text: str) -> Strike:
     return Strike(parse_amount(number), relative)
 
 
-def require_order(option: FuturesOption, place: str) -> None:
+def require_early_expiry(option: FuturesOption, place: str) -> None:
     expiry, long, short = option[:3]
-    if expiry > min(long, short or long) + 1e-9:
+    if expiry > min(long, short or long) + SAME_TIME:
         raise InputError(f"{place}: a future matures before the option expires. Correct one.")
     if short == long:
         raise InputError(f"{place}: a spread needs two different futures. Correct one.")
@@ -96,7 +91,7 @@ def read_futures_curve(
     return today, np.array(list(curve)), np.array(list(curve.values())), []
 
 
-def read_option_quotes(table: Table, today: np.datetime64) -> list[OptionQuote]:
+def read_futures_options(table: Table, today: np.datetime64) -> list[OptionQuote]:
     table.require_columns(("expiry", "maturity", "strike"), _OPTIONAL)
     at = {name: table.column(name) for name in ("expiry", "maturity", "strike", *_OPTIONAL)}
     at = {name: column for name, column in at.items() if column is not None}
@@ -118,7 +113,7 @@ def read_option_quotes(table: Table, today: np.datetime64) -> list[OptionQuote]:
     for row, place in enumerate(map(table.place, range(len(blank)))):
         other = None if np.isnan(short[row]) else short[row].item()
         option = FuturesOption(expiry[row].item(), long[row].item(), other, strikes[row], puts[row])
-        require_order(option, place)
+        require_early_expiry(option, place)
         vol = np.nan
         if "black_vol" in at and table.cells[row, at["black_vol"]]:
             vol = parse_cell(table, row, at["black_vol"], partial(parse_decimal, largest_bare=3))
@@ -153,6 +148,6 @@ def _years(table: Table, column: int, today: np.datetime64) -> np.ndarray:
     years = np.full(len(texts), np.nan)
     for row in np.flatnonzero(texts != "").tolist():
         years[row] = parse_cell(
-            table, row, column, lambda _, row=row: parse_when(today, texts[row])
+            table, row, column, lambda _, row=row: parse_years_to(today, texts[row])
         )
     return years

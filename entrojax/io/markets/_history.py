@@ -8,15 +8,15 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._doubts import Faults, dates_in_order
 from entrojax.io.markets._history_checks import Checks
-from entrojax.io.markets._history_layout import Layout, history_layout
+from entrojax.io.markets._history_layout import HistoryLayout, history_layout
 from entrojax.io.markets._observations import Observations, UnitsInDoubtError, read_observations
-from entrojax.io.markets._origins import Terms, one_curve, settle_terms
+from entrojax.io.markets._origins import RateBasis, one_curve, settle_terms
 from entrojax.io.markets._publishers import RateKind
-from entrojax.io.markets._rates import as_continuous
+from entrojax.io.markets._rates import BareUnits, as_continuous
 from entrojax.io.markets._titles import Units, counted
-from entrojax.io.tables._cells import tenor_label
 from entrojax.io.tables._table import Table
 
 
@@ -28,7 +28,7 @@ class History:
     tenors: Float[np.ndarray, " tenors"]
     rates: Float[np.ndarray, "dates tenors"]
     units: str
-    terms: Terms
+    terms: RateBasis
 
     @property
     def quoted(self) -> Bool[np.ndarray, " dates"]:
@@ -68,9 +68,9 @@ def read_history(
         layouts = [_only_rows(layout, layout.days <= days[-1]) for layout in layouts]
 
     parts = _read_parts(layouts, units, faults)
-    for layout, (own, words) in zip(layouts, parts, strict=True):
-        _note_extent(layout, own, words)
-    checks = Checks(layouts, [words for _, words in parts], len(days), faults)
+    for layout, (own, taken) in zip(layouts, parts, strict=True):
+        _note_extent(layout, own, str(taken))
+    checks = Checks(layouts, [taken for _, taken in parts], len(days), faults)
     read = checks.sound(Observations.joined([own for own, _ in parts]))
     for at, layout in enumerate(layouts if terms.kind == "zero" else ()):
         read.value[read.part == at] = as_continuous(layout.table, read.value[read.part == at])
@@ -79,24 +79,24 @@ def read_history(
         remedy = "Give some" if until is None else "Pick a later `date`"
         raise InputError(f"{tables[0].name} has no rates up to {dates[-1]}. {remedy}.")
     tenors, grid = read.as_grid(days)
-    words = "; ".join(dict.fromkeys(words for own, words in parts if len(own.day)))
+    words = "; ".join(dict.fromkeys(str(taken) for own, taken in parts if len(own.day)))
     return History(dates, tenors, grid, words, terms)
 
 
-def _only_rows(layout: Layout, kept: np.ndarray) -> Layout:
+def _only_rows(layout: HistoryLayout, kept: np.ndarray) -> HistoryLayout:
     lines = [line._replace(rows=line.rows[kept[line.rows]]) for line in layout.lines]
     return layout._replace(lines=lines)
 
 
 def _read_parts(
-    layouts: Sequence[Layout], units: Units | None, faults: Faults | None
-) -> list[tuple[Observations, str]]:
+    layouts: Sequence[HistoryLayout], units: Units | None, faults: Faults | None
+) -> list[tuple[Observations, BareUnits]]:
     """Short rates near zero, in a file of their own, take their units from the other files."""
     parts = {}
     for at, layout in enumerate(layouts):
         with suppress(UnitsInDoubtError):
             parts[at] = read_observations(layout, at, units, faults)
-    found = {words.partition(",")[0] for _, words in parts.values()}
+    found = {taken.first for _, taken in parts.values()}
     usual = "percent" if found == {"percent"} else "decimal" if found == {"decimal"} else None
     return [
         parts.get(at) or read_observations(layout, at, units, faults, usual)
@@ -104,7 +104,7 @@ def _read_parts(
     ]
 
 
-def _note_extent(layout: Layout, own: Observations, units: str) -> None:
+def _note_extent(layout: HistoryLayout, own: Observations, units: str) -> None:
     if not len(own.day):
         layout.table.note("no rates on the dates that are needed")
         return
@@ -113,7 +113,7 @@ def _note_extent(layout: Layout, own: Observations, units: str) -> None:
     first, last = days[[0, -1]].astype("datetime64[D]")
     extent = f"rates at {span} on {counted(len(days), 'date')}, {first} to {last}"
     layout.table.notes[:0] = [f"{'long' if layout.long else 'wide'} table of {extent}"]
-    layout.table.note(f"units {units}")
+    layout.table.note_units(units)
     if blank := len(np.setdiff1d(layout.days[layout.days <= days[-1]], days)):
         layout.table.note(f"{counted(blank, 'date')} with no rates")
     if (np.diff(own.day) <= 0).all() and len(days) > 1:

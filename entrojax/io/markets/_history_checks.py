@@ -7,12 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.io.markets._doubts import ODD_CELL, REPEATED, Faults, find_repeats, note_odd_cells
-from entrojax.io.markets._history_layout import Layout
+from entrojax.io.markets._history_layout import HistoryLayout
 from entrojax.io.markets._observations import MOST_BAD_ROWS, TOO_MANY, Observations
-from entrojax.io.markets._rates import SURELY_PERCENT, hundredfold, odd_in_time, odd_tenor
+from entrojax.io.markets._rates import (
+    SURELY_PERCENT,
+    BareUnits,
+    hundredfold,
+    odd_in_time,
+    odd_tenor,
+)
 from entrojax.io.markets._titles import counted, quoted
-from entrojax.io.tables._cells import tenor_label
 from entrojax.io.tables._table import Table
 
 
@@ -20,8 +26,8 @@ from entrojax.io.tables._table import Table
 class Checks:
     """Each takes the rates, and returns those that pass or that an option lets through."""
 
-    layouts: Sequence[Layout]
-    units: Sequence[str]
+    layouts: Sequence[HistoryLayout]
+    units: Sequence[BareUnits]
     dates: int
     faults: Faults | None
 
@@ -44,7 +50,7 @@ class Checks:
         for layout in (each for each in self.layouts if not each.long):
             lines = sorted((ln.series.tenor, ln.heading.title) for ln in layout.lines if ln.series)
             for (tenor, title), (following, twin) in pairwise(lines):
-                if following - tenor < 1e-9:
+                if following - tenor < SAME_TIME:
                     raise InputError(
                         f"{layout.table.name} has two columns for one tenor: {quoted(title)} and "
                         f"{quoted(twin)}. Remove one."
@@ -52,9 +58,10 @@ class Checks:
 
     def _require_one_scale(self, read: Observations) -> None:
         """Short rates near zero look like decimals, when their file holds nothing else."""
-        percent = [at for at, words in enumerate(self.units) if words.startswith("percent")]
+        percent = [at for at, taken in enumerate(self.units) if taken.first == "percent"]
+        inferred = BareUnits((("decimal", "inferred"),))
         known = np.unique(read.tenor[np.isin(read.part, percent)])
-        for part in (at for at, words in enumerate(self.units) if words == "decimal, inferred"):
+        for part in (at for at, taken in enumerate(self.units) if taken == inferred):
             own = np.flatnonzero(read.part == part)
             if percent and not np.isin(read.tenor[own], known).any():
                 raise InputError(

@@ -46,7 +46,7 @@ _KEY_TITLES = (
 _MOST_SERIES = 2000
 
 
-class Line(NamedTuple):
+class SeriesCells(NamedTuple):
     """One series: a column of a wide table, or some rows of a long one."""
 
     heading: Heading
@@ -58,11 +58,11 @@ class Line(NamedTuple):
     """As the table states them."""
 
 
-class Layout(NamedTuple):
+class HistoryLayout(NamedTuple):
     table: Table
     days: Rows
     """Of each row, counted from 1970."""
-    lines: list[Line]
+    lines: list[SeriesCells]
     """The rates of a curve."""
     long: bool
     dated: int
@@ -107,7 +107,7 @@ def key_column(table: Table, dated: int) -> int | None:
     return next(iter(titled if wide else titled + spelt), None)
 
 
-def lines_of(table: Table, dated: int, rates: str | None = None) -> list[Line]:
+def lines_of(table: Table, dated: int, rates: str | None = None) -> list[SeriesCells]:
     """Every series of an `upright` table, whose dates are in this column."""
     notes = [plain(line) for line in table.below]
     if (key := key_column(table, dated)) is None:
@@ -123,12 +123,12 @@ def lines_of(table: Table, dated: int, rates: str | None = None) -> list[Line]:
     known = identify([heading for heading, *_ in found], titles_of(table), notes)
     usual = stated_units(titles_of(table)) or stated_units(notes)
     return [
-        Line(heading, series, column, rows, stated_units(heading.labels) or usual)
+        SeriesCells(heading, series, column, rows, stated_units(heading.labels) or usual)
         for (heading, column, rows), series in zip(found, known, strict=True)
     ]
 
 
-def history_layout(table: Table, rates: str | None) -> Layout:
+def history_layout(table: Table, rates: str | None) -> HistoryLayout:
     """What is no rate of a curve is noted, and what may be one but names no tenor is refused."""
     table = upright(table)
     dated = date_column(table) or 0
@@ -168,7 +168,7 @@ def history_layout(table: Table, rates: str | None) -> Layout:
         )
     for reason in reasons:
         table.note(f"skipped {reason}")
-    return Layout(table, days, lines, key is not None, dated)
+    return HistoryLayout(table, days, lines, key is not None, dated)
 
 
 def _long_series(

@@ -9,9 +9,15 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.io.markets._doubts import Faults, note_odd_cells
-from entrojax.io.markets._history_layout import Layout
+from entrojax.io.markets._history_layout import HistoryLayout
 from entrojax.io.markets._origins import origin_of
-from entrojax.io.markets._rates import like_discounts, typical, units_by_size, units_in_doubt
+from entrojax.io.markets._rates import (
+    BareUnits,
+    like_discounts,
+    typical,
+    units_by_size,
+    units_in_doubt,
+)
 from entrojax.io.markets._titles import PER_UNIT, Units, counted, number_in
 from entrojax.io.tables._numbers import Numbers, read_numbers
 from entrojax.io.tables._table import RowError, Table
@@ -61,12 +67,12 @@ class Observations(NamedTuple):
 
 
 def read_observations(
-    layout: Layout,
+    layout: HistoryLayout,
     part: int,
     units: Units | None,
     faults: Faults | None,
     usual: Units | None = None,
-) -> tuple[Observations, str]:
+) -> tuple[Observations, BareUnits]:
     """Those of one table in the order of its rows, and what its bare numbers were taken to be.
 
     `usual` are the units of the tables that it is joined to.
@@ -93,18 +99,18 @@ def read_observations(
         row=at[0],
         column=np.array(columns)[at[1]],
     )
-    words, bare = [], ~numbers.marked[at]
+    taken, bare = [], ~numbers.marked[at]
     for stated in (*PER_UNIT, None):
         if (chosen := bare & np.array([each.units == stated for each in lines])[line]).any():
             found, how = _settle_units(layout, read.take(chosen), stated, units, usual)
             read.value[chosen] /= PER_UNIT[found]
-            words.append(f"{found}, {how}")
-    said_percent = words == ["percent, as stated"] or (not words and "%" in table.units.values())
+            taken.append((found, how))
+    said_percent = taken == [("percent", "as stated")] if taken else "%" in table.units.values()
     if said_percent and len(line) and _like_decimals(read):
         table.note("taken as percent, as it says, although the numbers look like decimals")
-    if not words and units and len(line):
+    if not taken and units and len(line):
         table.note("`units` is not used, as every rate has its own")
-    return read, " and ".join(words) or "as marked"
+    return read, BareUnits(tuple(taken))
 
 
 def _like_decimals(read: Observations) -> bool:
@@ -114,7 +120,7 @@ def _like_decimals(read: Observations) -> bool:
 
 
 def _read_cells(
-    layout: Layout, columns: list[int], wanted: np.ndarray, faults: Faults | None
+    layout: HistoryLayout, columns: list[int], wanted: np.ndarray, faults: Faults | None
 ) -> Numbers:
     """With `faults`, a few rows that hold something other than numbers are recorded there."""
     table = replace(layout.table, cells=layout.table.cells.copy())
@@ -145,7 +151,7 @@ def _blank_words(table: Table, columns: list[int]) -> None:
 
 
 def _settle_units(
-    layout: Layout,
+    layout: HistoryLayout,
     bare: Observations,
     stated: Units | None,
     given: Units | None,

@@ -11,12 +11,11 @@ import pandas as pd
 from entrojax._errors import InputError, listing
 from entrojax.io.markets._doubts import REPEATED, settle_repeat
 from entrojax.io.markets._instrument_quotes import quote_sides
-from entrojax.io.markets._option_terms import parse_expiry
+from entrojax.io.markets._option_terms import parse_option_expiry
 from entrojax.io.markets._titles import compact, counted
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
-from entrojax.io.tables._cells import parse_column
 from entrojax.io.tables._dates import read_dates
-from entrojax.io.tables._table import Table
+from entrojax.io.tables._table import Table, parse_column
 from entrojax.market._option_chain import OptionQuotes
 
 _KINDS = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
@@ -190,7 +189,7 @@ def _rows_of(
 ) -> Table:
     """Those whose date, or expiry, is the one wanted."""
     if _in_tenors(table, column):
-        dates = np.array(parse_column(table, column, partial(parse_expiry, today=today)))
+        dates = np.array(parse_column(table, column, partial(parse_option_expiry, today=today)))
     else:
         dates = read_dates(table, column)
     if wanted not in dates:

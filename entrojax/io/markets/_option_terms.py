@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from entrojax.contracts._times import DAYS_A_YEAR
 from entrojax.io.tables._cells import parse_number, parse_tenor, split_atm
 from entrojax.io.tables._date_spellings import only_reading
 
-DAYS_A_YEAR = 365
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _LONGEST_DAYS = 100 * DAYS_A_YEAR
 _NOT_AN_EXPIRY = "is not an expiry; write whole days like 62, a tenor like 3M, or 2013-06-20"
@@ -22,7 +22,7 @@ class OptionStrike(NamedTuple):
     """Whether `value` is a multiple of the forward, and not a price."""
 
 
-def parse_expiry(text: str, today: np.datetime64) -> np.datetime64:
+def parse_option_expiry(text: str, today: np.datetime64) -> np.datetime64:
     """A bare number is in calendar days. Months and years are those of the calendar."""
     try:
         expiry = today + _DAY * int(text) if re.fullmatch(r"\d{1,5}", text) else _dated(text, today)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from entrojax._errors import InputError
 from entrojax.io.markets._doubts import wanted_series
-from entrojax.io.markets._history_layout import Layout, Line
+from entrojax.io.markets._history_layout import HistoryLayout, SeriesCells
 from entrojax.io.markets._publishers import Origin, RateKind, Series
 from entrojax.io.markets._series import like_real_yields
 from entrojax.io.markets._titles import counted, few, quoted
 
 
-class Terms(NamedTuple):
+class RateBasis(NamedTuple):
     kind: RateKind
     coupons_per_year: int | None
     """As given or implied; None if neither."""
@@ -20,11 +20,11 @@ class Terms(NamedTuple):
     warnings: list[str]
 
 
-def origin_of(line: Line) -> Origin:
+def origin_of(line: SeriesCells) -> Origin:
     return (line.series or Series()).origin
 
 
-def one_curve(layouts: Sequence[Layout], rates: RateKind | None) -> list[Layout]:
+def one_curve(layouts: Sequence[HistoryLayout], rates: RateKind | None) -> list[HistoryLayout]:
     """Without the series of other curves. A table may be left with none."""
     named = {
         origin.name: f"{origin.name} ({origin.title}, in {layout.table.name})"
@@ -50,11 +50,11 @@ def one_curve(layouts: Sequence[Layout], rates: RateKind | None) -> list[Layout]
 
 
 def settle_terms(
-    layouts: Sequence[Layout],
+    layouts: Sequence[HistoryLayout],
     rates: RateKind | None,
     coupons: int | None,
     unstated: RateKind | None,
-) -> Terms:
+) -> RateBasis:
     """An option that contradicts a source is refused, or noted if the source is not certain."""
     found = {
         (origin, layout.table.name): layout
@@ -92,7 +92,7 @@ def settle_terms(
     for (origin, _), layout in found.items():
         _note_terms(layout, origin, kind, rates)
     basis = "as given" if rates else "as the source implies" if implied_kind else "by default"
-    return Terms(kind, coupons or next(iter(counts), None), basis, warnings)
+    return RateBasis(kind, coupons or next(iter(counts), None), basis, warnings)
 
 
 def _contradiction(
@@ -111,7 +111,9 @@ def coupon_words(count: int) -> str:
     return f"{counted(count, 'coupon')} a year"
 
 
-def _note_terms(layout: Layout, origin: Origin, kind: RateKind, rates: RateKind | None) -> None:
+def _note_terms(
+    layout: HistoryLayout, origin: Origin, kind: RateKind, rates: RateKind | None
+) -> None:
     if origin.kind == kind:
         count = origin.coupons_per_year
         how = f" with {coupon_words(count)}" if count else ""
@@ -122,7 +124,7 @@ def _note_terms(layout: Layout, origin: Origin, kind: RateKind, rates: RateKind 
         layout.table.note(f"{kind} rates, {'as given' if rates else 'assumed; see `rates`'}")
 
 
-def _of_one_kind(layout: Layout, rates: RateKind | None) -> Layout:
+def _of_one_kind(layout: HistoryLayout, rates: RateKind | None) -> HistoryLayout:
     """Of one curve published both ways, zero rates are used unless par rates are asked for."""
     zero, par = (
         {line.series.tenor for line in layout.lines if line.series and origin_of(line).kind == kind}
@@ -135,7 +137,7 @@ def _of_one_kind(layout: Layout, rates: RateKind | None) -> Layout:
     return _only(layout, lambda origin: origin.kind != unwanted, why)
 
 
-def _only(layout: Layout, wanted: Callable[[Origin], bool], others: str) -> Layout:
+def _only(layout: HistoryLayout, wanted: Callable[[Origin], bool], others: str) -> HistoryLayout:
     if titles := [quoted(ln.heading.title) for ln in layout.lines if not wanted(origin_of(ln))]:
         layout.table.note(f"skipped {len(titles):,} series of {others} ({few(titles)})")
     return layout._replace(lines=[line for line in layout.lines if wanted(origin_of(line))])

@@ -13,7 +13,8 @@ from jaxtyping import Float
 from entrojax._errors import InputError
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Table, column_key, read_blocks
+from entrojax.io.tables._sources import read_blocks
+from entrojax.io.tables._table import Table, column_key
 from entrojax.io.tables._tidy import cleaned
 
 _LABELS = ("scenario", "label", "date", "id")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import When
 from entrojax.io.markets._curve import decimal_rates
 from entrojax.io.markets._doubts import note_skipped
 from entrojax.io.markets._history_layout import RATE_TITLES
@@ -22,12 +23,10 @@ from entrojax.io.markets._titles import (
     require_years,
 )
 from entrojax.io.tables._amounts import refuse_cells
-from entrojax.io.tables._cells import parse_cell, parse_years
+from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._dates import is_date, read_dates
 from entrojax.io.tables._numbers import Numbers, read_numbers
-from entrojax.io.tables._table import Table
-
-When = float | datetime.date
+from entrojax.io.tables._table import Table, parse_cell
 
 _TYPES = {
     **dict.fromkeys(("deposit", "deposits", "depo", "cash"), "deposit"),

@@ -25,6 +25,19 @@ _PERIOD = r"(semi.?annual|annual|quarter)(?:ly)?"
 _COMPOUNDING = re.compile(rf"\b{_PERIOD}.compound|\bcompound\w*\W+{_PERIOD}")
 
 
+class BareUnits(NamedTuple):
+    """What a table's numbers were taken to be where they have no unit, and on what grounds."""
+
+    found: tuple[tuple[Units, str], ...] = ()
+
+    def __str__(self) -> str:
+        return " and ".join(f"{units}, {how}" for units, how in self.found) or "as marked"
+
+    @property
+    def first(self) -> Units | None:
+        return self.found[0][0] if self.found else None
+
+
 def units_by_size(values: Flat, days: Days, tenors: Flat) -> Units | None:
     """Of bare numbers, or None if they may be in either of two."""
     level = typical(values)

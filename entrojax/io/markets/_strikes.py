@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
 from entrojax.io.markets._titles import number_in
-from entrojax.io.tables._cells import LARGEST_BARE_RATE, Number, Strike, parse_strike
+from entrojax.io.tables._cells import LARGEST_BARE_RATE, Number, parse_strike
 from entrojax.io.tables._table import Table
 
 ATM = Strike(0.0, True)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._vol_layout import VolLayout
 from entrojax.io.markets._vol_quotes import dated_layout, quotes_of_date, without_repeats
 from entrojax.io.markets._vols import parse_term
-from entrojax.io.tables._cells import Strike, tenor_label
 from entrojax.io.tables._table import Table
 from entrojax.market._strip import QuoteKind
 

@@ -8,9 +8,9 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.io.markets._titles import counted
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
-from entrojax.io.tables._cells import parse_cell, parse_decimal, parse_tenor, parse_years
+from entrojax.io.tables._cells import parse_decimal, parse_tenor, parse_years
 from entrojax.io.tables._dates import is_date, read_dates
-from entrojax.io.tables._table import Table
+from entrojax.io.tables._table import Table, parse_cell
 
 _NEEDED = ("notional", "maturity", "pay", "receive")
 _OPTIONAL = ("id", "start", "fixed_period", "pay_fixing", "receive_fixing")

@@ -4,7 +4,7 @@ import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.io.markets._doubts import ODD_CELL, note_odd_cells
-from entrojax.io.markets._vol_terms import BLACK, LARGEST, NAMES, NORMAL, PRICE, USUAL, Sample
+from entrojax.io.markets._vol_terms import BLACK, KINDS, LARGEST, NORMAL, PRICE, USUAL, QuoteSample
 from entrojax.io.tables._table import Table
 from entrojax.market._strip import QuoteKind
 
@@ -20,7 +20,7 @@ def without_faults(cells: np.ndarray, faults: RowFaults) -> np.ndarray:
     return cells[~np.isin(cells["row"], list(faults))]
 
 
-def sound_quotes(table: Table, cells: np.ndarray, faults: RowFaults) -> np.ndarray:
+def sound_vols(table: Table, cells: np.ndarray, faults: RowFaults) -> np.ndarray:
     """Without the quotes that cannot be right. Their rows are at fault, unless they are skipped."""
     kind, value = cells["kind"], cells["value"]
     low, high = np.array([USUAL[each] for each in QuoteKind])[kind].T
@@ -44,7 +44,7 @@ def sound_quotes(table: Table, cells: np.ndarray, faults: RowFaults) -> np.ndarr
     for at in np.flatnonzero(odd).tolist():
         if (row := int(cells["row"][at])) not in faults:
             fault = _fault(QuoteKind(kind[at]), cells[at], unusual[at], impossible[at], most)
-            faults[row] = f"{Sample(table, cells).name(at)} {fault}"
+            faults[row] = f"{QuoteSample(table, cells).name(at)} {fault}"
     return without_faults(cells, faults)
 
 
@@ -57,9 +57,9 @@ def refuse_spreads(table: Table, cells: np.ndarray) -> None:
     low = least[atm["row"]] < _LOWEST_WING * atm["value"]
     if 2 * low.sum() > max(len(atm), 1) and table.reading.get("odd_cells") != "keep":
         raise InputError(
-            f"{Sample(table, atm).name(int(low.argmax()))} is far above the rest of its smile, "
-            "which may be spreads over it. Add it to them; or if they are whole volatilities, set "
-            "`odd_cells` to keep."
+            f"{QuoteSample(table, atm).name(int(low.argmax()))} is far above the rest of its "
+            "smile, which may be spreads over it. Add it to them; or if they are whole "
+            "volatilities, set `odd_cells` to keep."
         )
 
 
@@ -84,7 +84,7 @@ def _fault(kind: QuoteKind, cell: np.void, unusual: bool, impossible: bool, most
         return f"must be above zero and at most {LARGEST[kind]:.0%}. {remedy}"
     if not unusual:
         return (
-            f"is {size}, far from the {NAMES[kind]} beside it, and may be in other units. {remedy}"
+            f"is {size}, far from the {KINDS[kind]} beside it, and may be in other units. {remedy}"
         )
     other = "black" if kind == NORMAL else "normal"
     unit = f"{value:g}{'bp' if kind == NORMAL and value >= 3 else '%'}"
@@ -101,6 +101,6 @@ def _fault(kind: QuoteKind, cell: np.void, unusual: bool, impossible: bool, most
         ways = [*(f"{way}give its unit." for way in ways), remedy]
     low, high = USUAL[kind]
     return (
-        f"is read as {size}, but {NAMES[kind]} are seldom outside {100 * low:g}% to "
+        f"is read as {size}, but {KINDS[kind]} are seldom outside {100 * low:g}% to "
         f"{min(high, _LARGEST_BARE_BLACK):.0%}, and at most {LARGEST[kind]:.0%}. {' '.join(ways)}"
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
 from entrojax.io.markets._doubts import note_skipped
 from entrojax.io.markets._history_layout import upright
 from entrojax.io.markets._publishers import decode_cap
@@ -26,7 +27,7 @@ from entrojax.io.markets._titles import (
     titles_of,
 )
 from entrojax.io.tables._amounts import refuse_cells
-from entrojax.io.tables._cells import Strike, parse_at
+from entrojax.io.tables._cells import parse_at
 from entrojax.io.tables._table import Table
 from entrojax.market._strip import QuoteKind
 
@@ -57,7 +58,7 @@ NOT_PAYERS = re.compile(
 )
 
 
-class Values(NamedTuple):
+class QuoteColumn(NamedTuple):
     """A column of quotes, and what its title says of them. None is left to the row."""
 
     column: int
@@ -70,7 +71,7 @@ class Values(NamedTuple):
 class VolLayout(NamedTuple):
     table: Table
     roles: dict[Role, int]
-    values: list[Values]
+    values: list[QuoteColumn]
     words: list[str]
     """All that is said of the whole table."""
     long: bool
@@ -179,7 +180,7 @@ def _result_layout(table: Table, roles: dict[Role, int]) -> VolLayout:
     roles = roles | {"strike": find_column(table, ["strikelabel"]) or 0}
     table.note(f"a result of entrojax, of which only {table.header[column]} is used")
     table = table.take(table.cells[:, column] != "")
-    return VolLayout(table, roles, [Values(column, QuoteKind.NORMAL_VOL)], [], True, swaptions)
+    return VolLayout(table, roles, [QuoteColumn(column, QuoteKind.NORMAL_VOL)], [], True, swaptions)
 
 
 def _holds_words(table: Table, column: int) -> bool:
@@ -200,17 +201,17 @@ def _atm_strike_columns(table: Table, roles: dict[Role, int], free: list[int]) -
     return found
 
 
-def _named_values(table: Table, column: int) -> Values | None:
+def _named_values(table: Table, column: int) -> QuoteColumn | None:
     if not (title := _VALUE.fullmatch(compact(table.header[column]) or "?")):
         return None
     atm, price, normal, black, _ = title.groups()
     kinds = {QuoteKind.PRICE: price, QuoteKind.NORMAL_VOL: normal, QuoteKind.BLACK_VOL: black}
     kind = next((kind for kind, named in kinds.items() if named), None)
-    return Values(column, kind, strike=ATM if atm else None)
+    return QuoteColumn(column, kind, strike=ATM if atm else None)
 
 
 def _require_long(
-    table: Table, roles: dict[Role, int], named: list[Values], free: list[int], swaptions: bool
+    table: Table, roles: dict[Role, int], named: list[QuoteColumn], free: list[int], swaptions: bool
 ) -> None:
     """An unknown column of numbers is refused, since it may be a misspelling that matters."""
     if "strike" not in roles and not swaptions:
@@ -236,7 +237,7 @@ def _require_at_the_money(table: Table, texts: list[int]) -> None:
     table.note("at the money, as it names no strike")
 
 
-def _by_maturity(table: Table, roles: dict[Role, int], free: list[int]) -> list[Values]:
+def _by_maturity(table: Table, roles: dict[Role, int], free: list[int]) -> list[QuoteColumn]:
     """A column a maturity, and a row a date or a strike."""
     if not {"date", "strike"} & roles.keys():
         raise InputError(
@@ -252,7 +253,7 @@ def _by_maturity(table: Table, roles: dict[Role, int], free: list[int]) -> list[
                 f"{'the maturity of its ticker' if coded else 'a maturity'}. {_ADVICE}"
             )
         kind = QuoteKind[f"{model}_vol".upper()] if model else None
-        values.append(Values(at, kind, coded or maturity, None if "strike" in roles else ATM))
+        values.append(QuoteColumn(at, kind, coded or maturity, None if "strike" in roles else ATM))
     if "strike" not in roles:
         table.note(f"at the money, as {'the tickers imply' if tickers else 'it names no strike'}")
     return values
@@ -269,16 +270,16 @@ def _are_swap_tenors(table: Table, roles: dict[Role, int], free: list[int], said
 
 def _by_swap_terms(
     table: Table, roles: dict[Role, int], free: list[int]
-) -> tuple[dict[Role, int], list[Values]]:
+) -> tuple[dict[Role, int], list[QuoteColumn]]:
     """A matrix of expiries by tenors, either way up."""
     across = {at: tenor_in(table.header[at]) or 0.0 for at in free}
     strike = None if "strike" in roles else ATM
     if _expiries_run_down(table, roles["maturity"], min(across.values())):
         table.note("a row an expiry, and a column a swap's tenor")
-        return roles, [Values(at, strike=strike, tenor=years) for at, years in across.items()]
+        return roles, [QuoteColumn(at, strike=strike, tenor=years) for at, years in across.items()]
     table.note("a row a swap's tenor, and a column an expiry")
     roles = {"tenor" if role == "maturity" else role: at for role, at in roles.items()}
-    return roles, [Values(at, strike=strike, maturity=years) for at, years in across.items()]
+    return roles, [QuoteColumn(at, strike=strike, maturity=years) for at, years in across.items()]
 
 
 def _expiries_run_down(table: Table, column: int, shortest_across: float) -> bool:
@@ -299,12 +300,14 @@ def _expiries_run_down(table: Table, column: int, shortest_across: float) -> boo
     return True
 
 
-def _by_strike(table: Table, free: list[int], named: list[Values]) -> list[Values]:
+def _by_strike(table: Table, free: list[int], named: list[QuoteColumn]) -> list[QuoteColumn]:
     at_money = {each.column: each for each in named}
     titles = ["atm" if at in at_money else table.header[at] for at in free]
     parse = parse_strikes(table, titles, across=True)
     return [
         at_money.get(at)
-        or Values(at, strike=parse_at(f"{table.name}, header of column {at + 1}", title, parse))
+        or QuoteColumn(
+            at, strike=parse_at(f"{table.name}, header of column {at + 1}", title, parse)
+        )
         for at, title in zip(free, titles, strict=True)
     ]

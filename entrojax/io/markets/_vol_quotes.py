@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
 from entrojax.io.markets._doubts import REPEATED, rows_of_one_curve, settle_repeat
 from entrojax.io.markets._vol_layout import VolLayout, vol_layout
 from entrojax.io.markets._vols import read_vols
-from entrojax.io.tables._cells import Strike
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._table import Table
 from entrojax.market._strip import QuoteKind

@@ -13,7 +13,7 @@ from entrojax.io.tables._table import Table
 from entrojax.market._strip import QuoteKind
 
 PRICE, NORMAL, BLACK = QuoteKind.PRICE, QuoteKind.NORMAL_VOL, QuoteKind.BLACK_VOL
-NAMES = {PRICE: "prices", NORMAL: "normal volatilities", BLACK: "Black volatilities"}
+KINDS = {PRICE: "prices", NORMAL: "normal volatilities", BLACK: "Black volatilities"}
 # As decimals: what a market would quote, and what is accepted once its type is confirmed.
 USUAL = {PRICE: (0.0, 1.0), NORMAL: (1e-4, 0.05), BLACK: (0.02, 30.0)}
 LARGEST = {PRICE: 1.0, NORMAL: 0.1, BLACK: 30.0}
@@ -42,7 +42,7 @@ class UnstatedShiftError(InputError):
     """The table is understood, but its volatilities need a shift that it does not give."""
 
 
-class Sample(NamedTuple):
+class QuoteSample(NamedTuple):
     """Quotes of one table, as records of `QUOTE`."""
 
     table: Table
@@ -71,7 +71,12 @@ def kind_in_words(lines: list[str]) -> QuoteKind | None:
 
 
 def settle(
-    sample: Sample, stated: QuoteKind | None, words: list[str], *, decimals: bool, shifted: bool
+    sample: QuoteSample,
+    stated: QuoteKind | None,
+    words: list[str],
+    *,
+    decimals: bool,
+    shifted: bool,
 ) -> tuple[QuoteKind, float]:
     """Their kind, and what to divide the bare ones by.
 
@@ -88,7 +93,7 @@ def settle(
                 f"{bare.name(int(bare.cells['value'].argmax()))} may be in percent or "
                 "basis points of notional. Put (%) or (bp) in the table's title."
             )
-        table.note(NAMES[PRICE])
+        table.note(KINDS[PRICE])
         return PRICE, PER_UNIT[said or "decimal"]
     if said and asked and said != asked and len(bare.cells):
         raise InputError(
@@ -105,14 +110,14 @@ def settle(
         kind, how = BLACK, "as they have a shift"
     else:
         kind, how = _infer_kind(sample, units)
-    table.note(f"{NAMES[kind]}, {how}")
+    table.note(f"{KINDS[kind]}, {how}")
     if not len(bare.cells):
         return kind, 1.0
     how = "as stated" if said else "as given" if asked else "inferred"
     if not units and decimals and not given:
         units, how = "decimal", "by default"
     units = units or _units_by_size(bare, kind)
-    table.note(f"units {units}, {how}")
+    table.note_units(f"{units}, {how}")
     return kind, PER_UNIT[units]
 
 
@@ -132,25 +137,25 @@ def table_shift(table: Table, words: list[str]) -> float | None:
     return stated
 
 
-def _size(sample: Sample, units: Units | None) -> float | None:
+def _size(sample: QuoteSample, units: Units | None) -> float | None:
     """Of a typical one as a decimal, if that is known."""
     values, marked = sample.cells["value"], sample.cells["marked"]
     known = np.where(marked, values, values / PER_UNIT[units]) if units else values[marked]
     return float(np.median(known)) if len(known) else None
 
 
-def _require_doubtful(sample: Sample, stated: QuoteKind, units: Units | None) -> None:
+def _require_doubtful(sample: QuoteSample, stated: QuoteKind, units: Units | None) -> None:
     """`vol_type` overrules a title only where the numbers already speak against that."""
     size, (low, high) = _size(sample, units), USUAL[stated]
     if size is None or low <= size <= high:
         raise InputError(
-            f"{sample.name()} is among {NAMES[stated]}, by its table's own words, but "
+            f"{sample.name()} is among {KINDS[stated]}, by its table's own words, but "
             f"`vol_type` is {sample.table.reading.get('vol_type')}. Leave that option out, or "
             "correct the title."
         )
 
 
-def _infer_kind(sample: Sample, units: Units | None) -> tuple[QuoteKind, str]:
+def _infer_kind(sample: QuoteSample, units: Units | None) -> tuple[QuoteKind, str]:
     cells, size = sample.cells, _size(sample, units)
     fixed = cells[~cells["relative"]]
     _refuse_prices(sample)
@@ -176,7 +181,7 @@ def _infer_kind(sample: Sample, units: Units | None) -> tuple[QuoteKind, str]:
     )
 
 
-def _refuse_prices(sample: Sample) -> None:
+def _refuse_prices(sample: QuoteSample) -> None:
     """A cap's price grows manyfold with its maturity, and its volatility does not."""
     strips = _runs(sample.cells, ["relative", "strike"], "maturity")
     if strips and np.median([each[-1] / each[0] for each in strips]) > _PRICE_GROWTH:
@@ -195,7 +200,7 @@ def _runs(cells: np.ndarray, keys: list[str], along: str) -> list[np.ndarray]:
     return np.split(cells["value"], 1 + np.flatnonzero(cells[keys][1:] != cells[keys][:-1]))
 
 
-def _units_by_size(bare: Sample, kind: QuoteKind) -> Units:
+def _units_by_size(bare: QuoteSample, kind: QuoteKind) -> Units:
     size = bare.typical
     ranges: dict[Units, tuple[float, float]] = (
         {"decimal": (0, 0.05), "percent": (0.05, 3), "bp": (5, np.inf)}
@@ -207,5 +212,5 @@ def _units_by_size(bare: Sample, kind: QuoteKind) -> Units:
             return units
     raise InputError(
         f"{bare.name()} is in units that its size does not settle, like the other "
-        f"{NAMES[kind]}. Set `vol_units` to one of {', '.join(ranges)}."
+        f"{KINDS[kind]}. Set `vol_units` to one of {', '.join(ranges)}."
     )

@@ -8,30 +8,25 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._doubts import note_skipped
 from entrojax.io.markets._strikes import parse_strikes
 from entrojax.io.markets._titles import counted, plain, require_years, to_calendar
-from entrojax.io.markets._vol_checks import RowFaults, refuse_spreads, sound_quotes, without_faults
+from entrojax.io.markets._vol_checks import RowFaults, refuse_spreads, sound_vols, without_faults
 from entrojax.io.markets._vol_layout import VolLayout
 from entrojax.io.markets._vol_prices import refuse_other_prices
 from entrojax.io.markets._vol_terms import (
     BLACK,
     PRICE,
     QUOTE,
-    Sample,
+    QuoteSample,
     UnstatedShiftError,
     kind_in_words,
     settle,
     table_shift,
 )
-from entrojax.io.tables._cells import (
-    parse_cell,
-    parse_decimal,
-    parse_number,
-    parse_tenor,
-    tenor_label,
-)
-from entrojax.io.tables._table import Table
+from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor
+from entrojax.io.tables._table import RowError, Table, parse_cell
 from entrojax.market._strip import QuoteKind
 
 _UNSTATED = -1
@@ -55,7 +50,7 @@ def read_vols(
     for code in np.unique(stated).tolist():
         own = stated == code
         kind, scale = settle(
-            Sample(table, cells[own]),
+            QuoteSample(table, cells[own]),
             said if code == _UNSTATED else QuoteKind(code),
             words,
             decimals=layout.long and code != _UNSTATED and "model" not in layout.roles,
@@ -68,7 +63,7 @@ def read_vols(
     if not layout.long:
         refuse_spreads(table, cells)
     cells["shift"] = _shifts(layout, cells, shift, words, faults)
-    cells = sound_quotes(table, without_faults(cells, faults), faults)
+    cells = sound_vols(table, without_faults(cells, faults), faults)
     _note_extent(layout, cells)
     return cells, faults
 
@@ -153,10 +148,10 @@ def _parse_rows(
     for code, first in enumerate(rows[np.unique(codes, return_index=True)[1]].tolist()):
         try:
             distinct[code] = parse_cell(table, first, column, parse)
-        except InputError as error:
-            failed[code] = str(error).removeprefix(table.place(first, column))
+        except RowError as error:
+            failed[code] = error.fault
     for at in np.flatnonzero(np.isin(codes, list(failed))).tolist():
-        faults.setdefault(int(rows[at]), table.place(rows[at], column) + failed[codes[at]])
+        faults.setdefault(int(rows[at]), f"{table.place(rows[at], column)}: {failed[codes[at]]}")
     parsed = np.full((fields, len(wanted)), np.nan)
     parsed[:, rows] = distinct[codes].T
     return parsed
@@ -214,7 +209,7 @@ def _shifts(
     below = black & ~cells["relative"] & (cells["strike"] <= 0)
     mentioned = any(map(_SHIFTED.search, [*words, *map(plain, table.header)]))
     if shift is None and (below.any() or mentioned):
-        quote = Sample(table, cells).name(int((below if below.any() else black).argmax()))
+        quote = QuoteSample(table, cells).name(int((below if below.any() else black).argmax()))
         raise UnstatedShiftError(
             f"{quote} is a Black volatility that needs a shift, "
             "and the table gives none. Set `quote_shift` to theirs, like 3%, or add a shift column."

@@ -20,7 +20,7 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.io.results._output import write_all
 
-FORMAT = 1
+_FORMAT = 1
 _START_AFRESH = "To start afresh, delete it or name another `checkpoint`."
 
 
@@ -42,7 +42,7 @@ class Checkpoint:
     """By the name of the argument."""
 
     def save(self, results: Mapping[str, np.ndarray]) -> None:
-        header = {"format": FORMAT, "job": self.job, "entrojax": version("entrojax")}
+        header = {"format": _FORMAT, "job": self.job, "entrojax": version("entrojax")}
         arrays = {name: x.astype(str) if x.dtype == object else x for name, x in results.items()}
         buffer = io.BytesIO()
         text = json.dumps(header | {"inputs": dict(self.inputs)})
@@ -76,7 +76,7 @@ class Checkpoint:
             with np.load(io.BytesIO(self.path.read_bytes()), allow_pickle=False) as archive:
                 stored = dict(archive)
             header = json.loads(str(stored.pop("header")))
-            newer = header["format"] > FORMAT
+            newer = header["format"] > _FORMAT
             if not newer:
                 header = {name: header[name] for name in ("job", "entrojax")} | {
                     "inputs": dict(header["inputs"])
@@ -91,6 +91,6 @@ class Checkpoint:
         if newer:
             raise InputError(
                 f"The checkpoint {self.path} has format {header['format']}, and this entrojax "
-                f"reads up to {FORMAT}. Upgrade entrojax to resume it. {_START_AFRESH}"
+                f"reads up to {_FORMAT}. Upgrade entrojax to resume it. {_START_AFRESH}"
             )
         return header, stored

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from entrojax.io._inert import guarded
+from entrojax.io._inert import inert_cell
 
 _CELLS = 1_000_000  # Held as separate objects at once.
 
@@ -18,13 +18,13 @@ _NEEDS_QUOTES = re.compile(r"""[,"\r\n]|[;\t]\s*[=+\-@]""")
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """What `table.to_csv(index=False)` writes, several times sooner, and with no formulas."""
     parts = [",".join(map(_cell, table.columns))]
-    for block in in_blocks(table):
+    for block in row_blocks(table):
         columns = (cell_texts(column, _cell, "") for _, column in block.items())
         parts.append("\n".join(map(",".join, zip(*columns, strict=True))))
     return "\n".join([*parts, ""]).encode(errors="backslashreplace")
 
 
-def in_blocks(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def row_blocks(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
     rows = max(_CELLS // max(table.shape[1], 1), 1)
     return (table.iloc[first : first + rows] for first in range(0, len(table), rows))
 
@@ -41,5 +41,5 @@ def cell_texts(column: pd.Series, write: Callable[[Any], str], missing: str) -> 
 def _cell(value: Any) -> str:
     if not isinstance(value, str):
         return str(value)
-    value = guarded(value)
+    value = inert_cell(value)
     return '"{}"'.format(value.replace('"', '""')) if _NEEDS_QUOTES.search(value) else value

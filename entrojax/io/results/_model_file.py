@@ -8,13 +8,13 @@ from typing import Any
 
 from entrojax._errors import InputError
 
-FORMAT = 1
+_FORMAT = 1
 
 _LARGEST = 10**6  # Bytes.
 
 
 def model_bytes(kind: str, fields: dict[str, Any]) -> bytes:
-    header = {"format": FORMAT, "model": kind, "entrojax": version("entrojax")}
+    header = {"format": _FORMAT, "model": kind, "entrojax": version("entrojax")}
     return (json.dumps(header | fields, indent=2, allow_nan=False) + "\n").encode()
 
 
@@ -29,9 +29,9 @@ def read_model(path: str | PathLike[str], kind: str, remedy: str) -> dict[str, A
         raise InputError(f"{path} is not whole, or not JSON. {remedy}") from None
     if not isinstance(fields, dict) or fields.pop("model", None) != kind:
         raise InputError(f"{path} is not a saved {kind} model. {remedy}")
-    if (found := fields.pop("format", None)) != FORMAT:
+    if (found := fields.pop("format", None)) != _FORMAT:
         raise InputError(
-            f"{path} has format {found!r}, and this release reads {FORMAT}. Upgrade entrojax."
+            f"{path} has format {found!r}, and this release reads {_FORMAT}. Upgrade entrojax."
         )
     fields.pop("entrojax", None)
     return fields

@@ -1,4 +1,4 @@
-"""A table of results as the contents of a file, in the format that the file's name asks for.
+"""A table or a figure as the contents of a file, in the format that the file's name asks for.
 
 Every format keeps each bit of a number. Times must be whole days, and are written as dates.
 """
@@ -7,13 +7,16 @@ import io
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.results._csv import cell_texts, csv_bytes, in_blocks
+from entrojax.io.results._csv import cell_texts, csv_bytes, row_blocks
 from entrojax.io.results._xlsx import xlsx_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def table_bytes(table: pd.DataFrame, path: Path) -> bytes:
@@ -40,7 +43,7 @@ def _distinct(titles: pd.Index) -> list[str]:
 def _json(table: pd.DataFrame) -> bytes:
     """An array of objects, one a line. pandas's own writer keeps at most 15 digits."""
     parts = []
-    for block in in_blocks(table):
+    for block in row_blocks(table):
         columns = []
         for title, column in block.items():
             key = f"{json.dumps(title)}: "
@@ -67,4 +70,10 @@ def _parquet(table: pd.DataFrame) -> bytes:
         columns[title] = values.cast(pa.date32()) if pa.types.is_timestamp(values.type) else values
     buffer = io.BytesIO()
     parquet.write_table(pa.table(columns), buffer)
+    return buffer.getvalue()
+
+
+def figure_bytes(figure: "Figure", path: Path) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix.lstrip(".").lower(), dpi=130)
     return buffer.getvalue()

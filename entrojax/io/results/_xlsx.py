@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.results._csv import in_blocks
+from entrojax.io.results._csv import row_blocks
 
 SHEET_ROWS = 1_048_575  # Below the header.
 SHEET_COLUMNS = 16_384
@@ -62,7 +62,7 @@ def _fill(sheet: Any, table: pd.DataFrame, bold: Any, as_date: Any) -> None:
         _write_text(sheet, 0, column, title, bold)
     rows = (
         row
-        for block in in_blocks(table)
+        for block in row_blocks(table)
         for row in block.astype(object).where(block.notna(), None).to_numpy().tolist()
     )
     for row, values in enumerate(rows, 1):

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Float
 
 from entrojax._errors import InputError
-from entrojax.io.tables._cells import fault_of, parse_number
+from entrojax.io.tables._cells import parse_number
 from entrojax.io.tables._marks import MARKS, in_ascii, with_point
-from entrojax.io.tables._table import Table
+from entrojax.io.tables._table import Table, fault_of
 from entrojax.io.tables._tidy import cleaned
 
 Amounts = Float[np.ndarray, "rows columns"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.io.tables._footnotes import find_notes, is_comment
-from entrojax.io.tables._kinds import Kind, kind_of
+from entrojax.io.tables._kinds import CellKind, cell_kind
 from entrojax.io.tables._limits import Limits
 from entrojax.io.tables._outline import find_body, find_header
 from entrojax.io.tables._sheet import Line, Sheet
@@ -85,7 +85,7 @@ class Blocks:
             raise InputError(f"{self.sheet.name} is empty. Give a header and at least one row.")
         if body and body.holds(header) and body.resembles(header) and not body.has_words(header):
             key = header[body.key].strip() if body.key < len(header) else ""
-            if body.keyed and kind_of(key) in (Kind.DATE, Kind.TENOR):
+            if body.keyed and cell_kind(key) in (CellKind.DATE, CellKind.TENOR):
                 raise InputError(
                     f"{self.sheet.name} starts with data ({key!r} on {self._header_label}). Put a "
                     "header above it that names the columns."
@@ -119,7 +119,7 @@ class Blocks:
     def _fit(self, line: Line, last: Line | None) -> list[str]:
         """A row may differ from the header only by empty cells, or be a holiday's date alone."""
         (label, row), width = line, len(self.header)
-        holiday = len(row) == 1 and line is not last and kind_of(row[0]) is Kind.DATE
+        holiday = len(row) == 1 and line is not last and cell_kind(row[0]) is CellKind.DATE
         if (len(row) >= self._named or holiday) and not "".join(row[width:]).strip():
             return row[:width] + [""] * (width - len(row))
         remedy = "Correct the row, and give an empty cell for each missing value."
@@ -135,14 +135,16 @@ class Blocks:
     def _check_ending(self, label: str, column: list[str]) -> None:
         """A file that was cut within its last cell shows it only by that cell's length."""
         *before, last = (cell.strip() for cell in column)
-        before = [cell for cell in before if kind_of(cell) not in (Kind.BLANK, Kind.MISSING)]
-        if not before or kind_of(last) is Kind.TEXT or last.isalpha() or last == ".":
+        before = [
+            cell for cell in before if cell_kind(cell) not in (CellKind.BLANK, CellKind.MISSING)
+        ]
+        if not before or cell_kind(last) is CellKind.TEXT or last.isalpha() or last == ".":
             return
         decimals = [match[1] if (match := _DECIMALS.fullmatch(cell)) else "" for cell in before]
         own = len(match[1]) if (match := _DECIMALS.fullmatch(last)) else 0
         lengths = set(map(len, decimals))
         padded = len(before) > 4 and len(lengths) == 1 and any(d.endswith("0") for d in decimals)
-        if padded and kind_of(last) is Kind.NUMBER and own < min(lengths):
+        if padded and cell_kind(last) is CellKind.NUMBER and own < min(lengths):
             raise InputError(
                 f"{self.sheet.name}, {label} ends in {last!r}, with fewer decimals than the rows "
                 "above, so the file may have been cut short. Fetch it again, or end the line with "

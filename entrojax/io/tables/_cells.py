@@ -4,15 +4,12 @@ import math
 import re
 from collections.abc import Callable
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from entrojax._errors import InputError
+from entrojax._numerics import T
+from entrojax.contracts._caps import Strike
 from entrojax.io.tables._marks import LONGEST_VALUE, in_ascii, with_point
-
-if TYPE_CHECKING:  # The table's reader uses these parsers to find the header.
-    from entrojax.io.tables._table import Table
-
-T = TypeVar("T")
 
 UNCALCULATED = "=(not calculated)"
 """Stands for a workbook's formula that has no result."""
@@ -44,17 +41,6 @@ class Number(NamedTuple):
     """A decimal if `marked`; otherwise as written."""
     marked: bool
     """Whether it was written with % or bp."""
-
-
-class Strike(NamedTuple):
-    offset: float
-    relative: bool
-    """Whether `offset` is measured from the at-the-money strike."""
-
-    def __str__(self) -> str:
-        if not self.relative:
-            return f"{self.offset * 100:.10g}%"
-        return f"atm{self.offset * 1e4:+.10g}bp" if self.offset else "atm"
 
 
 def parse_number(text: str) -> Number:
@@ -126,48 +112,8 @@ def parse_strike(text: str) -> Strike:
     return Strike(offset, relative)
 
 
-def tenor_label(years: float) -> str:
-    for unit, per_year in (("Y", 1), ("M", 12), ("W", 365 / 7), ("D", 365)):
-        if math.isclose(years * per_year, round(years * per_year)):
-            return f"{round(years * per_year)}{unit}"
-    return f"{years * 12:.6g}M"
-
-
 def parse_at(place: str, text: str, parse: Callable[[str], T]) -> T:
     try:
         return parse(text)
     except ValueError as error:
         raise InputError(f"{place}: {text!r} {error}.") from None
-
-
-def parse_text(table: "Table", text: str, parse: Callable[[str], T]) -> T:
-    """Rates never run to thousands, so 4,125 is 4.125 between semicolons or before a % sign."""
-    if "," in text and (text.endswith("%") or (table.decimal_comma and not text.endswith("bp"))):
-        value = parse(text.replace(",", "."))
-        table.note("decimal commas")
-        return value
-    return parse(text)
-
-
-def parse_cell(table: "Table", row: int, column: int, parse: Callable[[str], T]) -> T:
-    """A number with no unit has that of its column's title, if there is one."""
-    text = table.cells[row, column]
-    unit = table.units.get(column, "") if text[-1:] in tuple("0123456789.") else ""
-    try:
-        return parse_text(table, text + unit, parse)
-    except ValueError as error:
-        raise InputError(f"{table.place(row, column)}: {fault_of(text, error)}.") from None
-
-
-def fault_of(text: str, error: ValueError) -> str:
-    if text == UNCALCULATED:
-        return "the formula has no stored result; open the workbook, recalculate it and save it"
-    if re.fullmatch(r"#[\w/]+[!?]|#{3,}", text):
-        return f"{text!r} is not a number but a spreadsheet's error; correct it, or leave it blank"
-    if not text:
-        return "the cell is empty; fill it or remove the row"
-    return f"{text[:LONGEST_VALUE]!r}{'...' * (len(text) > LONGEST_VALUE)} {error}"
-
-
-def parse_column(table: "Table", column: int, parse: Callable[[str], T]) -> list[T]:
-    return [parse_cell(table, row, column, parse) for row in range(len(table.cells))]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from entrojax.io.tables._date_spellings import MONTHS
-from entrojax.io.tables._kinds import VALUES, Kind
+from entrojax.io.tables._kinds import VALUES, CellKind
 from entrojax.io.tables._marks import in_ascii
 from entrojax.io.tables._outline import Body, Row, has_values, kinds_of
 
@@ -52,20 +52,20 @@ def _is_note(row: Row, body: Body) -> bool:
     kinds = kinds_of(row)
     (start, kind), *rest = kinds.items()
     first = in_ascii(row[start]).lower()
-    if kind is Kind.MISSING:  # A legend: "ND,No data".
+    if kind is CellKind.MISSING:  # A legend: "ND,No data".
         return body.keyed and len(rest) == 1 and len(_WORDS.findall(row[rest[0][0]])) > 1
-    if kind is not Kind.TEXT or re.match(r"\W*\d+[-/.]\d", first):
+    if kind is not CellKind.TEXT or re.match(r"\W*\d+[-/.]\d", first):
         return False
     words = len(_WORDS.findall(first))
     # A name may be any word, and so may open as a note does.
     opens = bool(_OPENING.match(first)) and (body.keyed or ":" in first or len(first.split()) > 2)
-    if not (values := {at: kind for at, kind in rest if kind is not Kind.TEXT}):
+    if not (values := {at: kind for at, kind in rest if kind is not CellKind.TEXT}):
         return opens or _is_prose(row, body, first)
 
     # A comma in a note makes a cell of a year, a count or a date: "Retrieved 5 January, 2024".
     for at, kind in values.items():
         whole = in_ascii(row[at]).removesuffix(".").isdigit()
-        if not (whole or (kind is Kind.DATE and body.kinds.get(at) is not kind)):
+        if not (whole or (kind is CellKind.DATE and body.kinds.get(at) is not kind)):
             return False
     if opens:
         return len(values) < 3 or not body.spanned_by(row)
@@ -86,6 +86,6 @@ def _is_prose(row: Row, body: Body, first: str) -> bool:
         return False
     if first[0].isdigit():
         return len(words) > 1
-    if body.kinds[body.key] is not Kind.NUMBER:
+    if body.kinds[body.key] is not CellKind.NUMBER:
         return bool(words)
     return longest > 1 or (len(body.kinds) > 1 and len(words) == 1 and len(words[0]) > 4)

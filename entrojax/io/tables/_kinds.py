@@ -8,7 +8,7 @@ from entrojax.io.tables._date_spellings import spelled
 from entrojax.io.tables._marks import LONGEST_VALUE, in_ascii, is_missing, with_point
 
 
-class Kind(Enum):
+class CellKind(Enum):
     BLANK = auto()
     MISSING = auto()
     """A mark like ND, or a spreadsheet's error: it stands where a value should."""
@@ -18,26 +18,26 @@ class Kind(Enum):
     TEXT = auto()
 
 
-VALUES = (Kind.NUMBER, Kind.TENOR, Kind.DATE)
+VALUES = (CellKind.NUMBER, CellKind.TENOR, CellKind.DATE)
 
 
-def kind_of(cell: str) -> Kind:
+def cell_kind(cell: str) -> CellKind:
     text = in_ascii(cell)
-    return _kind(text) if len(text) <= LONGEST_VALUE else Kind.TEXT
+    return _kind(text) if len(text) <= LONGEST_VALUE else CellKind.TEXT
 
 
 @lru_cache(maxsize=1024)
-def _kind(text: str) -> Kind:
+def _kind(text: str) -> CellKind:
     if not text:
-        return Kind.BLANK
+        return CellKind.BLANK
     if is_missing(text) or text == UNCALCULATED or (text[0] == "#" and text[-1] in "!?#"):
-        return Kind.MISSING
+        return CellKind.MISSING
     if with_point(text, ".") or with_point(text, ","):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if spelled(text):
-        return Kind.DATE
+        return CellKind.DATE
     try:
         parse_years(text)
     except ValueError:
-        return Kind.TEXT
-    return Kind.TENOR
+        return CellKind.TEXT
+    return CellKind.TENOR

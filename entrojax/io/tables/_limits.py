@@ -26,5 +26,5 @@ class Limits(NamedTuple):
 
 TABLES = Limits(bytes=250_000_000, rows=4_000_000, columns=5_000, cells=20_000_000)
 """Of what is held whole as text: market files, DataFrames and every workbook."""
-SCENARIOS = Limits(bytes=4_000_000_000, rows=20_000_000, columns=100_000, cells=250_000_000)
+PAYOFF_TABLES = Limits(bytes=4_000_000_000, rows=20_000_000, columns=100_000, cells=250_000_000)
 """Of tables of payoffs, which become numbers block by block."""

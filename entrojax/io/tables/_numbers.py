@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from entrojax._errors import InputError
-from entrojax.io.tables._cells import parse_cell, parse_number
-from entrojax.io.tables._table import RowError, Table
+from entrojax.io.tables._cells import parse_number
+from entrojax.io.tables._table import Table, parse_cell
 
 
 class Numbers(NamedTuple):
@@ -30,10 +29,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
         read = np.full((len(texts), 3), (np.nan, False, False))
         for code, row in enumerate(np.unique(codes, return_index=True)[1].tolist()):
             if text := texts[code]:
-                try:
-                    value, marked = parse_cell(table, row, column, parse_number)
-                except InputError as error:
-                    raise RowError(str(error), row) from None
+                value, marked = parse_cell(table, row, column, parse_number)
                 read[code] = value, marked, marked and text[-1] in "0123456789."
         for result, distinct in zip(numbers, read.T, strict=True):
             result[:, index] = distinct[codes]

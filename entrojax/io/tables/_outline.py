@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from entrojax.io.tables._kinds import VALUES, Kind, kind_of
+from entrojax.io.tables._kinds import VALUES, CellKind, cell_kind
 from entrojax.io.tables._marks import in_ascii, split_unit, unit_alone
 
 Row = list[str]
@@ -23,10 +23,10 @@ _KEY_TITLE = re.compile(
 )
 
 
-def kinds_of(row: Row) -> dict[int, Kind]:
+def kinds_of(row: Row) -> dict[int, CellKind]:
     """Of the first cells that are filled, by column."""
     filled = ((column, cell) for column, cell in enumerate(row) if cell and not cell.isspace())
-    return {column: kind_of(cell) for column, cell in islice(filled, _MOST_CELLS)}
+    return {column: cell_kind(cell) for column, cell in islice(filled, _MOST_CELLS)}
 
 
 def has_values(row: Row) -> bool:
@@ -34,7 +34,7 @@ def has_values(row: Row) -> bool:
 
 
 def _names_a_key(row: Row) -> bool:
-    words = (row[at] for at, kind in kinds_of(row).items() if kind is Kind.TEXT)
+    words = (row[at] for at, kind in kinds_of(row).items() if kind is CellKind.TEXT)
     titles = (split_unit(in_ascii(word))[0] for word in words)
     return any(_KEY_TITLE.fullmatch(title.lower().strip("#: ")) for title in titles)
 
@@ -43,12 +43,12 @@ class Body(NamedTuple):
     """What the rows of data look like."""
 
     key: int
-    kinds: dict[int, Kind]
+    kinds: dict[int, CellKind]
     """The usual kind of each column that is ever filled."""
 
     @property
     def dated(self) -> bool:
-        return self.kinds[self.key] is Kind.DATE
+        return self.kinds[self.key] is CellKind.DATE
 
     @property
     def keyed(self) -> bool:
@@ -57,24 +57,24 @@ class Body(NamedTuple):
 
     def holds(self, row: Row) -> bool:
         kinds = kinds_of(row)
-        key = kinds.get(self.key, Kind.BLANK)
+        key = kinds.get(self.key, CellKind.BLANK)
         if _names_a_key([row[at] for at in kinds if self.kinds.get(at) in VALUES]):
             return False
         if key in VALUES:
-            return key is Kind.NUMBER or (key is Kind.DATE) == self.dated
-        if key is Kind.TEXT or self.has_words(row):
+            return key is CellKind.NUMBER or (key is CellKind.DATE) == self.dated
+        if key is CellKind.TEXT or self.has_words(row):
             return False
-        return key is Kind.MISSING or (not self.keyed and has_values(row))
+        return key is CellKind.MISSING or (not self.keyed and has_values(row))
 
     def has_words(self, row: Row) -> bool:
         """Where values belong."""
         kinds = kinds_of(row).items()
-        return any(kind is Kind.TEXT and self.kinds.get(at) in VALUES for at, kind in kinds)
+        return any(kind is CellKind.TEXT and self.kinds.get(at) in VALUES for at, kind in kinds)
 
     def resembles(self, row: Row) -> bool:
         """Whether half its cells are values of the usual kind, whatever its key."""
         kinds = {at: kind for at, kind in kinds_of(row).items() if self.kinds.get(at) in VALUES}
-        alike = sum(kind in (self.kinds[at], Kind.MISSING) for at, kind in kinds.items())
+        alike = sum(kind in (self.kinds[at], CellKind.MISSING) for at, kind in kinds.items())
         return 0 < len(kinds) <= 2 * alike
 
     def titled(self, row: Row) -> int:
@@ -95,23 +95,23 @@ class Body(NamedTuple):
 
 def find_body(rows: Sequence[Row]) -> Body | None:
     """From the rows that agree on where their first value is. None if there are no values."""
-    groups: dict[tuple[int, bool], list[dict[int, Kind]]] = defaultdict(list)
+    groups: dict[tuple[int, bool], list[dict[int, CellKind]]] = defaultdict(list)
     for kinds in map(kinds_of, reversed(rows)):  # In a tie, data come after titles.
         if (key := next((at for at, kind in kinds.items() if kind in VALUES), None)) is not None:
-            groups[key, kinds[key] is Kind.DATE].append(kinds)
+            groups[key, kinds[key] is CellKind.DATE].append(kinds)
     if not groups:
         return None
 
     def weight(place: tuple[int, bool]) -> tuple[int, bool]:
         group = groups[place]
-        values = sum(kind is not Kind.TEXT for kinds in group for kind in kinds.values())
+        values = sum(kind is not CellKind.TEXT for kinds in group for kind in kinds.values())
         return values + len(group), place[1]
 
     key, dated = max(groups, key=weight)
-    counts: dict[int, Counter[Kind]] = defaultdict(Counter)
+    counts: dict[int, Counter[CellKind]] = defaultdict(Counter)
     for kinds in groups[key, dated]:
         for column, kind in kinds.items():
-            counts[column][Kind.NUMBER if kind is Kind.MISSING else kind] += 1
+            counts[column][CellKind.NUMBER if kind is CellKind.MISSING else kind] += 1
     return Body(key, {column: count.most_common(1)[0][0] for column, count in counts.items()})
 
 
@@ -185,4 +185,6 @@ def _step_back(
 
 def _is_label(row: Row) -> bool:
     kinds = kinds_of(row)
-    return set(kinds.values()) == {Kind.TEXT} and not any(re.search(r"\d", row[at]) for at in kinds)
+    return set(kinds.values()) == {CellKind.TEXT} and not any(
+        re.search(r"\d", row[at]) for at in kinds
+    )

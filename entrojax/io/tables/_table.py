@@ -2,35 +2,26 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from os import PathLike
-from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.tables._blocks import Blocks
-from entrojax.io.tables._formats import open_sheets
-from entrojax.io.tables._limits import SCENARIOS, TABLES
+from entrojax._numerics import T
+from entrojax.io.tables._cells import UNCALCULATED
+from entrojax.io.tables._marks import LONGEST_VALUE
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._sheet import Sheet
-from entrojax.io.tables._tidy import clean
-from entrojax.io.tables._tidy_table import tidy_table
-from entrojax.io.tables._typed import frame_sheet
-
-Source = pd.DataFrame | str | PathLike[str]
 
 
 class RowError(InputError):
-    """A fault of one row of a table, whose other rows may be sound."""
+    """A fault of one row of a table, whose other rows may be sound. `fault` omits the place."""
 
-    def __init__(self, message: str, row: int = 0) -> None:
+    def __init__(self, message: str, row: int = 0, fault: str = "") -> None:
         super().__init__(message)
-        self.row = row
+        self.row, self.fault = row, fault
 
 
 @dataclass(frozen=True)
@@ -56,10 +47,18 @@ class Table:
     """By column, the "%" or "bp" that was taken off its title."""
     from_1904: bool = False
     """Whether serials count days from 1904, as in some workbooks."""
+    bare_units: list[str] = field(default_factory=list)
+    """Those of `note_units`, which the parts of a table share too."""
 
     def note(self, phrase: str) -> None:
         if phrase not in self.notes:
             self.notes.append(phrase)
+
+    def note_units(self, words: str, at: int | None = None) -> None:
+        """What its bare numbers were taken to be. `at` is the note's place, by default last."""
+        if words not in self.bare_units:
+            self.bare_units.append(words)
+            self.notes.insert(len(self.notes) if at is None else at, f"units {words}")
 
     def place(self, row: int, column: int | None = None) -> str:
         where = f"{self.name}, {self.rows[row]}"
@@ -103,71 +102,35 @@ def column_key(title: str) -> str:
     return re.sub(r"[\s_-]+", "_", title.lower())
 
 
-def read_table(source: Source, role: str, reading: Reading | None = None) -> Table:
-    """`role` is the argument that gave the table, and names a DataFrame in messages."""
-    tables = read_sheets(source, role, reading)
-    _require_one(source, [table.sheet for table in tables])
-    return tables[0]
+def parse_text(table: Table, text: str, parse: Callable[[str], T]) -> T:
+    """Rates never run to thousands, so 4,125 is 4.125 between semicolons or before a % sign."""
+    if "," in text and (text.endswith("%") or (table.decimal_comma and not text.endswith("bp"))):
+        value = parse(text.replace(",", "."))
+        table.note("decimal commas")
+        return value
+    return parse(text)
 
 
-def read_sheets(source: Source, role: str, reading: Reading | None = None) -> list[Table]:
-    """One for each sheet of a workbook that holds a table; otherwise just one."""
-    reading = reading or {}
-    if isinstance(source, pd.DataFrame):
-        sheets = [frame_sheet(source, f"`{role}`", TABLES)]
-    elif isinstance(source, str | PathLike):
-        sheets = open_sheets(Path(source), TABLES, reading)
-    else:
-        raise InputError(f"`{role}` must be a DataFrame or a path, not {type(source).__name__}.")
-    found = _outlined(source, sheets, reading, market=True)
-    return [tidy_table(_empty(blocks.sheet, reading), blocks) for blocks in found]
+def parse_cell(table: Table, row: int, column: int, parse: Callable[[str], T]) -> T:
+    """A number with no unit has that of its column's title, if there is one."""
+    text = table.cells[row, column]
+    unit = table.units.get(column, "") if text[-1:] in tuple("0123456789.") else ""
+    try:
+        return parse_text(table, text + unit, parse)
+    except ValueError as error:
+        fault = f"{fault_of(text, error)}."
+        raise RowError(f"{table.place(row, column)}: {fault}", row, fault) from None
 
 
-def read_blocks(path: Path, cells: int, reading: Reading | None = None) -> Iterator[Table]:
-    """A file in parts of about this many cells, so that a large one is never all held as text.
-
-    There is at least one part. Its cells and titles are as written, missing values and units too.
-    """
-    reading = reading or {}
-    found = _outlined(path, open_sheets(path, SCENARIOS, reading), reading, market=False)
-    _require_one(path, [blocks.sheet.title for blocks in found])
-    sheet, header = found[0].sheet, [clean(title) for title in found[0].header]
-    for rows, block in found[0].read(cells):
-        yield replace(_empty(sheet, reading), header=header, cells=block, rows=rows)
+def fault_of(text: str, error: ValueError) -> str:
+    if text == UNCALCULATED:
+        return "the formula has no stored result; open the workbook, recalculate it and save it"
+    if re.fullmatch(r"#[\w/]+[!?]|#{3,}", text):
+        return f"{text!r} is not a number but a spreadsheet's error; correct it, or leave it blank"
+    if not text:
+        return "the cell is empty; fill it or remove the row"
+    return f"{text[:LONGEST_VALUE]!r}{'...' * (len(text) > LONGEST_VALUE)} {error}"
 
 
-def _outlined(
-    source: Source, sheets: list[Sheet], reading: Reading, *, market: bool
-) -> list[Blocks]:
-    """Of several sheets, those with no numbers or dates are passed over, unless asked for."""
-    every = [Blocks(sheet, TABLES if market else SCENARIOS, market=market) for sheet in sheets]
-    if not every:
-        raise InputError(f"{source} has no visible sheet. Name one with `sheet`.")
-    if reading.get("sheet"):
-        return every
-    kept = [blocks for blocks in every if blocks.has_values]
-    kept = kept or [max(every, key=lambda blocks: len(blocks.header))]
-    skipped = [blocks.sheet.title for blocks in every if blocks.header and blocks not in kept]
-    for blocks in kept:
-        blocks.sheet.notes.extend(f"sheet {title!r} skipped, as no table" for title in skipped)
-    return kept
-
-
-def _require_one(source: Source, sheets: list[str | None]) -> None:
-    if len(sheets) > 1:
-        titles = ", ".join(map(repr, sheets))
-        raise InputError(f"{source} has tables on the sheets {titles}. Pick one with `sheet`.")
-
-
-def _empty(sheet: Sheet, reading: Reading) -> Table:
-    return Table(
-        sheet.name,
-        header=[],
-        cells=np.empty((0, 0), object),
-        rows=np.empty(0, object),
-        decimal_comma=sheet.delimiter not in (",", None),
-        reading=reading,
-        sheet=sheet.title,
-        notes=sheet.notes,
-        from_1904=sheet.from_1904,
-    )
+def parse_column(table: Table, column: int, parse: Callable[[str], T]) -> list[T]:
+    return [parse_cell(table, row, column, parse) for row in range(len(table.cells))]

@@ -9,10 +9,10 @@ from functools import partial
 from itertools import chain, islice
 
 from entrojax._errors import InputError
-from entrojax.io._inert import unguarded
+from entrojax.io._inert import original_cell
 from entrojax.io.tables._cells import PERIOD_WORDS
 from entrojax.io.tables._date_spellings import MONTHS
-from entrojax.io.tables._kinds import Kind, kind_of
+from entrojax.io.tables._kinds import CellKind, cell_kind
 from entrojax.io.tables._limits import Limits
 from entrojax.io.tables._marks import in_ascii
 from entrojax.io.tables._sheet import Line, Sheet
@@ -94,7 +94,7 @@ def _score(rows: list[list[str]]) -> tuple[int, int]:
     whole = covered = 0
     for row in rows:
         if len(row) > 1:
-            values = [cell for cell in row if kind_of(cell) is not Kind.TEXT]
+            values = [cell for cell in row if cell_kind(cell) is not CellKind.TEXT]
             whole += len(values) == len(row)
             covered += sum(len(cell) + 1 for cell in values)
     return whole, covered
@@ -127,9 +127,9 @@ def _unprotected(row: list[str]) -> list[str]:
 def _as_meant(cell: str) -> str:
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
-    if cell.startswith("'") and kind_of(cell[1:]) is not Kind.TEXT:
+    if cell.startswith("'") and cell_kind(cell[1:]) is not CellKind.TEXT:
         return cell[1:]
-    return unguarded(cell)
+    return original_cell(cell)
 
 
 def _words(line: str) -> list[str]:

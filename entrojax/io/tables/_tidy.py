@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from entrojax.io.tables._kinds import Kind, kind_of
+from entrojax.io.tables._kinds import CellKind, cell_kind
 from entrojax.io.tables._marks import (
     LIKE_THOUSANDS,
     MARKS,
@@ -27,7 +27,7 @@ def clean(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
     text = in_ascii(cell)
-    return text if text.isascii() and kind_of(text) is not Kind.TEXT else _trimmed(cell)
+    return text if text.isascii() and cell_kind(text) is not CellKind.TEXT else _trimmed(cell)
 
 
 def _trimmed(cell: str) -> str:

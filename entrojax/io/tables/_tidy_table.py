@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,8 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.io.tables._blocks import Blocks
 from entrojax.io.tables._marks import split_unit, unit_alone, with_point
+from entrojax.io.tables._table import Table
 from entrojax.io.tables._tidy import Column, settle_marks, tidy_title
-
-if TYPE_CHECKING:
-    from entrojax.io.tables._table import Table
 
 _BLOCK_CELLS = 200_000
 _KEYS = re.compile(
@@ -24,7 +21,7 @@ _SETTING = re.compile(r"([^:]{1,40}:)\s\s(.+)")
 _MOST_LISTED = 5
 
 
-def tidy_table(empty: "Table", blocks: Blocks) -> "Table":
+def tidy_table(empty: Table, blocks: Blocks) -> Table:
     """`empty` has all that is known before the cells are read."""
     labels, parts = [], []
     for rows, block in blocks.read(_BLOCK_CELLS):
@@ -64,7 +61,7 @@ def _fields(row: list[str]) -> list[str]:
     return list(setting.groups()) if setting else row
 
 
-def _refuse_mixed_marks(table: "Table", columns: list[Column]) -> None:
+def _refuse_mixed_marks(table: Table, columns: list[Column]) -> None:
     """Once the other cells are respelled, they would seem to settle the doubtful ones."""
     for at, column in enumerate(columns):
         if column.doubts and column.marks:
@@ -76,7 +73,7 @@ def _refuse_mixed_marks(table: "Table", columns: list[Column]) -> None:
             )
 
 
-def _with_units(table: "Table", under: list[list[str]]) -> "Table":
+def _with_units(table: Table, under: list[list[str]]) -> Table:
     """They are at the end of a title or in a row under it, which may also name the key."""
     header, units = [], {}
     for at, title in enumerate(table.header):
@@ -94,7 +91,7 @@ def _with_units(table: "Table", under: list[list[str]]) -> "Table":
     return replace(table, header=header, units=units)
 
 
-def _without_empties(table: "Table") -> "Table":
+def _without_empties(table: Table) -> Table:
     filled = table.cells != ""
     used = [at for at, title in enumerate(table.header) if title or filled[:, at].any()]
     if len(used) > 2 and _counts_rows(table, used[0]):
@@ -122,7 +119,7 @@ def _without_empties(table: "Table") -> "Table":
     )
 
 
-def _counts_rows(table: "Table", column: int) -> bool:
+def _counts_rows(table: Table, column: int) -> bool:
     """pandas and R write their index so. From 1, and with no other key, it may be of tenors."""
     texts = table.cells[:, column]
     if table.header[column] or not len(texts):

@@ -14,7 +14,7 @@ from entrojax.io.tables._limits import TABLES
 from entrojax.io.tables._marks import typed_number
 from entrojax.io.tables._sheet import Line, Sheet
 from entrojax.io.tables._typed import cell_text
-from entrojax.io.tables._workbook_survey import TIMES_100, Survey
+from entrojax.io.tables._workbook_survey import TIMES_100, WorkbookSurvey
 
 _OTHER_ARCHIVES = {"xl/workbook.bin": "an xlsb workbook", "content.xml": "an OpenDocument file"}
 _DAMAGE = (
@@ -29,7 +29,7 @@ def workbook_sheets(raw: bytes, name: str, wanted: str | Sequence[str] | None) -
 
     with _refusing_damage(name), ZipFile(io.BytesIO(raw)) as archive:
         _check_archive(archive, name)
-        survey = Survey(archive, name)
+        survey = WorkbookSurvey(archive, name)
         titles = _choose(survey, name, wanted)
         names = [name if len(survey.paths) == 1 else f"{name}, sheet {title!r}" for title in titles]
         specials = [survey.sheet(*pair) for pair in zip(titles, names, strict=True)]
@@ -54,7 +54,7 @@ def _check_archive(archive: ZipFile, name: str) -> None:
     TABLES.check(f"{name}, unpacked,", bytes=sum(part.file_size for part in archive.infolist()))
 
 
-def _choose(survey: Survey, name: str, wanted: str | Sequence[str] | None) -> list[str]:
+def _choose(survey: WorkbookSurvey, name: str, wanted: str | Sequence[str] | None) -> list[str]:
     if not wanted:
         return [title for title in survey.paths if title not in survey.hidden]
     wanted = [wanted] if isinstance(wanted, str) else wanted

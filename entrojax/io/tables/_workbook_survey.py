@@ -24,7 +24,7 @@ _LITERAL = re.compile(r'"[^"]*"|\\.|[_*].|\[[^\]]*\]')
 _SPARSE_CELLS, _SPARSENESS = 1_000_000, 100
 
 
-class Survey:
+class WorkbookSurvey:
     """Of a whole workbook. Its sheets share one allowance of cells."""
 
     def __init__(self, archive: ZipFile, name: str) -> None:

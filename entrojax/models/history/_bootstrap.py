@@ -10,11 +10,20 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
-from entrojax._errors import InputError, require_choice
-from entrojax._numerics import DECIMAL, POSITIVE, Rules, as_floats, nan_unless, require
-from entrojax.models._checks import require_counts
-from entrojax.models._generator import Generator, Normals, Times
-from entrojax.models.rational._driver import Scalar
+from entrojax._errors import InputError
+from entrojax._numerics import (
+    DECIMAL,
+    POSITIVE,
+    Rules,
+    Scalar,
+    as_floats,
+    nan_unless,
+    require,
+    require_choice,
+    require_whole,
+)
+from entrojax.contracts._times import Times
+from entrojax.models._generator import Generator, Normals
 
 _RULES = Rules({"scale": POSITIVE, "rate": DECIMAL})
 
@@ -55,7 +64,8 @@ class Bootstrap(Generator):
         scale: Any = 1.0,
         rate: Any = 0.0,
     ) -> None:
-        require_counts(block=block, per_year=per_year)
+        require_whole("block", block)
+        require_whole("per_year", per_year)
         require_choice("changes", changes, ("differences", "ratios"))
         known = {} if start is None else {"start": start}
         history, scale, rate, *start = as_floats(history=history, scale=scale, rate=rate, **known)

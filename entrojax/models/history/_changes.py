@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from entrojax.models.history._pools import Pools, pool_changes
-from entrojax.models.history._resampling import GROUPS, Recipe, Sample
+from entrojax.models.history._resampling import GROUPS, MoveSample, Recipe
 
 Scheme = Literal["regimes", "independent", "blocks", "rolling"]
 
@@ -28,7 +28,7 @@ class Sampling(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class SwapSeries:
     """One swap tenor through time. For ratios its levels are logarithms."""
 
     days: Int[np.ndarray, " dates"]
@@ -43,23 +43,27 @@ class Series:
         return np.diff(self.level(months))[self.linked]
 
 
-class Moves(NamedTuple):
+class SwapMoves(NamedTuple):
     """The move of each smile's rate to its expiry is `drift + deviation × z`."""
 
     drift: Float[np.ndarray, " smiles"]
     deviation: Float[np.ndarray, " smiles"]
-    source: Recipe | Sample
+    source: Recipe | MoveSample
     """Of `z`, with the smiles in front: how to draw it, or the history's own windows."""
     pools: Pools | None = None
 
 
-def plan_moves(series: Sequence[Series], expiries: Sequence[float], sampling: Sampling) -> Moves:
+def plan_moves(
+    series: Sequence[SwapSeries], expiries: Sequence[float], sampling: Sampling
+) -> SwapMoves:
     """One series and one expiry, in years, for each smile. Smiles may share a series."""
     plan = _windows if sampling.scheme == "rolling" else _bootstraps
     return plan(list(zip(series, expiries, strict=True)), sampling)
 
 
-def window_moves(series: Series, expiry: float, longitudinal: bool) -> Float[np.ndarray, " moves"]:
+def window_moves(
+    series: SwapSeries, expiry: float, longitudinal: bool
+) -> Float[np.ndarray, " moves"]:
     """Stutzer's: the move from each date to the first that is an expiry later."""
     days, span = series.days, max(round(expiry * YEAR_DAYS), 1)
     end = np.searchsorted(days, days + span).clip(max=len(days) - 1)
@@ -69,7 +73,7 @@ def window_moves(series: Series, expiry: float, longitudinal: bool) -> Float[np.
     return (series.level(0)[end] - start)[usable]
 
 
-def _windows(smiles: list[tuple[Series, float]], sampling: Sampling) -> Moves:
+def _windows(smiles: list[tuple[SwapSeries, float]], sampling: Sampling) -> SwapMoves:
     """Windows overlap, so their groups are eras of the history, each a few expiries long."""
     groups = []
     for series, expiry in smiles:
@@ -82,11 +86,11 @@ def _windows(smiles: list[tuple[Series, float]], sampling: Sampling) -> Moves:
     values = np.where(prior > 0, values - drift[:, None, None], 0)
     deviation = np.sqrt((prior * values**2).sum(axis=(1, 2)))
     divisor = np.where(deviation > 0, deviation, 1)[:, None, None]
-    return Moves(drift, deviation, Sample(values / divisor, prior, sizes.sum(axis=1)))
+    return SwapMoves(drift, deviation, MoveSample(values / divisor, prior, sizes.sum(axis=1)))
 
 
-def _bootstraps(smiles: list[tuple[Series, float]], sampling: Sampling) -> Moves:
-    index: dict[tuple[Series, int, int], int] = {}
+def _bootstraps(smiles: list[tuple[SwapSeries, float]], sampling: Sampling) -> SwapMoves:
+    index: dict[tuple[SwapSeries, int, int], int] = {}
     recipes, stretch = [], []
     for series, expiry in smiles:
         changes = max(round(expiry * series.per_year), 1)
@@ -115,7 +119,7 @@ def _bootstraps(smiles: list[tuple[Series, float]], sampling: Sampling) -> Moves
     )
     drift = stretch * (draws * np.array(means)[pool]).sum(axis=1)
     pools = pool_changes(values, sizes, np.pi * (largest.max(axis=1) / recipe.reach).max())
-    return Moves(drift, np.sqrt(stretch * variance), recipe, pools)
+    return SwapMoves(drift, np.sqrt(stretch * variance), recipe, pools)
 
 
 def _pieces(changes: int, per_year: float, sampling: Sampling) -> list[tuple[int, int, int]]:
@@ -133,7 +137,7 @@ def _pieces(changes: int, per_year: float, sampling: Sampling) -> list[tuple[int
 
 
 def _pool(
-    series: Series, months: int, length: int, sampling: Sampling
+    series: SwapSeries, months: int, length: int, sampling: Sampling
 ) -> tuple[float, list[np.ndarray]]:
     """The mean of one draw, and what it may differ by in each regime."""
     changes = series.changes(months)

@@ -10,9 +10,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from entrojax.market._caps import QUARTER
+from entrojax.contracts._times import QUARTER
 from entrojax.market._svensson import SvenssonCurve
-from entrojax.models.history._paths import Moves, Paths
+from entrojax.models.history._paths import ForwardMoves, Paths
 
 Forwards = Float[np.ndarray, "resets scenarios"]
 Range = tuple[float, float]
@@ -55,4 +55,4 @@ def as_paths(forwards: Forwards) -> Paths:
     fixing, later, still, prior, sizes = jax.device_put(
         (forwards, later, still, np.full(scenarios, 1 / scenarios), np.ones(resets))
     )
-    return Paths(Moves(fixing, later, still, still), prior, sizes)
+    return Paths(ForwardMoves(fixing, later, still, still), prior, sizes)

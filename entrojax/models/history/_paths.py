@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from entrojax._numerics import matmul
-from entrojax.models._draws import BLOCK, Design, Draws, design_of, draw_block
+from entrojax.models._draws import BLOCK, LatticeDesign, PathDraws, design_of, draw_block
 from entrojax.models._draws import group_size as group_size
 from entrojax.models.history._dynamics import STRATA, Dynamics
 from entrojax.models.history._regimes import BOUNDARIES
@@ -30,7 +30,7 @@ _STORM_DECAY = 0.5 ** (1 / 4)  # Per quarter: a half-life of one year.
 _PILOT_BLOCKS = 8
 
 
-class Moves(NamedTuple):
+class ForwardMoves(NamedTuple):
     """Displacements of continuously compounded forwards. Row `i` resets in `i + 1` quarters."""
 
     fixing: Float[Array, "*resets scenarios"]
@@ -44,7 +44,7 @@ class Moves(NamedTuple):
 
 
 class Paths(NamedTuple):
-    moves: Moves
+    moves: ForwardMoves
     prior: Float[Array, " scenarios"]
     mean_size: Float[Array, " resets"]
     """The mean of `|fixing|` on a pilot sample that is the same for every key. What is scaled by it
@@ -77,12 +77,14 @@ def simulate_paths(
         keys = jnp.concatenate([keys, fixed])
         designs += [design_of(BLOCK, resets)] * _PILOT_BLOCKS
 
-    def block(given: tuple[PRNGKeyArray, Design]) -> tuple[Moves, Array]:
+    def block(given: tuple[PRNGKeyArray, LatticeDesign]) -> tuple[ForwardMoves, Array]:
         dtype = jnp.result_type(dynamics.shapes)
         return _move(dynamics, draw_block(*given, BLOCK // group, dtype))
 
-    moves, odds = lax.map(block, (keys, Design(*map(np.stack, zip(*designs, strict=True)))))
-    kept = Moves(*(x[:blocks].swapaxes(0, 1).reshape(resets, -1)[:, :scenarios] for x in moves))
+    moves, odds = lax.map(block, (keys, LatticeDesign(*map(np.stack, zip(*designs, strict=True)))))
+    kept = ForwardMoves(
+        *(x[:blocks].swapaxes(0, 1).reshape(resets, -1)[:, :scenarios] for x in moves)
+    )
     prior = odds.ravel()[:scenarios]
     prior /= prior.sum()
     if not pilot:
@@ -91,7 +93,7 @@ def simulate_paths(
     return Paths(kept, prior, sizes / odds[blocks:].sum())
 
 
-def _move(dynamics: Dynamics, draws: Draws) -> tuple[Moves, Float[Array, " paths"]]:
+def _move(dynamics: Dynamics, draws: PathDraws) -> tuple[ForwardMoves, Float[Array, " paths"]]:
     """The moves of one block of paths, and their prior weights."""
     resets = len(draws.major)
     shapes, profiles = (jnp.asarray(x)[:, :resets] for x in (dynamics.shapes, dynamics.profiles))
@@ -107,7 +109,7 @@ def _move(dynamics: Dynamics, draws: Draws) -> tuple[Moves, Float[Array, " paths
     stormy = draws.start < _STORM_SHARE
     odds = (_STORM_PROBABILITY / _STORM_SHARE, (1 - _STORM_PROBABILITY) / (1 - _STORM_SHARE))
 
-    def quarter(state: _State, given: tuple[Array, Array, Array]) -> tuple[_State, Moves]:
+    def quarter(state: _State, given: tuple[Array, Array, Array]) -> tuple[_State, ForwardMoves]:
         curve, variation, unusual, activity, storm = state
         row, shocks, left = given
         unusual = unusual * dynamics.persistence + innovation * shocks[0]
@@ -122,7 +124,9 @@ def _move(dynamics: Dynamics, draws: Draws) -> tuple[Moves, Float[Array, " paths
         step = shapes[row] * live[regime] * vol[:, None] * local
         curve += step
         variation += matmul(step, onwards) ** 2
-        moves = Moves(curve[:, 0], curve[:, 1:].sum(axis=1), variation[:, 0], variation[:, 1])
+        moves = ForwardMoves(
+            curve[:, 0], curve[:, 1:].sum(axis=1), variation[:, 0], variation[:, 1]
+        )
         return _State(curve, variation, unusual, activity, storm * _STORM_DECAY), moves
 
     start = _State(

@@ -12,10 +12,10 @@ from entrojax.models.history._dynamics import estimate_dynamics
 from entrojax.models.history._grids import Range, as_paths, plain_forwards, svensson_forwards
 from entrojax.models.history._paths import Paths, simulate_paths
 
-Grid = Literal["paths", "historical", "plain", "svensson"]
+GridName = Literal["paths", "historical", "plain", "svensson"]
 
 
-class Curves(NamedTuple):
+class PastCurves(NamedTuple):
     """A history of curves. The first of the quarterly, continuously compounded forwards is spot."""
 
     days: Int[np.ndarray, " dates"]
@@ -23,13 +23,13 @@ class Curves(NamedTuple):
     forwards: Float[np.ndarray, "dates periods"]
     quoted: Bool[np.ndarray, "dates tenors"]
 
-    def until(self, day: int) -> "Curves":
+    def until(self, day: int) -> "PastCurves":
         count = np.searchsorted(self.days, day, side="right")
-        return Curves(*(field[:count] for field in self))
+        return PastCurves(*(field[:count] for field in self))
 
 
-class Prior(NamedTuple):
-    grid: Grid
+class CapPrior(NamedTuple):
+    grid: GridName
     scenarios: int
     seed: int
     limits: Range
@@ -44,7 +44,7 @@ class Prior(NamedTuple):
         """As in `sampling_error`."""
         return group_size(self.scenarios) if self.grid == "paths" else 1
 
-    def draw(self, past: Curves, resets: int) -> Paths:
+    def draw(self, past: PastCurves, resets: int) -> Paths:
         """`past` must end on the pricing date or before it. Not for rescaling to quotes."""
         if self.grid == "paths":
             dynamics, _ = estimate_dynamics(*past)

@@ -34,7 +34,7 @@ class Recipe(NamedTuple):
     """A bound on the size of the sum."""
 
 
-class Sample(NamedTuple):
+class MoveSample(NamedTuple):
     """Moves over their standard deviation, with a mean near zero."""
 
     values: Float[ArrayLike, "*smiles groups size"]
@@ -59,12 +59,12 @@ def draw_ranks(key: PRNGKeyArray, scenarios: int) -> Ranks:
     return Ranks((even**2 / squares).clip(_RAREST, 1 - _RAREST), density / density.sum())
 
 
-def resample(pools: Pools, recipe: Recipe, ranks: Ranks) -> Sample:
+def resample(pools: Pools, recipe: Recipe, ranks: Ranks) -> MoveSample:
     """For one smile."""
     below, reach = distribution(pools, recipe)
     # Rounding ripples the flat stretches, but bisection still ends at a crossing.
     values = jnp.interp(ranks.level, below, reach * jnp.linspace(-1, 1, _POINTS + 1))
-    return Sample(values, ranks.prior, jnp.asarray(ranks.level.size))
+    return MoveSample(values, ranks.prior, jnp.asarray(ranks.level.size))
 
 
 def distribution(pools: Pools, recipe: Recipe) -> tuple[Float[Array, " points+1"], Array]:

@@ -17,7 +17,7 @@ _TAIL_PROBABILITY = 0.01
 _BEYOND_STRIKES = 1.5
 
 
-class Returns(NamedTuple):
+class ReturnSample(NamedTuple):
     log_return: Float[np.ndarray, " scenarios"]
     prior: Float[np.ndarray, " scenarios"]
     """It sums to one."""
@@ -28,7 +28,7 @@ class Returns(NamedTuple):
 
 def rolling_windows(
     days: Int[np.ndarray, " dates"], prices: Float[np.ndarray, " dates"], horizon: int
-) -> Returns:
+) -> ReturnSample:
     """Stutzer's prior: the return between every two dates that are exactly `horizon` days apart.
 
     `days` increase, and count trading days. No price stands in for a missing one, so a gap removes
@@ -38,12 +38,12 @@ def rolling_windows(
     count = len(first)
     eras = np.clip(count // (_HORIZONS_PER_ERA * horizon), 2, MOST_ERAS)
     era = np.arange(count) * eras // max(count, 1)
-    return Returns(np.log(prices[last] / prices[first]), np.ones(count) / max(count, 1), era)
+    return ReturnSample(np.log(prices[last] / prices[first]), np.ones(count) / max(count, 1), era)
 
 
 def smoothed_bootstrap(
-    windows: Returns, scenarios: int, seed: int, strikes: Float[np.ndarray, " strikes"]
-) -> Returns:
+    windows: ReturnSample, scenarios: int, seed: int, strikes: Float[np.ndarray, " strikes"]
+) -> ReturnSample:
     """Draws around the windows, with their mean and variance, and a thin tail that outruns them.
 
     `strikes` are the log returns at which a quote needs scenarios on both sides. A draw keeps the
@@ -63,7 +63,7 @@ def smoothed_bootstrap(
     density = (1 + (tail / spread) ** 2) ** -2  # Student's, with three degrees and that variance.
 
     body_prior = np.full(len(body), (1 - _TAIL_PROBABILITY) / len(body))
-    return Returns(
+    return ReturnSample(
         mean + np.concatenate([body, tail]),
         np.concatenate([body_prior, _TAIL_PROBABILITY * density / density.sum()]),
         np.concatenate([windows.era[chosen], np.arange(tail_count) % (windows.era.max() + 1)]),

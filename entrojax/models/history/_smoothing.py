@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._numerics import matmul
-from entrojax.models.history._resampling import Sample
+from entrojax.models.history._resampling import MoveSample
 
 CUTOFF = 20.0
 """Where the tails end by default. A heavy one would otherwise have no exponential tilt."""
@@ -40,7 +40,7 @@ class Tail(NamedTuple):
 
 
 def smooth(
-    sample: Sample, cutoff: ArrayLike
+    sample: MoveSample, cutoff: ArrayLike
 ) -> tuple[Float[Array, " nodes"], Float[Array, "groups nodes"]]:
     """The masses at `NODES`, and d log mass / d log weight of each group of the sample."""
     counts = histogram(sample)
@@ -63,7 +63,7 @@ def smooth(
     return prior / prior.sum(), changes / jnp.where(prior > 0, prior, jnp.inf)[None, :]
 
 
-def histogram(sample: Sample) -> Float[Array, "groups nodes"]:
+def histogram(sample: MoveSample) -> Float[Array, "groups nodes"]:
     values, prior = jnp.asarray(sample.values), jnp.asarray(sample.prior)
     even = jnp.minimum(abs(values), _EVEN_REACH) / _WIDTH
     widening = jnp.log1p(jnp.maximum(abs(values) - _EVEN_REACH, 0) * _WIDENING / _WIDTH) / _WIDENING

@@ -12,8 +12,8 @@ from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError
 from entrojax._numerics import as_floats, matmul, payment_times, require
-from entrojax.market._caps import QUARTER
-from entrojax.market._mesh import SAME_TIME, Times, spline_weights
+from entrojax.contracts._times import QUARTER, SAME_TIME, Times
+from entrojax.market._mesh import spline_weights
 
 Payoff = Callable[[Float[Array, "states payments"]], Float[Array, "states payments"]]
 
@@ -116,7 +116,7 @@ def mesh_for(blocks: Sequence[CashFlows], steps_per_year: int, horizon: float = 
 
 def place(block: CashFlows, mesh: Times, dtype: np.dtype) -> Placed:
     times = np.array(block.times)
-    if times.max() > mesh[-1] + 1e-6:
+    if times.max() > mesh[-1] + SAME_TIME:
         raise InputError(
             f"A payment at {times.max():g} years is beyond the lattice, which ends at "
             f"{mesh[-1]:g}. Calibrate with a longer `horizon`."

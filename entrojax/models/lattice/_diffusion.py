@@ -12,8 +12,7 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, matmul, nan_unless, require
-from entrojax.models._checks import require_counts, require_key
+from entrojax._numerics import as_floats, matmul, nan_unless, require, require_draws
 from entrojax.models.lattice._cash_flows import CashFlows, Placed, as_blocks, mesh_for, place
 
 States = Float[Array, "*shape"]
@@ -87,8 +86,7 @@ class ShortRateDiffusion(eqx.Module):
 
         List the claims after the quoted instruments, so that they share their paths.
         """
-        require_counts(scenarios=scenarios, steps_per_year=steps_per_year)
-        require_key(key)
+        require_draws(key, scenarios=scenarios, steps_per_year=steps_per_year)
         blocks, dtype = as_blocks(cash_flows, self.start.dtype), self.start.dtype
         mesh = mesh_for(blocks, steps_per_year)
         require_gentle(self, mesh)

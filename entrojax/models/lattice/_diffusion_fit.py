@@ -14,7 +14,14 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InfeasibleError, InputError, StalledError
-from entrojax._numerics import as_floats, concrete, matmul, nan_unless
+from entrojax._numerics import (
+    as_floats,
+    concrete,
+    matmul,
+    nan_unless,
+    require_choice,
+    require_whole,
+)
 from entrojax.core import (
     Bounds,
     Outcome,
@@ -28,7 +35,6 @@ from entrojax.core import (
 )
 from entrojax.market._curve import DiscountCurve
 from entrojax.market._mesh import Knots, knots_of
-from entrojax.models._checks import require_counts
 from entrojax.models.lattice._cash_flows import CashFlows, Placed, as_blocks, mesh_for, place
 from entrojax.models.lattice._centre import centre_path
 from entrojax.models.lattice._diffusion import (
@@ -49,7 +55,7 @@ from entrojax.models.lattice._rate_lattice import (
 )
 
 Entropy = Literal["discounted", "pure"]
-Claims = CashFlows | Sequence[CashFlows]
+_Instruments = CashFlows | Sequence[CashFlows]
 
 _AT_THE_EDGE = 1e-4  # The most probability that a step's outermost branches may have.
 _MOST_ENTRIES = 2e8
@@ -90,21 +96,21 @@ class DiffusionFit(eqx.Module):
     def times(self) -> Float[np.ndarray, " mesh"]:
         return np.array(self._mesh)
 
-    def price(self, claims: Claims) -> Float[Array, " claims"]:
+    def price(self, claims: _Instruments) -> Float[Array, " claims"]:
         return _price(self, self._placed(claims), self.state_prices)
 
-    def hedge(self, claims: Claims) -> Float[Array, "claims instruments"]:
+    def hedge(self, claims: _Instruments) -> Float[Array, "claims instruments"]:
         """d price / d quotes: how much of each instrument to sell against each claim."""
         return _hedge(self, self._placed(claims))
 
-    def _placed(self, claims: Claims) -> list[Placed]:
+    def _placed(self, claims: _Instruments) -> list[Placed]:
         dtype = self.prices.dtype
         return [place(block, self.times, dtype) for block in as_blocks(claims, dtype)]
 
 
 def calibrate_diffusion(
     prior: ShortRateDiffusion,
-    cash_flows: Claims,
+    cash_flows: _Instruments,
     quotes: Any,
     *,
     entropy: Entropy = "discounted",
@@ -133,11 +139,10 @@ def calibrate_diffusion(
     """
     if not isinstance(prior, ShortRateDiffusion):
         raise InputError("`prior` must be a ShortRateDiffusion.")
-    if entropy not in get_args(Entropy):
-        raise InputError(f"`entropy` is {entropy!r}; choose one of {get_args(Entropy)}.")
+    require_choice("entropy", entropy, get_args(Entropy))
     if not (isinstance(horizon, Real) and 0 <= horizon <= 100):
         raise InputError(f"`horizon` is {horizon!r}; give from 0 to 100 years.")
-    require_counts(steps_per_year=steps_per_year)
+    require_whole("steps_per_year", steps_per_year)
     dtype = prior.start.dtype
     blocks, sides = as_blocks(cash_flows, dtype), as_floats(**quoted_sides(quotes))
     sizes = jnp.concatenate([abs(block.amounts).max(axis=1) for block in blocks])

@@ -12,17 +12,19 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
+    DECIMAL,
+    FLAG,
+    Values,
     as_floats,
     finite_or_zero,
-    fixed_times,
     nan_unless,
     require,
     require_broadcast,
+    require_draws,
 )
+from entrojax.contracts._times import count_periods
 from entrojax.core import Status
-from entrojax.models._checks import require_counts, require_key
 
-Values = Float[Array, "*shape"]
 PerState = Float[Array, " states"]
 
 MOST_LISTED_STEPS = 17
@@ -127,22 +129,13 @@ class ShortRateTree(eqx.Module):
             raise InputError("`tenor` and `strike` must each be one number.")
         moves = int(end) - 1
         if key is not None:
-            require_key(key)
-            require_counts(scenarios=scenarios)
+            require_draws(key, scenarios=scenarios)
             ups = jax.random.bernoulli(key, shape=(moves, scenarios))
         elif moves < MOST_LISTED_STEPS:
             ups = (np.arange(2**moves) >> np.arange(moves)[:, None]) % 2 == 1
         else:
             raise InputError(f"A swap of {end} steps has too many paths to list. Give a `key`.")
         return _swap_values(self, contract, ups)
-
-    def _steps(self, name: str, years: Any) -> np.ndarray:
-        years = fixed_times(name, years)
-        steps = np.rint(years / self.step)
-        whole = (abs(years / self.step - steps) < 1e-4) & (steps >= 0) & (steps < 2**31)
-        fault = f"`{name}` is not a whole number of the tree's steps"
-        require(whole, fault, f"Use a multiple of {self.step:g} years.", years=years)
-        return steps.astype(int)
 
     def _swap(
         self, expiry: Any, tenor: Any, period: float | None, name: str = "tenor"
@@ -152,11 +145,10 @@ class ShortRateTree(eqx.Module):
             raise InputError("This is a batch of trees. Price inside jax.vmap.")
         if period is not None and not (isinstance(period, Real) and period > self.step / 2):
             raise InputError(f"`period` is {period!r}; give a multiple of {self.step:g} years.")
-        every = 1 if period is None else int(self._steps("period", period))
-        start, length = self._steps("expiry", expiry), self._steps(name, tenor)
+        every = 1 if period is None else int(count_periods("period", period, self.step))
+        start = count_periods("expiry", expiry, self.step, 0)
+        length = every * count_periods(name, tenor, every * self.step)
         require_broadcast(expiry=start, **{name: length})
-        fault, remedy = f"`{name}` is not a whole number of periods", "Change it or `period`."
-        require((length > 0) & (length % every == 0), fault, remedy, years=length * self.step)
         start, end = np.broadcast_arrays(start, start + length)
         horizon = len(self.step_discounts)
         remedy = f"It ends at {horizon * self.step:g} years; build a longer one."
@@ -169,9 +161,8 @@ class ShortRateTree(eqx.Module):
         ((name, flag),) = side.items()
         strike, flag = (x.astype(self.state_prices.dtype) for x in as_floats(strike=strike, **side))
         require_broadcast(times=end, strike=strike, **{name: flag})
-        fault, remedy = "`strike` is outside (−1, 1)", "Write 4.3% as 0.043."
-        require(abs(strike) < 1, fault, remedy, strike=strike)
-        require((flag == 0) | (flag == 1), f"`{name}` is not a boolean", "Pass one.", value=flag)
+        require(DECIMAL.holds(strike), DECIMAL.fault, DECIMAL.remedy, "strike", strike=strike)
+        require(FLAG.holds(flag), "is not a boolean", FLAG.remedy, name, value=flag)
         sign = (2 * flag - 1) * (1 if name == "payer" else -1)
         coupon = nan_unless(abs(strike) < 1, strike * every * self.step)
         return _Contract(*jnp.broadcast_arrays(start, end, every, last, coupon, sign))

@@ -8,10 +8,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from entrojax._errors import InputError, StalledError
 from entrojax._numerics import (
+    Scalar,
     as_floats,
     concrete,
     epsilon,
@@ -23,9 +24,8 @@ from entrojax._numerics import (
 from entrojax.core import Partition, Square, Status, bounds_of, solve_partition
 from entrojax.models.lattice._tree import PerState, ShortRateTree
 
-Scalar = Float[Array, ""]
 Reached = Bool[Array, " states"]
-Layer = Callable[[PerState, Reached, Scalar, Scalar, Scalar], PerState]
+_Grower = Callable[[PerState, Reached, Scalar, Scalar, Scalar], PerState]
 """The discounts of one step's states. It takes their shares of the state prices, which of them
 are reached, the mean discount, the model's parameter, and `1 − shift × step`."""
 
@@ -125,7 +125,12 @@ def _vol(vol: Array, most: float, remedy: str, throw: bool) -> Array:
 
 
 def _tree(
-    layer: Layer, discounts: Array, parameter: Array, shift: Array | None, step: float, throw: bool
+    layer: _Grower,
+    discounts: Array,
+    parameter: Array,
+    shift: Array | None,
+    step: float,
+    throw: bool,
 ) -> ShortRateTree:
     prices, own, status = _grow(layer, discounts, parameter, shift, step)
     tree = ShortRateTree(prices, own, status, float(step))
@@ -140,7 +145,7 @@ def _tree(
 
 @partial(jax.jit, static_argnums=0)
 def _grow(
-    layer: Layer, discounts: Array, parameter: Array, shift: Array | None, step: float
+    layer: _Grower, discounts: Array, parameter: Array, shift: Array | None, step: float
 ) -> tuple[Array, Array, Array]:
     steps = len(discounts) - 1
     usable, positive = _survey(discounts, 0 if shift is None else shift, step)

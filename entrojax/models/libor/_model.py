@@ -1,5 +1,6 @@
 """The LIBOR market model."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -7,23 +8,24 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
+    T,
+    Values,
     as_floats,
     epsilon,
     finite_or_zero,
-    fixed_times,
+    guarded,
     inverse,
-    nan_unless,
     require,
     require_broadcast,
+    require_draws,
 )
-from entrojax.market._caps import QUARTER
+from entrojax.contracts._times import QUARTER, Times, count_periods
 from entrojax.market._options import black_price
-from entrojax.models._checks import require_counts, require_key
-from entrojax.models._generator import Generator, Normals, Times
+from entrojax.models._generator import Generator, Normals
 from entrojax.models._noise import Noise, as_noise
 from entrojax.models.libor._paths import LiborScenarios, simulate_forwards
 
@@ -85,8 +87,8 @@ class LiborMarketModel(Generator):
         """
         index = self._periods_to(maturity) - 1
         require_broadcast(maturity=index, strike=strike, floor=floor)
-        forward, expiry, vol, annuity, valid = _caplet_terms(self, index)
-        return _scaled(black_price(forward, strike, expiry, vol, put=floor), annuity, valid)
+        forward, expiry, vol, annuity = _caplet_terms(self, index)
+        return _scaled(black_price(forward, strike, expiry, vol, put=floor), annuity)
 
     def simulate(
         self,
@@ -110,8 +112,7 @@ class LiborMarketModel(Generator):
             steps_per_period: More of them shrink the bias of every rate but the last, which has
                 none.
         """
-        require_counts(scenarios=scenarios, steps_per_period=steps_per_period)
-        require_key(key)
+        require_draws(key, scenarios=scenarios, steps_per_period=steps_per_period)
         count = len(self.forwards) if maturity is None else self._periods_to(maturity)
         (risk_price,) = as_floats(risk_price=risk_price)
         if np.ndim(count) or risk_price.ndim:
@@ -122,7 +123,8 @@ class LiborMarketModel(Generator):
 
     def paths(self, normals: Normals, times: Times) -> tuple:
         """For `generate`: the `rate` that fixes at each time, and the last bond as numeraire."""
-        shocks, at = as_noise(normals), self._fixings(times)
+        last = self.period * (len(self.forwards) - 1)
+        shocks, at = as_noise(normals), count_periods("times", times, self.period, 0, last)
         found = _simulate(
             self, shocks, jnp.zeros_like(self.vols[0]), len(self.vols), len(normals), 1
         )
@@ -134,27 +136,8 @@ class LiborMarketModel(Generator):
         count = len(self.forwards)
         return max(count - 1, 1), 1 if self.correlation is None else count
 
-    def _fixings(self, times: Times) -> Int[np.ndarray, " times"]:
-        at, last = np.rint(times / self.period).astype(int), len(self.forwards) - 1
-        require(
-            (abs(at * self.period - times) < 1e-5) & (at <= last),
-            "A time is not one at which a rate fixes",
-            f"Use a multiple of {self.period:g} years, up to {last * self.period:g}.",
-            time=times,
-        )
-        return at
-
     def _periods_to(self, maturity: Any) -> Int[np.ndarray, "*shape"]:
-        maturity = fixed_times("maturity", maturity)
-        counts, most = np.rint(maturity / self.period), len(self.forwards)
-        whole = np.isclose(counts * self.period, maturity, rtol=1e-6, atol=0)
-        require(
-            whole & (counts >= 1) & (counts <= most),
-            "A maturity is not the end of one of the model's periods",
-            f"Use a multiple of {self.period:g} years, up to {most * self.period:g}.",
-            maturity=maturity,
-        )
-        return counts.astype(int)
+        return count_periods("maturity", maturity, self.period, 1, self.period * len(self.forwards))
 
 
 @jax.jit
@@ -180,30 +163,28 @@ def _rounding(correlation: Float[Array, "periods periods"]) -> float:
     return 16 * len(correlation) * epsilon(correlation)
 
 
-def _or_stand_in(model: LiborMarketModel) -> tuple[LiborMarketModel, Bool[Array, ""]]:
-    """A sound model in place of a bad one, whose NaN would reach the gradients of a batch."""
+def _of_sound_model(
+    formula: Callable[[LiborMarketModel], tuple[T, ArrayLike]], model: LiborMarketModel
+) -> T:
     valid = jnp.stack([holds.all() for holds, _ in _survey(model)]).all()
-
-    def sound(leaf: Array) -> Array:
-        return jnp.where(
-            valid, leaf, jnp.eye(len(leaf), dtype=leaf.dtype) if leaf.ndim > 1 else 0.1
-        )
-
-    return jax.tree.map(sound, model), valid
+    stand_in = jax.tree.map(lambda x: jnp.eye(len(x), dtype=x.dtype) if x.ndim > 1 else 0.1, model)
+    return guarded(formula, model, valid, stand_in)[0]
 
 
 @jax.jit
 def _caplet_terms(model: LiborMarketModel, index: Int[Array, "*shape"]) -> tuple[Array, ...]:
-    (model, valid), period = _or_stand_in(model), model.period
-    annuity = period * jnp.cumprod(1 / (1 + period * model.forwards))
-    expiry = period * index.astype(annuity.dtype)
-    return model.forwards[index], expiry, model.vols[index], annuity[index], valid
+    def terms(sound: LiborMarketModel) -> tuple[tuple[Array, ...], bool]:
+        annuity = sound.period * jnp.cumprod(1 / (1 + sound.period * sound.forwards))
+        expiry = sound.period * index.astype(annuity.dtype)
+        return (sound.forwards[index], expiry, sound.vols[index], annuity[index]), True
+
+    return _of_sound_model(terms, model)
 
 
 @jax.jit
-def _scaled(price: Float[Array, "*shape"], annuity: Array, valid: Bool[Array, ""]) -> Array:
-    valid &= jnp.isfinite(price)
-    return nan_unless(valid, jnp.where(valid, price, 0) * jnp.broadcast_to(annuity, price.shape))
+def _scaled(price: Values, annuity: Array) -> Values:
+    factors = jnp.broadcast_arrays(price, annuity)
+    return guarded(lambda sound: (sound[0] * sound[1], True), factors, jnp.isfinite(price))[0]
 
 
 @eqx.filter_jit
@@ -215,23 +196,20 @@ def _simulate(
     scenarios: int,
     steps: int,
 ) -> LiborScenarios:
-    model, valid = _or_stand_in(model)
-    valid &= jnp.isfinite(risk_price)
-    dtype = model.forwards.dtype
-    loadings = jnp.ones((count, 1), dtype)
-    if model.correlation is not None:
-        # Adding rounding error's worth lets Cholesky's method factor a singular matrix.
-        slack = _rounding(model.correlation)
-        matrix = model.correlation[:count, :count] + slack * jnp.eye(count, dtype=dtype)
-        loadings = jnp.linalg.cholesky(matrix / (1 + slack))
-    paths = simulate_forwards(
-        noise,
-        model.forwards[:count],
-        model.vols[:count],
-        loadings,
-        jnp.where(valid, risk_price, 0).astype(dtype),
-        period=model.period,
-        scenarios=scenarios,
-        steps=steps,
-    )
-    return jax.tree.map(lambda leaf: nan_unless(valid, leaf), paths)
+    dtype, finite = model.forwards.dtype, jnp.isfinite(risk_price)
+    tilt = jnp.where(finite, risk_price, 0).astype(dtype)
+
+    def simulated(sound: LiborMarketModel) -> tuple[LiborScenarios, Array]:
+        loadings = jnp.ones((count, 1), dtype)
+        if sound.correlation is not None:
+            # Adding rounding error's worth lets Cholesky's method factor a singular matrix.
+            slack = _rounding(sound.correlation)
+            matrix = sound.correlation[:count, :count] + slack * jnp.eye(count, dtype=dtype)
+            loadings = jnp.linalg.cholesky(matrix / (1 + slack))
+        terms = sound.forwards[:count], sound.vols[:count], loadings, tilt
+        paths = simulate_forwards(
+            noise, *terms, period=sound.period, scenarios=scenarios, steps=steps
+        )
+        return paths, finite
+
+    return _of_sound_model(simulated, model)

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax.scipy.special import erf, erfc
 from jaxtyping import Array
 
-from entrojax._numerics import POSITIVE, Rule, Rules, deviation
+from entrojax._numerics import POSITIVE, Rule, Rules, Scalar, deviation
 from entrojax.models._noise import Noise, normal
 from entrojax.models._spread import black
-from entrojax.models.rational._driver import Driver, Scalar
+from entrojax.models.rational._driver import Driver
 
 # Near zero a quadratic payoff has a fractional power, so the panels shrink towards it.
 _HEAT_EDGES = (0, 0.1, 0.3, 0.9, 2, 3.6, 5.5, 8)

@@ -18,17 +18,18 @@ from entrojax._numerics import (
     YEARS,
     Named,
     Rules,
+    Scalar,
     as_floats,
     for_simulation,
+    guarded,
     in_order,
     nan_unless,
     require,
+    require_draws,
 )
-from entrojax.models._checks import require_counts, require_key
 from entrojax.models._noise import Noise, by_step
 
-Scalar = Float[Array, ""]
-Paths = Float[Array, "times scenarios"]
+ByTime = Float[Array, "times scenarios"]
 
 _TERMS = Rules({"constant": FINITE, "slope": FINITE, "time": YEARS})
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -59,8 +60,7 @@ class Driver(eqx.Module):
 
     def simulate(self, key: PRNGKeyArray, scenarios: int, times: Any) -> DriverScenarios:
         """Independent scenarios at increasing `times`, exact however far apart those are."""
-        require_counts(scenarios=scenarios)
-        require_key(key)
+        require_draws(key, scenarios=scenarios)
         _, times = for_simulation(self._parameters(), times)
         self._require_within(times)
         return simulate_driver(*self._alike(times), key, int(scenarios))
@@ -234,7 +234,7 @@ def elementwise(function: Callable[..., Scalar], *arrays: Array) -> Array:
 
 def walk(
     driver: Driver, steps: PyTree, times: Array, noise: Noise, scenarios: int
-) -> tuple[Paths, Paths]:
+) -> tuple[ByTime, ByTime]:
     """X and A. `steps` are the driver's for these times, which batches of scenarios share."""
 
     def step(state: Array, given: tuple) -> tuple[Array, tuple[Array, Array]]:
@@ -248,13 +248,11 @@ def walk(
 
 @jax.jit
 def _positive_parts(driver: Driver, constant: Array, slope: Array, time: Array) -> Array:
-    given = {"constant": constant, "slope": slope, "time": time}
-    given = dict(zip(given, jnp.broadcast_arrays(*given.values()), strict=True))
-    valid = _TERMS.hold(given) & (given["time"] < driver._last())
-    values = elementwise(
-        partial(positive_part, driver), *(jnp.where(valid, x, 0) for x in given.values())
-    )
-    return nan_unless(valid & driver._valid(), values)
+    terms = constant, slope, time = jnp.broadcast_arrays(constant, slope, time)
+    valid = _TERMS.hold({"constant": constant, "slope": slope, "time": time})
+    valid &= (time < driver._last()) & driver._valid()
+    mean = partial(elementwise, partial(positive_part, driver))
+    return guarded(lambda sound: (mean(*sound), True), terms, valid, 0)[0]
 
 
 @partial(jax.jit, static_argnames="scenarios")

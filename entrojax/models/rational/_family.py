@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from entrojax._numerics import Named
-from entrojax.market._multi_curve import Curves
+from entrojax.market._multi_curve import MultiCurve
 from entrojax.models.rational._brownian import HeatKernel, Lognormal
 from entrojax.models.rational._kernel import GRID
 from entrojax.models.rational._model import RationalModel
@@ -53,7 +53,7 @@ class Family(NamedTuple):
         starts = (-1, 0.3, 3), (0, 0, 4), (-1, -0.3, 2)
         return Search(starts, (np.log(0.05), -3, np.log(3)), (np.log(20), 3, np.log(300)))
 
-    def model(self, curves: Curves, given: Mapping[str, Any], loadings: Any) -> RationalModel:
+    def model(self, curves: MultiCurve, given: Mapping[str, Any], loadings: Any) -> RationalModel:
         ois_driver = ois_loading = None
         if self.heat:
             driver = ois_driver = self._kernel(given)
@@ -75,7 +75,7 @@ class Family(NamedTuple):
             positive_rates=self.positive_rates,
         )
 
-    def parameters(self, curves: Curves, held: Named, free: Float[Array, " free"]) -> Named:
+    def parameters(self, curves: MultiCurve, held: Named, free: Float[Array, " free"]) -> Named:
         """At a point of the search, every one of which is a sound model. `held` ones stay."""
         if FITTED[self.driver][0] in held:
             return held
@@ -92,7 +92,7 @@ class Family(NamedTuple):
     def _kernel(self, given: Mapping[str, Any]) -> HeatKernel:
         return HeatKernel(horizon=given["U"], bridge=self.driver == "heat-bridge")
 
-    def _largest_scale(self, curves: Curves, kernel: HeatKernel) -> Array:
+    def _largest_scale(self, curves: MultiCurve, kernel: HeatKernel) -> Array:
         """Of f₁ / π₀ that meets the model's conditions."""
         times = jnp.asarray(self.horizon * GRID)
         base, shape = jnp.exp(curves.ois._log_discount(times)), kernel._shape(times)

@@ -16,24 +16,24 @@ from scipy.optimize import least_squares
 
 from entrojax._errors import InputError, listing
 from entrojax._numerics import Named
-from entrojax.market._multi_curve import Curves
+from entrojax.market._multi_curve import MultiCurve
 from entrojax.market._options import bachelier_price, bachelier_vol
 from entrojax.models.rational._family import FITTED, Family
 from entrojax.models.rational._formulas import SwapLegs, legs_option, swap_legs
 from entrojax.models.rational._kernel import Steps
 from entrojax.models.rational._model import RationalModel
 
-PerQuote = Float[np.ndarray, " quotes"]
+_PerSwaption = Float[np.ndarray, " quotes"]
 
 _MOST_NEWTON_STEPS, _TOLERANCE = 60, 1e-11
 
 
-class Swaptions(NamedTuple):
+class QuotedSwaptions(NamedTuple):
     """Those at the money, by rising expiry and tenor; then the rest of the smile of one of them."""
 
-    expiry: PerQuote
-    tenor: PerQuote
-    offset: PerQuote
+    expiry: _PerSwaption
+    tenor: _PerSwaption
+    offset: _PerSwaption
     """The strike less the forward."""
     vol: Float[np.ndarray, "periods quotes"]
     """Normal, by rising period of LIBOR."""
@@ -66,7 +66,7 @@ class RationalFit(NamedTuple):
     """Parameters that ended on the edge of their search."""
 
 
-class Quoted(NamedTuple):
+class ModelQuotes(NamedTuple):
     """Each is (periods, quotes). A price is of the side that is out of the money."""
 
     legs: SwapLegs
@@ -75,7 +75,7 @@ class Quoted(NamedTuple):
 
 
 def fit_rational(
-    family: Family, curves: Curves, quotes: Swaptions, held: dict[str, float]
+    family: Family, curves: MultiCurve, quotes: QuotedSwaptions, held: dict[str, float]
 ) -> RationalFit:
     """The smile is fitted on the shortest LIBOR, by least squares in normal volatility."""
     problem, search = _Problem(family, curves, quotes, held), family.search
@@ -103,7 +103,7 @@ def fit_rational(
     return RationalFit({name: float(x) for name, x in given.items()}, steps, at_limit)
 
 
-def quoted_legs(model: RationalModel, quotes: Swaptions) -> tuple[SwapLegs, Array]:
+def quoted_legs(model: RationalModel, quotes: QuotedSwaptions) -> tuple[SwapLegs, Array]:
     """The legs and strikes, (periods, quotes)."""
     expiry, tenor = jnp.asarray(quotes.expiry), jnp.asarray(quotes.tenor)
     each = [
@@ -115,11 +115,11 @@ def quoted_legs(model: RationalModel, quotes: Swaptions) -> tuple[SwapLegs, Arra
 
 
 @eqx.filter_jit
-def model_quotes(model: RationalModel, quotes: Swaptions) -> Quoted:
+def model_quotes(model: RationalModel, quotes: QuotedSwaptions) -> ModelQuotes:
     return _priced(model, quotes, *quoted_legs(model, quotes))
 
 
-def normal_vols(quotes: Swaptions, prices: np.ndarray) -> np.ndarray:
+def normal_vols(quotes: QuotedSwaptions, prices: np.ndarray) -> np.ndarray:
     """From prices per unit of annuity, (periods, quotes)."""
     offset = quotes.offset
     return np.asarray(
@@ -127,7 +127,7 @@ def normal_vols(quotes: Swaptions, prices: np.ndarray) -> np.ndarray:
     )
 
 
-def normal_prices(quotes: Swaptions, vols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def normal_prices(quotes: QuotedSwaptions, vols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per unit of annuity, and their vegas."""
     return jax.device_get(_price_and_vega(quotes.offset, quotes.expiry, vols))
 
@@ -138,16 +138,20 @@ def _price_and_vega(offset: Array, expiry: Array, vols: Array) -> tuple[Array, A
     return jax.jvp(price, (vols,), (jnp.ones_like(vols),))
 
 
-def _priced(model: RationalModel, quotes: Swaptions, legs: SwapLegs, strike: Array) -> Quoted:
+def _priced(
+    model: RationalModel, quotes: QuotedSwaptions, legs: SwapLegs, strike: Array
+) -> ModelQuotes:
     payer = jnp.asarray(quotes.offset > 0, strike.dtype)[None]
-    return Quoted(legs, strike, legs_option(model, legs, jnp.asarray(quotes.expiry), strike, payer))
+    return ModelQuotes(
+        legs, strike, legs_option(model, legs, jnp.asarray(quotes.expiry), strike, payer)
+    )
 
 
 class _Problem:
     """The smile's errors as a function of the driver, with every quote at the money repriced."""
 
     def __init__(
-        self, family: Family, curves: Curves, quotes: Swaptions, held: dict[str, float]
+        self, family: Family, curves: MultiCurve, quotes: QuotedSwaptions, held: dict[str, float]
     ) -> None:
         self.held = {name: jnp.asarray(value) for name, value in held.items()}
         self._terms, self._quotes = (family, curves, quotes, self.held), quotes
@@ -190,7 +194,7 @@ class _Problem:
         return self._last[1:]
 
 
-def _require_reached(quotes: Swaptions, missed: np.ndarray) -> None:
+def _require_reached(quotes: QuotedSwaptions, missed: np.ndarray) -> None:
     if missed.any():
         pairs = zip(quotes.expiry[missed], quotes.tenor[missed], strict=True)
         raise InputError(
@@ -202,7 +206,12 @@ def _require_reached(quotes: Swaptions, missed: np.ndarray) -> None:
 
 @eqx.filter_jit
 def _prices(
-    family: Family, curves: Curves, quotes: Swaptions, held: Named, free: ArrayLike, logs: ArrayLike
+    family: Family,
+    curves: MultiCurve,
+    quotes: QuotedSwaptions,
+    held: Named,
+    free: ArrayLike,
+    logs: ArrayLike,
 ) -> tuple[Array, Array, Array]:
     """Per unit of annuity, with their slopes in `free` and in their own log sum of b₂."""
 
@@ -220,8 +229,8 @@ def _prices(
 @eqx.filter_jit
 def _shares(
     family: Family,
-    curves: Curves,
-    quotes: Swaptions,
+    curves: MultiCurve,
+    quotes: QuotedSwaptions,
     held: Named,
     free: ArrayLike,
     starts: tuple[float, ...],

@@ -10,13 +10,13 @@ from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
 from entrojax._numerics import as_floats, epsilon, fixed_times, require
+from entrojax.contracts._times import SAME_TIME
 from entrojax.models.rational._driver import Driver
 
 Function = Callable[[Array], Array]
 OnGrid = Float[Array, " grid"]
 
 GRID = np.linspace(0, 1, 513)  # Where conditions are checked, as shares of the horizon.
-SAME_TIME = 1e-5  # Years.
 
 
 class Steps(eqx.Module):
@@ -74,7 +74,3 @@ def conditions(base: OnGrid, loading: OnGrid, driver: Driver, times: OnGrid) -> 
         base > loading * depth,
         fall - drop * depth >= -rounding,
     )
-
-
-def require_throughout(holds: Bool[Array, " grid"], times: OnGrid, fault: str, remedy: str) -> None:
-    require(holds.all(), fault, remedy, **{"from time": times[jnp.argmin(holds)]})

@@ -1,14 +1,13 @@
 """Rational, or bA, models of an OIS curve and the LIBOR curves beside it."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
@@ -18,34 +17,22 @@ from entrojax._numerics import (
     YEARS,
     Named,
     Rules,
+    Values,
     concrete,
     fixed_times,
+    guarded,
     inverse,
     nan_unless,
     require,
     require_broadcast,
 )
+from entrojax.contracts._times import SAME_TIME, Times, count_periods
 from entrojax.market._curve import DiscountCurve
-from entrojax.models._generator import Generator, Normals, Times
+from entrojax.models._generator import Normals
 from entrojax.models._noise import as_noise
 from entrojax.models.rational import _formulas as formulas
-from entrojax.models.rational._driver import (
-    Driver,
-    elementwise,
-    positive_part,
-    positive_sum,
-    simulate_driver,
-)
-from entrojax.models.rational._formulas import Values
-from entrojax.models.rational._kernel import (
-    GRID,
-    SAME_TIME,
-    Conditions,
-    Function,
-    as_function,
-    conditions,
-    require_throughout,
-)
+from entrojax.models.rational._driver import Driver, simulate_driver
+from entrojax.models.rational._kernel import GRID, Conditions, as_function, conditions
 
 _RULES = Rules(
     dict.fromkeys(("time", "maturity", "start", "expiry"), YEARS)
@@ -64,7 +51,7 @@ class RationalScenarios(NamedTuple):
     """The X of the LIBOR driver, for its `bridge_weights`."""
 
 
-class RationalModel(Generator):
+class RationalModel(formulas.RationalCurves):
     """Two independent martingales, A₁ for OIS and A₂ for LIBOR, move today's curves.
 
         kernel            h(t) = P(t) + b₁(t) A₁(t)
@@ -87,12 +74,6 @@ class RationalModel(Generator):
         positive_rates: Whether to refuse an OIS factor under which a rate can be negative.
     """
 
-    ois: DiscountCurve
-    libor: dict[float, DiscountCurve]
-    driver: Driver
-    loadings: dict[float, Function]
-    ois_driver: Driver | None
-    ois_loading: Function
     horizon: float = eqx.field(static=True)
     positive_rates: bool = eqx.field(static=True)
 
@@ -204,35 +185,6 @@ class RationalModel(Generator):
     def _draws(self, times: Times) -> tuple[int, int]:
         return len(times), sum(driver._factors for driver in self._drivers())
 
-    def _array(self, values: Any) -> Array:
-        return jnp.asarray(values, self.ois._log_discount.values.dtype)
-
-    def _bond(self, time: Array) -> tuple[Array, Array]:
-        """P and b₁."""
-        base = jnp.exp(self.ois._log_discount(time))
-        if self.ois_driver is None:
-            return base, jnp.zeros_like(base)
-        return base, self.ois_loading(time) * self.ois_driver._shape(time) / self._kernel_today()
-
-    def _coupon(self, start: Array, period: float) -> tuple[Array, Array]:
-        """F P and b₂."""
-        curve, end = self.libor[period]._log_discount, start + period
-        rate = jnp.expm1(curve(start) - curve(end)) / period
-        loading = self.loadings[period](start) * self.driver._shape(end) / self._kernel_today()
-        return rate * jnp.exp(self.ois._log_discount(end)), loading
-
-    def _kernel_today(self) -> Array | float:
-        if self.ois_driver is None:
-            return 1.0
-        return 1 + self.ois_loading(self._array(0)) * self.ois_driver._mass()
-
-    def _positive(self, constant: Array, first: Array, second: Array, time: Array) -> Array:
-        """The mean of (constant + first × A₁ + second × A₂)⁺."""
-        if self.ois_driver is None:
-            return elementwise(partial(positive_part, self.driver), constant, second, time)
-        mean = partial(positive_sum, self.ois_driver, self.driver)
-        return elementwise(mean, constant, first, second, time)
-
     def _drivers(self) -> list[Driver]:
         return [each for each in (self.driver, self.ois_driver) if each is not None]
 
@@ -247,15 +199,14 @@ class RationalModel(Generator):
             driver._require_within(self._array(self.horizon))
         if self.ois_driver is None:
             return
-        holds, times = _conditions(self), self._array(self.horizon * GRID)
-        fault = "`ois_loading` makes b₁ negative or rising"
-        require_throughout(holds.falling, times, fault, "Give a positive function that falls.")
-        fault = "`ois_loading` lets the pricing kernel reach zero"
-        require_throughout(holds.positive, times, fault, "Lower it, or the `horizon`.")
-        if self.positive_rates:
-            fault = "`ois_loading` and the curve let OIS rates be negative"
-            remedy = "Lower the loading, or pass positive_rates=False."
-            require_throughout(holds.supermartingale, times, fault, remedy)
+        faults = [
+            ("makes b₁ negative or rising", "Give a positive function that falls."),
+            ("lets the pricing kernel reach zero", "Lower it, or the `horizon`."),
+            ("and the curve let OIS rates be negative", "Lower it, or pass positive_rates=False."),
+        ][: 2 + self.positive_rates]
+        for holds, (fault, remedy) in zip(_conditions(self), faults, strict=False):
+            first = self._array(self.horizon * GRID)[jnp.argmin(holds)]
+            require(holds.all(), fault, remedy, "ois_loading", **{"from time": first})
 
     def _require_covered(self, time: Array) -> None:
         fault = f"A time is beyond the model's `horizon` of {self.horizon:g} years"
@@ -271,14 +222,10 @@ class RationalModel(Generator):
     ) -> Values:
         period = None if period is None else self._period(period)
         tenor, each = fixed_times("tenor", tenor), fixed_times("fixed_period", fixed or period)
-        if each.ndim or not each > 0:
-            raise InputError("The fixed leg's period must be one positive number of years.")
-        for step in {float(each), period or float(each)}:
-            whole = (tenor > SAME_TIME) & (abs(tenor - step * np.rint(tenor / step)) < SAME_TIME)
-            fault = f"A length is not a positive multiple of the period, {step:g}"
-            require(whole, fault, "Count in years.", length=tenor)
-        schedule = formulas.Schedule(period, float(each), float(tenor.max(initial=each)))
-        return self._evaluate(formula, schedule, lasting=tenor, **terms)
+        for step in (each, period or each):
+            count_periods("tenor", tenor, step)
+        shape = formulas.SwapShape(period, float(each), float(tenor.max(initial=each)))
+        return self._evaluate(formula, shape, lasting=tenor, **terms)
 
     def _evaluate(self, formula: Any, *fixed: Any, lasting: Any = 0.0, **terms: Any) -> Values:
         """`lasting` is how long the contract runs after its first term, which is a time."""
@@ -290,22 +237,21 @@ class RationalModel(Generator):
             for name, x in (given | {"lasting": lasting}).items()
         }
         self._require_covered(given[first] + given["lasting"])
-        found, sound = _guarded(self, formula, fixed, first, given)
+        found, sound = _evaluate(self, formula, fixed, first, given)
         fault = "A bond has matured, or `ois_factor` is so low that the kernel is not positive"
         require(sound, fault, "Correct it.", time=given[first])
         return found
 
 
 @eqx.filter_jit
-def _guarded(
-    model: RationalModel, formula: Any, fixed: tuple, first: str, given: Named
-) -> tuple[Array, Array]:
+def _evaluate(
+    model: RationalModel, formula: Callable[..., tuple], fixed: tuple, first: str, given: Named
+) -> tuple[Array, ArrayLike]:
     """The formula's value, or NaN; and where the formula found its own terms sound."""
-    valid = _RULES.hold({name: x for name, x in given.items() if name != "lasting"})
-    valid &= given[first] + given["lasting"] <= model.horizon + SAME_TIME
-    given = {name: x if name == "lasting" else jnp.where(valid, x, 0) for name, x in given.items()}
-    found, sound = formula(model, *fixed, **given)
-    return nan_unless(valid & sound & model._valid(), found), jnp.asarray(sound)
+    terms = {name: x for name, x in given.items() if name != "lasting"}
+    covered = given[first] + given["lasting"] <= model.horizon + SAME_TIME
+    valid = _RULES.hold(terms) & covered & model._valid()
+    return guarded(lambda sound: formula(model, *fixed, **given | sound), terms, valid, 0)
 
 
 @eqx.filter_jit

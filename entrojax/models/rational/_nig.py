@@ -15,9 +15,9 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Bool
 
-from entrojax._numerics import FINITE, POSITIVE, Rules, deviation, in_batches, require
+from entrojax._numerics import FINITE, POSITIVE, Rules, Scalar, deviation, in_batches, require
 from entrojax.models._noise import Noise, normal
-from entrojax.models.rational._driver import Driver, Scalar, at_least_zero, panels
+from entrojax.models.rational._driver import Driver, at_least_zero, panels
 from entrojax.models.rational._hermite import Cubics, cubics, evenly, within
 
 _TAIL = 32  # Panels end where the density has fallen by e to this power.
@@ -44,8 +44,8 @@ class ExpNIG(Driver):
 
     def __init__(self, *, nu: Any, theta: Any, sigma: Any) -> None:
         self._keep(nu=nu, theta=theta, sigma=sigma)
-        fault = "exp(X) has no mean unless `nu`² exceeds 2 `theta` + `sigma`²"
-        require(self._room() > 0, fault, "Raise `nu`.", **self._parameters())
+        fault = "is too low, as exp(X) has no mean unless nu² exceeds 2 theta + sigma²"
+        require(self._room() > 0, fault, "Raise it.", "nu", **self._parameters())
 
     def _room(self) -> Scalar:
         """Positive if exp(X) has a mean."""

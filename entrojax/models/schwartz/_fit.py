@@ -21,10 +21,10 @@ from entrojax._numerics import (
     standard_errors,
 )
 from entrojax.core import Status
-from entrojax.models.schwartz._model import PARAMETERS, RULES, Schwartz97, law_of
+from entrojax.models.schwartz._model import PARAMETERS, SCHWARTZ_RULES, Schwartz97, law_of
 from entrojax.models.schwartz._panel import (
     LEAST_KAPPA,
-    Panel,
+    FuturesPanel,
     estimates,
     filter_panel,
     kappa_at,
@@ -176,10 +176,10 @@ def _shaped(arrays: dict[str, Array]) -> dict[str, Array]:
     return arrays | {"maturities": maturities, "starts": starts}
 
 
-def panel_of(arrays: dict[str, Array]) -> Panel:
+def panel_of(arrays: dict[str, Array]) -> FuturesPanel:
     prices, times = arrays["prices"], arrays["times"]
     missing = jnp.isnan(prices)
-    return Panel(
+    return FuturesPanel(
         jnp.where(missing, jnp.nan, jnp.log(jnp.where(missing, 1, prices))),
         spans_of(arrays["maturities"]),
         spans_of(jnp.diff(times, prepend=times[0])),
@@ -220,7 +220,7 @@ def _survey(
 
 @partial(jax.jit, static_argnames="each")
 def _fit(
-    panel: Panel, arrays: dict[str, Array], each: bool
+    panel: FuturesPanel, arrays: dict[str, Array], each: bool
 ) -> tuple[SchwartzFit, dict[str, Array]]:
     """The fit, and the estimates where the search ended."""
     valid = jnp.stack([holds.all() for holds, _ in _survey(arrays, each)]).all()
@@ -244,7 +244,7 @@ def _fit(
     errors |= {"spot": spots[-1] * doubts[0], "convenience_yield": doubts[1]}
 
     model = {name: reached[name] for name in PARAMETERS}
-    solved = valid & maximum.found & RULES.hold(model)
+    solved = valid & maximum.found & SCHWARTZ_RULES.hold(model)
     failure = jnp.where(valid, jnp.int32(Status.STALLED), jnp.int32(Status.INVALID_INPUT))
     numbers = {
         "model": Schwartz97(**model),

@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
+from entrojax._numerics import Values
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
 from entrojax.models._spread import Pair
-
-Values = Float[Array, "*shape"]
 
 
 class Moments(NamedTuple):

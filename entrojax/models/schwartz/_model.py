@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
@@ -20,17 +20,18 @@ from entrojax._numerics import (
     Named,
     Rule,
     Rules,
+    Values,
     deviation,
     for_simulation,
     in_order,
-    nan_unless,
     require,
+    require_draws,
 )
-from entrojax.models._checks import require_counts, require_key
-from entrojax.models._generator import Generator, Normals, Times
+from entrojax.contracts._times import Times
+from entrojax.models._generator import Generator, Normals
 from entrojax.models._noise import Noise, as_noise, by_step, normal
 from entrojax.models._spread import black, spread_option
-from entrojax.models.schwartz._law import Law, Values
+from entrojax.models.schwartz._law import Law
 
 PARAMETERS = (
     *("spot", "convenience_yield", "rate", "spot_vol", "kappa"),
@@ -39,7 +40,7 @@ PARAMETERS = (
 
 _YIELD = Rule(lambda x: abs(x) < 20, "is outside (−20, 20)", "Write 4.3% as 0.043.")
 _VOL = Rule(lambda x: (x >= 0) & (x < 10), "is outside [0, 10)", "Write 30% as 0.3.")
-RULES = Rules(
+SCHWARTZ_RULES = Rules(
     dict.fromkeys(("spot", "future", "short_future"), POSITIVE)
     | dict.fromkeys(("convenience_yield", "mu"), _YIELD)
     | dict.fromkeys(("spot_vol", "yield_vol"), _VOL)
@@ -116,7 +117,9 @@ class Schwartz97(Generator):
         risk_price: Any = 0.0,
     ) -> None:
         given = spot, convenience_yield, rate, spot_vol, kappa, alpha, yield_vol, rho, risk_price
-        for name, value in RULES.checked(**dict(zip(PARAMETERS, given, strict=True))).items():
+        for name, value in SCHWARTZ_RULES.checked(
+            **dict(zip(PARAMETERS, given, strict=True))
+        ).items():
             setattr(self, name, value)
 
     def futures(self, maturity: Any) -> Values:
@@ -196,8 +199,7 @@ class Schwartz97(Generator):
             mu: The spot's total return a year, for real-world scenarios. Without it they are
                 risk-neutral.
         """
-        require_counts(scenarios=scenarios)
-        require_key(key)
+        require_draws(key, scenarios=scenarios)
         given, times = for_simulation(self._with(**{} if mu is None else {"mu": mu}), times)
         return _simulate(key, given, times, int(scenarios))
 
@@ -207,7 +209,7 @@ class Schwartz97(Generator):
         return found._asdict(), jnp.exp(self.rate * times)
 
     def _with(self, **terms: Any) -> Named:
-        return RULES.checked(**{name: getattr(self, name) for name in PARAMETERS}, **terms)
+        return SCHWARTZ_RULES.checked(**{name: getattr(self, name) for name in PARAMETERS}, **terms)
 
     def _option(
         self, formula: Any, expiry: Any, long: Any, short: Any, strike: Any, put: Any, futures: Any
@@ -305,18 +307,18 @@ def option_greeks(given: Named) -> FuturesGreeks:
 
 
 @partial(jax.jit, static_argnums=0)
-def _elementwise(formula: Callable[[Named], Any], given: Named) -> tuple[Any, Array]:
+def _elementwise(formula: Callable[[Named], Any], given: Named) -> tuple[PyTree, ArrayLike]:
     """The formula of scalars over the broadcast values, and where its first result is finite."""
 
-    def one(given: Named) -> tuple[Any, Array]:
-        sound, valid = RULES.or_stand_in(given), RULES.hold(given)
-        for name in {"maturity", "short_maturity"} & given.keys() if "expiry" in given else ():
-            valid &= sound[name] >= sound["expiry"]
-            sound[name] = jnp.where(valid, sound[name], sound["expiry"])
+    def evaluated(sound: Named) -> tuple[PyTree, Array]:
+        alive = True
+        for name in {"maturity", "short_maturity"} & sound.keys() if "expiry" in sound else ():
+            alive &= sound[name] >= sound["expiry"]
+            sound[name] = jnp.where(alive, sound[name], sound["expiry"])
         found = formula(sound)
-        finite = jnp.isfinite(jax.tree.leaves(found)[0])
-        return jax.tree.map(partial(nan_unless, valid & finite), found), finite
+        return found, alive & jnp.isfinite(jax.tree.leaves(found)[0])
 
+    one = partial(SCHWARTZ_RULES.guarded, evaluated)
     shape = jnp.broadcast_shapes(*(value.shape for value in given.values()))
     if not shape:
         return one(given)
@@ -349,9 +351,11 @@ def simulate_states(
 
 @partial(jax.jit, static_argnames="scenarios")
 def _simulate(noise: Noise, given: Named, times: Array, scenarios: int) -> SchwartzScenarios:
-    sound, valid = RULES.or_stand_in(given), RULES.hold(given) & in_order(times).all()
-    start = jnp.log(sound["spot"]), sound["convenience_yield"]
-    level, held = simulate_states(
-        noise, law_of(sound), start, jnp.where(valid, times, 0), scenarios
-    )
-    return SchwartzScenarios(nan_unless(valid, jnp.exp(level.T)), nan_unless(valid, held.T))
+    def simulated(sound: Named) -> tuple[SchwartzScenarios, Array]:
+        start, ordered = (jnp.log(sound["spot"]), sound["convenience_yield"]), in_order(times).all()
+        level, held = simulate_states(
+            noise, law_of(sound), start, jnp.where(ordered, times, 0), scenarios
+        )
+        return SchwartzScenarios(jnp.exp(level.T), held.T), ordered
+
+    return SCHWARTZ_RULES.guarded(simulated, given)[0]

@@ -8,11 +8,8 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from entrojax._numerics import Filtered, StateSpace, concrete, kalman_filter
+from entrojax._numerics import Filtered, Named, StateSpace, concrete, kalman_filter
 from entrojax.models.schwartz._law import Law
-
-Free = dict[str, Array]
-"""The parameters as the search sees them. What the panel fixes is left out."""
 
 LEAST_KAPPA = 0.01
 """A half-life of 69 years. Below it the level that the yield reverts to has no meaning."""
@@ -41,7 +38,7 @@ def spans_of(years: Array) -> Spans:
     return Spans(padded, index.reshape(seen.shape))
 
 
-class Panel(NamedTuple):
+class FuturesPanel(NamedTuple):
     log_prices: Float[Array, "dates contracts"]
     maturities: Spans
     steps: Spans
@@ -58,7 +55,7 @@ def kappa_at(free: Array) -> Array:
     return LEAST_KAPPA + 2 * _KAPPA_UNIT * (jnp.cosh(free) - 1)
 
 
-def _unpack(free: Free, panel: Panel) -> tuple[Law, Law, Float[Array, " contracts"]]:
+def _unpack(free: Named, panel: FuturesPanel) -> tuple[Law, Law, Float[Array, " contracts"]]:
     """The real-world law, the risk-neutral one, and the noise."""
     kappa = kappa_at(free["kappa"]) if panel.kappa is None else panel.kappa
     rho = jnp.tanh(free["rho"]) if panel.rho is None else panel.rho
@@ -70,7 +67,7 @@ def _unpack(free: Free, panel: Panel) -> tuple[Law, Law, Float[Array, " contract
     return Law(_DRIFT_UNIT * free["mu"], real, *shocks), Law(panel.rate, neutral, *shocks), noise
 
 
-def estimates(free: Free, panel: Panel) -> dict[str, Array]:
+def estimates(free: Named, panel: FuturesPanel) -> dict[str, Array]:
     """The parameters by their public names."""
     real, neutral, noise = _unpack(free, panel)
     return {name: getattr(real, name) for name in ("kappa", "spot_vol", "yield_vol", "rho")} | {
@@ -81,7 +78,7 @@ def estimates(free: Free, panel: Panel) -> dict[str, Array]:
     }
 
 
-def state_space(real: Law, neutral: Law, noise: Array, panel: Panel) -> StateSpace:
+def state_space(real: Law, neutral: Law, noise: Array, panel: FuturesPanel) -> StateSpace:
     """The states are the log spot price and the yield."""
     spans, at = map(jnp.asarray, panel.steps)
     (spot, cross, own), exposure = real.moments(spans), real.exposure(spans)
@@ -102,12 +99,12 @@ def state_space(real: Law, neutral: Law, noise: Array, panel: Panel) -> StateSpa
     )
 
 
-def filter_panel(free: Free, panel: Panel) -> Filtered:
+def filter_panel(free: Named, panel: FuturesPanel) -> Filtered:
     return kalman_filter(state_space(*_unpack(free, panel), panel), panel.log_prices)
 
 
 @jax.jit
-def track(real: Law, neutral: Law, noise: Array, panel: Panel) -> tuple[Array, Array, Array]:
+def track(real: Law, neutral: Law, noise: Array, panel: FuturesPanel) -> tuple[Array, Array, Array]:
     """The filtered states, the residuals, and the errors of forecasts from the date before."""
     space = state_space(real, neutral, noise, panel)
     _, states, _, residuals = kalman_filter(space, panel.log_prices)
@@ -117,11 +114,11 @@ def track(real: Law, neutral: Law, noise: Array, panel: Panel) -> tuple[Array, A
     return states, residuals, panel.log_prices - forecasts
 
 
-def log_likelihood(free: Free, panel: Panel) -> Float[Array, ""]:
+def log_likelihood(free: Named, panel: FuturesPanel) -> Float[Array, ""]:
     return filter_panel(free, panel).log_likelihoods.sum()
 
 
-def start_at(kappa: Float[Array, ""], panel: Panel, each: bool) -> Free:
+def start_at(kappa: Float[Array, ""], panel: FuturesPanel, each: bool) -> Named:
     """Each date's states by least squares at this kappa, and the rest from their changes."""
     present = ~jnp.isnan(panel.log_prices)
     spans, cell = map(jnp.asarray, panel.maturities)

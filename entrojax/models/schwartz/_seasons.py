@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 
 from entrojax._errors import InputError
 
-Grid = Float[np.ndarray, "dates contracts"]
+_ByContract = Float[np.ndarray, "dates contracts"]
 
 _SHAPES = 3
 
@@ -19,7 +19,7 @@ def expiry_months(
 
 
 def seasonal_premia(
-    prices: Grid, maturities: Grid, months: Int[np.ndarray, "dates contracts"]
+    prices: _ByContract, maturities: _ByContract, months: Int[np.ndarray, "dates contracts"]
 ) -> Float[np.ndarray, " 12"]:
     """Factors by month of expiry, whose product is one; one for a month in which nothing expires.
 

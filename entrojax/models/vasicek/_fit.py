@@ -22,8 +22,8 @@ from entrojax._numerics import (
 from entrojax.core import Status
 from entrojax.models.vasicek._model import RULES, Vasicek
 from entrojax.models.vasicek._panel import (
-    Noise,
-    Panel,
+    NoiseModel,
+    RatePanel,
     estimates,
     filter_panel,
     log_likelihood,
@@ -125,12 +125,12 @@ def fit_vasicek(
     return fit
 
 
-def _panel(tenors: Any, zero_rates: Any, times: Any, noise: Any, **fixed: Any) -> Panel:
+def _panel(tenors: Any, zero_rates: Any, times: Any, noise: Any, **fixed: Any) -> RatePanel:
     given = {"tenors": tenors, "zero_rates": zero_rates, "times": times}
     if not isinstance(noise, str):
         given["noise"] = noise
-    elif noise not in get_args(Noise):
-        raise InputError(f"`noise` is {noise!r}; give numbers, or one of {get_args(Noise)}.")
+    elif noise not in get_args(NoiseModel):
+        raise InputError(f"`noise` is {noise!r}; give numbers, or one of {get_args(NoiseModel)}.")
     given |= {name: value for name, value in fixed.items() if value is not None}
     arrays = dict(zip(given, as_floats(**given), strict=True))
     tenors, rates, times = arrays["tenors"], arrays["zero_rates"], arrays["times"]
@@ -148,11 +148,11 @@ def _panel(tenors: Any, zero_rates: Any, times: Any, noise: Any, **fixed: Any) -
         if name in arrays and arrays[name].ndim:
             raise InputError(f"`{name}` must be one number, or None to estimate it.")
     noise = None if noise is None else jnp.broadcast_to(noise, tenors.shape)
-    return Panel(tenors, rates, times, noise, arrays.get("kappa"), arrays.get("risk_price"))
+    return RatePanel(tenors, rates, times, noise, arrays.get("kappa"), arrays.get("risk_price"))
 
 
 @partial(jax.jit, static_argnames="each")
-def _survey(panel: Panel, each: bool) -> list[tuple[Bool[Array, "..."], dict[str, Array]]]:
+def _survey(panel: RatePanel, each: bool) -> list[tuple[Bool[Array, "..."], dict[str, Array]]]:
     """Where each of `_REQUIREMENTS` holds, and the values that its message shows."""
     tenors, rates, times, noise, kappa, risk_price = lax.stop_gradient(panel)
     present, spans = ~jnp.isnan(rates), jnp.diff(times, prepend=-jnp.inf)
@@ -177,7 +177,7 @@ def _survey(panel: Panel, each: bool) -> list[tuple[Bool[Array, "..."], dict[str
 
 
 @partial(jax.jit, static_argnames="each")
-def _fit(panel: Panel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
+def _fit(panel: RatePanel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
     """The fit, and the estimates where the search ended."""
     valid = jnp.stack([holds.all() for holds, _ in _survey(panel, each)]).all()
     # A search on NaN ends at once, and `where` keeps it from the gradients of a batch.
@@ -207,7 +207,7 @@ def _fit(panel: Panel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
     return VasicekFit(**numbers, status=status), reached
 
 
-def _why_stalled(reached: dict[str, Any], panel: Panel) -> str:
+def _why_stalled(reached: dict[str, Any], panel: RatePanel) -> str:
     if panel.noise is None and (reached["noise"] < _NO_NOISE).all():
         return (
             "The model fits these rates exactly, so the likelihood grows without bound as the "

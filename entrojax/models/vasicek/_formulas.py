@@ -9,17 +9,16 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._numerics import epsilon, increasing_root
+from entrojax._numerics import Values, epsilon, increasing_root
 from entrojax.market._options import black_price
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
 
-Values = Float[Array, "*#shape"]
 PerPayment = Float[Array, "*#shape payments"]
 
 _LEAST_REACH = 0.01
 
 
-class Dynamics(NamedTuple):
+class RateLaw(NamedTuple):
     """`dr = (drift − kappa r) dt + sigma dW`. Unlike theta, `drift` has a meaning at kappa = 0."""
 
     kappa: Values
@@ -41,7 +40,7 @@ class Dynamics(NamedTuple):
         return time * mean_decay(2 * self.kappa * time)
 
 
-class Swap(NamedTuple):
+class FixedLeg(NamedTuple):
     """A fixed leg. Shorter legs are padded with payments at their end that accrue nothing."""
 
     times: PerPayment
@@ -49,17 +48,17 @@ class Swap(NamedTuple):
     accruals: PerPayment
 
 
-def zero_rate(dynamics: Dynamics, rate: Values, time: Values) -> Values:
+def zero_rate(dynamics: RateLaw, rate: Values, time: Values) -> Values:
     level, loading = dynamics.yield_terms(time)
     return level + loading * rate
 
 
-def discount(dynamics: Dynamics, rate: Values, time: Values) -> Values:
+def discount(dynamics: RateLaw, rate: Values, time: Values) -> Values:
     return jnp.exp(-time * zero_rate(dynamics, rate, time))
 
 
 def bond_option(
-    dynamics: Dynamics, rate: Values, expiry: Values, maturity: Values, strike: Values, put: Values
+    dynamics: RateLaw, rate: Values, expiry: Values, maturity: Values, strike: Values, put: Values
 ) -> Values:
     life = jnp.where(maturity >= expiry, maturity - expiry, 0)
     start, forward = _forward_bonds(dynamics, rate, expiry, life[..., None])
@@ -68,18 +67,18 @@ def bond_option(
     return start * black_price(jnp.exp(forward[..., 0]), strike, time, vol, put=put)
 
 
-def annuity(dynamics: Dynamics, rate: Values, expiry: Values, swap: Swap) -> Values:
+def annuity(dynamics: RateLaw, rate: Values, expiry: Values, swap: FixedLeg) -> Values:
     start, forwards = _forward_bonds(dynamics, rate, expiry, swap.times)
     return start * (swap.accruals * jnp.exp(forwards)).sum(axis=-1)
 
 
-def swap_rate(dynamics: Dynamics, rate: Values, expiry: Values, swap: Swap) -> Values:
+def swap_rate(dynamics: RateLaw, rate: Values, expiry: Values, swap: FixedLeg) -> Values:
     _, forwards = _forward_bonds(dynamics, rate, expiry, swap.times)
     return -jnp.expm1(forwards[..., -1]) / (swap.accruals * jnp.exp(forwards)).sum(axis=-1)
 
 
 def swaption(
-    dynamics: Dynamics, rate: Values, expiry: Values, strike: Values, payer: Values, swap: Swap
+    dynamics: RateLaw, rate: Values, expiry: Values, strike: Values, payer: Values, swap: FixedLeg
 ) -> Values:
     """Jamshidian's sum of bond options, each struck at its price where the swap is worth nothing.
 
@@ -107,12 +106,12 @@ def swaption(
     return start * (time_value + jnp.where(puts == (payer != 0), 0, intrinsic))
 
 
-def _by_payment(dynamics: Dynamics) -> Dynamics:
+def _by_payment(dynamics: RateLaw) -> RateLaw:
     return jax.tree.map(lambda parameter: parameter[..., None], dynamics)
 
 
 def _forward_bonds(
-    dynamics: Dynamics, rate: Values, start: Values, lives: PerPayment
+    dynamics: RateLaw, rate: Values, start: Values, lives: PerPayment
 ) -> tuple[Values, PerPayment]:
     """The discount factor to `start`, and the log forward prices then of bonds with these lives."""
     times = start[..., None] + jnp.concatenate([jnp.zeros_like(lives[..., :1]), lives], axis=-1)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
@@ -17,25 +17,24 @@ from entrojax._numerics import (
     FLAG,
     SPEED,
     YEARS,
+    Named,
     Rule,
     Rules,
-    fixed_times,
+    Values,
     for_simulation,
     in_order,
     inverse,
-    nan_unless,
     require,
     require_broadcast,
+    require_draws,
 )
-from entrojax.market._caps import QUARTER
-from entrojax.models._checks import require_counts, require_key
-from entrojax.models._generator import Generator, Normals, Times
+from entrojax.contracts._schedule import even_legs
+from entrojax.contracts._times import QUARTER, Times
+from entrojax.models._generator import Generator, Normals
 from entrojax.models._noise import Noise, as_noise
 from entrojax.models.vasicek import _formulas as prices
-from entrojax.models.vasicek._formulas import Dynamics, Swap
+from entrojax.models.vasicek._formulas import FixedLeg, RateLaw
 from entrojax.models.vasicek._paths import VasicekScenarios, simulate_rates
-
-Values = Float[Array, "*shape"]
 
 _LONGEST_TENOR = 100
 
@@ -97,11 +96,11 @@ class Vasicek(Generator):
 
     def annuity(self, expiry: Any, tenor: Any, *, period: float = QUARTER) -> Values:
         """The price of a fixed leg that pays a rate of one. The arguments are `swaption`'s."""
-        return self._price(prices.annuity, _schedule(tenor, period), expiry=expiry)
+        return self._price(prices.annuity, _fixed_leg(tenor, period), expiry=expiry)
 
     def swap_rate(self, expiry: Any, tenor: Any, *, period: float = QUARTER) -> Values:
         """The forward par rate of the swap that starts at `expiry`; zero gives the spot rate."""
-        return self._price(prices.swap_rate, _schedule(tenor, period), expiry=expiry)
+        return self._price(prices.swap_rate, _fixed_leg(tenor, period), expiry=expiry)
 
     def swaption(
         self, expiry: Any, tenor: Any, strike: Any, payer: Any = False, *, period: float = QUARTER
@@ -115,7 +114,7 @@ class Vasicek(Generator):
             payer: Whether the holder pays that rate.
             period: The accrual of each fixed payment, up to a year. It cannot be traced.
         """
-        swap = _schedule(tenor, period)
+        swap = _fixed_leg(tenor, period)
         return self._price(prices.swaption, swap, expiry=expiry, strike=strike, payer=payer)
 
     def simulate(
@@ -130,8 +129,7 @@ class Vasicek(Generator):
             risk_price: The market price of risk, per root year. The rate's drift gains this times
                 `sigma`, which gives real-world scenarios; it is negative if bonds earn a premium.
         """
-        require_counts(scenarios=scenarios)
-        require_key(key)
+        require_draws(key, scenarios=scenarios)
         return _simulate(
             key, *for_simulation(self._with(risk_price=risk_price), times), int(scenarios)
         )
@@ -147,7 +145,7 @@ class Vasicek(Generator):
         return RULES.checked(**own, **terms)
 
     def _price(
-        self, formula: Callable[..., Array], swap: Swap | None = None, **terms: Any
+        self, formula: Callable[..., Array], swap: FixedLeg | None = None, **terms: Any
     ) -> Array:
         given = self._with(**terms)
         if swap is not None:
@@ -162,35 +160,26 @@ class Vasicek(Generator):
         return price
 
 
-def _schedule(tenor: Any, period: float) -> Swap:
+def _fixed_leg(tenor: Any, period: float) -> FixedLeg:
     if not (isinstance(period, Real) and 1 / 366 <= period <= 1):
         raise InputError(f"`period` is {period!r}, but must be from a day to a year, in years.")
-    tenor = fixed_times("tenor", tenor)
-    counts = np.rint(tenor / period)
-    whole = np.isclose(counts * period, tenor, rtol=1e-6, atol=0)
-    require(
-        whole & (counts >= 1) & (tenor <= _LONGEST_TENOR),
-        "A tenor is not a whole number of periods",
-        f"Use a multiple of {period:g} years up to {_LONGEST_TENOR}, or another `period`.",
-        tenor=tenor,
+    periods, holds = even_legs("tenor", tenor, period, longest=_LONGEST_TENOR)
+    return FixedLeg._make(
+        [np.maximum.accumulate(holds * periods.paid, -1), holds * periods.accrual]
     )
-    payments, last = np.arange(1, counts.max(initial=1) + 1), counts[..., None]
-    return Swap(period * np.minimum(payments, last), period * (payments <= last))
 
 
-def _or_stand_in(given: dict[str, Array]) -> tuple[Dynamics, dict[str, Array], Array]:
-    sound = RULES.or_stand_in(given)
-    dynamics = Dynamics(sound["kappa"], sound["kappa"] * sound["theta"], sound["sigma"])
-    return dynamics, sound, RULES.hold(given)
+def _dynamics(given: Named) -> RateLaw:
+    return RateLaw(given["kappa"], given["kappa"] * given["theta"], given["sigma"])
 
 
 @partial(jax.jit, static_argnames=("formula", "terms"))
 def _evaluate(
     formula: Callable[..., Array],
     terms: tuple[str, ...],
-    given: dict[str, Array],
-    swap: Swap | None,
-) -> tuple[Array, Array]:
+    given: Named,
+    swap: FixedLeg | None,
+) -> tuple[Array, ArrayLike]:
     """The formula of the named terms, and where it is finite."""
     rank = max(0 if swap is None else swap.times.ndim - 1, *(x.ndim for x in given.values()))
 
@@ -198,20 +187,22 @@ def _evaluate(
         # Not broadcast, so that what depends on small arrays alone is worked out once.
         return jnp.expand_dims(array, range(rank - array.ndim)).astype(given["rate"].dtype)
 
-    dynamics, sound, valid = _or_stand_in({name: ranked(x, rank) for name, x in given.items()})
-    if "maturity" in sound:
-        valid &= sound["maturity"] >= sound["expiry"]
-    legs = [] if swap is None else [Swap(*(ranked(part, rank + 1) for part in swap))]
-    price = formula(dynamics, sound["rate"], *(sound[name] for name in terms), *legs)
-    finite = jnp.isfinite(price)
-    return nan_unless(valid & finite, price), finite
+    def priced(sound: Named) -> tuple[Array, Array]:
+        legs = [] if swap is None else [FixedLeg(*(ranked(part, rank + 1) for part in swap))]
+        price = formula(_dynamics(sound), sound["rate"], *(sound[name] for name in terms), *legs)
+        alive = sound["maturity"] >= sound["expiry"] if "maturity" in sound else True
+        return price, alive & jnp.isfinite(price)
+
+    return RULES.guarded(priced, {name: ranked(x, rank) for name, x in given.items()})
 
 
 @partial(jax.jit, static_argnames="scenarios")
 def _simulate(
-    noise: Noise, given: dict[str, Array], times: Float[Array, " times"], scenarios: int
+    noise: Noise, given: Named, times: Float[Array, " times"], scenarios: int
 ) -> VasicekScenarios:
-    (dynamics, sound, valid), ordered = _or_stand_in(given), in_order(times).all()
-    times = jnp.where(ordered, times, 0)
-    paths = simulate_rates(noise, dynamics, sound["rate"], sound["risk_price"], times, scenarios)
-    return jax.tree.map(lambda leaf: nan_unless(valid & ordered, leaf), paths)
+    def simulated(sound: Named) -> tuple[VasicekScenarios, Array]:
+        ordered = in_order(times).all()
+        terms = sound["rate"], sound["risk_price"], jnp.where(ordered, times, 0)
+        return simulate_rates(noise, _dynamics(sound), *terms, scenarios), ordered
+
+    return RULES.guarded(simulated, given)[0]

@@ -8,20 +8,18 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from entrojax._numerics import Filtered, StateSpace, kalman_filter
+from entrojax._numerics import Filtered, Named, StateSpace, kalman_filter
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
-from entrojax.models.vasicek._formulas import Dynamics
+from entrojax.models.vasicek._formulas import RateLaw
 
-Noise = Literal["shared", "each"]
-Free = dict[str, Array]
-"""The parameters as the search sees them. What the panel fixes is left out."""
+NoiseModel = Literal["shared", "each"]
 
 _KAPPAS = np.geomspace(0.002, 8, 18)
 _RATE_UNIT, _NOISE_UNIT = 0.1, 1e-5
 _NEARLY_EXACT = 1e4
 
 
-class Panel(NamedTuple):
+class RatePanel(NamedTuple):
     tenors: Float[Array, " tenors"]
     zero_rates: Float[Array, "dates tenors"]
     times: Float[Array, " dates"]
@@ -31,7 +29,7 @@ class Panel(NamedTuple):
     risk_price: Float[Array, ""] | None
 
 
-def estimates(free: Free, panel: Panel) -> dict[str, Array]:
+def estimates(free: Named, panel: RatePanel) -> dict[str, Array]:
     """The parameters by their public names."""
     (kappa, drift, sigma), mean, noise = _unpack(free, panel)
     risk_price = (kappa * mean - drift) / sigma if panel.risk_price is None else panel.risk_price
@@ -39,7 +37,7 @@ def estimates(free: Free, panel: Panel) -> dict[str, Array]:
     return own | {"risk_price": risk_price, "noise": jnp.where(noise < 0, -noise, noise)}
 
 
-def filter_panel(free: Free, panel: Panel) -> Filtered:
+def filter_panel(free: Named, panel: RatePanel) -> Filtered:
     """The short rate moves under the real-world measure, starting from its stationary law."""
     dynamics, mean, noise = _unpack(free, panel)
     kappa, _, sigma = dynamics
@@ -56,11 +54,11 @@ def filter_panel(free: Free, panel: Panel) -> Filtered:
     return kalman_filter(model, panel.zero_rates)
 
 
-def log_likelihood(free: Free, panel: Panel) -> Float[Array, ""]:
+def log_likelihood(free: Named, panel: RatePanel) -> Float[Array, ""]:
     return filter_panel(free, panel).log_likelihoods.sum()
 
 
-def _unpack(free: Free, panel: Panel) -> tuple[Dynamics, Array, Float[Array, " tenors"]]:
+def _unpack(free: Named, panel: RatePanel) -> tuple[RateLaw, Array, Float[Array, " tenors"]]:
     """The risk-neutral dynamics, the real-world mean of the short rate, and the noise."""
     kappa = jnp.exp(free["log_kappa"]) if panel.kappa is None else panel.kappa
     sigma = jnp.exp(free["log_sigma"])
@@ -72,10 +70,10 @@ def _unpack(free: Free, panel: Panel) -> tuple[Dynamics, Array, Float[Array, " t
         mean = (drift + panel.risk_price * sigma) / kappa
     # Like a logarithm for any usual noise, but zero is within reach, and is no boundary.
     noise = _NOISE_UNIT * jnp.sinh(free["noise"]) if panel.noise is None else panel.noise
-    return Dynamics(kappa, drift, sigma), mean, jnp.broadcast_to(noise, panel.tenors.shape)
+    return RateLaw(kappa, drift, sigma), mean, jnp.broadcast_to(noise, panel.tenors.shape)
 
 
-def _long_tenor(panel: Panel) -> Float[Array, ""]:
+def _long_tenor(panel: RatePanel) -> Float[Array, ""]:
     """The data pin this rate's level down whatever kappa is, so the search moves it, not theta."""
     return lax.stop_gradient(panel.tenors).max(initial=1)
 
@@ -87,7 +85,7 @@ def _level_terms(kappa: Array, tenors: Array) -> tuple[Array, Array]:
     ) / 2
 
 
-def starts(panel: Panel, each: bool) -> Free:
+def starts(panel: RatePanel, each: bool) -> Named:
     """One row a start: the likeliest of the regressions over a grid of kappas.
 
     With a noise for `each` tenor, the likelihood tends to have a peak for every tenor that the
@@ -101,8 +99,8 @@ def starts(panel: Panel, each: bool) -> Free:
 
     kappas = jnp.asarray(_KAPPAS, ones.dtype) if panel.kappa is None else panel.kappa[None]
 
-    def likeliest(weights: Float[Array, " tenors"]) -> Free:
-        def scored(kappa: Array) -> tuple[Free, Array]:
+    def likeliest(weights: Float[Array, " tenors"]) -> Named:
+        def scored(kappa: Array) -> tuple[Named, Array]:
             free = _regression(kappa, weights, panel, each)
             return free, log_likelihood(free, panel)
 
@@ -112,7 +110,9 @@ def starts(panel: Panel, each: bool) -> Free:
     return lax.map(likeliest, weights)
 
 
-def _regression(kappa: Array, weights: Float[Array, " tenors"], panel: Panel, each: bool) -> Free:
+def _regression(
+    kappa: Array, weights: Float[Array, " tenors"], panel: RatePanel, each: bool
+) -> Named:
     """Each date's short rate and the drift by least squares, and sigma from that rate's changes."""
     present = ~jnp.isnan(panel.zero_rates)
     rates, seen = jnp.where(present, panel.zero_rates, 0), present.any(axis=1)
@@ -137,7 +137,7 @@ def _regression(kappa: Array, weights: Float[Array, " tenors"], panel: Panel, ea
     anchor = 1e-3 * (to_drift**2).sum()
     pull = (left * slope).sum() + anchor * kappa * rates.mean(where=present)
     drift = pull / ((slope**2).sum() + anchor)
-    long_level, _ = Dynamics(kappa, drift, jnp.sqrt(variance)).yield_terms(_long_tenor(panel))
+    long_level, _ = RateLaw(kappa, drift, jnp.sqrt(variance)).yield_terms(_long_tenor(panel))
     free = {"long_level": long_level / _RATE_UNIT, "log_sigma": jnp.log(variance) / 2}
     if panel.kappa is None:
         free["log_kappa"] = jnp.log(kappa)

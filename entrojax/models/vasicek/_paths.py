@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
 from entrojax.models._noise import Noise, normal
-from entrojax.models.vasicek._formulas import Dynamics
+from entrojax.models.vasicek._formulas import RateLaw
 
 PerTime = Float[Array, "scenarios times"]
 
@@ -30,7 +30,7 @@ class VasicekScenarios(eqx.Module):
 
 def simulate_rates(
     noise: Noise,
-    dynamics: Dynamics,
+    dynamics: RateLaw,
     rate: Float[Array, ""],
     risk_price: Float[Array, ""],
     times: Float[Array, " times"],

@@ -13,13 +13,13 @@ from entrojax.core import Estimate, calibrate, estimator, unpack
 from entrojax.models.history._paths import Paths
 from entrojax.products.caps._claims import both_sides, caplets_at, held_from
 from entrojax.products.caps._dates import Dates, Valued, coarse_group, finish, quality_of, worst_of
-from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._measures import bond_units, targets, unit_bonds
 
 
 @partial(jax.jit, static_argnums=(0, 1))
 def value_caplets(
-    method: Method, group: int, paths: Paths, date: Dates
+    method: CapMethod, group: int, paths: Paths, date: Dates
 ) -> tuple[Valued, Float[Array, "2 caps resets+1"]]:
     """The caps, and d price / d discounts of caps and floors. `group` is as in `sampling_error`."""
     resets, scenarios = paths.moves.fixing.shape

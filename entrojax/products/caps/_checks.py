@@ -8,19 +8,16 @@ from jaxtyping import Float
 from entrojax._errors import InfeasibleError, InputError, listing
 from entrojax.core import Status, failure
 from entrojax.market._strip import Inversion, QuoteKind
-from entrojax.products.caps._formulation import Method
+from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import CapMarket, MarketInputs, contains
+from entrojax.products.shared._market import require_solved_curve
 
 _SAME_STRIKE = 1e-9
 
 
 def check_market(inputs: MarketInputs, market: CapMarket, labels: Sequence[str]) -> None:
     """Refuse a curve or quotes that no scenarios could fit. `market` is on the host."""
-    if not (np.isfinite(market.discounts).all() and np.isfinite(market.periods.annuity).all()):
-        raise InputError(
-            "No positive discount factors reprice today's curve. Look for a rate far from its "
-            "neighbours, and check `rates` and `units`."
-        )
+    require_solved_curve(market.discounts, market.periods.annuity)
     quoted = market.quoted
     forwards = np.where(quoted.contracts.holds, quoted.caplets.forward[1:], np.inf)
     lowest = np.minimum(forwards.min(axis=1, initial=np.inf), quoted.contracts.strike)
@@ -80,7 +77,7 @@ def check_reach(
         )
 
 
-def curve_fault(method: Method, status: int, rate_miss: float) -> str | None:
+def curve_fault(method: CapMethod, status: int, rate_miss: float) -> str | None:
     """Why the weights that were to reprice a curve cannot be used, if they cannot."""
     if status == Status.INVALID_INPUT:
         return "The scenarios overflow. Check the units of the history."
@@ -102,7 +99,7 @@ def curve_fault(method: Method, status: int, rate_miss: float) -> str | None:
     return None
 
 
-def check_curve(method: Method, status: int, rate_miss: float) -> None:
+def check_curve(method: CapMethod, status: int, rate_miss: float) -> None:
     if fault := curve_fault(method, status, rate_miss):
         raise failure(status or Status.INFEASIBLE, fault, None)
 

@@ -11,14 +11,14 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from entrojax.contracts._times import QUARTER
 from entrojax.core import Window, sweep
-from entrojax.market._caps import QUARTER
 from entrojax.products.caps._payoffs import Bonds
 
 _BLOCK_ROWS = 500
 
 
-class Book(NamedTuple):
+class CapClaims(NamedTuple):
     """One date's caps. Its claims are the caps, the floating legs and then the annuities."""
 
     strikes: Float[ArrayLike, "*dates strikes"]
@@ -30,7 +30,9 @@ class Book(NamedTuple):
     """Which claims are each cap's floating leg and annuity."""
 
 
-def book_of(strike: Float[np.ndarray, "dates caps"], last: Int[np.ndarray, "dates caps"]) -> Book:
+def claims_of_caps(
+    strike: Float[np.ndarray, "dates caps"], last: Int[np.ndarray, "dates caps"]
+) -> CapClaims:
     """Caps that have the same strike on every date share their caplets."""
     strikes, row = np.unique(strike, axis=1, return_inverse=True)
     ends, end = np.unique(last, axis=1, return_inverse=True)
@@ -38,7 +40,7 @@ def book_of(strike: Float[np.ndarray, "dates caps"], last: Int[np.ndarray, "date
     row = np.append(row.ravel(), np.repeat(strikes.shape[1] + np.arange(2), legs))
     where = caps + end.ravel() + np.array([[0], [legs]])
     lasts = np.concatenate([last, ends, ends], axis=1)
-    return Book(strikes, np.tile(row, (dates, 1)), lasts, np.tile(where, (dates, 1, 1)))
+    return CapClaims(strikes, np.tile(row, (dates, 1)), lasts, np.tile(where, (dates, 1, 1)))
 
 
 def period_payoffs(bonds: Bonds, strikes: ArrayLike) -> Float[Array, "strikes+2 scenarios"]:
@@ -51,14 +53,14 @@ def period_payoffs(bonds: Bonds, strikes: ArrayLike) -> Float[Array, "strikes+2 
 
 
 def caplets_at(
-    reset: Array | int, bonds: Bonds, units: Bonds, book: Book
+    reset: Array | int, bonds: Bonds, units: Bonds, book: CapClaims
 ) -> Float[Array, "scenarios strikes+2"]:
     """`period_payoffs` of one of the resets. `bonds` are multiplied by `units`, (resets,)."""
     own = Bonds(*(unit[reset] * x[reset] for unit, x in zip(units, bonds, strict=True)))
     return period_payoffs(own, book.strikes).T
 
 
-def book_payoffs(bonds: Bonds, units: Bonds, book: Book) -> Float[Array, "scenarios claims"]:
+def book_payoffs(bonds: Bonds, units: Bonds, book: CapClaims) -> Float[Array, "scenarios claims"]:
     """The arguments are as for `caplets_at`."""
 
     def add(total: Array, reset: tuple[Bonds, Bonds]) -> tuple[Array, Array]:
@@ -76,13 +78,15 @@ def book_payoffs(bonds: Bonds, units: Bonds, book: Book) -> Float[Array, "scenar
     return sweep(scenarios, _BLOCK_ROWS, fill, jnp.zeros((len(scenarios), np.size(book.row))))
 
 
-def held_from(reset: Array, per_row: Float[Array, "*rest strikes+2"], book: Book) -> Array:
+def held_from(reset: Array, per_row: Float[Array, "*rest strikes+2"], book: CapClaims) -> Array:
     """What one reset adds to each claim, (*rest, claims)."""
     taken = per_row[..., book.row]
     return jnp.where(jnp.broadcast_to(reset <= book.last, taken.shape), taken, 0)
 
 
-def both_sides(per_claim: Float[Array, "rows claims"], book: Book) -> Float[Array, "2 rows caps"]:
+def both_sides(
+    per_claim: Float[Array, "rows claims"], book: CapClaims
+) -> Float[Array, "2 rows caps"]:
     """The caps, and then the floors."""
     floating, annuity = jnp.asarray(book.legs)
     strike = jnp.asarray(book.strikes)[jnp.asarray(book.row)[: len(floating)]]

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from entrojax._numerics import run_if
+from entrojax._numerics import T, run_if
 from entrojax.core import (
     Estimate,
     Optimum,
@@ -19,12 +19,16 @@ from entrojax.core import (
     residuals,
     sampling_error,
 )
-from entrojax.products.caps._claims import Book, book_payoffs, both_sides, caplets_at, held_from
-from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._claims import (
+    CapClaims,
+    book_payoffs,
+    both_sides,
+    caplets_at,
+    held_from,
+)
+from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._measures import Targets
 from entrojax.products.caps._payoffs import Bonds
-
-T = TypeVar("T")
 
 _MOST_GROUPS = 512
 _ROUNDING = 1e-11  # Of a cap's price. A smaller floor is what parity's subtraction left behind.
@@ -34,10 +38,10 @@ class Dates(NamedTuple):
     """A date whose discount factors are NaN is skipped."""
 
     discounts: Float[Array, "*dates resets+1"]
-    book: Book
+    book: CapClaims
 
 
-class Quality(NamedTuple):
+class CapQuality(NamedTuple):
     """Where each caplet has its own weights, the worst of them."""
 
     status: Int[Array, "*dates"]
@@ -53,14 +57,14 @@ class Valued(NamedTuple):
     price: Float[Array, "*dates caps"]
     floor_price: Float[Array, "*dates caps"]
     std_error: Float[Array, "*dates caps"]
-    quality: Quality
+    quality: CapQuality
 
 
-Measure = Callable[[Fras, Array | None], tuple[Estimate, Quality]]
+Valuer = Callable[[Fras, Array | None], tuple[Estimate, CapQuality]]
 """Values the book's claims under joint weights, or `period_payoffs` under one reset's."""
 
 
-def over_measures(method: Method, measure: Measure, dates: Dates, groups: int) -> Valued:
+def over_measures(method: CapMethod, measure: Valuer, dates: Dates, groups: int) -> Valued:
     """`groups` is that of the measure's estimates."""
     resets = dates.discounts.shape[1] - 1
     fras = method.fras(resets)
@@ -68,7 +72,7 @@ def over_measures(method: Method, measure: Measure, dates: Dates, groups: int) -
         estimate, quality = measure(fras.of_measure(0), None)
         return Valued(*jax.vmap(partial(finish, method))(estimate, dates.book), quality)
 
-    def add_caplet(total: Estimate, given: tuple[Fras, Array]) -> tuple[Estimate, Quality]:
+    def add_caplet(total: Estimate, given: tuple[Fras, Array]) -> tuple[Estimate, CapQuality]:
         caplets, quality = measure(*given)
         held = jax.vmap(partial(held_from, given[1]))
         return jax.tree.map(lambda sum_, x: sum_ + held(x, dates.book), total, caplets), quality
@@ -79,8 +83,8 @@ def over_measures(method: Method, measure: Measure, dates: Dates, groups: int) -
     return Valued(*jax.vmap(partial(finish, method))(estimate, dates.book), worst_of(each))
 
 
-def claims_of(bonds: Bonds, units: Bonds, book: Book, reset: Array | None) -> Array:
-    """What a `Measure` values."""
+def claims_of(bonds: Bonds, units: Bonds, book: CapClaims, reset: Array | None) -> Array:
+    """What a `Valuer` values."""
     if reset is None:
         return book_payoffs(bonds, units, book)
     return caplets_at(reset, bonds, units, book)
@@ -96,12 +100,12 @@ def date_by_date(value: Callable[[Dates, Any], T], dates: Dates, items: Any = No
     return lax.map(unless_skipped, (dates, items))
 
 
-def worst_of(each: Quality) -> Quality:
-    worst = Quality(*(field.max(axis=0) for field in each))
+def worst_of(each: CapQuality) -> CapQuality:
+    worst = CapQuality(*(field.max(axis=0) for field in each))
     return worst._replace(effective_scenarios=each.effective_scenarios.min(axis=0))
 
 
-def finish(method: Method, estimate: Estimate, book: Book) -> tuple[Array, Array, Array]:
+def finish(method: CapMethod, estimate: Estimate, book: CapClaims) -> tuple[Array, Array, Array]:
     """The prices of the caps and floors, and the caps' sampling errors."""
     cap, floor = both_sides(estimate.price[None, :], book)[:, 0]
     floor = jnp.where(floor <= _ROUNDING * cap, 0, floor)
@@ -117,11 +121,11 @@ def coarse_group(group: int, scenarios: int) -> int:
     return group * -(-scenarios // (group * _MOST_GROUPS))
 
 
-def quality_of(problem: Problem, solution: Solution, fras: Fras, target: Targets) -> Quality:
+def quality_of(problem: Problem, solution: Solution, fras: Fras, target: Targets) -> CapQuality:
     misses, effective = residuals(problem, solution), effective_scenarios(problem, solution)
     return rated(solution, effective, misses * target.worth, fras)
 
 
-def rated(optimum: Optimum, effective: Array, misses: Array, fras: Fras) -> Quality:
+def rated(optimum: Optimum, effective: Array, misses: Array, fras: Fras) -> CapQuality:
     worst = abs(misses).max(), abs(misses / fras.years).max()
-    return Quality(optimum.status, optimum.steps, effective, *worst)
+    return CapQuality(optimum.status, optimum.steps, effective, *worst)

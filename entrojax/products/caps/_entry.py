@@ -1,73 +1,51 @@
 """The main job: a cap surface from a history of rates."""
 
-import datetime
-from collections.abc import Sequence
-from os import PathLike
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import jax
-import numpy as np
 
-from entrojax._errors import InputError
-from entrojax.io.conventions._convention import Convention
-from entrojax.io.conventions._schedules import Stub
-from entrojax.io.markets._history import History
+from entrojax.contracts._schedule import Stub
+from entrojax.io.conventions._convention import ConventionLike
+from entrojax.io.markets._contents import Sources
+from entrojax.io.markets._publishers import RateKind
+from entrojax.io.markets._titles import Units
 from entrojax.io.markets._vol_quotes import common_shift
-from entrojax.io.tables._cells import parse_decimal, parse_strike
-from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._cells import parse_decimal
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source
-from entrojax.market._bootstrap import Kind
-from entrojax.market._caps import QUARTER
-from entrojax.models.history._paths import Paths, simulate_paths
-from entrojax.models.history._prior import Grid, Prior
+from entrojax.io.tables._sources import Source
+from entrojax.models.history._prior import GridName
 from entrojax.products.caps._formulation import Formulation
-from entrojax.products.caps._market import MarketInputs
+from entrojax.products.caps._history import draw_paths
 from entrojax.products.caps._pricing import price_surface
-from entrojax.products.caps._result import CapSurface, surface_tables
-from entrojax.products.caps._settings import (
-    DEFAULT_STRIKES,
-    describe_settings,
-    parse_noise,
-    read_settings,
-    require_memory,
-)
+from entrojax.products.caps._reading import read_cap_job
+from entrojax.products.caps._result import CapSurface, cap_surface
+from entrojax.products.caps._settings import read_settings
 from entrojax.products.caps._terms import Deal
-from entrojax.products.shared import _example
-from entrojax.products.shared._history import (
-    curve_on,
-    date_of,
-    default_maturities,
-    dynamics_of,
-    longest_cap,
-    require_span,
-    sound_curves,
-)
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._notes import describe_quotes, price_notes, quote_notes
-from entrojax.products.shared._options import parse_list, parse_option
+from entrojax.products.shared._market import read_rates_market
+from entrojax.products.shared._options import given_date, parse_given, parse_noise
 
 
 def price_caps(
-    history: Source | Sequence[Source] | None = None,
+    history: Sources = None,
     *,
-    rates: Literal["par", "zero"] | None = None,
-    units: Literal["percent", "decimal", "bp"] | None = None,
+    rates: RateKind | None = None,
+    units: Units | None = None,
     coupons_per_year: int | None = None,
     date: Any = None,
     curve: Source | None = None,
-    quotes: Source | Sequence[Source] | None = None,
+    quotes: Sources = None,
     noise: float | str | None = None,
     maturities: Any = None,
     strikes: Any = None,
     shift: float | str | None = None,
-    convention: str | PathLike[str] | Convention | None = None,
+    convention: ConventionLike | None = None,
     discount_curve: Source | None = None,
     forward_start: Any = None,
     first_caplet: bool | None = None,
     stub: Stub | None = None,
     notional: float | None = None,
-    grid: Grid = "paths",
+    grid: GridName = "paths",
     formulation: Formulation = "joint",
     grid_period: float | str | None = None,
     grid_range: Any = None,
@@ -135,122 +113,19 @@ def price_caps(
     """
     files = Inputs(reading, price_caps, rates, units, coupons_per_year)
     prior, method = read_settings(
-        grid=grid,
-        formulation=formulation,
-        grid_period=grid_period,
-        grid_range=grid_range,
-        curve_noise=curve_noise,
-        scenarios=scenarios,
-        gamma=gamma,
-        seed=seed,
+        grid, formulation, grid_period, grid_range, curve_noise, scenarios, gamma, seed
     )
-    if noise is not None:
-        noise = parse_option("noise", noise, parse_noise)
-    strikes = parse_list("strikes", DEFAULT_STRIKES if strikes is None else strikes, parse_strike)
-    deal = Deal.read(convention, maturities, forward_start, first_caplet, stub, notional)
-    deal.require_support(method)
-    deal.require_discounting(discount_curve is not None)
-    files.convention_coupons = deal.coupons_per_year(coupons_per_year)
-    if shift is not None:
-        shift = parse_option("shift", shift, parse_decimal)
-    day = None if date is None else parse_date_option("date", date)
+    deal = Deal.read(convention, maturities, strikes, forward_start, first_caplet, stub, notional)
+    noise = parse_given("noise", noise, parse_noise)
+    shift, day = parse_given("shift", shift, parse_decimal), given_date("date", date)
 
-    past, today, day = files.market(history, curve, day)
-    if convention is not None and history is None and curve is None:
-        day = past.dates[-1]
-    deal = deal.on(day)
-    discounting = None
-    if discount_curve is not None:
-        discounting = files.curve(discount_curve, day, "discount_curve")
-    kind, coupons = past.terms.kind, files.coupons(past)
-    quoted = files.cap_quotes(quotes, day, longest_cap(past, today, day, prior.needs_history))
-    if quoted and formulation != "joint":
-        raise InputError(
-            f"A cap's quote ties its caplets together, but `formulation` {formulation} weighs each "
-            "alone. Use joint, or leave out `quotes`."
-        )
-    maturities = deal.ends(default_maturities(past, today))
-    quoted = files.needed(quoted, max(map(deal.years, maturities)))
-    ends = [*map(deal.years, maturities), *(quote.maturity for quote in quoted)]
-    horizon, method = max(ends), method.ending_at(ends)
-    caps = [(maturity, strike) for maturity in maturities for strike in strikes]
-    today = today or curve_on(past, day, kind, horizon)
-    curves = {"curve": today} | ({"discount_curve": discounting} if discounting else {})
-    for option, each in curves.items():
-        require_span(each, horizon, option)
-    wanted, held, layout = deal.resolve(caps, [quote[:2] for quote in quoted], horizon)
-    require_memory(prior.scenarios, wanted.holds.shape[1] - 1, len(quoted))
-    shift = common_shift(quoted) if shift is None else shift
-
-    inputs = MarketInputs(
-        curve=deal.instruments(today, today.coupons_per_year or coupons),
-        curve_values=np.concatenate([each.values for each in curves.values()]),
-        quoted=held,
-        kind=np.array([quote.kind for quote in quoted], int),
-        value=np.array([quote.value for quote in quoted], float),
-        shift=np.array([quote.shift for quote in quoted], float),
-        layout=layout,
-        discount=discounting and deal.discounting(discounting, day),
-    )
-    labels = [f"the {quote.name} cap ({quote.place})" for quote in quoted]
+    market = read_rates_market(files, deal.dating, day, history, curve, discount_curve)
+    job = read_cap_job(market, deal, quotes, prior, method)
+    shift = common_shift(job.quotes) if shift is None else shift
+    labels = [f"the {quote.name} cap ({quote.place})" for quote in job.quotes]
     with jax.enable_x64(True):
-        paths, span, notes = _draw(prior, past, day, kind, coupons, horizon)
-        surface, repricing, quality = price_surface(
-            paths,
-            inputs,
-            wanted,
-            method=method,
-            group=prior.group,
-            noise=noise,
-            shift=shift,
-            labels=labels,
+        paths, span, notes = draw_paths(market, prior, job.horizon)
+        priced = price_surface(
+            paths, job.inputs, job.wanted, job.method, prior.group, noise, shift, labels
         )
-
-    tables = surface_tables(surface, repricing, deal, caps, quoted, today, discounting, shift)
-    undated = _example.DATE_LABEL if curve is None else "not given; that of the curve"
-    if span and history is None:
-        span = f"{_example.HISTORY_LABEL}; {span}"
-    diagnosis = {
-        "Date": undated if day is None else str(day),
-        "History": span or "not used for the scenarios",
-        **files.findings(past),
-        "Curve": today.description,
-        **({"Discount curve": discounting.description} if discounting else {}),
-        **deal.describe(bool(quoted)),
-        "Quotes": describe_quotes(tables["quotes"], noise, method.static),
-        **describe_settings(prior, method, horizon),
-        "Status": f"solved in {quality.steps} steps, gamma {gamma:g}, seed {seed}",
-        "Worst repricing error": f"{quality.repricing_error:.1e} of notional",
-        "Effective scenarios": f"{quality.effective_scenarios:,.0f} of {prior.scenarios:,}",
-    }
-    return CapSurface(
-        **tables,
-        date=None if day is None else datetime.date.fromisoformat(str(day)),
-        scenarios=prior.scenarios,
-        effective_scenarios=float(quality.effective_scenarios),
-        repricing_error=float(quality.repricing_error),
-        diagnosis=diagnosis,
-        notes=(
-            *files.notes,
-            *deal.notes(today, past),
-            *notes,
-            *(quote_notes(tables["quotes"]) if noise is None else ()),
-            *price_notes(tables["prices"], method.static),
-        ),
-    )
-
-
-def _draw(
-    prior: Prior, past: History, day: np.datetime64 | None, kind: Kind, coupons: int, horizon: float
-) -> tuple[Paths, str | None, list[str]]:
-    """The scenarios, the dates that they come from in words, and notes."""
-    resets = round(horizon / QUARTER) - 1
-    if prior.grid == "paths":
-        dynamics, span, notes = dynamics_of(past, day, kind, coupons, horizon)
-        key = jax.random.key(prior.seed)
-        return simulate_paths(key, dynamics, prior.scenarios, resets), span, notes
-    if not prior.needs_history:
-        return prior.fixed_grid(resets), None, []
-    curves, notes = sound_curves(past, kind, coupons, horizon)
-    paths = prior.draw(curves, resets)
-    return paths, "{} to {}".format(*date_of(curves.days[[-prior.scenarios, -1]])), notes
+    return cap_surface(job, *priced, noise, shift, span, notes)

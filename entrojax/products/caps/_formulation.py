@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from entrojax.contracts._times import QUARTER
 from entrojax.core import Quotes
-from entrojax.market._caps import QUARTER
 
 Formulation = Literal["joint", "terminal", "forward"]
 
@@ -44,7 +44,7 @@ class Fras(NamedTuple):
         return Fras(*(np.asarray(field)[index] for field in self))
 
 
-class Method(NamedTuple):
+class CapMethod(NamedTuple):
     """How scenarios are calibrated to a curve. Each value compiles its own programs."""
 
     formulation: Formulation = "joint"
@@ -58,7 +58,7 @@ class Method(NamedTuple):
     breaks: tuple[int, ...] = ()
     """Other quarters from today at which a joint constraint on a grid ends."""
 
-    def ending_at(self, maturities: Iterable[float]) -> "Method":
+    def ending_at(self, maturities: Iterable[float]) -> "CapMethod":
         """With a break at each maturity inside a period, whose cap's swap would be left free."""
         if not (self.static and self.formulation == "joint"):
             return self

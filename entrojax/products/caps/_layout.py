@@ -11,22 +11,20 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float, Int
 
-from entrojax.market._caps import QUARTER, even_periods
-from entrojax.market._swaps import Periods
+from entrojax.contracts._schedule import Periods, even_periods
+from entrojax.contracts._times import QUARTER
 from entrojax.models.history._paths import Paths
 
 _LEAST_STRETCH = 0.5  # Of a period that carries its reset's constraints.
 
 
-class Layout(NamedTuple):
+class CapLayout(NamedTuple):
     """No cap holds the first period, which the last two fields leave out.
 
     The next are one for each reset, in order, and carry its constraints. Any others follow.
     """
 
     periods: Periods
-    expiry: Float[ArrayLike, " 1+periods"]
-    """The years over which a quoted volatility acts."""
     row: Int[ArrayLike, " periods"]
     """The reset that each moves with."""
     stretch: Float[ArrayLike, " periods"]
@@ -40,17 +38,13 @@ class Layout(NamedTuple):
 
 
 def lay_out(
-    periods: Periods,
-    expiry: Float[np.ndarray, " given"],
-    variance_time: Float[np.ndarray, " given"],
-    holds: Bool[np.ndarray, "caps given"],
-    resets: int,
-) -> tuple[Layout, Bool[np.ndarray, "caps 1+periods"]]:
-    """`variance_time` is the years for which each rate really moves."""
+    periods: Periods, holds: Bool[np.ndarray, "caps given"], resets: int
+) -> tuple[CapLayout, Bool[np.ndarray, "caps 1+periods"]]:
     row = (np.rint(np.asarray(periods.start) / QUARTER).astype(int) - 1).clip(0, resets - 1)
-    stretch = np.sqrt(variance_time / (QUARTER * (row + 1)))
+    stretch = np.sqrt(periods.variance_time / (QUARTER * (row + 1)))
     # The paths' own quarters come first, and stand in wherever no period can.
-    quarters, given = even_periods(resets + 1, QUARTER), resets + 1 + np.arange(len(row))
+    quarters = even_periods(0, QUARTER * (resets + 1), QUARTER)
+    given = resets + 1 + np.arange(len(row))
     carriers, able = np.arange(resets + 1), stretch >= _LEAST_STRETCH
     carried, first = np.unique(row[able], return_index=True)
     carriers[1 + carried] = given[able][first]
@@ -59,9 +53,8 @@ def lay_out(
     def ordered(of_quarters: ArrayLike, of_given: ArrayLike) -> np.ndarray:
         return np.append(of_quarters, of_given)[order]
 
-    layout = Layout(
+    layout = CapLayout(
         Periods(*map(ordered, quarters, periods)),
-        ordered(quarters.start, expiry),
         ordered(np.arange(-1, resets), row)[1:],
         ordered(np.ones(resets + 1), stretch)[1:],
     )

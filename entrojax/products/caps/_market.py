@@ -10,18 +10,19 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from entrojax._numerics import matmul
-from entrojax.market._bootstrap import CurveInstruments
-from entrojax.market._caps import QUARTER, Caplets, caplets_of, even_periods
-from entrojax.market._curve import build_curves
+from entrojax.contracts._schedule import even_periods
+from entrojax.contracts._times import QUARTER
+from entrojax.market._caps import Caplets, caplets_of
+from entrojax.market._curve import CurveInputs
 from entrojax.market._strip import QuoteKind, Strip, strip_price, strip_vol
-from entrojax.market._swaps import Swaps
-from entrojax.products.caps._layout import Layout
-from entrojax.products.caps._payoffs import Contracts, Terms
+from entrojax.products.caps._layout import CapLayout
+from entrojax.products.caps._payoffs import QuarterlyCaps, ResetMarket
 
 PerQuote = Float[Array, " quotes"]
 
 # Weight of the squared step in log scale between resets, beside squared misses in log volatility.
 _SMOOTHING = 0.01
+PerCap = Float[Array, " caps"]
 
 
 class Caps(NamedTuple):
@@ -39,23 +40,20 @@ def contains(holds: Bool[ArrayLike, "caps periods"]) -> Bool[Any, "caps caps"]:
 
 
 class MarketInputs(NamedTuple):
-    curve: CurveInstruments | Swaps
-    curve_values: Float[ArrayLike, " tenors"]
-    """Those of `curve`, and then those of any `discount` curve."""
+    curves: CurveInputs
     quoted: Caps
     kind: Int[np.ndarray, " quotes"]
     value: Float[np.ndarray, " quotes"]
     shift: Float[np.ndarray, " quotes"]
-    layout: Layout | None = None
+    layout: CapLayout | None = None
     """The caps' periods, unless they are the paths' own quarters on one curve."""
-    discount: CurveInstruments | Swaps | None = None
 
 
 class Resolved(NamedTuple):
     """Caps on today's curve. The side out of the money stands for both, as it is better scaled."""
 
     caplets: Caplets
-    contracts: Contracts
+    contracts: QuarterlyCaps
     atm_strike: Float[Array, " caps"]
     swap: Float[Array, " caps"]
     """The cap's price less the floor's."""
@@ -74,7 +72,7 @@ class CapMarket(NamedTuple):
     periods: Caplets
     """One cap that holds them all."""
     discounts: Float[Array, " resets+1"]
-    terms: Terms
+    terms: ResetMarket
     quoted: Resolved
     price: PerQuote
     vega: PerQuote
@@ -90,7 +88,7 @@ def resolve_on(caplets: Caplets, caps: Caps) -> Resolved:
     atm = caplets.swap_rate()
     # A contract keeps its strike when the curve is bumped.
     strike = lax.stop_gradient(jnp.where(caps.relative, atm, 0) + caps.offset)
-    contracts = Contracts(caps.holds[:, 1:], strike, jnp.where(strike < atm, -1.0, 1.0))
+    contracts = QuarterlyCaps(caps.holds[:, 1:], strike, jnp.where(strike < atm, -1.0, 1.0))
     return Resolved(caplets, contracts, atm, caplets.annuity.sum(axis=-1) * (atm - strike))
 
 
@@ -109,10 +107,9 @@ def cap_market(
 ) -> CapMarket:
     """`sizes` are `Paths.mean_size`, and `static` is `Method`'s. `bump` is added to the quotes'
     prices, for derivatives."""
-    curve, discounting = build_curves(inputs.curve, inputs.curve_values, inputs.discount)
-    layout, quarters = inputs.layout, even_periods(len(sizes) + 1, QUARTER)
-    times = (quarters, quarters.start) if layout is None else (layout.periods, layout.expiry)
-    periods = caplets_of(*times, curve, discounting)
+    curve, discounting = inputs.curves.build()
+    layout, quarters = inputs.layout, even_periods(0, QUARTER * (len(sizes) + 1), QUARTER)
+    periods = caplets_of(quarters if layout is None else layout.periods, curve, discounting)
     quoted = resolve(periods, inputs.quoted)
     price = bump + quoted_price(quoted, inputs.kind, inputs.value, inputs.shift)
     normal = quoted.strip()
@@ -122,15 +119,15 @@ def cap_market(
     discount = curve.discount(QUARTER * jnp.arange(1, len(sizes) + 2))
     if static:
         terminal = jnp.full_like(sizes, discount[-1])
-        terms = Terms(terminal, terminal, jnp.ones_like(sizes))
+        terms = ResetMarket(terminal, terminal, jnp.ones_like(sizes))
     elif layout is None:
         rows = np.arange(len(sizes))
-        terms = Terms(discount[:-1], discount[1:], _scale(quoted, vol, sizes, rows, 1.0))
+        terms = ResetMarket(discount[:-1], discount[1:], _scale(quoted, vol, sizes, rows, 1.0))
     else:
         # The bonds of a quarterly caplet that has this period's forward and annuity.
         end, stretch = periods.annuity[1:] / QUARTER, jnp.asarray(layout.stretch)
         scale = _scale(quoted, vol, sizes, layout.row, stretch)[layout.row]
-        terms = Terms(end * (1 + QUARTER * periods.forward[1:]), end, scale, stretch)
+        terms = ResetMarket(end * (1 + QUARTER * periods.forward[1:]), end, scale, stretch)
     return CapMarket(periods, discount, terms, quoted, price, vega, vol, inversion)
 
 

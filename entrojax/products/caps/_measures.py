@@ -9,11 +9,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from entrojax.contracts._times import QUARTER
 from entrojax.core import Quotes
-from entrojax.market._caps import QUARTER
-from entrojax.models.history._paths import Moves
-from entrojax.products.caps._formulation import Fras, Method
-from entrojax.products.caps._payoffs import Bonds, Terms, bonds_at
+from entrojax.models.history._paths import ForwardMoves
+from entrojax.products.caps._formulation import CapMethod, Fras
+from entrojax.products.caps._payoffs import Bonds, ResetMarket, bonds_at
 
 Discounts = Float[Array, " resets+1"]
 """To each reset, and then to the terminal date."""
@@ -25,15 +25,15 @@ class Targets(NamedTuple):
     """What turns an FRA's price in these units into one per unit of notional."""
 
 
-def unit_bonds(method: Method, moves: Moves) -> Bonds:
+def unit_bonds(method: CapMethod, moves: ForwardMoves) -> Bonds:
     if method.formulation == "forward":
         # Under its own forward measure, a period's last bond is the numeraire.
         return Bonds(jnp.exp(QUARTER * moves.fixing), jnp.ones_like(moves.fixing))
     one = jnp.ones(len(moves.fixing))
-    return bonds_at(Terms(one, one, one), moves)
+    return bonds_at(ResetMarket(one, one, one), moves)
 
 
-def bond_units(method: Method, discounts: Discounts) -> Bonds:
+def bond_units(method: CapMethod, discounts: Discounts) -> Bonds:
     """What `unit_bonds` are multiplied by to be discounted payoffs; each is (resets,)."""
     if not method.static:
         return Bonds(discounts[:-1], discounts[1:])
@@ -42,7 +42,7 @@ def bond_units(method: Method, discounts: Discounts) -> Bonds:
     return Bonds(numeraire, numeraire)
 
 
-def targets(method: Method, fras: Fras, discounts: Discounts) -> Targets:
+def targets(method: CapMethod, fras: Fras, discounts: Discounts) -> Targets:
     """Of one set of weights on one date."""
     units = bond_units(method, discounts)
     prices = fras.of(discounts[:-1] / units.start, discounts[1:] / units.end)

@@ -11,15 +11,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from entrojax.market._caps import QUARTER
-from entrojax.models.history._paths import Moves, Paths
+from entrojax.contracts._times import QUARTER
+from entrojax.models.history._paths import ForwardMoves, Paths
 from entrojax.products.caps._formulation import Fras
 
 PerReset = Float[Array, "*resets"]
 PerPath = Float[Array, "*resets scenarios"]
 
 
-class Terms(NamedTuple):
+class ResetMarket(NamedTuple):
     """All that the payoffs of a reset take from today's market.
 
     A grid of curves takes nothing but the terminal discount factor, as both `start` and `end`.
@@ -39,7 +39,7 @@ class Terms(NamedTuple):
         return jnp.stack([self.start, self.end, self.scale])
 
 
-class Contracts(NamedTuple):
+class QuarterlyCaps(NamedTuple):
     """Quarterly caps (`sign` +1) and floors (−1)."""
 
     holds: Bool[ArrayLike, "contracts resets"]
@@ -59,7 +59,7 @@ class Bonds(NamedTuple):
     end: PerPath
 
 
-def bonds_at(terms: Terms, moves: Moves) -> Bonds:
+def bonds_at(terms: ResetMarket, moves: ForwardMoves) -> Bonds:
     start, end, scale = (term[..., None] for term in terms.of_market)
 
     def growth(displacement: PerPath, variation: PerPath) -> PerPath:
@@ -75,7 +75,7 @@ def bonds_at(terms: Terms, moves: Moves) -> Bonds:
 
 
 def caplet_payoffs(
-    bonds: Bonds, held: Bool[Array, " contracts"], contracts: Contracts
+    bonds: Bonds, held: Bool[Array, " contracts"], contracts: QuarterlyCaps
 ) -> Float[Array, "scenarios contracts"]:
     """Of one reset."""
     repaid, sign = contracts.repaid, held * contracts.sign
@@ -83,7 +83,7 @@ def caplet_payoffs(
     return jnp.where(gain > 0, gain, 0)
 
 
-def contract_payoffs(bonds: Bonds, contracts: Contracts) -> Float[Array, "scenarios contracts"]:
+def contract_payoffs(bonds: Bonds, contracts: QuarterlyCaps) -> Float[Array, "scenarios contracts"]:
     def add(total: Array, reset: tuple[Bonds, Array]) -> tuple[Array, None]:
         return total + caplet_payoffs(*reset, contracts), None
 
@@ -94,7 +94,7 @@ def contract_payoffs(bonds: Bonds, contracts: Contracts) -> Float[Array, "scenar
 
 @jax.jit
 def instrument_payoffs(
-    terms: Terms, paths: Paths, fras: Fras, quoted: Contracts
+    terms: ResetMarket, paths: Paths, fras: Fras, quoted: QuarterlyCaps
 ) -> Float[Array, "scenarios instruments"]:
     """The martingale constraints, then the quoted contracts."""
     bonds = bonds_at(terms, paths.moves)

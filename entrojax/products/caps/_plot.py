@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from entrojax.io.tables._cells import tenor_label
+from entrojax.contracts._times import tenor_label
 from entrojax.products.caps._result import CapSurface
 from entrojax.products.shared._figures import caption
 

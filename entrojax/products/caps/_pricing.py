@@ -9,31 +9,47 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from entrojax._errors import EntrojaxError
 from entrojax._numerics import matmul
-from entrojax.core import Fit, Status, warn_if_few
+from entrojax.core import Fit, Quotes, Status, calibrate, failure, warn_if_few
 from entrojax.models.history._paths import Paths
 from entrojax.products.caps._caplet_values import value_caplets
-from entrojax.products.caps._checks import check_calendar, check_curve, check_market, check_reach
-from entrojax.products.caps._claims import Book, book_of
-from entrojax.products.caps._dates import Dates, Quality
-from entrojax.products.caps._fit import fit_quotes
-from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._checks import (
+    check_calendar,
+    check_curve,
+    check_market,
+    check_reach,
+    curve_fault,
+)
+from entrojax.products.caps._claims import CapClaims, claims_of_caps
+from entrojax.products.caps._dates import CapQuality, Dates
+from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._market import (
     CapMarket,
     Caps,
     MarketInputs,
+    PerCap,
     Resolved,
     cap_market,
+    contains,
     resolve,
 )
-from entrojax.products.caps._payoffs import Contracts, instrument_payoffs
-from entrojax.products.caps._rows import implied_vols
-from entrojax.products.caps._values import Values, value_contracts
-
-PerCap = Float[Array, " caps"]
+from entrojax.products.caps._payoffs import QuarterlyCaps, instrument_payoffs
+from entrojax.products.caps._rows import cap_vols
+from entrojax.products.caps._values import CapValues, value_contracts
+from entrojax.products.shared._quote_fit import (
+    Attempt,
+    ByProblem,
+    Chosen,
+    Slack,
+    fit_quotes,
+    why_not_fitted,
+)
 
 # For programs on small arrays, which run for far less time than optimising them would take.
 _jit_quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+_EXACT_STEPS = 100
+_LOOSEN = "remove them, let them be missed with `noise` (try 1bp), or raise `scenarios`"
 
 
 class Surface(NamedTuple):
@@ -88,14 +104,13 @@ def price_surface(
     paths: Paths,
     inputs: MarketInputs,
     caps: Caps,
-    *,
-    method: Method,
+    method: CapMethod,
     group: int,
     noise: float | None,
     shift: float,
     labels: Sequence[str],
-) -> tuple[Surface, Repricing, Quality]:
-    """`noise` is as in `fit_quotes`, and `group` as in `sampling_error`. `shift` is for the Black
+) -> tuple[Surface, Repricing, CapQuality]:
+    """`noise` is as in `Slack`, and `group` as in `sampling_error`. `shift` is for the Black
     volatilities returned, and `labels` name the quotes. Quotes need the joint formulation, and a
     layout needs that and paths."""
     fras = method.fras(len(paths.mean_size)).of_measure(0)
@@ -113,17 +128,11 @@ def price_surface(
         payoffs = instrument_payoffs(market.terms, paths, fras, market.quoted.contracts)
         if labels:
             check_reach(np.asarray(payoffs)[:, -len(labels) :], seen.price, labels, method.static)
-        fit, noises = fit_quotes(
-            payoffs,
-            targets,
-            paths.prior,
-            quoted=inputs.quoted,
-            vega=seen.vega,
-            noise=noise,
-            method=method,
-            curve_noise=method.curve_noise * fras.years,
-            labels=labels,
-        )
+        within, relative = contains(inputs.quoted.holds), inputs.quoted.relative
+        beside_stated = relative & (within & within.T)[:, ~relative].any(axis=1)
+        slack = Slack(noise, np.asarray(seen.vega)[None], beside_stated[None], [labels])
+        curve_noise = method.curve_noise * fras.years
+        fit, noises = _fit_caps(payoffs, targets, paths.prior, slack, method, curve_noise)
         # Parity gives one side from the other only if the weights meet the curve exactly.
         valued = _with_floors(wanted.contracts) if method.curve_noise else wanted.contracts
         values = value_contracts(
@@ -136,17 +145,22 @@ def price_surface(
     return jax.device_get((*_assemble(market, wanted, found, shift), quality))
 
 
-def _with_floors(caps: Contracts) -> Contracts:
+def _with_floors(caps: QuarterlyCaps) -> QuarterlyCaps:
     holds, strike, sign = (np.concatenate([field] * 2) for field in jax.device_get(caps))
-    return Contracts(holds, *jax.device_put((strike, np.repeat([1.0, -1.0], len(sign) // 2))))
+    return QuarterlyCaps(holds, *jax.device_put((strike, np.repeat([1.0, -1.0], len(sign) // 2))))
 
 
 def _by_caplet(
-    method: Method, group: int, paths: Paths, market: CapMarket, wanted: Resolved, slopes: _Slopes
-) -> tuple[_Found, Quality]:
+    method: CapMethod,
+    group: int,
+    paths: Paths,
+    market: CapMarket,
+    wanted: Resolved,
+    slopes: _Slopes,
+) -> tuple[_Found, CapQuality]:
     holds, strike, _ = jax.device_get(wanted.contracts)
-    book = book_of(strike[None], holds.sum(axis=1)[None] - 1)
-    date = Dates(market.discounts, Book(*(field[0] for field in book)))  # pyright: ignore
+    book = claims_of_caps(strike[None], holds.sum(axis=1)[None] - 1)
+    date = Dates(market.discounts, CapClaims(*(field[0] for field in book)))  # pyright: ignore
     (*prices, std_error, quality), to_discounts = value_caplets(method, group, paths, date)
     if quality.status == Status.SOLVED:
         warn_if_few(1 / (np.asarray(paths.prior) ** 2).sum(), quality.effective_scenarios)
@@ -159,11 +173,11 @@ def _linearise_market(
     inputs: MarketInputs, sizes: Float[Array, " resets"], caps: Caps, fras: Fras, static: bool
 ) -> tuple[CapMarket, Resolved, Float[Array, " instruments"], _Slopes]:
     """The market, the instruments' prices, and slopes in the curve's values and quotes' prices."""
-    values = jnp.asarray(inputs.curve_values)
+    values = jnp.asarray(inputs.curves.values)
 
     def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, Array]]:
         of_curve, of_prices = jnp.split(change, [len(values)])
-        moved = inputs._replace(curve_values=values + of_curve)
+        moved = inputs._replace(curves=inputs.curves._replace(values=values + of_curve))
         market = cap_market(moved, sizes, of_prices, static)
         wanted = resolve(market.periods, caps)
         bonds = (market.discounts[:-1], market.discounts[1:]) if static else market.terms[:2]
@@ -186,10 +200,10 @@ def _chain(
     fras: Fras,
     market: CapMarket,
     wanted: Resolved,
-    values: Values,
+    values: CapValues,
     slopes: _Slopes,
     noise: Float[np.ndarray, " quotes"],
-) -> tuple[_Found, Quality]:
+) -> tuple[_Found, CapQuality]:
     """From the slopes in the terms and instruments to those in the user's inputs."""
     first = len(fras.years)
     # A noisy quote is met at its price less `(noise × vega)² × multiplier`.
@@ -198,7 +212,7 @@ def _chain(
     total = jnp.tensordot(values.to_terms, slopes.terms, 2) + matmul(values.hedge, met)
     misses = abs(fit.residuals)
     worst = misses.max(), (misses[:first] / fras.years).max()
-    quality = Quality(fit.status, fit.steps, fit.effective_scenarios, *worst)
+    quality = CapQuality(fit.status, fit.steps, fit.effective_scenarios, *worst)
     caps, is_cap = len(wanted.swap), wanted.contracts.sign > 0
     if len(total) > caps:
         prices, total = values.price.reshape(2, caps), total.reshape(2, caps, -1)
@@ -219,7 +233,7 @@ def _assemble(
     price = jnp.where(wanted.contracts.sign > 0, cap, floor)
 
     fitted = market.price + values.residuals
-    normal_vol, black_vol, fitted_vol = implied_vols(
+    normal_vol, black_vol, fitted_vol = cap_vols(
         (wanted.strip(), price),
         (wanted.strip(True, shift), price),
         (market.quoted.strip(), fitted),
@@ -245,3 +259,29 @@ def _assemble(
         noise=jnp.asarray(values.noise),
     )
     return surface, repricing
+
+
+def _fit_caps(
+    payoffs: Float[Array, "scenarios instruments"],
+    targets: Float[Array, " instruments"],
+    prior: Float[Array, " scenarios"],
+    slack: Slack,
+    method: CapMethod,
+    curve_noise: Float[np.ndarray, " fras"],
+) -> tuple[Fit, Float[np.ndarray, " quotes"]]:
+    """The fit, and the noise that it gave each quote. The quotes follow the FRAs."""
+
+    def attempt(_: Chosen, noise: ByProblem, before: Fit | None) -> Attempt[Fit]:
+        quotes = Quotes(targets, targets, np.append(curve_noise, noise * slack.vega))
+        solve = partial(calibrate, payoffs, quotes, prior, gamma=method.gamma, throw=False)
+        fit = solve(max_steps=_EXACT_STEPS) if slack.may_loosen[0] and before is None else solve()
+        misses = np.asarray(fit.residuals)[None, len(curve_noise) :]
+        return Attempt(fit, np.asarray(fit.status)[None], misses, lambda _: fit)
+
+    def explain(fit: Fit, _: list[int]) -> EntrojaxError:
+        labels = [*[""] * len(curve_noise), *slack.labels[0]]
+        words = why_not_fitted(fit, labels, _LOOSEN) if slack.labels[0] else None
+        return failure(fit.status, words or str(curve_fault(method, int(fit.status), 0)), fit)
+
+    fit, noise = fit_quotes(attempt, np.ones(1, bool), slack, _LOOSEN, explain)
+    return fit, noise[0]

@@ -1,19 +1,18 @@
 """The result of `price_caps`."""
 
 import datetime
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from entrojax.io.markets._cap_quotes import CapQuote
-from entrojax.io.markets._curve import CurveQuotes
+from entrojax.contracts._times import tenor_label
+from entrojax.products.caps._dates import CapQuality
 from entrojax.products.caps._pricing import Repricing, Surface
-from entrojax.products.caps._terms import Cap, Deal
-from entrojax.products.shared._report import Report
-
-_BASIS_POINT = 1e-4
+from entrojax.products.caps._reading import CapJob
+from entrojax.products.caps._settings import describe_settings
+from entrojax.products.shared._quote_fit import describe_quotes, quote_notes
+from entrojax.products.shared._report import UNRELIABLE, Report, named_notes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -54,8 +53,6 @@ class CapSurface(Report):
     scenarios: int
     effective_scenarios: float
     repricing_error: float
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """`prices`, then the `hedge_`, `delta_` and `floor_delta_` columns: what `--out` writes."""
@@ -63,56 +60,87 @@ class CapSurface(Report):
         renamed = [table.add_prefix(prefix) for prefix, table in parts.items()]
         return pd.concat([self.prices, *renamed], axis=1)
 
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.prices]
 
-
-def surface_tables(
+def cap_surface(
+    job: CapJob,
     surface: Surface,
     repricing: Repricing,
-    deal: Deal,
-    caps: Sequence[Cap],
-    quotes: Sequence[CapQuote],
-    curve: CurveQuotes,
-    discounting: CurveQuotes | None,
+    quality: CapQuality,
+    noise: float | None,
     shift: float,
-) -> dict[str, pd.DataFrame]:
-    """The tables of a `CapSurface`, by name."""
+    span: str | None,
+    history_notes: list[str],
+) -> CapSurface:
+    market, today, deal, prior, method = job.market, job.today, job.deal, job.prior, job.method
     notional = deal.notional or 1.0
-    prices = {
-        "maturity": [deal.years(maturity) for maturity, _ in caps],
-        "strike": surface.strike,
-        "strike_label": [str(strike) for _, strike in caps],
-        "atm_strike": surface.atm_strike,
-        "price": notional * surface.cap,
-        "floor_price": notional * surface.floor,
-        "std_error": notional * surface.std_error,
-        "normal_vol": surface.normal_vol,
-        "black_vol": surface.black_vol,
-        "shift": shift,
-        **deal.columns(caps),
+    prices = pd.DataFrame(
+        {
+            "maturity": [deal.schedule.years_to(maturity) for maturity, _ in job.caps],
+            "strike": surface.strike,
+            "strike_label": [str(strike) for _, strike in job.caps],
+            "atm_strike": surface.atm_strike,
+            "price": notional * surface.cap,
+            "floor_price": notional * surface.floor,
+            "std_error": notional * surface.std_error,
+            "normal_vol": surface.normal_vol,
+            "black_vol": surface.black_vol,
+            "shift": shift,
+            **deal.columns(job.wanted, job.inputs.layout),
+        }
+    )
+    names = [quote.name.replace(" ", "_") for quote in job.quotes]
+    maturities = np.array([quote.maturity for quote in job.quotes])
+    quotes = pd.DataFrame({"maturity": maturities} | repricing._asdict(), index=names)
+    diagnosis = {
+        **market.findings(today, span),
+        **deal.describe(bool(names)),
+        "Quotes": describe_quotes(quotes, noise, method.static),
+        **describe_settings(prior, method, job.horizon),
+        "Status": f"solved in {quality.steps} steps, gamma {method.gamma:g}, seed {prior.seed}",
+        "Worst repricing error": f"{quality.repricing_error:.1e} of notional",
+        "Effective scenarios": f"{quality.effective_scenarios:,.0f} of {prior.scenarios:,}",
     }
-    tenors, bump = curve_bumps(curve, discounting)
-    bump *= notional
-    names = [quote.name.replace(" ", "_") for quote in quotes]
-    maturities = np.array([quote.maturity for quote in quotes])
-    return {
-        "prices": pd.DataFrame(prices),
-        "hedges": pd.DataFrame(notional * np.array(surface.hedge), columns=names),
-        "deltas": pd.DataFrame(bump * np.asarray(surface.cap_delta), columns=tenors),
-        "floor_deltas": pd.DataFrame(bump * np.asarray(surface.floor_delta), columns=tenors),
-        "quotes": pd.DataFrame({"maturity": maturities} | repricing._asdict(), index=names),
-    }
+    notes = [*market.notes(today), *history_notes, *quote_notes(quotes, noise)]
+    return CapSurface(
+        prices=prices,
+        hedges=pd.DataFrame(notional * np.array(surface.hedge), columns=names),
+        deltas=market.deltas(today, surface.cap_delta, notional),
+        floor_deltas=market.deltas(today, surface.floor_delta, notional),
+        quotes=quotes,
+        date=market.date,
+        scenarios=prior.scenarios,
+        effective_scenarios=float(quality.effective_scenarios),
+        repricing_error=float(quality.repricing_error),
+        diagnosis=diagnosis,
+        notes=(*notes, *price_notes(prices, method.static)),
+    )
 
 
-def curve_bumps(
-    curve: CurveQuotes, discounting: CurveQuotes | None
-) -> tuple[list[str], np.ndarray]:
-    """The name of each input of the curves, and its change when its rate rises by 1 bp."""
-    curves = [("", curve), *([("discount_", discounting)] if discounting else [])]
-    per_rate = [
-        -each.ends * each.values if each.kind == "discount" else np.ones_like(each.ends)
-        for _, each in curves
-    ]
-    names = [prefix + label for prefix, each in curves for label in each.labels]
-    return names, _BASIS_POINT * np.concatenate(per_rate)
+def cap_doubts(prices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which caps have no time value, which a rough one, and which no Black volatility."""
+    normal, black, cap, floor, error = (
+        prices[column].to_numpy()
+        for column in ("normal_vol", "black_vol", "price", "floor_price", "std_error")
+    )
+    found = ~np.isnan(normal)
+    return ~found, found & (error > UNRELIABLE * np.minimum(cap, floor)), found & np.isnan(black)
+
+
+def price_notes(prices: pd.DataFrame, static: bool) -> list[str]:
+    """Name the caps whose numbers are missing or rest on a handful of scenarios."""
+    names = np.array(
+        [
+            f"{tenor_label(m)} {k}"
+            for m, k in zip(prices["maturity"], prices["strike_label"], strict=True)
+        ]
+    )
+    remedy = "Use another `grid`" if static else "Raise `scenarios`"
+    cases = (
+        "The scenarios give no time value to {}, so these have no volatility and no true sampling "
+        f"error. {remedy} if they matter.",
+        "Very few scenarios cross the strike of {}, so these volatilities and sampling errors are "
+        f"rough. {remedy} if they matter.",
+        "No Black volatility exists for {}, as rates are too near or below zero. Read normal_vol, "
+        "or set a larger `shift`.",
+    )
+    return named_notes(names, dict(zip(cases, cap_doubts(prices), strict=True)))

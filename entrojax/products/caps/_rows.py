@@ -5,18 +5,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import ArrayLike, Float, Int
 
-from entrojax.market._caps import QUARTER, caplets_from
+from entrojax.contracts._times import QUARTER
+from entrojax.market._caps import caplets_from
 from entrojax.market._strip import Strip, strip_vol
-from entrojax.products.caps._market import Caps, quoted_price, resolve_on
-
-PerCap = Float[Array, " caps"]
+from entrojax.products.caps._market import Caps, PerCap, quoted_price, resolve_on
 
 _CLOSE_ENOUGH = 1e-10  # Relative, in time value. The last digits would take most of the time.
 
 
-class Quoted(NamedTuple):
+class DatedQuotes(NamedTuple):
     """As in `MarketInputs`, with a NaN value where a cap has no quote."""
 
     kind: Int[ArrayLike, "*dates caps"]
@@ -30,7 +29,7 @@ def cap_rows(
     caps: Caps,
     cap: Float[ArrayLike, " caps"],
     floor: Float[ArrayLike, " caps"],
-    quoted: Quoted | None,
+    quoted: DatedQuotes | None,
     shift: float,
 ) -> dict[str, PerCap]:
     """The volatilities are those of the side out of the money."""
@@ -46,11 +45,11 @@ def cap_rows(
         rows["market_price"] = wanted.cap_price(market)
         groups["market_normal_vol"] = wanted.strip(), market
     return rows | dict(
-        zip(groups, implied_vols(*groups.values(), tolerance=_CLOSE_ENOUGH), strict=True)
+        zip(groups, cap_vols(*groups.values(), tolerance=_CLOSE_ENOUGH), strict=True)
     )
 
 
-def implied_vols(*groups: tuple[Strip, PerCap], tolerance: float = 0.0) -> list[PerCap]:
+def cap_vols(*groups: tuple[Strip, PerCap], tolerance: float = 0.0) -> list[PerCap]:
     """Of each group's prices, in one inversion, which is the slow part to compile."""
     vols, _ = strip_vol(*jax.tree.map(lambda *parts: jnp.concatenate(parts), *groups), tolerance)
     ends = np.cumsum([len(price) for _, price in groups])

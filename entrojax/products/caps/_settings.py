@@ -2,29 +2,26 @@
 
 from typing import Any, get_args
 
-from entrojax._errors import InputError, require_choice
-from entrojax.core import memory_bytes
-from entrojax.io.tables._cells import parse_decimal, parse_tenor, tenor_label
-from entrojax.market._caps import QUARTER
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice, require_real, require_room, require_whole
+from entrojax.contracts._times import QUARTER, quarters_in, tenor_label
+from entrojax.io.tables._cells import parse_decimal, parse_tenor
 from entrojax.models.history._grids import Range
-from entrojax.models.history._prior import Grid, Prior
-from entrojax.products.caps._formulation import Formulation, Method
-from entrojax.products.shared._options import parse_list, parse_option, require_real, require_whole
+from entrojax.models.history._prior import CapPrior, GridName
+from entrojax.products.caps._formulation import CapMethod, Formulation
+from entrojax.products.shared._options import parse_list, parse_noise, parse_option
 
 SCENARIOS = 100_000
-DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
 _HISTORICAL_DAYS = 252
 _FEWEST_SCENARIOS, _FEWEST_DAYS = 100, 20
 _RANGE = (-0.02, 0.12)
 _CURVE_NOISE = 5e-4
 _PERIOD = 4
-_LARGEST_BARE_NOISE = 0.01
 _WIDEST_RATE = 0.5
 
 
 def read_settings(
-    *,
-    grid: Grid,
+    grid: GridName,
     formulation: Formulation,
     grid_period: Any,
     grid_range: Any,
@@ -32,10 +29,11 @@ def read_settings(
     scenarios: int | None,
     gamma: float,
     seed: int,
+    *,
     paths: int = SCENARIOS,
-) -> tuple[Prior, Method]:
+) -> tuple[CapPrior, CapMethod]:
     """An option that would change nothing is refused. `paths` is their default number."""
-    require_choice("grid", grid, get_args(Grid))
+    require_choice("grid", grid, get_args(GridName))
     require_choice("formulation", formulation, get_args(Formulation))
     require_whole("seed", seed, 0)
     require_real("gamma", gamma)
@@ -59,11 +57,11 @@ def read_settings(
         noise = parse_option("curve_noise", curve_noise, parse_noise)
     period = _PERIOD if grid_period is None else parse_option("grid_period", grid_period, _quarters)
     limits = _RANGE if grid_range is None else _limits(grid_range)
-    prior = Prior(grid, int(scenarios), int(seed), limits)
-    return prior, Method(formulation, static, period, noise, float(gamma))
+    prior = CapPrior(grid, int(scenarios), int(seed), limits)
+    return prior, CapMethod(formulation, static, period, noise, float(gamma))
 
 
-def describe_settings(prior: Prior, method: Method, horizon: float) -> dict[str, str]:
+def describe_settings(prior: CapPrior, method: CapMethod, horizon: float) -> dict[str, str]:
     """For a diagnosis."""
     within = "with forwards from {:g}% to {:g}%".format(*(100 * limit for limit in prior.limits))
     count = f"{prior.scenarios:,}"
@@ -85,29 +83,14 @@ def describe_settings(prior: Prior, method: Method, horizon: float) -> dict[str,
     return {"Scenarios": scenarios, "Constraints": constraints}
 
 
-def parse_noise(text: str) -> float:
-    if (noise := parse_decimal(text, _LARGEST_BARE_NOISE)) < 0:
-        raise ValueError("is negative; give zero or a size like 0.5bp")
-    return noise
-
-
-def require_memory(scenarios: int, resets: int, columns: int) -> None:
-    """Refuse what plainly cannot fit, since running out of memory kills the process."""
-    if (memory := memory_bytes()) is None:
-        return
-    most = memory // (8 * (14 * resets + 3 * columns + 128))
-    if scenarios > most:
-        raise InputError(
-            f"`scenarios` is {scenarios:,}, but the device's memory holds about {most:,} for "
-            "these caps. Ask for fewer."
-        )
+def require_room_for_caps(scenarios: int, resets: int, columns: int) -> None:
+    require_room(scenarios, 14 * resets + 3 * columns + 128)
 
 
 def _quarters(text: str) -> int:
-    quarters = parse_tenor(text) / QUARTER
-    if abs(quarters - round(quarters)) > 1e-6 or quarters < 0.5:
+    if not (quarters := quarters_in(parse_tenor(text))):
         raise ValueError("is not a whole number of quarters; write it like 3M, 6M or 1Y")
-    return round(quarters)
+    return quarters
 
 
 def _limits(given: Any) -> Range:

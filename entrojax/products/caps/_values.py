@@ -15,12 +15,12 @@ from jaxtyping import Array, Float
 
 from entrojax._numerics import in_batches, matmul
 from entrojax.core import Fit, Window, responder, sampling_error, sweep, unpack
-from entrojax.models.history._paths import Moves, Paths
+from entrojax.models.history._paths import ForwardMoves, Paths
 from entrojax.products.caps._formulation import Fras
 from entrojax.products.caps._payoffs import (
     Bonds,
-    Contracts,
-    Terms,
+    QuarterlyCaps,
+    ResetMarket,
     bonds_at,
     caplet_payoffs,
     contract_payoffs,
@@ -35,38 +35,38 @@ _Pair = tuple[Array, Array]
 class Reset(NamedTuple):
     """One reset's share of the arrays, or all of them stacked."""
 
-    terms: Terms
-    moves: Moves
+    terms: ResetMarket
+    moves: ForwardMoves
     held: Array
 
 
-class Values(NamedTuple):
+class CapValues(NamedTuple):
     price: Float[Array, " claims"]
     opposite_price: Float[Array, " claims"]
     """The floor's for a cap, and the cap's for a floor: summed from its own payoff."""
     std_error: Float[Array, " claims"]
     to_terms: Float[Array, "claims 3 resets"]
-    """d price / d `Terms.of_market`, with the instruments' prices held."""
+    """d price / d `ResetMarket.of_market`, with the instruments' prices held."""
     hedge: Float[Array, "claims instruments"]
 
 
 @partial(jax.jit, static_argnames="group")
 def value_contracts(
     fit: Fit,
-    terms: Terms,
+    terms: ResetMarket,
     paths: Paths,
     fras: Fras,
-    quoted: Contracts,
-    claims: Contracts,
+    quoted: QuarterlyCaps,
+    claims: QuarterlyCaps,
     group: int,
-) -> Values:
+) -> CapValues:
     """`fit` is the calibration of `instrument_payoffs(terms, paths, fras, quoted)`, and `group` is
     as in `sampling_error`."""
     score_moves, instrument_moves = _instrument_moves(fit, terms, paths, fras, quoted)
     weights, respond = fit.weights, responder(*unpack(fit))
     bonds = bonds_at(terms, paths.moves)
 
-    def value_batch(batch: Contracts) -> Values:
+    def value_batch(batch: QuarterlyCaps) -> CapValues:
         def price_moves(reset: Reset) -> Array:
             moves, exercised = _linearise(reset, batch)
             return _mean_moves(moves, exercised, batch, weights)
@@ -80,13 +80,13 @@ def value_contracts(
         to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
         prices = (matmul(weights, payoffs), matmul(weights, opposite))
         std_error = sampling_error(response.influence, group)
-        return Values(*prices, std_error, to_terms, response.hedge)
+        return CapValues(*prices, std_error, to_terms, response.hedge)
 
     return in_batches(value_batch, claims, _BATCH)
 
 
 def _instrument_moves(
-    fit: Fit, terms: Terms, paths: Paths, fras: Fras, quoted: Contracts
+    fit: Fit, terms: ResetMarket, paths: Paths, fras: Fras, quoted: QuarterlyCaps
 ) -> tuple[Float[Array, "resets 3 scenarios"], Float[Array, "resets 3 instruments"]]:
     """How each reset's terms move the scores, and the instruments' means at fixed weights."""
     weights = fit.weights
@@ -96,7 +96,7 @@ def _instrument_moves(
     on_martingales, on_quotes = jnp.split(fit.multipliers, [recipes.start.shape[1]])
 
     def add_block(reset: Reset, recipe: Bonds, window: Window, sums: _Pair) -> _Pair:
-        block = reset._replace(moves=Moves(*map(window.of, reset.moves)))
+        block = reset._replace(moves=ForwardMoves(*map(window.of, reset.moves)))
         moves, exercised = _linearise(block, quoted)
         shares = window.once(window.of(weights))
         starts = matmul(recipe.start, on_martingales) + matmul(exercised, on_quotes)
@@ -115,17 +115,17 @@ def _instrument_moves(
     return lax.map(one_reset, (_resets(terms, paths, quoted), recipes))
 
 
-def _resets(terms: Terms, paths: Paths, contracts: Contracts) -> Reset:
+def _resets(terms: ResetMarket, paths: Paths, contracts: QuarterlyCaps) -> Reset:
     return Reset(terms, paths.moves, jnp.asarray(contracts.holds).T)
 
 
 def _linearise(
-    reset: Reset, contracts: Contracts
+    reset: Reset, contracts: QuarterlyCaps
 ) -> tuple[Bonds, Float[Array, "scenarios contracts"]]:
     """The bonds' derivatives in the terms, each (3, scenarios), and the sign of each exercise."""
 
     def bonds_from(terms: Array) -> Bonds:
-        return bonds_at(Terms(*terms, stretch=reset.terms.stretch), reset.moves)
+        return bonds_at(ResetMarket(*terms, stretch=reset.terms.stretch), reset.moves)
 
     terms = reset.terms.of_market
     bonds, along = jax.linearize(bonds_from, terms)
@@ -135,7 +135,7 @@ def _linearise(
 
 
 def _mean_moves(
-    moves: Bonds, exercised: Array, contracts: Contracts, weights: Array
+    moves: Bonds, exercised: Array, contracts: QuarterlyCaps, weights: Array
 ) -> Float[Array, "3 contracts"]:
     start, end = jnp.split(matmul(jnp.concatenate(moves) * weights[None, :], exercised), 2)
     return start - contracts.repaid[None, :] * end

@@ -1,34 +1,37 @@
 """The bare engine on a file of scenarios and a file of quotes, matched by name."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import jax
 import numpy as np
 import pandas as pd
 
 from entrojax._errors import InfeasibleError, InputError, StalledError, listing
+from entrojax._numerics import require_real
 from entrojax.core import Fit, Quotes, Status, calibrate, infeasibility, unpack
 from entrojax.io.markets._contents import describe_reading
 from entrojax.io.markets._instrument_quotes import read_instrument_quotes
 from entrojax.io.markets._payoff_table import read_payoffs
 from entrojax.io.tables._reading import Reading, check_reading
-from entrojax.io.tables._table import read_table
-from entrojax.products.shared._options import require_real
+from entrojax.io.tables._sources import read_table
+from entrojax.products.shared._report import Report
 
 _LOOSEN = "widen their bid and ask, give them noise, or add scenarios"
 
 
-class Claims(NamedTuple):
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PricedClaims(Report):
     prices: pd.DataFrame
     """A row a payoff: `instrument`, `quoted`, `price`, `std_error`, `bid`, `ask` and `hedge_…`."""
     weights: pd.DataFrame
     """A row a scenario: its labels, `prior` and `weight`. The last two each sum to one."""
-    diagnosis: dict[str, str]
-    notes: list[str]
 
 
-def price_claims(scenarios: Path, quotes: Path, gamma: float, **reading: Unpack[Reading]) -> Claims:
+def price_claims(
+    scenarios: Path, quotes: Path, gamma: float, **reading: Unpack[Reading]
+) -> PricedClaims:
     """Calibrate to the quoted columns, and price every column. The work is in float64."""
     require_real("gamma", gamma)
     reading = check_reading(reading)
@@ -73,7 +76,8 @@ def price_claims(scenarios: Path, quotes: Path, gamma: float, **reading: Unpack[
         "Effective scenarios": f"{1 / (weights**2).sum():,.1f} of {len(prior):,}",
     }
     by_scenario = table.labels.assign(prior=prior / prior.sum(), weight=weights)
-    return Claims(prices, by_scenario, diagnosis, _notes(table.names, table.payoffs, prior))
+    notes = tuple(_notes(table.names, table.payoffs, prior))
+    return PricedClaims(prices=prices, weights=by_scenario, diagnosis=diagnosis, notes=notes)
 
 
 def _require_solved(fit: Fit, names: list[str]) -> None:

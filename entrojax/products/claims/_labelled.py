@@ -10,10 +10,9 @@ import pandas as pd
 from jaxtyping import Array
 
 from entrojax._errors import InputError, listing
-from entrojax._numerics import as_floats, concrete
+from entrojax._numerics import as_floats, concrete, require_real
 from entrojax.core import Fit, Fits, Status, divergence_of, fit_of, instrument_names
 from entrojax.products.claims._price_range import extreme_price, objective
-from entrojax.products.shared._options import require_real
 from entrojax.products.shared._report import Report
 
 _USUAL_ROOM = (0.001, 0.01, 0.1)  # Beyond the fit's own divergence.
@@ -34,8 +33,6 @@ class ModelRisk(Report):
 
     by_gamma: pd.DataFrame
     bounds: pd.DataFrame
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
 
     def _shown(self) -> list[pd.DataFrame]:
         return [self.by_gamma, self.bounds]

@@ -7,10 +7,9 @@ import pandas as pd
 from jaxtyping import Float
 
 from entrojax._errors import InputError, listing
-from entrojax.io.conventions._bond_schedule import dated_coupons, even_coupons
+from entrojax.contracts._schedule import even_periods
+from entrojax.contracts._times import DAYS_A_YEAR, SAME_TIME, Day, Times, distinct, tenor_label
 from entrojax.io.markets._titles import counted
-from entrojax.io.tables._cells import tenor_label
-from entrojax.market._mesh import SAME_TIME, Times, distinct
 from entrojax.products.curves._terms import numbered
 
 PerBond = Float[np.ndarray, " bonds"]
@@ -20,6 +19,13 @@ _SETTLEMENT = (
     6 / 365
 )  # Accrued interest that differs by more than this long's is not of a later day.
 _MOST_BONDS = 1500
+
+
+class Coupons(NamedTuple):
+    times: Float[np.ndarray, " payments"]
+    """In years from today. The last is the maturity."""
+    elapsed: float
+    """The share of the current period that has passed, in actual days."""
 
 
 class BondBook(NamedTuple):
@@ -34,9 +40,7 @@ class BondBook(NamedTuple):
     notes: list[str]
 
 
-def bond_book(
-    bonds: pd.DataFrame, day: np.datetime64 | None, coupons_per_year: int, spread: float
-) -> BondBook:
+def bond_book(bonds: pd.DataFrame, day: Day, coupons_per_year: int, spread: float) -> BondBook:
     """`bonds` are as `read_bonds` gives them, of one day. `spread` widens their quotes."""
     dated = not pd.api.types.is_float_dtype(bonds["maturity"])
     if dated and day is None:
@@ -84,9 +88,7 @@ def bond_book(
     return BondBook(shown, times, cash, bid, ask, notes)
 
 
-def _priceable(
-    bonds: pd.DataFrame, day: np.datetime64 | None, dated: bool
-) -> tuple[pd.DataFrame, list[str]]:
+def _priceable(bonds: pd.DataFrame, day: Day, dated: bool) -> tuple[pd.DataFrame, list[str]]:
     kinds = bonds["type"].astype(str).str.lower() if "type" in bonds else pd.Series("", bonds.index)
     reasons = {
         f"matured by {day}": bonds["maturity"] <= (day if dated else 0),
@@ -125,3 +127,22 @@ def _first_coupons(
             "next coupons are changed by as much."
         )
     return coupons + np.where(odd, excess, 0)
+
+
+def dated_coupons(today: np.datetime64, maturity: np.datetime64, per_year: int) -> Coupons:
+    """A bond that matures at the end of a month pays at the ends of months."""
+    last, apart = maturity.astype("datetime64[M]"), 12 // per_year
+    count = (last - today.astype("datetime64[M]")).astype(int) // apart + 1
+    months = last - np.arange(count, -1, -1) * np.timedelta64(apart, "M")
+    day = np.timedelta64(1, "D")
+    dates = (months + np.timedelta64(1, "M")).astype("datetime64[D]") - day
+    if maturity != dates[-1]:
+        dates = np.minimum(months + (maturity - last), dates)
+    days = (dates - today) / day
+    before, later = days[days <= 0][-1], days[days > 0]
+    return Coupons(later / DAYS_A_YEAR, -before / (later[0] - before))
+
+
+def even_coupons(years: float, per_year: int) -> Coupons:
+    times = np.asarray(even_periods(0, years, 1 / per_year).paid)
+    return Coupons(times, round(1 - times[0] * per_year, 9))

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InfeasibleError, InputError, StalledError, listing
+from entrojax._numerics import require_real
+from entrojax.contracts._schedule import EvenSchedule
+from entrojax.contracts._times import Day
 from entrojax.core import Status
 from entrojax.io.tables._cells import parse_decimal, parse_tenor
 from entrojax.market._discount_fit import Falls, falls_of, smallest_mispricing
@@ -13,8 +16,7 @@ from entrojax.products.curves._bond_book import BondBook, bond_book
 from entrojax.products.curves._hedges import fit_bonds
 from entrojax.products.curves._result import Built
 from entrojax.products.curves._terms import hedged_swaps
-from entrojax.products.shared._dating import Dating
-from entrojax.products.shared._options import parse_option, require_real
+from entrojax.products.shared._options import parse_option
 
 _SEMESTER, _FEWEST_STEPS = 0.5, 10
 _MARGIN = (
@@ -26,7 +28,7 @@ _NOTABLE = 0.5  # Of the largest mispricing.
 
 def bond_curve(
     bonds: pd.DataFrame,
-    day: np.datetime64 | None,
+    day: Day,
     coupons: int,
     swaps: Any,
     mispricing: float | None,
@@ -51,7 +53,7 @@ def bond_curve(
     if allowed < least - _ROUNDING:
         raise InfeasibleError(f"{verdict} Raise `mispricing` above that, or leave it out.")
 
-    hedged = hedged_swaps(swaps, Dating(None), coupons, horizon)
+    hedged = hedged_swaps(swaps, EvenSchedule.of_par_rates(coupons), horizon)
     slopes, fit = fit_bonds(falls, book.cash, book.bid, book.ask, np.float64(allowed), *hedged[1:])
     if fit.status != Status.SOLVED:
         raise StalledError(

@@ -1,29 +1,29 @@
 """`build_curve`: a discount curve by entropy, from rates or from bonds."""
 
 from collections.abc import Sequence
-from os import PathLike
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import jax
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.io.conventions._convention import Convention
+from entrojax.contracts._times import Day
+from entrojax.io.conventions._convention import ConventionLike
 from entrojax.io.markets._bonds import holds_bonds, read_bonds
 from entrojax.io.markets._curve_layout import day_among, only_date
 from entrojax.io.markets._rate_quotes import RateQuote, is_typed, read_rate_quotes
-from entrojax.io.markets._titles import DATES, find_column
-from entrojax.io.tables._dates import parse_date_option, read_dates
+from entrojax.io.markets._titles import DATES, Units, find_column
+from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source, Table
+from entrojax.io.tables._sources import Source
+from entrojax.io.tables._table import Table
 from entrojax.products.curves._bond_curve import bond_curve
 from entrojax.products.curves._rate_curve import PriorName, rate_curve
 from entrojax.products.curves._result import FittedCurve, fitted_curve
 from entrojax.products.shared import _example
-from entrojax.products.shared._dating import Dating
 from entrojax.products.shared._inputs import USUAL_COUPONS, Inputs
-
-Day = np.datetime64 | None
+from entrojax.products.shared._market import Dating
+from entrojax.products.shared._options import given_date
 
 
 def build_curve(
@@ -32,7 +32,7 @@ def build_curve(
     date: Any = None,
     swaps: str | Sequence[str | float] | None = None,
     step: float | str | None = None,
-    convention: str | PathLike[str] | Convention | None = None,
+    convention: ConventionLike | None = None,
     prior: PriorName | None = None,
     vol: float | str | None = None,
     reversion: float | None = None,
@@ -40,7 +40,7 @@ def build_curve(
     mispricing: float | None = None,
     spread: float | str | None = None,
     lowest_rate: float | str | None = None,
-    units: Literal["percent", "decimal", "bp"] | None = None,
+    units: Units | None = None,
     coupons_per_year: int | None = None,
     **reading: Unpack[Reading],
 ) -> FittedCurve:
@@ -70,9 +70,9 @@ def build_curve(
         CalibrationError: No curve was found.
     """
     files = Inputs(reading, build_curve, None, units, coupons_per_year)
-    source = _example.example_quotes() if quotes is None else quotes
+    source = _example.example_rate_quotes() if quotes is None else quotes
     table = files.table(source, "quotes", "rate_quotes")
-    day = None if date is None else parse_date_option("date", date)
+    day = given_date("date", date)
     of_rates = {"prior": prior, "vol": vol, "reversion": reversion, "short_rate": short_rate}
     of_bonds = {"mispricing": mispricing, "spread": spread, "lowest_rate": lowest_rate}
     with jax.enable_x64(True):
@@ -83,7 +83,7 @@ def build_curve(
             built = bond_curve(bonds, day, coupons, swaps, step=step, **of_bonds)
         else:
             _refuse(of_bonds, "bonds", "rates")
-            dating = Dating(None if convention is None else Convention.load(convention))
+            dating = Dating.read(convention)
             _require_one_curve(dating, quotes is None)
             files.convention_coupons = dating.coupons_per_year(coupons_per_year)
             rates, day, coupons = _rates(table, day, files)

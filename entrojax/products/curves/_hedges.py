@@ -9,22 +9,21 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from entrojax._numerics import matmul
+from entrojax.contracts._swaps import PerSwap, Swaps
 from entrojax.core import bounds_of
-from entrojax.market._curve import DiscountCurve
+from entrojax.market._curve import DiscountCurve, swap_values
 from entrojax.market._discount_fit import DiscountFit, Falls, fit_falls
-from entrojax.market._swaps import Swaps
 from entrojax.models.lattice._cash_flows import CashFlows
 from entrojax.models.lattice._diffusion import ShortRateDiffusion
 from entrojax.models.lattice._diffusion_fit import DiffusionFit, calibrate_diffusion
-from entrojax.products.curves._swaps import Payments, PerSwap, legs
+from entrojax.products.curves._swaps import Payments
 
 Slopes = Float[Array, "swaps quotes"]
 
 _DELAY_PASSES = 3  # Each leaves about a thousandth of the last one's error.
 
 
-class Prior(NamedTuple):
+class RatePrior(NamedTuple):
     """Numbers are arrays, so that a change of one does not compile."""
 
     lognormal: bool
@@ -37,7 +36,7 @@ class Prior(NamedTuple):
 
 def _receivers(swaps: Swaps, strikes: PerSwap, curve: DiscountCurve) -> Array:
     """A strike of NaN is today's par rate."""
-    floating, annuity = legs(swaps, curve.discount, matmul)
+    floating, annuity = swap_values(swaps, curve)
     par = lax.stop_gradient(floating / annuity)
     return jnp.where(jnp.isnan(strikes), par, strikes) * annuity - floating
 
@@ -50,11 +49,11 @@ def fit_rates(
     delayed: bool,
     hedged: Swaps,
     strikes: PerSwap,
-    prior: Prior,
+    prior: RatePrior,
 ) -> tuple[Slopes, DiffusionFit]:
     """A floating payment that is `delayed` is not linear in the curve, so its delay is iterated."""
     first, last = jnp.argmin(quoted.ends), jnp.argmax(quoted.ends)
-    _, end, paid, accrual = map(jnp.asarray, quoted.periods)
+    _, end, paid, accrual, *_ = map(jnp.asarray, quoted.periods)
 
     def values(rates: Array) -> tuple[Array, DiffusionFit]:
         start = prior.short_rate

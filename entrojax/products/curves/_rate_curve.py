@@ -6,18 +6,23 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, listing, require_choice
+from entrojax._errors import InputError, listing
+from entrojax._numerics import require_choice, require_real
+from entrojax.contracts._schedule import EvenSchedule
+from entrojax.contracts._swaps import SwapTerms, resolve_swaps
+from entrojax.contracts._times import Day, span_label, tenor_label
 from entrojax.core import Status
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.markets._rate_quotes import RateQuote
-from entrojax.io.tables._cells import parse_decimal, parse_tenor, tenor_label
+from entrojax.io.tables._cells import parse_decimal, parse_tenor
+from entrojax.market._bootstrap import flat_forwards
 from entrojax.models.lattice._diffusion_fit import lattice_failure
-from entrojax.products.curves._hedges import Prior, fit_rates
+from entrojax.products.curves._hedges import RatePrior, fit_rates
 from entrojax.products.curves._result import Built, discounting
-from entrojax.products.curves._swaps import flat_forwards, legs, payments_of, spanned, swaps_of
-from entrojax.products.curves._terms import hedged_swaps, numbered, schedule, span_label
-from entrojax.products.shared._dating import Dating
-from entrojax.products.shared._options import parse_option, require_real
+from entrojax.products.curves._swaps import payments_of, spanned
+from entrojax.products.curves._terms import hedged_swaps, numbered
+from entrojax.products.shared._market import Dating
+from entrojax.products.shared._options import parse_given, parse_option
 
 PriorName = Literal["lognormal", "mean-reverting"]
 
@@ -30,7 +35,7 @@ _MOST_INSTRUMENTS = 300
 def rate_curve(
     quotes: list[RateQuote],
     dating: Dating,
-    day: np.datetime64 | None,
+    day: Day,
     coupons: int,
     swaps: Any,
     **options: Any,
@@ -39,12 +44,13 @@ def rate_curve(
     if len(quotes) > _MOST_INSTRUMENTS:
         raise InputError(f"There are {len(quotes):,} quotes; keep {_MOST_INSTRUMENTS} or fewer.")
     names = numbered([f"{quote.type} {span_label(quote.start, quote.end)}" for quote in quotes])
-    spans, single = [quote[1:3] for quote in quotes], [quote.type != "swap" for quote in quotes]
-    every, rates = schedule(dating, spans, single, coupons), np.array([q.rate for q in quotes])
+    schedule = dating.dates or EvenSchedule.of_par_rates(coupons)
+    terms = [SwapTerms(quote.start, quote.end, quote.type != "swap") for quote in quotes]
+    every, rates = resolve_swaps(schedule, terms), np.array([q.rate for q in quotes])
     redundant = spanned(every)
     used = ~np.isin(np.arange(len(quotes)), list(redundant))
-    quoted = swaps_of(every, used)
-    hedged = hedged_swaps(swaps, dating, coupons, np.max(quoted.ends))
+    quoted = every.take(used)
+    hedged = hedged_swaps(swaps, schedule, np.max(quoted.ends))
 
     bootstrap = flat_forwards(quoted, rates[used])
     prior, notes = _prior(*bootstrap, **options)
@@ -65,7 +71,7 @@ def rate_curve(
         remedy = f"Look for a rate far from its neighbours; or raise `vol`, or {remedy}."
         raise lattice_failure(fit, remedy, np.array(names)[used].tolist())
 
-    floating, annuity = legs(every, partial(discounting, fit.curve))
+    floating, annuity = every.legs(*np.log(discounting(fit.curve, every.times)))
     for at, others in redundant.items():
         notes.append(_redundancy(quotes[at], names, at, others, floating[at] / annuity[at]))
     hedges = np.zeros((len(hedged.names), len(quotes)))
@@ -99,7 +105,7 @@ def _prior(
     reversion: float | None,
     short_rate: Any,
     step: Any,
-) -> tuple[Prior, list[str]]:
+) -> tuple[RatePrior, list[str]]:
     require_choice("prior", prior, (*get_args(PriorName), None))
     at = int(forwards.argmin())
     low = f"the forward rate up to {knots[at]:.3g} years is {100 * forwards[at]:.3f}%"
@@ -118,7 +124,7 @@ def _prior(
     size = size if vol is None else parse_option("vol", vol, partial(parse_decimal, largest_bare=1))
     if not 0 < size <= most:
         raise InputError(f"`vol` is {vol!r}; for this prior give up to {most:.0%}, like {like}.")
-    start = None if short_rate is None else parse_option("short_rate", short_rate, parse_decimal)
+    start = parse_given("short_rate", short_rate, parse_decimal)
     if start is not None and not (0 if lognormal else -1) < start < 1:
         raise InputError(f"`short_rate` is {short_rate!r}, which this prior cannot start from.")
     steps = 12 if step is None else 1 / parse_option("step", step, parse_tenor)
@@ -128,10 +134,10 @@ def _prior(
     if not 0 <= speed <= steps / 2:
         raise InputError(f"`reversion` is {speed!r}; give from 0 to {steps / 2:g} a year.")
     numbers = [None if x is None else np.asarray(x, float) for x in (size, speed, start)]
-    return Prior._make([lognormal, round(steps), *numbers]), notes
+    return RatePrior._make([lognormal, round(steps), *numbers]), notes
 
 
-def _describe(prior: Prior, start: float) -> str:
+def _describe(prior: RatePrior, start: float) -> str:
     law = f"lognormal, with a volatility of {100 * prior.vol:.4g}%"
     if not prior.lognormal:
         law = f"reverting at {prior.reversion:g} a year to the longest quote's rate, with a "

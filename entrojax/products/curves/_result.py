@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from entrojax.contracts._times import Day
 from entrojax.io.markets._curve import WILDEST_FORWARD
 from entrojax.market._curve import DiscountCurve
-from entrojax.products.curves._swaps import legs
 from entrojax.products.curves._terms import Hedged
 from entrojax.products.shared._report import Report
 
@@ -51,8 +51,6 @@ class FittedCurve(Report):
     mispricing: float | None
     smallest_mispricing: float | None
     date: datetime.date | None
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
     _bootstrap: tuple[np.ndarray, np.ndarray] | None
 
     def _shown(self) -> list[pd.DataFrame]:
@@ -68,7 +66,7 @@ class Built(NamedTuple):
     hedges: Float[np.ndarray, "swaps inputs"]
     sizes: Float[np.ndarray, " inputs"]
     """The change in each input's own value for a move of one in its quote, as `deltas` count it."""
-    day: np.datetime64 | None
+    day: Day
     diagnosis: dict[str, str]
     notes: list[str]
     bootstrap: tuple[np.ndarray, np.ndarray] | None = None
@@ -92,7 +90,7 @@ def fitted_curve(built: Built, read: dict[str, str], notes: list[str]) -> Fitted
     date = None if built.day is None else datetime.date.fromisoformat(str(built.day))
     table = {"tenor": knots, "discount": np.exp(logs), "zero_rate": -logs / knots}
     names, swaps, strikes = built.hedged
-    floating, annuity = legs(swaps, lambda times: discounting(built.curve, times))
+    floating, annuity = swaps.legs(*np.log(discounting(built.curve, swaps.times)))
     fixed = np.where(np.isnan(strikes), floating / annuity, strikes)
     values = {"par_rate": floating / annuity, "fixed_rate": fixed, "annuity": annuity}
     index, inputs = pd.Index(names, name="swap"), built.instruments.index

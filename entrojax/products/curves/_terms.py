@@ -1,6 +1,5 @@
 """The swaps of a curve, as people name them: its inputs, and those that are to be hedged."""
 
-import datetime
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,15 +9,14 @@ import numpy as np
 from jaxtyping import Float
 
 from entrojax._errors import InputError
-from entrojax.io.conventions._schedules import When, parse_when, when_label
+from entrojax.contracts._schedule import Schedule
+from entrojax.contracts._swaps import Swaps, SwapTerms, resolve_swaps
+from entrojax.contracts._times import SAME_TIME, When, span_label
+from entrojax.io.conventions._schedules import parse_when
 from entrojax.io.tables._cells import parse_decimal
-from entrojax.market._swaps import Swaps
-from entrojax.products.curves._swaps import idealised_swaps
-from entrojax.products.shared._dating import Dating
 from entrojax.products.shared._options import parse_list
 
 _USUAL_SWAPS = (2.0, 5.0, 8.0, 10.0, 17.0, 25.0)
-_LEEWAY = 1e-6  # Years.
 
 
 class Hedged(NamedTuple):
@@ -28,33 +26,10 @@ class Hedged(NamedTuple):
     """NaN for par."""
 
 
-def span_label(start: When, end: When) -> str:
-    return f"{when_label(start)}x{when_label(end)}" if start else when_label(end)
-
-
 def numbered(names: Sequence[str]) -> list[str]:
     """A name that comes again gets its count."""
     seen: Counter[str] = Counter()
     return [seen.update([name]) or f"{name} #{seen[name]}".removesuffix(" #1") for name in names]
-
-
-def schedule(
-    dating: Dating, spans: Sequence[tuple[When, When]], single: Sequence[bool], coupons: int
-) -> Swaps:
-    starts, ends = zip(*spans, strict=True)
-    if dating.dates:
-        return dating.dates.any_swaps(starts, ends, single)
-    for start, end in spans:
-        if isinstance(start, datetime.date) or isinstance(end, datetime.date):
-            raise InputError(
-                f"{span_label(start, end)} has a date, which needs a `convention`'s day count. "
-                "Name one, or give tenors."
-            )
-        if start >= end:
-            raise InputError(
-                f"{span_label(start, end)} ends before it starts. Count both from today."
-            )
-    return idealised_swaps(starts, ends, single, coupons)
 
 
 def parse_swap(text: str) -> tuple[When, When, float | None]:
@@ -63,15 +38,15 @@ def parse_swap(text: str) -> tuple[When, When, float | None]:
     return start[0] if start else 0.0, end, parse_decimal(rate.strip()) if fixed else None
 
 
-def hedged_swaps(given: Any, dating: Dating, coupons: int, horizon: float) -> Hedged:
+def hedged_swaps(given: Any, schedule: Schedule, horizon: float) -> Hedged:
     """`horizon` is where the curve ends."""
     if given is None:
-        given = [years for years in _USUAL_SWAPS if years < horizon + _LEEWAY]
+        given = [years for years in _USUAL_SWAPS if years < horizon + SAME_TIME]
         given = given or [f"{max(int(365 * horizon) - 7, 1)}D"]
     terms = parse_list("swaps", given, parse_swap)
     names = [span_label(*t[:2]) + ("" if t[2] is None else f"@{100 * t[2]:.10g}%") for t in terms]
-    swaps = schedule(dating, [each[:2] for each in terms], [False] * len(terms), coupons)
-    for at in np.flatnonzero(np.asarray(swaps.ends) > horizon + _LEEWAY).tolist():
+    swaps = resolve_swaps(schedule, [SwapTerms(*each[:2]) for each in terms])
+    for at in np.flatnonzero(np.asarray(swaps.ends) > horizon + SAME_TIME).tolist():
         raise InputError(
             f"`swaps`: {names[at]} outlasts the curve, which ends in {horizon:.4g} years, so "
             "nothing hedges it. Shorten it, or add a longer quote."

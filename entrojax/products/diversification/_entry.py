@@ -1,31 +1,36 @@
 """Prices or returns in; measures, optimal portfolios, frontiers and backtests out."""
 
-import datetime
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Unpack, get_args
+from typing import Any, Unpack, get_args
 
 import jax
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, listing, require_choice
-from entrojax.io.markets._asset_returns import Values, read_asset_returns, read_weights
-from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor, tenor_label
+from entrojax._errors import InputError, listing
+from entrojax._numerics import require_choice, require_whole
+from entrojax.contracts._times import DateLike, tenor_label
+from entrojax.io.markets._asset_returns import HistoryValues, read_asset_returns, read_weights
+from entrojax.io.markets._titles import Units
+from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source, read_table, suggestion
+from entrojax.io.tables._sources import Source, read_table
+from entrojax.io.tables._table import suggestion
 from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import USUAL_STARTS, Measure
 from entrojax.products.diversification._in_sample import in_sample
 from entrojax.products.diversification._result import Diversification
-from entrojax.products.diversification._through_time import Backtests, Calendar, backtests, rolling
+from entrojax.products.diversification._through_time import (
+    Backtests,
+    TradingCalendar,
+    backtests,
+    rolling,
+)
 from entrojax.products.diversification._windows import FULLEST_GAPS, eligible, windows
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import parse_list, parse_option, require_whole
-
-Tenors = str | Sequence[str | float]
-Date = str | datetime.date | None
+from entrojax.products.shared._options import Progress, Tenors, given_list, parse_list, parse_option
 
 _REPORTS = "1M,3M,6M,9M,1Y"
 _FEWEST_ROWS = 10
@@ -36,9 +41,9 @@ def diversify(
     weights: Mapping[str, float] | pd.Series | Source | None = None,
     *,
     assets: str | Sequence[str] | None = None,
-    values: Values | None = None,
-    start: Date = None,
-    end: Date = None,
+    values: HistoryValues | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
     measures: str | Sequence[Measure] = get_args(Measure),
     windows: Tenors | None = None,
     rebalance: Tenors = _REPORTS,
@@ -47,8 +52,8 @@ def diversify(
     points: int = 12,
     starts: int = USUAL_STARTS,
     method: Estimator = "kernel",
-    progress: Callable[[int, int], None] | None = None,
-    units: Literal["percent", "decimal", "bp"] | None = None,
+    progress: Progress | None = None,
+    units: Units | None = None,
     **reading: Unpack[Reading],
 ) -> Diversification:
     """Measure a portfolio's diversification, find the best by each measure, and backtest those.
@@ -78,7 +83,7 @@ def diversify(
         InputError: A table or an option is wrong, or the history is too short.
     """
     files = Inputs(reading, diversify, None, units)
-    require_choice("values", values, (*get_args(Values), None))
+    require_choice("values", values, (*get_args(HistoryValues), None))
     require_choice("method", method, get_args(Estimator))
     goals: list[Any] = parse_list("measures", measures, lambda name: name.replace("-", "_"))
     for goal in goals:
@@ -90,10 +95,10 @@ def diversify(
     first, last = (x and parse_date_option(name, x) for name, x in (("start", start), ("end", end)))
     diagnosis, notes = {}, files.notes
     if history is None:
-        diagnosis["History"], table = EXAMPLE_LABEL, read_table(example_prices(), "history")
+        diagnosis["History"], table = _EXAMPLE_LABEL, read_table(example_prices(), "history")
     else:
         table = files.any_table(history, "history")
-    wanted = None if assets is None else parse_list("assets", assets, str)
+    wanted = given_list("assets", assets, str)
     past = read_asset_returns(table, wanted, values, units, last or None)  # pyright: ignore[reportArgumentType]
     index = (
         pd.RangeIndex(1, len(past.returns) + 1)
@@ -132,7 +137,7 @@ def diversify(
     )
 
 
-EXAMPLE_LABEL = "built-in example: simulated, not market data"
+_EXAMPLE_LABEL = "built-in example: simulated, not market data"
 
 
 def example_prices() -> pd.DataFrame:
@@ -185,7 +190,7 @@ def _calendar(
     sizes: Tenors | None,
     periods: Tenors,
     notes: list[str],
-) -> Calendar:
+) -> TradingCalendar:
     def rows(name: str, tenors: Tenors) -> dict[str, int]:
         years = sorted(parse_list(name, tenors, parse_tenor))
         return {tenor_label(each): max(round(each * per_year), 1) for each in years}
@@ -207,7 +212,7 @@ def _calendar(
     first = max(begin + 1, *usable.values())
     if first >= len(returns) - 1:
         raise InputError("`start` leaves nothing to test. Choose an earlier one.")
-    return Calendar(returns, per_year, first, usable, rows("rebalance", periods))
+    return TradingCalendar(returns, per_year, first, usable, rows("rebalance", periods))
 
 
 def _sample(

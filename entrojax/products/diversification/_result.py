@@ -39,8 +39,3 @@ class Diversification(Report):
     backtests: pd.DataFrame
     wealth: pd.DataFrame
     holdings: pd.DataFrame
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
-
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.measures]

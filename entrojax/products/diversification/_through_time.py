@@ -1,6 +1,6 @@
 """The parts of `diversify` that run through time: rolling measures, and backtests."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +17,12 @@ from entrojax.products.diversification._windows import (
     optimal_through_time,
     shared_out,
 )
+from entrojax.products.shared._options import Progress
 
 KEYS = ["measure", "window", "rebalance"]
 
 
-class Calendar(NamedTuple):
+class TradingCalendar(NamedTuple):
     returns: pd.DataFrame
     per_year: int
     first: int
@@ -44,7 +45,7 @@ class Backtests(NamedTuple):
     holdings: pd.DataFrame
 
 
-def rolling(calendar: Calendar, weights: np.ndarray, method: Estimator) -> pd.DataFrame:
+def rolling(calendar: TradingCalendar, weights: np.ndarray, method: Estimator) -> pd.DataFrame:
     """At the shortest rebalancing period, and on the last date."""
     returns = calendar.returns.to_numpy()
     ends, tables = np.append(calendar.ends(min(calendar.periods.values())), len(returns)), []
@@ -62,12 +63,12 @@ def rolling(calendar: Calendar, weights: np.ndarray, method: Estimator) -> pd.Da
 
 
 def backtests(
-    calendar: Calendar,
+    calendar: TradingCalendar,
     own: pd.Series,
     goals: Sequence[Measure],
     cost: float,
     starts: int,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
     notes: list[str],
 ) -> Backtests:
     returns = calendar.returns.to_numpy()

@@ -22,7 +22,7 @@ from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import Goal, Measure, best_weights, goal_of
 from entrojax.portfolio._sample import covariance_of, shannon
 
-History = Float[np.ndarray, "rows assets"]
+_PastReturns = Float[np.ndarray, "rows assets"]
 ByDate = Float[np.ndarray, "dates assets"]
 
 MEASURES = (
@@ -44,7 +44,7 @@ class Held(NamedTuple):
 
 
 def eligible(
-    returns: History, ends: Sequence[int] | np.ndarray, size: int
+    returns: _PastReturns, ends: Sequence[int] | np.ndarray, size: int
 ) -> Bool[np.ndarray, "dates assets"]:
     """Listed throughout the window, priced on its last row and most others, and not constant."""
     listed = np.maximum.accumulate(~np.isnan(returns))
@@ -59,21 +59,21 @@ def eligible(
 
 
 def windows(
-    returns: History, ends: np.ndarray, size: int
+    returns: _PastReturns, ends: np.ndarray, size: int
 ) -> Float[np.ndarray, "dates size assets"]:
     """A price stands still through a gap, and an asset that is not `eligible` is all zeros."""
     rows = np.nan_to_num(returns[ends[:, None] + np.arange(-size, 0)])
     return rows * eligible(returns, ends, size)[:, None]
 
 
-def shared_out(weights: np.ndarray, returns: History, ends: np.ndarray, size: int) -> ByDate:
+def shared_out(weights: np.ndarray, returns: _PastReturns, ends: np.ndarray, size: int) -> ByDate:
     """Fixed weights, scaled up over the `eligible` assets; zeros if none of those is held."""
     held = weights * eligible(returns, ends, size)
     return held / held.sum(axis=1, keepdims=True).clip(1e-300)
 
 
 def optimal_through_time(
-    returns: History,
+    returns: _PastReturns,
     ends: np.ndarray,
     size: int,
     measure: Measure,
@@ -95,7 +95,7 @@ def optimal_through_time(
 
 
 def measures_through_time(
-    returns: History, ends: np.ndarray, size: int, weights: np.ndarray, method: Estimator
+    returns: _PastReturns, ends: np.ndarray, size: int, weights: np.ndarray, method: Estimator
 ) -> Float[np.ndarray, "dates measures"]:
     """The weights are shared out over the eligible assets; NaN if none of them is held."""
 
@@ -107,7 +107,7 @@ def measures_through_time(
     return _by_chunks(measure, ends, lambda _: None)
 
 
-def hold(returns: History, ends: np.ndarray, weights: ByDate, cost: float) -> Held:
+def hold(returns: _PastReturns, ends: np.ndarray, weights: ByDate, cost: float) -> Held:
     """Trade to each date's weights, and let them drift until the next. What is left is cash."""
     drifted, gross, growth, turnover = np.zeros(returns.shape[1]), [], [], []
     for start, stop, target in zip(ends, [*ends[1:], len(returns)], weights, strict=True):

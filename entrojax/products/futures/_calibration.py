@@ -25,7 +25,7 @@ from entrojax.products.futures._ledger import futures_growth
 _COMMON, _RELATIVE, _QUOTE = 1.0, 0.5, 0.03
 
 
-class Book(NamedTuple):
+class FuturesBook(NamedTuple):
     """Options. `long` and `short` index futures, and are the same for an option on one."""
 
     expiry: Float[ArrayLike, " options"]
@@ -35,10 +35,10 @@ class Book(NamedTuple):
     put: Float[ArrayLike, " options"]
 
 
-class Market(NamedTuple):
+class FuturesMarket(NamedTuple):
     maturities: Float[np.ndarray, " futures"]
     futures: Float[np.ndarray, " futures"]
-    book: Book
+    book: FuturesBook
     bid: Float[np.ndarray, " quotes"]
     ask: Float[np.ndarray, " quotes"]
 
@@ -56,8 +56,8 @@ class Calibrated(NamedTuple):
 def price_on_quotes(
     key: PRNGKeyArray,
     given: dict[str, Any],
-    market: Market,
-    claims: Book,
+    market: FuturesMarket,
+    claims: FuturesBook,
     labels: Sequence[str],
     *,
     scenarios: int,
@@ -70,7 +70,7 @@ def price_on_quotes(
     logs, slopes = np.zeros(2), np.zeros((2, len(inputs)))
     if rescale:
         logs, slopes = _rescale(given, market, inputs)
-    every = Book(*map(np.concatenate, zip(market.book, claims, strict=True)))
+    every = FuturesBook(*map(np.concatenate, zip(market.book, claims, strict=True)))
     times, at = np.unique(np.asarray(every.expiry), return_inverse=True)
     conditions = _conditions(every, at)
     names = [*labels, *(f"the futures' drift ({n})" for n in range(1, len(conditions) + 1))]
@@ -110,7 +110,7 @@ def _arbitrage(holdings: Any, labels: Sequence[str]) -> str:
     )
 
 
-def _conditions(book: Book, at: np.ndarray) -> Int[np.ndarray, "conditions 3"]:
+def _conditions(book: FuturesBook, at: np.ndarray) -> Int[np.ndarray, "conditions 3"]:
     """Rows of a time, a future and a signal: no position in it that follows the signal may gain.
 
     Each future that an option needs keeps its mean. Between expiries, so do positions in the
@@ -134,7 +134,7 @@ def _payoffs(
     times: Array,
     maturities: Array,
     futures: Array,
-    book: Book,
+    book: FuturesBook,
     at: Array,
     conditions: Array,
     scenarios: int,
@@ -156,7 +156,9 @@ def _scaled(given: Named, logs: Array) -> Named:
     return given | {"spot_vol": spot * given["spot_vol"], "yield_vol": held * given["yield_vol"]}
 
 
-def _rescale(given: Named, market: Market, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _rescale(
+    given: Named, market: FuturesMarket, inputs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The logarithms of the two scales, and their slopes in the futures and the quotes."""
 
     def measured(logs: np.ndarray) -> tuple:
@@ -180,10 +182,12 @@ def _rescale(given: Named, market: Market, inputs: np.ndarray) -> tuple[np.ndarr
 
 
 @jax.jit
-def _misfit(logs: Array, inputs: Array, given: Named, maturities: Array, book: Book) -> tuple:
+def _misfit(
+    logs: Array, inputs: Array, given: Named, maturities: Array, book: FuturesBook
+) -> tuple:
     """The cost, its gradient in `logs`, and that gradient's slopes in `logs` and in `inputs`."""
 
-    def price(given: Named, futures: Array, option: Book) -> Array:
+    def price(given: Named, futures: Array, option: FuturesBook) -> Array:
         legs = jnp.stack([option.long, option.short])
         terms: dict[str, Any] = given | {
             "expiry": option.expiry,

@@ -14,7 +14,7 @@ from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.tables._cells import parse_decimal, parse_number
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source
+from entrojax.io.tables._sources import Source
 from entrojax.models.schwartz._fit import SchwartzFit, fit_schwartz97, follow, unidentified
 from entrojax.models.schwartz._model import PARAMETERS, Schwartz97
 from entrojax.models.schwartz._seasons import expiry_months, seasonal_premia
@@ -24,7 +24,7 @@ from entrojax.products.shared._inputs import Inputs
 from entrojax.products.shared._options import parse_option
 from entrojax.products.shared._report import Report
 
-EXAMPLE_LABEL = "built-in example: simulated prices"
+_EXAMPLE_LABEL = "built-in example: simulated prices"
 
 _PERSISTENT = 0.5
 _SEASONAL = 0.015  # The deviation of the logarithms of premia that deserve a note.
@@ -55,11 +55,6 @@ class FuturesFit(Report):
     residuals: pd.DataFrame
     errors: pd.DataFrame
     log_likelihood: float
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
-
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.parameters]
 
 
 class _Trial(NamedTuple):
@@ -134,7 +129,7 @@ def fit_futures(
         trials = [_trial(past, known, kind, options) for kind in kinds]
         if words := unidentified(trials[0].fit):
             warnings.warn(words, UnidentifiedWarning, stacklevel=2)
-        read = {"History": EXAMPLE_LABEL} if history is None else files.findings()
+        read = {"History": _EXAMPLE_LABEL} if history is None else files.findings()
         return _result(past, known, trials, read, files.notes)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.markets._futures_quotes import FuturesOption
 from entrojax.io.markets._titles import counted
-from entrojax.io.tables._cells import parse_tenor, tenor_label
+from entrojax.io.tables._cells import parse_tenor
 from entrojax.products.futures._ledger import Ledger, futures_growth, ledger, realised_vols
 from entrojax.products.futures._terms import (
     Today,
@@ -52,11 +53,6 @@ class HedgeProfits(Report):
     summary: pd.DataFrame
     profits: pd.DataFrame
     examples: pd.DataFrame
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
-
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.summary]
 
 
 class _Sale(NamedTuple):
@@ -66,7 +62,7 @@ class _Sale(NamedTuple):
     ends: np.ndarray
 
 
-def simulate(
+def simulate_hedges(
     today: Today, option: FuturesOption, intervals: Any, paths: int, seed: int
 ) -> HedgeProfits:
     steps, model = max(round(_TRADING_DAYS * option.expiry), 1), today.model
@@ -89,7 +85,7 @@ def simulate(
     return _profits(books, times, intervals, {}, diagnosis, notes)
 
 
-def backtest(
+def backtest_hedges(
     today: Today,
     option: FuturesOption,
     past: FuturesHistory,

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from entrojax._numerics import Named
 from entrojax.models.schwartz._model import law_of, option_price, simulate_states
 
-Paths = Float[np.ndarray, "steps paths"]
+ByStep = Float[np.ndarray, "steps paths"]
 Legs = Float[np.ndarray, "steps paths legs"]
 
 _AT_ONCE = 500  # Options whose quadrature fits a processor's cache.
@@ -23,13 +23,13 @@ _TIMES = ("expiry", "maturity", "short_maturity")
 class Ledger(NamedTuple):
     """Sums are discounted to the day of the sale."""
 
-    values: Paths
+    values: ByStep
     """Of the option, by the model; at the last step, its payoff."""
     margins: Float[np.ndarray, "intervals steps paths"]
     """The variation margin received so far. Futures cost nothing to enter."""
 
 
-def ledger(terms: dict, times: Paths, futures: Legs, intervals: Sequence[int]) -> Ledger:
+def ledger(terms: dict, times: ByStep, futures: Legs, intervals: Sequence[int]) -> Ledger:
     """`terms` are those of `option_price` at the sale, each one number or one a path.
 
     The last of `times` is the expiry. The hedge is changed at every so many `intervals` of steps.
@@ -76,7 +76,7 @@ def futures_growth(
     return jnp.exp(later - today[None, None])
 
 
-def realised_vols(terms: dict, times: Paths, futures: Legs) -> dict[str, np.ndarray]:
+def realised_vols(terms: dict, times: ByStep, futures: Legs) -> dict[str, np.ndarray]:
     """The `spot_vol`, `yield_vol` and `rho` that each path of futures turned out to have.
 
     Two futures give both shocks. One gives only a size, by which both volatilities are scaled.

@@ -1,37 +1,28 @@
 """Schwartz's model as of a date, with its seasons and that date's curve."""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from os import PathLike
-from pathlib import Path
-from typing import Any, Literal, Self, Unpack
+from dataclasses import dataclass
+from typing import Any, Literal, Unpack
 
 import jax
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, require_choice
-from entrojax.io.markets._futures_quotes import read_futures_curve, read_option_quotes
-from entrojax.io.results._model_file import model_bytes, read_model
-from entrojax.io.results._output import write_all
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice, require_real, require_whole
+from entrojax.io.markets._futures_quotes import read_futures_curve, read_futures_options
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source
-from entrojax.models.schwartz._model import PARAMETERS, RULES, Schwartz97
-from entrojax.products.futures import _hedges, _prices
-from entrojax.products.futures._hedges import HedgeProfits
-from entrojax.products.futures._prices import FuturesPrices
+from entrojax.io.tables._sources import Source
+from entrojax.products.futures._hedges import HedgeProfits, backtest_hedges, simulate_hedges
+from entrojax.products.futures._prices import FuturesPrices, price_futures_options
+from entrojax.products.futures._stored import StoredModel
 from entrojax.products.futures._terms import Today, choose_options, read_panel
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import require_real, require_whole
-
-_KIND = "Schwartz97"
-_REMEDY = "Write one with entrojax futures fit --out FILE.json."
 
 
 @dataclass(frozen=True, kw_only=True)
-class FuturesModel:
+class FuturesModel(StoredModel):
     """From `fit_futures` or `load`, or of your own numbers. Its methods work in float64.
 
     A time is a tenor from today, like "9M" or 0.75, or a date. An option is on the future of its
@@ -48,67 +39,6 @@ class FuturesModel:
         fitted_to: The last date that the parameters have seen.
         label: Where it came from, in words.
     """
-
-    parameters: Mapping[str, float]
-    date: datetime.date
-    mu: float | None = None
-    premia: tuple[float, ...] | None = None
-    curve: Mapping[float, float] = field(default_factory=dict)
-    std_errors: Mapping[str, float] = field(default_factory=dict)
-    fitted_to: datetime.date | None = None
-    label: str = "as given"
-
-    def __post_init__(self) -> None:
-        parameters = {"risk_price": 0.0} | _numbers("parameters", self.parameters)
-        if odd := parameters.keys() ^ set(PARAMETERS):
-            raise InputError(
-                f"`parameters` lacks or should not have {sorted(map(str, odd))}. Give "
-                f"{', '.join(PARAMETERS)}."
-            )
-        real = {} if self.mu is None else _numbers("mu", {"mu": self.mu})
-        with jax.enable_x64(True):
-            RULES.checked(**parameters, **real)
-        curve = dict(sorted(_numbers("curve", self.curve, keys=True).items()))
-        if min(curve, default=0) < 0 or min(curve.values(), default=1) <= 0:
-            raise InputError("`curve` must give positive prices by years left. Correct it.")
-        clean = real | {"parameters": parameters, "curve": curve, "label": str(self.label)}
-        clean["std_errors"] = _numbers("std_errors", self.std_errors)
-        clean["date"] = parse_date_option("date", self.date).item()
-        if self.fitted_to is not None:
-            clean["fitted_to"] = parse_date_option("fitted_to", self.fitted_to).item()
-        if self.premia is not None:
-            months = dict(enumerate(np.atleast_1d(np.array(self.premia, object))))
-            clean["premia"] = premia = tuple(_numbers("premia", months).values())
-            if len(premia) != 12 or min(premia) <= 0:
-                raise InputError("`premia` must be twelve positive factors, such as 1.05.")
-        vars(self).update(clean)
-
-    @property
-    def dynamics(self) -> Schwartz97:
-        """For JAX programs. It has no seasons, and does not match `curve`."""
-        return Schwartz97(**self.parameters)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """As JSON, which every later release will load."""
-        write_all({Path(path): self._bytes()})
-
-    @classmethod
-    def load(cls, path: str | PathLike[str]) -> Self:
-        """What `save`, or `entrojax futures fit`, wrote."""
-        stored, known = read_model(path, _KIND, _REMEDY), {each.name for each in fields(cls)}
-        if odd := (stored.keys() - known) | ({"parameters", "date"} - stored.keys()):
-            raise InputError(f"{path} lacks or should not have {sorted(odd)}. {_REMEDY}")
-        try:
-            curve = {each["maturity"]: each["price"] for each in stored.get("curve", ())}
-            stored["curve"] = curve
-            return cls(**stored)
-        except (KeyError, TypeError) as error:
-            fault = (
-                error if isinstance(error, InputError) else "a curve needs maturities and prices"
-            )
-        except InputError as error:
-            fault = error
-        raise InputError(f"{path}: {str(fault).replace('`', '').rstrip('.')}.")
 
     def price(
         self,
@@ -157,10 +87,10 @@ class FuturesModel:
         options = choose_options(today, expiry, maturity, short_maturity, strikes, put)
         quoted = []
         if quotes is not None:
-            quoted = read_option_quotes(files.any_table(quotes, "quotes"), today.day)
+            quoted = read_futures_options(files.any_table(quotes, "quotes"), today.day)
         with jax.enable_x64(True):
             settings = {"scenarios": int(scenarios), "gamma": gamma, "rescale": rescale}
-            return _prices.price(today, options, quoted, files, seed, settings)
+            return price_futures_options(today, options, quoted, files, seed, settings)
 
     def simulate_hedge(
         self,
@@ -184,7 +114,7 @@ class FuturesModel:
         today = self._today()
         options = choose_options(today, expiry, maturity, short_maturity, [strike], put)
         with jax.enable_x64(True):
-            return _hedges.simulate(today, options[0], intervals, int(scenarios), seed)
+            return simulate_hedges(today, options[0], intervals, int(scenarios), seed)
 
     def backtest(
         self,
@@ -228,7 +158,7 @@ class FuturesModel:
         (option,) = choose_options(today, *times, [strike], put, tenors_only=True)
         past = read_panel(files, history, days, None, None, start, end)
         with jax.enable_x64(True):
-            return _hedges.backtest(today, option, past, files, vol, intervals, every)
+            return backtest_hedges(today, option, past, files, vol, intervals, every)
 
     def _today(self, files: Inputs | None = None, curve: Any = None, date: Any = None) -> Today:
         day = parse_date_option("date", self.date if date is None else date)
@@ -241,20 +171,6 @@ class FuturesModel:
         elif day != np.datetime64(self.date):
             raise InputError(f"The model's prices are of {self.date}. Give a `curve` for {day}.")
         return Today(self, day, pd.Series(prices, years).sort_index())
-
-    def _bytes(self) -> bytes:
-        stored = vars(self) | {"date": str(self.date)}
-        stored["fitted_to"] = self.fitted_to and str(self.fitted_to)
-        stored["curve"] = [{"maturity": t, "price": price} for t, price in self.curve.items()]
-        return model_bytes(_KIND, stored)
-
-
-def _numbers(name: str, values: Any, *, keys: bool = False) -> dict[Any, float]:
-    if not isinstance(values, Mapping):
-        raise InputError(f"`{name}` must be a dictionary of numbers, not {type(values).__name__}.")
-    for value in [*values.values(), *(values if keys else ())]:
-        require_real(name, value.item() if getattr(value, "shape", None) == () else value)
-    return {float(key) if keys else key: float(value) for key, value in values.items()}
 
 
 def example_model() -> FuturesModel:

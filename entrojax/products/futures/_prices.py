@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax._numerics import require_room
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._futures_quotes import FuturesOption, OptionQuote
-from entrojax.io.tables._cells import tenor_label
 from entrojax.models._spread import black
 from entrojax.models.schwartz._model import option_greeks, option_price
-from entrojax.products.futures._calibration import Book, Market, price_on_quotes
+from entrojax.products.futures._calibration import FuturesBook, FuturesMarket, price_on_quotes
 from entrojax.products.futures._ledger import futures_growth
 from entrojax.products.futures._terms import Today, describe_option, forward_of, legs_of, strike_of
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._notes import UNRELIABLE
-from entrojax.products.shared._report import Report
+from entrojax.products.shared._report import UNRELIABLE, Report
 
 _MOST_CELLS = 10**8
 
@@ -44,14 +44,12 @@ class FuturesPrices(Report):
     hedges: pd.DataFrame
     quotes: pd.DataFrame
     date: datetime.date
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
 
     def _shown(self) -> list[pd.DataFrame]:
         return [self.prices.iloc[:, :5]]
 
 
-def price(
+def price_futures_options(
     today: Today,
     options: Sequence[FuturesOption],
     quotes: Sequence[OptionQuote],
@@ -63,10 +61,7 @@ def price(
     every, scenarios = [*options, *(quote.option for quote in quotes)], settings["scenarios"]
     maturities = np.unique([years for option in every for years in legs_of(option)])
     width = len(maturities) * len({option.expiry for option in every}) + len(every)
-    if scenarios * width > _MOST_CELLS:
-        raise InputError(
-            f"`scenarios` is {scenarios:,}; ask for {_MOST_CELLS // width:,} or fewer."
-        )
+    require_room(scenarios, width, most_numbers=_MOST_CELLS)
     futures, key = today.futures(maturities), jax.random.key(seed)
     claims, first = _book(options, maturities, futures), options[0]
     legs = today.futures(legs_of(first))
@@ -79,7 +74,7 @@ def price(
     table = pd.DataFrame(columns=["bid", "ask", "model_price", "fitted_price"], dtype=float)
     if quotes:
         table, book = _quote_table(today, quotes), _book(every[len(options) :], maturities, futures)
-        market = Market(maturities, futures, book, *table[["bid", "ask"]].to_numpy().T)
+        market = FuturesMarket(maturities, futures, book, *table[["bid", "ask"]].to_numpy().T)
         given = dict(today.model.parameters)
         found = price_on_quotes(key, given, market, claims, list(table.index), **settings)
         prices["price"], prices["std_error"] = found.prices, found.std_errors
@@ -107,12 +102,14 @@ def price(
     )
 
 
-def _book(options: Sequence[FuturesOption], maturities: np.ndarray, futures: np.ndarray) -> Book:
+def _book(
+    options: Sequence[FuturesOption], maturities: np.ndarray, futures: np.ndarray
+) -> FuturesBook:
     def row(option: FuturesOption) -> tuple:
         at = np.searchsorted(maturities, legs_of(option))
         return option.expiry, at[0], at[-1], strike_of(option, futures[at]), float(option.put)
 
-    return Book(*map(np.array, zip(*map(row, options), strict=True)))
+    return FuturesBook(*map(np.array, zip(*map(row, options), strict=True)))
 
 
 def _formula(formula: Any, today: Today, option: FuturesOption, legs: Any, strikes: Any) -> Any:

@@ -1,35 +1,35 @@
 """Today's futures curve, the options asked for, and a history cut to what is wanted."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, require_choice
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice
+from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.io.markets._futures import FuturesHistory, contract_places, read_futures
 from entrojax.io.markets._futures_quotes import (
     FuturesOption,
     parse_price_strike,
-    parse_when,
-    require_order,
+    parse_years_to,
+    require_early_expiry,
 )
-from entrojax.io.tables._cells import parse_tenor, tenor_label
+from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._dates import parse_date_option
-from entrojax.io.tables._table import Source
+from entrojax.io.tables._sources import Source
 from entrojax.models.schwartz._seasons import expiry_months
+from entrojax.products.futures._stored import StoredModel
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import parse_list, parse_option
-
-if TYPE_CHECKING:
-    from entrojax.products.futures._model import FuturesModel
+from entrojax.products.shared._options import given_list, parse_list, parse_option
 
 _USUAL_MATURITY = 16 / 12
 _NEAR = 0.05  # Years beyond the curve that need no note.
 
 
 class Today(NamedTuple):
-    model: "FuturesModel"
+    model: StoredModel
     day: np.datetime64
     curve: pd.Series
     """The market's prices by increasing years left; it may be empty."""
@@ -73,7 +73,7 @@ def strike_of(option: FuturesOption, legs: np.ndarray) -> np.ndarray:
     return option.strike.offset + option.strike.relative * forward_of(legs)
 
 
-def formula_terms(model: "FuturesModel", option: FuturesOption, legs: np.ndarray) -> dict[str, Any]:
+def formula_terms(model: StoredModel, option: FuturesOption, legs: np.ndarray) -> dict[str, Any]:
     """As `option_price` takes them."""
     terms = dict(zip(("maturity", "short_maturity"), legs_of(option), strict=False))
     terms |= {"expiry": option.expiry, "put": float(option.put)}
@@ -99,22 +99,22 @@ def choose_options(
     tenors_only: bool = False,
 ) -> list[FuturesOption]:
     require_choice("put", put, (True, False))
-    parse = parse_tenor if tenors_only else partial(parse_when, today.day)
+    parse = parse_tenor if tenors_only else partial(parse_years_to, today.day)
     given = {"expiry": expiry, "maturity": maturity, "short_maturity": short_maturity}
     end, long, short = (x if x is None else parse_option(n, x, parse) for n, x in given.items())
     if long is None:
         if short is not None:
             raise InputError("`short_maturity` needs `maturity`, which is the long future's.")
         long = min(_USUAL_MATURITY, max(today.curve.index, default=np.inf))
-        long = max(int(12 * long + 1e-9), 2) / 12
-        short = int(9 * long + 1e-9) / 12
+        long = max(int(12 * long + SAME_TIME), 2) / 12
+        short = int(9 * long + SAME_TIME) / 12
         end = end or max(int(9 * short + 1e-9), 1) / 12
     end = end or min(long, short or long)
     options = [
         FuturesOption(end, long, short, strike, bool(put))
         for strike in parse_list("strikes", strikes, parse_price_strike)
     ]
-    require_order(options[0], "`expiry`, `maturity` and `short_maturity`")
+    require_early_expiry(options[0], "`expiry`, `maturity` and `short_maturity`")
     return options
 
 
@@ -127,7 +127,7 @@ def read_panel(
     start: Any,
     end: Any,
 ) -> FuturesHistory:
-    tenors = None if maturities is None else parse_list("maturities", maturities, parse_tenor)
+    tenors = given_list("maturities", maturities, parse_tenor)
     table = files.any_table(history, "history")
     past = read_futures(table, None if days is None else files.any_table(days, "days"), tenors)
     files.notes += past.notes

@@ -2,21 +2,24 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal, NamedTuple, Unpack, get_args
+from typing import NamedTuple, Unpack, get_args
 
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, require_choice
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice
+from entrojax.contracts._times import tenor_label
 from entrojax.io._inert import printable
 from entrojax.io.markets._contents import WORDS, Content, read_source
-from entrojax.io.markets._titles import counted, date_column, few, holds_numbers, quoted
+from entrojax.io.markets._publishers import RateKind
+from entrojax.io.markets._titles import Units, counted, date_column, few, holds_numbers, quoted
 from entrojax.io.markets._vol_terms import UnstatedShiftError
-from entrojax.io.tables._cells import tenor_label
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source, Table
-from entrojax.products.inspection._market_data import kind_of, understand
+from entrojax.io.tables._sources import Source
+from entrojax.io.tables._table import Table
+from entrojax.products.inspection._market_data import Understood, content_for, understand
 from entrojax.products.inspection._quote_frames import vol_frame
 from entrojax.products.shared._inputs import Inputs
 
@@ -33,16 +36,18 @@ class Inspection(NamedTuple):
     """A few rows as they are understood; or as they are written, if they are not."""
     error: str | None
     """Why the table is refused."""
-    frame: pd.DataFrame | None
+    understood: Understood | None
     """All of it, as `read_market` gives it."""
+    needs: str | None
+    """What pricing from it would need beside the file."""
 
 
 def inspect_file(
     source: Source,
     *,
     kind: Content | None = None,
-    rates: Literal["par", "zero"] | None = None,
-    units: Literal["percent", "decimal", "bp"] | None = None,
+    rates: RateKind | None = None,
+    units: Units | None = None,
     coupons_per_year: int | None = None,
     column: str | None = None,
     **reading: Unpack[Reading],
@@ -51,7 +56,7 @@ def inspect_file(
     files = Inputs(reading, inspect_file, rates, units, coupons_per_year)
     require_choice("kind", kind, (*get_args(Content), None))
     return [
-        _inspect(table, kind or kind_of(table, files, column), files, column)
+        _inspect(table, kind or content_for(table, files, column), files, column)
         for table in read_source(source, "source", files.reading)
     ]
 
@@ -61,15 +66,15 @@ def _inspect(table: Table, kind: Content | None, files: Inputs, column: str | No
         "Kind": WORDS[kind] if kind else "a plain table, in no known layout of market data",
         "Layout": _layout(table),
     }
-    frame, shown, error, terms = None, None, None, ""
+    understood, shown, error, needs = None, None, None, None
     try:
         if kind:
-            frame, terms = understand([table], kind, files, column)
-            shown = frame
+            understood = understand([table], kind, files, column)
+            shown = understood.frame
     except UnstatedShiftError as missing:
         # No file has to carry its shift, so this one is sound; only pricing from it needs more.
         shown = vol_frame([table], swaptions=kind == "swaption_quotes", as_written=True)
-        findings["Needs"] = printable(str(missing))
+        findings["Needs"] = needs = printable(str(missing))
     except InputError as refusal:
         error = str(refusal)
 
@@ -80,15 +85,15 @@ def _inspect(table: Table, kind: Content | None, files: Inputs, column: str | No
         if shown.index.name:
             shown = shown.rename(columns={"date": "price"}).reset_index()
         findings |= _findings(shown.iloc[:, :1] if kind == "prices" else shown, kind)
-    if terms:
-        findings["Rates"] = terms
-    if units := [note.removeprefix("units ") for note in table.notes if note.startswith("units ")]:
-        findings["Units"] = f"{' and '.join(units)}; shown as decimals"
+    if understood and understood.terms:
+        findings["Rates"] = understood.terms
+    if table.bare_units:
+        findings["Units"] = f"{' and '.join(table.bare_units)}; shown as decimals"
     if table.notes:
         findings["Read"] = printable("; ".join(table.notes))
     if len(shown) > _PREVIEW_ROWS:
         shown = pd.concat([shown.head(_PREVIEW_ROWS // 2), shown.tail(_PREVIEW_ROWS // 2)])
-    return Inspection(table.name, findings, shown, error, frame)
+    return Inspection(table.name, findings, shown, error, understood, needs)
 
 
 def _layout(table: Table) -> str:

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple, Unpack, get_args
+from typing import NamedTuple, Unpack, get_args
 
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, require_choice
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice
+from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._bonds import read_bonds
 from entrojax.io.markets._contents import (
     WORDS,
@@ -24,12 +26,14 @@ from entrojax.io.markets._curve_set import curve_set_frame
 from entrojax.io.markets._futures import read_futures
 from entrojax.io.markets._history import read_history
 from entrojax.io.markets._option_quotes import option_frame
-from entrojax.io.markets._origins import coupon_words
+from entrojax.io.markets._origins import RateBasis, coupon_words
 from entrojax.io.markets._price_history import read_prices
+from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._rate_quotes import rate_frame
-from entrojax.io.tables._cells import tenor_label
+from entrojax.io.markets._titles import Units
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source, Table
+from entrojax.io.tables._sources import Source
+from entrojax.io.tables._table import Table
 from entrojax.products.inspection._quote_frames import vol_frame
 from entrojax.products.shared._inputs import Inputs
 
@@ -68,14 +72,16 @@ class Understood(NamedTuple):
     frame: pd.DataFrame
     terms: str = ""
     """What its rates are, in words."""
+    basis: RateBasis | None = None
+    """The same, of a history."""
 
 
 def read_market(
     sources: Source | Sequence[Source],
     *,
     kind: Content | None = None,
-    rates: Literal["par", "zero"] | None = None,
-    units: Literal["percent", "decimal", "bp"] | None = None,
+    rates: RateKind | None = None,
+    units: Units | None = None,
     coupons_per_year: int | None = None,
     column: str | None = None,
     **reading: Unpack[Reading],
@@ -105,7 +111,7 @@ def read_market(
     if not (books := [read_source(each, "sources", files.reading) for each in as_list(sources)]):
         raise InputError("`sources` is empty. Give a DataFrame or a path.")
     for table in books[0]:
-        kind = kind or kind_of(table, files, column)
+        kind = kind or content_for(table, files, column)
     if kind is None:
         table = books[0][0]
         raise InputError(
@@ -113,11 +119,11 @@ def read_market(
             "told what it lacks, or `column` if it holds prices."
         )
     tables = [table for sheets in books for table in keep_sheets(sheets, "kind", kind)]
-    frame, _ = understand(tables, kind, files, column)
+    frame = understand(tables, kind, files, column).frame
     return MarketData(kind, frame, describe_reading((t.name, t.notes) for t in tables))
 
 
-def kind_of(table: Table, files: Inputs, column: str | None) -> Content | None:
+def content_for(table: Table, files: Inputs, column: str | None) -> Content | None:
     """By its content, and by any option that only one kind has."""
     held = content_of(table)
     if held in (None, "history", "prices") and column is not None:
@@ -155,7 +161,7 @@ def _history(tables: Sequence[Table], files: Inputs) -> Understood:
     if basis != "by default":
         frame.attrs["entrojax"] = terms
     how = ", continuously compounded" * (kind == "zero")
-    return Understood(frame, f"{terms}{how}, {basis}")
+    return Understood(frame, f"{terms}{how}, {basis}", past.terms)
 
 
 def _futures(tables: Sequence[Table]) -> Understood:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
 from entrojax.io.markets._cap_quotes import cap_layout, parse_maturity
 from entrojax.io.markets._doubts import REPEATED, find_repeats
 from entrojax.io.markets._swaption_quotes import swaption_layout
 from entrojax.io.markets._vol_layout import VolLayout
 from entrojax.io.markets._vols import parse_term, read_as_written, read_vols
-from entrojax.io.tables._cells import Strike
 from entrojax.io.tables._table import Table
 from entrojax.market._strip import QuoteKind
 

@@ -11,28 +11,29 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import CalibrationError, InputError
+from entrojax._numerics import require_real, require_room, require_whole
+from entrojax.contracts._times import DAYS_A_YEAR
+from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._option_quotes import read_option_quotes
 from entrojax.io.markets._option_terms import (
-    DAYS_A_YEAR,
     OptionStrike,
-    parse_expiry,
+    parse_option_expiry,
     parse_option_strike,
     parse_price,
 )
 from entrojax.io.markets._price_history import read_prices
 from entrojax.io.tables._cells import parse_decimal
-from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source
+from entrojax.io.tables._sources import Source
 from entrojax.market._option_chain import OptionMarket
-from entrojax.models.history._returns import Returns, smoothed_bootstrap
-from entrojax.products.options._fit import OptionFit, check_memory, check_quotes, fit_options
+from entrojax.models.history._returns import ReturnSample, smoothed_bootstrap
+from entrojax.products.options._fit import OptionFit, check_quotes, fit_options
 from entrojax.products.options._forward import choose_forward
 from entrojax.products.options._history import spot_on, windows_of
 from entrojax.products.options._result import OptionPrices, option_tables, strike_notes
 from entrojax.products.options._values import value_options
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import parse_list, parse_option, require_real, require_whole
+from entrojax.products.shared._options import given_date, given_list, parse_option
 
 _DRAWS, _FEWEST_DRAWS = 100_000, 1000
 _DEFAULT_DEVIATIONS = np.linspace(-2, 2, 9)
@@ -48,7 +49,7 @@ def price_options(
     rate: float | str | None = None,
     forward: float | str | None = None,
     dividend_yield: float | str | None = None,
-    quotes: Source | Sequence[Source] | None = None,
+    quotes: Sources = None,
     noise: float | str = 0.0,
     strikes: Any = None,
     scenarios: int | None = None,
@@ -100,8 +101,8 @@ def price_options(
     spot, forward = _given(parse_price, spot=spot, forward=forward)
     rate, dividend_yield = _given(_parse_rate, rate=rate, dividend_yield=dividend_yield)
     noise = parse_option("noise", noise, partial(parse_price, zero=True))
-    wanted = None if strikes is None else parse_list("strikes", strikes, parse_option_strike)
-    day = None if date is None else parse_date_option("date", date)
+    wanted = given_list("strikes", strikes, parse_option_strike)
+    day = given_date("date", date)
 
     if isinstance(history, pd.Series):
         history = history.to_frame("price" if history.name is None else history.name)
@@ -109,7 +110,7 @@ def price_options(
         raise InputError("`history` is empty. Give a table of dates and prices.")
     past = read_prices(tables, None if column is None else str(column), day)
     day = past.dates[-1] if day is None else day
-    last_day = parse_option("expiry", expiry, partial(parse_expiry, today=day))
+    last_day = parse_option("expiry", expiry, partial(parse_option_expiry, today=day))
     days = int((last_day - day).astype(int))
     years = days / DAYS_A_YEAR
     today = spot or spot_on(past, day)
@@ -186,7 +187,7 @@ def _parse_rate(text: str) -> float:
 
 
 def _fit(
-    windows: Returns,
+    windows: ReturnSample,
     market: OptionMarket,
     scenarios: int | None,
     noise: float,
@@ -206,14 +207,14 @@ def _fit(
             if scenarios == 0 or not len(market.quotes.strike):
                 raise
     draws = int(scenarios or _DRAWS)
-    check_memory(draws, len(market.quotes.strike))
+    require_room(draws, 4 * len(market.quotes.strike) + 128)
     return fit_options(
         smoothed_bootstrap(windows, draws, seed, needed), market, noise, gamma
     ), draws
 
 
 def _strike_levels(
-    wanted: list[OptionStrike] | None, market: OptionMarket, windows: Returns
+    wanted: list[OptionStrike] | None, market: OptionMarket, windows: ReturnSample
 ) -> np.ndarray:
     if wanted is not None:
         return np.array(

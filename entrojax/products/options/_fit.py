@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from entrojax._errors import EntrojaxError, InfeasibleError, InputError, StalledError, listing
-from entrojax.core import Fit, Quotes, Status, calibrate, essential_legs, memory_bytes, unpack
+from entrojax._errors import InfeasibleError, listing
+from entrojax.core import Fit, Quotes, Status, calibrate, failure
 from entrojax.market._option_chain import OptionMarket, static_arbitrage
-from entrojax.models.history._returns import Returns
+from entrojax.models.history._returns import ReturnSample
+from entrojax.products.shared._quote_fit import why_not_fitted
 
 # Shapes are rounded up, so that tomorrow's history and quotes reuse today's compiled programs.
 _SCENARIO_STEP, _INSTRUMENT_STEP = 4096, 8
@@ -45,16 +46,9 @@ def check_quotes(market: OptionMarket) -> None:
     )
 
 
-def check_memory(scenarios: int, quotes: int) -> None:
-    """Refuse what plainly cannot fit, since running out of memory kills the process."""
-    if (memory := memory_bytes()) and scenarios > (most := memory // (8 * (4 * quotes + 128))):
-        raise InputError(
-            f"{scenarios:,} scenarios are too many: with these quotes the device's memory holds "
-            f"about {most:,}. Lower `scenarios`."
-        )
-
-
-def fit_options(returns: Returns, market: OptionMarket, noise: float, gamma: float) -> OptionFit:
+def fit_options(
+    returns: ReturnSample, market: OptionMarket, noise: float, gamma: float
+) -> OptionFit:
     """The forward is met exactly. `noise` is that of every quote, in the asset's units."""
     quotes, spare = market.quotes, -len(returns.prior) % _SCENARIO_STEP
     prices = np.pad(market.spot * np.exp(returns.log_return), (0, spare), "edge")
@@ -75,7 +69,9 @@ def fit_options(returns: Returns, market: OptionMarket, noise: float, gamma: flo
     )
     fit = calibrate(payoffs, bounds, np.pad(returns.prior, (0, spare)), gamma=gamma, throw=False)
     if fit.status != Status.SOLVED:
-        raise _failure(fit, market)
+        labels = ["", *quotes.labels, *[""] * padding[1]]
+        words = why_not_fitted(fit, labels, f"set `noise`, {_WIDEN}")
+        raise failure(fit.status, words or fit.message, fit)
     return OptionFit(fit, prices, np.pad(returns.era, (0, spare)))
 
 
@@ -95,22 +91,3 @@ def _check_reach(market: OptionMarket, low: float, high: float, *, exact: bool) 
             f"These quotes are beyond the reach of {reach}: {quotes.named(beyond)}. Check their "
             f"units; then remove them, {_WIDEN}."
         )
-
-
-def _failure(fit: Fit, market: OptionMarket) -> EntrojaxError:
-    if fit.status == Status.INVALID_INPUT:
-        return InputError("The payoffs overflow. Check the units of the history and the strikes.")
-    if fit.status == Status.STALLED:
-        return StalledError(
-            f"The solver stalled after {fit.steps} steps. Either `gamma` is extreme, or the quotes "
-            f"are at the edge of the scenarios' reach. Bring `gamma` closer to 0, set `noise`, "
-            f"{_WIDEN}.",
-            fit,
-        )
-    legs = essential_legs(unpack(fit)[0], fit.arbitrage)
-    chosen = np.isin(1 + np.arange(len(market.quotes.strike)), legs)
-    return InfeasibleError(
-        "These quotes are together beyond the reach of the scenarios, as a portfolio of them gains "
-        f"in every one: {market.quotes.named(chosen)}. Check them; then set `noise`, {_WIDEN}.",
-        fit,
-    )

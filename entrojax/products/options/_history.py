@@ -4,7 +4,7 @@ import numpy as np
 
 from entrojax._errors import InputError, listing
 from entrojax.io.markets._price_history import PriceHistory
-from entrojax.models.history._returns import Returns, rolling_windows
+from entrojax.models.history._returns import ReturnSample, rolling_windows
 
 _OPEN_SHARE = 0.05  # Of the dates. A day of the week with fewer is not a trading day.
 _FEWEST_WINDOWS, _FEWEST_SEPARATE, _FEW_SEPARATE = 20, 10, 30
@@ -24,7 +24,7 @@ def spot_on(history: PriceHistory, date: np.datetime64) -> float:
 
 def windows_of(
     history: PriceHistory, date: np.datetime64, expiry: np.datetime64
-) -> tuple[Returns, str, list[str]]:
+) -> tuple[ReturnSample, str, list[str]]:
     """The windows, what they are in words, and notes for the user.
 
     They have as many trading days as the option, so that a weekend adds no risk. Holidays count

@@ -8,7 +8,7 @@ import pandas as pd
 
 from entrojax._errors import listing
 from entrojax.market._option_chain import OptionMarket
-from entrojax.models.history._returns import Returns
+from entrojax.models.history._returns import ReturnSample
 from entrojax.products.options._fit import OptionFit
 from entrojax.products.options._values import OptionValues, PerStrike, implied_vols
 from entrojax.products.shared._report import Report
@@ -50,15 +50,10 @@ class OptionPrices(Report):
     scenarios: int
     effective_scenarios: float
     repricing_error: float
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """`prices`, then `hedges` with the prefix `hedge_`: what `--out` writes."""
         return self.prices.join(self.hedges.add_prefix("hedge_"))
-
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.prices]
 
 
 def option_tables(
@@ -92,7 +87,7 @@ def option_tables(
 
 
 def strike_notes(
-    windows: Returns, market: OptionMarket, strikes: PerStrike, values: OptionValues
+    windows: ReturnSample, market: OptionMarket, strikes: PerStrike, values: OptionValues
 ) -> list[str]:
     """Name the strikes whose numbers are missing or rest on little of the history."""
     ends = market.spot * np.exp(windows.log_return)

@@ -50,7 +50,7 @@ def example_curve() -> pd.DataFrame:
     )
 
 
-def example_quotes() -> pd.DataFrame:
+def example_rate_quotes() -> pd.DataFrame:
     """The same, as the paper has them."""
     rows = [
         ("future", f"{start}M", f"{start + 3}M", f"{price:.2f}", f"{bias}%")

@@ -1,4 +1,4 @@
-"""Words that may hold a user's text, such as the name of a file or a column."""
+"""What figures share. They are drawn without pyplot, so that no global state changes."""
 
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -11,7 +11,7 @@ _WIDTH, _MOST_LINES = 130, 3  # Characters of a line, and lines of a topic.
 
 
 def caption(axes: Axes, diagnosis: Mapping[str, str], topics: Iterable[str]) -> None:
-    """Above the axes, as written: neither mathtext nor TeX reads it."""
+    """Above the axes. It may hold a user's text, so neither mathtext nor TeX reads it."""
     lines = [
         line
         for topic in topics

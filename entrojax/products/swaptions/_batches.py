@@ -14,18 +14,25 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._numerics import for_each
-from entrojax.core import Divergence, Problem, Solution, divergence_of
-from entrojax.models.history._changes import Moves
+from entrojax.core import Divergence, Fit, Solution, divergence_of
+from entrojax.models.history._changes import SwapMoves
 from entrojax.models.history._pools import Pools
-from entrojax.models.history._resampling import GROUPS, Ranks, Recipe, Sample, draw_ranks, resample
+from entrojax.models.history._resampling import (
+    GROUPS,
+    MoveSample,
+    Ranks,
+    Recipe,
+    draw_ranks,
+    resample,
+)
 from entrojax.models.history._smoothing import CUTOFF, NODES, smooth
 from entrojax.products.swaptions._smile import (
     Form,
     Nodes,
-    Quality,
-    Terms,
-    Values,
-    place,
+    SmileQuality,
+    SmileTargets,
+    SmileValues,
+    placed_targets,
     problem_of,
     values_of,
     weigh,
@@ -33,15 +40,15 @@ from entrojax.products.swaptions._smile import (
 
 Valuation = Literal["relative-entropy", "canonical"]
 
-SCENARIOS = 10_000
+SMILE_SCENARIOS = 10_000
 _MOST_SMILES, _MOST_ENTRIES = 8, 2**17
 _THREADS = 2  # A batch is too small for XLA to split over cores.
 
 
-class Method(NamedTuple):
+class SmileMethod(NamedTuple):
     valuation: Valuation = "relative-entropy"
     gamma: float = 0.0
-    scenarios: int = SCENARIOS
+    scenarios: int = SMILE_SCENARIOS
     seed: int = 0
     rescale: bool = True
     ratio_shift: float | None = None
@@ -57,14 +64,17 @@ class Method(NamedTuple):
 class Smiles(NamedTuple):
     """NumPy arrays, with the smiles in front. A smile that is not solved has NaN values."""
 
-    values: Values
-    quality: Quality
+    values: SmileValues
+    quality: SmileQuality
     effective: Float[np.ndarray, " smiles"]
     """The effective scenarios of each prior."""
 
 
 def price_smiles(
-    moves: Moves, terms: Terms, strikes: Float[np.ndarray, "smiles claims"], method: Method
+    moves: SwapMoves,
+    terms: SmileTargets,
+    strikes: Float[np.ndarray, "smiles claims"],
+    method: SmileMethod,
 ) -> Smiles:
     """`terms` has the smiles in front, like the rest. JAX must be in float64."""
     run, size = _pipeline(moves, method)
@@ -84,23 +94,23 @@ def price_smiles(
     return jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
 
 
-def one_problem(moves: Moves, terms: Terms, row: int, method: Method) -> tuple[Problem, Solution]:
-    """What the engine was given for one smile, and its answer, to explain a failure."""
+def fit_of_smile(moves: SwapMoves, terms: SmileTargets, method: SmileMethod, row: int) -> Fit:
+    """To explain a failure. The instruments are the forward swap, the quotes and padding."""
     run, size = _pipeline(moves, method)
     nodes, _, placed, divergence, solution, _ = run(np.full(size, row), terms)
     nodes, placed, solution = rows_of((nodes, placed, solution), 0)
-    return problem_of(nodes, placed, method.form, divergence), solution
+    return Fit(problem_of(nodes, placed, method.form, divergence), solution, None)
 
 
 def rows_of(tree: Any, rows: Any) -> Any:
     return jax.tree.map(lambda field: field[rows], tree)
 
 
-def moves_of(moves: Moves, rows: np.ndarray) -> Moves:
+def moves_of(moves: SwapMoves, rows: np.ndarray) -> SwapMoves:
     return rows_of(moves._replace(pools=None), rows)._replace(pools=moves.pools)
 
 
-def _pipeline(moves: Moves, method: Method) -> tuple[Callable[..., Any], int]:
+def _pipeline(moves: SwapMoves, method: SmileMethod) -> tuple[Callable[..., Any], int]:
     """From rows and terms to their weights; and how many rows it takes."""
     smoothed, pools, ranks = method.valuation == "relative-entropy", None, None
     if isinstance(moves.source, Recipe):
@@ -109,7 +119,7 @@ def _pipeline(moves: Moves, method: Method) -> tuple[Callable[..., Any], int]:
     scenarios = method.scenarios if ranks else np.size(rows_of(moves.source, 0).values)
     divergence = divergence_of(method.gamma, jnp.zeros(()))
 
-    def run(rows: np.ndarray, terms: Terms) -> Any:
+    def run(rows: np.ndarray, terms: SmileTargets) -> Any:
         nodes, effective = _draw(pools, ranks, rows_of(moves.source, rows), method.cutoff, smoothed)
         placed, *rest = _weigh(nodes, rows_of(terms, rows), method.form, divergence)
         return nodes, effective, placed, divergence, *rest
@@ -127,7 +137,7 @@ def _ranks(seed: Array, scenarios: int) -> Ranks:
 def _draw(
     pools: Pools | None,
     ranks: Ranks | None,
-    source: Recipe | Sample,
+    source: Recipe | MoveSample,
     cutoff: ArrayLike,
     smoothed: bool,
 ) -> tuple[Nodes, Array]:
@@ -143,10 +153,10 @@ def _draw(
 
 @jax.jit
 def _weigh(
-    nodes: Nodes, terms: Terms, form: Form, divergence: Divergence
-) -> tuple[Terms, Solution, Quality]:
-    def one(nodes: Nodes, terms: Terms) -> tuple[Terms, Solution, Quality]:
-        placed = place(nodes, terms, form)
+    nodes: Nodes, terms: SmileTargets, form: Form, divergence: Divergence
+) -> tuple[SmileTargets, Solution, SmileQuality]:
+    def one(nodes: Nodes, terms: SmileTargets) -> tuple[SmileTargets, Solution, SmileQuality]:
+        placed = placed_targets(nodes, terms, form)
         return placed, *weigh(problem_of(nodes, placed, form, divergence))
 
     return for_each(one, nodes, terms)
@@ -155,14 +165,14 @@ def _weigh(
 @jax.jit
 def _values(
     nodes: Nodes,
-    terms: Terms,
+    terms: SmileTargets,
     form: Form,
     divergence: Divergence,
     solution: Solution,
     strikes: Array,
     far: ArrayLike,
-) -> Values:
-    def one(nodes: Nodes, terms: Terms, solution: Solution, strikes: Array) -> Values:
+) -> SmileValues:
+    def one(nodes: Nodes, terms: SmileTargets, solution: Solution, strikes: Array) -> SmileValues:
         return values_of(nodes, terms, form, divergence, solution, strikes, far, GROUPS)
 
     return for_each(one, nodes, terms, solution, strikes)

@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.io.markets._swaption_quotes import SwaptionQuote
-from entrojax.io.tables._cells import Strike
 from entrojax.market._strip import QuoteKind
-from entrojax.products.shared._allowance import allowed_miss
-from entrojax.products.swaptions._batches import Method
-from entrojax.products.swaptions._fit import Names, Slack, lending_weights
+from entrojax.products.shared._quote_fit import Slack
+from entrojax.products.swaptions._batches import SmileMethod
+from entrojax.products.swaptions._fit import lending_weights
 from entrojax.products.swaptions._market import (
     QuoteValues,
     SmileQuotes,
@@ -20,10 +21,9 @@ from entrojax.products.swaptions._market import (
     power_of_two,
     quote_values,
 )
-from entrojax.products.swaptions._pricing import Book
-from entrojax.products.swaptions._terms import Cell
+from entrojax.products.swaptions._pricing import SmileBook
 
-ByCell = Mapping[Cell, list[SwaptionQuote]]
+ByCell = Mapping[SwaptionTerms, list[SwaptionQuote]]
 
 _SAME_STRIKE = 1e-10
 
@@ -37,14 +37,14 @@ class Listed(NamedTuple):
 
 
 def by_cell(quotes: Sequence[SwaptionQuote]) -> ByCell:
-    cells: dict[Cell, list[SwaptionQuote]] = {}
+    cells: dict[SwaptionTerms, list[SwaptionQuote]] = {}
     for quote in quotes:
-        cells.setdefault(Cell(quote.expiry, quote.tenor), []).append(quote)
+        cells.setdefault(SwaptionTerms(quote.expiry, quote.tenor), []).append(quote)
     return cells
 
 
 def list_quotes(
-    cells: Sequence[Cell],
+    cells: Sequence[SwaptionTerms],
     quotes: ByCell,
     swaps: Underlying,
     expiry: Float[np.ndarray, " smiles"],
@@ -52,14 +52,14 @@ def list_quotes(
 ) -> Listed:
     """Up to the `most` that are nearest the money. One with no time value is refused."""
     rows = [
-        sorted(quotes.get(cell, []), key=lambda quote: abs(_rate(quote.strike, at) - at))[:most]
+        sorted(quotes.get(cell, []), key=lambda quote: abs(quote.strike.rate(at) - at))[:most]
         for cell, at in zip(cells, swaps.forward, strict=True)
     ]
     shape = len(rows), power_of_two(max(map(len, rows)), 1)
     table = SmileQuotes(*(np.zeros(shape, kind) for kind in (float, int, float, float, bool)))
     for row, own in enumerate(rows):
         for at, quote in enumerate(own):
-            fields = _rate(quote.strike, swaps.forward[row]), quote.kind, quote.value, quote.shift
+            fields = quote.strike.rate(swaps.forward[row]), quote.kind, quote.value, quote.shift
             for column, field in zip(table, (*fields, True), strict=True):
                 column[row, at] = field
     worth = quote_values(table, swaps, expiry)
@@ -74,7 +74,7 @@ def strike_rates(
     """Padded with the forward."""
     rates = np.repeat(forward[:, None], max(map(len, strikes)), axis=1)
     for row, own, at in zip(rates, strikes, forward, strict=True):
-        row[: len(own)] = [_rate(strike, at) for strike in own]
+        row[: len(own)] = [strike.rate(at) for strike in own]
     return rates
 
 
@@ -86,14 +86,14 @@ def matches(strikes: Float[np.ndarray, "smiles claims"], listed: Listed) -> np.n
 
 
 def book_of(
-    cells: Sequence[Cell],
+    cells: Sequence[SwaptionTerms],
     strikes: Sequence[Sequence[Strike]],
     underlying: tuple[Underlying, Underlying],
     listed: Listed,
     noise: float | None,
-    method: Method,
+    method: SmileMethod,
     longitudinal: bool,
-) -> Book:
+) -> SmileBook:
     if method.ratio_shift is not None:
         lowest = np.minimum(underlying[0].forward, underlying[0].start)
         cell = cells[int(lowest.argmin())]
@@ -110,24 +110,20 @@ def book_of(
         [f"the {quote.name} swaption ({quote.place})" for quote in own] for own in listed.rows
     ]
     expiry, tenor = np.array(cells).T
-    return Book(
+    return SmileBook(
         strike_rates(strikes, underlying[0].forward),
         *underlying,
         listed.quotes,
         listed.worth,
-        Slack(listed.worth.vega, noise, allowed_miss(beside_stated)),
+        Slack(noise, listed.worth.vega, beside_stated, labels),
         lending_weights(expiry, tenor, listed.quotes.quoted[:, 0] & method.rescale),
-        Names([str(cell) for cell in cells], labels),
+        [str(cell) for cell in cells],
         longitudinal,
     )
 
 
-def _rate(strike: Strike, forward: float) -> float:
-    return strike.offset + forward * strike.relative
-
-
 def _worthless(quote: SwaptionQuote, forward: float, annuity: float) -> InputError:
-    strike, name = _rate(quote.strike, forward), f"The {quote.name} swaption ({quote.place})"
+    strike, name = quote.strike.rate(forward), f"The {quote.name} swaption ({quote.place})"
     if quote.kind == QuoteKind.BLACK_VOL and min(forward, strike) + quote.shift <= 0:
         return InputError(
             f"{name} has a Black volatility, but its forward of {forward:.3%} or its strike of "

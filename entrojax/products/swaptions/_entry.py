@@ -1,86 +1,47 @@
 """A cube of swaptions from a history of rates."""
 
-import datetime
-import warnings
-from collections.abc import Sequence
-from dataclasses import replace
-from os import PathLike
-from typing import Any, Literal, Unpack, get_args
+from typing import Any, Unpack
 
 import jax
-import pandas as pd
 
-from entrojax._errors import InputError, ShortHistoryWarning, require_choice
-from entrojax.io.conventions._convention import Convention, checked_notional
-from entrojax.io.markets._swaption_quotes import only_quote_date, read_swaption_quotes
-from entrojax.io.markets._vol_quotes import common_shift
-from entrojax.io.tables._cells import parse_decimal, parse_strike
-from entrojax.io.tables._dates import parse_date_option
+from entrojax._errors import InputError
+from entrojax.io.conventions._convention import ConventionLike, checked_notional
+from entrojax.io.markets._contents import Sources
+from entrojax.io.markets._publishers import RateKind
+from entrojax.io.markets._swaption_quotes import only_quote_date
+from entrojax.io.markets._titles import Units
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source
+from entrojax.io.tables._sources import Source
 from entrojax.models.history._changes import Scheme
-from entrojax.products.caps._result import curve_bumps
-from entrojax.products.caps._settings import parse_noise
-from entrojax.products.shared import _example
-from entrojax.products.shared._dating import Dating
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._notes import describe_quotes, quote_notes
-from entrojax.products.shared._options import parse_list, parse_option
+from entrojax.products.shared._market import Dating, read_rates_market
+from entrojax.products.shared._options import given_date
 from entrojax.products.swaptions._batches import Valuation
-from entrojax.products.swaptions._book import book_of, by_cell, list_quotes
-from entrojax.products.swaptions._choice import choose_smiles, strikes_of, todays_curve
-from entrojax.products.swaptions._history import SwapHistory, describe_history, short_history
-from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions._notes import (
-    cube_notes,
-    describe_fit,
-    describe_market,
-    describe_method,
-)
-from entrojax.products.swaptions._result import (
-    SwaptionCube,
-    hedge_table,
-    price_table,
-    quote_table,
-    smile_table,
-)
-from entrojax.products.swaptions._settings import (
-    Changes,
-    read_method,
-    read_sampling,
-    require_memory,
-)
-from entrojax.products.swaptions._terms import (
-    describe_contracts,
-    fixed_months,
-    parse_expiry,
-    parse_swap_tenor,
-    schedules_of,
-    underlying_on,
-    wanted_cells,
-)
-from entrojax.products.swaptions.diagnostics._autocorrelation import describe_autocorrelation
+from entrojax.products.swaptions._reading import read_swaption_job, todays_curve
+from entrojax.products.swaptions._result import SwaptionCube, swaption_cube
+from entrojax.products.swaptions._settings import Changes, read_method, read_sampling
+from entrojax.products.swaptions._terms import read_request
 
 
 def price_swaptions(
-    history: Source | Sequence[Source] | None = None,
+    history: Sources = None,
     *,
-    rates: Literal["par", "zero"] | None = None,
-    units: Literal["percent", "decimal", "bp"] | None = None,
+    rates: RateKind | None = None,
+    units: Units | None = None,
     coupons_per_year: int | None = None,
     date: Any = None,
     start: Any = None,
     curve: Source | None = None,
     extrapolate: bool = False,
-    quotes: Source | Sequence[Source] | None = None,
+    quotes: Sources = None,
     atm_only: bool = False,
     noise: float | str | None = None,
-    market: Source | Sequence[Source] | None = None,
+    market: Sources = None,
     expiries: Any = None,
     tenors: Any = None,
     strikes: Any = None,
     shift: float | str | None = None,
-    convention: str | PathLike[str] | Convention | None = None,
+    convention: ConventionLike | None = None,
     discount_curve: Source | None = None,
     notional: float | None = None,
     method: Valuation = "relative-entropy",
@@ -156,110 +117,21 @@ def price_swaptions(
     files = Inputs(reading, price_swaptions, rates, units, coupons_per_year)
     drawing = read_sampling(sampling, block, longitudinal)
     weighing = read_method(method, drawing, rescale, scenarios, gamma, seed)
-    require_choice("changes", changes, get_args(Changes))
-    for name, flag in (("extrapolate", extrapolate), ("atm_only", atm_only)):
-        require_choice(name, flag, (True, False))
+    asked = read_request(
+        expiries, tenors, strikes, start, noise, shift, changes, extrapolate, atm_only
+    )
     if quotes is None and (atm_only or noise is not None):
         name = "atm_only" if atm_only else "noise"
         raise InputError(f"`{name}` applies to `quotes`. Give some, or leave it out.")
-    noise = None if noise is None else parse_option("noise", noise, parse_noise)
-    shift = None if shift is None else parse_option("shift", shift, parse_decimal)
-    expiries = None if expiries is None else parse_list("expiries", expiries, parse_expiry)
-    tenors = None if tenors is None else parse_list("tenors", tenors, parse_swap_tenor)
-    strikes = None if strikes is None else parse_list("strikes", strikes, parse_strike)
     notional = None if notional is None else checked_notional(notional)
-    dating = Dating(None if convention is None else Convention.load(convention))
-    dating.require_discounting(discount_curve is not None)
-    files.convention_coupons = dating.coupons_per_year(coupons_per_year)
-    day = None if date is None else parse_date_option("date", date)
+    dating, day = Dating.read(convention), given_date("date", date)
 
-    tables = [
-        files.tables(sources, role, "swaption_quotes")
-        for role, sources in (("quotes", quotes), ("market", market))
-    ]
+    sources = {"quotes": quotes, "market": market}
+    tables = [files.tables(own, role, "swaption_quotes") for role, own in sources.items()]
     if day is None and history is not None:
         day = only_quote_date([*tables[0], *tables[1]])
-    past, today, day = files.market(history, curve, day)
-    if convention is not None and history is None and curve is None:
-        day = past.dates[-1]
-    today, dating = today or todays_curve(past, day), dating.on(day)
-    discounting = None
-    if discount_curve is not None:
-        discounting = files.curve(discount_curve, day, "discount_curve")
-    fitted, compared = (read_swaption_quotes(own, day) for own in tables)
-    compared = compared or (fitted if atm_only else [])
-    shift = common_shift(fitted or compared) if shift is None else shift
-    weighing = weighing._replace(ratio_shift=shift if changes == "ratios" else None)
-    used = past
-    if start is not None:
-        later = past.dates >= parse_date_option("start", start)
-        used = replace(past, dates=past.dates[later], rates=past.rates[later])
-    source = SwapHistory(
-        used, files.coupons(past), fixed_months(dating), drawing, weighing.ratio_shift
-    )
-
+    rates_market = read_rates_market(files, dating, day, history, curve, discount_curve)
+    today = rates_market.given or todays_curve(rates_market.past, rates_market.day)
     with jax.enable_x64(True):
-        smiles = choose_smiles(
-            wanted_cells(expiries, tenors, compared or fitted),
-            list(by_cell(fitted)) if rescale else [],
-            source,
-            [each for each in (today, discounting) if each],
-            extrapolate=extrapolate,
-            insist=bool(expiries and tenors),
-        )
-        cells = smiles.cells
-        schedules = schedules_of(cells, dating, day, longitudinal)
-        coupons = today.coupons_per_year or files.coupons(past)
-        underlying = underlying_on(schedules, dating, today, coupons, discounting, day)
-        terms = underlying[0], schedules.expiry
-        listed = list_quotes(cells, by_cell(fitted), *terms, 1 if atm_only else None)
-        others = list_quotes(cells, by_cell(compared), *terms) if compared else None
-        claims = strikes_of(smiles, strikes, by_cell(compared))
-        book = book_of(cells, claims, underlying, listed, noise, weighing, longitudinal)
-        require_memory(weighing, book.strikes.shape[1], listed.quotes.quoted.shape[1])
-        job = SwaptionJob(
-            cells, claims, smiles.series, schedules.expiry, book, drawing, weighing, shift
-        )
-        cube = job.price()
-        prices = price_table(job, cube, others, schedules.dates, notional)
-        repricing = quote_table(job, cube, listed)
-
-    span, history_notes = describe_history(job.series, used, day)
-    undated = _example.DATE_LABEL if curve is None else "not given; that of the curve"
-    diagnosis = {
-        "Date": undated if day is None else str(day),
-        "History": span if history is not None else f"{_example.HISTORY_LABEL}; {span}",
-        **files.findings(past),
-        "Curve": today.description,
-        **({"Discount curve": discounting.description} if discounting else {}),
-        "Contracts": describe_contracts(dating),
-        "Quotes": describe_quotes(repricing, noise, False),
-        **({"Market": describe_market(job, prices, others, listed)} if others else {}),
-        **describe_method(job),
-        "Ljung-Box": describe_autocorrelation(job),
-        **describe_fit(job, cube),
-    }
-    for words in (doubts := short_history(job.series, cells, drawing)):
-        warnings.warn(words, ShortHistoryWarning, stacklevel=2)
-    inputs, bump = curve_bumps(today, discounting)
-    size = notional or 1.0
-    return SwaptionCube(
-        prices=prices,
-        hedges=size * hedge_table(job, cube, listed),
-        deltas=pd.DataFrame(size * bump * cube.payer_delta[job.shown], columns=inputs),
-        receiver_deltas=pd.DataFrame(size * bump * cube.receiver_delta[job.shown], columns=inputs),
-        smiles=smile_table(job, cube),
-        quotes=repricing,
-        date=None if day is None else datetime.date.fromisoformat(str(day)),
-        diagnosis=diagnosis,
-        notes=(
-            *doubts,
-            *files.notes,
-            *dating.notes(today, past),
-            *smiles.notes,
-            *history_notes,
-            *(quote_notes(repricing) if noise is None else ()),
-            *cube_notes(job, cube, prices),
-        ),
-        _job=job,
-    )
+        job, notes = read_swaption_job(rates_market, today, tables, asked, drawing, weighing)
+        return swaption_cube(rates_market, today, job, job.price(), asked, notional, notes)

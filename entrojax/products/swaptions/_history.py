@@ -9,12 +9,13 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError, listing
+from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._history import History
-from entrojax.io.tables._cells import tenor_label
 from entrojax.market._bootstrap import curve_instruments
-from entrojax.models.history._changes import YEAR_DAYS, Sampling, Series, window_moves
-from entrojax.products.shared._history import STALE_DAYS, date_of, log_discounts_at, no_curve
-from entrojax.products.swaptions._terms import Cell
+from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, window_moves
+from entrojax.products.caps._history import no_curve
+from entrojax.products.shared._history import STALE_DAYS, date_of, log_discounts_at
 
 FEWEST_CHANGES = 30
 TRUSTED_YEARS = 1200 / 252
@@ -37,13 +38,13 @@ class SwapHistory:
     sampling: Sampling
     ratio_shift: float | None
 
-    def needs(self, cell: Cell) -> tuple[float, float]:
+    def needs(self, cell: SwaptionTerms) -> tuple[float, float]:
         """A date must have a tenor as short as the first and one as long as the second."""
         if self.sampling.longitudinal:
             return max(cell.tenor, 1), cell.expiry + cell.tenor
         return cell.tenor, cell.tenor
 
-    def lacks(self, cell: Cell) -> str | None:
+    def lacks(self, cell: SwaptionTerms) -> str | None:
         """Why the history has too little for this smile, with the remedy."""
         if self._usable(*self.needs(cell)).sum() > FEWEST_CHANGES:
             return None
@@ -63,7 +64,7 @@ class SwapHistory:
             f"{has}. Give more, or change `tenors`."
         )
 
-    def series(self, cells: Sequence[Cell]) -> list[Series]:
+    def series(self, cells: Sequence[SwaptionTerms]) -> list[SwapSeries]:
         """One a cell. Cells with the same tenor and dates share theirs."""
         past, quoted = self.past, ~np.isnan(self.past.rates)
         months = round(12 * max(self.needs(cell)[1] for cell in cells)) + 1
@@ -72,7 +73,7 @@ class SwapHistory:
         discounts = np.exp(log_discounts_at(instruments, past.rates, quoted, times))
 
         @cache
-        def of(tenor: float, shortest: int, longest: int) -> Series:
+        def of(tenor: float, shortest: int, longest: int) -> SwapSeries:
             rows = np.flatnonzero(self._usable(*past.tenors[[shortest, longest]]))
             days = past.dates[rows].astype(int)
             for day in days[~np.isfinite(discounts[rows, -1])][:1]:
@@ -82,17 +83,22 @@ class SwapHistory:
             near = quoted[rows, shortest : longest + 1]
             steps = np.diff(days)
             linked = (near[1:] == near[:-1]).all(axis=1) & (steps <= _longest_step(steps))
-            return Series(days, level, linked, _per_year(steps, linked))
+            return SwapSeries(days, level, linked, _per_year(steps, linked))
 
         return [of(cell.tenor, *self._bracket(*self.needs(cell))) for cell in cells]
 
     def _usable(self, shortest: float, longest: float) -> Bool[np.ndarray, " dates"]:
         quoted, tenors = ~np.isnan(self.past.rates), self.past.tenors
-        short, long = quoted[:, tenors <= shortest + 1e-9], quoted[:, tenors >= longest - 1e-9]
+        short, long = (
+            quoted[:, tenors <= shortest + SAME_TIME],
+            quoted[:, tenors >= longest - SAME_TIME],
+        )
         return np.logical_and(short.any(axis=1), long.any(axis=1))
 
     def _bracket(self, shortest: float, longest: float) -> tuple[int, int]:
-        below, above = np.searchsorted(self.past.tenors, [shortest + 1e-9, longest - 1e-9])
+        below, above = np.searchsorted(
+            self.past.tenors, [shortest + SAME_TIME, longest - SAME_TIME]
+        )
         return int(below) - 1, int(above)
 
     def _level(
@@ -117,7 +123,7 @@ class SwapHistory:
         return np.log(rates + self.ratio_shift)
 
 
-def part_of(series: Series, rows: slice) -> Series:
+def part_of(series: SwapSeries, rows: slice) -> SwapSeries:
     """On some of its consecutive dates."""
     first, stop, _ = rows.indices(len(series.days))
     return replace(
@@ -128,7 +134,7 @@ def part_of(series: Series, rows: slice) -> Series:
     )
 
 
-def sampling_fault(series: Series, cell: Cell, sampling: Sampling) -> str | None:
+def sampling_fault(series: SwapSeries, cell: SwaptionTerms, sampling: Sampling) -> str | None:
     """Why a series cannot be sampled for this smile, in the words of `SwapHistory.lacks`."""
     changes, block = series.changes(), sampling.block * series.per_year
     if len(changes) < FEWEST_CHANGES:
@@ -152,7 +158,9 @@ def sampling_fault(series: Series, cell: Cell, sampling: Sampling) -> str | None
     return None
 
 
-def short_history(series: Sequence[Series], cells: Sequence[Cell], sampling: Sampling) -> list[str]:
+def short_history(
+    series: Sequence[SwapSeries], cells: Sequence[SwaptionTerms], sampling: Sampling
+) -> list[str]:
     """What to warn of."""
     counts = np.array([each.linked.sum() for each in series])
     years = counts / np.array([each.per_year for each in series])
@@ -182,7 +190,7 @@ def short_history(series: Sequence[Series], cells: Sequence[Cell], sampling: Sam
 
 
 def describe_history(
-    series: Sequence[Series], past: History, day: np.datetime64 | None
+    series: Sequence[SwapSeries], past: History, day: Day
 ) -> tuple[str, list[str]]:
     """Its span in words, and notes."""
     first, last = date_of([min(s.days[0] for s in series), max(s.days[-1] for s in series)])

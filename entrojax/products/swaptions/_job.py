@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float
 
-from entrojax.io.tables._cells import Strike
-from entrojax.models.history._changes import Sampling, Series, plan_moves
-from entrojax.products.swaptions._batches import Method
-from entrojax.products.swaptions._market import implied_vols
-from entrojax.products.swaptions._pricing import Book, Cube, price_cube
-from entrojax.products.swaptions._terms import Cell
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.market._single_options import out_of_money_vols
+from entrojax.models.history._changes import Sampling, SwapSeries, plan_moves
+from entrojax.products.swaptions._batches import SmileMethod
+from entrojax.products.swaptions._book import Listed
+from entrojax.products.swaptions._pricing import Cube, SmileBook, price_cube
 
 
 class Vols(NamedTuple):
@@ -26,14 +28,18 @@ class Vols(NamedTuple):
 class SwaptionJob:
     """Each list has an entry a smile. A smile with no strikes is there to lend its level."""
 
-    cells: list[Cell]
+    cells: list[SwaptionTerms]
     strikes: list[list[Strike]]
-    series: list[Series]
+    series: list[SwapSeries]
     expiry: Float[np.ndarray, " smiles"]
-    book: Book
+    book: SmileBook
     sampling: Sampling
-    method: Method
+    method: SmileMethod
     shift: float
+    fitted: Listed
+    compared: Listed | None
+    dates: dict[str, pd.DatetimeIndex]
+    """A convention's, by the title of their column."""
 
     @property
     def shown(self) -> Bool[np.ndarray, "smiles claims"]:
@@ -51,8 +57,8 @@ class SwaptionJob:
         return Vols(*self.vols_at(value, [np.nan, self.shift]))
 
     def vols_at(self, value: Float[np.ndarray, "smiles claims"], shifts: list[float]) -> np.ndarray:
-        """A row for each shift, as `implied_vols` takes them."""
+        """A row for each shift, as `out_of_money_vols` takes them."""
         smile = self.shown.nonzero()[0]
         terms = self.book.swaps.forward[smile], self.book.strikes[self.shown], self.expiry[smile]
         with jax.enable_x64(True):
-            return implied_vols(*terms, value[self.shown], np.array(shifts)[:, None])
+            return out_of_money_vols(*terms, value[self.shown], np.array(shifts)[:, None])

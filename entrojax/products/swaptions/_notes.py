@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import listing
+from entrojax.contracts._times import tenor_label
 from entrojax.core import fewest_reliable
-from entrojax.io.tables._cells import tenor_label
-from entrojax.products.shared._notes import UNRELIABLE
+from entrojax.products.shared._report import UNRELIABLE, named_notes
 from entrojax.products.swaptions._book import Listed, matches
 from entrojax.products.swaptions._job import SwaptionJob
 from entrojax.products.swaptions._pricing import Cube
@@ -54,11 +53,11 @@ def describe_fit(job: SwaptionJob, cube: Cube) -> dict[str, str]:
     }
 
 
-def describe_market(job: SwaptionJob, prices: pd.DataFrame, market: Listed, fitted: Listed) -> str:
+def describe_market(job: SwaptionJob, prices: pd.DataFrame, market: Listed) -> str:
     """The error on the quotes that were held out, beside that of a flat smile."""
     compared = prices["market_normal_vol"].notna().to_numpy()
     near = abs(prices["strike"] - prices["forward"]).to_numpy() <= NEAR + 1e-10
-    unseen = compared & near & (matches(job.book.strikes, fitted)[job.shown] < 0)
+    unseen = compared & near & (matches(job.book.strikes, job.fitted)[job.shown] < 0)
     words = f"{compared.sum():,} of the swaptions are quoted"
     if not unseen.any():
         return f"{words}; none within {NEAR * 1e4:g} bp of the money was held out of the fit"
@@ -92,7 +91,7 @@ def _smile_notes(job: SwaptionJob, cube: Cube) -> list[str]:
         "The weights leave few effective scenarios in {}, as the market is far from the history. "
         "Away from any quotes, their prices and sampling errors are unreliable.": few,
     }
-    notes = _named(np.array(job.book.names.smiles), cases)
+    notes = named_notes(np.array(job.book.names), cases)
     idle = job.method.rescale and quotes.max() <= 1
     if job.method.gamma < 0 and not idle:
         notes.append(
@@ -110,7 +109,7 @@ def _smile_notes(job: SwaptionJob, cube: Cube) -> list[str]:
 def _strike_notes(job: SwaptionJob, cube: Cube, prices: pd.DataFrame) -> list[str]:
     shown = job.shown
     smile, value = shown.nonzero()[0], cube.value[shown]
-    names = np.array(job.book.names.smiles, object)[smile] + " " + prices["strike_label"].to_numpy()
+    names = np.array(job.book.names, object)[smile] + " " + prices["strike_label"].to_numpy()
     found = prices["normal_vol"].notna().to_numpy()
     spread = prices["normal_vol"].to_numpy() * np.sqrt(job.expiry[smile])
     noisy = cube.std_error[shown] > UNRELIABLE * value * prices["annuity"].to_numpy()
@@ -130,19 +129,13 @@ def _strike_notes(job: SwaptionJob, cube: Cube, prices: pd.DataFrame) -> list[st
         "No Black volatility exists for {}, as rates are too near or below zero. Read normal_vol, "
         "or set a larger `shift`.": found & prices["black_vol"].isna().to_numpy(),
     }
-    return _named(names, cases)
+    return named_notes(names, cases)
 
 
 def _between_quotes(job: SwaptionJob) -> np.ndarray:
     strikes, quotes = job.book.strikes[:, :, None], job.book.quotes
     gaps = np.where(quotes.quoted[:, None], strikes - quotes.strike[:, None], np.nan)
     return np.logical_and((gaps >= 0).any(axis=2), (gaps <= 0).any(axis=2))
-
-
-def _named(names: np.ndarray, cases: dict[str, np.ndarray]) -> list[str]:
-    return [
-        words.format(listing(list(names[which]))) for words, which in cases.items() if which.any()
-    ]
 
 
 def _rms(errors: np.ndarray) -> float:

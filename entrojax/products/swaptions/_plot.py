@@ -10,7 +10,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from entrojax.io.tables._cells import tenor_label
+from entrojax.contracts._times import tenor_label
 from entrojax.products.shared._figures import caption
 from entrojax.products.swaptions._result import SwaptionCube
 
@@ -20,7 +20,7 @@ _MOST_STRIKES = 41  # Across a surface whose smiles do not share theirs.
 _DIFFERENCE = "normal_vol_difference"
 
 
-class Smile(NamedTuple):
+class _DrawnSmile(NamedTuple):
     expiry: float
     strikes: np.ndarray
     """Rising, as the axis measures them."""
@@ -84,16 +84,18 @@ def _panels(prices: pd.DataFrame) -> dict[str, tuple[str, float]]:
     return {column: panel for column, panel in panels.items() if column in prices}
 
 
-def _smiles(prices: pd.DataFrame, column: str, unit: float) -> list[Smile]:
+def _smiles(prices: pd.DataFrame, column: str, unit: float) -> list[_DrawnSmile]:
     if column == _DIFFERENCE:  # A strike that the market does not quote is no gap in its smile.
         prices = prices.dropna(subset="market_normal_vol")
     # Rounding would otherwise be magnified into a shape, where a fitted quote is all there is.
     values = (unit * prices[column].to_numpy()).round(6)
     expiry, strikes = prices["expiry"].to_numpy(), prices["across"].to_numpy()
-    return [Smile(at, strikes[expiry == at], values[expiry == at]) for at in np.unique(expiry)]
+    return [
+        _DrawnSmile(at, strikes[expiry == at], values[expiry == at]) for at in np.unique(expiry)
+    ]
 
 
-def _draw_surface(axes: Any, smiles: list[Smile], across: str, column: str) -> None:
+def _draw_surface(axes: Any, smiles: list[_DrawnSmile], across: str, column: str) -> None:
     """It joins the smiles that have several strikes. Dots mark what was priced."""
     joined = {rank: smile for rank, smile in enumerate(smiles) if len(smile.strikes) > 1}
     grid = np.unique(np.concatenate([smile.strikes for smile in joined.values()]))
@@ -128,7 +130,7 @@ def _draw_surface(axes: Any, smiles: list[Smile], across: str, column: str) -> N
     axes.view_init(elev=27, azim=-125 if column == "receiver_price" else -55)
 
 
-def _draw_lines(axes: Axes, smiles: list[Smile], across: str) -> None:
+def _draw_lines(axes: Axes, smiles: list[_DrawnSmile], across: str) -> None:
     if not any(np.isfinite(smile.values).any() for smile in smiles):
         axes.text(0.5, 0.5, "No values", ha="center", color="grey", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
@@ -153,7 +155,7 @@ def _draw_lines(axes: Axes, smiles: list[Smile], across: str) -> None:
     axes.grid(alpha=0.25)
 
 
-def _label_expiries(axis: Any, smiles: list[Smile]) -> None:
+def _label_expiries(axis: Any, smiles: list[_DrawnSmile]) -> None:
     """They are evenly spaced, or those under a year would be squeezed together."""
     ranks = range(len(smiles) - 1, -1, -len(smiles) // _MOST_TICKS)[::-1]
     axis.set_ticks(ranks, [tenor_label(smiles[rank].expiry) for rank in ranks])

@@ -3,21 +3,23 @@
 Prices are per unit of notional.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from entrojax.models.history._changes import Moves
-from entrojax.products.swaptions._batches import Method
-from entrojax.products.swaptions._fit import Names, PerQuote, Slack, fit_smiles
+from entrojax.models.history._changes import SwapMoves
+from entrojax.products.shared._quote_fit import ByProblem, Slack
+from entrojax.products.swaptions._batches import SmileMethod
+from entrojax.products.swaptions._fit import fit_smiles
 from entrojax.products.swaptions._market import QuoteValues, SmileQuotes, Underlying
-from entrojax.products.swaptions._smile import Terms
+from entrojax.products.swaptions._smile import SmileTargets
 
 PerClaim = Float[np.ndarray, "smiles claims"]
 
 
-class Book(NamedTuple):
+class SmileBook(NamedTuple):
     """What is to be priced, and today's market for it."""
 
     strikes: PerClaim
@@ -29,7 +31,7 @@ class Book(NamedTuple):
     slack: Slack
     lending: Float[np.ndarray, "smiles smiles"]
     """As `lending_weights` gives them; all zero without `rescale`."""
-    names: Names
+    names: Sequence[str]
     starts_at_forward: bool
 
 
@@ -51,7 +53,7 @@ class Cube(NamedTuple):
     receiver_delta: Float[np.ndarray, "smiles claims tenors"]
     misses: Float[np.ndarray, "smiles 1+quotes"]
     """Per unit of annuity."""
-    noise: PerQuote
+    noise: ByProblem
     deviation: Float[np.ndarray, " smiles"]
     """Of the history's move to expiry."""
     effective: Float[np.ndarray, " smiles"]
@@ -60,22 +62,22 @@ class Cube(NamedTuple):
 
 
 def starting_terms(
-    moves: Moves,
+    moves: SwapMoves,
     swaps: Underlying,
-    strikes: PerQuote,
-    values: PerQuote,
+    strikes: ByProblem,
+    values: ByProblem,
     quoted: Bool[np.ndarray, "smiles quotes"],
-    method: Method,
-) -> Terms:
+    method: SmileMethod,
+) -> SmileTargets:
     """With the history's own drift and volatility, and exact quotes."""
     level = swaps.start + moves.drift
     if method.ratio_shift is not None:
         level = (swaps.start + method.ratio_shift) * np.exp(moves.drift)
     noise = np.zeros_like(values)
-    return Terms(swaps.forward, strikes, values, noise, quoted, level, moves.deviation)
+    return SmileTargets(swaps.forward, strikes, values, noise, quoted, level, moves.deviation)
 
 
-def price_cube(moves: Moves, book: Book, method: Method) -> Cube:
+def price_cube(moves: SwapMoves, book: SmileBook, method: SmileMethod) -> Cube:
     """JAX must be in float64."""
     swaps, quotes, lending = book.swaps, book.quotes, book.lending
     terms = starting_terms(moves, swaps, quotes.strike, book.worth.value, quotes.quoted, method)

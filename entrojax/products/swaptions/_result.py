@@ -1,18 +1,32 @@
 """The result of `price_swaptions`."""
 
 import datetime
-from collections.abc import Callable
+import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from entrojax._errors import ShortHistoryWarning
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.market._single_options import out_of_money_vols
+from entrojax.products.shared._market import RatesMarket
+from entrojax.products.shared._options import Progress
+from entrojax.products.shared._quote_fit import describe_quotes, quote_notes
 from entrojax.products.shared._report import Report
-from entrojax.products.swaptions._book import Listed, matches
+from entrojax.products.swaptions._book import matches
+from entrojax.products.swaptions._history import describe_history, short_history
 from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions._market import implied_vols
+from entrojax.products.swaptions._notes import (
+    cube_notes,
+    describe_fit,
+    describe_market,
+    describe_method,
+)
 from entrojax.products.swaptions._pricing import Cube
+from entrojax.products.swaptions._reading import history_used
+from entrojax.products.swaptions._terms import Request, describe_contracts
+from entrojax.products.swaptions.diagnostics._autocorrelation import describe_autocorrelation
 from entrojax.products.swaptions.diagnostics._result import SwaptionDiagnostics
 
 
@@ -55,8 +69,6 @@ class SwaptionCube(Report):
     smiles: pd.DataFrame
     quotes: pd.DataFrame
     date: datetime.date | None
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
     _job: SwaptionJob
 
     def to_frame(self) -> pd.DataFrame:
@@ -75,7 +87,7 @@ class SwaptionCube(Report):
         seeds: int = 20,
         trials: int = 200,
         window: float | str = "2Y",
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | None = None,
     ) -> SwaptionDiagnostics:
         """Test the history, and price the cube again with parts of it, other seeds and other tails.
 
@@ -91,23 +103,50 @@ class SwaptionCube(Report):
 
         return diagnose(self._job, self.prices, seeds, trials, window, progress)
 
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.prices]
 
-
-def price_table(
+def swaption_cube(
+    market: RatesMarket,
+    today: CurveQuotes,
     job: SwaptionJob,
     cube: Cube,
-    market: Listed | None,
-    dates: dict[str, Any],
+    asked: Request,
     notional: float | None,
-) -> pd.DataFrame:
-    shown, size = job.shown, notional or 1.0
+    notes: list[str],
+) -> SwaptionCube:
+    prices, quotes, size = _price_table(job, cube, notional), _quote_table(job, cube), notional or 1
+    past = history_used(market.past, asked.start)
+    span, history_notes = describe_history(job.series, past, market.day)
+    diagnosis = {
+        **market.findings(today, span),
+        "Contracts": describe_contracts(market.dating),
+        "Quotes": describe_quotes(quotes, asked.noise, False),
+        **({"Market": describe_market(job, prices, job.compared)} if job.compared else {}),
+        **describe_method(job),
+        "Ljung-Box": describe_autocorrelation(job),
+        **describe_fit(job, cube),
+    }
+    for words in (doubts := short_history(job.series, job.cells, job.sampling)):
+        warnings.warn(words, ShortHistoryWarning, stacklevel=3)
+    notes = [*doubts, *market.notes(today), *notes, *history_notes]
+    return SwaptionCube(
+        prices=prices,
+        hedges=size * _hedge_table(job, cube),
+        deltas=market.deltas(today, cube.payer_delta[job.shown], size),
+        receiver_deltas=market.deltas(today, cube.receiver_delta[job.shown], size),
+        smiles=_smile_table(job, cube),
+        quotes=quotes,
+        date=market.date,
+        diagnosis=diagnosis,
+        notes=(*notes, *quote_notes(quotes, asked.noise), *cube_notes(job, cube, prices)),
+        _job=job,
+    )
+
+
+def _price_table(job: SwaptionJob, cube: Cube, notional: float | None) -> pd.DataFrame:
+    shown, size, market = job.shown, notional or 1.0, job.compared
     smile, vols = shown.nonzero()[0], job.vols(cube.value)
     columns = {
-        **{
-            name: terms[smile] for name, terms in _terms(job).items() if name in ("expiry", "tenor")
-        },
+        **{name: _terms(job)[name][smile] for name in ("expiry", "tenor")},
         "strike": job.book.strikes[shown],
         "strike_label": [str(strike) for own in job.strikes for strike in own],
         "forward": job.book.swaps.forward[smile],
@@ -126,27 +165,27 @@ def price_table(
         quoted = job.vols(np.where(at < 0, np.nan, np.take_along_axis(market.worth.value, at, 1)))
         columns["market_normal_vol"], columns["market_black_vol"] = quoted
         columns["normal_vol_difference"] = vols.normal - quoted.normal
-    columns |= {title: days[smile] for title, days in dates.items()}
+    columns |= {title: days[smile] for title, days in job.dates.items()}
     return pd.DataFrame(columns | ({} if notional is None else {"notional": notional}))
 
 
-def hedge_table(job: SwaptionJob, cube: Cube, listed: Listed) -> pd.DataFrame:
+def _hedge_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
     columns = {"swap": cube.hedge[..., 0]}
-    for row, own in enumerate(listed.rows):
+    for row, own in enumerate(job.fitted.rows):
         for at, quote in enumerate(own if job.strikes[row] else ()):
             column = columns.setdefault(str(quote.strike), np.zeros_like(cube.value))
             column[row] = cube.hedge[row, :, 1 + at]
     for row in np.flatnonzero(job.book.lending.any(axis=0)).tolist():
         through = cube.to_level * job.book.lending[:, [row]]
         for name, slope in zip(
-            ("swap", listed.rows[row][0].strike), cube.level_hedge[row], strict=True
+            ("swap", job.fitted.rows[row][0].strike), cube.level_hedge[row], strict=True
         ):
             columns[f"{job.cells[row]} {name}".replace(" ", "_")] = through * slope
     shown = job.shown
     return pd.DataFrame({name: column[shown] for name, column in columns.items()})
 
 
-def smile_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
+def _smile_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
     return pd.DataFrame(
         _terms(job)
         | {
@@ -159,9 +198,9 @@ def smile_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
     )
 
 
-def quote_table(job: SwaptionJob, cube: Cube, listed: Listed) -> pd.DataFrame:
-    quoted, worth = listed.quotes.quoted, listed.worth
-    smile, strike = quoted.nonzero()[0], listed.quotes.strike[quoted]
+def _quote_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
+    quoted, worth = job.fitted.quotes.quoted, job.fitted.worth
+    smile, strike = quoted.nonzero()[0], job.fitted.quotes.strike[quoted]
     expiry, tenor, forward, annuity = (terms[smile] for terms in _terms(job).values())
     intrinsic, fitted = np.maximum(forward - strike, 0), (worth.value + cube.misses[:, 1:])[quoted]
     columns = {
@@ -171,10 +210,10 @@ def quote_table(job: SwaptionJob, cube: Cube, listed: Listed) -> pd.DataFrame:
         "price": annuity * (worth.value[quoted] + intrinsic),
         "fitted_price": annuity * (fitted + intrinsic),
         "normal_vol": worth.normal_vol[quoted],
-        "fitted_normal_vol": implied_vols(forward, strike, job.expiry[smile], fitted, np.nan),
+        "fitted_normal_vol": out_of_money_vols(forward, strike, job.expiry[smile], fitted, np.nan),
         "noise": cube.noise[quoted],
     }
-    names = [quote.name.replace(" ", "_") for own in listed.rows for quote in own]
+    names = [quote.name.replace(" ", "_") for own in job.fitted.rows for quote in own]
     return pd.DataFrame(columns, index=names).sort_values(["expiry", "tenor", "strike"])
 
 

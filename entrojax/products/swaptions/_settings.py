@@ -2,12 +2,12 @@
 
 from typing import Any, Literal, get_args
 
-from entrojax._errors import InputError, require_choice
-from entrojax.core import memory_bytes
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice, require_real, require_room, require_whole
 from entrojax.models.history._changes import Sampling, Scheme
 from entrojax.models.history._resampling import GROUPS
-from entrojax.products.shared._options import parse_option, require_real, require_whole
-from entrojax.products.swaptions._batches import SCENARIOS, Method, Valuation
+from entrojax.products.shared._options import parse_option
+from entrojax.products.swaptions._batches import SMILE_SCENARIOS, SmileMethod, Valuation
 from entrojax.products.swaptions._terms import parse_expiry
 
 Changes = Literal["differences", "ratios"]
@@ -35,7 +35,7 @@ def read_method(
     scenarios: int | None,
     gamma: float,
     seed: int,
-) -> Method:
+) -> SmileMethod:
     """For differences."""
     require_choice("method", valuation, get_args(Valuation))
     require_choice("rescale", rescale, (True, False))
@@ -46,17 +46,12 @@ def read_method(
             "With `sampling` rolling the history's windows are the scenarios. Leave out "
             "`scenarios`, or choose another."
         )
-    scenarios = SCENARIOS if scenarios is None else scenarios
+    scenarios = SMILE_SCENARIOS if scenarios is None else scenarios
     require_whole("scenarios", scenarios, _FEWEST_SCENARIOS)
     rounded = GROUPS * -(-int(scenarios) // GROUPS)
-    return Method(valuation, float(gamma), rounded, int(seed), bool(rescale))
+    return SmileMethod(valuation, float(gamma), rounded, int(seed), bool(rescale))
 
 
-def require_memory(method: Method, claims: int, quotes: int) -> None:
-    """Refuse what plainly cannot fit, since running out of memory kills the process."""
-    columns = 16 + (method.valuation == "canonical") * (32 + 12 * (claims + quotes))
-    if (memory := memory_bytes()) and method.scenarios > (most := memory // (8 * columns)):
-        raise InputError(
-            f"`scenarios` is {method.scenarios:,}, but the device's memory holds about {most:,} "
-            "for these swaptions. Ask for fewer."
-        )
+def require_room_for_smiles(method: SmileMethod, claims: int, quotes: int) -> None:
+    unsmoothed = (method.valuation == "canonical") * (32 + 12 * (claims + quotes))
+    require_room(method.scenarios, 16 + unsmoothed)

@@ -21,7 +21,7 @@ from entrojax.core import (
     solve,
 )
 
-Scalar = Float[ArrayLike, "*smiles"]
+_PerSmile = Float[ArrayLike, "*smiles"]
 PerNode = Float[Array, " nodes"]
 
 _MOST_STEPS = 200
@@ -36,17 +36,17 @@ class Nodes(NamedTuple):
     """d log prior / d log weight of each group. With None, the groups are runs of the nodes."""
 
 
-class Terms(NamedTuple):
+class SmileTargets(NamedTuple):
     """A move `z` ends at the rate `level + spread × z`, or `level × exp(spread × z) − shift`."""
 
-    forward: Scalar
+    forward: _PerSmile
     strikes: Float[ArrayLike, "*smiles quotes"]
     values: Float[ArrayLike, "*smiles quotes"]
     noise: Float[ArrayLike, "*smiles quotes"]
     quoted: Bool[ArrayLike, "*smiles quotes"]
     """False for padding. The first quote is the nearest to the money."""
-    level: Scalar
-    spread: Scalar
+    level: _PerSmile
+    spread: _PerSmile
 
 
 class Form(NamedTuple):
@@ -56,7 +56,7 @@ class Form(NamedTuple):
     """Whether the prior is first moved to the forward, and spread to meet the first quote."""
 
 
-class Values(NamedTuple):
+class SmileValues(NamedTuple):
     """Of each claim, and then of the logarithm of the spread. Slopes keep the strikes fixed."""
 
     value: Float[ArrayLike, "*smiles claims+1"]
@@ -71,20 +71,20 @@ class Values(NamedTuple):
     payer at the money. If that is large, the whole smile leans on its tail."""
 
 
-class Quality(NamedTuple):
+class SmileQuality(NamedTuple):
     status: Int[ArrayLike, "*smiles"]
     misses: Float[ArrayLike, "*smiles 1+quotes"]
     """The fitted value less the forward, and less each quote."""
-    kept: Scalar
+    kept: _PerSmile
     """The share of the prior's effective scenarios that the weights leave."""
-    divergence: Scalar
+    divergence: _PerSmile
 
 
-def place(nodes: Nodes, terms: Terms, form: Form) -> Terms:
+def placed_targets(nodes: Nodes, terms: SmileTargets, form: Form) -> SmileTargets:
     """With the level and spread that the scenarios take."""
     strike, value, quoted = (jnp.asarray(x)[0] for x in (terms.strikes, terms.values, terms.quoted))
 
-    def centred(spread: Array) -> Terms:
+    def centred(spread: Array) -> SmileTargets:
         shape = _rates(nodes, terms._replace(level=1.0, spread=spread), form._replace(shift=0.0))
         mean = matmul(nodes.prior, shape)
         level = jnp.where(
@@ -102,7 +102,7 @@ def place(nodes: Nodes, terms: Terms, form: Form) -> Terms:
     return centred(jnp.where(fitted, found, given))
 
 
-def problem_of(nodes: Nodes, terms: Terms, form: Form, divergence: Divergence) -> Problem:
+def problem_of(nodes: Nodes, terms: SmileTargets, form: Form, divergence: Divergence) -> Problem:
     """The forward swap and the quotes, as the engine takes them."""
     payoffs, _ = _instruments(_rates(nodes, terms, form), terms)
     used, targets = jnp.append(True, terms.quoted), jnp.append(0, terms.values)
@@ -111,10 +111,10 @@ def problem_of(nodes: Nodes, terms: Terms, form: Form, divergence: Divergence) -
     return Problem(payoffs, bid, ask, noise, nodes.prior, divergence, Shards())
 
 
-def weigh(problem: Problem) -> tuple[Solution, Quality]:
+def weigh(problem: Problem) -> tuple[Solution, SmileQuality]:
     solution = solve(problem, build_settings(problem, "newton", None, _MOST_STEPS, None))
     weights, prior = calibrated_weights(problem, solution), problem.probabilities
-    return solution, Quality(
+    return solution, SmileQuality(
         status=solution.status,
         misses=matmul(weights, problem.payoffs) - problem.bid.clip(0),
         kept=1 / (weights**2 / jnp.where(prior > 0, prior, 1)).sum(),
@@ -124,14 +124,14 @@ def weigh(problem: Problem) -> tuple[Solution, Quality]:
 
 def values_of(
     nodes: Nodes,
-    terms: Terms,
+    terms: SmileTargets,
     form: Form,
     divergence: Divergence,
     solution: Solution,
     strikes: Float[Array, " claims"],
     far: ArrayLike,
     groups: int,
-) -> Values:
+) -> SmileValues:
     """By the adjoint method: through the weights first, and then through `place`."""
     problem, rates = problem_of(nodes, terms, form, divergence), _rates(nodes, terms, form)
     _, slopes = _instruments(rates, terms)
@@ -190,17 +190,17 @@ def values_of(
 
     upside = jnp.maximum(problem.payoffs[:, :1], 0)
     value, distant = jnp.hstack([sums[:2], matmul(parts, upside)])
-    values = Values(
+    values = SmileValues(
         value=value.at[-1].set(jnp.log(terms.spread)),
         shares=with_spread(influence.T) - matmul(through_means, surplus.T),
         to_quotes=with_spread(hedge).at[:, :2].add(through_means),
         to_place=adjoint - through_means,
         far=distant / jnp.where(value > 0, value, 1),
     )
-    return Values(*(jnp.where(solution.solved, field, jnp.nan) for field in values))
+    return SmileValues(*(jnp.where(solution.solved, field, jnp.nan) for field in values))
 
 
-def _rates(nodes: Nodes, terms: Terms, form: Form) -> PerNode:
+def _rates(nodes: Nodes, terms: SmileTargets, form: Form) -> PerNode:
     # Nodes outside the prior may be far enough out to overflow.
     move = terms.spread * jnp.where(nodes.prior > 0, nodes.move, 0)
     return jnp.where(form.ratios, terms.level * jnp.exp(move) - form.shift, terms.level + move)
@@ -214,7 +214,7 @@ def _options(rates: PerNode, strikes: ArrayLike, forward: ArrayLike) -> tuple[Ar
     return slopes * gap, slopes
 
 
-def _instruments(rates: PerNode, terms: Terms) -> tuple[Array, Array]:
+def _instruments(rates: PerNode, terms: SmileTargets) -> tuple[Array, Array]:
     """Likewise for the forward swap and the quotes."""
     payoffs, slopes = (
         jnp.where(jnp.asarray(terms.quoted)[None, :], x, 0)

@@ -1,46 +1,40 @@
 """Which smiles are priced, and the swaps beneath them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
-import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
-from entrojax._errors import InputError
-from entrojax.io.conventions._schedules import DAYS_A_YEAR, months_in
-from entrojax.io.markets._curve import CurveQuotes
+from entrojax._numerics import require_choice
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._schedule import EvenSchedule
+from entrojax.contracts._swaps import (
+    Swaps,
+    SwapTerms,
+    SwaptionTerms,
+    resolve_swaps,
+    resolve_swaptions,
+)
+from entrojax.contracts._times import QUARTER, DateLike, Day, Times, quarters_in, tenor_label
 from entrojax.io.markets._swaption_quotes import SwaptionQuote
 from entrojax.io.markets._vols import parse_term
-from entrojax.io.tables._cells import tenor_label
-from entrojax.market._caps import QUARTER
-from entrojax.market._swaps import Periods, Swaps
-from entrojax.products.shared._dating import Dating
-from entrojax.products.swaptions._market import Curves, Underlying, underlying_of
+from entrojax.io.tables._cells import parse_decimal, parse_strike
+from entrojax.products.shared._market import Dating
+from entrojax.products.shared._options import (
+    RateLike,
+    Strikes,
+    Tenors,
+    given_date,
+    given_list,
+    parse_given,
+    parse_noise,
+)
+from entrojax.products.swaptions._settings import Changes
 
 LONGEST_TERM = 50
 
 _DEFAULT_EXPIRIES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0)
 _DEFAULT_TENORS = (2.0, 5.0, 10.0)
-
-
-class Cell(NamedTuple):
-    """One smile. Both are in years."""
-
-    expiry: float
-    tenor: float
-
-    def __str__(self) -> str:
-        return f"{tenor_label(self.expiry)} {tenor_label(self.tenor)}"
-
-
-class Schedules(NamedTuple):
-    swaps: Swaps
-    """As `underlying_of` takes them."""
-    expiry: Float[np.ndarray, " smiles"]
-    """The time over which a volatility acts."""
-    dates: dict[str, Any]
-    """A convention's, by the title of their column."""
 
 
 def parse_expiry(text: str) -> float:
@@ -56,19 +50,19 @@ def parse_swap_tenor(text: str) -> float:
 
 
 def is_swap_tenor(years: float) -> bool:
-    return (months_in(years) or 1) % 3 == 0 and years <= LONGEST_TERM
+    return bool(quarters_in(years)) and years <= LONGEST_TERM
 
 
 def wanted_cells(
     expiries: list[float] | None, tenors: list[float] | None, table: Sequence[SwaptionQuote]
-) -> list[Cell]:
+) -> list[SwaptionTerms]:
     """What is not given comes from the `table`, if that has anything."""
-    listed = sorted({Cell(quote.expiry, quote.tenor) for quote in table})
+    listed = sorted({SwaptionTerms(quote.expiry, quote.tenor) for quote in table})
     if listed and not (expiries or tenors):
         return listed
     expiries = expiries or sorted({cell.expiry for cell in listed}) or list(_DEFAULT_EXPIRIES)
     tenors = tenors or sorted({cell.tenor for cell in listed}) or list(_DEFAULT_TENORS)
-    return [Cell(expiry, tenor) for expiry in expiries for tenor in tenors]
+    return [SwaptionTerms(expiry, tenor) for expiry in expiries for tenor in tenors]
 
 
 def fixed_months(dating: Dating) -> int:
@@ -83,49 +77,58 @@ def describe_contracts(dating: Dating) -> str:
     return f"European, physically settled; {terms.name} swaps, with a fixed leg of {fixed}"
 
 
-def underlying_on(
-    schedules: Schedules,
-    dating: Dating,
-    today: CurveQuotes,
-    coupons_per_year: int,
-    discounting: CurveQuotes | None,
-    day: Any,
-) -> tuple[Underlying, Underlying]:
-    """As `underlying_of`."""
-    curves = Curves(
-        dating.instruments(today, coupons_per_year),
-        np.concatenate([each.values for each in (today, discounting) if each]),
-        discounting and dating.discounting(discounting, day),
+def resolve_smiles(
+    cells: Sequence[SwaptionTerms], dating: Dating, longitudinal: bool
+) -> tuple[Swaps, Times, dict[str, pd.DatetimeIndex]]:
+    """The swaps as `underlying_of` takes them, the times to exercise, and a convention's dates.
+
+    Moves start from the forward swap rate if they are `longitudinal`, and else the spot one.
+    """
+    schedule, dates = dating.dates or EvenSchedule(), {}
+    expiry, own = resolve_swaptions(schedule, cells)
+    starts = own if longitudinal else [SwapTerms(0.0, cell.tenor) for cell in cells]
+    if dating.dates:
+        dates["expiry_date"] = dating.dates.dates_of(expiry)
+        dates["start_date"] = pd.to_datetime([swap.start for swap in own])
+    return resolve_swaps(schedule, [*own, *starts]), expiry, dates
+
+
+class Request(NamedTuple):
+    """What a call asks for. What is None comes from the quotes, or has a default."""
+
+    expiries: list[float] | None
+    tenors: list[float] | None
+    strikes: list[Strike] | None
+    start: Day
+    noise: float | None
+    shift: float | None
+    ratios: bool
+    extrapolate: bool
+    atm_only: bool
+
+
+def read_request(
+    expiries: Tenors | None,
+    tenors: Tenors | None,
+    strikes: Strikes | None,
+    start: DateLike | None,
+    noise: RateLike | None,
+    shift: RateLike | None,
+    changes: Changes,
+    extrapolate: bool,
+    atm_only: bool,
+) -> Request:
+    require_choice("changes", changes, get_args(Changes))
+    require_choice("extrapolate", extrapolate, (True, False))
+    require_choice("atm_only", atm_only, (True, False))
+    return Request(
+        given_list("expiries", expiries, parse_expiry),
+        given_list("tenors", tenors, parse_swap_tenor),
+        given_list("strikes", strikes, parse_strike),
+        given_date("start", start),
+        parse_given("noise", noise, parse_noise),
+        parse_given("shift", shift, parse_decimal),
+        changes == "ratios",
+        extrapolate,
+        atm_only,
     )
-    values, slopes = underlying_of(curves, schedules.swaps)
-    if not np.isfinite(values).all():
-        raise InputError(
-            "No positive discount factors reprice today's curve. Look for a rate far from its "
-            "neighbours, and check `rates` and `units`."
-        )
-    return values, slopes
-
-
-def schedules_of(cells: Sequence[Cell], dating: Dating, day: Any, longitudinal: bool) -> Schedules:
-    """Moves start from the forward swap rate if they are `longitudinal`, and else the spot one."""
-    expiry = np.array([cell.expiry for cell in cells])
-    if not dating.dates:
-        starts = cells if longitudinal else [Cell(0, cell.tenor) for cell in cells]
-        return Schedules(_even_swaps([*cells, *starts]), expiry, {})
-    exercise, start, end = zip(*(dating.dates.swaption_dates(*cell) for cell in cells), strict=True)
-    spot = (start, end) if longitudinal else ([0.0] * len(cells), [cell.tenor for cell in cells])
-    swaps = dating.dates.any_swaps([*start, *spot[0]], [*end, *spot[1]])
-    days = (np.array(exercise, "datetime64[D]") - day).astype(int)
-    dates = {"expiry_date": pd.to_datetime(exercise), "start_date": pd.to_datetime(start)}
-    return Schedules(swaps, days / DAYS_A_YEAR, dates)
-
-
-def _even_swaps(cells: Sequence[Cell]) -> Swaps:
-    """Both legs pay every quarter, on an accrual of exactly that."""
-    legs = [
-        (expiry + QUARTER * np.arange(round(tenor / QUARTER))).round(12) for expiry, tenor in cells
-    ]
-    starts = np.unique(np.concatenate(legs))
-    holds = np.stack([np.isin(starts, leg) for leg in legs]).astype(float)
-    periods = Periods(starts, starts + QUARTER, starts + QUARTER, np.full_like(starts, QUARTER))
-    return Swaps(np.array([sum(cell) for cell in cells]), periods, holds, holds)

@@ -2,37 +2,41 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import jax
 import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax._numerics import require_room, require_whole
+from entrojax.contracts._times import DateLike, tenor_label
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._titles import Units
-from entrojax.io.tables._cells import parse_decimal, parse_number, tenor_label
-from entrojax.io.tables._dates import parse_date_option
+from entrojax.io.tables._cells import parse_decimal, parse_number
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source
+from entrojax.io.tables._sources import Source
 from entrojax.market._bootstrap import curve_instruments
 from entrojax.market._curve import DiscountCurve
+from entrojax.market._single_options import out_of_money_vols
 from entrojax.models.lattice._tree import MOST_LISTED_STEPS, ShortRateTree
 from entrojax.models.lattice._tree_fit import black_derman_toy_tree, ho_lee_tree, maxent_tree
 from entrojax.products.shared import _example
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import parse_list, parse_option, require_whole
-from entrojax.products.swaptions._market import implied_vols
+from entrojax.products.shared._options import given_date, parse_list, parse_option
+from entrojax.products.shared._report import Report
 from entrojax.products.trees._pricing import PRODUCTS, prices_and_deltas
-from entrojax.products.trees._terms import Terms, list_options, read_terms
+from entrojax.products.trees._terms import TreePlan, list_options, read_terms
 
 _USUAL_GAMMA = 1.5
 _MOST_DRAWS = 5 * 10**7
 
 
-class Trees(NamedTuple):
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Trees(Report):
     """Each table has the trees one under another, named in `tree`."""
 
     prices: pd.DataFrame
@@ -41,8 +45,6 @@ class Trees(NamedTuple):
     par_rates: pd.DataFrame
     trees: dict[str, ShortRateTree]
     swap_values: dict[str, np.ndarray]
-    diagnosis: dict[str, str]
-    notes: list[str]
 
     def states(self) -> pd.DataFrame:
         """A row a node. Those of the last step have no rate."""
@@ -58,33 +60,31 @@ class Trees(NamedTuple):
 
 
 def price_on_trees(
-    curve: Source | None,
     models: dict[str, Any],
     contracts: dict[str, Any],
     *,
-    date: Any,
+    curve: Source | None = None,
+    date: DateLike | None = None,
     scenarios: int,
     seed: int,
-    rates: RateKind | None,
-    units: Units | None,
-    coupons_per_year: int | None,
+    rates: RateKind | None = None,
+    units: Units | None = None,
+    coupons_per_year: int | None = None,
     **reading: Unpack[Reading],
 ) -> Trees:
     """`models` and `contracts` hold the flags that were given. JAX must be in float64."""
     require_whole("scenarios", scenarios, 2)
     require_whole("seed", seed, 0)
     files = Inputs(reading, price_on_trees, rates, units, coupons_per_year)
-    day = None if date is None else parse_date_option("date", date)
+    day = given_date("date", date)
     quoted = files.curve(_example.example_curve() if curve is None else curve, day)
     terms = read_terms(quoted.ends[-1], **contracts)
     discounts = np.asarray(_curve_of(quoted).discount(terms.step * np.arange(terms.steps + 1)))
     options, labels, forward, annuity = list_options(terms, discounts)
     steps = round(terms.swap / terms.step)
     key = None if steps <= MOST_LISTED_STEPS else jax.random.key(seed)
-    if key is not None and scenarios * steps > _MOST_DRAWS:
-        raise InputError(
-            f"`scenarios` is {scenarios:,}; ask for {_MOST_DRAWS // steps:,} or fewer."
-        )
+    if key is not None:
+        require_room(scenarios, steps, most_numbers=_MOST_DRAWS)
 
     tables, trees, values = [], {}, {}
     for name, grow in _growers(terms.step, discounts, **models).items():
@@ -95,7 +95,9 @@ def price_on_trees(
         values[name], prices = np.asarray(swap), np.asarray(prices)
         intrinsic = ((forward - options.strike) * (1 - 2 * (options.product % 2))).clip(0)
         value = np.where(options.product // 2 == 1, prices / annuity - intrinsic, np.nan)
-        (vols,) = implied_vols(forward, options.strike, options.expiry, value, np.array([[np.nan]]))
+        (vols,) = out_of_money_vols(
+            forward, options.strike, options.expiry, value, np.array([[np.nan]])
+        )
         columns = {
             "tree": name,
             "product": np.array(PRODUCTS)[options.product],
@@ -121,10 +123,15 @@ def price_on_trees(
         + (f"all {count:,} paths" if key is None else f"{count:,} simulated paths; seed {seed}"),
         "Worst repricing error": f"{worst:.1e}, over the discount factors",
     }
-    notes = [*files.notes, "No tree is fitted to options; compare normal_vol with the market's."]
-    swaps = pd.DataFrame(map(_distribution, values, values.values()))
-    prices = pd.concat(tables, ignore_index=True)
-    return Trees(prices, swaps, _par_rates(terms, discounts), trees, values, diagnosis, notes)
+    return Trees(
+        prices=pd.concat(tables, ignore_index=True),
+        swaps=pd.DataFrame(map(_distribution, values, values.values())),
+        par_rates=_par_rates(terms, discounts),
+        trees=trees,
+        swap_values=values,
+        diagnosis=diagnosis,
+        notes=(*files.notes, "No tree is fitted to options; compare normal_vol with the market's."),
+    )
 
 
 def _curve_of(quoted: CurveQuotes) -> DiscountCurve:
@@ -174,7 +181,7 @@ def _distribution(name: str, values: np.ndarray) -> dict[str, Any]:
     return {"tree": name, **shares, "mean": values.mean(), "deviation": values.std()}
 
 
-def _par_rates(terms: Terms, discounts: np.ndarray) -> pd.DataFrame:
+def _par_rates(terms: TreePlan, discounts: np.ndarray) -> pd.DataFrame:
     """Every tree's, since each reprices the curve."""
     paid = discounts[:: round(terms.period / terms.step)][1:]
     tenors = terms.period * np.arange(1, len(paid) + 1)

@@ -26,7 +26,7 @@ class Options(NamedTuple):
     period: float
 
 
-def price_options(tree: ShortRateTree, options: Options) -> Float[Array, " options"]:
+def _tree_prices(tree: ShortRateTree, options: Options) -> Float[Array, " options"]:
     """In the order of `PRODUCTS`, which must be that of the options."""
     prices = []
     for pair in np.unique(options.product // 2).tolist():
@@ -46,7 +46,7 @@ def prices_and_deltas(
     """A delta is for 1 bp on every zero rate, with the strike and the tree's parameter kept."""
 
     def prices(discounts: Array) -> tuple[Array, ShortRateTree]:
-        return price_options(tree := grow(discounts), options), tree
+        return _tree_prices(tree := grow(discounts), options), tree
 
     move = -_BASIS_POINT * step * np.arange(len(discounts)) * discounts
     return jax.jvp(prices, (discounts,), (move,), has_aux=True)

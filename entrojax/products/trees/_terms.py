@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.io.tables._cells import Strike, parse_strike, parse_tenor, tenor_label
-from entrojax.market._caps import QUARTER
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._times import QUARTER, tenor_label
+from entrojax.io.tables._cells import parse_strike, parse_tenor
 from entrojax.products.shared._options import parse_list, parse_option
 from entrojax.products.trees._pricing import PRODUCTS, Options
 
@@ -15,7 +16,7 @@ _MOST_STEPS, _MOST_OPTIONS = 2000, 5000
 _LEEWAY = 1e-4  # Of a step.
 
 
-class Terms(NamedTuple):
+class TreePlan(NamedTuple):
     """In years, but for the count of `steps`."""
 
     step: float
@@ -38,7 +39,7 @@ def read_terms(
     expiries: Any = None,
     tenors: Any = None,
     strikes: Any = "atm",
-) -> Terms:
+) -> TreePlan:
     """A default contract that does not fit the tree is left out; one that was given is an error."""
     step = parse_option("step", step, parse_tenor)
     end = curve_end if horizon is None else parse_option("horizon", horizon, parse_tenor)
@@ -88,11 +89,11 @@ def read_terms(
     listed = parse_list("strikes", strikes, parse_strike)
     if len(PRODUCTS) * max(len(caps), len(swaptions)) * len(listed) > _MOST_OPTIONS:
         raise InputError(f"That is over {_MOST_OPTIONS:,} options. Ask for fewer at a time.")
-    return Terms(step, steps, length, swapped, caps, swaptions, listed)
+    return TreePlan(step, steps, length, swapped, caps, swaptions, listed)
 
 
 def list_options(
-    terms: Terms, discounts: np.ndarray
+    terms: TreePlan, discounts: np.ndarray
 ) -> tuple[Options, list[str], np.ndarray, np.ndarray]:
     """With each one's strike as it was written, and the forward rate and annuity of its swap."""
     rows, every = [], round(terms.period / terms.step)

@@ -1,28 +1,25 @@
-"""The curves and the fitted model of `price_xva`, and what to know about them."""
+"""The fitted model of `price_xva`, and what to know about it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, listing
-from entrojax.io.tables._cells import parse_number, tenor_label
-from entrojax.market._multi_curve import CurveQuote, Curves, CurveSet
-from entrojax.models.rational._family import FITTED, OIS_FACTOR, USUAL_U, DriverName, Family
+from entrojax._errors import ArgumentError, InputError, listing
+from entrojax.contracts._times import tenor_label
+from entrojax.market._multi_curve import MultiCurve
+from entrojax.models.rational._family import FITTED, OIS_FACTOR, Family
 from entrojax.models.rational._fit import (
-    Quoted,
+    ModelQuotes,
+    QuotedSwaptions,
     RationalFit,
-    Swaptions,
     fit_rational,
     model_quotes,
     normal_vols,
 )
 from entrojax.models.rational._kernel import GRID, Steps
 from entrojax.models.rational._model import RationalModel
-from entrojax.products.shared._options import parse_option
 
 _POOR_FIT = 2e-4  # Of normal volatility.
 
@@ -31,8 +28,8 @@ class Fitted(NamedTuple):
     family: Family
     fit: RationalFit
     model: RationalModel
-    quotes: Swaptions
-    quoted: Quoted
+    quotes: QuotedSwaptions
+    quoted: ModelQuotes
     vols: np.ndarray
     """The model's, (periods, quotes)."""
 
@@ -61,36 +58,12 @@ class Fitted(NamedTuple):
         return pd.DataFrame(steps, pd.Index(self.quotes.starts, name="start"))
 
 
-def solved_curves(layout: CurveSet, quotes: Sequence[CurveQuote]) -> Curves:
-    curves = layout.curves(jnp.array([quote.rate for quote in quotes]))
-    if not all(np.isfinite(each).all() for each in jax.tree.leaves(curves)):
-        raise InputError("No curves reprice `curves`. Look for a rate far from its neighbours.")
-    return curves
-
-
-def held_parameters(driver: DriverName, given: Any) -> dict[str, float]:
-    """From a mapping, or text like "vol=0.05"."""
-    if isinstance(given, str):
-        given = {name: x for name, _, x in (part.partition("=") for part in given.split(","))}
-    if not isinstance(given, Mapping | None):
-        raise InputError("`parameters` must be like {'vol': 0.05}.")
-    heat = driver.startswith("heat")
-    groups = FITTED[driver], ("U",) if heat else OIS_FACTOR
-    held = {
-        str(name).strip(): parse_option("parameters", value, parse_number).value
-        for name, value in (given or {}).items()
-    }
-    whole = [name for group in groups if set(group) <= set(held) for name in group]
-    if set(held) != set(whole):
-        choices = ", or ".join(" with ".join(group) for group in groups)
-        raise InputError(
-            f"`parameters` has {listing(list(held))}. For the {driver} driver give {choices}."
-        )
-    return {"U": USUAL_U} | held if heat else held
-
-
 def fitted_model(
-    family: Family, curves: Curves, quotes: Swaptions, held: dict[str, float], notes: list[str]
+    family: Family,
+    curves: MultiCurve,
+    quotes: QuotedSwaptions,
+    held: dict[str, float],
+    notes: list[str],
 ) -> Fitted:
     names = FITTED[family.driver]
     if names[0] not in held and (quotes.offset != 0).sum() < len(names):
@@ -115,7 +88,7 @@ def fitted_model(
 
 
 def _with_conditions(
-    family: Family, curves: Curves, held: dict[str, float], notes: list[str]
+    family: Family, curves: MultiCurve, held: dict[str, float], notes: list[str]
 ) -> Family:
     """Held parameters are checked here, as under `jit` they would only give NaN."""
     stochastic = family.heat or OIS_FACTOR[0] in held
@@ -127,10 +100,11 @@ def _with_conditions(
         stand_ins = {} if family.heat else family.parameters(curves, {}, start)
         try:
             family.model(curves, {"f1": 0.0} | stand_ins | held, 0.0)
-        except InputError as error:
-            words = str(error).replace("`ois_loading`", "f1" if family.heat else "ois_loading")
-            words = words.replace(", or pass positive_rates=False", "").replace("`", "")
-            raise InputError(f"In `parameters`, {words}") from None
+        except ArgumentError as error:
+            name, remedy = error.argument, error.remedy
+            if name == "ois_loading":
+                name, remedy = "f1" if family.heat else name, "Give a small positive one."
+            raise InputError(f"In `parameters`, {name} {error.fault}. {remedy}") from None
     return family
 
 

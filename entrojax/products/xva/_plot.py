@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from entrojax.io.tables._cells import tenor_label
+from entrojax.contracts._times import tenor_label
 from entrojax.products.shared._figures import caption
 from entrojax.products.xva._result import XvaPrices
 

@@ -6,33 +6,30 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError, listing
+from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.io.markets._swaption_quotes import SwaptionQuote
-from entrojax.io.tables._cells import parse_tenor, tenor_label
-from entrojax.market._multi_curve import Curves
+from entrojax.io.tables._cells import parse_tenor
+from entrojax.market._multi_curve import MultiCurve
 from entrojax.market._options import bachelier_vol, black_price
 from entrojax.market._strip import QuoteKind
 from entrojax.models.rational._brownian import Lognormal
-from entrojax.models.rational._fit import Swaptions
+from entrojax.models.rational._fit import QuotedSwaptions
 from entrojax.models.rational._model import RationalModel
 
-Method = Literal["coterminal", "tenors"]
+FitMethod = Literal["coterminal", "tenors"]
 
 _REACH = 0.02 + 1e-9  # Of the smile, either side of the money.
 
 
-class Pair(NamedTuple):
-    expiry: float
-    tenor: float
+class SmileTerms(SwaptionTerms):
+    """As `smile` is written."""
 
     def __str__(self) -> str:
-        return f"{tenor_label(self.expiry)}x{tenor_label(self.tenor)}"
-
-    @property
-    def end(self) -> float:
-        return self.expiry + self.tenor
+        return "x".join(map(tenor_label, self))
 
 
-class Smile(NamedTuple):
+class _QuotedSmile(NamedTuple):
     offsets: np.ndarray
     vols: np.ndarray
 
@@ -40,31 +37,31 @@ class Smile(NamedTuple):
         return np.asarray(np.interp(offsets, self.offsets, self.vols, np.nan, np.nan))
 
 
-def parse_pair(text: str) -> Pair:
+def parse_pair(text: str) -> SmileTerms:
     if len(parts := text.lower().replace("×", "x").split("x")) != 2:
         raise ValueError("is not an expiry and a tenor; write it like 9Yx1Y")
-    return Pair(*(parse_tenor(part.strip()) for part in parts))
+    return SmileTerms(*(parse_tenor(part.strip()) for part in parts))
 
 
-class Cube:
+class QuotedCube:
     """The quotes on one LIBOR whose swaps have whole periods. `role` is their argument."""
 
     def __init__(
         self,
         quotes: Sequence[SwaptionQuote],
         role: str,
-        curves: Curves,
+        curves: MultiCurve,
         period: float,
         fixed: float,
     ) -> None:
         self._role, self._curves = role, curves
         self._periods = {"period": period, "fixed_period": fixed}
-        self.groups: dict[Pair, list[SwaptionQuote]] = {}
+        self.groups: dict[SmileTerms, list[SwaptionQuote]] = {}
         for quote in quotes:
             if not quote.tenor % max(fixed, *curves.libor):
-                self.groups.setdefault(Pair(quote.expiry, quote.tenor), []).append(quote)
+                self.groups.setdefault(SmileTerms(quote.expiry, quote.tenor), []).append(quote)
 
-    def smiles(self, pairs: Sequence[Pair], notes: list[str]) -> list[Smile]:
+    def smiles(self, pairs: Sequence[SmileTerms], notes: list[str]) -> list[_QuotedSmile]:
         """Each has a volatility at the money."""
         if missing := [str(pair) for pair in pairs if pair not in self.groups]:
             raise InputError(
@@ -77,7 +74,7 @@ class Cube:
         found, between = [], []
         for pair, own in zip(pairs, np.split(np.arange(len(quotes)), cuts), strict=True):
             order = own[np.argsort(offsets[own])]
-            found.append(smile := Smile(offsets[order], vols[order]))
+            found.append(smile := _QuotedSmile(offsets[order], vols[order]))
             if np.isnan(smile.at(0)):
                 raise InputError(f"`{self._role}` has no {pair} at or around the money. Add one.")
             if 0 not in smile.offsets:
@@ -112,12 +109,16 @@ class Cube:
 
 
 def choose_swaptions(
-    cubes: Sequence[Cube], smile: Pair, method: Method, longest: float, notes: list[str]
-) -> Swaptions:
+    cubes: Sequence[QuotedCube],
+    smile: SmileTerms,
+    method: FitMethod,
+    longest: float,
+    notes: list[str],
+) -> QuotedSwaptions:
     """`cubes` are by rising period. "tenors" goes as far as is needed to cover `longest` years."""
     first = cubes[0]
     if method == "coterminal":
-        pairs = [pair for pair in first.groups if abs(pair.end - smile.end) < 1e-9]
+        pairs = [pair for pair in first.groups if abs(pair.end - smile.end) < SAME_TIME]
     else:
         pairs = [pair for pair in first.groups if pair.expiry == smile.expiry]
         covering = [pair.end for pair in pairs if pair.end >= max(longest, smile.end)]
@@ -131,14 +132,16 @@ def choose_swaptions(
     if not (vols > 0).all():
         raise InputError(f"The smile of {smile} falls below zero. Choose another `smile`.")
     offsets = np.pad(offsets, (len(pairs), 0))
-    return Swaptions(expiry, tenor, offsets, vols, anchor, first._periods["fixed_period"])
+    return QuotedSwaptions(expiry, tenor, offsets, vols, anchor, first._periods["fixed_period"])
 
 
-def _spreads(cube: Cube, wanted: Pair, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _spreads(
+    cube: QuotedCube, wanted: SmileTerms, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """The smile's offsets, and its volatilities over that at the money."""
     quoted = [pair for pair, own in cube.groups.items() if len(own) > 1]
     shares = {
-        Pair(expiry, tenor): share * part
+        SmileTerms(expiry, tenor): share * part
         for expiry, share in _neighbours([pair.expiry for pair in quoted], wanted.expiry)
         for tenor, part in _neighbours(
             [p.tenor for p in quoted if p.expiry == expiry], wanted.tenor

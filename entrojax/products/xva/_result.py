@@ -1,19 +1,29 @@
 """What `price_xva` returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from entrojax.io.tables._cells import tenor_label
+from entrojax._errors import listing
+from entrojax.contracts._legs import Leg
+from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.market._multi_curve import CurveQuote
+from entrojax.models.rational._fit import normal_vols
+from entrojax.models.rational._kernel import Steps
 from entrojax.models.rational._model import RationalModel
-from entrojax.pricing._adjustments import NAMES
-from entrojax.pricing._netting import Leg
+from entrojax.pricing._adjustments import ADJUSTMENTS
+from entrojax.products.shared._inputs import Inputs
 from entrojax.products.shared._report import Report
-from entrojax.products.xva._slopes import Levels
+from entrojax.products.xva._model import Fitted
+from entrojax.products.xva._pricing import Levels, Simulated, XvaValuation, slopes
+from entrojax.products.xva._quotes import FitMethod
+from entrojax.products.xva._reading import XvaMarket
+from entrojax.products.xva._terms import CreditTerms, FitChoice, Simulation
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -50,16 +60,69 @@ class XvaPrices(Report):
     sensitivities: pd.DataFrame | None
     model: RationalModel
     legs: tuple[Leg, ...]
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
-
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.adjustments]
 
 
-def with_total(adjustments: np.ndarray) -> np.ndarray:
-    """Each scenario's four, and then its cost without collateral."""
-    return np.column_stack([adjustments, adjustments @ [1, -1, 1, 0]])
+def xva_prices(
+    files: Inputs,
+    market: XvaMarket,
+    fit: FitChoice,
+    fitted: Fitted,
+    credit: CreditTerms,
+    run: Simulation,
+    found: Simulated,
+    sensitivities: bool,
+) -> XvaPrices:
+    diagnosis = market.labels | files.findings() | _describe(fitted, fit.method, str(fit.smile))
+    table = fitted.table().assign(reweighted_normal_vol=np.nan)
+    reweighted = list(np.full((2, 5), np.nan))
+    if engine := found.reweighted:
+        vols = normal_vols(market.swaptions, engine.prices)
+        table["reweighted_normal_vol"] = vols.ravel()
+        reweighted = engine.adjustments, engine.std_errors
+        effective = f"{engine.effective_scenarios:,.0f} effective scenarios"
+        diagnosis["Reweighted"] = f"{fitted.smile_error(vols)}; {effective}"
+    times = len(found.valuation.terms.book.times)
+    diagnosis["Credit"] = credit.words
+    diagnosis["Scenarios"] = f"{run.scenarios:,}, at {times} times; seed {run.seed}"
+    notes = [*files.notes, *_doubts(market, fit, credit, found.exposure, run.scenarios)]
+    slopes = sensitivity_table(market.quotes, fitted, found.valuation) if sensitivities else None
+    return XvaPrices(
+        adjustments=adjustment_table(found.by_scenario, reweighted),
+        exposure=found.exposure,
+        trades=market.trades,
+        fit=table,
+        parameters=fitted.fit.parameters,
+        loadings=fitted.loadings(),
+        sensitivities=slopes,
+        model=fitted.model,
+        legs=tuple(market.legs),
+        diagnosis=diagnosis,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _doubts(
+    market: XvaMarket, fit: FitChoice, credit: CreditTerms, exposure: pd.DataFrame, scenarios: int
+) -> Iterator[str]:
+    if credit.assumed and "Trades" not in market.labels:
+        yield f"Assumed, as in the report: {listing(credit.assumed)}."
+    if fit.method == "tenors":
+        yield (
+            f"Only swaptions that expire in {tenor_label(fit.smile.expiry)} are fitted, so "
+            "exposure at other times can be far from the market's. The coterminal `method` fits "
+            "those."
+        )
+    if market.longest > market.fitted_to + SAME_TIME:
+        yield (
+            f"The swaptions end at {tenor_label(market.fitted_to)}, and the last loading is held "
+            f"from there to {tenor_label(market.longest)}. Choose a `smile` that ends later."
+        )
+    if (thin := exposure["effective_scenarios"].to_numpy() < scenarios / 100).any():
+        first = exposure.loc[thin].iloc[0]
+        yield (
+            f"From {first['time']:g} years the {first['measure']} exposure rests on under 1% of "
+            "the scenarios, and is rough."
+        )
 
 
 def adjustment_table(by_scenario: np.ndarray, reweighted: Sequence[np.ndarray]) -> pd.DataFrame:
@@ -74,13 +137,22 @@ def adjustment_table(by_scenario: np.ndarray, reweighted: Sequence[np.ndarray]) 
         name: np.append(own, 0 * own[0])[[0, 1, 2, 4, 5, 5, 3, 3]]
         for name, own in zip(names, (means, errors, *reweighted), strict=True)
     }
-    labels = {"collateral": ["none"] * 4 + ["full"] * 4, "adjustment": [*NAMES[:3], "total"] * 2}
+    labels = {
+        "collateral": ["none"] * 4 + ["full"] * 4,
+        "adjustment": [*ADJUSTMENTS[:3], "total"] * 2,
+    }
     return pd.DataFrame(labels | columns)
 
 
 def sensitivity_table(
-    quotes: Sequence[CurveQuote], levels: Levels, slopes: Levels, loading: str
+    quotes: Sequence[CurveQuote], fitted: Fitted, valuation: XvaValuation
 ) -> pd.DataFrame:
+    numbers = np.array([quote.rate for quote in quotes]), fitted.fit.parameters
+    rates, parameters = jax.tree.map(jnp.asarray, numbers)
+    terms, loading = valuation.terms, "f2" if fitted.family.heat else "b2"
+    loadings = cast(dict[float, Steps], fitted.model.loadings)
+    levels = Levels(rates, parameters, loadings, terms.credit, terms.spreads)
+
     def entries(of: Levels) -> dict[tuple[str, str], np.ndarray]:
         of = jax.device_get(of)
         found = {("curve", quote.name): of.quotes[..., at] for at, quote in enumerate(quotes)}
@@ -100,7 +172,17 @@ def sensitivity_table(
     rows = [
         (name, kind, float(level), *own)
         for ((kind, name), level), own in zip(
-            entries(levels).items(), entries(slopes).values(), strict=True
+            entries(levels).items(), entries(slopes(valuation, levels)).values(), strict=True
         )
     ]
-    return pd.DataFrame(rows, columns=["input", "kind", "level", "value", *NAMES])
+    return pd.DataFrame(rows, columns=["input", "kind", "level", "value", *ADJUSTMENTS])
+
+
+def _describe(fitted: Fitted, method: FitMethod, smile: str) -> dict[str, str]:
+    values = ", ".join(f"{name} {value:.4g}" for name, value in fitted.fit.parameters.items())
+    ois = "deterministic" if fitted.model.ois_driver is None else "stochastic"
+    kind = "co-terminal swaptions" if method == "coterminal" else "tenors"
+    return {
+        "Model": f"{fitted.family.driver} driver, {values}; OIS rates {ois}",
+        "Fit": f"{smile} and {len(fitted.quotes.starts)} {kind}; {fitted.smile_error(fitted.vols)}",
+    }

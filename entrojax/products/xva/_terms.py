@@ -1,101 +1,84 @@
-"""The trades and the credit of `price_xva`, from text."""
+"""The options of `price_xva`, from numbers or text: the fit, the simulation and the credit."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
-from entrojax.io.markets._trades import Side, Trade
-from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor, tenor_label
-from entrojax.market._multi_curve import Curves
+from entrojax._errors import InputError, listing
+from entrojax._numerics import require_choice, require_real, require_whole
+from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor
 from entrojax.models.rational._brownian import Lognormal
+from entrojax.models.rational._family import FITTED, OIS_FACTOR, USUAL_U, DriverName
 from entrojax.pricing._adjustments import SPREADS
 from entrojax.pricing._credit import Credit
-from entrojax.pricing._netting import Leg
-from entrojax.products.shared._options import parse_option
+from entrojax.products.shared._options import RateLike, TenorLike, parse_option
+from entrojax.products.xva._quotes import FitMethod, SmileTerms, parse_pair
+
+Intensity = RateLike | Mapping[TenorLike, RateLike] | pd.Series
+Parameters = Mapping[str, float | str] | str
+View = float | Sequence[float] | str
 
 ASSUMED = {"intensity": "1%", "recovery": "0%", "borrowing_spread": "2%"}
 """The report's. Any other rate is zero."""
+_USUAL_SMILES = {"coterminal": "9Yx1Y", "tenors": "1Yx2Y"}
+_FEWEST_SCENARIOS = 1000
 
 
-def netting_set(
-    trades: Sequence[Trade], curves: Curves, fixed_period: float, days_per_year: int
-) -> tuple[list[Leg], pd.DataFrame]:
-    """The legs, with par rates filled in; and a row a trade, with its value."""
-    stretch, legs, rows = 365 / days_per_year, [], []
-    horizon = max(trade.maturity for trade in trades)
-    today = _Today(curves, horizon)
-    for trade in trades:
-        make = partial(_leg, trade, curves, trade.fixed_period or fixed_period, stretch)
-        sides = {-1: trade.pay, 1: trade.receive}
-        for sign, side in sides.items():
-            if side.rate is None:
-                zero, unit = (today.value(make(sign, side._replace(rate=x))) for x in (0, 0.01))
-                other = today.value(make(-sign, sides[-sign]))
-                sides[sign] = side._replace(rate=-0.01 * (zero + other) / (unit - zero))
-        legs += (own := [make(sign, side) for sign, side in sides.items()])
-        paid, received = map(today.value, own)
-        rows.append(
-            {"id": trade.name, "notional": trade.notional, "start": trade.start}
-            | {"maturity": trade.maturity, "pay": _words(sides[-1]), "receive": _words(sides[1])}
-            | {"pay_value": -paid, "receive_value": received, "value": paid + received}
-        )
-    return legs, pd.DataFrame(rows)
+class FitChoice(NamedTuple):
+    driver: DriverName
+    method: FitMethod
+    smile: SmileTerms
+    held: dict[str, float]
 
 
-class _Today:
-    """Legs' values. Every schedule is padded to one length, so that the curves compile once."""
-
-    def __init__(self, curves: Curves, horizon: float) -> None:
-        self._curves, self._length = curves, int(12 * horizon) + 2
-
-    def value(self, leg: Leg) -> float:
-        starts = leg._starts()
-        padded = np.resize(starts, max(self._length, len(starts)))
-        ends, rates = padded + leg.period, np.zeros(len(padded))
-        if leg.floating:
-            rates += np.asarray(self._curves.libor[leg.period].forward_rate(padded.clip(0), ends))
-        if leg.fixing is not None:
-            rates[0] = leg.fixing
-        coupons = (rates + float(leg.rate)) * np.asarray(self._curves.ois.discount(ends))
-        return float(leg.notional) * leg.period * float(coupons[: len(starts)].sum())
+class Simulation(NamedTuple):
+    scenarios: int
+    seed: int
+    step: float
+    gamma: float | None
+    """Of the reweighting, if there is to be any."""
+    real_world: tuple[float, float] | None
 
 
-def _leg(
-    trade: Trade, curves: Curves, fixed_period: float, stretch: float, sign: int, side: Side
-) -> Leg:
-    """A floating leg's spread and fixing accrue on the money market's days."""
-    if side.libor is not None and side.libor not in curves.libor:
-        raise InputError(
-            f"{trade.place}: `curves` has no {tenor_label(side.libor)} LIBOR. Add its quotes, or "
-            f"use {' or '.join(map(tenor_label, curves.libor))}."
-        )
-    try:
-        return Leg(
-            notional=sign * trade.notional,
-            start=trade.start,
-            maturity=trade.maturity,
-            period=side.libor or fixed_period,
-            floating=side.libor is not None,
-            rate=(side.rate or 0.0) * (stretch if side.libor else 1),
-            fixing=None if side.fixing is None else side.fixing * stretch,
-        )
-    except InputError as error:
-        raise InputError(f"{trade.place}, {'receive' if sign > 0 else 'pay'}: {error}") from None
+class CreditTerms(NamedTuple):
+    credit: Credit
+    spreads: dict[str, float]
+    """Of funding."""
+    words: str
+    assumed: list[str]
 
 
-def _words(side: Side) -> str:
-    rate = side.rate or 0.0
-    if side.libor is None:
-        return f"{100 * rate:.6g}%"
-    return tenor_label(side.libor) + f"{1e4 * rate:+.6g}bp" * bool(rate)
+def read_fit(
+    driver: DriverName, method: FitMethod, smile: str | None, parameters: Parameters | None
+) -> FitChoice:
+    require_choice("driver", driver, get_args(DriverName))
+    require_choice("method", method, get_args(FitMethod))
+    terms = parse_option("smile", smile or _USUAL_SMILES[method], parse_pair)
+    return FitChoice(driver, method, terms, held_parameters(driver, parameters))
 
 
-def credit_terms(given: Mapping[str, Any]) -> tuple[Credit, dict[str, float], str]:
-    """The credit, the funding spreads, and both in words. A value of None was not given."""
+def read_simulation(
+    scenarios: int,
+    seed: int,
+    step: TenorLike,
+    reweight: bool,
+    gamma: float,
+    real_world: View | None,
+) -> Simulation:
+    require_whole("scenarios", scenarios, _FEWEST_SCENARIOS)
+    require_whole("seed", seed, 0)
+    require_real("gamma", gamma)
+    step = parse_option("step", step, parse_tenor)
+    view = None if real_world is None else real_world_terms(real_world)
+    return Simulation(scenarios, seed, step, gamma if reweight else None, view)
+
+
+def credit_terms(given: Mapping[str, Intensity | None]) -> CreditTerms:
+    """A value of None was not given. JAX must be in float64."""
+    assumed = [f"`{name}` {x}" for name, x in ASSUMED.items() if given[name] is None]
     given = ASSUMED | {name: value for name, value in given.items() if value is not None}
     share = partial(parse_decimal, largest_bare=1)
     terms: dict[str, Any] = {
@@ -108,10 +91,11 @@ def credit_terms(given: Mapping[str, Any]) -> tuple[Credit, dict[str, float], st
             raise InputError(f"`credit_vol` is {vol:g}, but must be above 0 and below 300%.")
         terms["driver"] = Lognormal(vol=vol)
     spreads = {name: parse_option(name, given.get(name, 0), parse_decimal) for name in SPREADS}
-    return Credit(**terms), spreads, "; ".join(f"{name} {value}" for name, value in given.items())
+    words = "; ".join(f"{name} {value}" for name, value in given.items())
+    return CreditTerms(Credit(**terms), spreads, words, assumed)
 
 
-def _intensity(name: str, given: Any) -> Any:
+def _intensity(name: str, given: Intensity | None) -> float | tuple[list[float], list[float]]:
     """A rate, or those that hold until each tenor, like "1Y:50bp,5Y:1%"."""
     if isinstance(given, str) and ":" in given:
         pairs = [part.partition(":")[::2] for part in given.split(",")]
@@ -125,7 +109,7 @@ def _intensity(name: str, given: Any) -> Any:
     return [0, *ends[:-1]], [parse_option(name, rate, parse_decimal) for _, rate in pairs]
 
 
-def real_world_terms(given: Any) -> tuple[float, float]:
+def real_world_terms(given: View) -> tuple[float, float]:
     """A shift and a scale."""
     parts = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
     terms = [parse_option("real_world", part, parse_number).value for part in parts] + [1.0]
@@ -135,3 +119,24 @@ def real_world_terms(given: Any) -> tuple[float, float]:
             "to 2, like -0.5,0.8."
         )
     return terms[0], terms[1]
+
+
+def held_parameters(driver: DriverName, given: Parameters | None) -> dict[str, float]:
+    """From a mapping, or text like "vol=0.05"."""
+    if isinstance(given, str):
+        given = {name: x for name, _, x in (part.partition("=") for part in given.split(","))}
+    if not isinstance(given, Mapping | None):
+        raise InputError("`parameters` must be like {'vol': 0.05}.")
+    heat = driver.startswith("heat")
+    groups = FITTED[driver], ("U",) if heat else OIS_FACTOR
+    held = {
+        str(name).strip(): parse_option("parameters", value, parse_number).value
+        for name, value in (given or {}).items()
+    }
+    whole = [name for group in groups if set(group) <= set(held) for name in group]
+    if set(held) != set(whole):
+        choices = ", or ".join(" with ".join(group) for group in groups)
+        raise InputError(
+            f"`parameters` has {listing(list(held))}. For the {driver} driver give {choices}."
+        )
+    return {"U": USUAL_U} | held if heat else held

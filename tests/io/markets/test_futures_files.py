@@ -5,8 +5,8 @@ from markets import DATA, needs_data
 
 import entrojax as ej
 from entrojax.io.markets._futures import contract_places, read_futures
-from entrojax.io.markets._futures_quotes import read_option_quotes
-from entrojax.io.tables._table import read_table
+from entrojax.io.markets._futures_quotes import read_futures_options
+from entrojax.io.tables._sources import read_table
 
 DATES = pd.bdate_range("2024-01-02", periods=60, name="date")
 ENDS = pd.date_range("2024-01-01", periods=16, freq="MS") + pd.Timedelta(days=19)
@@ -111,7 +111,7 @@ def test_doubts_are_refused(tables, words):
 def test_bad_quotes_are_refused(cells, words):
     quotes = pd.DataFrame([{"expiry": "6M", "maturity": "1Y", "strike": 80} | cells])
     with pytest.raises(ej.InputError, match=words):
-        read_option_quotes(read_table(quotes, "quotes"), np.datetime64("2024-01-02"))
+        read_futures_options(read_table(quotes, "quotes"), np.datetime64("2024-01-02"))
 
 
 @needs_data

@@ -5,9 +5,9 @@ import pytest
 
 from entrojax import InputError
 from entrojax.io.markets._option_quotes import read_option_quotes
-from entrojax.io.markets._option_terms import parse_expiry, parse_option_strike
+from entrojax.io.markets._option_terms import parse_option_expiry, parse_option_strike
 from entrojax.io.markets._price_history import read_prices
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 
 TODAY, EXPIRY = np.datetime64("2024-01-31"), np.datetime64("2024-03-15")
 
@@ -109,14 +109,14 @@ def test_bad_quotes(tables, text, words):
 
 def test_expiries():
     for text in ("29", "29d", "1M", "1 month", "2024-02-29"):
-        assert str(parse_expiry(text, TODAY)) == "2024-02-29"
-    assert [str(parse_expiry(text, TODAY)) for text in ("2W", "0.5Y")] == [
+        assert str(parse_option_expiry(text, TODAY)) == "2024-02-29"
+    assert [str(parse_option_expiry(text, TODAY)) for text in ("2W", "0.5Y")] == [
         "2024-02-14",
         "2024-07-31",
     ]
     for text in ("0", "-3", "1.0", "1.5M", "2024-01-31", "02/03/2024", "99999", ""):
         with pytest.raises(ValueError, match=r"expiry|after the pricing date"):
-            parse_expiry(text, TODAY)
+            parse_option_expiry(text, TODAY)
 
 
 def test_strikes():

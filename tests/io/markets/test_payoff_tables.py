@@ -11,7 +11,7 @@ from entrojax import InputError
 from entrojax.io.markets import _payoff_table
 from entrojax.io.markets._instrument_quotes import read_instrument_quotes
 from entrojax.io.markets._payoff_table import read_payoffs
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 
 
 @pytest.fixture

@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import entrojax as ej
+from entrojax.contracts._caps import Strike
 from entrojax.io.markets._cap_quotes import read_cap_quotes
 from entrojax.io.markets._curve import read_curve
 from entrojax.io.markets._history import read_history
 from entrojax.io.markets._vol_quotes import without_repeats
-from entrojax.io.tables._cells import Strike
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 
 HISTORY = (
     "date,3M,1Y,10Y\n2024-01-12,4.3,4.1,3.9\n2024-01-15,4.31,,3.95\n2024-01-16,4.29,4.12,3.97\n"

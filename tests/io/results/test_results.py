@@ -18,7 +18,7 @@ from pyarrow import parquet
 from python_calamine import CalamineWorkbook
 
 import entrojax as ej
-from entrojax.io._inert import unguarded
+from entrojax.io._inert import original_cell
 from entrojax.io.results import _xlsx
 from entrojax.io.results._csv import csv_bytes
 from entrojax.io.results._output import TABLE_SUFFIXES, check_outputs, write_all
@@ -121,7 +121,7 @@ def test_csv_guards_formulas_and_not_numbers():
 @given(st.text("='+-@ \t\r\n\",;1.e%a", max_size=6))
 def test_any_text_in_csv_is_no_formula_and_can_be_recovered(text):
     _, (cell, _) = csv_rows(csv_bytes(pd.DataFrame({"a": [text], "b": 1})))
-    assert unguarded(cell) == text
+    assert original_cell(cell) == text
     if cell.lstrip().startswith(tuple("=+-@")):
         assert np.isfinite(float(cell.removesuffix("%")))
 

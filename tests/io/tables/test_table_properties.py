@@ -17,19 +17,21 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from entrojax import InputError
-from entrojax.io.markets._option_terms import parse_expiry, parse_option_strike, parse_price
+from entrojax.contracts._times import tenor_label
+from entrojax.io.markets._option_terms import parse_option_expiry, parse_option_strike, parse_price
 from entrojax.io.markets._payoff_table import read_payoffs
 from entrojax.io.tables._amounts import parse_amount
-from entrojax.io.tables._cells import parse_at, parse_number, parse_strike, parse_tenor, tenor_label
+from entrojax.io.tables._cells import parse_at, parse_number, parse_strike, parse_tenor
 from entrojax.io.tables._dates import parse_date_option, read_dates
 from entrojax.io.tables._marks import split_unit
 from entrojax.io.tables._numbers import read_numbers
-from entrojax.io.tables._table import Table, read_sheets, read_table
+from entrojax.io.tables._sources import read_sheets, read_table
+from entrojax.io.tables._table import Table
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 PARSERS = (
     *(parse_number, parse_amount, parse_tenor, parse_strike, parse_option_strike, parse_price),
-    partial(parse_expiry, today=np.datetime64("2024-01-31")),
+    partial(parse_option_expiry, today=np.datetime64("2024-01-31")),
 )
 SPELLINGS = ("%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%y", "%d-%b-%y", "%B %d, %Y")
 PIECES = [

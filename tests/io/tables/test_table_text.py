@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 
 from entrojax import InputError
 from entrojax.io.markets._payoff_table import read_payoffs
-from entrojax.io.tables._cells import parse_cell, parse_strike, parse_tenor
+from entrojax.io.tables._cells import parse_strike, parse_tenor
 from entrojax.io.tables._numbers import read_numbers
-from entrojax.io.tables._table import RowError, read_table
+from entrojax.io.tables._sources import read_table
+from entrojax.io.tables._table import RowError, parse_cell
 
 PLAIN = "date,3M,10Y|2024-01-12,-0.5,3.9|2024-01-15,,3.95|2024-01-16,0.25,4"
 CELLS = [["2024-01-12", "-0.5", "3.9"], ["2024-01-15", "", "3.95"], ["2024-01-16", "0.25", "4"]]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import entrojax as ej
 from entrojax.models.history._dynamics import estimate_dynamics
-from entrojax.models.history._prior import Curves, Prior
+from entrojax.models.history._prior import CapPrior, PastCurves
 
 DAYS = np.flatnonzero(np.arange(3000) % 7 < 5)
 LEVEL = 0.03 + 0.01 * np.random.default_rng(0).normal(0, 261**-0.5, len(DAYS)).cumsum()
@@ -18,7 +18,7 @@ def curves(kept=slice(None), jump=0.0, quoted=None):
     """Flat curves, with `jump` added to them."""
     forwards = np.repeat((LEVEL + jump)[:, None], 40, axis=1)
     quoted = np.ones((len(DAYS), 3), bool) if quoted is None else quoted
-    return Curves(DAYS[kept], forwards[kept], quoted[kept])
+    return PastCurves(DAYS[kept], forwards[kept], quoted[kept])
 
 
 def outside(length):
@@ -62,5 +62,5 @@ def test_a_history_that_is_all_gaps_is_refused():
 
 def test_the_historical_grid_holds_the_curves_themselves_and_no_change():
     past = curves(outside(60), 0.03 * (DAYS > MIDDLE)).until(MIDDLE + 100)
-    paths = Prior("historical", 100, 0, (0, 1)).draw(past, resets=3)
+    paths = CapPrior("historical", 100, 0, (0, 1)).draw(past, resets=3)
     assert_array_equal(jax.device_get(paths.moves.fixing), past.forwards[-100:, 1:4].T)

@@ -10,9 +10,9 @@ from primal import solve_primal
 
 import entrojax as ej
 from entrojax.models.history._grids import as_paths, plain_forwards, svensson_forwards
-from entrojax.products.caps._claims import book_of
+from entrojax.products.caps._claims import claims_of_caps
 from entrojax.products.caps._dates import Dates
-from entrojax.products.caps._formulation import Method
+from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps.premium._grid_dates import grid_pricer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy")
@@ -54,7 +54,7 @@ def primal_prices(formulation, gamma, discounts):
 def on_tile(method, discounts, forwards=FORWARDS, strike_drift=0.0):
     count = len(discounts)
     strikes = STRIKES + strike_drift * np.arange(count)[:, None]
-    book = book_of(strikes, np.tile(LAST, (count, 1)))
+    book = claims_of_caps(strikes, np.tile(LAST, (count, 1)))
     dates = Dates(discounts, book)
     return grid_pricer(method, as_paths(forwards), book)(dates)
 
@@ -64,7 +64,7 @@ def on_tile(method, discounts, forwards=FORWARDS, strike_drift=0.0):
 )
 def test_many_dates_match_the_primal(formulation, gamma):
     discounts = discounts_of(0.03, np.nan, 0.06)
-    valued = on_tile(Method(formulation, True, 4, NOISE, float(gamma)), discounts)
+    valued = on_tile(CapMethod(formulation, True, 4, NOISE, float(gamma)), discounts)
     for date in (0, 2):
         assert valued.quality.status[date] == ej.Status.SOLVED
         found = [*valued.price[date, :2], valued.floor_price[date, 2]]
@@ -72,7 +72,7 @@ def test_many_dates_match_the_primal(formulation, gamma):
 
 
 def test_dates_with_strikes_of_their_own_are_priced_alike():
-    method, discounts = Method("joint", True, 4, NOISE), discounts_of(0.03, np.nan, 0.06)
+    method, discounts = CapMethod("joint", True, 4, NOISE), discounts_of(0.03, np.nan, 0.06)
     shared, own = on_tile(method, discounts), on_tile(method, discounts, strike_drift=1e-13)
     assert_allclose(own.price[::2], shared.price[::2], rtol=1e-9)
     assert_allclose(own.std_error[::2], shared.std_error[::2], rtol=1e-3)
@@ -80,13 +80,13 @@ def test_dates_with_strikes_of_their_own_are_priced_alike():
 
 @pytest.mark.exhaustive
 def test_a_date_beyond_the_grid_gets_the_full_solver_and_its_verdict():
-    valued = on_tile(Method("joint", True, 4, 0.0), discounts_of(0.03, 0.2, 0.06))
+    valued = on_tile(CapMethod("joint", True, 4, 0.0), discounts_of(0.03, 0.2, 0.06))
     assert list(valued.quality.status) == [ej.Status.SOLVED, ej.Status.INFEASIBLE, ej.Status.SOLVED]
     assert valued.quality.repricing_error[::2].max() < 1e-11
 
 
 def test_sampling_errors_are_the_spread_over_grids():
-    method, discounts = Method("joint", True, 4, NOISE), discounts_of(0.03, 0.045, 0.06)
+    method, discounts = CapMethod("joint", True, 4, NOISE), discounts_of(0.03, 0.045, 0.06)
     grids = (plain_forwards(seed, SCENARIOS, RESETS, LIMITS) for seed in range(150))
     runs = jax.tree.map(lambda *x: np.stack(x), *(on_tile(method, discounts, x) for x in grids))
     assert_allclose(runs.std_error.mean(axis=0), runs.price.std(axis=0), rtol=0.2)

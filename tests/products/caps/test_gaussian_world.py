@@ -4,10 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.stats import norm
 
+from entrojax.contracts._schedule import even_legs
 from entrojax.market._bootstrap import curve_instruments
-from entrojax.market._caps import cap_schedule
-from entrojax.models.history._paths import Moves, Paths
-from entrojax.products.caps._formulation import Method
+from entrojax.market._curve import CurveInputs
+from entrojax.models.history._paths import ForwardMoves, Paths
+from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps, MarketInputs
 from entrojax.products.caps._pricing import price_surface
 
@@ -24,7 +25,7 @@ def ho_lee_cap(years, strike):
 
 
 def caps_of(years, strikes):
-    holds = cap_schedule(np.append(years, 5), 0.25)[:-1]
+    holds = even_legs("years", np.append(years, 5), 0.25, 1)[1][:-1]
     return Caps(holds, np.array(strikes, float), np.zeros(len(years), bool))
 
 
@@ -32,18 +33,18 @@ def test_caps_match_the_closed_form_within_their_sampling_error():
     steps = jnp.asarray(np.random.default_rng(0).normal(0, VOL / 2, (RESETS, SCENARIOS)))
     shift, variation = steps.cumsum(axis=0), (steps**2).cumsum(axis=0)
     after = np.arange(RESETS - 1, -1, -1)[:, None]
-    moves = Moves(shift, after * shift, (after + 1) ** 2 * variation, after**2 * variation)
+    moves = ForwardMoves(shift, after * shift, (after + 1) ** 2 * variation, after**2 * variation)
     paths = Paths(moves, jnp.full(SCENARIOS, 1 / SCENARIOS), abs(shift).mean(axis=1))
     none = np.zeros(0)
-    curve = curve_instruments("zero", np.array([1.0, 5.0]))
-    inputs = MarketInputs(curve, np.full(2, RATE), caps_of([], []), none.astype(int), none, none)
+    curve = CurveInputs(curve_instruments("zero", np.array([1.0, 5.0])), np.full(2, RATE))
+    inputs = MarketInputs(curve, caps_of([], []), none.astype(int), none, none)
     years, strikes = np.repeat([1, 3, 5], 3), np.tile([0.03, 0.04, 0.055], 3)
 
     surface, *_ = price_surface(
         paths,
         inputs,
         caps_of(years, strikes),
-        method=Method(),
+        method=CapMethod(),
         group=1,
         noise=None,
         shift=0,

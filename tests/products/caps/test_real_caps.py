@@ -8,13 +8,12 @@ from numpy.testing import assert_allclose
 from quantlib_markets import RATES, TENORS, Market
 
 import entrojax as ej
-from entrojax.io.conventions._convention import scheduler
-from entrojax.io.conventions._schedules import CapTerms
-from entrojax.io.tables._cells import Strike
+from entrojax.contracts._caps import CapTerms, Strike, resolve_caps
+from entrojax.io.conventions._convention import schedule_on
 from entrojax.market import bachelier_price
-from entrojax.models.history._paths import Moves, Paths
+from entrojax.models.history._paths import ForwardMoves, Paths
 from entrojax.products.caps._layout import lay_out
-from entrojax.products.caps._payoffs import Terms, bonds_at
+from entrojax.products.caps._payoffs import ResetMarket, bonds_at
 from entrojax.products.caps._terms import Deal
 
 HISTORY, DATE, NOTIONAL = simulated_history(), "2024-06-28", 5e6
@@ -88,11 +87,13 @@ def test_deltas_match_bumping_each_curve(surface, curve):
 def test_each_period_has_its_own_variance_on_gaussian_paths(name, cap):
     """A compounded rate's is that to its start and a third of its length; a fixed rate has none."""
     convention, vol, resets, count = ej.Convention.load(name), 0.01, 4, 200_000
-    layout, holds = lay_out(*scheduler(convention, DATE).cap_periods([cap]), resets)
+    layout, holds = lay_out(*resolve_caps(schedule_on(convention, DATE), [cap]), resets)
     shift = np.random.default_rng(0).normal(0, vol / 2, (resets, count)).cumsum(axis=0)
-    paths = layout.arrange(Paths(Moves(shift, *np.zeros((3, resets, count))), None, shift[:, 0]))
+    paths = layout.arrange(
+        Paths(ForwardMoves(shift, *np.zeros((3, resets, count))), None, shift[:, 0])
+    )
     one = np.ones(len(layout.row))
-    start, end = bonds_at(Terms(one, one, one, layout.stretch), paths.moves)
+    start, end = bonds_at(ResetMarket(one, one, one, layout.stretch), paths.moves)
     found = 4 * np.maximum(start - end, 0).mean(axis=1)[holds[0, 1:]]
 
     table = convention.caplets(DATE, cap.maturity, first_caplet=cap.first_caplet)
@@ -110,9 +111,11 @@ def test_each_period_has_its_own_variance_on_gaussian_paths(name, cap):
 )
 def test_idealised_caps_start_where_asked_and_quoted_ones_as_usual(start, first, resets):
     cap = [(1.0, Strike(0.03, False))]
-    wanted, quoted, layout = Deal.read(None, None, start, first, None, None).resolve(cap, cap, 1.0)
-    assert sorted(layout.expiry[wanted.holds[0]]) == resets
-    assert sorted(layout.expiry[quoted.holds[0]]) == [0.25, 0.5, 0.75]
+    wanted, quoted, layout = Deal.read(None, None, None, start, first, None, None).resolve(
+        cap, cap, 1.0
+    )
+    assert sorted(layout.periods.expiry[wanted.holds[0]]) == resets
+    assert sorted(layout.periods.expiry[quoted.holds[0]]) == [0.25, 0.5, 0.75]
 
 
 @pytest.mark.parametrize(

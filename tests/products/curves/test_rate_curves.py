@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import entrojax as ej
 from entrojax.cli import _app
 from entrojax.models import CashFlows, ShortRateDiffusion, calibrate_diffusion
-from entrojax.products.shared._example import example_curve, example_quotes
+from entrojax.products.shared._example import example_curve, example_rate_quotes
 
 pytestmark = pytest.mark.heavy_arithmetic
 
@@ -113,7 +113,7 @@ def test_the_curve_converges_with_the_square_of_the_step():
 
 def test_the_command_writes_a_curve_that_loads_back(fit, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example_quotes().to_csv("quotes.csv", index=False)
+    example_rate_quotes().to_csv("quotes.csv", index=False)
     flags = f"curve quotes.csv --swaps {SWAPS} --out curve.csv --hedges h.csv --plot c.svg"
     result = CliRunner().invoke(_app, flags.split(), catch_exceptions=False)
     assert "quotes of 15 futures, 7 swaps" in result.stdout
@@ -129,7 +129,9 @@ def test_a_redundant_quote_is_left_out_if_it_agrees_and_refused_if_not(fit, rate
     strip = fit.instruments["rate"].iloc[1:3].to_numpy()
     implied = 2 * (np.prod(1 + strip / 4) - 1)
     extra = pd.DataFrame([("FRA", "10M", "16M", f"{100 * (rate or implied):.5f}%", "")])
-    quotes = pd.concat([example_quotes(), extra.set_axis(example_quotes().columns, axis=1)])
+    quotes = pd.concat(
+        [example_rate_quotes(), extra.set_axis(example_rate_quotes().columns, axis=1)]
+    )
     words = "is redundant with future 10Mx13M, future 13Mx16M"
     if agrees:
         assert words in build(quotes).notes[0]
@@ -142,7 +144,9 @@ def test_a_redundant_quote_is_left_out_if_it_agrees_and_refused_if_not(fit, rate
 
 def test_a_duplicate_is_named():
     with pytest.raises(ej.InputError, match="swap 30Y #2 duplicates swap 30Y"):
-        build(pd.concat([example_quotes(), example_quotes().tail(1).assign(quote="6.5%")]))
+        build(
+            pd.concat([example_rate_quotes(), example_rate_quotes().tail(1).assign(quote="6.5%")])
+        )
 
 
 @pytest.mark.exhaustive

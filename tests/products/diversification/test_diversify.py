@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import entrojax as ej
 from entrojax.cli import _app
 from entrojax.io.markets._asset_returns import read_asset_returns
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 from entrojax.products.diversification._entry import example_prices
 from entrojax.products.diversification._windows import hold
 

@@ -8,7 +8,7 @@ from spx import DATE, DAYS
 
 import entrojax as ej
 from entrojax.io.markets._option_quotes import read_option_quotes
-from entrojax.io.tables._table import read_sheets
+from entrojax.io.tables._sources import read_sheets
 from entrojax.market._option_chain import OptionMarket, parity_forward, static_arbitrage
 
 pytestmark = needs_data

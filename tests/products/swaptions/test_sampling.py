@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from entrojax.models.history._changes import Sampling, Series, plan_moves
+from entrojax.models.history._changes import Sampling, SwapSeries, plan_moves
 from entrojax.models.history._pools import characteristic, pool_changes
-from entrojax.models.history._resampling import GROUPS, Sample, draw_ranks, resample
+from entrojax.models.history._resampling import GROUPS, MoveSample, draw_ranks, resample
 from entrojax.models.history._smoothing import CUTOFF, NODES, smooth
 from entrojax.products.swaptions._batches import rows_of
 
@@ -25,7 +25,7 @@ def damped(months):
     return np.exp(-months / 24) * CHANGES
 
 
-SERIES = Series(
+SERIES = SwapSeries(
     7 * np.arange(DAYS + 1),
     lambda months: np.append(0, damped(months).cumsum()),
     np.ones(DAYS, bool),
@@ -108,7 +108,7 @@ def test_rolling_windows_are_the_moves_of_the_history(longitudinal):
 
 
 def smoothed(quantile):
-    sample = Sample(quantile(np.asarray(RANKS.level)), RANKS.prior, RANKS.level.size)
+    sample = MoveSample(quantile(np.asarray(RANKS.level)), RANKS.prior, RANKS.level.size)
     return sample, *map(np.asarray, jax.jit(smooth)(sample, CUTOFF))
 
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import entrojax as ej
 from entrojax.cli import _app
 from entrojax.io.markets._trades import read_trades
-from entrojax.io.tables._table import read_table
+from entrojax.io.tables._sources import read_table
 from entrojax.products.xva._example import example_curves, example_quotes
 
 CURVES, QUOTES = example_curves(), example_quotes()

@@ -7,23 +7,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import QUARTER, Day
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._history import History
 from entrojax.io.tables._dates import parse_date_option
-from entrojax.market._bootstrap import Kind
-from entrojax.market._caps import QUARTER
-from entrojax.models.history._prior import Curves
-from entrojax.products.shared._history import (
-    curves_of,
-    date_of,
-    forwards_of,
-    gap_notes,
-    needed_tenors,
-    require_span,
-)
-
-Day = np.datetime64 | None
+from entrojax.models.history._prior import PastCurves
+from entrojax.products.caps._history import curves_of, forwards_of, needed_tenors, require_span
+from entrojax.products.shared._history import date_of, gap_notes
+from entrojax.products.shared._options import given_date
 
 _RECENT = 5  # Curves.
 _NO_FACTORS = (
@@ -32,10 +24,10 @@ _NO_FACTORS = (
 )
 
 
-class Calendar(NamedTuple):
+class PricingDates(NamedTuple):
     """Days count from 1970."""
 
-    past: Curves
+    past: PastCurves
     """Every sound curve of the history."""
     days: Int[np.ndarray, " dates"]
     discounts: Float[np.ndarray, "dates resets+1"]
@@ -52,8 +44,8 @@ def parse_range(start: Any, end: Any, date: Any) -> tuple[Day, Day]:
             raise InputError("`date` stands for both `start` and `end`. Give it, or them.")
         day = parse_date_option("date", date)
         return day, day
-    first = None if start is None else parse_date_option("start", start)
-    last = None if end is None else parse_date_option("end", end)
+    first = given_date("start", start)
+    last = given_date("end", end)
     if first is not None and last is not None and first > last:
         raise InputError(f"`start` is {first}, after `end`, {last}. Swap them.")
     return first, last
@@ -87,14 +79,13 @@ def calendar_of(
     *,
     bad_rows: Faults,
     bad_quotes: Faults,
-    kind: Kind,
     coupons_per_year: int,
     horizon: float,
-) -> Calendar:
+) -> PricingDates:
     """`today`, if given, is the curve of the one date that is wanted."""
-    curves = curves_of(history, kind, coupons_per_year, horizon)
+    curves = curves_of(history, coupons_per_year, horizon)
     sound = np.isfinite(curves.forwards).all(axis=1)
-    past = Curves(*(field[sound] for field in curves))
+    past = PastCurves(*(field[sound] for field in curves))
     lacking = f"The history lacks {needed_tenors(horizon)} on this date."
     unusable = (
         dict.fromkeys(np.setdiff1d(history.dates.astype(int), curves.days).tolist(), lacking)
@@ -130,10 +121,10 @@ def calendar_of(
         for reason, others in left_out.items()
     ]
     thin = np.isin(days, _thin_days(past) if today is None else [])
-    return Calendar(past, np.array(days), discounts, thin, faults, notes + gap_notes(past.days))
+    return PricingDates(past, np.array(days), discounts, thin, faults, notes + gap_notes(past.days))
 
 
-def _thin_days(past: Curves) -> Int[np.ndarray, " days"]:
+def _thin_days(past: PastCurves) -> Int[np.ndarray, " days"]:
     counts = np.pad(past.quoted, ((_RECENT + 1, 0), (0, 0))).cumsum(axis=0)
     recent = counts[_RECENT:-1] > counts[: -_RECENT - 1]
     return past.days[(recent & ~past.quoted).any(axis=1)]

@@ -7,14 +7,14 @@ import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import gaussian_filter1d
 
+from entrojax.contracts._times import QUARTER
 from entrojax.core import Fit, calibrate
-from entrojax.market._caps import QUARTER
 from entrojax.models.history._paths import Paths
-from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._measures import bond_units, unit_bonds
 from entrojax.products.caps._payoffs import Bonds
 
-PerScenario = Float[np.ndarray, " scenarios"]
+_PerScenario = Float[np.ndarray, " scenarios"]
 
 POINTS = 401
 _TAIL = 1e-5  # The mass on either side that a density's range may leave out.
@@ -42,7 +42,7 @@ class Positions(NamedTuple):
     position: np.ndarray
 
 
-class Reading(NamedTuple):
+class MeasureReading(NamedTuple):
     rates: Float[np.ndarray, "resets scenarios"]
     """Simply compounded."""
     densities: Densities
@@ -50,8 +50,11 @@ class Reading(NamedTuple):
 
 
 def read_measure(
-    method: Method, paths: Paths, discounts: Float[np.ndarray, " resets+1"], resets: Sequence[int]
-) -> Reading:
+    method: CapMethod,
+    paths: Paths,
+    discounts: Float[np.ndarray, " resets+1"],
+    resets: Sequence[int],
+) -> MeasureReading:
     """The densities are of the rates that fix at `resets`, which count from zero."""
     units = bond_units(method, discounts)  # pyright: ignore[reportArgumentType]
     pairs = zip(units, unit_bonds(method, paths.moves), strict=True)
@@ -68,14 +71,14 @@ def read_measure(
             bond = np.asarray(bonds.end[reset])
             before, after = prior if method.static else prior * bond, np.asarray(fit.weights) * bond
             densities[reset] = smoothed(rates[reset], before / before.sum(), after / after.sum())
-    return Reading(
+    return MeasureReading(
         rates,
         Densities(*map(np.stack, zip(*(densities[reset] for reset in resets), strict=True))),
         Positions(*map(np.concatenate, zip(*positions, strict=True))),
     )
 
 
-def smoothed(rates: PerScenario, prior: PerScenario, weights: PerScenario) -> Densities:
+def smoothed(rates: _PerScenario, prior: _PerScenario, weights: _PerScenario) -> Densities:
     """Gaussian kernel estimates. They share the calibrated weights' Silverman bandwidth, so that
     their difference owes nothing to unequal smoothing."""
     order = np.argsort(rates)
@@ -92,7 +95,7 @@ def smoothed(rates: PerScenario, prior: PerScenario, weights: PerScenario) -> De
     inside = (place >= 0) & (place < POINTS - 1)
     left, share = np.divmod(place[inside], 1)
 
-    def density(masses: PerScenario) -> np.ndarray:
+    def density(masses: _PerScenario) -> np.ndarray:
         counts = sum(
             np.bincount(left.astype(int) + side, masses[inside] * part, POINTS)
             for side, part in enumerate((1 - share, share))
@@ -103,7 +106,7 @@ def smoothed(rates: PerScenario, prior: PerScenario, weights: PerScenario) -> De
 
 
 def _fits(
-    method: Method, bonds: Bonds, discounts: np.ndarray, prior: PerScenario
+    method: CapMethod, bonds: Bonds, discounts: np.ndarray, prior: _PerScenario
 ) -> Iterator[tuple[Fras, Fit]]:
     """In discounted units, so that a position is a notional."""
     every = method.fras(len(discounts) - 1)

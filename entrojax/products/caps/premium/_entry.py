@@ -1,46 +1,53 @@
 """The entropic premium through time: caps priced from the curve alone, less the market's prices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Any, Unpack
 
 import jax
 import numpy as np
 
-from entrojax._errors import InputError, require_choice
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice
+from entrojax.contracts._caps import Strike
 from entrojax.io.markets._cap_quotes import parse_maturity
+from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._history import History
+from entrojax.io.markets._publishers import RateKind
+from entrojax.io.markets._titles import Units
 from entrojax.io.markets._vol_quotes import common_shift
 from entrojax.io.results._checkpoint import Checkpoint, digest
 from entrojax.io.results._output import check_destination
-from entrojax.io.tables._cells import Strike, parse_decimal, parse_strike
+from entrojax.io.tables._cells import parse_decimal, parse_strike
 from entrojax.io.tables._reading import Reading
-from entrojax.io.tables._table import Source
-from entrojax.models.history._prior import Grid
+from entrojax.io.tables._sources import Source
+from entrojax.models.history._prior import GridName
 from entrojax.products.caps._formulation import Formulation
+from entrojax.products.caps._history import default_maturities
+from entrojax.products.caps._reading import dated_quotes, quotes_within
 from entrojax.products.caps._settings import (
     SCENARIOS,
     describe_settings,
     read_settings,
-    require_memory,
+    require_room_for_caps,
 )
 from entrojax.products.caps.premium._calendar import calendar_of, days_within, known_by, parse_range
 from entrojax.products.caps.premium._result import CapPremium
 from entrojax.products.caps.premium._resume import run_study
-from entrojax.products.caps.premium._slots import Layout, quoted_caps, same_caps, usable_quotes
+from entrojax.products.caps.premium._slots import Slots, quoted_caps, same_caps, usable_quotes
 from entrojax.products.caps.premium._study import Redraw, Study
 from entrojax.products.caps.premium._tables import (
     date_table,
     describe_dates,
-    price_table,
-    run_notes,
+    failure_notes,
+    premium_table,
 )
-from entrojax.products.shared._history import date_of, default_maturities
+from entrojax.products.shared._history import date_of
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import parse_list, parse_option
+from entrojax.products.shared._options import Progress, given_list, parse_given
 
 _DEFAULT_STRIKES = [Strike(percent / 100, False) for percent in range(1, 15)]
 _PATHS_THROUGH_TIME = 10_000
@@ -49,18 +56,18 @@ _PATHS_THROUGH_TIME = 10_000
 def entropic_premium(
     history: Source | Sequence[Source],
     *,
-    rates: Literal["par", "zero"] | None = None,
-    units: Literal["percent", "decimal", "bp"] | None = None,
+    rates: RateKind | None = None,
+    units: Units | None = None,
     coupons_per_year: int | None = None,
     start: Any = None,
     end: Any = None,
     date: Any = None,
     curve: Source | None = None,
-    quotes: Source | Sequence[Source] | None = None,
+    quotes: Sources = None,
     maturities: Any = None,
     strikes: Any = None,
     shift: float | str | None = None,
-    grid: Grid = "paths",
+    grid: GridName = "paths",
     formulation: Formulation = "joint",
     grid_period: float | str | None = None,
     grid_range: Any = None,
@@ -70,7 +77,7 @@ def entropic_premium(
     gamma: float = 0.0,
     seed: int = 0,
     checkpoint: str | PathLike[str] | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     **reading: Unpack[Reading],
 ) -> CapPremium:
     """Price caps on many dates from each date's curve alone, and compare them with the market.
@@ -99,16 +106,9 @@ def entropic_premium(
     """
     files = Inputs(reading, entropic_premium, rates, units, coupons_per_year)
     first, last = parse_range(start, end, date)
+    paths = _PATHS_THROUGH_TIME if date is None else SCENARIOS
     prior, method = read_settings(
-        grid=grid,
-        formulation=formulation,
-        grid_period=grid_period,
-        grid_range=grid_range,
-        curve_noise=curve_noise,
-        scenarios=scenarios,
-        gamma=gamma,
-        seed=seed,
-        paths=_PATHS_THROUGH_TIME if date is None else SCENARIOS,
+        grid, formulation, grid_period, grid_range, curve_noise, scenarios, gamma, seed, paths=paths
     )
     require_choice("redraw", redraw, ("daily", "weekly", "monthly", None))
     if redraw is not None and grid != "paths":
@@ -116,19 +116,16 @@ def entropic_premium(
     redraw = redraw or ("monthly" if date is None else "daily")
     if curve is not None and date is None:
         raise InputError("`curve` is one day's. Name that day with `date`.")
-    if maturities is not None:
-        maturities = parse_list("maturities", maturities, parse_maturity)
-    if strikes is not None:
-        strikes = parse_list("strikes", strikes, parse_strike)
-    if shift is not None:
-        shift = parse_option("shift", shift, parse_decimal)
+    maturities = given_list("maturities", maturities, parse_maturity)
+    strikes = given_list("strikes", strikes, parse_strike)
+    shift = parse_given("shift", shift, parse_decimal)
 
     if checkpoint is not None:
         check_destination("checkpoint", Path(checkpoint), (), [])
 
     bad_rows: Faults = {}
     bad_quotes: Faults = {}
-    if quoted := files.dated_quotes(quotes, first, last, bad_quotes):
+    if quoted := dated_quotes(files, quotes, first, last, bad_quotes):
         last = date_of(max(quoted | bad_quotes))
     ends_with = "the last date of `quotes`" if quoted else "`end`" if date is None else "`date`"
     past = files.history(history, last, bad_rows, ends_with)
@@ -138,7 +135,7 @@ def entropic_premium(
     if quoted:
         longest = past.tenors[-1] if today is None else today.ends[-1]
         if maturities is None:
-            quoted = files.within(quoted, longest)
+            quoted = quotes_within(files, quoted, longest)
         quoted = usable_quotes(quoted, maturities, strikes, longest, bad_quotes)
     every_quote = [quote for own in quoted.values() for quote in own]
     ends = maturities or [quote.maturity for quote in every_quote]
@@ -151,7 +148,6 @@ def entropic_premium(
             wanted,
             bad_rows=bad_rows,
             bad_quotes=bad_quotes,
-            kind=kind,
             coupons_per_year=coupons,
             horizon=max(ends),
         )
@@ -171,7 +167,7 @@ def entropic_premium(
             quoted=layout.quoted,
             shift=common_shift(every_quote) if shift is None else shift,
         )
-        require_memory(prior.scenarios, study.resets, layout.shown.shape[1])
+        require_room_for_caps(prior.scenarios, study.resets, layout.shown.shape[1])
         store = None
         if checkpoint is not None:
             inputs = _fingerprints(study, layout, past, today, wanted)
@@ -182,7 +178,7 @@ def entropic_premium(
         results, notes = run_study(study, store, progress)
 
     dates = date_table(study, results, calendar.faults)
-    prices = price_table(study, results, layout.shown, calendar.thin, dates)
+    prices, doubts = premium_table(study, results, layout.shown, calendar.thin, dates)
     diagnosis = {
         **files.findings(past),
         "Curve": today.description if today else "each date's, from the history",
@@ -198,14 +194,15 @@ def entropic_premium(
             *files.notes,
             *notes,
             *(calendar.notes if prior.needs_history else ()),
-            *run_notes(dates, prices),
+            *failure_notes(dates),
+            *doubts,
         ),
         _study=study,
     )
 
 
 def _fingerprints(
-    study: Study, layout: Layout, past: History, today: CurveQuotes | None, wanted: np.ndarray
+    study: Study, layout: Slots, past: History, today: CurveQuotes | None, wanted: np.ndarray
 ) -> dict[str, str]:
     """Whatever the results depend on, by the argument that sets it. Stored, so never change one."""
     prior, method, caps = study.prior, study.method, layout.caps

@@ -27,17 +27,17 @@ from entrojax.core import (
     solve_narrow,
 )
 from entrojax.models.history._paths import Paths
-from entrojax.products.caps._claims import Book
+from entrojax.products.caps._claims import CapClaims
 from entrojax.products.caps._dates import (
+    CapQuality,
     Dates,
-    Quality,
     Valued,
     claims_of,
     date_by_date,
     over_measures,
     rated,
 )
-from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._measures import bond_units, targets, unit_bonds
 from entrojax.products.caps._payoffs import Bonds
 
@@ -47,7 +47,7 @@ TILE_DATES = 64
 class _Grid(NamedTuple):
     bonds: Bonds
     prior: Float[Array, " scenarios"]
-    book: Book | None
+    book: CapClaims | None
     """That of every date, if they have the same."""
 
 
@@ -61,7 +61,7 @@ class _Laid(NamedTuple):
     """In the unit of the measure's bonds, which on a grid is the same for all of them."""
 
 
-def grid_pricer(method: Method, paths: Paths, books: Book) -> Callable[[Dates], Valued]:
+def grid_pricer(method: CapMethod, paths: Paths, books: CapClaims) -> Callable[[Dates], Valued]:
     """For tiles of the dates whose `books` these are."""
     alike = all((np.asarray(field) == field[0]).all() for field in books)  # pyright: ignore
     grid, joint = _prepare(method, paths, jax.tree.map(lambda x: x[0], books) if alike else None)
@@ -80,7 +80,7 @@ def grid_pricer(method: Method, paths: Paths, books: Book) -> Callable[[Dates], 
 
 
 @partial(jax.jit, static_argnums=0)
-def _prepare(method: Method, paths: Paths, book: Book | None) -> tuple[_Grid, _Laid | None]:
+def _prepare(method: CapMethod, paths: Paths, book: CapClaims | None) -> tuple[_Grid, _Laid | None]:
     spare = -len(paths.prior) % BLOCKS
     bonds = (jnp.pad(x, ((0, 0), (0, spare)), "edge") for x in unit_bonds(method, paths.moves))
     grid = _Grid(Bonds(*bonds), jnp.pad(paths.prior, (0, spare)), book)
@@ -89,7 +89,7 @@ def _prepare(method: Method, paths: Paths, book: Book | None) -> tuple[_Grid, _L
     return grid, _lay_out(method, grid, method.fras(len(paths.mean_size)).of_measure(0), None)
 
 
-def _lay_out(method: Method, grid: _Grid, fras: Fras, reset: Array | None) -> _Laid:
+def _lay_out(method: CapMethod, grid: _Grid, fras: Fras, reset: Array | None) -> _Laid:
     payoffs, one = fras.of(*grid.bonds).T, jnp.ones(len(grid.bonds.start))
     quotes = fras.quotes(jnp.zeros(len(fras.years)), method.curve_noise * fras.years)
     basis = basis_of(build_problem(payoffs, quotes, grid.prior, 0.0), jnp.asarray(fras.used))
@@ -100,9 +100,9 @@ def _lay_out(method: Method, grid: _Grid, fras: Fras, reset: Array | None) -> _L
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _value_tile(
-    method: Method, narrow: bool, grid: _Grid, joint: _Laid | None, dates: Dates
+    method: CapMethod, narrow: bool, grid: _Grid, joint: _Laid | None, dates: Dates
 ) -> Valued:
-    def measure(fras: Fras, reset: Array | None) -> tuple[Estimate, Quality]:
+    def measure(fras: Fras, reset: Array | None) -> tuple[Estimate, CapQuality]:
         laid = joint or _lay_out(method, grid, fras, reset)
         quotes, worth = jax.vmap(partial(targets, method, fras))(dates.discounts)
         problem = build_problem(laid.payoffs, quotes, grid.prior, method.gamma, many=True)
@@ -125,7 +125,7 @@ def _value_tile(
             found, misses, effective = estimate(laid.basis, problem, optima.dual, laid.claims)
             found = jax.vmap(lambda unit, x: Estimate(*(unit * y for y in x)))(worth[:, 0], found)
 
-        def rate(date: tuple[Array, ...], effective: Array, misses: Array) -> Quality:
+        def rate(date: tuple[Array, ...], effective: Array, misses: Array) -> CapQuality:
             return rated(optima.on(date), effective, misses, fras)
 
         return found, jax.vmap(rate)(optima.by_date, effective, misses * worth)

@@ -20,11 +20,12 @@ from scipy.stats import norm
 
 from entrojax._errors import InputError
 from entrojax._numerics import require
-from entrojax.market._caps import QUARTER, cap_schedule
+from entrojax.contracts._schedule import even_legs
+from entrojax.contracts._times import QUARTER, count_periods
 from entrojax.market._options import bachelier_price
 
-PerQuote = Float[np.ndarray, " quotes"]
-PerReset = Float[np.ndarray, " resets"]
+_PerQuote = Float[np.ndarray, " quotes"]
+_PerReset = Float[np.ndarray, " resets"]
 PerKernel = Float[np.ndarray, "resets kernels"]
 
 FEWEST_STRIKES = 4
@@ -49,13 +50,13 @@ _bachelier = jax.jit(bachelier_price)
 class _Book(NamedTuple):
     """The quoted caps, over the periods that are not yet fixed."""
 
-    forward: PerReset
-    expiry: PerReset
+    forward: _PerReset
+    expiry: _PerReset
     annuity: Float[np.ndarray, "quotes resets"]
-    strike: PerQuote
+    strike: _PerQuote
 
     @property
-    def swap_rate(self) -> PerQuote:
+    def swap_rate(self) -> _PerQuote:
         return self.annuity @ self.forward / self.annuity.sum(axis=1)
 
     def prices(self, offset: np.ndarray, vol: np.ndarray) -> Float[np.ndarray, "quotes resets k"]:
@@ -82,16 +83,16 @@ class _Kernels(NamedTuple):
 class _Mixtures(NamedTuple):
     kernels: _Kernels
     weights: PerKernel
-    misses: PerQuote
+    misses: _PerQuote
     """In units of each quote's noise."""
     cost: float
 
 
 def market_densities(
     discounts: Float[np.ndarray, " resets+1"],
-    maturity: PerQuote,
-    strike: PerQuote,
-    normal_vol: PerQuote,
+    maturity: _PerQuote,
+    strike: _PerQuote,
+    normal_vol: _PerQuote,
     wanted: Float[np.ndarray, " wanted"],
     rates: Float[np.ndarray, "wanted points"],
 ) -> Float[np.ndarray, "wanted points"]:
@@ -114,7 +115,7 @@ def market_densities(
         for given in (discounts, maturity, strike, normal_vol, wanted, rates)
     )
     holds = _checked_schedule(discounts, maturity, strike, normal_vol, wanted, rates)
-    resets = cap_schedule(wanted, QUARTER).sum(axis=1) - 1
+    resets = count_periods("wanted", wanted, QUARTER, 2) - 2
     length = holds.sum(axis=1)
     shortest = [length[length > reset].min(initial=holds.shape[1] + 1) for reset in resets]
     strikes = [np.unique(strike[length == each]) for each in shortest]
@@ -173,18 +174,18 @@ def _checked_schedule(
         strike=strike,
         normal_vol=normal_vol,
     )
-    holds = cap_schedule(maturity, QUARTER)[:, 1:]
+    holds = even_legs("maturity", maturity, QUARTER, 1)[1][:, 1:]
     covered = holds.sum(axis=1) < len(discounts)
     require(covered, "A cap outlasts the discount factors", "Extend them.", maturity=maturity)
     return holds
 
 
-def _spread(book: _Book, normal_vol: PerQuote, length: np.ndarray) -> tuple[PerReset, PerReset]:
+def _spread(book: _Book, normal_vol: _PerQuote, length: np.ndarray) -> tuple[_PerReset, _PerReset]:
     """Roughly each rate's deviation, and that of its logarithm were it shifted lognormal."""
     caps = [np.flatnonzero(length == each) for each in np.unique(length)]
     smiles = [quotes for quotes in caps if len(np.unique(book.strike[quotes])) >= FEWEST_STRIKES]
 
-    def by_reset(caps: list[np.ndarray], order: int) -> PerReset:
+    def by_reset(caps: list[np.ndarray], order: int) -> _PerReset:
         flat = [_at_the_money(book, normal_vol, quotes)[order] for quotes in caps]
         return _unflattened(book, [quotes[0] for quotes in caps], flat)
 
@@ -193,7 +194,7 @@ def _spread(book: _Book, normal_vol: PerQuote, length: np.ndarray) -> tuple[PerR
     return deviation, 2 * by_reset(smiles, 1) * deviation
 
 
-def _kernels(deviation: PerReset, skew: PerReset) -> _Kernels:
+def _kernels(deviation: _PerReset, skew: _PerReset) -> _Kernels:
     """Placed so that normal weights give shifted lognormal rates."""
     # The stretch stops in the tails, so that the kernels reach beyond the shift's bound.
     gaps = np.exp(np.outer(skew, _SCORES.clip(-3, 3))) * _SPACING
@@ -203,7 +204,7 @@ def _kernels(deviation: PerReset, skew: PerReset) -> _Kernels:
     return _Kernels(scale * centres, scale * _OVERLAP * gaps)
 
 
-def _at_the_money(book: _Book, normal_vol: PerQuote, quotes: np.ndarray) -> tuple[float, float]:
+def _at_the_money(book: _Book, normal_vol: _PerQuote, quotes: np.ndarray) -> tuple[float, float]:
     """One maturity's log volatility and its slope in the strike, or those at the nearest strike."""
     strikes, which = np.unique(book.strike[quotes], return_inverse=True)
     levels = np.bincount(which, np.log(normal_vol[quotes])) / np.bincount(which)
@@ -215,7 +216,7 @@ def _at_the_money(book: _Book, normal_vol: PerQuote, quotes: np.ndarray) -> tupl
     return level, (high - low) / np.ptp(ends) if len(strikes) > 1 else 0.0
 
 
-def _unflattened(book: _Book, quotes: list[int], flat: list[float]) -> PerReset:
+def _unflattened(book: _Book, quotes: list[int], flat: list[float]) -> _PerReset:
     """Smooth values for the caplets, whose vega-weighted means are near the caps' `flat` ones."""
     vegas = book.annuity[quotes] * np.sqrt(book.expiry)
     same = np.eye(len(book.expiry))
@@ -224,7 +225,7 @@ def _unflattened(book: _Book, quotes: list[int], flat: list[float]) -> PerReset:
     return np.linalg.lstsq(system, np.pad(flat, (0, len(smoothing))))[0]
 
 
-def _fit(book: _Book, normal_vol: PerQuote, kernels: _Kernels) -> _Mixtures:
+def _fit(book: _Book, normal_vol: _PerQuote, kernels: _Kernels) -> _Mixtures:
     bumped = normal_vol[:, None, None] + np.array([0, _VOL_NOISE])
     price, higher = book.prices(np.zeros(1), bumped).sum(axis=1).T
     noise = higher - price + _PRICE_NOISE * book.annuity.sum(axis=1)

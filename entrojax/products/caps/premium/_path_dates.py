@@ -8,8 +8,8 @@ from jaxtyping import Array
 from entrojax.core import Estimate, calibrate, estimator, residuals, unpack
 from entrojax.models.history._paths import Paths
 from entrojax.products.caps._dates import (
+    CapQuality,
     Dates,
-    Quality,
     Valued,
     claims_of,
     coarse_group,
@@ -17,23 +17,23 @@ from entrojax.products.caps._dates import (
     over_measures,
     rated,
 )
-from entrojax.products.caps._formulation import Fras, Method
+from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._measures import bond_units, targets, unit_bonds
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def value_with_one_fit(method: Method, group: int, paths: Paths, dates: Dates) -> Valued:
+def value_with_one_fit(method: CapMethod, group: int, paths: Paths, dates: Dates) -> Valued:
     """`group` is as in `sampling_error`."""
     bonds, group = unit_bonds(method, paths.moves), coarse_group(group, len(paths.prior))
 
-    def measure(fras: Fras, reset: Array | None) -> tuple[Estimate, Quality]:
+    def measure(fras: Fras, reset: Array | None) -> tuple[Estimate, CapQuality]:
         quotes = targets(method, fras, dates.discounts[0]).quotes
         fit = calibrate(fras.of(*bonds).T, quotes, paths.prior, gamma=method.gamma)
         problem, solution = unpack(fit)
         estimate = estimator(problem, solution, group)
         misses, effective = residuals(problem, solution), fit.effective_scenarios
 
-        def value(date: Dates, _: None) -> tuple[Estimate, Quality]:
+        def value(date: Dates, _: None) -> tuple[Estimate, CapQuality]:
             claims = claims_of(bonds, bond_units(method, date.discounts), date.book, reset)
             worth = targets(method, fras, date.discounts).worth
             return estimate(claims), rated(solution, effective, misses * worth, fras)

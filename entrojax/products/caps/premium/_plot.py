@@ -11,8 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from entrojax.io.tables._cells import tenor_label
-from entrojax.market._caps import QUARTER
+from entrojax.contracts._times import QUARTER, tenor_label
 from entrojax.products.caps.premium._result import CapPremium
 
 _CURVES_SHOWN = 120

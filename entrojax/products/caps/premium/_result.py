@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import QUARTER
 from entrojax.io.tables._dates import parse_date_option
-from entrojax.market._caps import QUARTER
-from entrojax.products.caps.premium._densities import Reading, read_measure
+from entrojax.products.caps.premium._densities import MeasureReading, read_measure
 from entrojax.products.caps.premium._market_density import market_densities
 from entrojax.products.caps.premium._study import Study
 from entrojax.products.shared._history import date_of
@@ -36,10 +36,8 @@ class CapPremium(Report):
 
     prices: pd.DataFrame
     dates: pd.DataFrame
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
     _study: Study
-    _latest: dict[int, Reading] = field(default_factory=dict)
+    _latest: dict[int, MeasureReading] = field(default_factory=dict)
 
     def densities(self, date: Any = None) -> pd.DataFrame:
         """The density of the three-month rate that is paid at each maturity, per unit of rate.
@@ -83,9 +81,6 @@ class CapPremium(Report):
         day = pd.Timestamp(date_of(self._study.days[index]))
         return pd.DataFrame({"date": day} | self._read(index).positions._asdict())
 
-    def _shown(self) -> list[pd.DataFrame]:
-        return [self.prices]
-
     @property
     def _maturities(self) -> np.ndarray:
         return np.unique(self.prices["maturity"].dropna())
@@ -102,7 +97,7 @@ class CapPremium(Report):
             raise InputError(f"{day} was not priced: {reasons[day]}")
         return int(np.searchsorted(self._study.days, day.astype(int)))
 
-    def _read(self, index: int) -> Reading:
+    def _read(self, index: int) -> MeasureReading:
         if index not in self._latest:
             study, resets = self._study, np.rint(self._maturities / QUARTER).astype(int) - 2
             with jax.enable_x64(True):

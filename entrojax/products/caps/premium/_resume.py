@@ -1,13 +1,11 @@
 """Run a study to its end, saving as it goes."""
 
 import time
-from collections.abc import Callable
 from importlib.metadata import version
 
 from entrojax.io.results._checkpoint import Checkpoint
 from entrojax.products.caps.premium._study import Results, Study
-
-Progress = Callable[[int, int], None]
+from entrojax.products.shared._options import Progress
 
 _WORK_PER_SAVE = 30  # So that saving takes at most about 3% of the time.
 

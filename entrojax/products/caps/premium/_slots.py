@@ -7,21 +7,20 @@ import numpy as np
 from jaxtyping import Bool
 
 from entrojax._errors import InputError
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._times import QUARTER, SAME_TIME, tenor_label
 from entrojax.io.markets._cap_quotes import CapQuote
 from entrojax.io.markets._doubts import Faults
-from entrojax.io.tables._cells import Strike, tenor_label
-from entrojax.market._caps import QUARTER
-from entrojax.products.caps._rows import Quoted
+from entrojax.products.caps._rows import DatedQuotes
 from entrojax.products.caps.premium._study import DatedCaps
 
-Cap = tuple[float, Strike]
-
+_Slot = tuple[float, Strike]
 _MOST_IDLE_SLOTS = 2  # Slots for each one that the fullest date uses.
 
 
-class Layout(NamedTuple):
+class Slots(NamedTuple):
     caps: DatedCaps
-    quoted: Quoted | None
+    quoted: DatedQuotes | None
     shown: Bool[np.ndarray, "dates caps"]
     """False where a slot only pads a date."""
 
@@ -50,7 +49,7 @@ def usable_quotes(
         f"{tenor_label(longest)}. Correct it, or leave it out with `maturities`."
         for day, own in kept.items()
         for quote in own
-        if quote.maturity > longest + 1e-9
+        if quote.maturity > longest + SAME_TIME
     }
     if strikes is None:
         none = "No quote of this date has one of the `maturities`."
@@ -61,17 +60,17 @@ def usable_quotes(
     return {day: own for day, own in kept.items() if day not in bad}
 
 
-def same_caps(dates: int, maturities: Sequence[float], strikes: Sequence[Strike]) -> Layout:
+def same_caps(dates: int, maturities: Sequence[float], strikes: Sequence[Strike]) -> Slots:
     slots = [(maturity, strike) for maturity in maturities for strike in strikes]
     caps = DatedCaps(*(np.repeat(field, dates, axis=0) for field in _as_arrays([slots])))
-    return Layout(caps, None, np.ones(caps.offset.shape, bool))
+    return Slots(caps, None, np.ones(caps.offset.shape, bool))
 
 
 def quoted_caps(
     quotes: Sequence[Sequence[CapQuote]],
     maturities: Sequence[float] | None,
     strikes: Sequence[Strike] | None,
-) -> Layout:
+) -> Slots:
     """A list of quotes a date. What `maturities` and `strikes` leave open is the quotes' own."""
     wanted = [_wanted(own, maturities, strikes) for own in quotes]
     if not any(quote for own in wanted for quote in own.values()):
@@ -94,13 +93,13 @@ def quoted_caps(
             shown[at] = True
             if quote:
                 kind[at], value[at], shift[at] = quote.kind, quote.value, quote.shift
-    return Layout(_as_arrays(slots), Quoted(kind, value, shift), shown)
+    return Slots(_as_arrays(slots), DatedQuotes(kind, value, shift), shown)
 
 
 def _wanted(
     quotes: Sequence[CapQuote], maturities: Sequence[float] | None, strikes: Sequence[Strike] | None
-) -> dict[Cap, CapQuote | None]:
-    own: dict[Cap, CapQuote | None] = {_cap(each.maturity, each.strike): each for each in quotes}
+) -> dict[_Slot, CapQuote | None]:
+    own: dict[_Slot, CapQuote | None] = {_cap(each.maturity, each.strike): each for each in quotes}
     if strikes is None:
         return own
     maturities = maturities or sorted({maturity for maturity, _ in own})
@@ -108,16 +107,16 @@ def _wanted(
     return {cap: own.get(cap) for cap in caps}
 
 
-def _cap(maturity: float, strike: Strike) -> Cap:
+def _cap(maturity: float, strike: Strike) -> _Slot:
     """Rounded, since "4.1%" and 0.041 differ in the last bit."""
     return maturity, Strike(round(strike.offset, 12), strike.relative)
 
 
-def _order(cap: Cap) -> tuple[float, bool, float]:
+def _order(cap: _Slot) -> tuple[float, bool, float]:
     return cap[0], cap[1].relative, cap[1].offset
 
 
-def _as_arrays(slots: Sequence[Sequence[Cap]]) -> DatedCaps:
+def _as_arrays(slots: Sequence[Sequence[_Slot]]) -> DatedCaps:
     terms = np.array([[(maturity, *strike) for maturity, strike in caps] for caps in slots], float)
     maturity, offset, relative = np.moveaxis(terms, 2, 0)
     return DatedCaps(np.rint(maturity / QUARTER).astype(int), offset, relative.astype(bool))

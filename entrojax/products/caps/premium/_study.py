@@ -13,22 +13,22 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
-from entrojax.market._caps import QUARTER
+from entrojax.contracts._times import QUARTER
 from entrojax.models.history._paths import Paths
-from entrojax.models.history._prior import Curves, Prior
+from entrojax.models.history._prior import CapPrior, PastCurves
 from entrojax.products.caps._checks import curve_fault
-from entrojax.products.caps._claims import book_of
+from entrojax.products.caps._claims import claims_of_caps
 from entrojax.products.caps._dates import Dates, Valued
-from entrojax.products.caps._formulation import Method
+from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps
-from entrojax.products.caps._rows import Quoted, cap_rows
+from entrojax.products.caps._rows import DatedQuotes, cap_rows
 from entrojax.products.caps.premium._grid_dates import TILE_DATES, grid_pricer
 from entrojax.products.caps.premium._path_dates import value_with_one_fit
 
 Redraw = Literal["daily", "weekly", "monthly"]
 Results = dict[str, np.ndarray]
 """Columns, with the dates in front: a value a date, or a value a cap."""
-Row = dict[str, Any]
+_DateRow = dict[str, Any]
 
 _MOST_WORKERS, _HELD_SCENARIOS = 4, 200_000
 _MOST_DAYS = {"daily": 1, "weekly": 7, "monthly": 31}
@@ -51,14 +51,14 @@ class DatedCaps(NamedTuple):
 class Study:
     """Dates that each have a curve, and the caps to price on them. Days count from 1970."""
 
-    prior: Prior
-    method: Method
+    prior: CapPrior
+    method: CapMethod
     redraw: Redraw
-    past: Curves
+    past: PastCurves
     days: Int[np.ndarray, " dates"]
     discounts: Float[np.ndarray, "dates resets+1"]
     caps: DatedCaps
-    quoted: Quoted | None
+    quoted: DatedQuotes | None
     shift: float
 
     @property
@@ -135,7 +135,7 @@ class Study:
 
     @cached_property
     def _dates(self) -> Dates:
-        book = book_of(self.strike, self.caps.quarters - 2)
+        book = claims_of_caps(self.strike, self.caps.quarters - 2)
         return Dates(self.discounts, book)  # pyright: ignore
 
     @property
@@ -150,7 +150,7 @@ class Study:
         shared = self.drawn_on if self.prior.needs_history else dates // self._width
         return np.split(dates, np.flatnonzero(np.diff(shared)) + 1)
 
-    def _price(self, value: Callable[[Dates], Valued] | None, dates: np.ndarray) -> list[Row]:
+    def _price(self, value: Callable[[Dates], Valued] | None, dates: np.ndarray) -> list[_DateRow]:
         batch: Dates = jax.tree.map(lambda x: x[np.resize(dates, self._width)], self._dates)
         batch.discounts[len(dates) :] = np.nan  # pyright: ignore[reportIndexIssue]
         with jax.enable_x64(True):  # Each thread has its own setting.
@@ -170,7 +170,7 @@ class Study:
         day = self.drawn_on[date].astype("datetime64[D]")
         return f"With `redraw` {self.redraw}, the paths are those of {day}. {error}"
 
-    def _row(self, date: int, valued: Valued) -> Row:
+    def _row(self, date: int, valued: Valued) -> _DateRow:
         price, floor_price, std_error, quality = valued
         if fault := curve_fault(self.method, int(quality.status), float(quality.rate_miss)):
             return {"reason": fault}

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool
 
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._times import QUARTER
 from entrojax.core import fewest_reliable
 from entrojax.io.markets._cap_quotes import LARGEST_NORMAL_VOL
 from entrojax.io.markets._doubts import Faults
-from entrojax.io.tables._cells import Strike
-from entrojax.market._caps import QUARTER
+from entrojax.products.caps._result import cap_doubts
 from entrojax.products.caps.premium._study import Results, Study
 from entrojax.products.shared._history import date_of
-from entrojax.products.shared._notes import cap_doubts
 
-# A row's note, and what a run with such rows says of them. `price_table` keeps this order.
+# A row's note, and what a run with such rows says of them. `premium_table` keeps this order.
 _DOUBTS = {
     "few effective scenarios": "rest on few effective scenarios, so their prices and sampling "
     "errors are unreliable",
@@ -43,14 +43,14 @@ def date_table(study: Study, results: Results, faults: Faults) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def price_table(
+def premium_table(
     study: Study,
     results: Results,
     shown: Bool[np.ndarray, "dates caps"],
     thin: Bool[np.ndarray, " dates"],
     dates: pd.DataFrame,
-) -> pd.DataFrame:
-    """A row a cap, and one row for a failed date."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row a cap, and one row for a failed date; and notes on the doubtful ones."""
     rows = shown & (results["reason"] == "")[:, None]
     date, caps = np.nonzero(rows)[0], study.caps
     codes, strikes = pd.factorize(caps.offset[rows] + 1j * caps.relative[rows])
@@ -78,7 +78,12 @@ def price_table(
         doubts += [none, np.isnan(price) & ~none, np.isnan(vol) & ~np.isnan(price), high]
     table["note"] = _notes(doubts)
     table = table.merge(dates, how="right", on="date")
-    return table.assign(note=table.pop("note").fillna(""))
+    notes = [
+        f"{which.sum():,} of {len(which):,} caps {words}."
+        for which, words in zip(doubts, _DOUBTS.values(), strict=False)
+        if which.any()
+    ]
+    return table.assign(note=table.pop("note").fillna("")), notes
 
 
 def describe_dates(dates: pd.DataFrame, scenarios: int) -> dict[str, str]:
@@ -97,18 +102,13 @@ def describe_dates(dates: pd.DataFrame, scenarios: int) -> dict[str, str]:
     return words
 
 
-def run_notes(dates: pd.DataFrame, prices: pd.DataFrame) -> list[str]:
+def failure_notes(dates: pd.DataFrame) -> list[str]:
     failed = dates.loc[dates["status"] == "failed"]
-    notes = [
+    return [
         f"{len(failed):,} of {len(dates):,} dates failed, and each has a row with its reason. On "
         f"{date:%Y-%m-%d}: {reason}"
         for date, reason in zip(failed["date"][:1], failed["reason"][:1], strict=True)
     ]
-    counts = prices["note"].value_counts()
-    for doubt, words in _DOUBTS.items():
-        if count := sum(n for note, n in counts.items() if doubt in str(note).split("; ")):
-            notes.append(f"{count:,} of {len(prices) - len(failed):,} caps {words}.")
-    return notes
 
 
 def _notes(doubts: list[np.ndarray]) -> np.ndarray:

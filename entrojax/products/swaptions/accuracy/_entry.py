@@ -1,30 +1,29 @@
 """`accuracy_study`: how near three ways of pricing from a history come to the true price."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, require_choice
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice, require_whole
 from entrojax.models.history._changes import Sampling
-from entrojax.products.caps._settings import parse_noise
-from entrojax.products.shared._options import parse_option, require_whole
+from entrojax.products.shared._options import Progress, parse_noise, parse_option
 from entrojax.products.shared._report import Report
-from entrojax.products.swaptions._settings import read_method, require_memory
+from entrojax.products.swaptions._settings import read_method, require_room_for_smiles
 from entrojax.products.swaptions.accuracy import _paper as paper
 from entrojax.products.swaptions.accuracy._trials import (
     ASSUMED_NOISE,
     DAYS,
-    EXPIRIES,
     METHODS,
     MONEYNESS,
-    PARAMETERS,
     RATE,
     TENOR,
-    Anchor,
-    Design,
+    TRIAL_EXPIRIES,
+    TRUE_PARAMETERS,
+    Experiment,
+    HistoryEnd,
     Trial,
     run_trials,
 )
@@ -58,8 +57,6 @@ class AccuracyStudy(Report):
     parameters: pd.DataFrame
     errors: pd.DataFrame
     prices: pd.DataFrame
-    diagnosis: dict[str, str]
-    notes: tuple[str, ...]
 
     def _shown(self) -> list[pd.DataFrame]:
         return [self.errors]
@@ -71,10 +68,10 @@ def accuracy_study(
     scenarios: int = 10_000,
     gamma: float = 0.0,
     rescale: bool = True,
-    anchor: Anchor = "today",
+    anchor: HistoryEnd = "today",
     yield_noise: float | str = 0.0,
     seed: int = 0,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> AccuracyStudy:
     """Price receiver swaptions from simulated Vasicek histories, and compare with the true prices.
 
@@ -96,19 +93,19 @@ def accuracy_study(
     require_whole("trials", trials, 1)
     if trials > _MOST_TRIALS:
         raise InputError(f"`trials` is {trials:,}; ask for {_MOST_TRIALS:,} or fewer.")
-    require_choice("anchor", anchor, get_args(Anchor))
+    require_choice("anchor", anchor, get_args(HistoryEnd))
     noise = parse_option("yield_noise", yield_noise, parse_noise)
     if noise and not _LEAST_NOISE <= noise <= _MOST_NOISE:
         raise InputError(f"`yield_noise` is {yield_noise!r}; give 0, or from 0.01bp to 100bp.")
     method = read_method("canonical", Sampling("independent"), rescale, scenarios, gamma, seed)
-    require_memory(method, len(MONEYNESS), 1)
+    require_room_for_smiles(method, len(MONEYNESS), 1)
 
-    design = Design(method, anchor, noise)
+    design = Experiment(method, anchor, noise)
     done = run_trials(design, int(trials), progress or (lambda _, __: None))
     return tabulate(done, design)
 
 
-def tabulate(trials: Trial, design: Design) -> AccuracyStudy:
+def tabulate(trials: Trial, design: Experiment) -> AccuracyStudy:
     prices = _prices(trials)
     return AccuracyStudy(
         parameters=_parameters(trials),
@@ -120,7 +117,7 @@ def tabulate(trials: Trial, design: Design) -> AccuracyStudy:
 
 
 def _prices(trials: Trial) -> pd.DataFrame:
-    axes = [range(len(trials.prices)), METHODS, EXPIRIES, MONEYNESS]
+    axes = [range(len(trials.prices)), METHODS, TRIAL_EXPIRIES, MONEYNESS]
     rows = pd.MultiIndex.from_product(axes, names=["trial", *_SWAPTION])
     true = trials.true_prices[:, None]
     columns = {
@@ -153,8 +150,8 @@ def _errors(prices: pd.DataFrame) -> pd.DataFrame:
 def _parameters(trials: Trial) -> pd.DataFrame:
     estimates = pd.DataFrame(trials.estimates)
     columns = {
-        "parameter": list(PARAMETERS),
-        "true_value": list(PARAMETERS.values()),
+        "parameter": list(TRUE_PARAMETERS),
+        "true_value": list(TRUE_PARAMETERS.values()),
         "mean": estimates.mean(),
         "deviation": estimates.std(),
         "std_error": estimates.sem(),
@@ -166,7 +163,7 @@ def _parameters(trials: Trial) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _diagnosis(design: Design, count: int) -> dict[str, str]:
+def _diagnosis(design: Experiment, count: int) -> dict[str, str]:
     method = design.method
     when = "today" if design.anchor == "today" else "at the start"
     yields = f"with {1e4 * design.yield_noise:g} bp of noise"
@@ -192,7 +189,7 @@ def _notes(trials: Trial) -> tuple[str, ...]:
     for name, prices in zip(METHODS, trials.prices.swapaxes(0, 1), strict=True):
         by_expiry = np.isnan(prices.sum(axis=-1))
         if by_expiry.any():
-            counts = zip(EXPIRIES, by_expiry.sum(axis=0), strict=True)
+            counts = zip(TRIAL_EXPIRIES, by_expiry.sum(axis=0), strict=True)
             where = ", ".join(f"{count:,} at {expiry:g}Y" for expiry, count in counts if count)
             cause = (
                 "Its likelihood had no maximum; try less `yield_noise`"

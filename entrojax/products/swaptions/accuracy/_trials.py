@@ -4,7 +4,6 @@ This is chapter 5 of Jackson's dissertation on historically implied swaption ske
 """
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Literal, NamedTuple
@@ -14,19 +13,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from entrojax.models.history._changes import YEAR_DAYS, Sampling, Series, plan_moves
+from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, plan_moves
 from entrojax.models.vasicek._fit import fit_vasicek
 from entrojax.models.vasicek._model import Vasicek
-from entrojax.products.swaptions._batches import Method, price_smiles
+from entrojax.products.shared._options import Progress
+from entrojax.products.swaptions._batches import SmileMethod, price_smiles
 from entrojax.products.swaptions._market import Underlying
 from entrojax.products.swaptions._pricing import starting_terms
 
-Anchor = Literal["today", "start"]
+HistoryEnd = Literal["today", "start"]
 PerSwaption = Float[np.ndarray, "expiries strikes"]
 
-PARAMETERS = {"kappa": 0.065, "theta": 0.052, "sigma": 0.0175}
+TRUE_PARAMETERS = {"kappa": 0.065, "theta": 0.052, "sigma": 0.0175}
 RATE, DAYS, TENOR = 0.06, 2000, 10
-EXPIRIES = np.array([0.5, 1, 2, 5, 10, 15])
+TRIAL_EXPIRIES = np.array([0.5, 1, 2, 5, 10, 15])
 MONEYNESS = np.array([0.9, 0.97, 1, 1.03, 1.12])
 """The forward over the strike, so a receiver below one is in the money."""
 METHODS = ("HVM", "CAN", "REA")
@@ -40,10 +40,10 @@ _AT_THE_MONEY = MONEYNESS.tolist().index(1)
 _MOST_THREADS = 4  # One trial is too small for XLA to split over cores.
 
 
-class Design(NamedTuple):
-    method: Method
+class Experiment(NamedTuple):
+    method: SmileMethod
     """Of both entropic methods. Its seed is the whole study's."""
-    anchor: Anchor
+    anchor: HistoryEnd
     """Which end of the history has the short rate `RATE`."""
     yield_noise: float
     """The deviation of errors added to the zero rates, which only the fitted model reads."""
@@ -66,7 +66,7 @@ class _World(NamedTuple):
     annuities: Float[Array, " expiries"]
 
 
-def run_trials(design: Design, count: int, progress: Callable[[int, int], None]) -> Trial:
+def run_trials(design: Experiment, count: int, progress: Progress) -> Trial:
     """A trial depends only on the seed and its own number, so a longer study extends a shorter."""
     trials = [_trial(design, 0)]  # Alone, or each thread would compile.
     progress(1, count)
@@ -80,7 +80,7 @@ def run_trials(design: Design, count: int, progress: Callable[[int, int], None])
     return jax.tree.map(lambda *fields: np.stack(fields), *trials)
 
 
-def _trial(design: Design, number: int) -> Trial:
+def _trial(design: Experiment, number: int) -> Trial:
     seeds = np.random.SeedSequence([design.method.seed, number]).generate_state(2, np.uint64)
     with jax.enable_x64(True):  # The setting is each thread's own.
         key = jax.random.key(seeds[0])
@@ -93,42 +93,44 @@ def _trial(design: Design, number: int) -> Trial:
         true, refitted = (np.asarray(_receivers(each, strikes)) for each in (world.today, fitted))
         method = design.method._replace(seed=int(seeds[1]))
         entropic = _entropic_prices(world, strikes, true[:, _AT_THE_MONEY], method)
-    estimates = np.array([getattr(fitted, name) for name in PARAMETERS])
+    estimates = np.array([getattr(fitted, name) for name in TRUE_PARAMETERS])
     return Trial(estimates, strikes, true, np.stack([refitted, *entropic]))
 
 
 @jax.jit
 def _world(key: PRNGKeyArray, yield_noise: ArrayLike, ends_at_rate: ArrayLike) -> _World:
     path_key, noise_key = jax.random.split(key)
-    rates = Vasicek(**PARAMETERS, rate=RATE).simulate(path_key, 1, _TIMES).rates[0]
+    rates = Vasicek(**TRUE_PARAMETERS, rate=RATE).simulate(path_key, 1, _TIMES).rates[0]
     # The stationary process has the same law in either direction of time.
     rates = jnp.where(ends_at_rate, rates[::-1], rates)
-    zero_rates = Vasicek(**PARAMETERS, rate=rates[:, None]).zero_rate(_YIELD_TENORS)
-    today = Vasicek(**PARAMETERS, rate=rates[-1])
+    zero_rates = Vasicek(**TRUE_PARAMETERS, rate=rates[:, None]).zero_rate(_YIELD_TENORS)
+    today = Vasicek(**TRUE_PARAMETERS, rate=rates[-1])
     return _World(
         today=today,
-        swap_rates=Vasicek(**PARAMETERS, rate=rates).swap_rate(0, TENOR),
+        swap_rates=Vasicek(**TRUE_PARAMETERS, rate=rates).swap_rate(0, TENOR),
         zero_rates=zero_rates + yield_noise * jax.random.normal(noise_key, zero_rates.shape),
-        forwards=today.swap_rate(EXPIRIES, TENOR),
-        annuities=today.annuity(EXPIRIES, TENOR),
+        forwards=today.swap_rate(TRIAL_EXPIRIES, TENOR),
+        annuities=today.annuity(TRIAL_EXPIRIES, TENOR),
     )
 
 
 @jax.jit
 def _receivers(model: Vasicek, strikes: Float[ArrayLike, "expiries strikes"]) -> Array:
-    return model.swaption(jnp.asarray(EXPIRIES)[:, None], TENOR, strikes)
+    return model.swaption(jnp.asarray(TRIAL_EXPIRIES)[:, None], TENOR, strikes)
 
 
 def _entropic_prices(
-    world: _World, strikes: PerSwaption, quotes: Float[np.ndarray, " expiries"], method: Method
+    world: _World, strikes: PerSwaption, quotes: Float[np.ndarray, " expiries"], method: SmileMethod
 ) -> list[PerSwaption]:
     """Canonical valuation and then the relative entropy approach, on the same draws."""
     history, forwards, annuities = map(
         np.asarray, (world.swap_rates, world.forwards, world.annuities)
     )
     days = np.rint(_TIMES * YEAR_DAYS).astype(int)
-    series = Series(days, lambda _: history, np.ones(DAYS - 1, bool), _DAYS_A_YEAR)
-    moves = plan_moves([series] * len(EXPIRIES), EXPIRIES.tolist(), Sampling("independent"))
+    series = SwapSeries(days, lambda _: history, np.ones(DAYS - 1, bool), _DAYS_A_YEAR)
+    moves = plan_moves(
+        [series] * len(TRIAL_EXPIRIES), TRIAL_EXPIRIES.tolist(), Sampling("independent")
+    )
     swaps = Underlying(forwards, annuities, np.full_like(forwards, history[-1]))
     forward, annuity = forwards[:, None], annuities[:, None]
     quoted = np.ones_like(forward, bool)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from entrojax.models.history._changes import Series
+from entrojax.models.history._changes import SwapSeries
 from entrojax.products.swaptions._job import SwaptionJob
 from entrojax.products.swaptions.diagnostics._changes import SIZE, clustering, ljung_box
 
@@ -14,7 +14,7 @@ _KEPT = {
 }
 
 
-def series_by_tenor(job: SwaptionJob) -> dict[float, Series]:
+def series_by_tenor(job: SwaptionJob) -> dict[float, SwapSeries]:
     """The longest of each tenor that is priced."""
     priced = [
         (cell.tenor, series)

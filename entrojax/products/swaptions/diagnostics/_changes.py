@@ -26,7 +26,7 @@ class LjungBox(NamedTuple):
     """Each lag is scaled by its own variance, which clustered volatility raises above 1 / n."""
 
 
-class Moments(NamedTuple):
+class SampleMoments(NamedTuple):
     mean: float
     variance: float
     skewness: float
@@ -52,11 +52,13 @@ def clustering(changes: Float[np.ndarray, " changes"]) -> LjungBox:
     return ljung_box((changes - changes.mean()) ** 2)
 
 
-def moments(changes: Float[np.ndarray, " changes"]) -> Moments:
+def moments(changes: Float[np.ndarray, " changes"]) -> SampleMoments:
     if len(changes) < 2:
-        return Moments(*[np.nan] * 4)
+        return SampleMoments(*[np.nan] * 4)
     scores = (changes - changes.mean()) / (np.nan if _still(changes) else changes.std())
-    return Moments(changes.mean(), changes.var(ddof=1), (scores**3).mean(), (scores**4).mean())
+    return SampleMoments(
+        changes.mean(), changes.var(ddof=1), (scores**3).mean(), (scores**4).mean()
+    )
 
 
 def _still(values: np.ndarray) -> bool:

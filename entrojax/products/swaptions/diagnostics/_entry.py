@@ -1,6 +1,6 @@
 """The work of `SwaptionCube.diagnose`: chapters 6 and 7 of Jackson's dissertation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import count, pairwise
 from typing import Any
@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.models.history._changes import YEAR_DAYS, Series
-from entrojax.products.shared._options import parse_option, require_whole
+from entrojax._numerics import require_whole
+from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.models.history._changes import YEAR_DAYS, SwapSeries
+from entrojax.products.shared._options import Progress, parse_option
 from entrojax.products.swaptions._history import part_of, sampling_fault
 from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions._terms import Cell, parse_expiry
+from entrojax.products.swaptions._terms import parse_expiry
 from entrojax.products.swaptions.diagnostics._autocorrelation import (
     autocorrelation_table,
     series_by_tenor,
@@ -35,7 +37,7 @@ _STEPS = (*range(1, 11), 15, 20, 30, 40, 60)
 _MOST_WINDOWS = 60
 _CUTOFFS = (10.0, 40.0)
 
-Window = tuple[int, int]
+_Span = tuple[int, int]
 """The days after the first, up to the second."""
 
 
@@ -45,7 +47,7 @@ def diagnose(
     seeds: int,
     trials: int,
     window: float | str,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> SwaptionDiagnostics:
     require_whole("seeds", seeds, 2)
     require_whole("trials", trials, 1)
@@ -90,7 +92,7 @@ def diagnose(
     )
 
 
-def _horizons(job: SwaptionJob) -> dict[Cell, Series]:
+def _horizons(job: SwaptionJob) -> dict[SwaptionTerms, SwapSeries]:
     """A forward swap rate is known only as far ahead as the cube's expiries."""
     found = {}
     for tenor, longest in series_by_tenor(job).items():
@@ -99,12 +101,12 @@ def _horizons(job: SwaptionJob) -> dict[Cell, Series]:
         reach, series = np.inf, longest
         if job.sampling.longitudinal:
             reach, series = job.cells[furthest].expiry, job.series[furthest]
-        found |= {Cell(min(horizon, reach), tenor): series for horizon in HORIZONS}
+        found |= {SwaptionTerms(min(horizon, reach), tenor): series for horizon in HORIZONS}
     return found
 
 
 def _normality(
-    job: SwaptionJob, horizons: dict[Cell, Series], trials: int
+    job: SwaptionJob, horizons: dict[SwaptionTerms, SwapSeries], trials: int
 ) -> Iterator[dict[str, Any]]:
     sampling = job.sampling
     faults = {cell: sampling_fault(series, cell, sampling) for cell, series in horizons.items()}
@@ -128,11 +130,11 @@ def _sizes(job: SwaptionJob) -> list[int]:
     return [step * steps for steps in _STEPS if step * steps < longest.linked.sum()]
 
 
-def _latest(changes: int, series: Series) -> slice:
+def _latest(changes: int, series: SwapSeries) -> slice:
     return slice(int(np.flatnonzero(series.linked)[-changes:][0]), None)
 
 
-def _windows(job: SwaptionJob, years: float) -> list[Window]:
+def _windows(job: SwaptionJob, years: float) -> list[_Span]:
     """Counted back from the last date. The first is from half to one and a half times as long."""
     days = np.concatenate([series.days for series in series_by_tenor(job).values()])
     first, last, length = int(days.min()), int(days.max()), years * YEAR_DAYS
@@ -144,17 +146,17 @@ def _windows(job: SwaptionJob, years: float) -> list[Window]:
     return list(pairwise([first, *(last - round(length * back) for back in range(windows)[::-1])]))
 
 
-def _within(window: Window, series: Series) -> slice:
+def _within(window: _Span, series: SwapSeries) -> slice:
     """The changes that end in it, so that each is in one window."""
     first, stop = np.searchsorted(series.days, window, side="right").tolist()
     return slice(max(first - 1, 0), max(stop, 1))
 
 
-def _dates(window: Window) -> dict[str, Any]:
+def _dates(window: _Span) -> dict[str, Any]:
     return {"start": np.datetime64(window[0] + 1, "D"), "end": np.datetime64(window[1], "D")}
 
 
-def _moments(job: SwaptionJob, windows: list[Window]) -> Iterator[dict[str, Any]]:
+def _moments(job: SwaptionJob, windows: list[_Span]) -> Iterator[dict[str, Any]]:
     for tenor, series in series_by_tenor(job).items():
         for window in windows:
             changes = part_of(series, _within(window, series)).changes()

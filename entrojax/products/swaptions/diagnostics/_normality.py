@@ -11,7 +11,13 @@ from scipy.special import log_ndtr
 from scipy.stats import shapiro
 
 from entrojax._numerics import for_each
-from entrojax.models.history._changes import YEAR_DAYS, Sampling, Series, plan_moves, window_moves
+from entrojax.models.history._changes import (
+    YEAR_DAYS,
+    Sampling,
+    SwapSeries,
+    plan_moves,
+    window_moves,
+)
 from entrojax.models.history._pools import Pools
 from entrojax.models.history._resampling import Recipe, distribution
 from entrojax.products.swaptions.diagnostics._changes import SIZE
@@ -35,7 +41,11 @@ class Rejections(NamedTuple):
 
 
 def bootstrap_rejections(
-    series: Sequence[Series], horizons: Sequence[float], sampling: Sampling, trials: int, seed: int
+    series: Sequence[SwapSeries],
+    horizons: Sequence[float],
+    sampling: Sampling,
+    trials: int,
+    seed: int,
 ) -> Iterator[Rejections]:
     """One for each series and its horizon.
 
@@ -52,7 +62,7 @@ def bootstrap_rejections(
         yield Rejections(trials, DRAWS, *rejected.mean(axis=1))
 
 
-def window_rejections(series: Series, horizon: float, longitudinal: bool) -> Rejections | None:
+def window_rejections(series: SwapSeries, horizon: float, longitudinal: bool) -> Rejections | None:
     """Of the history's own windows; None if too few of them are separate.
 
     Overlapping windows would be rejected even if normal. So a trial takes only those that follow

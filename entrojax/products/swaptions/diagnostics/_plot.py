@@ -8,10 +8,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from entrojax.io.tables._cells import tenor_label
+from entrojax.contracts._times import tenor_label
 from entrojax.products.swaptions.diagnostics._changes import SIZE
-from entrojax.products.swaptions.diagnostics._result import SwaptionDiagnostics
-from entrojax.products.swaptions.diagnostics._text import rms, unfitted, usual_smile
+from entrojax.products.swaptions.diagnostics._result import (
+    SwaptionDiagnostics,
+    rms,
+    unfitted,
+    usual_smile,
+)
 
 _LEAST_P = 1e-6
 _MOST_TICKS = 10

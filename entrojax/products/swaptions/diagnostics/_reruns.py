@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import EntrojaxError
-from entrojax.models.history._changes import Moves, Series, plan_moves
+from entrojax.models.history._changes import SwapMoves, SwapSeries, plan_moves
 from entrojax.models.history._pools import Pools
-from entrojax.models.history._resampling import Sample
+from entrojax.models.history._resampling import MoveSample
+from entrojax.products.shared._quote_fit import Slack
 from entrojax.products.swaptions._batches import moves_of, rows_of
-from entrojax.products.swaptions._book import Listed, matches
-from entrojax.products.swaptions._fit import Names
+from entrojax.products.swaptions._book import matches
 from entrojax.products.swaptions._history import FEWEST_CHANGES, part_of, sampling_fault
 from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions._pricing import Book, price_cube
+from entrojax.products.swaptions._pricing import SmileBook, price_cube
 
 
 class Reruns:
@@ -29,7 +29,7 @@ class Reruns:
     def __init__(self, job: SwaptionJob, prices: pd.DataFrame) -> None:
         self._job, self._moves = job, plan_moves(job.series, job.expiry.tolist(), job.sampling)
         self._shapes = _shapes(self._moves)
-        fitted = matches(job.book.strikes, Listed([], job.book.quotes, job.book.worth))
+        fitted = matches(job.book.strikes, job.fitted)
         self.swaptions = prices.loc[:, ["expiry", "tenor", "strike", "strike_label"]].assign(
             fitted=fitted[job.shown] >= 0
         )
@@ -39,7 +39,7 @@ class Reruns:
         """Fields of `Method`."""
         return self._priced(self._moves, [None] * len(self._job.cells), settings)
 
-    def on_part(self, rows: Callable[[Series], slice]) -> pd.DataFrame:
+    def on_part(self, rows: Callable[[SwapSeries], slice]) -> pd.DataFrame:
         job, part = self._job, cache(lambda series: part_of(series, rows(series)))
         faults = [
             f"this part of the history has under {FEWEST_CHANGES} changes."
@@ -66,7 +66,9 @@ class Reruns:
         )
         return table.assign(**changes, reason=rerun["reason"])
 
-    def _priced(self, moves: Moves, reasons: list[Any], settings: dict[str, Any]) -> pd.DataFrame:
+    def _priced(
+        self, moves: SwapMoves, reasons: list[Any], settings: dict[str, Any]
+    ) -> pd.DataFrame:
         job, lends = self._job, self._job.book.lending > 0
         value, error = np.full((2, *job.shown.shape), np.nan)
         for row, lender in np.argwhere(lends).tolist():
@@ -98,11 +100,11 @@ class Reruns:
         return pd.DataFrame(columns)
 
 
-def _shapes(moves: Moves) -> list[tuple[int, ...]]:
+def _shapes(moves: SwapMoves) -> list[tuple[int, ...]]:
     return [np.shape(table) for table in moves.pools or moves.source]
 
 
-def _padded(moves: Moves, shapes: list[Any]) -> Moves:
+def _padded(moves: SwapMoves, shapes: list[Any]) -> SwapMoves:
     """With entries that have no weight, since each new shape would compile."""
     tables = [
         np.pad(table, [(0, to - size) for size, to in zip(np.shape(table), shape, strict=True)])
@@ -110,14 +112,17 @@ def _padded(moves: Moves, shapes: list[Any]) -> Moves:
     ]
     if moves.pools:
         return moves._replace(pools=Pools(*tables))
-    return moves._replace(source=Sample(*tables))
+    return moves._replace(source=MoveSample(*tables))
 
 
-def _book_of(book: Book, rows: np.ndarray) -> Book:
+def _book_of(book: SmileBook, rows: np.ndarray) -> SmileBook:
     by_smile = ("strikes", "swaps", "slopes", "quotes", "worth")
+    noise, vega, beside_stated, labels = book.slack
     return book._replace(
         **{field: rows_of(getattr(book, field), rows) for field in by_smile},
-        slack=book.slack._replace(vega=book.slack.vega[rows], allowance=book.slack.allowance[rows]),
+        slack=Slack(
+            noise, vega[rows], beside_stated[rows], [labels[row] for row in map(int, rows)]
+        ),
         lending=book.lending[np.ix_(rows, rows)],
-        names=Names._make([names[row] for row in rows] for names in book.names),
+        names=[book.names[row] for row in rows],
     )

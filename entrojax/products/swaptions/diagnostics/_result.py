@@ -1,12 +1,22 @@
-"""The result of `SwaptionCube.diagnose`."""
+"""The result of `SwaptionCube.diagnose`, with each table in short and what it shows in words."""
 
+import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.contracts._times import tenor_label
 from entrojax.io._inert import printable
 from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions.diagnostics._text import sections
+from entrojax.products.swaptions.diagnostics._autocorrelation import describe_autocorrelation
+from entrojax.products.swaptions.diagnostics._changes import SIZE
+
+_WIDTH = 100
+_USUAL = 10.0  # Years: the expiry and the tenor that stand for the rest.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -54,3 +64,179 @@ class SwaptionDiagnostics:
 
     def __repr__(self) -> str:
         return "\n".join(map(printable, "\n\n".join(sections(self)).split("\n")))
+
+
+def sections(found: SwaptionDiagnostics) -> list[str]:
+    parts = (_autocorrelation, _normality, _sample_size, _windows, _precision, _tails)
+    return [part(found) for part in parts]
+
+
+def unfitted(table: pd.DataFrame) -> pd.DataFrame:
+    """A fitted quote cannot move, and would flatter a mean."""
+    return table.loc[~table["fitted"]] if not table["fitted"].to_numpy().all() else table
+
+
+def usual_smile(table: pd.DataFrame) -> SwaptionTerms:
+    """Of those with the most strikes that are not fitted, the nearest to 10Y into 10Y."""
+    smiles = [
+        SwaptionTerms(*terms) for terms in unfitted(table).loc[:, ["expiry", "tenor"]].to_numpy()
+    ]
+    counts = {cell: smiles.count(cell) for cell in set(smiles)}
+    return min(counts, key=lambda c: (-counts[c], abs(np.log(np.divide(c, _USUAL))).sum(), c))
+
+
+def rms(values: Any) -> float:
+    return float((values**2).mean() ** 0.5)
+
+
+def _autocorrelation(found: SwaptionDiagnostics) -> str:
+    table = found.autocorrelation
+    shown = {
+        "tenor": _labels(table["tenor"]),
+        "changes": _texts(table["changes"], ","),
+        "lags": _texts(table["lags"], "d"),
+        "lag 1": _texts(table["autocorrelation"], "z.3f"),
+        "Q": _texts(table["statistic"], ".1f"),
+        "p": _texts(table["p_value"], ".3f"),
+        "robust p": _texts(table["robust_p_value"], ".3f"),
+        "Q of squares": _texts(table["squares_statistic"], ".1f"),
+        "p of squares": _texts(table["squares_p_value"], ".3f"),
+    }
+    words = (
+        f"A p below {SIZE} says that changes depend on earlier ones. Clustered volatility, which "
+        "the squares show, makes the plain test reject too often; the robust one allows for it. "
+        f"Here, {describe_autocorrelation(found._job)}."
+    )
+    return _section("Ljung-Box tests of the changes", shown, words, table)
+
+
+def _normality(found: SwaptionDiagnostics) -> str:
+    table = found.normality
+    pairs = zip(table["shapiro_wilk"], table["anderson_darling"], strict=True)
+    rates = table.assign(rates=["/".join(_texts(100 * np.array(pair), ".0f")) for pair in pairs])
+    rates = rates.pivot(index="tenor", columns="horizon", values="rates").fillna("")
+    shown = {"tenor": _labels(rates.index)}
+    shown |= {tenor_label(years): list(rates[years]) for years in rates.columns.tolist()}
+    words = f"The tests' size is {SIZE:.0%}: they reject that share of normal samples too. "
+    tested = table.dropna(subset="trials")
+    if found._job.sampling.scheme == "rolling":
+        words += (
+            "Overlapping windows are not independent, so a trial takes only windows that follow "
+            "one another. Those are few, so the tests are weak; and trials share their data, so a "
+            "rate is little more than one verdict."
+        )
+    elif len(tested):
+        trials, draws = (int(tested[column].iloc[0]) for column in ("trials", "draws"))
+        highest = SIZE + 2 * (SIZE * (1 - SIZE) / trials) ** 0.5
+        words += (
+            f"With {trials:,} trials of {draws:,} independent moves, a rate up to {highest:.0%} is "
+            "no sign of anything else. Where moves are normal, the history adds little to a smile."
+        )
+    title = "Normality by horizon: % of trials that Shapiro-Wilk/Anderson-Darling reject"
+    return _section(title, shown, words, table)
+
+
+def _sample_size(found: SwaptionDiagnostics) -> str:
+    table, title = found.sample_size, "Sample size"
+    if table.empty:
+        return f"{title}\nThe history is too short to be cut."
+    sizes, moves = _moves(table, "changes")
+    words = (
+        "How far normal volatilities move from the cube's, in bp, with only the latest changes. "
+        f"They reach zero at the whole history, settled or not.{_fitted(table)}"
+    )
+    return _section(title, {"changes": _texts(sizes["changes"], ",")} | moves, words, table)
+
+
+def _windows(found: SwaptionDiagnostics) -> str:
+    table, tenor = found.windows, usual_smile(found._original).tenor
+    days, moves = _moves(table, "start", "end")
+    own = found.moments.loc[found.moments["tenor"] == tenor]
+    ratios = found._job.method.ratio_shift is not None
+    unit, size = ("%", 100) if ratios else ("bp", 1e4)
+    shown = {end: _texts(days[end], "%Y-%m-%d") for end in ("start", "end")} | moves
+    shown |= {
+        "changes": _texts(own["changes"], ","),
+        f"mean {unit}": _texts(size * own["mean"], "z.2f"),
+        f"deviation {unit}": _texts(size * own["variance"] ** 0.5, ".2f"),
+        "skewness": _texts(own["skewness"], "z.2f"),
+        "kurtosis": _texts(own["kurtosis"], ".1f"),
+    }
+    words = (
+        "How far normal volatilities move from the cube's, in bp, with one window alone; and the "
+        f"moments of its changes in the {tenor_label(tenor)} swap rate. A normal kurtosis is 3. "
+        f"std_error leaves out this dependence on the history.{_fitted(table)}"
+    )
+    return _section("Windows of the history", shown, words, table)
+
+
+def _precision(found: SwaptionDiagnostics) -> str:
+    title = "Precision over seeds"
+    if found.precision.empty:
+        return f"{title}\nRolling windows draw nothing, so the seed changes nothing."
+    table = unfitted(found.precision)
+    groups = {
+        tenor_label(at): table.loc[table["expiry"] == at] for at in np.unique(table["expiry"])
+    }
+    rows = [*groups.values(), table]
+    shown = {
+        "expiry": [*groups, "all"],
+        "Black": _texts((own["black_vol_deviation"].mean() for own in rows), ".1e"),
+        "normal bp": _texts((1e4 * own["normal_vol_deviation"].mean() for own in rows), ".4f"),
+        "price bp": _texts((1e4 * rms(own["price_deviation"]) for own in rows), ".4f"),
+        "std_error bp": _texts((1e4 * rms(own["std_error"]) for own in rows), ".4f"),
+    }
+    words = (
+        f"Standard deviations over {table['seeds'].max()} seeds: the mean of volatilities' where "
+        "they exist, and the rms of prices', which the std_error reported should be close to. More "
+        f"`scenarios` lower them.{_fitted(found.precision)}"
+    )
+    return _section(title, shown, words, found.precision)
+
+
+def _tails(found: SwaptionDiagnostics) -> str:
+    table, job = found.tails, found._job
+    settings, moves = _moves(table, "cutoff", "gamma")
+    shown = {name: _texts(settings[name], "g") for name in ("cutoff", "gamma")} | moves
+    words = "How far normal volatilities move from the cube's, in bp, with another `gamma`"
+    if job.method.valuation == "relative-entropy":
+        words += f", or if the tails do not end at {job.method.cutoff:g} standard deviations"
+    words += "."
+    if job.method.rescale and job.book.quotes.quoted.sum(axis=1).max() <= 1:
+        words += " `gamma` cannot act here, as centring and scaling meet every constraint."
+    return _section("Tails", shown, words + _fitted(table), table)
+
+
+def _moves(table: pd.DataFrame, *labels: str) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """A row for each rerun: its labels, and how far the cube moved."""
+    table = unfitted(table)
+    reruns = [own for _, own in table.groupby(list(labels), sort=False, dropna=False)]
+    changes = [1e4 * own["normal_vol_change"].dropna() for own in reruns]
+    moves = {
+        "swaptions": _texts(map(len, changes), ","),
+        "rms": _texts(map(rms, changes), ".3f"),
+        "worst": _texts((max(own, key=abs, default=np.nan) for own in changes), "z.3f"),
+        "worst price bp": _texts((1e4 * own["price_change"].abs().max() for own in reruns), ".3f"),
+    }
+    return table.drop_duplicates(list(labels)), moves
+
+
+def _fitted(table: pd.DataFrame) -> str:
+    if table["fitted"].to_numpy().all():
+        return " Every strike here is a fitted quote; price others to see them move."
+    return " Fitted quotes are left out." if table["fitted"].to_numpy().any() else ""
+
+
+def _section(title: str, shown: dict[str, list[str]], words: str, table: pd.DataFrame) -> str:
+    lines = [title, pd.DataFrame(shown).to_string(index=False), textwrap.fill(words, _WIDTH)]
+    if "reason" in table and (reasons := [reason for reason in table["reason"] if reason]):
+        lines.append(f"{len(reasons):,} of {len(table):,} rows have a reason, first: {reasons[0]}")
+    return "\n".join(lines)
+
+
+def _labels(years: Iterable[float]) -> list[str]:
+    return [tenor_label(each) for each in years]
+
+
+def _texts(values: Iterable[Any], style: str) -> list[str]:
+    return ["-" if pd.isna(value) else format(value, style) for value in values]

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from entrojax.market import DiscountCurve
 from entrojax.models.history._grids import as_paths, plain_forwards
-from entrojax.products.caps._formulation import Method
+from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps.premium._densities import read_measure, smoothed
 
 CURVE = DiscountCurve.from_par_rates(list(TENORS.values()), HISTORY.iloc[-1] / 100)
@@ -28,7 +28,7 @@ def test_a_tilted_normal_has_the_shifted_density():
 
 @pytest.mark.parametrize("formulation", ["joint", "terminal", "forward"])
 def test_a_density_has_unit_mass_and_the_forward_rate_as_its_mean(formulation):
-    method = Method(formulation, True, 1, 0.0)
+    method = CapMethod(formulation, True, 1, 0.0)
     rate, prior, calibrated = read_measure(method, as_paths(FORWARDS), DISCOUNTS, [2, 6]).densities
     assert_allclose(np.trapezoid([prior, calibrated], rate[None]), 1, atol=1e-4)
     forwards = 4 * (DISCOUNTS[:-1] / DISCOUNTS[1:] - 1)
@@ -38,7 +38,7 @@ def test_a_density_has_unit_mass_and_the_forward_rate_as_its_mean(formulation):
 
 @pytest.mark.parametrize("gamma", [-1.0, -0.25])
 def test_positions_are_what_a_crra_investor_would_hold(gamma):
-    method, aversion = Method("joint", True, 4, 0.0, gamma), -1 / gamma
+    method, aversion = CapMethod("joint", True, 4, 0.0, gamma), -1 / gamma
     held = read_measure(method, as_paths(FORWARDS), DISCOUNTS, [2]).positions
     # Each FRA's gain at the terminal date, in today's money.
     to_end = np.vstack([np.exp(FORWARDS / 4)[::-1].cumprod(axis=0)[::-1], np.ones(4000)])

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 import entrojax as ej
 from entrojax.cli import _app
-from entrojax.products.swaptions._batches import Method
+from entrojax.products.swaptions._batches import SmileMethod
 from entrojax.products.swaptions.accuracy._entry import tabulate
-from entrojax.products.swaptions.accuracy._trials import Design, Trial
+from entrojax.products.swaptions.accuracy._trials import Experiment, Trial
 
 TRIALS = 4
 
@@ -85,7 +85,7 @@ def test_failures_are_counted_and_left_out_of_the_means():
     prices[2, 1, 4] = prices[:, 0] = np.nan
     true = np.full((3, 6, 5), 2.0)
     trials = Trial(np.full((3, 3), np.nan), true, true, prices)
-    study = tabulate(trials, Design(Method(), "today", 0.0))
+    study = tabulate(trials, Experiment(SmileMethod(), "today", 0.0))
     errors = study.errors.set_index(["method", "expiry", "moneyness"])
     columns = ["mape", "mpe", "mape_std_error", "mpe_std_error", "trials", "failed"]
     assert_allclose(errors.loc[("CAN", 10, 1.12), columns], [0.02, -0.01, 0.01, 0.02, 2, 1])

@@ -1,0 +1,52 @@
+"""Running out of memory kills the process, so what plainly cannot fit is refused first."""
+
+import os
+from pathlib import Path
+
+import jax
+
+from entrojax._errors import InputError
+
+_SURELY_FITS = 2**27
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_bytes() -> int | None:
+    """What the default device can hold: its own memory, or the machine's or container's."""
+    device = jax.local_devices()[0]
+    if device.platform != "cpu":
+        return (device.memory_stats() or {}).get("bytes_limit")
+    if not hasattr(os, "sysconf"):
+        return None
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in map(Path, _CONTAINER_LIMITS):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return min(limits)
+
+
+def require_room(
+    count: int,
+    numbers_each: float,
+    remedy: str = "Ask for fewer `scenarios`.",
+    *,
+    things: str = "scenarios",
+    numbers_beside: float = 0,
+    most_numbers: int | None = None,
+    width: int = 8,
+) -> None:
+    """Refuse more `things` than the device can hold, or than a limit of `most_numbers` allows.
+
+    Sizes count numbers of `width` bytes: those that each thing takes, and all that are held beside.
+    """
+    needed = width * (numbers_beside + count * numbers_each)
+    if needed < _SURELY_FITS:
+        return
+    room = memory_bytes() if most_numbers is None else width * most_numbers
+    if room is not None and needed > room:
+        bound = "the device has" if most_numbers is None else "the limit is"
+        most = max(room / width - numbers_beside, 0) // numbers_each
+        raise InputError(
+            f"{count:,} {things} need about {needed / 1e9:,.2f} GB of memory, but {bound} "
+            f"{room / 1e9:,.2f} GB, in which at most {most:,.0f} {things} fit. {remedy}"
+        )

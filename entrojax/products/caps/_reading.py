@@ -1,0 +1,142 @@
+"""From the tables and the options of a call to the caps to price, as arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from entrojax._errors import InputError
+from entrojax.contracts._times import SAME_TIME, Day, tenor_label
+from entrojax.io.markets._cap_quotes import CapQuote, read_cap_quotes, read_dated_quotes
+from entrojax.io.markets._contents import Sources
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._doubts import Faults
+from entrojax.io.markets._titles import counted
+from entrojax.io.markets._vol_quotes import without_repeats
+from entrojax.models.history._prior import CapPrior
+from entrojax.products.caps._formulation import CapMethod
+from entrojax.products.caps._history import (
+    DEFAULT_YEARS,
+    curve_on,
+    default_maturities,
+    longest_cap,
+    require_span,
+)
+from entrojax.products.caps._market import Caps, MarketInputs
+from entrojax.products.caps._settings import require_room_for_caps
+from entrojax.products.caps._terms import Deal, StruckCap
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._market import RatesMarket
+
+_MOST_QUOTES_KEPT = 100  # A shorter list was chosen by its user, and is fitted whole.
+
+
+class CapJob(NamedTuple):
+    market: RatesMarket
+    today: CurveQuotes
+    deal: Deal
+    caps: list[StruckCap]
+    quotes: list[CapQuote]
+    prior: CapPrior
+    method: CapMethod
+    horizon: float
+    """The end of the longest cap, priced or quoted."""
+    wanted: Caps
+    inputs: MarketInputs
+
+
+def read_cap_job(
+    market: RatesMarket, deal: Deal, sources: Sources, prior: CapPrior, method: CapMethod
+) -> CapJob:
+    files, past, day, given = market.files, market.past, market.day, market.given
+    deal = replace(deal, dating=market.dating)
+    if not deal.is_plain and (method.static or method.formulation != "joint"):
+        raise InputError(
+            "`convention`, `forward_start` and `first_caplet` apply only with `grid` paths and "
+            "`formulation` joint. Choose those, or leave them out."
+        )
+    quotes = _quotes_of(files, sources, day, longest_cap(past, given, day, prior.needs_history))
+    if quotes and method.formulation != "joint":
+        raise InputError(
+            f"A cap's quote ties its caplets together, but `formulation` {method.formulation} "
+            "weighs each alone. Use joint, or leave out `quotes`."
+        )
+    caps = deal.caps(default_maturities(past, given))
+    ends = [deal.schedule.years_to(maturity) for maturity, _ in caps]
+    quotes = _needed(files, quotes, max(ends))
+    ends += [quote.maturity for quote in quotes]
+    horizon, method = max(ends), method.ending_at(ends)
+
+    today = given or curve_on(past, day, horizon)
+    require_span(today, horizon)
+    if market.discounting:
+        require_span(market.discounting, horizon, "discount_curve")
+    wanted, quoted, layout = deal.resolve(caps, [quote[:2] for quote in quotes], horizon)
+    require_room_for_caps(prior.scenarios, wanted.holds.shape[1] - 1, len(quotes))
+    kind, value, shift = np.reshape([(q.kind, q.value, q.shift) for q in quotes], (-1, 3)).T
+    inputs = MarketInputs(
+        market.curve_inputs(today), quoted, kind.astype(int), value, shift, layout
+    )
+    return CapJob(market, today, deal, caps, quotes, prior, method, horizon, wanted, inputs)
+
+
+def _quotes_of(files: Inputs, sources: Sources, day: Day, longest: float) -> list[CapQuote]:
+    """Those of `day`, but for any that end after the `longest` tenor, in years."""
+    tables = files.tables(sources, "quotes", "cap_quotes")
+    quotes = [quote for table in tables for quote in read_cap_quotes(table, day)]
+    quotes = without_repeats(quotes, tables[0] if tables else None)
+    beyond = {quote.maturity for quote in quotes if quote.maturity > longest + SAME_TIME}
+    return _without(files, beyond, {0: quotes}, _ends_at(longest))[0]
+
+
+def _needed(files: Inputs, quotes: list[CapQuote], priced: float) -> list[CapQuote]:
+    """Of a whole surface, those up to ten years or to the longest cap that is `priced`.
+
+    Longer ones say little of it, and fitting them costs most of the effective scenarios.
+    """
+    spanning = [quote.maturity for quote in quotes if quote.maturity >= priced - SAME_TIME]
+    if len(quotes) <= _MOST_QUOTES_KEPT or not spanning:
+        return quotes
+    longest = max(min(spanning), DEFAULT_YEARS)
+    beyond = {quote.maturity for quote in quotes if quote.maturity > longest}
+    why = "no cap so long is priced. To fit them too, add the longest to `maturities`"
+    return _without(files, beyond, {0: quotes}, why)[0]
+
+
+def dated_quotes(
+    files: Inputs, sources: Sources, start: Day, end: Day, faults: Faults
+) -> dict[int, list[CapQuote]]:
+    """As `read_dated_quotes`; empty if there are no tables."""
+    tables = files.tables(sources, "quotes", "cap_quotes")
+    return read_dated_quotes(tables, start, end, faults) if tables else {}
+
+
+def quotes_within(
+    files: Inputs, quotes: dict[int, list[CapQuote]], longest: float
+) -> dict[int, list[CapQuote]]:
+    """Without the maturities beyond `longest` that every date has. A stray one is a fault."""
+    common = set.intersection(*({quote.maturity for quote in own} for own in quotes.values()))
+    return _without(
+        files, {years for years in common if years > longest + SAME_TIME}, quotes, _ends_at(longest)
+    )
+
+
+def _without(
+    files: Inputs, maturities: set[float], quotes: Mapping[int, Sequence[CapQuote]], why: str
+) -> dict[int, list[CapQuote]]:
+    """A broker's matrix runs to 30 years, whatever the curve. If none would stay, all do."""
+    kept = {
+        day: [quote for quote in own if quote.maturity not in maturities]
+        for day, own in quotes.items()
+    }
+    if not maturities or not any(kept.values()):
+        return {day: list(own) for day, own in quotes.items()}
+    count = sum(map(len, quotes.values())) - sum(map(len, kept.values()))
+    labels = ", ".join(map(tenor_label, sorted(maturities)))
+    files.notes.append(f"Left out {counted(count, 'quote')} at {labels}, since {why}.")
+    return kept
+
+
+def _ends_at(years: float) -> str:
+    return f"the curve or the history ends at {tenor_label(years)}"

@@ -1,0 +1,188 @@
+"""Today's market of rates, under a convention or under none: what caps and swaptions share."""
+
+import datetime
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from jaxtyping import ArrayLike
+
+from entrojax._errors import InputError
+from entrojax.contracts._schedule import Schedule
+from entrojax.contracts._times import Day
+from entrojax.io.conventions._convention import Convention, ConventionLike, schedule_on
+from entrojax.io.conventions._schedules import DatedSchedule
+from entrojax.io.markets._contents import Sources, choose_table
+from entrojax.io.markets._curve import CurveQuotes, read_curve
+from entrojax.io.markets._curve_layout import only_date
+from entrojax.io.markets._history import History, read_history
+from entrojax.io.markets._origins import coupon_words
+from entrojax.io.tables._cells import parse_years
+from entrojax.io.tables._sources import Source, read_table
+from entrojax.market._bootstrap import CurveInstruments, curve_instruments, par_instruments
+from entrojax.market._curve import CurveInputs
+from entrojax.products.shared import _example
+from entrojax.products.shared._inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Dating:
+    convention: Convention | None
+    dates: DatedSchedule | None = field(default=None, kw_only=True)
+    """Set by `on`."""
+
+    @classmethod
+    def read(cls, convention: ConventionLike | None) -> Self:
+        return cls(None if convention is None else Convention.load(convention))
+
+    def on(self, day: Day) -> Self:
+        if self.convention is None:
+            return self
+        if day is None:
+            raise InputError("`convention` counts days from the pricing date. Give it as `date`.")
+        return replace(self, dates=schedule_on(self.convention, day))
+
+    def coupons_per_year(self, given: int | None) -> int | None:
+        """Of the convention's swaps."""
+        if self.convention is None:
+            return None
+        own = round(1 / parse_years(self.convention.fixed_period))
+        if given not in (None, own):
+            raise InputError(
+                f"`coupons_per_year` is {given}, but {self.convention.name} swaps have {own}. "
+                "Leave it out, or define a `convention` with another fixed_period."
+            )
+        return own
+
+
+@dataclass(frozen=True)
+class RatesMarket:
+    files: Inputs
+    dating: Dating
+    day: Day
+    past: History
+    given: CurveQuotes | None
+    """Today's curve, unless that is to come from the history."""
+    discounting: CurveQuotes | None
+    built_in: Literal["all", "history"] | None
+    """What comes from the example."""
+
+    @property
+    def coupons(self) -> int:
+        """Of the fixed legs behind the history's par rates."""
+        return self.files.coupons(self.past)
+
+    @property
+    def date(self) -> datetime.date | None:
+        return None if self.day is None else datetime.date.fromisoformat(str(self.day))
+
+    def curve_inputs(self, today: CurveQuotes) -> CurveInputs:
+        own = self._instruments(today, self.dating.dates)
+        if not (other := self.discounting):
+            return CurveInputs(own, today.values)
+        convention = self.dating.convention and self.dating.convention.discounting
+        if other.kind == "par" and not convention:
+            raise InputError(
+                "`discount_curve` has par rates, but the convention does not say whose swaps they "
+                "are. Give discount factors or zero rates, or define one with discounting."
+            )
+        discount = self._instruments(other, convention and schedule_on(convention, self.day))
+        return CurveInputs(own, np.append(today.values, other.values), discount)
+
+    def deltas(self, today: CurveQuotes, slopes: ArrayLike, notional: float) -> pd.DataFrame:
+        """For 1 bp on each rate, from the slopes in `CurveInputs.values`."""
+        curves = {"": today} | ({"discount_": self.discounting} if self.discounting else {})
+        per_rate = [
+            -each.ends * each.values if each.kind == "discount" else np.ones_like(each.ends)
+            for each in curves.values()
+        ]
+        names = [prefix + label for prefix, each in curves.items() for label in each.labels]
+        bumps = 1e-4 * np.concatenate(per_rate) * notional
+        return pd.DataFrame(bumps * np.asarray(slopes), columns=names)
+
+    def findings(self, today: CurveQuotes, span: str | None) -> dict[str, str]:
+        """For a diagnosis. `span` is what was used of the history, in words."""
+        undated = _example.DATE_LABEL if self.built_in == "all" else "not given; that of the curve"
+        if span and self.built_in:
+            span = f"{_example.HISTORY_LABEL}; {span}"
+        return {
+            "Date": undated if self.day is None else str(self.day),
+            "History": span or "not used for the scenarios",
+            **self.files.findings(self.past),
+            "Curve": today.description,
+            **({"Discount curve": self.discounting.description} if self.discounting else {}),
+        }
+
+    def notes(self, today: CurveQuotes) -> list[str]:
+        """Those of the files, and one if today's par rates are not the convention's swaps."""
+        convention, own = self.dating.convention, self.files.convention_coupons
+        implied = today.coupons_per_year or self.past.terms.coupons_per_year
+        if not convention or today.kind != "par" or implied in (None, own):
+            return self.files.notes
+        return [
+            *self.files.notes,
+            f"Today's par rates are read as {convention.name} swaps, although their source "
+            f"has {coupon_words(implied)}. Give that market's own as `curve`.",
+        ]
+
+    def _instruments(self, curve: CurveQuotes, dates: Schedule | None) -> CurveInstruments:
+        if dates and curve.kind == "par":
+            return par_instruments(dates, curve.starts.tolist(), curve.ends.tolist())
+        coupons = curve.coupons_per_year or self.coupons
+        return curve_instruments(curve.kind, curve.ends, curve.starts, coupons)
+
+
+def read_rates_market(
+    files: Inputs,
+    dating: Dating,
+    day: Day,
+    history: Sources,
+    curve: Source | None,
+    discount_curve: Source | None,
+) -> RatesMarket:
+    """Without a history, or without a curve too, the built-in example stands in."""
+    _require_discounting(dating.convention, discount_curve is not None)
+    files.convention_coupons = dating.coupons_per_year(files.coupons_per_year)
+    table = None if curve is None else choose_table(curve, "curve", "curve", files.reading)
+    if day is None and table is not None:
+        day = only_date(table)
+    if history is not None:
+        past = files.history(history, day)
+    elif table is None and day is not None:
+        raise InputError("`date` needs a history or a curve; the built-in example has one day.")
+    else:
+        example = read_table(_example.example_history(), "history")
+        past = read_history([example], day, None, **files.given_terms)
+
+    today = None if table is None else files.curve_in(table, day)
+    if table is None and history is None:
+        today = read_curve(read_table(_example.example_curve(), "curve"), "par")
+        today = replace(
+            today, description=_example.CURVE_LABEL, coupons_per_year=files.coupons(past)
+        )
+        day = past.dates[-1] if dating.convention else None
+    elif table is None and day is None:
+        day = past.dates[past.quoted][-1]
+    dating = dating.on(day)
+    other = None if discount_curve is None else files.curve(discount_curve, day, "discount_curve")
+    built_in = None if history is not None else "all" if curve is None else "history"
+    return RatesMarket(files, dating, day, past, today, other, built_in)
+
+
+def require_solved_curve(*values: ArrayLike) -> None:
+    if not all(np.isfinite(each).all() for each in values):
+        raise InputError(
+            "No positive discount factors reprice today's curve. Look for a rate far from its "
+            "neighbours, and check `rates` and `units`."
+        )
+
+
+def _require_discounting(convention: Convention | None, has_discount: bool) -> None:
+    if has_discount and convention is None:
+        raise InputError("`discount_curve` needs a `convention`. Name one, or leave it out.")
+    if convention and (other := convention.discounting) and not has_discount:
+        raise InputError(
+            f"{convention.name} is discounted on the {other.name} curve. Give that as "
+            "`discount_curve`."
+        )

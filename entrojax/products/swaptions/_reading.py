@@ -1,0 +1,168 @@
+"""From today's market to a job: the smiles that can be reached, their strikes and their quotes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from entrojax._errors import InputError, listing
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.contracts._times import SAME_TIME, Day, tenor_label
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._history import History
+from entrojax.io.markets._swaption_quotes import read_swaption_quotes
+from entrojax.io.markets._vol_quotes import common_shift
+from entrojax.io.tables._cells import parse_strike
+from entrojax.io.tables._table import Table
+from entrojax.models.history._changes import Sampling, SwapSeries
+from entrojax.products.shared._history import curve_of_row
+from entrojax.products.shared._market import RatesMarket
+from entrojax.products.shared._options import DEFAULT_STRIKES, parse_list
+from entrojax.products.swaptions._batches import SmileMethod
+from entrojax.products.swaptions._book import ByCell, book_of, by_cell, list_quotes
+from entrojax.products.swaptions._fit import lending_weights
+from entrojax.products.swaptions._history import SwapHistory, sampling_fault
+from entrojax.products.swaptions._job import SwaptionJob
+from entrojax.products.swaptions._market import underlying_of
+from entrojax.products.swaptions._settings import require_room_for_smiles
+from entrojax.products.swaptions._terms import (
+    LONGEST_TERM,
+    Request,
+    fixed_months,
+    is_swap_tenor,
+    resolve_smiles,
+    wanted_cells,
+)
+
+_SHORTEST_NEEDED = 2.0  # Years. A curve that starts later says little of a forward swap rate.
+
+
+class _ChosenSmiles(NamedTuple):
+    cells: list[SwaptionTerms]
+    """Those that are priced, and then any that only lend them a level."""
+    priced: int
+    series: list[SwapSeries]
+    notes: list[str]
+
+
+def read_swaption_job(
+    market: RatesMarket,
+    today: CurveQuotes,
+    tables: Sequence[list[Table]],
+    asked: Request,
+    sampling: Sampling,
+    method: SmileMethod,
+) -> tuple[SwaptionJob, list[str]]:
+    """With notes. `tables` have the quotes to fit, and those to compare with. It needs float64."""
+    fitted, compared = (read_swaption_quotes(own, market.day) for own in tables)
+    compared = compared or (fitted if asked.atm_only else [])
+    shift = common_shift(fitted or compared) if asked.shift is None else asked.shift
+    method = method._replace(ratio_shift=shift if asked.ratios else None)
+    past, months = history_used(market.past, asked.start), fixed_months(market.dating)
+    choice = _choose_smiles(
+        wanted_cells(asked.expiries, asked.tenors, compared or fitted),
+        list(by_cell(fitted)) if method.rescale else [],
+        SwapHistory(past, market.coupons, months, sampling, method.ratio_shift),
+        min(each.ends[-1] for each in (today, market.discounting) if each),
+        asked,
+    )
+
+    cells = choice.cells
+    swaps, expiry, dates = resolve_smiles(cells, market.dating, sampling.longitudinal)
+    underlying = underlying_of(market.curve_inputs(today), swaps)
+    listed = list_quotes(
+        cells, by_cell(fitted), underlying[0], expiry, 1 if asked.atm_only else None
+    )
+    others = list_quotes(cells, by_cell(compared), underlying[0], expiry) if compared else None
+    strikes = _strikes_of(choice, asked.strikes, by_cell(compared))
+    book = book_of(cells, strikes, underlying, listed, asked.noise, method, sampling.longitudinal)
+    require_room_for_smiles(method, book.strikes.shape[1], listed.quotes.quoted.shape[1])
+    terms = cells, strikes, choice.series, expiry, book, sampling, method, shift
+    return SwaptionJob(*terms, listed, others, dates), choice.notes
+
+
+def history_used(past: History, start: Day) -> History:
+    later = slice(None) if start is None else past.dates >= start
+    return replace(past, dates=past.dates[later], rates=past.rates[later])
+
+
+def todays_curve(past: History, day: Day) -> CurveQuotes:
+    """The history's own. No other day stands in for it."""
+    quoted = ~np.isnan(past.rates)
+    usable = quoted[:, past.tenors <= _SHORTEST_NEEDED].any(axis=1) & (quoted.sum(axis=1) > 1)
+    for row in np.flatnonzero(usable & (past.dates == day)):
+        return curve_of_row(past, row)
+    latest = (
+        f"Use `date` {past.dates[usable][-1]}, the latest that has one, or give"
+        if usable.any()
+        else "Give"
+    )
+    raise InputError(
+        f"The history has no curve for {day}, with several tenors and one of "
+        f"{tenor_label(_SHORTEST_NEEDED)} or less. {latest} today's as `curve`."
+    )
+
+
+def _choose_smiles(
+    wanted: list[SwaptionTerms],
+    quoted: list[SwaptionTerms],
+    history: SwapHistory,
+    end: float,
+    asked: Request,
+) -> _ChosenSmiles:
+    """`end` is the curves'. A smile out of reach is an error if both its terms were given."""
+
+    def fault(cell: SwaptionTerms) -> str | None:
+        if not is_swap_tenor(cell.tenor) or cell.expiry > LONGEST_TERM:
+            return f"tenors must be multiples of 3M, and both terms {LONGEST_TERM}Y at most."
+        if cell.end > end + SAME_TIME and not asked.extrapolate:
+            return (
+                f"today's curve ends at {tenor_label(end)}, before the swap does. Give a longer "
+                "`curve`, or set `extrapolate` to hold its last forward rate."
+            )
+        return history.lacks(cell)
+
+    faults = {cell: fault(cell) for cell in dict.fromkeys([*wanted, *quoted])}
+    usable = [cell for cell, words in faults.items() if not words]
+    series = dict(zip(usable, history.series(usable) if usable else [], strict=True))
+    faults |= {cell: sampling_fault(own, cell, history.sampling) for cell, own in series.items()}
+
+    def sentences(cells: Sequence[SwaptionTerms]) -> list[str]:
+        named: dict[str | None, list[str]] = {}
+        for cell in cells:
+            named.setdefault(faults[cell], []).append(str(cell))
+        return [f"{listing(names)}, since {words}" for words, names in named.items() if words]
+
+    priced = [cell for cell in wanted if not faults[cell]]
+    if not priced or (asked.expiries and asked.tenors and priced != wanted):
+        raise InputError(f"Cannot price {sentences(wanted)[0]}")
+    notes = [f"Left out {words}" for words in sentences(wanted)]
+    if beyond := [str(cell) for cell in priced if cell.end > end + SAME_TIME]:
+        notes.append(
+            f"The swaps of {listing(beyond)} outlast today's curve, and rest on holding its "
+            f"forward rate at {tenor_label(end)}."
+        )
+
+    others = sorted(set(quoted) - set(wanted)) if set(priced) - set(quoted) else []
+    notes += [f"Left out the quotes of {words}" for words in sentences(others)]
+    cells = priced + [cell for cell in others if not faults[cell]]
+    expiry, tenor = np.array(cells).T
+    lends = lending_weights(expiry, tenor, np.array([cell in quoted for cell in cells]))
+    cells = priced + [cells[at] for at in np.flatnonzero(lends.any(axis=0)) if at >= len(priced)]
+    return _ChosenSmiles(cells, len(priced), [series[cell] for cell in cells], notes)
+
+
+def _strikes_of(
+    choice: _ChosenSmiles, given: list[Strike] | None, market: ByCell
+) -> list[list[Strike]]:
+    """Those `given`; or a smile's own in the `market`, if any there has more than one."""
+    usual = given or parse_list("strikes", DEFAULT_STRIKES, parse_strike)
+    own = {} if given or all(len(quotes) < 2 for quotes in market.values()) else market
+    strikes = [
+        sorted((quote.strike for quote in own.get(cell, ())), key=lambda k: (k.relative, k.offset))
+        or usual
+        for cell in choice.cells[: choice.priced]
+    ]
+    return strikes + [[] for _ in choice.cells[choice.priced :]]

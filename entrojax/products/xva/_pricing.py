@@ -1,0 +1,196 @@
+"""A netting set on a fitted model's paths: its adjustments, their reweighting and their slopes."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from entrojax._errors import CalibrationError, FewScenariosWarning, listing
+from entrojax._numerics import Named
+from entrojax.contracts._times import Times, distinct, places
+from entrojax.core import calibrate
+from entrojax.market._multi_curve import CurveSet
+from entrojax.models.rational._family import Family
+from entrojax.models.rational._fit import ModelQuotes, QuotedSwaptions, normal_prices
+from entrojax.models.rational._kernel import Steps
+from entrojax.models.rational._model import RationalModel
+from entrojax.pricing._adjustments import XvaTerms, adjustments_on, by_scenario, terms_of
+from entrojax.pricing._credit import Credit
+from entrojax.pricing._exposure import (
+    Draw,
+    Timeline,
+    exposure_on,
+    over_paths,
+    require_room_for_exposure,
+    timeline,
+)
+from entrojax.products.xva._model import Fitted
+from entrojax.products.xva._profile import profile
+from entrojax.products.xva._reading import XvaMarket
+from entrojax.products.xva._terms import CreditTerms, Simulation
+
+FEWEST_PAYING = 100
+
+
+class Levels(NamedTuple):
+    quotes: Float[Array, " quotes"]
+    parameters: Named
+    loadings: dict[float, Steps]
+    credit: Credit
+    spreads: Named
+
+
+class XvaValuation(eqx.Module):
+    family: Family = eqx.field(static=True)
+    curves: CurveSet
+    terms: XvaTerms
+    key: PRNGKeyArray
+    scenarios: int = eqx.field(static=True)
+
+    def __call__(self, levels: Levels) -> Float[Array, " 5"]:
+        """The value, and the four adjustments. The model is not fitted again."""
+        curves = self.curves.curves(levels.quotes)
+        model = self.family.model(curves, levels.parameters, levels.loadings)
+        terms = self.terms._replace(credit=levels.credit, spreads=levels.spreads)
+        return jnp.stack(adjustments_on(model, terms, self.key, self.scenarios)[:5])
+
+
+class XvaPaths(NamedTuple):
+    adjustments: Float[np.ndarray, "scenarios 4"]
+    libor_factor: Float[np.ndarray, "scenarios times"]
+    ois_factor: Float[np.ndarray, "scenarios times"] | None
+
+
+class Reweighted(NamedTuple):
+    weights: Float[np.ndarray, " scenarios"]
+    prices: Float[np.ndarray, "periods quotes"]
+    """Per unit of annuity."""
+    adjustments: Float[np.ndarray, " 4"]
+    std_errors: Float[np.ndarray, " 4"]
+    effective_scenarios: float
+
+
+class Simulated(NamedTuple):
+    valuation: XvaValuation
+    by_scenario: Float[np.ndarray, "scenarios 5"]
+    """As `with_total` gives them."""
+    reweighted: Reweighted | None
+    exposure: pd.DataFrame
+
+
+def plan_times(market: XvaMarket, credit: Credit, run: Simulation) -> tuple[Timeline, Times]:
+    """All the times to simulate, and those at which reweighting keeps the factors' means."""
+    expiries = market.swaptions.expiry
+    pinned = distinct(expiries, np.arange(1, market.longest))
+    line = timeline(market.legs, run.step, credit._jumps(), pinned)
+    require_room_for_exposure(run.scenarios, max(len(line.shown), len(pinned) + 2 * len(expiries)))
+    return line, pinned
+
+
+def simulate_netting_set(
+    market: XvaMarket,
+    fitted: Fitted,
+    credit: CreditTerms,
+    run: Simulation,
+    times: tuple[Timeline, Times],
+    notes: list[str],
+) -> Simulated:
+    (line, pinned), model, key = times, fitted.model, jax.random.key(run.seed)
+    terms = terms_of(model, market.legs, credit.credit, credit.spreads, line)
+    at = jnp.asarray(places(line.times, pinned))
+    paths = jax.device_get(_sample(model, terms, at, key, run.scenarios))
+    paths = paths._replace(adjustments=with_total(paths.adjustments))
+    engine = None if run.gamma is None else _reweighted(fitted, paths, pinned, run.gamma, notes)
+    values = exposure_on(model, market.legs, line, key, run.scenarios)
+    exposure = profile(model, values, engine and engine.weights, run.real_world)
+    valuation = XvaValuation(fitted.family, market.layout, terms, key, run.scenarios)
+    return Simulated(valuation, paths.adjustments, engine, exposure)
+
+
+@eqx.filter_jit
+def _sample(
+    model: RationalModel,
+    terms: XvaTerms,
+    at: Int[Array, " times"],
+    key: PRNGKeyArray,
+    scenarios: int,
+) -> XvaPaths:
+    """With the factors at these places among the book's times."""
+
+    def summary(draw: Draw) -> XvaPaths:
+        factors = jax.tree.map(lambda each: each[at].T, (draw.libor_factor, draw.ois_factor))
+        return XvaPaths(by_scenario(terms, draw), *factors)  # pyright: ignore[reportArgumentType]
+
+    return over_paths(summary, model, terms.book, terms.credit.driver, key, scenarios)
+
+
+def reweight(
+    paths: XvaPaths,
+    expiries: np.ndarray,
+    quotes: QuotedSwaptions,
+    quoted: ModelQuotes,
+    gamma: float,
+) -> tuple[Reweighted | None, np.ndarray]:
+    """None if no reliable weights are found; and which quotes were left out as beyond reach.
+
+    The factors keep their zero means, so the curves stay fitted. Only the shortest LIBOR's quotes
+    are imposed, as the others' payoffs are nearly the same. `expiries` index the sample's times.
+    """
+    quoted = jax.device_get(quoted)
+    constant, first, second = (x[:, None] for x in quoted.legs.receiver(quoted.strike))
+    swaps = constant + second * paths.libor_factor[:, expiries]
+    means = [paths.libor_factor]
+    if paths.ois_factor is not None:
+        swaps += first * paths.ois_factor[:, expiries]
+        means.append(paths.ois_factor)
+    sign = np.where(quotes.offset > 0, -1, 1)
+    payoffs = np.maximum(sign * swaps, 0) / np.asarray(quoted.legs.annuity)[:, None]
+    reached = (payoffs[0] > 0).sum(axis=0) >= FEWEST_PAYING
+    columns = np.concatenate([*means, payoffs[0][:, reached]], axis=1)
+    wanted = normal_prices(quotes, quotes.vol[0])[0][reached]
+    wanted = np.pad(wanted, (columns.shape[1] - len(wanted), 0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", FewScenariosWarning)
+        try:
+            fit = calibrate(columns, wanted, gamma=gamma)
+        except (CalibrationError, FewScenariosWarning):
+            return None, ~reached
+    weights, errors = np.asarray(fit.weights), np.asarray(fit.std_error(paths.adjustments))
+    found = weights, weights @ payoffs, weights @ paths.adjustments, errors
+    return Reweighted(*found, 1 / float(weights @ weights)), ~reached
+
+
+@eqx.filter_jit
+def slopes(valuation: Callable[[Levels], Array], levels: Levels) -> Levels:
+    """From one reverse pass, with the valuation's own axes in front."""
+    return jax.jacrev(valuation)(levels)
+
+
+def _reweighted(
+    fitted: Fitted, paths: XvaPaths, pinned: np.ndarray, gamma: float, notes: list[str]
+) -> Reweighted | None:
+    quotes = fitted.quotes
+    found, beyond = reweight(paths, places(pinned, quotes.expiry), quotes, fitted.quoted, gamma)
+    if found is None:
+        notes.append(
+            "No reliable weights on this driver's scenarios fit the smile, so nothing is "
+            "reweighted. Try more `scenarios`, or another `driver`."
+        )
+    elif beyond.any():
+        strikes = listing([f"{1e4 * offset:+.4g}" for offset in quotes.offset[beyond]])
+        notes.append(
+            f"Under {FEWEST_PAYING} scenarios pay at {strikes} bp from the money, so the weights "
+            "do not fit those strikes."
+        )
+    return found
+
+
+def with_total(adjustments: np.ndarray) -> np.ndarray:
+    """Each scenario's four, and then its cost without collateral."""
+    return np.column_stack([adjustments, adjustments @ [1, -1, 1, 0]])
