@@ -12,8 +12,8 @@ from tables import Row, Table
 from timing import compare
 
 import entrojax as ej
+from entrojax.io.tables._amounts import read_numbers
 from entrojax.io.tables._dates import read_dates
-from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._sources import read_table
 
 _TITLE_ROWS = 5

@@ -1,13 +1,7 @@
 """`entrojax calibrate`."""
 
-from typing import TYPE_CHECKING
-
 from entrojax.cli import _flags as flag
 from entrojax.cli._command import Run, command
-from entrojax.io._inert import printable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @command(
@@ -30,16 +24,7 @@ def calibrate(run: Run) -> None:
 
     Example: entrojax calibrate payoffs.csv --quotes quotes.csv --out prices.csv
     """
-    from entrojax.products.claims._files import price_claims
+    from entrojax.products.claims._files import claims_text, price_claims
 
     found = price_claims(**run.options)
-    legend = "The sampling error holds if the scenarios are independent draws."
-    run.deliver(found, f"{_table(found.prices)}\n{legend}", out=found.prices, weights=found.weights)
-
-
-def _table(prices: "pd.DataFrame") -> str:
-    shown = prices.loc[:, ["instrument"]].map(printable)
-    shown["role"] = ["quoted" if quoted else "claim" for quoted in prices["quoted"]]
-    for column, digits in (("price", 8), ("std_error", 3), ("bid", 8), ("ask", 8)):
-        shown[column] = [f"{value:.{digits}g}".replace("nan", "-") for value in prices[column]]
-    return shown.to_string(index=False)
+    run.deliver(found, claims_text(found.prices), out=found.prices, weights=found.weights)

@@ -43,8 +43,8 @@ def caps(run: Run) -> None:
 
     Example: entrojax caps rates.csv --maturities 2Y,5Y --strikes atm,3% --out caps.csv
     """
-    from entrojax.cli._rate_options import surface_text
     from entrojax.products.caps._entry import price_caps
+    from entrojax.products.caps._result import surface_text
 
     found = price_caps(**run.options)
 

@@ -1,15 +1,7 @@
 """`entrojax curve`."""
 
-from typing import TYPE_CHECKING
-
 from entrojax.cli import _flags as flag
 from entrojax.cli._command import Run, command
-
-if TYPE_CHECKING:
-    from entrojax.products.curves._result import FittedCurve
-
-_SHOWN_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50)
-_MOST_INPUTS, _MOST_SWAPS = 60, 10
 
 
 @command(
@@ -65,6 +57,7 @@ def curve(run: Run) -> None:
     Example: entrojax curve quotes.csv --swaps 8Y,5Yx15Y --out curve.csv --plot curve.png
     """
     from entrojax.products.curves._entry import build_curve
+    from entrojax.products.curves._result import curve_text
 
     found = build_curve(run.options.pop("source", None), **run.options)
     by_input = [found.hedges.T.add_prefix("hedge_"), found.deltas.T.add_prefix("delta_")]
@@ -75,44 +68,4 @@ def curve(run: Run) -> None:
 
         return curve_figure(found)
 
-    run.deliver(
-        found, f"{_rates(found)}\n\n{_hedges(found)}", out=found.table, hedges=hedges, plot=plot
-    )
-
-
-def _rates(fit: "FittedCurve") -> str:
-    import numpy as np
-
-    from entrojax.cli._tables import fixed, text_table
-    from entrojax.contracts._times import SAME_TIME, tenor_label
-    from entrojax.products.curves._result import discounting
-
-    knots = fit.table["tenor"].to_numpy()
-    years = np.array([each for each in _SHOWN_YEARS if each < knots[-1] + SAME_TIME] or knots[-1:])
-    discounts = discounting(fit.curve, years)
-    table = {
-        "tenor": [tenor_label(each) for each in years],
-        "discount": fixed(discounts, 7),
-        "zero %": fixed(-100 * np.log(discounts) / years, 4),
-        "forward %": fixed(100 * np.interp(years, knots, fit.table["forward_rate"]), 3),
-    }
-    return text_table(table, "Rates are continuously compounded.")
-
-
-def _hedges(fit: "FittedCurve") -> str:
-    """For many inputs, those that matter most."""
-    import numpy as np
-
-    from entrojax.cli._tables import fixed, text_table
-
-    hedges, par = fit.hedges.iloc[:_MOST_SWAPS], fit.swaps["par_rate"].iloc[:_MOST_SWAPS]
-    sizes = abs(hedges.to_numpy()).max(axis=0)
-    rows = np.sort(np.argsort(-sizes)[: len(sizes) if len(sizes) <= _MOST_INPUTS else 20])
-    table = {"input": [*hedges.columns[rows], "par rate %"]}
-    for (name, own), rate in zip(hedges.iterrows(), par, strict=True):
-        table[str(name)] = fixed([*own.iloc[rows], 100 * rate], 4)
-    legend = "Each swap's hedge: the notional of each input that moves as one of its own does."
-    if hedges.size < fit.hedges.size or len(rows) < len(sizes):
-        legend += f" Shown are {len(hedges)} of {len(fit.hedges)} swaps, and "
-        legend += f"{len(rows)} of {len(sizes)} inputs."
-    return text_table(table, legend)
+    run.deliver(found, curve_text(found), out=found.table, hedges=hedges, plot=plot)

@@ -1,7 +1,6 @@
 """`entrojax diversify`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from entrojax._errors import InputError
 from entrojax.cli import _flags as flag
@@ -9,18 +8,6 @@ from entrojax.cli._command import Run, command
 from entrojax.cli._progress import ProgressLine
 from entrojax.io.results._output import check_outputs
 
-if TYPE_CHECKING:
-    from entrojax.products.diversification._result import Diversification
-
-_SHORT = {
-    "weight_entropy": "WE",
-    "herfindahl": "HI",
-    "intra_portfolio_correlation": "IPC",
-    "diversification_index": "PDI",
-    "effective_bets": "bets",
-    "torsion_bets": "torsion",
-    "diversification_delta": "delta",
-}
 _STUDY = flag.panel(
     "The study",
     assets=flag.text("LIST", "Those to use; by default all."),
@@ -65,6 +52,7 @@ def diversify(run: Run) -> None:
     Example: entrojax diversify stocks.csv --start 2003-01-01 --backtests runs.csv --plot study.png
     """
     from entrojax.products.diversification._entry import diversify
+    from entrojax.products.diversification._result import study_text
 
     if weights := run.options.get("weights"):
         check_outputs([Path(weights)], **run.outputs)
@@ -80,19 +68,4 @@ def diversify(run: Run) -> None:
     out = found.measures.join(found.weights.T.add_prefix("weight_"), on="portfolio")
     tables = {"frontier": found.frontier, "rolling": found.rolling, "backtests": found.backtests}
     holdings = found.holdings.add_prefix("weight_").reset_index()
-    run.deliver(found, _report(found), out=out, **tables, holdings=holdings, plot=plot)
-
-
-def _report(found: "Diversification") -> str:
-    from entrojax.cli._tables import figures
-
-    legend = "In sample, a year. " + ", ".join(f"{b}: {a}" for a, b in list(_SHORT.items())[:4])
-    blocks = [
-        figures(found.measures.drop(columns="variance").rename(columns=_SHORT), legend, digits=3),
-        figures((100 * found.weights).reset_index(), "Their weights, in percent.", digits=3),
-    ]
-    if len(found.backtests):
-        medians = found.backtests.groupby("measure", sort=False).median(numeric_only=True)
-        legend = "Out of sample, a year: medians over windows and periods of the backtests."
-        blocks.append(figures(medians.reset_index(), legend, digits=3))
-    return "\n\n".join(blocks)
+    run.deliver(found, study_text(found), out=out, **tables, holdings=holdings, plot=plot)

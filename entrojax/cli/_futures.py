@@ -73,8 +73,8 @@ def fit(run: Run) -> None:
 
     Example: entrojax futures fit copper.csv --out copper.json --plot fit.png
     """
-    from entrojax.cli._futures_report import fit_report
     from entrojax.products.futures._fit import fit_futures
+    from entrojax.products.futures._text import fit_report
 
     if out := run.outputs.get("out"):
         check_destination("out", out, (".json",), ())
@@ -113,7 +113,7 @@ def price(run: Run) -> None:
 
     Example: entrojax futures price copper.json --expiry 3M --maturity 7M --short-maturity 4M
     """
-    from entrojax.cli._futures_report import prices_report
+    from entrojax.products.futures._text import prices_report
 
     found = _load(run).price(**run.options)
 
@@ -148,7 +148,7 @@ def hedge(run: Run) -> None:
 
     Example: entrojax futures hedge copper.json --history copper.csv --vol realised
     """
-    from entrojax.cli._futures_report import profits_report
+    from entrojax.products.futures._text import profits_report
 
     draws = run.take(["scenarios", "seed"])
     if "history" in run.options:

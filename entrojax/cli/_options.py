@@ -1,15 +1,7 @@
 """`entrojax options`."""
 
-import math
-from typing import TYPE_CHECKING
-
 from entrojax.cli import _flags as flag
 from entrojax.cli._command import Run, command
-
-if TYPE_CHECKING:
-    from entrojax.products.options._result import OptionPrices
-
-_LEGEND = "The error is either price's, over histories as long as this one."
 
 
 @command(
@@ -46,6 +38,7 @@ def options(run: Run) -> None:
     Example: entrojax options spx.csv --expiry 3M --rate 4% --quotes chain.csv --out prices.csv
     """
     from entrojax.products.options._entry import price_options
+    from entrojax.products.options._result import options_text
 
     found = price_options(**run.options)
 
@@ -54,25 +47,4 @@ def options(run: Run) -> None:
 
         return option_smile_figure(found)
 
-    run.deliver(found, f"{_table(found)}\n{_LEGEND}", out=found.to_frame, plot=plot)
-
-
-def _table(result: "OptionPrices") -> str:
-    import pandas as pd
-
-    prices = result.prices
-    digits = max(6 - math.floor(math.log10(prices["forward"].iloc[0])), 0)
-    columns = {
-        "strike": (prices["strike"], ".7g"),
-        "call": (prices["call_price"], f".{digits}f"),
-        "put": (prices["put_price"], f".{digits}f"),
-        "error": (prices["std_error"], f".{digits}f"),
-        "Black %": (100 * prices["black_vol"], ".2f"),
-    }
-    if result.quotes.empty:  # Beside hedges in other options, the forward's is no delta.
-        columns["call hedge"] = result.hedges["forward"], ".3f"
-    shown = {
-        title: [format(value, style).replace("nan", "-") for value in values]
-        for title, (values, style) in columns.items()
-    }
-    return pd.DataFrame(shown).to_string(index=False)
+    run.deliver(found, options_text(found), out=found.to_frame, plot=plot)

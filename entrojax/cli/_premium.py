@@ -1,7 +1,6 @@
 """`entrojax premium`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from entrojax._errors import CalibrationError
 from entrojax.cli import _flags as flag
@@ -9,9 +8,6 @@ from entrojax.cli._command import Run, command
 from entrojax.cli._messages import with_flags
 from entrojax.cli._progress import ProgressLine
 from entrojax.io.results._output import check_outputs
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @command(
@@ -53,6 +49,7 @@ def premium(run: Run) -> None:
     Example: entrojax premium rates.csv --quotes atm.csv --start 2023-01-03 --out premium.csv
     """
     from entrojax.products.caps.premium._entry import entropic_premium
+    from entrojax.products.caps.premium._tables import premium_text
 
     out, kept = run.outputs.get("out"), run.outputs.pop("checkpoint", None)
     store = kept or (out and Path(f"{out}.checkpoint"))
@@ -73,23 +70,10 @@ def premium(run: Run) -> None:
     prices = found.prices.assign(reason=found.prices["reason"].astype("category").map(with_flags))
     if len(priced):
         files = {"densities": found.densities, "positions": found.positions, "plot": plot}
-        run.deliver(found, _summary(priced), out=prices, **files)
+        run.deliver(found, premium_text(priced), out=prices, **files)
     else:  # Reasons alone are not worth an earlier run's results.
         run.deliver(found, "", **{} if out and out.exists() else {"out": prices})
     if store and not kept:
         store.unlink(missing_ok=True)
     if priced.empty:
         raise CalibrationError(f"No date was priced. {found.dates['reason'].iloc[-1]}")
-
-
-def _summary(priced: "pd.DataFrame") -> str:
-    from entrojax.contracts._times import tenor_label
-
-    columns = {"price": "entropic bp", "std_error": "error bp"}
-    if "premium" in priced and len(priced["premium"].dropna()):
-        priced = priced.dropna(subset="premium")
-        columns |= {"market_price": "market bp", "premium": "premium bp"}
-    means = priced.pivot_table(list(columns), "maturity").loc[:, list(columns)]
-    table = (1e4 * means).rename(index=tenor_label, columns=columns).reset_index()
-    text = table.to_string(index=False, float_format="{:.2f}".format)
-    return f"{text}\nCap prices in bp of notional, averaged over dates and strikes."

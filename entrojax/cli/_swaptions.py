@@ -108,8 +108,8 @@ def swaptions(run: Run) -> None:
 
     The history gives each smile its shape, and the quotes its level.
     """
-    from entrojax.cli._rate_options import cube_text
     from entrojax.products.swaptions._entry import price_swaptions
+    from entrojax.products.swaptions._text import cube_text
 
     checked, sizes = _DIAGNOSTICS.keys() & (run.options | run.outputs), run.take(_DIAGNOSTICS)
     sizes.pop("diagnose", None)

@@ -1,14 +1,8 @@
 """`entrojax tree`."""
 
-from typing import TYPE_CHECKING
-
 from entrojax.cli import _flags as flag
 from entrojax.cli._command import Run, command
 
-if TYPE_CHECKING:
-    from entrojax.products.trees._entry import Trees
-
-_SHOWN_TENORS = (1, 2, 3, 5, 7, 10, 15, 20, 30)
 _MODELS = flag.panel(
     "Trees, one for each value given",
     gamma=flag.text(
@@ -57,7 +51,7 @@ def tree(run: Run) -> None:
 
     Example: entrojax tree --curve curve.csv --normal-vol 60bp --expiries 1Y,5Y --tenors 10Y
     """
-    from entrojax.products.trees._entry import price_on_trees
+    from entrojax.products.trees._entry import price_on_trees, trees_text
 
     found = price_on_trees(run.take(_MODELS), run.take(_CONTRACTS), **run.options)
 
@@ -66,33 +60,4 @@ def tree(run: Run) -> None:
 
         return trees_figure(found)
 
-    run.deliver(found, _report(found), out=found.prices, states=found.states, plot=plot)
-
-
-def _report(found: "Trees") -> str:
-    from entrojax.cli._tables import fixed, text_table
-    from entrojax.contracts._times import tenor_label
-
-    prices, swaps, par = found.prices, found.swaps, found.par_rates
-    by_option = {
-        **{name: list(prices[name]) for name in ("tree", "product")},
-        **{name: list(map(tenor_label, prices[name])) for name in ("expiry", "maturity")},
-        "strike %": fixed(100 * prices["strike"], 3),
-        "price bp": fixed(1e4 * prices["price"], 2),
-        "delta bp": fixed(1e4 * prices["delta"], 3),
-        "normal bp": fixed(1e4 * prices["normal_vol"], 1),
-    }
-    by_tree = {
-        "tree": list(swaps["tree"]),
-        **{f"{name} %": fixed(100 * swaps[name], 1) for name in ("positive", "negative")},
-        **{f"{name} bp": fixed(1e4 * swaps[name], 1) for name in ("mean", "deviation")},
-    }
-    shown = par.loc[par["tenor"].round(6).isin(_SHOWN_TENORS) | (par.index == len(par) - 1)]
-    by_tenor = {tenor_label(tenor): fixed([100 * rate], 4) for tenor, rate in shown.to_numpy()}
-    legends = (
-        "Prices are in bp of notional, and deltas for 1 bp on every zero rate. A cap's expiry is "
-        "its first reset.",
-        "What a par payer swap turns out to be worth.",
-        "Par swap rates in percent, which are the same on every tree.",
-    )
-    return "\n\n".join(map(text_table, (by_option, by_tree, by_tenor), legends))
+    run.deliver(found, trees_text(found), out=found.prices, states=found.states, plot=plot)

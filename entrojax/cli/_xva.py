@@ -1,15 +1,7 @@
 """`entrojax xva`."""
 
-from typing import TYPE_CHECKING
-
 from entrojax.cli import _flags as flag
 from entrojax.cli._command import Run, command
-
-if TYPE_CHECKING:
-    from entrojax.products.xva._result import XvaPrices
-
-
-_MOST_TRADES = 20
 
 
 @command(
@@ -71,6 +63,7 @@ def xva(run: Run) -> None:
     Example: entrojax xva trades.csv --curves eur.csv --quotes cube.csv --recovery 40% --plot x.png
     """
     from entrojax.products.xva._entry import price_xva
+    from entrojax.products.xva._result import xva_text
 
     found = price_xva(**run.options, sensitivities="sensitivities" in run.outputs)
 
@@ -80,23 +73,4 @@ def xva(run: Run) -> None:
         return xva_figure(found)
 
     tables = {"exposure": found.exposure, "fit": found.fit, "sensitivities": found.sensitivities}
-    run.deliver(found, _report(found), out=found.adjustments, **tables, plot=plot)
-
-
-def _report(found: "XvaPrices") -> str:
-    from entrojax.cli._tables import figures
-
-    trades, value = found.trades.head(_MOST_TRADES).round(9), found.trades["value"].sum()
-    more = f" It has {len(found.trades)} trades." * (len(found.trades) > len(trades))
-    shown = found.exposure.query("measure == 'pricing'")
-    peak = shown.loc[shown["q975"].idxmax()]
-    legend = (
-        "The total is a cost: cva - dva + lva. Positive exposure peaks at "
-        f"{shown['positive'].max():.4g} on average, and at {peak['q975']:.4g} ({peak['time']:g} "
-        "years) in one case in forty."
-    )
-    blocks = (
-        figures(trades, f"The netting set is worth {value:z.6f}.{more}"),
-        figures(found.adjustments.dropna(axis=1), legend),
-    )
-    return "\n\n".join(blocks)
+    run.deliver(found, xva_text(found), out=found.adjustments, **tables, plot=plot)

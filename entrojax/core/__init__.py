@@ -40,6 +40,7 @@ from entrojax.core._problem import (
     PerInstrument,
     Problem,
     Solution,
+    Status,
     calibrated_weights,
 )
 from entrojax.core._quantities import effective_scenarios, residuals
@@ -47,4 +48,3 @@ from entrojax.core._quotes import Quotes
 from entrojax.core._regression import regression_at
 from entrojax.core._response import responder, sampling_error
 from entrojax.core._shards import Shards
-from entrojax.core._status import Status

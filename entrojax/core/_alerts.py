@@ -13,8 +13,7 @@ from entrojax._errors import (
     InputError,
     StalledError,
 )
-from entrojax.core._problem import Problem
-from entrojax.core._status import Status
+from entrojax.core._problem import Problem, Status
 
 
 def failure(status: Any, message: str, result: Any) -> EntrojaxError:

@@ -12,10 +12,9 @@ from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
 from entrojax.core._fit import Fit
 from entrojax.core._implicit import solve
 from entrojax.core._inputs import build_labels, build_problem, build_settings
-from entrojax.core._problem import Problem, Settings, Solution, SolverName, solution_layout
+from entrojax.core._problem import Problem, Settings, Solution, SolverName, Status, solution_layout
 from entrojax.core._quantities import effective_scenarios
 from entrojax.core._shards import WHOLE
-from entrojax.core._status import Status
 
 
 def calibrate(

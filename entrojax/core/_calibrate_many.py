@@ -14,9 +14,8 @@ from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
 from entrojax.core._fits import Fits
 from entrojax.core._implicit import solve_dates
 from entrojax.core._inputs import build_labels, build_problem, build_settings, date_labels
-from entrojax.core._problem import Optimum, Problem, Settings
+from entrojax.core._problem import Optimum, Problem, Settings, Status
 from entrojax.core._shards import WHOLE
-from entrojax.core._status import Status
 
 
 def calibrate_many(

@@ -16,10 +16,9 @@ from jaxtyping import Array, Bool, Float, Int
 from entrojax._numerics import run_if, select
 from entrojax.core._anchor import anchor_at
 from entrojax.core._dual import Dual, Survey, standardise, survey_payoffs
-from entrojax.core._problem import Optimum, PerInstrument, Problem, Settings, Sides
+from entrojax.core._problem import Optimum, PerInstrument, Problem, Settings, Sides, Status
 from entrojax.core._shared_steps import TILE, shared_pass, solve_near
 from entrojax.core._solver import minimise
-from entrojax.core._status import Status
 
 _LARGEST_GROUP = 256
 _GROUP_ENTRIES = 2**23  # Of the factors that a group holds.

@@ -6,8 +6,8 @@ import numpy as np
 
 from entrojax._numerics import concrete
 from entrojax.core._explain import names_of
+from entrojax.core._problem import Status
 from entrojax.core._result import Result
-from entrojax.core._status import Status
 
 _MOST_ROWS = 20
 

@@ -11,9 +11,8 @@ from jaxtyping import Array, ArrayLike
 from entrojax._errors import InputError, listing
 from entrojax._numerics import concrete
 from entrojax.core._arbitrage import sure_gain
-from entrojax.core._problem import Problem, Solution
+from entrojax.core._problem import Problem, Solution, Status
 from entrojax.core._shards import WHOLE
-from entrojax.core._status import Status
 
 _MUST_BE_FINITE = "but must be finite. Correct or remove it."
 

@@ -17,8 +17,7 @@ from entrojax._numerics import matmul, select
 from entrojax.core._basis import Basis
 from entrojax.core._divergence import Divergence, RelativeEntropy
 from entrojax.core._dual import Dual, standardise
-from entrojax.core._problem import Coordinates, Optimum, Problem
-from entrojax.core._status import Status
+from entrojax.core._problem import Coordinates, Optimum, Problem, Status
 
 MOST_NARROW = 24
 

@@ -31,9 +31,8 @@ from entrojax.core._bounds import Bounds
 from entrojax.core._curvature import Square, factorise
 from entrojax.core._direction import first_ridge, search_direction
 from entrojax.core._line_search import SLOPE_REDUCTION, room_before_kink, slope_at_start
-from entrojax.core._problem import PerInstrument
+from entrojax.core._problem import PerInstrument, Status
 from entrojax.core._quotes import Quotes
-from entrojax.core._status import Status
 
 _MOST_STEPS = 200
 _ROUNDING_POWER = -0.19  # Of epsilon: a thousand tolerances in float64, and twenty in float32.

@@ -1,6 +1,7 @@
 """A calibration problem and its solution, as arrays of one dtype."""
 
 from dataclasses import replace
+from enum import IntEnum
 from typing import Any, Literal
 
 import equinox as eqx
@@ -12,7 +13,6 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from entrojax._numerics import finite_or_zero
 from entrojax.core._divergence import Divergence, Scores
 from entrojax.core._shards import WHOLE, Shards
-from entrojax.core._status import Status
 
 SolverName = Literal["auto", "newton", "lbfgs"]
 PerInstrument = Float[Array, " instruments"]
@@ -20,6 +20,19 @@ Coordinates = Float[Array, " 1+instruments"]
 """One entry for the constraint that weights sum to one, then one per standardised instrument."""
 Sides = tuple[PerInstrument, PerInstrument, PerInstrument]
 """Bid, ask and noise."""
+
+
+class Status(IntEnum):
+    """What became of a calibration. `fit.status` is an integer array that compares with these."""
+
+    SOLVED = 0
+    """The residual, recomputed from the returned weights, is within tolerance."""
+    INFEASIBLE = 1
+    """No weights reprice the quotes; `fit.arbitrage` proves it."""
+    STALLED = 2
+    """Neither solved nor proved infeasible within `max_steps`."""
+    INVALID_INPUT = 3
+    """A value is NaN or infinite, a bid exceeds its ask, or a prior or noise is negative."""
 
 
 class Problem(eqx.Module):

@@ -33,8 +33,8 @@ from entrojax.core._problem import (
     Settings,
     Solution,
     SolverName,
+    Status,
 )
-from entrojax.core._status import Status
 
 _LBFGS_MEMORY = 8  # Also the length of a round: by then a new factor is the better buy.
 _SAMPLED_ROUND = 2

@@ -10,7 +10,7 @@ from .lattice._tree_fit import black_derman_toy_tree as black_derman_toy_tree
 from .lattice._tree_fit import ho_lee_tree as ho_lee_tree
 from .lattice._tree_fit import maxent_tree as maxent_tree
 from .libor._model import LiborMarketModel as LiborMarketModel
-from .libor._paths import LiborScenarios as LiborScenarios
+from .libor._model import LiborScenarios as LiborScenarios
 from .rational._brownian import HeatKernel as HeatKernel
 from .rational._brownian import Lognormal as Lognormal
 from .rational._driver import DriverScenarios as DriverScenarios
@@ -24,5 +24,5 @@ from .schwartz._model import Schwartz97 as Schwartz97
 from .schwartz._model import SchwartzScenarios as SchwartzScenarios
 from .vasicek._fit import VasicekFit as VasicekFit
 from .vasicek._fit import fit_vasicek as fit_vasicek
+from .vasicek._formulas import VasicekScenarios as VasicekScenarios
 from .vasicek._model import Vasicek as Vasicek
-from .vasicek._paths import VasicekScenarios as VasicekScenarios

@@ -4,6 +4,7 @@ Each group is one lattice with its own random shift. Any single path has exactly
 independent draws would give it, and the spread between groups measures the sampling error.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -14,7 +15,6 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from entrojax._numerics import matmul
-from entrojax.models._rank_one import lattice_generator
 
 BLOCK = 2000
 """Paths drawn and moved together, as their curves fit in cache. It holds whole groups."""
@@ -101,3 +101,26 @@ def brownian_bridge(steps: int, knots: tuple[int, ...]) -> Float[np.ndarray, "st
     order = [*(k for k in knots if k <= steps), *(k for k in ends if k not in knots)]
     rotation, triangle = np.linalg.qr((ends[:, None] <= np.array(order)[None, :]).astype(float))
     return rotation * np.sign(np.diag(triangle))[None, :]
+
+
+@cache
+def lattice_generator(points: int, dimensions: int) -> Int[np.ndarray, " dimensions"]:
+    """Chosen one component at a time, to integrate best what depends most on the first ones.
+
+    Point `k` of a rank-1 lattice of `n` is `k × generator / n`, modulo one. After a uniform shift
+    each is uniform on the cube, so a poor generator costs accuracy and never biases a mean.
+    """
+    index = np.arange(points)
+    candidates = np.arange(1, max(points // 2, 1) + 1)
+    candidates = candidates[np.gcd(candidates, points) == 1]
+    x = np.outer(candidates, index) % points / points
+    kernel = 2 * np.pi**2 * (x**2 - x + 1 / 6)  # Of functions with a square-integrable derivative.
+
+    chosen, product = [], np.ones(points)
+    for weight in 0.3 / (1 + np.arange(dimensions) / 3) ** 1.5:
+        errors = kernel @ product / points
+        # Some candidates tie exactly, and rounding must not choose between them.
+        best = np.argmax(errors < errors.min() + 1e-11)
+        chosen.append(candidates[best])
+        product *= 1 + weight * kernel[best]
+    return np.array(chosen)

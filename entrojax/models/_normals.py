@@ -1,4 +1,4 @@
-"""Standard normal draws for any generator: independent, in mirrored pairs, or quasi-random."""
+"""What a simulation runs on: a random key, or normal draws of one of three kinds."""
 
 from functools import partial
 from typing import Literal
@@ -11,12 +11,18 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from entrojax._numerics import matmul
-from entrojax.models._draws import LatticeDesign, brownian_bridge, group_size, lattice_uniforms
-from entrojax.models._rank_one import lattice_generator
+from entrojax.models._draws import (
+    LatticeDesign,
+    brownian_bridge,
+    group_size,
+    lattice_generator,
+    lattice_uniforms,
+)
 
 Draws = Literal["independent", "antithetic", "quasi"]
 
 _LONGEST_BRIDGE = 512  # Steps. Beyond that the rotation costs more than it saves.
+Noise = PRNGKeyArray | Float[Array, "steps factors scenarios"]
 
 
 def group_of(draws: Draws, scenarios: int) -> int:
@@ -47,3 +53,22 @@ def draw_normals(
         knots = tuple(dict.fromkeys(filter(None, halvings)))
         normals = matmul(jnp.asarray(brownian_bridge(steps, knots), dtype), normals)
     return normals.reshape(steps, factors, scenarios).transpose(2, 0, 1)
+
+
+def as_noise(normals: Float[Array, "scenarios steps factors"]) -> Noise:
+    return normals.transpose(1, 2, 0)
+
+
+def is_drawn(noise: Noise) -> bool:
+    return jnp.issubdtype(noise.dtype, jnp.floating)
+
+
+def by_step(noise: Noise, steps: int) -> Noise:
+    return noise if is_drawn(noise) else jax.random.split(noise, steps)
+
+
+def normal(noise: Noise, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """The scenarios come last."""
+    if is_drawn(noise):
+        return noise.reshape(shape).astype(dtype)
+    return jax.random.normal(noise, shape, dtype)

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import entrojax as ej
 from entrojax.cli import _app
-from entrojax.products.claims import _files as _claims
+from entrojax.products.claims import _files
 
 # The three outcomes −1, 0 and 1.
 T = """scenario,prior,call,mean,put,square,far
@@ -112,7 +112,7 @@ def test_gamma_reaches_the_engine(monkeypatch):
         asked.append(gamma)
         return ej.calibrate(*arguments, **options)  # Any other gamma would compile afresh.
 
-    monkeypatch.setattr(_claims, "calibrate", calibrate)
+    monkeypatch.setattr(_files, "calibrate", calibrate)
     assert run_three("--gamma", "-1").exit_code == 0
     assert asked == [-1.0]
 

@@ -7,10 +7,9 @@ from entrojax._errors import InputError
 from entrojax.io.markets._doubts import ODD_CELL, REPEATED, note_odd_cells, note_skipped
 from entrojax.io.markets._rates import SURELY_PERCENT, typical
 from entrojax.io.markets._titles import DATES, PER_UNIT, Units, counted, find_column, tenor_in
-from entrojax.io.tables._amounts import AmountReader, refuse_cells
+from entrojax.io.tables._amounts import AmountReader, read_numbers, refuse_cells
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._dates import read_dates
-from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._table import Table, parse_column
 
 # CRSP's daily titles begin with td, and its monthly ones with tm.

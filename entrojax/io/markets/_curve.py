@@ -47,9 +47,9 @@ from entrojax.io.markets._titles import (
     require_years,
     stated_units,
 )
+from entrojax.io.tables._amounts import read_numbers
 from entrojax.io.tables._cells import parse_tenor, parse_years
 from entrojax.io.tables._dates import read_dates
-from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._table import Table, parse_cell, parse_column
 from entrojax.market._bootstrap import CurveKind
 

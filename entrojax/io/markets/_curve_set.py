@@ -21,9 +21,8 @@ from entrojax.io.markets._titles import (
     require_years,
     to_calendar,
 )
-from entrojax.io.tables._amounts import refuse_cells
+from entrojax.io.tables._amounts import read_numbers, refuse_cells
 from entrojax.io.tables._cells import parse_tenor
-from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._table import Table, parse_column
 from entrojax.market._multi_curve import LONG, OIS, SHORT, CurveQuote
 

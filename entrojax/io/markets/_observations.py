@@ -19,7 +19,7 @@ from entrojax.io.markets._rates import (
     units_in_doubt,
 )
 from entrojax.io.markets._titles import PER_UNIT, Units, counted, number_in
-from entrojax.io.tables._numbers import Numbers, read_numbers
+from entrojax.io.tables._amounts import Numbers, read_numbers
 from entrojax.io.tables._table import RowError, Table
 
 MOST_BAD_ROWS = 20

@@ -22,10 +22,9 @@ from entrojax.io.markets._titles import (
     holds_numbers,
     require_years,
 )
-from entrojax.io.tables._amounts import refuse_cells
+from entrojax.io.tables._amounts import Numbers, read_numbers, refuse_cells
 from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._dates import is_date, read_dates
-from entrojax.io.tables._numbers import Numbers, read_numbers
 from entrojax.io.tables._table import Table, parse_cell
 
 _TYPES = {

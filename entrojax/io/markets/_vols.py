@@ -12,9 +12,14 @@ from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._doubts import note_skipped
 from entrojax.io.markets._strikes import parse_strikes
 from entrojax.io.markets._titles import counted, plain, require_years, to_calendar
-from entrojax.io.markets._vol_checks import RowFaults, refuse_spreads, sound_vols, without_faults
+from entrojax.io.markets._vol_checks import (
+    RowFaults,
+    refuse_other_prices,
+    refuse_spreads,
+    sound_vols,
+    without_faults,
+)
 from entrojax.io.markets._vol_layout import VolLayout
-from entrojax.io.markets._vol_prices import refuse_other_prices
 from entrojax.io.markets._vol_terms import (
     BLACK,
     PRICE,

@@ -1,24 +1,38 @@
-"""Prices and payoffs, in bulk. Unlike rates they run to thousands, so 1,555 has two readings."""
+"""Columns of numbers, in bulk.
+
+Prices and payoffs, unlike rates and volatilities, run to thousands, so 1,555 has two readings.
+"""
 
 import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+import pandas as pd
+from jaxtyping import Bool, Float
 
 from entrojax._errors import InputError
 from entrojax.io.tables._cells import parse_number
 from entrojax.io.tables._marks import MARKS, in_ascii, with_point
-from entrojax.io.tables._table import Table, fault_of
+from entrojax.io.tables._table import Table, fault_of, parse_cell
 from entrojax.io.tables._tidy import cleaned
 
 Amounts = Float[np.ndarray, "rows columns"]
 
 _PLAIN = re.compile(r"[0-9.eE+\- ]*")
 _NOT_A_NUMBER = "is not a number; write it like 1555.25"
+
+
+class Numbers(NamedTuple):
+    values: Float[np.ndarray, "rows columns"]
+    """Decimals where `marked`, and otherwise as written. NaN where missing."""
+    marked: Bool[np.ndarray, "rows columns"]
+    """Which cells have a % or bp, of their own or in the title of their column."""
+    titled: Bool[np.ndarray, "rows columns"]
+    """Which have it from the title alone, and so may be in the wrong unit as a bare cell may."""
 
 
 def parse_amount(text: str, mark: str = ".") -> float:
@@ -108,3 +122,19 @@ def _reading(text: str, mark: str) -> float:
         return parse_amount(text, mark)
     except ValueError:
         return math.nan
+
+
+def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
+    """A cell that is no number is a `RowError`. Each distinct cell of a column is parsed once."""
+    shape = len(table.cells), len(columns)
+    numbers = Numbers(np.empty(shape), np.empty(shape, bool), np.empty(shape, bool))
+    for index, column in enumerate(columns):
+        codes, texts = pd.factorize(table.cells[:, column])
+        read = np.full((len(texts), 3), (np.nan, False, False))
+        for code, row in enumerate(np.unique(codes, return_index=True)[1].tolist()):
+            if text := texts[code]:
+                value, marked = parse_cell(table, row, column, parse_number)
+                read[code] = value, marked, marked and text[-1] in "0123456789."
+        for result, distinct in zip(numbers, read.T, strict=True):
+            result[:, index] = distinct[codes]
+    return numbers

@@ -9,9 +9,8 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.io.tables._footnotes import find_notes, is_comment
 from entrojax.io.tables._kinds import CellKind, cell_kind
-from entrojax.io.tables._limits import Limits
 from entrojax.io.tables._outline import find_body, find_header
-from entrojax.io.tables._sheet import Line, Sheet
+from entrojax.io.tables._sheet import Limits, Line, Sheet
 
 _HEAD_ROWS, _HEAD_CELLS = 300, 300_000  # The header must be within them.
 _TAIL_ROWS = 100  # And a note within these.

@@ -13,9 +13,8 @@ from entrojax.io._inert import original_cell
 from entrojax.io.tables._cells import PERIOD_WORDS
 from entrojax.io.tables._date_spellings import MONTHS
 from entrojax.io.tables._kinds import CellKind, cell_kind
-from entrojax.io.tables._limits import Limits
 from entrojax.io.tables._marks import in_ascii
-from entrojax.io.tables._sheet import Line, Sheet
+from entrojax.io.tables._sheet import Limits, Line, Sheet
 
 _DELIMITERS = ("\t", ";", "|", ",")  # In a tie, a comma is likelier to be a decimal mark.
 _DECLARED = re.compile(rb'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)

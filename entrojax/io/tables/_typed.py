@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.tables._limits import Limits
 from entrojax.io.tables._marks import typed_number
-from entrojax.io.tables._sheet import Line, Sheet
+from entrojax.io.tables._sheet import Limits, Line, Sheet
 
 _BATCH_CELLS = 200_000
 _KEYS = {"date", "tenor", "maturity"}

@@ -10,9 +10,8 @@ from xml.parsers.expat import ExpatError
 from zipfile import BadZipFile, ZipFile
 
 from entrojax._errors import InputError
-from entrojax.io.tables._limits import TABLES
 from entrojax.io.tables._marks import typed_number
-from entrojax.io.tables._sheet import Line, Sheet
+from entrojax.io.tables._sheet import TABLES, Line, Sheet
 from entrojax.io.tables._typed import cell_text
 from entrojax.io.tables._workbook_survey import TIMES_100, WorkbookSurvey
 

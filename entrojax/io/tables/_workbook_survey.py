@@ -13,7 +13,7 @@ from zipfile import ZipFile
 
 from entrojax._errors import InputError
 from entrojax.io.tables._cells import UNCALCULATED
-from entrojax.io.tables._limits import TABLES
+from entrojax.io.tables._sheet import TABLES
 
 Attributes = dict[str, str]
 TIMES_100 = "times 100"

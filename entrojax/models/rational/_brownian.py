@@ -9,7 +9,7 @@ from jax.scipy.special import erf, erfc
 from jaxtyping import Array
 
 from entrojax._numerics import POSITIVE, Rule, Rules, Scalar, deviation
-from entrojax.models._noise import Noise, normal
+from entrojax.models._normals import Noise, normal
 from entrojax.models._spread import black
 from entrojax.models.rational._driver import Driver
 

@@ -27,7 +27,7 @@ from entrojax._numerics import (
     require,
     require_draws,
 )
-from entrojax.models._noise import Noise, by_step
+from entrojax.models._normals import Noise, by_step
 
 ByTime = Float[Array, "times scenarios"]
 

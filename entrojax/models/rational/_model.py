@@ -29,7 +29,7 @@ from entrojax._numerics import (
 from entrojax.contracts._times import SAME_TIME, Times, count_periods
 from entrojax.market._curve import DiscountCurve
 from entrojax.models._generator import Normals
-from entrojax.models._noise import as_noise
+from entrojax.models._normals import as_noise
 from entrojax.models.rational import _formulas as formulas
 from entrojax.models.rational._driver import Driver, simulate_driver
 from entrojax.models.rational._kernel import GRID, Conditions, as_function, conditions

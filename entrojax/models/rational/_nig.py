@@ -13,18 +13,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
-from jaxtyping import Array, Bool
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax._numerics import FINITE, POSITIVE, Rules, Scalar, deviation, in_batches, require
-from entrojax.models._noise import Noise, normal
+from entrojax.models._normals import Noise, normal
 from entrojax.models.rational._driver import Driver, at_least_zero, panels
-from entrojax.models.rational._hermite import Cubics, cubics, evenly, within
 
 _TAIL = 32  # Panels end where the density has fallen by e to this power.
 _PANELS = 20
 _TABLES_AT_ONCE = 128
 _BESSEL_REACH, _BESSEL_CELLS = 40.0, 8192
 _SCORE_REACH, _CELLS = 8.5, 1024  # No normal draw in float64 is further out.
+Cubics = Float[Array, "cells 4"]
 
 
 class ExpNIG(Driver):
@@ -144,3 +144,27 @@ def _clock_quantiles(shape: Scalar) -> Cubics:
     cell = (jnp.searchsorted(scores, wanted) - 1).clip(0, len(widths) - 1)
     found = within(uneven, cell, (wanted - scores[cell]) / widths[cell])
     return cubics(found, jnp.exp(-(wanted**2) / 2) / density(found), 2 * _SCORE_REACH / _CELLS)
+
+
+def cubics(
+    values: Float[ArrayLike, " 1+cells"], slopes: Float[ArrayLike, " 1+cells"], widths: ArrayLike
+) -> Cubics:
+    """Each cell's coefficients, by rising power of the fraction of its width."""
+    values, slopes = jnp.asarray(values), jnp.asarray(slopes)
+    rise, first, last = jnp.diff(values), slopes[:-1] * widths, slopes[1:] * widths
+    terms = values[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise
+    return jnp.stack(terms, axis=-1)
+
+
+def within(table: Cubics, cell: Array, fraction: Array) -> Array:
+    own = table[cell]
+    return own[..., 0] + fraction * (
+        own[..., 1] + fraction * (own[..., 2] + fraction * own[..., 3])
+    )
+
+
+def evenly(table: Cubics, reach: float, at: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """For equal cells that span ±`reach`, beyond which the outer cubics go on."""
+    place = (at + reach) * (len(table) / (2 * reach))
+    cell = place.astype(jnp.int32).clip(0, len(table) - 1)
+    return within(table, cell, place - cell.astype(place.dtype))

@@ -29,7 +29,7 @@ from entrojax._numerics import (
 )
 from entrojax.contracts._times import Times
 from entrojax.models._generator import Generator, Normals
-from entrojax.models._noise import Noise, as_noise, by_step, normal
+from entrojax.models._normals import Noise, as_noise, by_step, normal
 from entrojax.models._spread import black, spread_option
 from entrojax.models.schwartz._law import Law
 

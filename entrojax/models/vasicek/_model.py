@@ -31,10 +31,9 @@ from entrojax._numerics import (
 from entrojax.contracts._schedule import even_legs
 from entrojax.contracts._times import QUARTER, Times
 from entrojax.models._generator import Generator, Normals
-from entrojax.models._noise import Noise, as_noise
+from entrojax.models._normals import Noise, as_noise
 from entrojax.models.vasicek import _formulas as prices
-from entrojax.models.vasicek._formulas import FixedLeg, RateLaw
-from entrojax.models.vasicek._paths import VasicekScenarios, simulate_rates
+from entrojax.models.vasicek._formulas import FixedLeg, RateLaw, VasicekScenarios, simulate_rates
 
 _LONGEST_TENOR = 100
 

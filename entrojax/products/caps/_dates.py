@@ -1,4 +1,9 @@
-"""Caps on many dates from one set of scenarios and the curves alone: what all pricers share."""
+"""Caps on many dates from one set of scenarios and the curves alone: what all pricers share.
+
+Calibrations are in units that leave their payoffs the same on every date. On a grid of curves,
+today's curve then moves only the quotes, so many dates share one matrix. On paths it moves nothing,
+so many dates share one set of weights.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,15 +15,18 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from entrojax._numerics import T, run_if
+from entrojax.contracts._times import QUARTER
 from entrojax.core import (
     Estimate,
     Optimum,
     Problem,
+    Quotes,
     Solution,
     effective_scenarios,
     residuals,
     sampling_error,
 )
+from entrojax.models.history._paths import ForwardMoves
 from entrojax.products.caps._claims import (
     CapClaims,
     book_payoffs,
@@ -27,11 +35,18 @@ from entrojax.products.caps._claims import (
     held_from,
 )
 from entrojax.products.caps._formulation import CapMethod, Fras
-from entrojax.products.caps._measures import Targets
-from entrojax.products.caps._payoffs import Bonds
+from entrojax.products.caps._payoffs import Bonds, ResetMarket, bonds_at
 
 _MOST_GROUPS = 512
 _ROUNDING = 1e-11  # Of a cap's price. A smaller floor is what parity's subtraction left behind.
+Discounts = Float[Array, " resets+1"]
+"""To each reset, and then to the terminal date."""
+
+
+class Targets(NamedTuple):
+    quotes: Quotes
+    worth: Float[Array, " fras"]
+    """What turns an FRA's price in these units into one per unit of notional."""
 
 
 class Dates(NamedTuple):
@@ -129,3 +144,30 @@ def quality_of(problem: Problem, solution: Solution, fras: Fras, target: Targets
 def rated(optimum: Optimum, effective: Array, misses: Array, fras: Fras) -> CapQuality:
     worst = abs(misses).max(), abs(misses / fras.years).max()
     return CapQuality(optimum.status, optimum.steps, effective, *worst)
+
+
+def unit_bonds(method: CapMethod, moves: ForwardMoves) -> Bonds:
+    if method.formulation == "forward":
+        # Under its own forward measure, a period's last bond is the numeraire.
+        return Bonds(jnp.exp(QUARTER * moves.fixing), jnp.ones_like(moves.fixing))
+    one = jnp.ones(len(moves.fixing))
+    return bonds_at(ResetMarket(one, one, one), moves)
+
+
+def bond_units(method: CapMethod, discounts: Discounts) -> Bonds:
+    """What `unit_bonds` are multiplied by to be discounted payoffs; each is (resets,)."""
+    if not method.static:
+        return Bonds(discounts[:-1], discounts[1:])
+    own = method.formulation == "forward"
+    numeraire = discounts[1:] if own else jnp.full_like(discounts[1:], discounts[-1])
+    return Bonds(numeraire, numeraire)
+
+
+def targets(method: CapMethod, fras: Fras, discounts: Discounts) -> Targets:
+    """Of one set of weights on one date."""
+    units = bond_units(method, discounts)
+    prices = fras.of(discounts[:-1] / units.start, discounts[1:] / units.end)
+    worth = units.end[fras.last]
+    if not method.static:
+        prices = jnp.zeros_like(prices)
+    return Targets(fras.quotes(prices, method.curve_noise * fras.years / worth), worth)

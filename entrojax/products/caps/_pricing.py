@@ -13,7 +13,6 @@ from entrojax._errors import EntrojaxError
 from entrojax._numerics import matmul
 from entrojax.core import Fit, Quotes, Status, calibrate, failure, warn_if_few
 from entrojax.models.history._paths import Paths
-from entrojax.products.caps._caplet_values import value_caplets
 from entrojax.products.caps._checks import (
     check_calendar,
     check_curve,
@@ -36,7 +35,7 @@ from entrojax.products.caps._market import (
 )
 from entrojax.products.caps._payoffs import QuarterlyCaps, instrument_payoffs
 from entrojax.products.caps._rows import cap_vols
-from entrojax.products.caps._values import CapValues, value_contracts
+from entrojax.products.caps._values import CapValues, value_caplets, value_contracts
 from entrojax.products.shared._quote_fit import (
     Attempt,
     ByProblem,

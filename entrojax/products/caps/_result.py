@@ -13,6 +13,7 @@ from entrojax.products.caps._reading import CapJob
 from entrojax.products.caps._settings import describe_settings
 from entrojax.products.shared._quote_fit import describe_quotes, quote_notes
 from entrojax.products.shared._report import UNRELIABLE, Report, named_notes
+from entrojax.products.shared._text import amount_columns, fixed, text_table
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -144,3 +145,18 @@ def price_notes(prices: pd.DataFrame, static: bool) -> list[str]:
         "or set a larger `shift`.",
     )
     return named_notes(names, dict(zip(cases, cap_doubts(prices), strict=True)))
+
+
+def surface_text(surface: CapSurface) -> str:
+    prices = surface.prices
+    table = {
+        "maturity": list(map(tenor_label, prices["maturity"])),
+        "strike": prices["strike_label"],
+    }
+    table |= {x: prices[f"{x}_date"] for x in ("start", "end") if f"{x}_date" in prices}
+    amounts, legend = amount_columns(prices, cap="price", floor="floor_price")
+    vols = {"normal bp": fixed(1e4 * prices["normal_vol"], 1)}
+    vols["Black %"], shift = fixed(100 * prices["black_vol"], 2), prices["shift"].iloc[0]
+    legend += " Volatilities are flat"
+    legend += f", and Black's are shifted by {100 * shift:g}%." if shift else "."
+    return text_table(table | amounts | vols, legend)

@@ -6,8 +6,7 @@ from entrojax._errors import InputError
 from entrojax._numerics import require_choice, require_real, require_room, require_whole
 from entrojax.contracts._times import QUARTER, quarters_in, tenor_label
 from entrojax.io.tables._cells import parse_decimal, parse_tenor
-from entrojax.models.history._grids import Range
-from entrojax.models.history._prior import CapPrior, GridName
+from entrojax.models.history._prior import CapPrior, GridName, Range
 from entrojax.products.caps._formulation import CapMethod, Formulation
 from entrojax.products.shared._options import parse_list, parse_noise, parse_option
 

@@ -1,12 +1,12 @@
-"""Prices, sampling errors and sensitivities of many caps from one calibration.
+"""Prices, sampling errors and sensitivities of many caps, jointly or a caplet at a time.
 
-Differentiating the whole calibration would cost a pass for every cap or every input. But the
+Differentiating a joint calibration would cost a pass for every cap or every input. But the
 market reaches the payoffs only through three numbers a reset, and no reset's payoffs depend on
 another's numbers. Three directional derivatives therefore hold every column of the Jacobian.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,31 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax._numerics import in_batches, matmul
-from entrojax.core import Fit, Window, responder, sampling_error, sweep, unpack
+from entrojax.core import (
+    Estimate,
+    Fit,
+    Window,
+    calibrate,
+    estimator,
+    responder,
+    sampling_error,
+    sweep,
+    unpack,
+)
 from entrojax.models.history._paths import ForwardMoves, Paths
-from entrojax.products.caps._formulation import Fras
+from entrojax.products.caps._claims import both_sides, caplets_at, held_from
+from entrojax.products.caps._dates import (
+    Dates,
+    Valued,
+    bond_units,
+    coarse_group,
+    finish,
+    quality_of,
+    targets,
+    unit_bonds,
+    worst_of,
+)
+from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._payoffs import (
     Bonds,
     QuarterlyCaps,
@@ -139,3 +161,37 @@ def _mean_moves(
 ) -> Float[Array, "3 contracts"]:
     start, end = jnp.split(matmul(jnp.concatenate(moves) * weights[None, :], exercised), 2)
     return start - contracts.repaid[None, :] * end
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def value_caplets(
+    method: CapMethod, group: int, paths: Paths, date: Dates
+) -> tuple[Valued, Float[Array, "2 caps resets+1"]]:
+    """The caps, and d price / d discounts of caps and floors. `group` is as in `sampling_error`."""
+    resets, scenarios = paths.moves.fixing.shape
+    bonds, group = unit_bonds(method, paths.moves), coarse_group(group, scenarios)
+
+    def add_caplet(totals: tuple[Estimate, Array], given: tuple[Fras, Array]) -> Any:
+        fras, reset = given
+        # A caplet depends on three discount factors. For the last one, two of them are the same.
+        touched = jax.nn.one_hot(jnp.stack([reset, reset + 1, resets]), resets + 1)
+        touched = touched.at[2].multiply(reset + 1 < resets)
+
+        def prices(bump: Array) -> tuple[Array, Any]:
+            discounts = date.discounts + matmul(bump, touched)
+            target = targets(method, fras, discounts)
+            fit = calibrate(fras.of(*bonds).T, target.quotes, paths.prior, gamma=method.gamma)
+            claims = caplets_at(reset, bonds, bond_units(method, discounts), date.book)
+            return matmul(fit.weights, claims), (fit, claims, target)
+
+        slopes, (fit, claims, target) = jax.jacfwd(prices, has_aux=True)(jnp.zeros(3))
+        own = estimator(*unpack(fit), group)(claims), matmul(slopes, touched).T
+        totals = jax.tree.map(lambda total, x: total + held_from(reset, x, date.book), totals, own)
+        return totals, quality_of(*unpack(fit), fras, target)
+
+    nothing = jnp.zeros(jnp.size(date.book.row))
+    zeros = (jnp.tile(nothing, (rows, 1)) for rows in (-(-scenarios // group), resets + 1))
+    start = Estimate(nothing, next(zeros)), next(zeros)
+    (total, slopes), each = lax.scan(add_caplet, start, (method.fras(resets), jnp.arange(resets)))
+    valued = Valued(*finish(method, total, date.book), worst_of(each))
+    return valued, both_sides(slopes, date.book).swapaxes(1, 2)

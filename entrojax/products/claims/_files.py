@@ -11,12 +11,14 @@ import pandas as pd
 from entrojax._errors import InfeasibleError, InputError, StalledError, listing
 from entrojax._numerics import require_real
 from entrojax.core import Fit, Quotes, Status, calibrate, infeasibility, unpack
+from entrojax.io._inert import printable
 from entrojax.io.markets._contents import describe_reading
 from entrojax.io.markets._instrument_quotes import read_instrument_quotes
 from entrojax.io.markets._payoff_table import read_payoffs
 from entrojax.io.tables._reading import Reading, check_reading
 from entrojax.io.tables._sources import read_table
 from entrojax.products.shared._report import Report
+from entrojax.products.shared._text import text_table
 
 _LOOSEN = "widen their bid and ask, give them noise, or add scenarios"
 
@@ -101,3 +103,13 @@ def _notes(names: list[str], payoffs: np.ndarray, prior: np.ndarray) -> list[str
     idle = [names[column] for column in np.flatnonzero(~paying).tolist()]
     words = f"No scenario pays {listing(idle)}, so the price is zero, with no true sampling error."
     return [words] if idle else []
+
+
+def claims_text(prices: pd.DataFrame) -> str:
+    shown = prices.loc[:, ["instrument"]].map(printable)
+    shown["role"] = ["quoted" if quoted else "claim" for quoted in prices["quoted"]]
+    for column, digits in (("price", 8), ("std_error", 3), ("bid", 8), ("ask", 8)):
+        shown[column] = [f"{value:.{digits}g}".replace("nan", "-") for value in prices[column]]
+    return text_table(
+        dict(shown), "The sampling error holds if the scenarios are independent draws."
+    )

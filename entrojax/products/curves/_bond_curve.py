@@ -13,7 +13,7 @@ from entrojax.core import Status
 from entrojax.io.tables._cells import parse_decimal, parse_tenor
 from entrojax.market._discount_fit import Falls, falls_of, smallest_mispricing
 from entrojax.products.curves._bond_book import BondBook, bond_book
-from entrojax.products.curves._hedges import fit_bonds
+from entrojax.products.curves._pricing import fit_bonds
 from entrojax.products.curves._result import Built
 from entrojax.products.curves._terms import hedged_swaps
 from entrojax.products.shared._options import parse_option

@@ -17,9 +17,8 @@ from entrojax.io.markets._rate_quotes import RateQuote
 from entrojax.io.tables._cells import parse_decimal, parse_tenor
 from entrojax.market._bootstrap import flat_forwards
 from entrojax.models.lattice._diffusion_fit import lattice_failure
-from entrojax.products.curves._hedges import RatePrior, fit_rates
+from entrojax.products.curves._pricing import RatePrior, fit_rates, payments_of, spanned
 from entrojax.products.curves._result import Built, discounting
-from entrojax.products.curves._swaps import payments_of, spanned
 from entrojax.products.curves._terms import hedged_swaps, numbered
 from entrojax.products.shared._market import Dating
 from entrojax.products.shared._options import parse_given, parse_option

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from entrojax.contracts._times import Day
+from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._curve import WILDEST_FORWARD
 from entrojax.market._curve import DiscountCurve
 from entrojax.products.curves._terms import Hedged
 from entrojax.products.shared._report import Report
+from entrojax.products.shared._text import fixed, text_table
 
 _BASIS_POINT = 1e-4
+_SHOWN_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50)
+_MOST_INPUTS, _MOST_SWAPS = 60, 10
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -116,3 +119,31 @@ def fitted_curve(built: Built, read: dict[str, str], notes: list[str]) -> Fitted
         notes=(*notes, *built.notes),
         _bootstrap=built.bootstrap,
     )
+
+
+def curve_text(fit: FittedCurve) -> str:
+    knots = fit.table["tenor"].to_numpy()
+    years = np.array([each for each in _SHOWN_YEARS if each < knots[-1] + SAME_TIME] or knots[-1:])
+    discounts = discounting(fit.curve, years)
+    table = {
+        "tenor": [tenor_label(each) for each in years],
+        "discount": fixed(discounts, 7),
+        "zero %": fixed(-100 * np.log(discounts) / years, 4),
+        "forward %": fixed(100 * np.interp(years, knots, fit.table["forward_rate"]), 3),
+    }
+    return text_table(table, "Rates are continuously compounded.") + f"\n\n{_hedges(fit)}"
+
+
+def _hedges(fit: FittedCurve) -> str:
+    """For many inputs, those that matter most."""
+    hedges, par = fit.hedges.iloc[:_MOST_SWAPS], fit.swaps["par_rate"].iloc[:_MOST_SWAPS]
+    sizes = abs(hedges.to_numpy()).max(axis=0)
+    rows = np.sort(np.argsort(-sizes)[: len(sizes) if len(sizes) <= _MOST_INPUTS else 20])
+    table = {"input": [*hedges.columns[rows], "par rate %"]}
+    for (name, own), rate in zip(hedges.iterrows(), par, strict=True):
+        table[str(name)] = fixed([*own.iloc[rows], 100 * rate], 4)
+    legend = "Each swap's hedge: the notional of each input that moves as one of its own does."
+    if hedges.size < fit.hedges.size or len(rows) < len(sizes):
+        legend += f" Shown are {len(hedges)} of {len(fit.hedges)} swaps, and "
+        legend += f"{len(rows)} of {len(sizes)} inputs."
+    return text_table(table, legend)

@@ -20,12 +20,12 @@ from entrojax.io.tables._sources import Source, read_table
 from entrojax.io.tables._table import suggestion
 from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import USUAL_STARTS, Measure
-from entrojax.products.diversification._in_sample import in_sample
 from entrojax.products.diversification._result import Diversification
-from entrojax.products.diversification._through_time import (
+from entrojax.products.diversification._tables import (
     Backtests,
     TradingCalendar,
     backtests,
+    in_sample,
     rolling,
 )
 from entrojax.products.diversification._windows import FULLEST_GAPS, eligible, windows

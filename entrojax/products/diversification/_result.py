@@ -5,6 +5,17 @@ from dataclasses import dataclass
 import pandas as pd
 
 from entrojax.products.shared._report import Report
+from entrojax.products.shared._text import figures
+
+_SHORT = {
+    "weight_entropy": "WE",
+    "herfindahl": "HI",
+    "intra_portfolio_correlation": "IPC",
+    "diversification_index": "PDI",
+    "effective_bets": "bets",
+    "torsion_bets": "torsion",
+    "diversification_delta": "delta",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,3 +50,16 @@ class Diversification(Report):
     backtests: pd.DataFrame
     wealth: pd.DataFrame
     holdings: pd.DataFrame
+
+
+def study_text(found: Diversification) -> str:
+    legend = "In sample, a year. " + ", ".join(f"{b}: {a}" for a, b in list(_SHORT.items())[:4])
+    blocks = [
+        figures(found.measures.drop(columns="variance").rename(columns=_SHORT), legend, digits=3),
+        figures((100 * found.weights).reset_index(), "Their weights, in percent.", digits=3),
+    ]
+    if len(found.backtests):
+        medians = found.backtests.groupby("measure", sort=False).median(numeric_only=True)
+        legend = "Out of sample, a year: medians over windows and periods of the backtests."
+        blocks.append(figures(medians.reset_index(), legend, digits=3))
+    return "\n\n".join(blocks)

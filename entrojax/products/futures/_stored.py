@@ -1,8 +1,10 @@
 """The numbers of a futures model, as they are checked, saved and loaded."""
 
 import datetime
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -12,13 +14,14 @@ import numpy as np
 
 from entrojax._errors import InputError, StoredFieldError
 from entrojax._numerics import require_real
-from entrojax.io.results._model_file import model_bytes, read_model
 from entrojax.io.results._output import write_all
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.models.schwartz._model import PARAMETERS, SCHWARTZ_RULES, Schwartz97
 
 _KIND = "Schwartz97"
 _REMEDY = "Write one with entrojax futures fit --out FILE.json."
+_FORMAT = 1
+_LARGEST = 10**6  # Bytes.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,3 +99,27 @@ def _numbers(name: str, values: Any, *, keys: bool = False) -> dict[Any, float]:
     for value in [*values.values(), *(values if keys else ())]:
         require_real(name, value.item() if getattr(value, "shape", None) == () else value)
     return {float(key) if keys else key: float(value) for key, value in values.items()}
+
+
+def model_bytes(kind: str, fields: dict[str, Any]) -> bytes:
+    header = {"format": _FORMAT, "model": kind, "entrojax": version("entrojax")}
+    return (json.dumps(header | fields, indent=2, allow_nan=False) + "\n").encode()
+
+
+def read_model(path: str | PathLike[str], kind: str, remedy: str) -> dict[str, Any]:
+    """The fields, unchecked. `remedy` says how to come by such a file."""
+    try:
+        with Path(path).open("rb") as file:
+            fields = json.loads(file.read(_LARGEST))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not whole, or not JSON. {remedy}") from None
+    if not isinstance(fields, dict) or fields.pop("model", None) != kind:
+        raise InputError(f"{path} is not a saved {kind} model. {remedy}")
+    if (found := fields.pop("format", None)) != _FORMAT:
+        raise InputError(
+            f"{path} has format {found!r}, and this release reads {_FORMAT}. Upgrade entrojax."
+        )
+    fields.pop("entrojax", None)
+    return fields

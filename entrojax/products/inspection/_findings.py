@@ -19,8 +19,7 @@ from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.io.tables._table import Table
-from entrojax.products.inspection._market_data import Understood, content_for, understand
-from entrojax.products.inspection._quote_frames import vol_frame
+from entrojax.products.inspection._market_data import Understood, content_for, understand, vol_frame
 from entrojax.products.shared._inputs import Inputs
 
 _PREVIEW_ROWS = 10

@@ -27,11 +27,9 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.market._option_chain import OptionMarket
 from entrojax.models.history._returns import ReturnSample, smoothed_bootstrap
-from entrojax.products.options._fit import OptionFit, check_quotes, fit_options
-from entrojax.products.options._forward import choose_forward
-from entrojax.products.options._history import spot_on, windows_of
+from entrojax.products.options._pricing import OptionFit, check_quotes, fit_options, value_options
+from entrojax.products.options._reading import choose_forward, spot_on, windows_of
 from entrojax.products.options._result import OptionPrices, option_tables, strike_notes
-from entrojax.products.options._values import value_options
 from entrojax.products.shared._inputs import Inputs
 from entrojax.products.shared._options import given_date, given_list, parse_option
 

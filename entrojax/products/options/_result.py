@@ -1,6 +1,7 @@
 """The result of `price_options`."""
 
 import datetime
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,9 @@ import pandas as pd
 from entrojax._errors import listing
 from entrojax.market._option_chain import OptionMarket
 from entrojax.models.history._returns import ReturnSample
-from entrojax.products.options._fit import OptionFit
-from entrojax.products.options._values import OptionValues, PerStrike, implied_vols
+from entrojax.products.options._pricing import OptionFit, OptionValues, PerStrike, implied_vols
 from entrojax.products.shared._report import Report
+from entrojax.products.shared._text import text_table
 
 _UNRELIABLE = 0.5  # Sampling error over the price of the side out of the money.
 _ENOUGH_ERAS = 3
@@ -122,3 +123,22 @@ def strike_notes(
     )
     names = np.array([f"{strike:.6g}" for strike in strikes])
     return [words.format(listing(list(names[chosen]))) for chosen, words in cases if chosen.any()]
+
+
+def options_text(result: OptionPrices) -> str:
+    prices = result.prices
+    digits = max(6 - math.floor(math.log10(prices["forward"].iloc[0])), 0)
+    columns = {
+        "strike": (prices["strike"], ".7g"),
+        "call": (prices["call_price"], f".{digits}f"),
+        "put": (prices["put_price"], f".{digits}f"),
+        "error": (prices["std_error"], f".{digits}f"),
+        "Black %": (100 * prices["black_vol"], ".2f"),
+    }
+    if result.quotes.empty:  # Beside hedges in other options, the forward's is no delta.
+        columns["call hedge"] = result.hedges["forward"], ".3f"
+    shown = {
+        title: [format(value, style).replace("nan", "-") for value in values]
+        for title, (values, style) in columns.items()
+    }
+    return text_table(shown, "The error is either price's, over histories as long as this one.")

@@ -19,8 +19,7 @@ from entrojax.products.shared._options import given_date
 from entrojax.products.swaptions._batches import Valuation
 from entrojax.products.swaptions._reading import read_swaption_job, todays_curve
 from entrojax.products.swaptions._result import SwaptionCube, swaption_cube
-from entrojax.products.swaptions._settings import Changes, read_method, read_sampling
-from entrojax.products.swaptions._terms import read_request
+from entrojax.products.swaptions._terms import Changes, read_method, read_request, read_sampling
 
 
 def price_swaptions(

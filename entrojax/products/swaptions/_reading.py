@@ -26,12 +26,12 @@ from entrojax.products.swaptions._fit import lending_weights
 from entrojax.products.swaptions._history import SwapHistory, sampling_fault
 from entrojax.products.swaptions._job import SwaptionJob
 from entrojax.products.swaptions._market import underlying_of
-from entrojax.products.swaptions._settings import require_room_for_smiles
 from entrojax.products.swaptions._terms import (
     LONGEST_TERM,
     Request,
     fixed_months,
     is_swap_tenor,
+    require_room_for_smiles,
     resolve_smiles,
     wanted_cells,
 )

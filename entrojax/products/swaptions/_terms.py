@@ -1,11 +1,12 @@
-"""Which smiles are priced, and the swaps beneath them."""
+"""The options of `price_swaptions`: which smiles are priced, and how they are drawn and weighed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
-from entrojax._numerics import require_choice
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice, require_real, require_room, require_whole
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._schedule import EvenSchedule
 from entrojax.contracts._swaps import (
@@ -19,6 +20,8 @@ from entrojax.contracts._times import QUARTER, DateLike, Day, Times, quarters_in
 from entrojax.io.markets._swaption_quotes import SwaptionQuote
 from entrojax.io.markets._vols import parse_term
 from entrojax.io.tables._cells import parse_decimal, parse_strike
+from entrojax.models.history._changes import Sampling, Scheme
+from entrojax.models.history._resampling import GROUPS
 from entrojax.products.shared._market import Dating
 from entrojax.products.shared._options import (
     RateLike,
@@ -28,13 +31,17 @@ from entrojax.products.shared._options import (
     given_list,
     parse_given,
     parse_noise,
+    parse_option,
 )
-from entrojax.products.swaptions._settings import Changes
+from entrojax.products.swaptions._batches import SMILE_SCENARIOS, SmileMethod, Valuation
 
 LONGEST_TERM = 50
 
 _DEFAULT_EXPIRIES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0)
 _DEFAULT_TENORS = (2.0, 5.0, 10.0)
+Changes = Literal["differences", "ratios"]
+_FEWEST_SCENARIOS = 100
+_BLOCKS = {"regimes": 1.0, "blocks": 1 / 12}
 
 
 def parse_expiry(text: str) -> float:
@@ -132,3 +139,44 @@ def read_request(
         extrapolate,
         atm_only,
     )
+
+
+def read_sampling(scheme: Scheme, block: Any, longitudinal: bool) -> Sampling:
+    require_choice("sampling", scheme, get_args(Scheme))
+    require_choice("longitudinal", longitudinal, (True, False))
+    if block is None:
+        return Sampling(scheme, _BLOCKS.get(scheme, 1.0), longitudinal)
+    if scheme not in _BLOCKS:
+        raise InputError(
+            "`block` applies only with `sampling` regimes or blocks. Choose one, or leave it out."
+        )
+    return Sampling(scheme, parse_option("block", block, parse_expiry), longitudinal)
+
+
+def read_method(
+    valuation: Valuation,
+    sampling: Sampling,
+    rescale: bool,
+    scenarios: int | None,
+    gamma: float,
+    seed: int,
+) -> SmileMethod:
+    """For differences."""
+    require_choice("method", valuation, get_args(Valuation))
+    require_choice("rescale", rescale, (True, False))
+    require_real("gamma", gamma)
+    require_whole("seed", seed, 0)
+    if scenarios is not None and sampling.scheme == "rolling":
+        raise InputError(
+            "With `sampling` rolling the history's windows are the scenarios. Leave out "
+            "`scenarios`, or choose another."
+        )
+    scenarios = SMILE_SCENARIOS if scenarios is None else scenarios
+    require_whole("scenarios", scenarios, _FEWEST_SCENARIOS)
+    rounded = GROUPS * -(-int(scenarios) // GROUPS)
+    return SmileMethod(valuation, float(gamma), rounded, int(seed), bool(rescale))
+
+
+def require_room_for_smiles(method: SmileMethod, claims: int, quotes: int) -> None:
+    unsmoothed = (method.valuation == "canonical") * (32 + 12 * (claims + quotes))
+    require_room(method.scenarios, 16 + unsmoothed)

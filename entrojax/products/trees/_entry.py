@@ -28,11 +28,13 @@ from entrojax.products.shared import _example
 from entrojax.products.shared._inputs import Inputs
 from entrojax.products.shared._options import given_date, parse_list, parse_option
 from entrojax.products.shared._report import Report
+from entrojax.products.shared._text import fixed, text_table
 from entrojax.products.trees._pricing import PRODUCTS, prices_and_deltas
 from entrojax.products.trees._terms import TreePlan, list_options, read_terms
 
 _USUAL_GAMMA = 1.5
 _MOST_DRAWS = 5 * 10**7
+_SHOWN_TENORS = (1, 2, 3, 5, 7, 10, 15, 20, 30)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -186,3 +188,29 @@ def _par_rates(terms: TreePlan, discounts: np.ndarray) -> pd.DataFrame:
     paid = discounts[:: round(terms.period / terms.step)][1:]
     tenors = terms.period * np.arange(1, len(paid) + 1)
     return pd.DataFrame({"tenor": tenors, "par_rate": (1 - paid) / paid.cumsum() / terms.period})
+
+
+def trees_text(found: Trees) -> str:
+    prices, swaps, par = found.prices, found.swaps, found.par_rates
+    by_option = {
+        **{name: list(prices[name]) for name in ("tree", "product")},
+        **{name: list(map(tenor_label, prices[name])) for name in ("expiry", "maturity")},
+        "strike %": fixed(100 * prices["strike"], 3),
+        "price bp": fixed(1e4 * prices["price"], 2),
+        "delta bp": fixed(1e4 * prices["delta"], 3),
+        "normal bp": fixed(1e4 * prices["normal_vol"], 1),
+    }
+    by_tree = {
+        "tree": list(swaps["tree"]),
+        **{f"{name} %": fixed(100 * swaps[name], 1) for name in ("positive", "negative")},
+        **{f"{name} bp": fixed(1e4 * swaps[name], 1) for name in ("mean", "deviation")},
+    }
+    shown = par.loc[par["tenor"].round(6).isin(_SHOWN_TENORS) | (par.index == len(par) - 1)]
+    by_tenor = {tenor_label(tenor): fixed([100 * rate], 4) for tenor, rate in shown.to_numpy()}
+    legends = (
+        "Prices are in bp of notional, and deltas for 1 bp on every zero rate. A cap's expiry is "
+        "its first reset.",
+        "What a par payer swap turns out to be worth.",
+        "Par swap rates in percent, which are the same on every tree.",
+    )
+    return "\n\n".join(map(text_table, (by_option, by_tree, by_tenor), legends))

@@ -19,11 +19,14 @@ from entrojax.models.rational._model import RationalModel
 from entrojax.pricing._adjustments import ADJUSTMENTS
 from entrojax.products.shared._inputs import Inputs
 from entrojax.products.shared._report import Report
+from entrojax.products.shared._text import figures
 from entrojax.products.xva._model import Fitted
 from entrojax.products.xva._pricing import Levels, Simulated, XvaValuation, slopes
 from entrojax.products.xva._quotes import FitMethod
 from entrojax.products.xva._reading import XvaMarket
 from entrojax.products.xva._terms import CreditTerms, FitChoice, Simulation
+
+_MOST_TRADES = 20
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -186,3 +189,20 @@ def _describe(fitted: Fitted, method: FitMethod, smile: str) -> dict[str, str]:
         "Model": f"{fitted.family.driver} driver, {values}; OIS rates {ois}",
         "Fit": f"{smile} and {len(fitted.quotes.starts)} {kind}; {fitted.smile_error(fitted.vols)}",
     }
+
+
+def xva_text(found: XvaPrices) -> str:
+    trades, value = found.trades.head(_MOST_TRADES).round(9), found.trades["value"].sum()
+    more = f" It has {len(found.trades)} trades." * (len(found.trades) > len(trades))
+    shown = found.exposure.query("measure == 'pricing'")
+    peak = shown.loc[shown["q975"].idxmax()]
+    legend = (
+        "The total is a cost: cva - dva + lva. Positive exposure peaks at "
+        f"{shown['positive'].max():.4g} on average, and at {peak['q975']:.4g} ({peak['time']:g} "
+        "years) in one case in forty."
+    )
+    blocks = (
+        figures(trades, f"The netting set is worth {value:z.6f}.{more}"),
+        figures(found.adjustments.dropna(axis=1), legend),
+    )
+    return "\n\n".join(blocks)

@@ -18,9 +18,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from entrojax import InputError
 from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._amounts import read_numbers
 from entrojax.io.tables._dates import read_dates
-from entrojax.io.tables._limits import TABLES
-from entrojax.io.tables._numbers import read_numbers
+from entrojax.io.tables._sheet import TABLES
 from entrojax.io.tables._sources import read_sheets, read_table
 
 DAYS = ["2024-01-12", "2024-01-15"]

@@ -20,11 +20,10 @@ from entrojax import InputError
 from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._option_terms import parse_option_expiry, parse_option_strike, parse_price
 from entrojax.io.markets._payoff_table import read_payoffs
-from entrojax.io.tables._amounts import parse_amount
+from entrojax.io.tables._amounts import parse_amount, read_numbers
 from entrojax.io.tables._cells import parse_at, parse_number, parse_strike, parse_tenor
 from entrojax.io.tables._dates import parse_date_option, read_dates
 from entrojax.io.tables._marks import split_unit
-from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._sources import read_sheets, read_table
 from entrojax.io.tables._table import Table
 

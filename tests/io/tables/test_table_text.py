@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 from entrojax import InputError
 from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.tables._amounts import read_numbers
 from entrojax.io.tables._cells import parse_strike, parse_tenor
-from entrojax.io.tables._numbers import read_numbers
 from entrojax.io.tables._sources import read_table
 from entrojax.io.tables._table import RowError, parse_cell
 

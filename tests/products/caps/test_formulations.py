@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from primal import solve_primal
 
 import entrojax as ej
-from entrojax.models.history._grids import as_paths, plain_forwards, svensson_forwards
+from entrojax.models.history._prior import as_paths, plain_forwards, svensson_forwards
 from entrojax.products.caps._claims import claims_of_caps
 from entrojax.products.caps._dates import Dates
 from entrojax.products.caps._formulation import CapMethod
-from entrojax.products.caps.premium._grid_dates import grid_pricer
+from entrojax.products.caps.premium._pricing import grid_pricer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy")
 

@@ -7,8 +7,7 @@ from stocks import WEEKDAYS, black_call, simulated_closes
 
 from entrojax.market._option_chain import OptionMarket, OptionQuotes
 from entrojax.models.history._returns import rolling_windows, smoothed_bootstrap
-from entrojax.products.options._fit import fit_options
-from entrojax.products.options._values import value_options
+from entrojax.products.options._pricing import fit_options, value_options
 
 STRIKES, HORIZON, HISTORIES = np.array([96.0, 100.0, 104.0]), 21, 120
 NONE = np.zeros(0)

@@ -10,8 +10,7 @@ from scipy.optimize import brentq
 from stocks import TODAY, black_call, option_table, simulated_closes
 
 import entrojax as ej
-from entrojax.products.options import _entry as _canonical
-from entrojax.products.options import _fit as _option_fit
+from entrojax.products.options import _entry, _pricing
 
 CLOSES = simulated_closes()
 STRIKES = np.array([90.0, 97.0, 100.0, 103.0, 110.0])
@@ -105,7 +104,7 @@ def test_what_is_assumed_or_doubtful_is_noted():
 
 
 def test_a_quote_beyond_the_windows_calls_on_the_bootstrap(monkeypatch):
-    monkeypatch.setattr(_canonical, "_DRAWS", 4096)
+    monkeypatch.setattr(_entry, "_DRAWS", 4096)
     result = price(quotes=CRASH, strikes=[55, 60, 100])
     assert result.scenarios == 4096
     assert_allclose(result.prices["put_price"][1], 0.01)
@@ -156,7 +155,7 @@ def test_gamma_reaches_the_engine(monkeypatch):
         asked.append(gamma)
         return ej.calibrate(*arguments, **options)  # Any other gamma would compile afresh.
 
-    monkeypatch.setattr(_option_fit, "calibrate", calibrate)
+    monkeypatch.setattr(_pricing, "calibrate", calibrate)
     price(gamma=-1.0)
     assert asked == [-1.0]
 

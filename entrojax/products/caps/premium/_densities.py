@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 from entrojax.contracts._times import QUARTER
 from entrojax.core import Fit, calibrate
 from entrojax.models.history._paths import Paths
+from entrojax.products.caps._dates import bond_units, unit_bonds
 from entrojax.products.caps._formulation import CapMethod, Fras
-from entrojax.products.caps._measures import bond_units, unit_bonds
 from entrojax.products.caps._payoffs import Bonds
 
 _PerScenario = Float[np.ndarray, " scenarios"]

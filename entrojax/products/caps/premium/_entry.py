@@ -36,9 +36,8 @@ from entrojax.products.caps._settings import (
 )
 from entrojax.products.caps.premium._calendar import calendar_of, days_within, known_by, parse_range
 from entrojax.products.caps.premium._result import CapPremium
-from entrojax.products.caps.premium._resume import run_study
 from entrojax.products.caps.premium._slots import Slots, quoted_caps, same_caps, usable_quotes
-from entrojax.products.caps.premium._study import Redraw, Study
+from entrojax.products.caps.premium._study import Redraw, Study, run_study
 from entrojax.products.caps.premium._tables import (
     date_table,
     describe_dates,

@@ -1,10 +1,12 @@
 """Entropic cap prices through time. No date's scenarios rest on a later curve."""
 
 import os
+import time
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
+from importlib.metadata import version
 from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
@@ -14,6 +16,7 @@ from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.contracts._times import QUARTER
+from entrojax.io.results._checkpoint import Checkpoint
 from entrojax.models.history._paths import Paths
 from entrojax.models.history._prior import CapPrior, PastCurves
 from entrojax.products.caps._checks import curve_fault
@@ -22,8 +25,8 @@ from entrojax.products.caps._dates import Dates, Valued
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps
 from entrojax.products.caps._rows import DatedQuotes, cap_rows
-from entrojax.products.caps.premium._grid_dates import TILE_DATES, grid_pricer
-from entrojax.products.caps.premium._path_dates import value_with_one_fit
+from entrojax.products.caps.premium._pricing import TILE_DATES, grid_pricer, value_with_one_fit
+from entrojax.products.shared._options import Progress
 
 Redraw = Literal["daily", "weekly", "monthly"]
 Results = dict[str, np.ndarray]
@@ -37,6 +40,7 @@ _MONDAY = 4  # The first of 1970, counting from zero.
 _OF_CAPS = ("price", "floor_price", "std_error", "normal_vol", "black_vol")
 _OF_QUOTES = ("market_price", "market_normal_vol")
 _OF_DATES = ("repricing_error", "effective_scenarios")
+_WORK_PER_SAVE = 30  # So that saving takes at most about 3% of the time.
 
 
 class DatedCaps(NamedTuple):
@@ -182,3 +186,31 @@ class Study:
         row = cap_rows(self.discounts[date], caps, price, floor_price, quoted, self.shift)
         row |= {"price": price, "floor_price": floor_price, "std_error": std_error}
         return row | {name: getattr(quality, name) for name in _OF_DATES}
+
+
+def run_study(
+    study: Study, checkpoint: Checkpoint | None, progress: Progress | None
+) -> tuple[Results, list[str]]:
+    """The results, and notes for the user."""
+    results, notes = study.blank(), []
+    done = results["done"]
+    if checkpoint and (writer := checkpoint.restore(results)):
+        notes.append(f"Resumed from {checkpoint.path}, with {done.sum():,} dates done.")
+        if writer != version("entrojax"):
+            notes.append(f"Those dates were priced by entrojax {writer}, which may differ.")
+
+    report = progress or (lambda *_: None)
+    report(int(done.sum()), len(done))
+    saved, due = done.sum(), 0.0
+    steps = study.advance(results)
+    try:
+        for _ in steps:
+            if checkpoint and (began := time.monotonic()) >= due:
+                checkpoint.save(results)
+                saved, due = done.sum(), began + _WORK_PER_SAVE * (time.monotonic() - began)
+            report(int(done.sum()), len(done))
+    finally:
+        if checkpoint and done.sum() > saved:
+            checkpoint.save(results)
+        steps.close()
+    return results, notes

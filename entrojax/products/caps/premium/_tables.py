@@ -5,7 +5,7 @@ import pandas as pd
 from jaxtyping import Bool
 
 from entrojax.contracts._caps import Strike
-from entrojax.contracts._times import QUARTER
+from entrojax.contracts._times import QUARTER, tenor_label
 from entrojax.core import fewest_reliable
 from entrojax.io.markets._cap_quotes import LARGEST_NORMAL_VOL
 from entrojax.io.markets._doubts import Faults
@@ -118,3 +118,14 @@ def _notes(doubts: list[np.ndarray]) -> np.ndarray:
         for mix in range(2 ** len(doubts))
     ]
     return np.array(mixes, object)[sum(rows.astype(int) << bit for bit, rows in enumerate(doubts))]
+
+
+def premium_text(priced: pd.DataFrame) -> str:
+    columns = {"price": "entropic bp", "std_error": "error bp"}
+    if "premium" in priced and len(priced["premium"].dropna()):
+        priced = priced.dropna(subset="premium")
+        columns |= {"market_price": "market bp", "premium": "premium bp"}
+    means = priced.pivot_table(list(columns), "maturity").loc[:, list(columns)]
+    table = (1e4 * means).rename(index=tenor_label, columns=columns).reset_index()
+    text = table.to_string(index=False, float_format="{:.2f}".format)
+    return f"{text}\nCap prices in bp of notional, averaged over dates and strikes."

@@ -11,7 +11,7 @@ from entrojax._numerics import require_choice, require_whole
 from entrojax.models.history._changes import Sampling
 from entrojax.products.shared._options import Progress, parse_noise, parse_option
 from entrojax.products.shared._report import Report
-from entrojax.products.swaptions._settings import read_method, require_room_for_smiles
+from entrojax.products.swaptions._terms import read_method, require_room_for_smiles
 from entrojax.products.swaptions.accuracy import _paper as paper
 from entrojax.products.swaptions.accuracy._trials import (
     ASSUMED_NOISE,

@@ -1,11 +1,20 @@
-"""The figures of Tables 5.1 to 5.3 in Jackson's dissertation, to set beside the study's own."""
+"""Tables 5.1 to 5.3 of Jackson's dissertation: his figures, and the study's set beside them."""
+
+import math
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
+
+from entrojax.contracts._times import tenor_label
 
 # Of kappa, theta and sigma.
 ESTIMATE_MEANS = np.array([0.0651, 0.0522, 0.01755])
 ESTIMATE_DEVIATIONS = np.array([0.0020, 0.0072, 0.00032])
+_TITLES = {
+    "mape": "Table 5.2. Mean absolute error in percent of the true price: ours (the paper's)",
+    "mpe": "Table 5.3. Mean error in percent of the true price: ours (the paper's)",
+}
 
 
 def _table(rows: list[list[int]]) -> Float[np.ndarray, "methods expiries strikes"]:
@@ -51,3 +60,32 @@ MEAN_ERRORS = _table(
         [102, 83, 74, 60, 47, 40],
     ]
 )
+
+
+def tables_text(parameters: pd.DataFrame, errors: pd.DataFrame) -> str:
+    blocks = [f"Table 5.1. Estimates of the parameters\n{_parameters(parameters)}"]
+    blocks += [f"{title}\n{_errors(errors, column)}" for column, title in _TITLES.items()]
+    return "\n\n".join(blocks)
+
+
+def _parameters(parameters: pd.DataFrame) -> str:
+    shown = ["parameter", "true_value", "mean", "paper_mean", "deviation", "paper_deviation"]
+    table = parameters.loc[:, shown].rename(columns=lambda title: title.replace("_", " "))
+    return table.to_string(index=False, float_format="{:.6f}".format, na_rep="-")
+
+
+def _errors(errors: pd.DataFrame, column: str) -> str:
+    """In the paper's layout, with the largest standard error of each row."""
+    expiries = "".join(f"{tenor_label(expiry):>14}" for expiry in errors["expiry"].unique())
+    lines = [f"{'F/K':8}{expiries}{'± up to':>9}"]
+    for moneyness, block in errors.groupby("moneyness"):
+        for method, row in block.groupby("method", sort=False):
+            pairs = zip(row[column], row[f"paper_{column}"], strict=True)
+            cells = "".join(f"{_percent(ours)} ({_percent(its)})".rjust(14) for ours, its in pairs)
+            doubt = _percent(row[f"{column}_std_error"].to_numpy().max(), 3)
+            lines.append(f"{moneyness:.2f} {method}{cells}{doubt:>9}")
+    return "\n".join(lines)
+
+
+def _percent(share: float, digits: int = 2) -> str:
+    return "-" if math.isnan(share) else f"{100 * share:z.{digits}f}"

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 from entrojax.market import DiscountCurve
-from entrojax.models.history._grids import as_paths, plain_forwards
+from entrojax.models.history._prior import as_paths, plain_forwards
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps.premium._densities import read_measure, smoothed
 

@@ -1,13 +1,10 @@
-"""Caps and swaptions on a terminal: a line an option, or for a large cube a line a smile."""
-
-import math
+"""A cube of swaptions on a terminal: a line a swaption if it is small, and else a line a smile."""
 
 import numpy as np
 import pandas as pd
 
-from entrojax.cli._tables import fixed, text_table
 from entrojax.contracts._times import tenor_label
-from entrojax.products.caps._result import CapSurface
+from entrojax.products.shared._text import amount_columns, fixed, text_table
 from entrojax.products.swaptions._result import SwaptionCube
 
 _MOST_ROWS = 120
@@ -23,26 +20,11 @@ def cube_text(cube: SwaptionCube) -> str:
     return "\n\n".join(parts)
 
 
-def surface_text(surface: CapSurface) -> str:
-    prices = surface.prices
-    table = {
-        "maturity": list(map(tenor_label, prices["maturity"])),
-        "strike": prices["strike_label"],
-    }
-    table |= {x: prices[f"{x}_date"] for x in ("start", "end") if f"{x}_date" in prices}
-    amounts, legend = _amounts(prices, cap="price", floor="floor_price")
-    vols = {"normal bp": fixed(1e4 * prices["normal_vol"], 1)}
-    vols["Black %"], shift = fixed(100 * prices["black_vol"], 2), prices["shift"].iloc[0]
-    legend += " Volatilities are flat"
-    legend += f", and Black's are shifted by {100 * shift:g}%." if shift else "."
-    return text_table(table | amounts | vols, legend)
-
-
 def _by_swaption(prices: pd.DataFrame) -> str:
     table = _names(prices) | {"strike": list(prices["strike_label"])}
     if "expiry_date" in prices:
         table["expires"] = [f"{day:%Y-%m-%d}" for day in prices["expiry_date"]]
-    amounts, legend = _amounts(prices, payer="payer_price", receiver="receiver_price")
+    amounts, legend = amount_columns(prices, payer="payer_price", receiver="receiver_price")
     table |= amounts | {"Black %": fixed(100 * prices["black_vol"], 2)}
     for title, column in (("normal bp", "normal_vol"), ("market bp", "market_normal_vol")):
         if column in prices:
@@ -50,19 +32,6 @@ def _by_swaption(prices: pd.DataFrame) -> str:
     if shift := prices["shift"].iloc[0]:
         legend += f" Black volatilities are shifted by {100 * shift:g}%."
     return text_table(table, legend)
-
-
-def _amounts(prices: pd.DataFrame, **sides: str) -> tuple[dict[str, list[str]], str]:
-    """The strike, the sides' prices to a hundredth of a basis point and the error; and a legend."""
-    unit, size, digits, basis = " bp", 1e4, 2, "in bp of notional"
-    if "notional" in prices:
-        notional = prices["notional"].iloc[0]
-        digits = max(0, 6 - math.floor(math.log10(notional)))
-        unit, size, basis = "", 1, f"for a notional of {notional:,.12g}"
-    table = {"strike %": fixed(100 * prices["strike"], 3)}
-    table |= {side + unit: fixed(size * prices[column], digits) for side, column in sides.items()}
-    table["error" + unit] = fixed(size * prices["std_error"], digits + 1)
-    return table, f"Prices and sampling errors are {basis}."
 
 
 def _by_smile(prices: pd.DataFrame) -> str:

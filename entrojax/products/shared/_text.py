@@ -26,3 +26,16 @@ def figures(table: pd.DataFrame, legend: str, digits: int = 4) -> str:
             places = digits - 1 - math.floor(math.log10(largest))
             columns[str(name)] = fixed(values, min(max(places, 0), 9))
     return text_table(columns, legend)
+
+
+def amount_columns(prices: pd.DataFrame, **sides: str) -> tuple[dict[str, list[str]], str]:
+    """The strike, the sides' prices to a hundredth of a basis point and the error; and a legend."""
+    unit, size, digits, basis = " bp", 1e4, 2, "in bp of notional"
+    if "notional" in prices:
+        notional = prices["notional"].iloc[0]
+        digits = max(0, 6 - math.floor(math.log10(notional)))
+        unit, size, basis = "", 1, f"for a notional of {notional:,.12g}"
+    table = {"strike %": fixed(100 * prices["strike"], 3)}
+    table |= {side + unit: fixed(size * prices[column], digits) for side, column in sides.items()}
+    table["error" + unit] = fixed(size * prices["std_error"], digits + 1)
+    return table, f"Prices and sampling errors are {basis}."

@@ -1,9 +1,9 @@
-"""What `entrojax futures` prints."""
+"""Fits, prices and hedges on a terminal."""
 
-from entrojax.cli._tables import figures
 from entrojax.products.futures._fit import FuturesFit
 from entrojax.products.futures._hedges import HedgeProfits
 from entrojax.products.futures._prices import FuturesPrices
+from entrojax.products.shared._text import figures
 
 
 def fit_report(found: FuturesFit) -> str:

@@ -1,4 +1,4 @@
-"""Caps on tiles of dates that share a grid of curves, each date with weights of its own."""
+"""Caps on many dates: with one set of weights on paths, or with a set for each date on a grid."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,10 +21,14 @@ from entrojax.core import (
     Status,
     basis_of,
     build_problem,
+    calibrate,
     calibrate_many,
     estimate,
+    estimator,
     pairs_of,
+    residuals,
     solve_narrow,
+    unpack,
 )
 from entrojax.models.history._paths import Paths
 from entrojax.products.caps._claims import CapClaims
@@ -32,13 +36,16 @@ from entrojax.products.caps._dates import (
     CapQuality,
     Dates,
     Valued,
+    bond_units,
     claims_of,
+    coarse_group,
     date_by_date,
     over_measures,
     rated,
+    targets,
+    unit_bonds,
 )
 from entrojax.products.caps._formulation import CapMethod, Fras
-from entrojax.products.caps._measures import bond_units, targets, unit_bonds
 from entrojax.products.caps._payoffs import Bonds
 
 TILE_DATES = 64
@@ -139,3 +146,25 @@ def _solve_narrow(laid: _Laid, problem: Problem) -> Optimum:
     return jax.vmap(lambda own: solve_narrow(laid.basis, pairs, problem.quoted(own), tolerance))(
         problem.quotes
     )
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def value_with_one_fit(method: CapMethod, group: int, paths: Paths, dates: Dates) -> Valued:
+    """`group` is as in `sampling_error`."""
+    bonds, group = unit_bonds(method, paths.moves), coarse_group(group, len(paths.prior))
+
+    def measure(fras: Fras, reset: Array | None) -> tuple[Estimate, CapQuality]:
+        quotes = targets(method, fras, dates.discounts[0]).quotes
+        fit = calibrate(fras.of(*bonds).T, quotes, paths.prior, gamma=method.gamma)
+        problem, solution = unpack(fit)
+        estimate = estimator(problem, solution, group)
+        misses, effective = residuals(problem, solution), fit.effective_scenarios
+
+        def value(date: Dates, _: None) -> tuple[Estimate, CapQuality]:
+            claims = claims_of(bonds, bond_units(method, date.discounts), date.book, reset)
+            worth = targets(method, fras, date.discounts).worth
+            return estimate(claims), rated(solution, effective, misses * worth, fras)
+
+        return date_by_date(value, dates)
+
+    return over_measures(method, measure, dates, -(-len(paths.prior) // group))

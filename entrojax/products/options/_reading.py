@@ -1,15 +1,19 @@
-"""From a history of prices to today's spot and the windows that are as long as an option."""
+"""From a history of prices and any quotes to the spot, the forward and the windows of an option."""
+
+import math
 
 import numpy as np
 
 from entrojax._errors import InputError, listing
 from entrojax.io.markets._price_history import PriceHistory
+from entrojax.market._option_chain import OptionQuotes, parity_forward
 from entrojax.models.history._returns import ReturnSample, rolling_windows
 
 _OPEN_SHARE = 0.05  # Of the dates. A day of the week with fewer is not a trading day.
 _FEWEST_WINDOWS, _FEWEST_SEPARATE, _FEW_SEPARATE = 20, 10, 30
 _LONG_GAP_DAYS, _STALE_DAYS = 7, 183
 _LIKE_A_SPLIT = 1.4
+_ODD_YIELD, _ODD_GAP = 0.25, 0.02  # A year's, and the whole of it. A forward is odd beyond both.
 
 
 def spot_on(history: PriceHistory, date: np.datetime64) -> float:
@@ -95,3 +99,38 @@ def _history_notes(history: PriceHistory, date: np.datetime64, days: int) -> lis
     if (date - dates[-1]).astype(int) > _STALE_DAYS:
         notes.append(f"The history ends on {dates[-1]}, long before {date}.")
     return notes
+
+
+def choose_forward(
+    spot: float,
+    years: float,
+    rate: float,
+    forward: float | None,
+    dividend_yield: float | None,
+    quotes: OptionQuotes,
+) -> tuple[float, str, list[str]]:
+    """As given; or from the yield; or from parity; or, with a note, as if nothing were paid out."""
+    notes = []
+    if forward is not None:
+        source = "as given"
+    elif dividend_yield is None and (parity := parity_forward(quotes, math.exp(-rate * years))):
+        forward, low, high = parity
+        source = "from put-call parity of the quotes"
+        source += f", which allow {low:.7g} to {high:.7g}" if low < high else ""
+        if forward <= 0:
+            raise InputError(
+                f"Put-call parity of the quotes gives a forward of {forward:.7g}. Check that "
+                "calls and puts are not swapped, and that they are in the strikes' units."
+            )
+    else:
+        forward, source = spot * math.exp((rate - (dividend_yield or 0)) * years), "from the spot"
+        if dividend_yield is None:
+            notes.append("No dividends are assumed. If any are due, set `dividend_yield`.")
+
+    implied = round(rate - math.log(forward / spot) / years, 12) + 0.0
+    if dividend_yield is None and abs(implied) > max(_ODD_YIELD, _ODD_GAP / years):
+        notes.append(
+            f"The forward is far from the spot: it implies a dividend yield of {implied:.0%}. "
+            "Check `date`; and if the history is adjusted or in other units, give `spot`."
+        )
+    return forward, f"{forward:.8g}, {source}; a dividend yield of {implied:.3%}", notes
