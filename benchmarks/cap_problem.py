@@ -10,8 +10,8 @@ from entrojax.io.markets._history import read_history
 from entrojax.io.tables._sources import read_table
 from entrojax.models.history._paths import simulate_paths
 from entrojax.products.caps._formulation import CapMethod
-from entrojax.products.caps._history import dynamics_of
 from entrojax.products.caps._payoffs import ResetMarket, bonds_at
+from entrojax.products.caps._reading import dynamics_of
 from entrojax.products.shared._example import example_history
 
 RESETS = 40

@@ -19,7 +19,7 @@ from entrojax.models import (
     ho_lee_tree,
     maxent_tree,
 )
-from entrojax.products.curves._bond_book import bond_book
+from entrojax.products.curves._bond_curve import bond_book
 from entrojax.products.shared._example import example_curve
 
 _FOLDS = 5

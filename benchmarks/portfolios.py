@@ -15,7 +15,7 @@ from entrojax.portfolio import entropy
 from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import USUAL_STARTS, Measure, usual_starts
 from entrojax.products.diversification._entry import _calendar
-from entrojax.products.diversification._tables import backtests
+from entrojax.products.diversification._result import backtests
 
 LAWS = {
     "normal": (lambda random, size: random.normal(size=size), 1.418939),

@@ -17,7 +17,7 @@ import entrojax as ej
 from entrojax.models.history._changes import _pool
 from entrojax.models.history._resampling import draw_ranks
 from entrojax.products.shared._example import example_history
-from entrojax.products.swaptions._job import SwaptionJob
+from entrojax.products.swaptions._pricing import SwaptionJob
 
 EXPIRIES = [0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30]
 TENORS = [2, 5, 10, 15, 20, 25, 30]

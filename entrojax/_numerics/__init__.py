@@ -22,7 +22,7 @@ from entrojax._numerics._checks import (
     require_whole,
 )
 from entrojax._numerics._kalman import Filtered, StateSpace, kalman_filter
-from entrojax._numerics._likelihood import maximise, standard_errors
+from entrojax._numerics._likelihood import NoiseModel, maximise, standard_errors
 from entrojax._numerics._linalg import (
     cholesky,
     eigen,
@@ -48,4 +48,4 @@ from entrojax._numerics._tracing import (
     select,
     varying_like,
 )
-from entrojax._numerics._types import FixedTimes, Named, Scalar, T, Values
+from entrojax._numerics._types import FixedTimes, Flags, Named, Reals, Scalar, T, Values

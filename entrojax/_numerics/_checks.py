@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
 from numbers import Integral, Real
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -34,7 +34,7 @@ class Rules:
             lambda given: {name: rules[name].holds(x) for name, x in given.items()}
         )
 
-    def checked(self, **given: Any) -> Named:
+    def checked(self, **given: Reals) -> Named:
         """The values as arrays of one dtype that broadcast, each within its rule."""
         shown = {self._rules[name].title or name: value for name, value in given.items()}
         shown = dict(zip(shown, as_floats(**shown), strict=True))
@@ -82,16 +82,16 @@ def require(
     raise ArgumentError(f"{subject}{fault}. {remedy}", argument, fault, remedy)
 
 
-def require_broadcast(**arrays: Any) -> tuple[int, ...]:
+def require_broadcast(**arrays: Reals) -> tuple[int, ...]:
     """The common shape."""
-    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    shapes = {name: np.shape(cast(ArrayLike, array)) for name, array in arrays.items()}
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
         raise InputError(f"These shapes must broadcast together, but do not: {shapes}.") from None
 
 
-def fixed_times(name: str, times: Any) -> np.ndarray:
+def fixed_times(name: str, times: Reals) -> np.ndarray:
     """Times that decide the shape of a schedule, and so cannot be traced."""
     try:
         seen = concrete(times)
@@ -106,7 +106,7 @@ def fixed_times(name: str, times: Any) -> np.ndarray:
     return values
 
 
-def payment_times(times: Any) -> np.ndarray:
+def payment_times(times: Reals) -> np.ndarray:
     times = fixed_times("times", times)
     if times.ndim != 1 or not times.size:
         raise InputError(f"`times` has shape {times.shape}, but must be (payments,), not empty.")

@@ -6,7 +6,7 @@ large but not absurd, such as the logarithm of a volatility.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +28,7 @@ _SHORT_STEP, _LONGEST_STEP = 0.02, 2.0
 _TIE = 0.01  # Of log-likelihoods: two climbs that end this close have found the same height.
 _FEW_PARAMETERS, _MANY_PARAMETERS = 5, 10
 _MOST_GLIDES = 60
+NoiseModel = Literal["shared", "each"]
 
 
 class Maximum(NamedTuple):

@@ -1,13 +1,12 @@
 """Floating-point policy: which dtype a computation runs in, and products that honour it."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
+from entrojax._numerics._types import Reals
 
 X64_REMEDY = "Call entrojax.enable_x64() before making any array, or set JAX_ENABLE_X64=1"
 
@@ -30,7 +29,7 @@ def epsilon(array: Array) -> float:
     return float(jnp.finfo(array.dtype).eps)
 
 
-def as_floats(**values: Any) -> list[Float[Array, "..."]]:
+def as_floats(**values: Reals) -> list[Float[Array, "..."]]:
     """Convert to arrays of one float dtype, refusing to round float64 data to float32.
 
     Python scalars and integers take the dtype of the rest.
@@ -53,7 +52,7 @@ def as_floats(**values: Any) -> list[Float[Array, "..."]]:
     return [jnp.asarray(array, dtype=dtype) for array in arrays.values()]
 
 
-def as_real_array(name: str, value: Any) -> Array | np.ndarray:
+def as_real_array(name: str, value: Reals) -> Array | np.ndarray:
     if np.ma.is_masked(value):
         raise InputError(f"`{name}` has masked entries. Fill or remove them.")
     try:

@@ -12,10 +12,10 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
-from entrojax._numerics._types import T
+from entrojax._numerics._types import Reals, T
 
 
-def concrete(value: Any) -> np.ndarray | None:
+def concrete(value: Reals) -> np.ndarray | None:
     """The value on the host, or None under `jit` or `vmap`. It sees through a bare `grad`."""
     try:
         return np.asarray(lax.stop_gradient(value) if isinstance(value, jax.Array) else value)
@@ -40,7 +40,7 @@ def _any_in_batch_rule(_: int, __: list[bool], flags: Bool[Array, " batch"]) -> 
     return _any_in_batch(flags.any()), False
 
 
-def in_batches(function: Callable[[Any], T], items: Any, most: int) -> T:
+def in_batches(function: Callable[[Any], T], items: PyTree, most: int) -> T:
     """Apply a function of whole batches to the leading axis of `items`, `most` or fewer at a time.
 
     Reverse mode recomputes each batch, and so holds no more of them than forward mode does.
@@ -53,7 +53,7 @@ def in_batches(function: Callable[[Any], T], items: Any, most: int) -> T:
     return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], results)
 
 
-def for_each(function: Callable[..., T], *stacks: Any) -> T:
+def for_each(function: Callable[..., T], *stacks: PyTree) -> T:
     """`vmap`, but in turn on a CPU, whose cache holds one member's arrays and not a batch's."""
     if jax.default_backend() == "cpu":
         return lax.map(lambda each: function(*each), stacks)

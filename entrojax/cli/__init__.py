@@ -11,7 +11,7 @@ from entrojax.cli._diversify import diversify
 from entrojax.cli._futures import futures
 from entrojax.cli._info import info
 from entrojax.cli._inspect import inspect
-from entrojax.cli._interrupts import prompt_exit
+from entrojax.cli._messages import prompt_exit
 from entrojax.cli._options import options
 from entrojax.cli._premium import premium
 from entrojax.cli._progress import heartbeat

@@ -143,7 +143,7 @@ READING = panel(
         "keep skip", "Keep as written, or skip, a cell that looks to be in the wrong unit."
     ),
     vol_type=choice("normal black", "Of volatilities whose table does not say."),
-    vol_units=choice("bp percent decimal", "Of volatilities that are bare numbers."),
+    vol_units=choice("percent decimal bp", "Of volatilities that are bare numbers."),
     quote_shift=text("RATE", "Of Black volatilities whose table gives none, like 3%."),
 )
 """One for each key of `Reading`."""

@@ -73,8 +73,7 @@ def fit(run: Run) -> None:
 
     Example: entrojax futures fit copper.csv --out copper.json --plot fit.png
     """
-    from entrojax.products.futures._fit import fit_futures
-    from entrojax.products.futures._text import fit_report
+    from entrojax.products.futures._fit import fit_futures, fit_text
 
     if out := run.outputs.get("out"):
         check_destination("out", out, (".json",), ())
@@ -86,7 +85,7 @@ def fit(run: Run) -> None:
 
         return fit_figure(found)
 
-    run.deliver(found, fit_report(found), out=found.model._bytes(), states=states, plot=plot)
+    run.deliver(found, fit_text(found), out=found.model._bytes(), states=states, plot=plot)
 
 
 @futures.command(cls=Command)
@@ -113,7 +112,7 @@ def price(run: Run) -> None:
 
     Example: entrojax futures price copper.json --expiry 3M --maturity 7M --short-maturity 4M
     """
-    from entrojax.products.futures._text import prices_report
+    from entrojax.products.futures._prices import prices_text
 
     found = _load(run).price(**run.options)
 
@@ -123,7 +122,7 @@ def price(run: Run) -> None:
         return prices_figure(found)
 
     hedges = found.hedges.reset_index()
-    run.deliver(found, prices_report(found), out=found.prices, hedges=hedges, plot=plot)
+    run.deliver(found, prices_text(found), out=found.prices, hedges=hedges, plot=plot)
 
 
 @futures.command(cls=Command)
@@ -148,7 +147,7 @@ def hedge(run: Run) -> None:
 
     Example: entrojax futures hedge copper.json --history copper.csv --vol realised
     """
-    from entrojax.products.futures._text import profits_report
+    from entrojax.products.futures._hedges import profits_text
 
     draws = run.take(["scenarios", "seed"])
     if "history" in run.options:
@@ -163,7 +162,7 @@ def hedge(run: Run) -> None:
 
         return profits_figure(found)
 
-    run.deliver(found, profits_report(found), out=found.profits, plot=plot)
+    run.deliver(found, profits_text(found), out=found.profits, plot=plot)
 
 
 def _load(run: Run) -> "FuturesModel":

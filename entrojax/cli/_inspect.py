@@ -1,6 +1,6 @@
 """`entrojax inspect`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -98,7 +98,7 @@ def _preview(table: "pd.DataFrame") -> str:
     return "\n".join(lines)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.8g}".replace("nan", "-")
     text = printable(str(value).removesuffix(" 00:00:00"))

@@ -1,13 +1,16 @@
-"""Errors, warnings and findings as a terminal should show them.
+"""Errors, warnings, findings and Ctrl-C as a terminal should show them.
 
 Any of them may hold a user's text, so all are printed by `say`, and none is ever read as markup.
 """
 
+import _thread
+import os
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import typer
 
@@ -19,13 +22,13 @@ from entrojax._errors import (
     StoredFieldError,
     UnidentifiedWarning,
 )
-from entrojax.cli._interrupts import INTERRUPTED
 from entrojax.cli._progress import STATUS
 from entrojax.io._inert import printable
 
 # Messages put users' text in quotes, where backticks are the user's own.
 _ARGUMENT = re.compile(r"(?<![\w'\"])`([a-z]+(?:_[a-z0-9]+)*)`")
 _POSITIONAL = {"history": "HISTORY", "source": "FILE", "trades": "TRADES"}
+INTERRUPTED = 130
 
 
 def say(text: str, *, err: bool = False) -> None:
@@ -84,3 +87,29 @@ def reporting() -> Iterator[list[warnings.WarningMessage]]:
         finally:
             for warning in caught:
                 say(remark("Warning", warning.message), err=True)
+
+
+@contextmanager
+def prompt_exit() -> Iterator[None]:
+    """For the whole process."""
+    usual = sys.unraisablehook
+
+    def raise_again(event: "sys.UnraisableHookArgs") -> None:
+        # Python drops an interrupt that lands in a collector's callback, and JAX has one.
+        if event.exc_type is KeyboardInterrupt:
+            threading.Timer(0.01, _thread.interrupt_main).start()
+        else:
+            usual(event)
+
+    sys.unraisablehook = raise_again
+    try:
+        yield
+    except SystemExit as stop:
+        if stop.code != INTERRUPTED:
+            raise
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(INTERRUPTED)  # An ordinary exit would wait for XLA to finish its work.
+    finally:
+        sys.unraisablehook = usual

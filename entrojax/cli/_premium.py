@@ -49,7 +49,7 @@ def premium(run: Run) -> None:
     Example: entrojax premium rates.csv --quotes atm.csv --start 2023-01-03 --out premium.csv
     """
     from entrojax.products.caps.premium._entry import entropic_premium
-    from entrojax.products.caps.premium._tables import premium_text
+    from entrojax.products.caps.premium._result import premium_text
 
     out, kept = run.outputs.get("out"), run.outputs.pop("checkpoint", None)
     store = kept or (out and Path(f"{out}.checkpoint"))

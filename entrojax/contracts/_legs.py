@@ -1,7 +1,6 @@
 """Legs of swaps, whose amounts can be traced."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import DECIMAL, FINITE, Rules, Scalar, fixed_times
+from entrojax._numerics import DECIMAL, FINITE, Reals, Rules, Scalar, fixed_times
 from entrojax.contracts._schedule import even_periods
 from entrojax.contracts._times import SAME_TIME, count_periods
 
@@ -45,13 +44,13 @@ class Leg(eqx.Module):
     def __init__(
         self,
         *,
-        notional: Any,
+        notional: Reals,
         maturity: float,
         period: float,
-        rate: Any = 0.0,
+        rate: Reals = 0.0,
         floating: bool = False,
         start: float = 0.0,
-        fixing: Any = None,
+        fixing: Reals | None = None,
     ) -> None:
         known = {} if fixing is None else {"fixing": fixing}
         amounts = _RULES.checked(notional=notional, rate=rate, **known)

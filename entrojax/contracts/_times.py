@@ -2,13 +2,13 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 
 from entrojax._errors import InputError
-from entrojax._numerics import FixedTimes, fixed_times, require
+from entrojax._numerics import FixedTimes, T, fixed_times, require
 
 When = float | datetime.date
 """A tenor in years, counted from the spot date, or a date before any roll."""
@@ -23,6 +23,9 @@ SAME_TIME = 1e-5
 QUARTER = 0.25
 DAYS_A_YEAR = 365  # The clock of curves and volatilities.
 Day = np.datetime64 | None
+OneOrMore = str | Iterable[T] | T
+"""Several may also be text with commas between."""
+Whens = OneOrMore[WhenLike]
 
 
 def distinct(*times: ArrayLike | Sequence[float]) -> Times:

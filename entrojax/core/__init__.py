@@ -1,15 +1,18 @@
 """The calibration engine, which knows no finance. Other folders use only the names below."""
 
-from entrojax.core._alerts import failure, fewest_reliable, warn_if_few
-from entrojax.core._basis import BLOCKS, Basis, basis_of
 from entrojax.core._bounds import Bounds
 from entrojax.core._calibrate import calibrate, fit_of
 from entrojax.core._calibrate_many import calibrate_many
 from entrojax.core._curvature import Square
-from entrojax.core._display import instrument_names
 from entrojax.core._divergence import Divergence
 from entrojax.core._estimates import Estimate, estimate, estimator
-from entrojax.core._explain import essential_legs, infeasibility
+from entrojax.core._explain import (
+    essential_legs,
+    failure,
+    fewest_reliable,
+    infeasibility,
+    warn_if_few,
+)
 from entrojax.core._fit import Fit, unpack
 from entrojax.core._fits import Fits
 from entrojax.core._implicit import solve
@@ -20,7 +23,15 @@ from entrojax.core._inputs import (
     divergence_of,
     require_order,
 )
-from entrojax.core._narrow_dates import MOST_NARROW, Pairs, pairs_of, solve_narrow
+from entrojax.core._narrow_dates import (
+    BLOCKS,
+    MOST_NARROW,
+    Basis,
+    Pairs,
+    basis_of,
+    pairs_of,
+    solve_narrow,
+)
 from entrojax.core._partition import (
     Outcome,
     Partition,
@@ -44,7 +55,7 @@ from entrojax.core._problem import (
     calibrated_weights,
 )
 from entrojax.core._quantities import effective_scenarios, residuals
-from entrojax.core._quotes import Quotes
-from entrojax.core._regression import regression_at
-from entrojax.core._response import responder, sampling_error
+from entrojax.core._quotes import Quotes, QuotesLike
+from entrojax.core._response import regression_at, responder, sampling_error
+from entrojax.core._result import ClaimLike, instrument_names
 from entrojax.core._shards import Shards

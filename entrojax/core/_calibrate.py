@@ -1,31 +1,31 @@
 """The engine's entry point."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 from jax import lax
 from jaxtyping import Array
 
-from entrojax._numerics import concrete
-from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
+from entrojax._numerics import Reals, concrete
+from entrojax.core._explain import failure, prior_scenarios, warn_if_few
 from entrojax.core._fit import Fit
 from entrojax.core._implicit import solve
 from entrojax.core._inputs import build_labels, build_problem, build_settings
 from entrojax.core._problem import Problem, Settings, Solution, SolverName, Status, solution_layout
 from entrojax.core._quantities import effective_scenarios
+from entrojax.core._quotes import QuotesLike
 from entrojax.core._shards import WHOLE
 
 
 def calibrate(
-    payoffs: Any,
-    quotes: Any,
-    prior: Any = None,
+    payoffs: Reals,
+    quotes: QuotesLike,
+    prior: Reals | None = None,
     *,
-    gamma: Any = 0.0,
+    gamma: Reals = 0.0,
     throw: bool = True,
     method: SolverName = "auto",
-    warm_start: Any = None,
+    warm_start: Fit | Reals | None = None,
     tolerance: float | None = None,
     max_steps: int = 500,
     labels: Sequence[str] | None = None,

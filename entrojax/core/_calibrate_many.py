@@ -2,28 +2,28 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Array
 
 from entrojax._errors import FailedDatesWarning, listing
-from entrojax._numerics import concrete
-from entrojax.core._alerts import failure, prior_scenarios, warn_if_few
+from entrojax._numerics import Reals, concrete
+from entrojax.core._explain import failure, prior_scenarios, warn_if_few
 from entrojax.core._fits import Fits
 from entrojax.core._implicit import solve_dates
 from entrojax.core._inputs import build_labels, build_problem, build_settings, date_labels
 from entrojax.core._problem import Optimum, Problem, Settings, Status
+from entrojax.core._quotes import QuotesLike
 from entrojax.core._shards import WHOLE
 
 
 def calibrate_many(
-    payoffs: Any,
-    quotes: Any,
-    prior: Any = None,
+    payoffs: Reals,
+    quotes: QuotesLike,
+    prior: Reals | None = None,
     *,
-    gamma: Any = 0.0,
+    gamma: Reals = 0.0,
     throw: bool | None = None,
     tolerance: float | None = None,
     max_steps: int = 500,

@@ -14,12 +14,11 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax._numerics import matmul
-from entrojax.core._basis import BLOCKS, Basis, in_blocks
 from entrojax.core._divergence import Divergence
+from entrojax.core._narrow_dates import BLOCKS, Basis, in_blocks
 from entrojax.core._problem import Coordinates, PerInstrument, Problem, Solution, calibrated_weights
 from entrojax.core._quantities import beyond_quotes
-from entrojax.core._regression import regression_at
-from entrojax.core._response import Claims, group_sums
+from entrojax.core._response import Claims, group_sums, regression_at
 
 _REGRESSED = 200  # Effective scenarios for each coefficient. An error is then within about 2%.
 

@@ -1,14 +1,22 @@
-"""Verdicts in words, worked out only when someone asks. No scenarios are copied to the host."""
+"""Verdicts in words, and what a calibration raises or warns of. No scenarios reach the host."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float
 
-from entrojax._errors import InputError, listing
+from entrojax._errors import (
+    EntrojaxError,
+    FewScenariosWarning,
+    InfeasibleError,
+    InputError,
+    StalledError,
+    listing,
+)
 from entrojax._numerics import concrete
 from entrojax.core._arbitrage import sure_gain
 from entrojax.core._problem import Problem, Solution, Status
@@ -82,6 +90,49 @@ def essential_legs(problem: Problem, arbitrage: Array) -> list[int]:
     return [j for j in reversed(order) if holdings[j] != 0]
 
 
+def require_finite(name: str, array: Array) -> None:
+    """Refuse NaN and infinity wherever the values can be seen."""
+    if fault := _first_fault(name, lax.stop_gradient(array), _not_finite):
+        raise InputError(f"{fault}, {_MUST_BE_FINITE}")
+
+
+def require_numbers(name: str, array: Array) -> None:
+    """Refuse NaN wherever the values can be seen."""
+    if fault := _first_fault(name, lax.stop_gradient(array), jnp.isnan):
+        raise InputError(f"{fault}. Fill or remove it.")
+
+
+def failure(status: ArrayLike, message: str, result: object) -> EntrojaxError:
+    if status == Status.INVALID_INPUT:
+        return InputError(message)
+    return (InfeasibleError if status == Status.INFEASIBLE else StalledError)(message, result)
+
+
+def prior_scenarios(problem: Problem) -> Float[Array, ""]:
+    """The effective scenarios of the prior."""
+    return 1 / problem.shards.sum((lax.stop_gradient(problem.probabilities) ** 2).sum())
+
+
+def fewest_reliable(effective_before: float) -> float:
+    """1% of the prior's effective scenarios, or the lesser of 10% and 100. One is always left."""
+    spare = effective_before - 1
+    return 1 + max(spare / 100, min(spare / 10, 100)) - 1e-6
+
+
+def warn_if_few(
+    effective_before: float | Array, effective_after: float | Array, when: str = ""
+) -> None:
+    before, after = float(effective_before), float(effective_after)
+    if after < fewest_reliable(before):
+        left = "1 effective scenario is" if after < 1.5 else f"{after:,.0f} effective scenarios are"
+        warnings.warn(
+            f"Only {left} left of {before:,.0f}{when}, so prices and their sampling errors are "
+            "unreliable. Use more scenarios, a prior nearer the quotes, or looser quotes.",
+            FewScenariosWarning,
+            stacklevel=3,
+        )
+
+
 @jax.jit
 def _ranges(problem: Problem) -> tuple[Array, Array]:
     """The least and greatest of each payoff, over the scenarios of the prior."""
@@ -97,18 +148,6 @@ def _ranges(problem: Problem) -> tuple[Array, Array]:
 @jax.jit
 def _gain(problem: Problem, holdings: ArrayLike) -> Array:
     return problem.shards.run(sure_gain, (problem, holdings), (problem.layout, WHOLE), WHOLE)
-
-
-def require_finite(name: str, array: Array) -> None:
-    """Refuse NaN and infinity wherever the values can be seen."""
-    if fault := _first_fault(name, lax.stop_gradient(array), _not_finite):
-        raise InputError(f"{fault}, {_MUST_BE_FINITE}")
-
-
-def require_numbers(name: str, array: Array) -> None:
-    """Refuse NaN wherever the values can be seen."""
-    if fault := _first_fault(name, lax.stop_gradient(array), jnp.isnan):
-        raise InputError(f"{fault}. Fill or remove it.")
 
 
 def _not_finite(values: Array) -> Array:

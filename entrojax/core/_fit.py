@@ -7,12 +7,11 @@ import jax
 from jaxtyping import Array, Float
 
 from entrojax._numerics import concrete, nan_unless
-from entrojax.core._display import headline, summary
 from entrojax.core._explain import explain
 from entrojax.core._problem import Problem, Solution, calibrated_weights, solution_layout
 from entrojax.core._quantities import Quantity, grouped_error, std_error
 from entrojax.core._response import Claims
-from entrojax.core._result import Result
+from entrojax.core._result import Result, headline, summary
 from entrojax.core._shards import WHOLE
 
 

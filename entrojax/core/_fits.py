@@ -3,7 +3,7 @@
 import operator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, SupportsIndex
 
 import equinox as eqx
 import jax
@@ -12,13 +12,12 @@ from jaxtyping import Array
 from entrojax._errors import InputError
 from entrojax._numerics import in_batches
 from entrojax.core import _quantities
-from entrojax.core._display import headline
 from entrojax.core._fit import Fit, unless_failed
 from entrojax.core._passes import columns_held, with_scores
 from entrojax.core._problem import Optimum, Problem, Sides, Solution, solution_layout
 from entrojax.core._quantities import Quantity
 from entrojax.core._response import Claims
-from entrojax.core._result import Result
+from entrojax.core._result import Result, headline
 from entrojax.core._shards import WHOLE
 
 # These form each date's own Hessian, and so gain nothing from sharing a pass.
@@ -54,7 +53,7 @@ class Fits(Result):
         return _evaluate(quantity, self._problem, self._solution, claims)
 
 
-def _is_whole_number(value: Any) -> bool:
+def _is_whole_number(value: SupportsIndex) -> bool:
     try:
         operator.index(value)
     except TypeError:
@@ -86,7 +85,7 @@ def _evaluate(
     quantity: Quantity, problem: Problem, optima: Optimum, claims: tuple[Claims, ...]
 ) -> Array:
     def own_dates(problem: Problem, optima: Optimum, claims: tuple[Claims, ...]) -> Array:
-        def one_date(quotes: Sides, date: Any) -> Array:
+        def one_date(quotes: Sides, date: tuple[Array, ...]) -> Array:
             solution = with_scores(problem, optima.on(date))
             return unless_failed(quantity, problem.quoted(quotes), solution, claims)
 

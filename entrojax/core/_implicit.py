@@ -11,14 +11,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from entrojax._numerics import finite_or_zero, matmul
 from entrojax.core._dates import minimise_dates
 from entrojax.core._divergence import Scores
 from entrojax.core._passes import rows_summed, with_scores
 from entrojax.core._problem import Coordinates, Optimum, Problem, Settings, Sides, Solution
-from entrojax.core._regression import regression_at
+from entrojax.core._response import regression_at
 from entrojax.core._solver import minimise
 
 
@@ -29,7 +29,7 @@ def solve(problem: Problem, settings: Settings) -> Solution:
 
 
 @solve.def_jvp
-def _solve_jvp(primals: tuple[Problem, Settings], tangents: Any) -> tuple[Solution, Solution]:
+def _solve_jvp(primals: tuple[Problem, Settings], tangents: tuple) -> tuple[Solution, Solution]:
     problem, settings = primals
     solution = solve(problem, settings)
     changes = _optimum_change(problem, solution, tangents[0])
@@ -44,7 +44,7 @@ def solve_dates(problem: Problem, settings: Settings) -> tuple[Optimum, Array]:
 
 
 @solve_dates.def_jvp
-def _solve_dates_jvp(primals: tuple[Problem, Settings], tangents: Any) -> Any:
+def _solve_dates_jvp(primals: tuple[Problem, Settings], tangents: tuple) -> Any:
     problem, settings = primals
     optima, effective = solve_dates(problem, settings)
 
@@ -86,5 +86,5 @@ def _optimum_change(
     return dual_change[:, 0], score_change + regression.predict(dual_change)[:, 0]
 
 
-def _is_none(value: Any) -> bool:
+def _is_none(value: PyTree) -> bool:
     return value is None

@@ -9,11 +9,11 @@ import numpy as np
 from jaxtyping import Array
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, require_choice, require_room
+from entrojax._numerics import Reals, as_floats, require_choice, require_room
 from entrojax.core._divergence import CressieRead, RelativeEntropy
 from entrojax.core._fit import Fit
 from entrojax.core._problem import Problem, Settings, SolverName
-from entrojax.core._quotes import Quotes
+from entrojax.core._quotes import Quotes, QuotesLike
 from entrojax.core._shards import shards_of
 
 DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
@@ -24,13 +24,15 @@ _VECTORS, _SQUARES, _ROWS_PER_DATE = 16, 20, 10
 
 
 def build_problem(
-    payoffs: Any, quotes: Any, prior: Any, gamma: Any, *, many: bool = False
+    payoffs: Reals, quotes: QuotesLike, prior: Reals | None, gamma: Reals, *, many: bool = False
 ) -> Problem:
     if isinstance(quotes, Quotes):
         sides = {"bid": quotes.bid, "ask": quotes.ask, "noise": quotes.noise}
     else:
         sides = {"quotes": quotes}
-    by_date = [side for side in sides.values() if many and len(getattr(side, "shape", ())) == 2]
+    by_date: list[Any] = [
+        side for side in sides.values() if many and len(getattr(side, "shape", ())) == 2
+    ]
     shards = shards_of(payoffs, prior, *by_date)
     require_solvable_size(
         payoffs, max((len(side) for side in by_date), default=0), shards.scenario_shares
@@ -62,7 +64,11 @@ def build_problem(
 
 
 def build_settings(
-    problem: Problem, method: SolverName, tolerance: float | None, max_steps: int, warm_start: Any
+    problem: Problem,
+    method: SolverName,
+    tolerance: float | None,
+    max_steps: int,
+    warm_start: Fit | Reals | None,
 ) -> Settings:
     dtype, instruments = problem.payoffs.dtype, problem.payoffs.shape[1]
     require_choice("method", method, get_args(SolverName))
@@ -81,7 +87,7 @@ def build_settings(
 
 
 def build_labels(
-    labels: Sequence[str] | None, payoffs: Any, quotes: Any, instruments: int
+    labels: Sequence[str] | None, payoffs: Reals, quotes: QuotesLike, instruments: int
 ) -> tuple[str, ...] | None:
     """The caller's names for the instruments, or else the payoffs' or the quotes' own."""
     columns = getattr(payoffs, "columns", None)
@@ -95,7 +101,7 @@ def build_labels(
     return None if names is None else tuple(str(name) for name in names)
 
 
-def require_order(quotes: Any, names: list) -> None:
+def require_order(quotes: QuotesLike, names: list) -> None:
     for side in _labelled(quotes):
         if (order := list(side.axes[-1])) not in (names, list(range(len(names)))):
             raise InputError(
@@ -104,12 +110,12 @@ def require_order(quotes: Any, names: list) -> None:
             )
 
 
-def date_labels(quotes: Any) -> tuple | None:
+def date_labels(quotes: QuotesLike) -> tuple | None:
     """The index of a DataFrame of quotes."""
     return next((tuple(side.index) for side in _labelled(quotes) if side.ndim == 2), None)
 
 
-def _labelled(quotes: Any) -> list:
+def _labelled(quotes: QuotesLike) -> list:
     sides = (quotes.bid, quotes.ask, quotes.noise) if isinstance(quotes, Quotes) else (quotes,)
     return [side for side in sides if hasattr(side, "reindex")]
 
@@ -138,7 +144,7 @@ def _by_date(sides: dict[str, Array], instruments: int) -> tuple[Array, Array, A
     return (first, rest[0], rest[1]) if rest else (first, first, jnp.zeros_like(first))
 
 
-def divergence_of(gamma: Any, like: Array) -> RelativeEntropy | CressieRead:
+def divergence_of(gamma: Reals, like: Array) -> RelativeEntropy | CressieRead:
     if isinstance(gamma, int | float | np.integer | np.floating):
         if gamma == 0:
             return RelativeEntropy()
@@ -149,7 +155,7 @@ def divergence_of(gamma: Any, like: Array) -> RelativeEntropy | CressieRead:
     return CressieRead(value.astype(like.dtype))
 
 
-def require_solvable_size(payoffs: Any, dates: int, shares: int) -> None:
+def require_solvable_size(payoffs: Reals, dates: int, shares: int) -> None:
     """Refuse by shape alone, before anything is copied. `shares` devices split the scenarios."""
     shape = getattr(payoffs, "shape", ())
     if len(shape) != 2:

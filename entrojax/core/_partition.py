@@ -32,7 +32,7 @@ from entrojax.core._curvature import Square, factorise
 from entrojax.core._direction import first_ridge, search_direction
 from entrojax.core._line_search import SLOPE_REDUCTION, room_before_kink, slope_at_start
 from entrojax.core._problem import PerInstrument, Status
-from entrojax.core._quotes import Quotes
+from entrojax.core._quotes import Quotes, QuotesLike
 
 _MOST_STEPS = 200
 _ROUNDING_POWER = -0.19  # Of epsilon: a thousand tolerances in float64, and twenty in float32.
@@ -68,7 +68,7 @@ class Outcome(NamedTuple):
         return self.status == int(Status.SOLVED)
 
 
-def quoted_sides(quotes: Any) -> dict[str, Any]:
+def quoted_sides(quotes: QuotesLike) -> dict[str, Any]:
     """By name, for `as_floats`."""
     if isinstance(quotes, Quotes):
         return {"bid": quotes.bid, "ask": quotes.ask, "noise": quotes.noise}
@@ -108,7 +108,7 @@ def solve_partition(partition: Partition, bounds: Bounds, start: PerInstrument) 
 
 
 @solve_partition.def_jvp
-def _solve_jvp(primals: tuple[Partition, Bounds, Array], tangents: Any) -> tuple[Outcome, Any]:
+def _solve_jvp(primals: tuple[Partition, Bounds, Array], tangents: tuple) -> tuple[Outcome, Any]:
     outcome = solve_partition(*primals)
     point = outcome.multipliers
 

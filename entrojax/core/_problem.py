@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from entrojax._numerics import finite_or_zero
 from entrojax.core._divergence import Divergence, Scores
@@ -59,7 +59,7 @@ class Problem(eqx.Module):
     def quotes(self) -> Sides:
         return self.bid, self.ask, self.noise
 
-    def quoted(self, quotes: Any) -> "Problem":
+    def quoted(self, quotes: PyTree) -> "Problem":
         bid, ask, noise = quotes
         return replace(self, bid=bid, ask=ask, noise=noise)
 

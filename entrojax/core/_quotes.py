@@ -5,8 +5,10 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
+from entrojax._numerics import Reals
 
-def _as_leaf(value: Any) -> Any:
+
+def _as_leaf(value: Reals) -> Any:
     # A list would be a pytree of scalars. `jnp.asarray` would round it to float32 unnoticed.
     if isinstance(value, list | tuple) and all(np.isscalar(item) for item in value):
         return np.asarray(value)
@@ -25,6 +27,10 @@ class Quotes(eqx.Module):
             and adds `x² / (2 noise²)` to the divergence.
     """
 
-    bid: Any = eqx.field(converter=_as_leaf)
-    ask: Any = eqx.field(converter=_as_leaf)
-    noise: Any = eqx.field(default=0.0, converter=_as_leaf)
+    bid: Reals = eqx.field(converter=_as_leaf)
+    ask: Reals = eqx.field(converter=_as_leaf)
+    noise: Reals = eqx.field(default=0.0, converter=_as_leaf)
+
+
+QuotesLike = Quotes | Reals
+"""Bounds, or exact prices."""

@@ -1,21 +1,27 @@
-"""What the results of one date and of many have in common."""
+"""What the results of one date and of many have in common, and how they print."""
 
 import abc
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+import numpy as np
+from jaxtyping import Array, Float, Int, PyTree
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, as_real_array, in_batches
+from entrojax._numerics import Reals, as_floats, as_real_array, concrete, in_batches
 from entrojax.core import _quantities
-from entrojax.core._explain import require_finite, require_numbers
+from entrojax.core._explain import names_of, require_finite, require_numbers
 from entrojax.core._passes import columns_held
-from entrojax.core._problem import Optimum, Problem
+from entrojax.core._problem import Optimum, Problem, Status
 from entrojax.core._quantities import Quantity
 from entrojax.core._response import Claims
+
+ClaimLike = Reals | Callable[..., Array]
+"""Payoffs by scenario, or a function that gives them."""
+_MOST_ROWS = 20
 
 
 class Result(eqx.Module):
@@ -76,7 +82,7 @@ class Result(eqx.Module):
         """`1 / Σ weights²`: how many equally likely scenarios would be as informative."""
         return self._derive(_quantities.effective_scenarios)
 
-    def price(self, payoff: Any, *, over: Any = None) -> Float[Array, "..."]:
+    def price(self, payoff: ClaimLike, *, over: PyTree = None) -> Float[Array, "..."]:
         """The weighted mean of a discounted payoff: a scalar, or (claims,).
 
         Args:
@@ -87,7 +93,7 @@ class Result(eqx.Module):
         """
         return self._per_claim(_quantities.price, payoff, over)
 
-    def hedge(self, payoff: Any, *, over: Any = None) -> Float[Array, "... instruments"]:
+    def hedge(self, payoff: ClaimLike, *, over: PyTree = None) -> Float[Array, "... instruments"]:
         """d price / d quotes: the units of each instrument that replicate the claim best.
 
         Sell them to hedge a long position. Bid and ask move together, so a quote that does not
@@ -95,7 +101,7 @@ class Result(eqx.Module):
         """
         return self._per_claim(_quantities.hedge, payoff, over)
 
-    def std_error(self, payoff: Any, *, over: Any = None) -> Float[Array, "..."]:
+    def std_error(self, payoff: ClaimLike, *, over: PyTree = None) -> Float[Array, "..."]:
         """The standard deviation of `price` over independent draws of the scenarios.
 
         It is net of what the quotes pin down, and holds to first order: with few effective
@@ -107,13 +113,13 @@ class Result(eqx.Module):
     def _derive(self, quantity: Quantity, *claims: Claims) -> Array:
         """The quantity, or NaN after a failure."""
 
-    def _per_claim(self, quantity: Quantity, payoff: Any, over: Any) -> Array:
+    def _per_claim(self, quantity: Quantity, payoff: ClaimLike, over: PyTree) -> Array:
         if callable(payoff) != (over is not None):
             raise InputError(
                 "`over` goes with a `payoff` that is a function, as in "
                 "price(lambda strike: jnp.maximum(spot - strike, 0), over=strikes)."
             )
-        if over is not None:
+        if callable(payoff):
             return self._per_term(quantity, payoff, _terms(over))
         (claims,) = as_floats(payoff=payoff)
         scenarios = self._problem.prior.shape[-1]
@@ -127,10 +133,10 @@ class Result(eqx.Module):
         result = self._derive(quantity, columns.astype(self._problem.prior.dtype))
         return result if claims.ndim == 2 else result.squeeze(self.status.ndim)
 
-    def _per_term(self, quantity: Quantity, payoff: Any, terms: Any) -> Array:
+    def _per_term(self, quantity: Quantity, payoff: Callable[..., Array], terms: PyTree) -> Array:
         prior, axis = self._problem.prior, self.status.ndim
 
-        def checked(term: Any) -> Array:
+        def checked(term: PyTree) -> Array:
             try:
                 values = payoff(term)
             except jax.errors.JAXTypeError as error:
@@ -146,14 +152,47 @@ class Result(eqx.Module):
                 )
             return claim.astype(prior.dtype)
 
-        def batch(terms: Any) -> Array:
+        def batch(terms: PyTree) -> Array:
             claims = jax.vmap(checked, out_axes=1)(terms)
             return jnp.moveaxis(self._derive(quantity, claims), axis, 0)
 
         return jnp.moveaxis(in_batches(batch, terms, columns_held(prior.shape[-1])), 0, axis)
 
 
-def _terms(over: Any) -> Any:
+def instrument_names(fit: Result) -> Sequence[str]:
+    return names_of(fit._problem, fit._labels)
+
+
+def headline(fit: Result) -> str:
+    """It computes nothing, so it is safe under any transformation."""
+    scenarios, quotes = fit._problem.payoffs.shape[-2:]
+    words = f"{type(fit).__name__}(scenarios={scenarios}, quotes={quotes})"
+    if (status := concrete(fit.status)) is None:
+        return f"{words}, traced"
+    if not status.ndim:
+        return f"{words}: {Status(int(status)).name}"
+    counts = zip(*np.unique(status, return_counts=True), strict=True)
+    return f"{words}: " + ", ".join(f"{count} {Status(each).name}" for each, count in counts)
+
+
+def summary(fit: Result) -> str:
+    """Of one solved fit."""
+    names, (bid, ask, _) = instrument_names(fit), fit._problem.quotes
+    columns = {"bid": bid, "ask": ask, "residual": fit.residuals, "multiplier": fit.multipliers}
+    values = np.stack([np.asarray(concrete(each)) for each in columns.values()], axis=1)
+    shown = [name if name.isprintable() else repr(name) for name in names[:_MOST_ROWS]]
+    width = max(map(len, shown), default=0)
+    divergence, effective = concrete(fit.divergence), concrete(fit.effective_scenarios)
+    lines = [
+        f"divergence {divergence:.4g}; {effective:,.0f} effective scenarios",
+        " " * width + "".join(f"{title:>13}" for title in columns),
+    ]
+    for name, row in zip(shown, values, strict=False):
+        lines.append(name.ljust(width) + "".join(f"{value:13.6g}" for value in row))
+    return "\n".join(lines + [f"and {len(names) - len(shown)} more"] * (len(names) > len(shown)))
+
+
+def _terms(over: PyTree) -> Any:
     """A list holds the claims; a tuple, dict or table holds their several terms."""
     if hasattr(over, "columns"):
         over = {name: over[name] for name in over.columns}
@@ -168,7 +207,7 @@ def _terms(over: Any) -> Any:
     return jax.tree.unflatten(structure, arrays)
 
 
-def _term(values: Any) -> Array:
+def _term(values: PyTree) -> Array:
     """Whole numbers stay whole, so that they can index."""
     array = as_real_array("over", values)
     if jnp.issubdtype(array.dtype, jnp.floating):

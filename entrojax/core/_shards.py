@@ -7,13 +7,12 @@ over scenarios goes through `Shards`, and JAX refuses to trace a program in whic
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 from jax import lax
 from jax.core import Tracer
 from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from entrojax._errors import InputError
 from entrojax._numerics import T
@@ -63,7 +62,9 @@ class Shards:
         """Give every device every date's results, so that any process can read them."""
         return lax.all_gather(own, self.dates, tiled=True) if self.dates else own
 
-    def run(self, function: Callable[..., T], arguments: tuple, layouts: tuple, result: Any) -> T:
+    def run(
+        self, function: Callable[..., T], arguments: tuple, layouts: tuple, result: PyTree
+    ) -> T:
         """Call `function` on each device's share. Layouts are prefixes of pytrees, as in JAX."""
         mesh = self.mesh
         if mesh is None:
@@ -82,7 +83,7 @@ class Shards:
         return split(*arguments)
 
 
-def shards_of(payoffs: Any, prior: Any, *quotes_by_date: Any) -> Shards:
+def shards_of(payoffs: object, prior: object, *quotes_by_date: object) -> Shards:
     mesh, scenarios = _leading_axes(payoffs, "scenarios")
     for side in quotes_by_date:
         dates_mesh, dates = _leading_axes(side, "dates")
@@ -101,7 +102,7 @@ def shards_of(payoffs: Any, prior: Any, *quotes_by_date: Any) -> Shards:
     return Shards(next((mesh for mesh in meshes if mesh and mesh.explicit_axes), None))
 
 
-def _leading_axes(array: Any, name: str) -> tuple[AbstractMesh | None, Axes]:
+def _leading_axes(array: object, name: str) -> tuple[AbstractMesh | None, Axes]:
     """Under `jit` an automatic mesh hides how an array is split, so its axis is found by name."""
     if not isinstance(array, jax.Array):
         return None, ()

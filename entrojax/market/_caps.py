@@ -1,6 +1,6 @@
 """Caps and floors at a flat volatility. Prices are discounted."""
 
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,7 +8,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, require_broadcast, require_choice
+from entrojax._numerics import (
+    FixedTimes,
+    Flags,
+    Reals,
+    as_floats,
+    require_broadcast,
+    require_choice,
+)
 from entrojax.contracts._caps import CapSchedule
 from entrojax.contracts._schedule import Periods, even_legs
 from entrojax.contracts._times import QUARTER
@@ -36,7 +43,7 @@ class Caplets(eqx.Module):
     def swap_rate(self) -> Float[Array, "*caps"]:
         return (self.annuity * self._per_cap(self.forward)).sum(-1) / self.annuity.sum(-1)
 
-    def strip(self, lognormal: Any, strike: Any, shift: Any, sign: Any) -> Strip:
+    def strip(self, lognormal: ArrayLike, strike: Reals, shift: Reals, sign: ArrayLike) -> Strip:
         """The arguments broadcast with each other and with the caps."""
         per_cap = (jnp.asarray(term)[..., None] for term in (lognormal, strike, shift, sign))
         lognormal, strike, shift, sign, forward, expiry, annuity = jnp.broadcast_arrays(
@@ -57,7 +64,7 @@ def caplets_of(periods: Periods, curve: DiscountCurve, discount: DiscountCurve |
     return Caplets(*(x.astype(factors.dtype) for x in (forward, expiry, accrual * factors)))
 
 
-def caplets_from(discounts: Float[Array, " 1+periods"], holds: Any, period: float) -> Caplets:
+def caplets_from(discounts: Float[Array, " 1+periods"], holds: ArrayLike, period: float) -> Caplets:
     """From the discount factors to today and to the end of each period."""
     return Caplets(
         forward=(discounts[:-1] / discounts[1:] - 1) / period,
@@ -68,7 +75,7 @@ def caplets_from(discounts: Float[Array, " 1+periods"], holds: Any, period: floa
 
 def atm_strike(
     curve: DiscountCurve,
-    maturity: Any,
+    maturity: FixedTimes | CapSchedule,
     *,
     period: float = QUARTER,
     first_caplet: bool = False,
@@ -80,13 +87,13 @@ def atm_strike(
 
 def cap_price(
     curve: DiscountCurve,
-    maturity: Any,
-    strike: Any,
-    vol: Any,
+    maturity: FixedTimes | CapSchedule,
+    strike: Reals,
+    vol: Reals,
     *,
     model: Model,
-    shift: Any = 0.0,
-    floor: Any = False,
+    shift: Reals = 0.0,
+    floor: Flags = False,
     period: float = QUARTER,
     first_caplet: bool = False,
     discount: DiscountCurve | None = None,
@@ -114,13 +121,13 @@ def cap_price(
 
 def cap_vol(
     curve: DiscountCurve,
-    maturity: Any,
-    strike: Any,
-    price: Any,
+    maturity: FixedTimes | CapSchedule,
+    strike: Reals,
+    price: Reals,
     *,
     model: Model,
-    shift: Any = 0.0,
-    floor: Any = False,
+    shift: Reals = 0.0,
+    floor: Flags = False,
     period: float = QUARTER,
     first_caplet: bool = False,
     discount: DiscountCurve | None = None,
@@ -134,7 +141,7 @@ def cap_vol(
 
 def _caplets(
     curve: DiscountCurve,
-    maturity: Any,
+    maturity: FixedTimes | CapSchedule,
     period: float,
     first_caplet: bool,
     discount: DiscountCurve | None,
@@ -154,7 +161,7 @@ def _caplets(
     return caplets_of(maturity._periods, curve, discount).held(maturity._notional)
 
 
-def _strip(caplets: Caplets, model: Model, **terms: Any) -> tuple[Strip, PerStrip]:
+def _strip(caplets: Caplets, model: Model, **terms: Reals) -> tuple[Strip, PerStrip]:
     """`terms` are the strike, shift and floor flag, then the volatility or price."""
     require_choice("model", model, get_args(Model))
     named = {"maturity": caplets.annuity[..., 0]} | terms

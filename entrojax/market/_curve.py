@@ -1,6 +1,6 @@
 """Discount curves."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -9,10 +9,17 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, fixed_times, nan_unless, require, require_broadcast
+from entrojax._numerics import (
+    FixedTimes,
+    Reals,
+    as_floats,
+    fixed_times,
+    nan_unless,
+    require,
+    require_broadcast,
+)
 from entrojax.contracts._swaps import Swaps
-from entrojax.market._bootstrap import CurveInstruments, bootstrap, curve_instruments
-from entrojax.market._spline import Spline
+from entrojax.market._bootstrap import CurveInstruments, Spline, bootstrap, curve_instruments
 
 
 class DiscountCurve(eqx.Module):
@@ -28,19 +35,24 @@ class DiscountCurve(eqx.Module):
     _log_discount: Spline
 
     @classmethod
-    def from_discounts(cls, times: Any, discounts: Any) -> Self:
+    def from_discounts(cls, times: FixedTimes, discounts: Reals) -> Self:
         """From discount factors at increasing positive times, both shaped (inputs,)."""
         instruments = curve_instruments("discount", fixed_times("times", times))
         return cls._fit(instruments, "discounts", discounts)
 
     @classmethod
-    def from_zero_rates(cls, times: Any, rates: Any) -> Self:
+    def from_zero_rates(cls, times: FixedTimes, rates: Reals) -> Self:
         """From continuously compounded zero rates, shaped (inputs,) like their times."""
         return cls._fit(curve_instruments("zero", fixed_times("times", times)), "rates", rates)
 
     @classmethod
     def from_par_rates(
-        cls, times: Any, rates: Any, *, coupons_per_year: int = 2, starts: Any = None
+        cls,
+        times: FixedTimes,
+        rates: Reals,
+        *,
+        coupons_per_year: int = 2,
+        starts: FixedTimes | None = None,
     ) -> Self:
         """From deposits and par swaps (or par bond yields), which the curve reprices exactly.
 
@@ -58,13 +70,13 @@ class DiscountCurve(eqx.Module):
         )
         return cls._fit(instruments, "rates", rates)
 
-    def discount(self, time: Any) -> Float[Array, "*shape"]:
+    def discount(self, time: Reals) -> Float[Array, "*shape"]:
         """Today's price of one unit paid at each time."""
         (time,) = as_floats(time=time)
         require(time >= 0, "A time is negative or NaN", "Count years from today.", time=time)
         return _discount(self._log_discount, time)
 
-    def forward_rate(self, start: Any, end: Any) -> Float[Array, "*shape"]:
+    def forward_rate(self, start: Reals, end: Reals) -> Float[Array, "*shape"]:
         """The simply compounded rate for lending from `start` to `end`, which broadcast."""
         start, end = as_floats(start=start, end=end)
         require_broadcast(start=start, end=end)
@@ -78,7 +90,7 @@ class DiscountCurve(eqx.Module):
         cls,
         instruments: CurveInstruments,
         name: str,
-        quoted: Any,
+        quoted: Reals,
         discount: "DiscountCurve | None" = None,
     ) -> Self:
         (quoted,) = as_floats(**{name: quoted})

@@ -6,7 +6,7 @@ mispricing. Each is the mean of a variable that lies at one of its two bounds.
 """
 
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -16,6 +16,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from entrojax._errors import InfeasibleError, InputError, StalledError
 from entrojax._numerics import (
+    FixedTimes,
+    Reals,
     as_floats,
     concrete,
     finite_or_zero,
@@ -29,6 +31,7 @@ from entrojax.core import (
     Bounds,
     Coordinates,
     Partition,
+    QuotesLike,
     Square,
     Status,
     bounds_of,
@@ -74,11 +77,11 @@ class Falls(NamedTuple):
 
 
 def fit_discounts(
-    times: Any,
-    cash_flows: Any,
-    quotes: Any,
+    times: FixedTimes,
+    cash_flows: Reals,
+    quotes: QuotesLike,
     *,
-    mispricing: Any = 0.0,
+    mispricing: Reals = 0.0,
     lowest_rate: float = 0.0,
     step: float | None = None,
     throw: bool = True,

@@ -8,8 +8,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._numerics import matmul
 from entrojax.contracts._times import SAME_TIME, Times, distinct
+from entrojax.market._bootstrap import spline_through
 from entrojax.market._curve import DiscountCurve
-from entrojax.market._spline import spline_through
 
 
 def spline_weights(mesh: Times, times: Times) -> Float[np.ndarray, "times mesh"]:

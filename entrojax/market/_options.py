@@ -5,17 +5,27 @@ that times its accrual and its discount factor. Under `jit` and `vmap` nothing r
 entry alone is NaN.
 """
 
-from typing import Any
+from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
 
-from entrojax._numerics import as_floats, require, require_broadcast
+from entrojax._numerics import Flags, Reals, as_floats, require, require_broadcast
 from entrojax.market._strip import Inversion, PerStrip, Strip, strip_price, strip_vol
+
+_RUN = 512
 
 
 def black_price(
-    forward: Any, strike: Any, expiry: Any, vol: Any, *, shift: Any = 0.0, put: Any = False
+    forward: Reals,
+    strike: Reals,
+    expiry: Reals,
+    vol: Reals,
+    *,
+    shift: Reals = 0.0,
+    put: Flags = False,
 ) -> Float[Array, "*shape"]:
     """The undiscounted price if `forward + shift` is lognormal; `expiry` is in years.
 
@@ -26,20 +36,20 @@ def black_price(
 
 
 def bachelier_price(
-    forward: Any, strike: Any, expiry: Any, vol: Any, *, put: Any = False
+    forward: Reals, strike: Reals, expiry: Reals, vol: Reals, *, put: Flags = False
 ) -> Float[Array, "*shape"]:
     """The undiscounted price if the forward is normal; 60 bp a year is a `vol` of 0.006."""
     return checked_price(*_single(False, forward, strike, expiry, 0.0, put, vol=vol))
 
 
 def black_vol(
-    forward: Any,
-    strike: Any,
-    expiry: Any,
-    price: Any,
+    forward: Reals,
+    strike: Reals,
+    expiry: Reals,
+    price: Reals,
     *,
-    shift: Any = 0.0,
-    put: Any = False,
+    shift: Reals = 0.0,
+    put: Flags = False,
     throw: bool = True,
 ) -> Float[Array, "*shape"]:
     """The inverse of `black_price`. A price within rounding of intrinsic value gives zero.
@@ -52,7 +62,13 @@ def black_vol(
 
 
 def bachelier_vol(
-    forward: Any, strike: Any, expiry: Any, price: Any, *, put: Any = False, throw: bool = True
+    forward: Reals,
+    strike: Reals,
+    expiry: Reals,
+    price: Reals,
+    *,
+    put: Flags = False,
+    throw: bool = True,
 ) -> Float[Array, "*shape"]:
     """The inverse of `bachelier_price`, with the conventions of `black_vol`."""
     return checked_vol(*_single(False, forward, strike, expiry, 0.0, put, price=price), throw)
@@ -79,6 +95,24 @@ def checked_vol(strip: Strip, price: PerStrip, throw: bool) -> PerStrip:
     return vol
 
 
+def out_of_money_vols(
+    forward: ArrayLike, strike: ArrayLike, expiry: ArrayLike, value: ArrayLike, shift: ArrayLike
+) -> np.ndarray:
+    """Of sides out of the money: Black's with a `shift`, or with a NaN shift Bachelier's.
+
+    The arguments broadcast. Where no volatility gives the value, or that is zero, it is NaN.
+    """
+    (vols,) = _on_rows(_vols, forward, strike, expiry, value, shift)
+    return vols
+
+
+def out_of_money_prices(
+    forward: ArrayLike, strike: ArrayLike, expiry: ArrayLike, vol: ArrayLike, shift: ArrayLike
+) -> list[np.ndarray]:
+    """Likewise, with their deltas and vegas."""
+    return _on_rows(_prices, forward, strike, expiry, vol, shift)
+
+
 def _require_valid(strip: Strip) -> None:
     lowest = jnp.where(strip.annuity != 0, strip.forward, jnp.inf).min(axis=-1, initial=jnp.inf)
     shown = {"forward": lowest, "strike": strip.strike.min(axis=-1, initial=jnp.inf)}
@@ -94,7 +128,13 @@ def _require_valid(strip: Strip) -> None:
 
 
 def _single(
-    lognormal: bool, forward: Any, strike: Any, expiry: Any, shift: Any, put: Any, **quote: Any
+    lognormal: bool,
+    forward: Reals,
+    strike: Reals,
+    expiry: Reals,
+    shift: Reals,
+    put: Flags,
+    **quote: Reals,
 ) -> tuple[Strip, PerStrip]:
     """Strips of one option each, and the volatility or price named by `quote`."""
     given = {"forward": forward, "strike": strike, "expiry": expiry, "shift": shift, "put": put}
@@ -107,3 +147,39 @@ def _single(
     sign = jnp.where(put != 0, -one, one)
     model = jnp.full(one.shape, lognormal)
     return Strip(model, forward + shift, strike + shift, expiry, one, sign), quoted
+
+
+def _on_rows(function: Callable[..., tuple[Array, ...]], *given: ArrayLike) -> list[np.ndarray]:
+    """Apply a function of single options to arrays that broadcast, in runs of one length."""
+    terms = np.array(np.broadcast_arrays(*given), float)
+    shape, count = terms.shape[1:], terms[0].size
+    rows = np.arange(_RUN * max(-(-count // _RUN), 1)).reshape(-1, _RUN).clip(max=count)
+    table = np.pad(terms.reshape(len(terms), count), ((0, 0), (0, 1)), constant_values=1)
+    parts = [function(*table[:, run]) for run in rows]
+    return [np.concatenate(field)[:count].reshape(shape) for field in zip(*parts, strict=True)]
+
+
+@jax.jit
+def _vols(forward: Array, strike: Array, expiry: Array, value: Array, shift: Array) -> tuple[Array]:
+    vol, _ = strip_vol(_strip(forward, strike, expiry, shift), value)
+    return (jnp.where(vol > 0, vol, jnp.nan),)
+
+
+@jax.jit
+def _prices(
+    forward: Array, strike: Array, expiry: Array, vol: Array, shift: Array
+) -> tuple[Array, ...]:
+
+    def total(forward: Array, vol: Array) -> tuple[Array, Array]:
+        prices = strip_price(_strip(forward, strike, expiry, shift), vol)
+        return prices.sum(), prices
+
+    slopes, prices = jax.grad(total, (0, 1), has_aux=True)(forward, vol)
+    return prices, *slopes
+
+
+def _strip(forward: Array, strike: Array, expiry: Array, shift: Array) -> Strip:
+    lognormal, sign = ~jnp.isnan(shift), jnp.where(strike < forward, -1.0, 1.0)
+    shift = jnp.where(lognormal, shift, 0)
+    terms = lognormal, forward + shift, strike + shift, expiry, jnp.ones_like(sign), sign
+    return Strip(*(term[..., None] for term in terms))

@@ -1,14 +1,12 @@
 """Svensson's curve, of which Nelson and Siegel's is the case with no second hump."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, nan_unless, require, require_broadcast
+from entrojax._numerics import Reals, as_floats, nan_unless, require, require_broadcast
 
 _SERIES_BELOW = 0.01
 """Under this, the derivatives of (1 − exp(−x)) / x cancel badly, and its series takes over."""
@@ -29,7 +27,7 @@ class SvenssonCurve(eqx.Module):
     coefficients: Float[Array, "*curves 4"]
     decays: Float[Array, "*curves 2"]
 
-    def __init__(self, coefficients: Any, decays: Any) -> None:
+    def __init__(self, coefficients: Reals, decays: Reals) -> None:
         coefficients, decays = as_floats(coefficients=coefficients, decays=decays)
         if coefficients.shape[-1:] != (4,) or decays.shape[-1:] != (2,):
             raise InputError(
@@ -41,15 +39,15 @@ class SvenssonCurve(eqx.Module):
         self.coefficients = jnp.broadcast_to(coefficients, (*curves, 4))
         self.decays = jnp.broadcast_to(decays, (*curves, 2))
 
-    def zero_rate(self, times: Any) -> Float[Array, "..."]:
+    def zero_rate(self, times: Reals) -> Float[Array, "..."]:
         """Continuously compounded, shaped (*curves, *times.shape). At time 0 it is β₀ + β₁."""
         return _zero_rate(self, self._checked(times))
 
-    def discount(self, times: Any) -> Float[Array, "..."]:
+    def discount(self, times: Reals) -> Float[Array, "..."]:
         """Today's price of one unit paid at each time, shaped (*curves, *times.shape)."""
         return _discount(self, self._checked(times))
 
-    def _checked(self, times: Any) -> Array:
+    def _checked(self, times: Reals) -> Array:
         (times,) = as_floats(times=times)
         usable = (times >= 0) & (times < jnp.inf)
         require(usable, "A time is negative or not finite", "Count years from today.", time=times)

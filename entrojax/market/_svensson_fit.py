@@ -2,7 +2,6 @@
 
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, in_batches, nan_unless, require
+from entrojax._numerics import Reals, as_floats, in_batches, nan_unless, require
 from entrojax.market._decay_search import Observed, best_decays, cost, regress, solve_two
 from entrojax.market._svensson import SvenssonCurve
 
@@ -35,7 +34,7 @@ class SvenssonFit(eqx.Module):
 
 
 def fit_svensson(
-    times: Any, zero_rates: Any, *, ridge: float = _RIDGE, throw: bool = True
+    times: Reals, zero_rates: Reals, *, ridge: float = _RIDGE, throw: bool = True
 ) -> SvenssonFit:
     """The Svensson curve nearest to each date's zero rates, from no starting guess.
 
@@ -56,7 +55,7 @@ def fit_svensson(
 
 
 def fit_nelson_siegel(
-    times: Any, zero_rates: Any, *, ridge: float = _RIDGE, throw: bool = True
+    times: Reals, zero_rates: Reals, *, ridge: float = _RIDGE, throw: bool = True
 ) -> SvenssonFit:
     """As `fit_svensson` with no second hump, from four tenors or more.
 
@@ -66,7 +65,7 @@ def fit_nelson_siegel(
 
 
 def _checked_fit(
-    times: Any, zero_rates: Any, ridge: float, throw: bool, second_hump: bool
+    times: Reals, zero_rates: Reals, ridge: float, throw: bool, second_hump: bool
 ) -> SvenssonFit:
     if not (isinstance(ridge, Real) and _LEAST_RIDGE <= ridge <= _MOST_RIDGE):
         raise InputError(

@@ -1,11 +1,12 @@
-"""The random numbers behind the paths: randomised quasi-Monte Carlo, in independent groups.
+"""The random numbers behind paths: a key, or draws that are independent, mirrored or quasi-random.
 
-Each group is one lattice with its own random shift. Any single path has exactly the law that
-independent draws would give it, and the spread between groups measures the sampling error.
+Quasi-random ones come in independent groups, each one lattice with its own random shift. Any single
+path has exactly the law that independent draws would give it, and the spread between groups
+measures the sampling error.
 """
 
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,17 +19,18 @@ from entrojax._numerics import matmul
 
 BLOCK = 2000
 """Paths drawn and moved together, as their curves fit in cache. It holds whole groups."""
-
 _FEWEST_GROUPS = 40
 # How much prices depend on each of a quarter's uniforms: `major`, the two `shocks` and `minor`.
 _IMPORTANCE = (1, 0.4, 0.3, 0.1)
 _START_IMPORTANCE = 0.15
 _KNOTS = (3, 16, 8, 1, 32, 5, 12, 2, 24)  # Quarters whose positions get the best coordinates.
-
 # A one-year cap far from the money pays after a rare large move, so the first quarters' are drawn
 # too often and weighted down.
 _STRETCHED_QUARTERS = 3
 _STRETCH = 0.04
+Draws = Literal["independent", "antithetic", "quasi"]
+_LONGEST_BRIDGE = 512  # Steps. Beyond that the rotation costs more than it saves.
+Noise = PRNGKeyArray | Float[Array, "steps factors scenarios"]
 
 
 class LatticeDesign(NamedTuple):
@@ -124,3 +126,52 @@ def lattice_generator(points: int, dimensions: int) -> Int[np.ndarray, " dimensi
         chosen.append(candidates[best])
         product *= 1 + weight * kernel[best]
     return np.array(chosen)
+
+
+def group_of(draws: Draws, scenarios: int) -> int:
+    """Consecutive groups of this many scenarios are independent."""
+    return {"independent": 1, "antithetic": 2, "quasi": group_size(scenarios)}[draws]
+
+
+@partial(jax.jit, static_argnums=(1, 2, 3))
+def draw_normals(
+    key: PRNGKeyArray, shape: tuple[int, int, int], draws: Draws, dtype: DTypeLike
+) -> Float[Array, "scenarios steps factors"]:
+    """Any one scenario's draws are independent, whatever the kind."""
+    scenarios, steps, factors = shape
+    if draws == "independent":
+        return jax.random.normal(key, shape, dtype)
+    if draws == "antithetic":
+        half = jax.random.normal(key, (-(-scenarios // 2), steps, factors), dtype)
+        return jnp.stack([half, -half], axis=1).reshape(-1, steps, factors)[:scenarios]
+    group = group_of(draws, scenarios)
+    design = LatticeDesign(lattice_generator(group, steps * factors), np.array(group))
+    uniforms = lattice_uniforms(key, design, -(-scenarios // group), dtype, scenarios)
+    normals = ndtri(uniforms).reshape(steps, factors * scenarios)
+    if steps <= _LONGEST_BRIDGE:
+        # The lattice's most even coordinates then set the paths' ends, and next their middles.
+        halvings = [
+            steps * odd // 2**level for level in range(6) for odd in range(1, 2**level + 1, 2)
+        ]
+        knots = tuple(dict.fromkeys(filter(None, halvings)))
+        normals = matmul(jnp.asarray(brownian_bridge(steps, knots), dtype), normals)
+    return normals.reshape(steps, factors, scenarios).transpose(2, 0, 1)
+
+
+def as_noise(normals: Float[Array, "scenarios steps factors"]) -> Noise:
+    return normals.transpose(1, 2, 0)
+
+
+def is_drawn(noise: Noise) -> bool:
+    return jnp.issubdtype(noise.dtype, jnp.floating)
+
+
+def by_step(noise: Noise, steps: int) -> Noise:
+    return noise if is_drawn(noise) else jax.random.split(noise, steps)
+
+
+def normal(noise: Noise, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """The scenarios come last."""
+    if is_drawn(noise):
+        return noise.reshape(shape).astype(dtype)
+    return jax.random.normal(noise, shape, dtype)

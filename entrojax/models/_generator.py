@@ -1,16 +1,18 @@
 """The one way in which models and histories give scenarios to the engine."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, get_args
+from typing import ClassVar, get_args
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
+    FixedTimes,
     as_floats,
     fixed_times,
     require,
@@ -21,7 +23,7 @@ from entrojax._numerics import (
     require_whole,
 )
 from entrojax.contracts._times import Times
-from entrojax.models._normals import Draws, draw_normals, group_of
+from entrojax.models._draws import Draws, draw_normals, group_of
 from entrojax.models._scenarios import Scenarios
 
 Normals = Float[Array, "scenarios times factors"]
@@ -37,7 +39,7 @@ class Generator(eqx.Module):
     """How many normal draws `paths` needs for each time."""
 
     def generate(
-        self, key: PRNGKeyArray, scenarios: int, times: Any, *, draws: Draws = "independent"
+        self, key: PRNGKeyArray, scenarios: int, times: FixedTimes, *, draws: Draws = "independent"
     ) -> Scenarios:
         """Scenarios to calibrate and to price on.
 
@@ -82,7 +84,7 @@ class Generator(eqx.Module):
 
 
 def _checked(
-    found: Any, shape: tuple[int, int], dtype: Any, times: tuple[float, ...], group: int
+    found: object, shape: tuple[int, int], dtype: DTypeLike, times: tuple[float, ...], group: int
 ) -> Scenarios:
     if not (isinstance(found, tuple) and len(found) in (2, 3) and isinstance(found[0], dict)):
         raise InputError("`paths` must return a dictionary of states, a numeraire, and any prior.")

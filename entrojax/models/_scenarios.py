@@ -1,7 +1,7 @@
 """Generated scenarios, and the payoffs on them that the engine takes."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from entrojax._errors import InputError, listing
 from entrojax._numerics import fixed_times, nan_unless
 from entrojax.contracts._times import SAME_TIME
-from entrojax.core import Fit, calibrate, require_order
+from entrojax.core import ClaimLike, Fit, QuotesLike, calibrate, require_order
 
 
 class Scenarios(eqx.Module):
@@ -39,7 +39,9 @@ class Scenarios(eqx.Module):
         """Years from today."""
         return np.array(self._times)
 
-    def discounted(self, payoff: Any, time: Any = None) -> Float[Array, " scenarios *claims"]:
+    def discounted(
+        self, payoff: ClaimLike, time: float | None = None
+    ) -> Float[Array, " scenarios *claims"]:
         """A payoff that is fixed and paid at one of the times, by default the last."""
         at = len(self._times) - 1 if time is None else self._index(time)
         if callable(payoff):
@@ -55,7 +57,7 @@ class Scenarios(eqx.Module):
         sound = numeraire > 0
         return nan_unless(sound, values / jnp.where(sound, numeraire, 1))
 
-    def calibrate(self, instruments: Any, quotes: Any, **options: Any) -> Fit:
+    def calibrate(self, instruments: list | Mapping, quotes: QuotesLike, **options: Any) -> Fit:
         """As `entrojax.calibrate`, with this prior, and with sampling errors that suit the draws.
 
         Args:
@@ -68,7 +70,7 @@ class Scenarios(eqx.Module):
             raise InputError("`instruments` must be a list or a dictionary of one payoff or more.")
         columns = [
             self.discounted(*each if isinstance(each, tuple) else [each])
-            for each in (instruments.values() if named else instruments)
+            for each in (instruments.values() if isinstance(instruments, Mapping) else instruments)
         ]
         if named:
             labels = [
@@ -81,16 +83,16 @@ class Scenarios(eqx.Module):
         fit = calibrate(jnp.column_stack(columns), quotes, self.prior, **options)
         return replace(fit, _group=self._group)
 
-    def _index(self, time: Any) -> int:
-        time = fixed_times("time", time)
-        if time.ndim or not abs(self.times - time).min() < SAME_TIME:
+    def _index(self, time: float) -> int:
+        wanted = fixed_times("time", time)
+        if wanted.ndim or not abs(self.times - wanted).min() < SAME_TIME:
             known = listing([f"{each:g}" for each in self._times])
             raise InputError(
                 f"`time` is {time}, but the scenarios have {known}. Add it to `times`."
             )
-        return int(abs(self.times - time).argmin())
+        return int(abs(self.times - wanted).argmin())
 
-    def _wanted(self, payoff: Any) -> list[str]:
+    def _wanted(self, payoff: Callable[..., Array]) -> list[str]:
         parameters = inspect.signature(payoff).parameters.values()
         if any(each.kind == each.VAR_KEYWORD for each in parameters):
             return list(self.states)

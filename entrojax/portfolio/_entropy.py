@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._numerics import Scalar, nan_unless, require, require_choice
+from entrojax._numerics import Reals, Scalar, nan_unless, require, require_choice
 from entrojax.portfolio._sample import ByScenario, centred, checked_sample, shannon
 
 Estimator = Literal["kernel", "histogram", "kd"]
@@ -20,7 +20,7 @@ _UNEVEN = 1.96  # The score beyond which a k-d cell is not uniform.
 
 
 def entropy(
-    sample: Any, method: Estimator = "kernel", *, probabilities: Any = None
+    sample: Reals, method: Estimator = "kernel", *, probabilities: Reals | None = None
 ) -> Float[Array, "*series"]:
     """The differential entropy in nats, of each series on its own.
 

@@ -8,7 +8,7 @@ or `vmap` that portfolio's measure is NaN.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jax.scipy.special import entr
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import Scalar, as_floats, matmul, nan_unless, require, require_choice
+from entrojax._numerics import Reals, Scalar, as_floats, matmul, nan_unless, require, require_choice
 from entrojax.portfolio._bets import log_bets, principal_factors, torsion_factors
 from entrojax.portfolio._entropy import CONSTANT, Estimator, estimate_entropy
 from entrojax.portfolio._sample import (
@@ -40,7 +40,7 @@ _SLACK = 1e-3  # Of the weights' sum.
 _STILL = "An asset that is held does not move, so it has no correlations", "Leave it out."
 
 
-def weight_entropy(weights: Any) -> Measured:
+def weight_entropy(weights: Reals) -> Measured:
     """exp(−Σ w log w), from 1 to the number of assets, of long weights that sum to one.
 
     Its slope in a weight of zero is infinite.
@@ -51,27 +51,39 @@ def weight_entropy(weights: Any) -> Measured:
     return nan_unless(long.all(axis=-1) & _invested(weights), jnp.exp(entr(weights).sum(axis=-1)))
 
 
-def herfindahl(weights: Any) -> Measured:
+def herfindahl(weights: Reals) -> Measured:
     """Σ w². The lower, the more diversified."""
     return (_weights(weights) ** 2).sum(axis=-1)
 
 
 def variance(
-    weights: Any, covariance: Any = None, *, returns: Any = None, probabilities: Any = None
+    weights: Reals,
+    covariance: Reals | None = None,
+    *,
+    returns: Reals | None = None,
+    probabilities: Reals | None = None,
 ) -> Measured:
     """wᵀ Σ w. That of `returns` has no correction for the size of the sample."""
     return _of_covariance(portfolio_variance, ("", ""), weights, covariance, returns, probabilities)
 
 
 def intra_portfolio_correlation(
-    weights: Any, covariance: Any = None, *, returns: Any = None, probabilities: Any = None
+    weights: Reals,
+    covariance: Reals | None = None,
+    *,
+    returns: Reals | None = None,
+    probabilities: Reals | None = None,
 ) -> Measured:
     """The sum of wᵢ wⱼ ρᵢⱼ over i ≠ j. The lower, the more diversified."""
     return _of_covariance(mean_correlation, _STILL, weights, covariance, returns, probabilities)
 
 
 def diversification_index(
-    weights: Any, covariance: Any = None, *, returns: Any = None, probabilities: Any = None
+    weights: Reals,
+    covariance: Reals | None = None,
+    *,
+    returns: Reals | None = None,
+    probabilities: Reals | None = None,
 ) -> Measured:
     """The PDI, 2 Σ k λₖ − 1, from 1 to the number of assets.
 
@@ -82,12 +94,12 @@ def diversification_index(
 
 
 def effective_bets(
-    weights: Any,
-    covariance: Any = None,
+    weights: Reals,
+    covariance: Reals | None = None,
     *,
     method: Literal["principal", "torsion"] = "principal",
-    returns: Any = None,
-    probabilities: Any = None,
+    returns: Reals | None = None,
+    probabilities: Reals | None = None,
 ) -> Measured:
     """exp of the entropy of uncorrelated factors' shares of the variance, from 1 to their number.
 
@@ -106,7 +118,11 @@ def effective_bets(
 
 
 def diversification_delta(
-    weights: Any, returns: Any, *, method: Estimator = "kernel", probabilities: Any = None
+    weights: Reals,
+    returns: Reals,
+    *,
+    method: Estimator = "kernel",
+    probabilities: Reals | None = None,
 ) -> Measured:
     """1 − exp(H(portfolio) − Σ w H(asset)), for weights that sum to one.
 
@@ -165,7 +181,7 @@ def _weighted_correlation(weights: PerAsset, covariance: Covariance) -> tuple[Co
     return correlation_of(covariance)[0] * jnp.outer(weights, weights), defined
 
 
-def _weights(weights: Any) -> Array:
+def _weights(weights: Reals) -> Array:
     (weights,) = as_floats(weights=weights)
     if not weights.ndim or not weights.shape[-1]:
         raise InputError(f"`weights` has shape {weights.shape}, but must be (..., assets).")
@@ -208,17 +224,17 @@ def _alike(weights: Array, name: str, other: Array) -> list[Array]:
 def _of_covariance(
     formula: Callable[[PerAsset, Covariance], Verdict],
     undefined: tuple[str, str],
-    weights: Any,
-    covariance: Any,
-    returns: Any,
-    probabilities: Any,
+    weights: Reals,
+    covariance: Reals | None,
+    returns: Reals | None,
+    probabilities: Reals | None,
 ) -> Measured:
     if (covariance is None) == (returns is None) or (returns is None and probabilities is not None):
         raise InputError("Give either `covariance`, or `returns` with any `probabilities`.")
     _require_order(weights, covariance if returns is None else returns)
     if returns is not None:
         covariance = _covariances(*checked_sample("returns", returns, probabilities, -2))
-    (covariance,) = as_floats(covariance=covariance)
+    (covariance,) = as_floats(covariance=cast(Reals, covariance))
     if covariance.ndim < 2 or covariance.shape[-1] != covariance.shape[-2]:
         raise InputError(
             f"`covariance` has shape {covariance.shape}, but must be square. Pass scenarios as "
@@ -239,7 +255,9 @@ def _covariances(returns: Array, chances: ByScenario) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
-def _measured(formula: Any, weights: Array, covariance: Array) -> tuple[Array, Array, Array]:
+def _measured(
+    formula: Callable[..., tuple], weights: Array, covariance: Array
+) -> tuple[Array, Array, Array]:
     def one(weights: PerAsset, covariance: Covariance) -> tuple[Array, Array, Array]:
         sound = is_covariance(lax.stop_gradient(covariance))
         stand_in = jnp.diag(1 + jnp.arange(len(weights), dtype=weights.dtype))

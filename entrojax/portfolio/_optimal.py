@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError, StalledError
 from entrojax._numerics import (
+    Reals,
     Scalar,
     as_floats,
     concrete,
@@ -54,12 +55,12 @@ class Goal(NamedTuple):
 
 
 def optimal_weights(
-    returns: Any,
+    returns: Reals,
     measure: Measure = "variance",
     *,
-    mean: Any = None,
-    probabilities: Any = None,
-    starts: Any = USUAL_STARTS,
+    mean: Reals | None = None,
+    probabilities: Reals | None = None,
+    starts: Reals = USUAL_STARTS,
 ) -> Float[Array, "*means assets"]:
     """The long weights, summing to one, of least variance or of most bets or delta.
 
@@ -205,5 +206,5 @@ def _optimal(
 
 
 @_optimal.defjvp
-def _no_derivative(*_: Any) -> Any:
+def _no_derivative(*_: object) -> Any:
     raise InputError("`optimal_weights` has no derivative. Pass it jax.lax.stop_gradient's result.")

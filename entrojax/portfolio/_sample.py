@@ -1,13 +1,11 @@
 """Scenarios with probabilities: their checks and their moments."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, epsilon, matmul, require
+from entrojax._numerics import Reals, as_floats, epsilon, matmul, require
 
 ByScenario = Float[Array, " scenarios"]
 PerAsset = Float[Array, " assets"]
@@ -15,7 +13,9 @@ Returns = Float[Array, "scenarios assets"]
 Covariance = Float[Array, "assets assets"]
 
 
-def checked_sample(name: str, sample: Any, probabilities: Any, axis: int) -> tuple[Array, Array]:
+def checked_sample(
+    name: str, sample: Reals, probabilities: Reals | None, axis: int
+) -> tuple[Array, Array]:
     """The scenarios are along `axis`. The probabilities, (scenarios,), need not sum to one."""
     given = {} if probabilities is None else {"probabilities": probabilities}
     sample, *chances = as_floats(**{name: sample}, **given)

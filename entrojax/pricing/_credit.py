@@ -1,6 +1,6 @@
 """When either party to a netting set defaults."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import Rule, Rules, Scalar, require
+from entrojax._numerics import Reals, Rule, Rules, Scalar, require
 from entrojax.models._decay import mean_decay
 from entrojax.models.rational._brownian import Lognormal
-from entrojax.models.rational._kernel import Steps, as_steps
+from entrojax.models.rational._kernel import Stepped, Steps, as_steps
 from entrojax.models.rational._nig import ExpNIG
 
 _SHARE = Rule(lambda x: (x >= 0) & (x <= 1), "is outside [0, 1]", "Write 40% as 0.4.")
@@ -56,12 +56,12 @@ class Credit(eqx.Module):
     def __init__(
         self,
         *,
-        intensity: Any,
-        recovery: Any,
-        own_intensity: Any = 0.0,
-        own_recovery: Any = None,
+        intensity: Stepped,
+        recovery: Reals,
+        own_intensity: Stepped = 0.0,
+        own_recovery: Reals | None = None,
         driver: Lognormal | ExpNIG | None = None,
-        loading: Any = 0.5,
+        loading: Reals = 0.5,
     ) -> None:
         """`own_recovery` is by default the counterparty's."""
         if not isinstance(driver, Lognormal | ExpNIG | None):

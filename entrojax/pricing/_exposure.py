@@ -1,7 +1,7 @@
 """A netting set's value on simulated paths, which are drawn in batches to bound the memory."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax._numerics import T, fixed_times, nan_unless, require_draws, require_room
+from entrojax._numerics import FixedTimes, T, fixed_times, nan_unless, require_draws, require_room
 from entrojax.contracts._legs import Leg, coupon_dates, sound_legs
 from entrojax.contracts._times import distinct, places
 from entrojax.models.rational._driver import ByTime, Driver, walk
@@ -70,7 +70,12 @@ def simulate_exposure(
     return exposure_on(model, legs, timeline(legs, step), key, int(scenarios))
 
 
-def timeline(legs: Sequence[Leg], step: Any, jumps: Any = (), extra: Any = ()) -> Timeline:
+def timeline(
+    legs: Sequence[Leg],
+    step: FixedTimes,
+    jumps: Iterable[float] = (),
+    extra: Sequence[float] | np.ndarray = (),
+) -> Timeline:
     """`jumps` are more edges, and `extra` more times to simulate."""
     (payments, fixings), step = coupon_dates(legs), fixed_times("step", step)
     end = payments.max()

@@ -1,11 +1,12 @@
 """The value of a netting set of legs along a rational model's paths."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError
@@ -35,7 +36,7 @@ class NettingSet(NamedTuple):
     floating: dict[float, Floating]
 
 
-def checked_legs(model: Any, legs: Any) -> list[Leg]:
+def checked_legs(model: object, legs: object) -> list[Leg]:
     if not isinstance(model, RationalModel):
         raise InputError("`model` must be a RationalModel.")
     found = [legs] if isinstance(legs, Leg) else list(legs) if isinstance(legs, Iterable) else []
@@ -48,7 +49,7 @@ def checked_legs(model: Any, legs: Any) -> list[Leg]:
     return found
 
 
-def netted(legs: Sequence[Leg], times: np.ndarray, dtype: Any) -> NettingSet:
+def netted(legs: Sequence[Leg], times: np.ndarray, dtype: DTypeLike) -> NettingSet:
     """`times` include the legs' `coupon_dates`."""
     starts = [leg._starts() for leg in legs]
     owner = np.repeat(np.arange(len(legs)), [len(own) for own in starts])

@@ -7,7 +7,7 @@ import pytest
 
 import entrojax as ej
 from entrojax._numerics import _memory
-from entrojax.products.caps._settings import _limits
+from entrojax.products.caps._terms import _limits
 
 
 def zeros(*shape):

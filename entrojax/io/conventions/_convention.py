@@ -11,13 +11,19 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax._numerics import require_choice
+from entrojax._numerics import Reals, require_choice
 from entrojax.contracts._caps import CapSchedule, CapTerms, caplet_periods, resolve_caps
 from entrojax.contracts._schedule import Stub
-from entrojax.contracts._times import When, months_in
-from entrojax.io.conventions._calendars import DAY_COUNTS, ROLLS, calendar_named
+from entrojax.contracts._times import DateLike, When, WhenLike, Whens, months_in
 from entrojax.io.conventions._convention_files import convention_fields, hyphenated
-from entrojax.io.conventions._schedules import DatedSchedule, DateRules, parse_when
+from entrojax.io.conventions._schedules import (
+    DAY_COUNTS,
+    ROLLS,
+    DatedSchedule,
+    DateRules,
+    calendar_named,
+    parse_when,
+)
 from entrojax.io.tables._cells import parse_at, parse_tenor
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.market._bootstrap import par_instruments
@@ -78,11 +84,11 @@ class Convention(DateRules):
 
     def curve(
         self,
-        date: Any,
-        tenors: Any,
-        rates: Any,
+        date: DateLike,
+        tenors: Whens,
+        rates: Reals,
         *,
-        starts: Any = None,
+        starts: Whens | None = None,
         discount: DiscountCurve | None = None,
     ) -> DiscountCurve:
         """The curve that projects this rate, from the market's par quotes.
@@ -111,10 +117,10 @@ class Convention(DateRules):
 
     def cap(
         self,
-        date: Any,
-        maturity: Any,
+        date: DateLike,
+        maturity: Whens,
         *,
-        forward_start: Any = 0,
+        forward_start: WhenLike = 0,
         first_caplet: bool | None = None,
         stub: Stub = "short-front",
         notional: float = 1.0,
@@ -133,15 +139,15 @@ class Convention(DateRules):
         """
         caps = cap_terms(_whens("maturity", maturity), forward_start, first_caplet, stub)
         periods, holds = resolve_caps(schedule_on(self, date), caps)
-        held = checked_notional(notional) * holds.reshape(*np.shape(maturity), -1)
+        held = checked_notional(notional) * holds.reshape(*np.asarray(maturity, object).shape, -1)
         return CapSchedule(periods, held, self.discounting is not None)
 
     def caplets(
         self,
-        date: Any,
-        maturity: Any,
+        date: DateLike,
+        maturity: Whens,
         *,
-        forward_start: Any = 0,
+        forward_start: WhenLike = 0,
         first_caplet: bool | None = None,
         stub: Stub = "short-front",
     ) -> pd.DataFrame:
@@ -162,12 +168,12 @@ ConventionLike = str | PathLike[str] | Convention
 """A name, a TOML file, or the convention itself."""
 
 
-def schedule_on(convention: Convention, date: Any) -> DatedSchedule:
+def schedule_on(convention: Convention, date: DateLike | None) -> DatedSchedule:
     return DatedSchedule(convention, _date("date", date))
 
 
 def cap_terms(
-    maturities: list[When], forward_start: Any, first_caplet: bool | None, stub: Stub
+    maturities: list[When], forward_start: WhenLike, first_caplet: bool | None, stub: Stub
 ) -> list[CapTerms]:
     require_choice("stub", stub, get_args(Stub))
     if not isinstance(first_caplet, bool | np.bool_ | None):
@@ -176,21 +182,21 @@ def cap_terms(
     return [CapTerms(maturity, start, first_caplet, stub) for maturity in maturities]
 
 
-def checked_notional(notional: Any) -> float:
+def checked_notional(notional: object) -> float:
     if not (isinstance(notional, numbers.Real) and 0 < float(notional) < math.inf):
         raise InputError(f"`notional` is {notional!r}, but must be a positive number.")
     return float(notional)
 
 
-def _date(name: str, value: Any) -> datetime.date:
+def _date(name: str, value: object) -> datetime.date:
     return datetime.date.fromisoformat(str(parse_date_option(name, value)))
 
 
-def _when(name: str, value: Any) -> When:
+def _when(name: str, value: object) -> When:
     return parse_at(f"`{name}`", str(value).strip(), parse_when)
 
 
-def _whens(name: str, values: Any) -> list[When]:
+def _whens(name: str, values: Whens) -> list[When]:
     try:
         items = np.ravel(np.asarray(values, None if hasattr(values, "dtype") else object))
     except TypeError:

@@ -48,7 +48,7 @@ _NAMED: dict[str, dict[str, Any]] = {
 }
 
 
-def convention_fields(source: Any, convention: type) -> dict[str, Any]:
+def convention_fields(source: object, convention: type) -> dict[str, Any]:
     """From a name or a path. `convention` is the dataclass that will take them."""
     if not isinstance(source, str | PathLike):
         raise InputError(

@@ -1,10 +1,14 @@
-"""The schedule on real dates: a market's rules, applied on one pricing date."""
+"""The schedule on real dates: a market's rules, applied on one pricing date.
+
+Calendars, day counts and rolls are QuantLib's, and none of its global settings is touched.
+"""
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,23 +18,31 @@ from jaxtyping import ArrayLike
 from entrojax._errors import InputError
 from entrojax.contracts._schedule import Periods, Schedule, Stub
 from entrojax.contracts._times import DAYS_A_YEAR, When, months_in, when_label
-from entrojax.io.conventions._calendars import DAY_COUNTS, ROLLS, calendar_named, to_quantlib
 from entrojax.io.tables._cells import parse_years
+from entrojax.io.tables._table import suggestion
 
 _SHORTEST_SWAP = 0.98  # A year, less what business days may take from it.
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[T ]00:00:00(?:\.0+)?)?")
-
-
-def parse_when(text: str) -> When:
-    if not (match := _ISO_DATE.fullmatch(text)):
-        try:
-            return parse_years(text)
-        except ValueError as error:
-            raise ValueError(f"{error}, or as a date like 2030-06-17") from None
-    try:
-        return datetime.date.fromisoformat(match[1])
-    except ValueError:
-        raise ValueError("is not a day of the calendar; write it like 2030-06-17") from None
+DAY_COUNTS = {
+    "act/360": ql.Actual360(),
+    "act/365f": ql.Actual365Fixed(),
+    "act/act-isda": ql.ActualActual(ql.ActualActual.ISDA),
+    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
+    "30e/360": ql.Thirty360(ql.Thirty360.European),
+}
+ROLLS = {
+    "following": ql.Following,
+    "modified-following": ql.ModifiedFollowing,
+    "preceding": ql.Preceding,
+    "modified-preceding": ql.ModifiedPreceding,
+}
+# QuantLib's own range is 1901 to 2199, and a schedule looks a little beyond its ends.
+_YEARS = range(1905, 2195)
+_CALENDARS = {
+    kind.__name__: kind
+    for kind in ql.Calendar.__subclasses__()
+    if kind not in (ql.BespokeCalendar, ql.JointCalendar)
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,3 +204,58 @@ class DatedSchedule(Schedule):
 
     def _time(self, day: ql.Date) -> float:
         return (day - self._today) / DAYS_A_YEAR
+
+
+def parse_when(text: str) -> When:
+    if not (match := _ISO_DATE.fullmatch(text)):
+        try:
+            return parse_years(text)
+        except ValueError as error:
+            raise ValueError(f"{error}, or as a date like 2030-06-17") from None
+    try:
+        return datetime.date.fromisoformat(match[1])
+    except ValueError:
+        raise ValueError("is not a day of the calendar; write it like 2030-06-17") from None
+
+
+def calendar_named(field: str, names: str, holidays: Iterable[datetime.date] = ()) -> Any:
+    """Like "TARGET" or "UnitedStates/SOFR". Of several joined by +, a holiday of any is one."""
+    # Adding holidays to a named calendar would change it for every user of QuantLib here.
+    extra = ql.BespokeCalendar("extra holidays")
+    for day in holidays:
+        extra.addHoliday(to_quantlib(day))
+    joined = extra
+    for name in names.split("+"):
+        joined = ql.JointCalendar(joined, _one_calendar(field, name))
+    return joined
+
+
+def to_quantlib(day: datetime.date) -> Any:
+    if day.year not in _YEARS:
+        raise InputError(
+            f"{day} is outside the calendars' years, {_YEARS[0]} to {_YEARS[-1]}. Check the date."
+        )
+    return ql.Date(day.day, day.month, day.year)
+
+
+def _one_calendar(field: str, name: str) -> Any:
+    place, _, market = (part.strip() for part in name.partition("/"))
+    kind = _choose(field, place, _CALENDARS)
+    markets = {key: code for key, code in vars(kind).items() if type(code) is int}
+    if market or not markets:
+        return kind(_choose(field, market, markets)) if market else kind()
+    try:
+        return kind()
+    except TypeError:
+        raise InputError(
+            f"The convention's {field} {place} has several markets. Write {place}/ and one of "
+            f"{', '.join(markets)}."
+        ) from None
+
+
+def _choose(field: str, name: str, known: dict[str, Any]) -> Any:
+    for title, value in known.items():
+        if title.casefold() == name.casefold():
+            return value
+    remedy = suggestion(name, list(known)) if known else "Leave it out."
+    raise InputError(f"The convention's {field} has {name!r}, which QuantLib lacks. {remedy}")

@@ -20,7 +20,6 @@ from entrojax.io.markets._price_history import holds_prices
 from entrojax.io.markets._publishers import REAL
 from entrojax.io.markets._rate_quotes import holds_rate_quotes
 from entrojax.io.markets._series import VOLATILITIES
-from entrojax.io.markets._strikes import like_a_strike
 from entrojax.io.markets._titles import (
     MATURITIES,
     compact,
@@ -29,7 +28,7 @@ from entrojax.io.markets._titles import (
     tenor_in,
     titles_of,
 )
-from entrojax.io.markets._vol_layout import cap_tickers, names_quotes, vol_layout
+from entrojax.io.markets._vol_layout import cap_tickers, like_a_strike, names_quotes, vol_layout
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source, read_sheets
 from entrojax.io.tables._table import Table

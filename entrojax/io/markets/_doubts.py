@@ -135,3 +135,15 @@ def rows_of_one_curve(
             f"{', '.join(present[:12])}. Pick one with `series`."
         )
     return chosen
+
+
+def quote_sides(price: float, bid: float, ask: float, place: str) -> tuple[float, float]:
+    """The least and greatest price allowed, from cells that are NaN where blank."""
+    if np.isnan(bid) and np.isnan(ask):
+        return float(price), float(price)
+    if bid > ask:
+        raise InputError(
+            f"{place}: the bid {bid:.10g} is above the ask {ask:.10g}. Correct them, or leave a "
+            "side blank if it has no quote."
+        )
+    return -np.inf if np.isnan(bid) else float(bid), np.inf if np.isnan(ask) else float(ask)

@@ -11,8 +11,8 @@ from jaxtyping import Float
 from entrojax._errors import InputError
 from entrojax.io.markets._titles import compact, date_column, find_column, holds_numbers, tenor_in
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
-from entrojax.io.tables._date_spellings import only_reading
 from entrojax.io.tables._dates import is_date, read_dates
+from entrojax.io.tables._kinds import only_reading
 from entrojax.io.tables._table import Table
 
 EXPIRIES = ("expiry", "expiration", "expirydate", "lasttrade", "maturity", "maturitydate")

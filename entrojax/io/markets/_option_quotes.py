@@ -1,5 +1,6 @@
-"""Quotes of calls and puts: a row an option (long), or a row a strike (wide)."""
+"""Calls and puts: their terms as people write them, and tables of quotes, long or wide."""
 
+import math
 import re
 from collections.abc import Sequence
 from functools import partial
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError, listing
-from entrojax.io.markets._doubts import REPEATED, settle_repeat
-from entrojax.io.markets._instrument_quotes import quote_sides
-from entrojax.io.markets._option_terms import parse_option_expiry
+from entrojax.contracts._times import DAYS_A_YEAR
+from entrojax.io.markets._doubts import REPEATED, quote_sides, settle_repeat
 from entrojax.io.markets._titles import compact, counted
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
+from entrojax.io.tables._cells import parse_number, parse_tenor, split_atm
 from entrojax.io.tables._dates import read_dates
+from entrojax.io.tables._kinds import only_reading
 from entrojax.io.tables._table import Table, parse_column
 from entrojax.market._option_chain import OptionQuotes
 
@@ -40,6 +42,16 @@ _LAYOUTS = (
     "Name the columns strike,type,bid,ask or strike,call_bid,call_ask,put_bid,put_ask; price may "
     "replace bid and ask."
 )
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_LONGEST_DAYS = 100 * DAYS_A_YEAR
+_NOT_AN_EXPIRY = "is not an expiry; write whole days like 62, a tenor like 3M, or 2013-06-20"
+_NOT_A_STRIKE = "is not a strike; write a positive price, or 95%, atm or atm+5% of the forward"
+
+
+class OptionStrike(NamedTuple):
+    value: float
+    relative: bool
+    """Whether `value` is a multiple of the forward, and not a price."""
 
 
 class _Quote(NamedTuple):
@@ -102,6 +114,41 @@ def option_frame(table: Table) -> pd.DataFrame:
     }
     frame = pd.DataFrame([quote[:4] for quote in quotes], columns=["strike", "type", "bid", "ask"])
     return pd.concat([pd.DataFrame(terms), frame.replace(np.inf, np.nan)], axis=1)
+
+
+def parse_option_expiry(text: str, today: np.datetime64) -> np.datetime64:
+    """A bare number is in calendar days. Months and years are those of the calendar."""
+    try:
+        expiry = today + _DAY * int(text) if re.fullmatch(r"\d{1,5}", text) else _dated(text, today)
+    except ValueError:
+        raise ValueError(_NOT_AN_EXPIRY) from None
+    if not today < expiry <= today + _DAY * _LONGEST_DAYS:
+        raise ValueError(f"must be after the pricing date, {today}, and within 100 years of it")
+    return expiry
+
+
+def parse_option_strike(text: str) -> OptionStrike:
+    from_money, number = split_atm(text)
+    try:
+        value, marked = parse_number(number)
+    except ValueError:
+        raise ValueError(_NOT_A_STRIKE) from None
+    if from_money:
+        value = 1 + value if marked else 0
+    if value <= 0:
+        raise ValueError(_NOT_A_STRIKE)
+    return OptionStrike(value, marked)
+
+
+def parse_price(text: str, *, zero: bool = False) -> float:
+    """In the units of the history."""
+    try:
+        value, marked = parse_number(text)
+    except ValueError:
+        value, marked = -1, False
+    if marked or value < 0 or not (value or zero):
+        raise ValueError(f"is not a {'' if zero else 'positive '}price; write it like 12.5")
+    return value
 
 
 def _in_tenors(table: Table, column: int) -> bool:
@@ -206,3 +253,21 @@ def _parse_kind(text: str) -> str:
     if text.lower() not in _KINDS:
         raise ValueError("is not a type of option; write call or put")
     return _KINDS[text.lower()]
+
+
+def _dated(text: str, today: np.datetime64) -> np.datetime64:
+    if date := only_reading(text):
+        return np.datetime64(date, "D")
+    if not re.search(r"[a-z]", text.lower()):
+        raise ValueError
+    years = parse_tenor(text)
+    in_months = re.search(r"[\d\s.-][my]", text.lower())
+    count = years * (12 if in_months else DAYS_A_YEAR)
+    if not math.isclose(count, round(count)):
+        raise ValueError
+    if not in_months:
+        return today + _DAY * round(count)
+    month = today.astype("datetime64[M]")
+    first, following = (month + _MONTH * (round(count) + np.arange(2))).astype("datetime64[D]")
+    # A month from 31 January is in February.
+    return min(first + (today - month), following - _DAY)

@@ -1,20 +1,22 @@
-"""A user's scenarios: a row a scenario, and a column of discounted payoffs for each instrument."""
+"""A user's scenarios, with a column of discounted payoffs for each instrument; and their quotes."""
 
 import difflib
 from collections import Counter
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from entrojax._errors import InputError
+from entrojax.io.markets._doubts import REPEATED, quote_sides, settle_repeat
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import read_blocks
-from entrojax.io.tables._table import Table, column_key
+from entrojax.io.tables._table import Table, column_key, suggestion
 from entrojax.io.tables._tidy import cleaned
 
 _LABELS = ("scenario", "label", "date", "id")
@@ -22,6 +24,16 @@ _LABELS = ("scenario", "label", "date", "id")
 _LIKE_PRIOR = ("prior", "prior_weight", "prior_probability", "weight", "probability", "prob")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _BLOCK_CELLS = 100_000
+_NUMBERS = ("price", "bid", "ask", "noise")
+
+
+class InstrumentQuote(NamedTuple):
+    """In the units of the payoff. An open side is infinite."""
+
+    bid: float
+    ask: float
+    noise: float
+    place: str
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,41 @@ def read_payoffs(path: Path, reading: Reading | None = None) -> PayoffTable:
         else pd.DataFrame({"scenario": 1 + np.arange(len(matrix))}),
         notes=first.notes,
     )
+
+
+def read_instrument_quotes(table: Table, scenarios: PayoffTable) -> dict[str, InstrumentQuote]:
+    """By the name of the payoff. An instrument that is quoted twice alike counts once."""
+    title = "name" if table.column("name") is not None else "instrument"
+    table.require_columns((title,), _NUMBERS)
+    named = table.column(title) or 0
+    present = {name: at for name in _NUMBERS if (at := table.column(name)) is not None}
+    read = dict(zip(present, AmountReader().read(table, list(present.values())).T, strict=True))
+    price, bid, ask, noise = (read.get(n, np.full(len(table.cells), np.nan)) for n in _NUMBERS)
+    if "noise" in present:
+        fault = "is negative. Give zero or more."
+        refuse_cells(table, [present["noise"]], noise[:, None] < 0, fault)
+
+    quotes: dict[str, InstrumentQuote] = {}
+    for row, name in enumerate(table.cells[:, named]):
+        place = table.place(row)
+        if name not in scenarios.names:
+            raise InputError(
+                f"{table.place(row, named)}: {scenarios.source} has no payoff named {name!r}. "
+                f"{suggestion(name, scenarios.names)}"
+            )
+        if np.isnan(price[row]) == np.isnan([bid[row], ask[row]]).all():
+            raise InputError(
+                f"{place} needs either a price, or one or both of a bid and an ask. Correct it, "
+                f"or remove the row to price {name!r} as a claim."
+            )
+        sides = quote_sides(price[row], bid[row], ask[row], place)
+        quote = InstrumentQuote(*sides, float(np.nan_to_num(noise[row])), place)
+        if (first := quotes.setdefault(name, quote))[:3] == quote[:3]:
+            continue
+        fault = f"{name!r} has two different quotes, on {first.place} and on {place}. {REPEATED}"
+        if settle_repeat(table, "instrument", fault):
+            quotes[name] = quote
+    return quotes
 
 
 def _is_summary(label: str) -> bool:

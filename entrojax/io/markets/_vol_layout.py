@@ -1,6 +1,7 @@
 """Where a table of cap or swaption quotes keeps its terms and values, be it long or a matrix."""
 
 import re
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from entrojax.contracts._caps import Strike
 from entrojax.io.markets._doubts import note_skipped
 from entrojax.io.markets._history_layout import upright
 from entrojax.io.markets._publishers import decode_cap
-from entrojax.io.markets._strikes import ATM, like_a_strike, parse_strikes
 from entrojax.io.markets._titles import (
     DATES,
     MATURITIES,
@@ -21,13 +21,14 @@ from entrojax.io.markets._titles import (
     holds_numbers,
     labels_of,
     mostly_tenors,
+    number_in,
     plain,
     quoted,
     tenor_in,
     titles_of,
 )
 from entrojax.io.tables._amounts import refuse_cells
-from entrojax.io.tables._cells import parse_at
+from entrojax.io.tables._cells import LARGEST_BARE_RATE, Number, parse_at, parse_strike
 from entrojax.io.tables._table import Table
 from entrojax.market._strip import QuoteKind
 
@@ -56,6 +57,9 @@ NOT_PAYERS = re.compile(
     r"\b(?:receiv\w*|recv?|rcvr?|straddles?|strangles?|collars?"
     r"|(?:forward|fwd|deferred) (?:premi\w+|prices?))\b"
 )
+ATM = Strike(0.0, True)
+_HIGHEST_PERCENT = 20
+_FEWEST_TELLING = 3  # Of a long table's strikes, to show that bare ones are not decimals.
 
 
 class QuoteColumn(NamedTuple):
@@ -138,6 +142,35 @@ def not_of_payers(word: str) -> str:
         f"prices must be of payer swaptions, paid today, and {quoted(word)} marks another kind. "
         "Give volatilities, titled normal_vol or black_vol, or the payers' premiums alone."
     )
+
+
+def like_a_strike(text: str) -> bool:
+    return number_in(text) is not None or text.lower().startswith("atm")
+
+
+def parse_strikes(table: Table, texts: Sequence[str], across: bool) -> Callable[[str], Strike]:
+    """A parser for each of these distinct strikes, which are in the table's order.
+
+    `across` is for a matrix, where plain numbers may be distances from the money.
+    """
+    numbers = {text: number for text in texts if (number := number_in(text))}
+    bare = [abs(value) for value, marked in numbers.values() if value and not marked]
+    unit, large = "", sum(size > LARGEST_BARE_RATE for size in bare)
+    if 2 * large > len(bare) and (across or large >= _FEWEST_TELLING):
+        unit = "%" if min(bare) < 5 or max(bare) <= _HIGHEST_PERCENT else "bp"
+        table.note(f"strikes in {'percent' if unit == '%' else unit}, inferred")
+    relative = (across or unit == "bp") and _from_the_money(table, texts, numbers, unit)
+    if relative:
+        table.note("strikes measured from the money, inferred")
+
+    def parse(text: str) -> Strike:
+        if (number := number_in(text)) is None:
+            return parse_strike(text)
+        if not number.marked and unit == "%" and not 0.1 <= abs(number.value or 1) <= 25:
+            raise ValueError("is unlike the other strikes, which are in percent; give it its unit")
+        return parse_strike(text if number.marked else text + unit)._replace(relative=relative)
+
+    return parse
 
 
 def _roles(table: Table) -> dict[Role, int]:
@@ -311,3 +344,25 @@ def _by_strike(table: Table, free: list[int], named: list[QuoteColumn]) -> list[
         )
         for at, title in zip(free, titles, strict=True)
     ]
+
+
+def _from_the_money(
+    table: Table, texts: Sequence[str], numbers: dict[str, Number], unit: str
+) -> bool:
+    signs = [(value > 0) - (value < 0) for value, _ in numbers.values()]
+    in_bp = unit == "bp" or all(
+        text.lower().rstrip("s").endswith("bp") for text, (value, _) in numbers.items() if value
+    )
+    if any(text.startswith("+") for text in numbers) or (in_bp and -1 in signs):
+        return True
+    sizes = [{abs(v) for v, _ in numbers.values() if v * side > 0} for side in (-1, 1)]
+    mirrored = bool(sizes[0]) and sizes[0] == sizes[1]
+    atm = [text.lower() == "atm" for text in texts]
+    if mirrored and 0 not in signs and any(atm):
+        return True
+    if unit == "bp" or (mirrored and not any(atm)):
+        raise InputError(
+            f"{table.name}: strikes like {list(numbers)[-1]} may be rates, or distances from the "
+            "money. Write them like 2% and add a column for atm, or else like atm+100bp."
+        )
+    return False

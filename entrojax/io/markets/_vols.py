@@ -10,7 +10,6 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._doubts import note_skipped
-from entrojax.io.markets._strikes import parse_strikes
 from entrojax.io.markets._titles import counted, plain, require_years, to_calendar
 from entrojax.io.markets._vol_checks import (
     RowFaults,
@@ -19,7 +18,7 @@ from entrojax.io.markets._vol_checks import (
     sound_vols,
     without_faults,
 )
-from entrojax.io.markets._vol_layout import VolLayout
+from entrojax.io.markets._vol_layout import VolLayout, parse_strikes
 from entrojax.io.markets._vol_terms import (
     BLACK,
     PRICE,

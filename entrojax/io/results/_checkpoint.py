@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import ArrayLike
 
 from entrojax._errors import InputError
 from entrojax.io.results._output import write_all
@@ -24,7 +25,7 @@ _FORMAT = 1
 _START_AFRESH = "To start afresh, delete it or name another `checkpoint`."
 
 
-def digest(*arrays: Any) -> str:
+def digest(*arrays: ArrayLike) -> str:
     """Of the numbers themselves, so that it survives a file being renamed or saved again."""
     total = hashlib.sha256()
     for array in arrays:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.tables._date_spellings import (
+from entrojax.io.tables._kinds import (
     CENTURY_PIVOT,
     MONTH_FIRST,
     NAMED,

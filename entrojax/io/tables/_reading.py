@@ -68,7 +68,7 @@ class UnknownKeywordError(InputError, TypeError):
     """Python raises a `TypeError` for this, so callers may be catching one."""
 
 
-def _wanted_instead(name: str, value: Any) -> str | None:
+def _wanted_instead(name: str, value: object) -> str | None:
     text = isinstance(value, str)
     if name in _CHOICES:
         chosen = text and value in _CHOICES[name]

@@ -13,13 +13,11 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax.io._inert import printable
 from entrojax.io.tables._blocks import Blocks
-from entrojax.io.tables._encoding import as_utf8
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sheet import PAYOFF_TABLES, TABLES, Limits, Sheet
 from entrojax.io.tables._table import Table
-from entrojax.io.tables._text import text_sheet
-from entrojax.io.tables._tidy import clean
-from entrojax.io.tables._tidy_table import tidy_table
+from entrojax.io.tables._text import as_utf8, text_sheet
+from entrojax.io.tables._tidy import clean, tidy_table
 from entrojax.io.tables._typed import frame_sheet, json_sheet, parquet_sheet
 from entrojax.io.tables._workbook import workbook_sheets
 

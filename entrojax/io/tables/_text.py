@@ -1,19 +1,20 @@
-"""Text as lines of cells, whether delimiters or spaces set them apart."""
+"""Text in any encoding as lines of cells, whether delimiters or spaces set them apart."""
 
+import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 
 from entrojax._errors import InputError
 from entrojax.io._inert import original_cell
 from entrojax.io.tables._cells import PERIOD_WORDS
-from entrojax.io.tables._date_spellings import MONTHS
-from entrojax.io.tables._kinds import CellKind, cell_kind
-from entrojax.io.tables._marks import in_ascii
+from entrojax.io.tables._kinds import MONTHS, CellKind, cell_kind
+from entrojax.io.tables._marks import MINUSES, in_ascii
 from entrojax.io.tables._sheet import Limits, Line, Sheet
 
 _DELIMITERS = ("\t", ";", "|", ",")  # In a tie, a comma is likelier to be a decimal mark.
@@ -21,7 +22,6 @@ _DECLARED = re.compile(rb'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE
 _WIDEST_CELL = 200  # Characters, on average over a line with all the columns allowed.
 _SAMPLE_LINES, _SAMPLE_WIDTH, _SCORED_LINES = 500, 1000, 40
 _END = "\0"  # No text holds it.
-
 _MONTH = f"(?:{'|'.join(sorted(MONTHS))})\\.?"
 _WORD = re.compile(
     rf"""(?: "[^"]*" | \d\d?\ {_MONTH}\ \d{{2,4}} | {_MONTH}\ \d\d?,?\ \d{{4}} | \S+ )
@@ -29,6 +29,19 @@ _WORD = re.compile(
     (?: \ [(\[][^\s)\]]+[)\]] )?""",
     re.IGNORECASE | re.VERBOSE,
 )
+# UTF-32's mark begins as UTF-16's does.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BY_ZEROS = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+_WESTERN = ("cp1252", "mac_roman", "cp850", "iso8859_15", "cp1250")
+_OTHERS = ("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256")
+_BESIDE_DIGITS = re.compile(rf"(?<!\w)[{MINUSES}－\xa0€£¥]\d|\d[\xa0€](?![^\W\d])")
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_SAMPLE = 2**16  # Bytes.
 
 
 def text_sheet(raw: bytes, name: str, limits: Limits, notes: list[str]) -> Sheet:
@@ -49,6 +62,37 @@ def text_sheet(raw: bytes, name: str, limits: Limits, notes: list[str]) -> Sheet
             cells = ((label, _unprotected(row)) for label, row in cells)
     unfinished = not raw[-_SAMPLE_WIDTH:].rstrip(b" \t").endswith((b"\n", b"\r"))
     return Sheet(name, islice(cells, bool(declared), None), notes, None, delimiter, unfinished)
+
+
+def as_utf8(raw: bytes, name: str, notes: list[str]) -> bytes:
+    """With no byte-order mark, not even those that joining files leaves inside."""
+    if encoding := _wide_encoding(raw):
+        try:
+            raw = raw.decode(encoding).encode()
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{name} is not a text file, or is {encoding.upper()} that was cut short. Save it "
+                "again as CSV, in UTF-8."
+            ) from None
+        notes.append(f"{encoding[:6].upper()} text")
+    if len(_CONTROLS.findall(raw, 0, _SAMPLE)) > 2 + min(len(raw), _SAMPLE) / 50:
+        raise InputError(f"{name} is not a text file, xlsx or Parquet. Save it as one of them.")
+    if (zero := raw.find(b"\0")) >= 0:
+        line = raw.count(b"\n", 0, zero) + 1
+        raise InputError(
+            f"{name}, line {line} has a zero byte, so it is not a text file or is damaged. Fetch "
+            "it again, or remove the byte."
+        )
+    if not raw.isascii():
+        raw = raw.removeprefix(codecs.BOM_UTF8)
+        if not _decodes(raw, "utf-8"):
+            encoding = _code_page(raw)
+            raw = raw.decode(encoding).encode()
+            notes.append(f"text in the code page {encoding}, inferred")
+        raw = raw.replace(codecs.BOM_UTF8, b"")
+        for ending in "\x85\u2028\u2029":
+            raw = raw.replace(ending.encode(), b"\n")
+    return raw.removesuffix(b"\x1a")  # DOS ends a file so.
 
 
 def _raw_lines(raw: bytes, name: str, limits: Limits) -> Iterator[str]:
@@ -154,3 +198,39 @@ def _aligned(lines: Iterator[str], sample: list[str]) -> Iterator[Line]:
 def _has_data(line: str) -> bool:
     words = line.split()
     return 2 * sum(word.lstrip("+-.")[:1].isdigit() or len(word) < 2 for word in words) > len(words)
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """Without a mark, ASCII characters show it by where their zero bytes fall."""
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    lanes = (raw[start:_SAMPLE:4] for start in range(4))
+    return _BY_ZEROS.get("".join("0" if 2 * lane.count(0) > len(lane) else "x" for lane in lanes))
+
+
+def _decodes(raw: bytes, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    with suppress(UnicodeDecodeError):
+        for start in range(0, len(raw), _SAMPLE):
+            decoder.decode(raw[start : start + _SAMPLE])
+        decoder.decode(b"", final=True)
+        return True
+    return False
+
+
+def _code_page(raw: bytes) -> str:
+    """The one that makes signs and spaces of most bytes beside digits; else the likeliest.
+
+    Digits are ASCII in all of them, so a wrong choice can spoil a name but not change a number.
+    """
+    lines = (line for line in raw.splitlines() if not line.isascii())
+    sample = b"\n".join(line[:1000] for line, _ in zip(lines, range(200), strict=False))
+    pages = [*_WESTERN, *_OTHERS]
+    if re.search(rb"[\x80-\xff]{4}", sample):  # Whole words, so not the Latin alphabet.
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(sample, cp_isolation=list(_OTHERS)).best():
+            pages.insert(0, best.encoding)
+    pages.sort(key=lambda page: -len(_BESIDE_DIGITS.findall(sample.decode(page, "replace"))))
+    return next(page for page in pages if _decodes(raw, page))

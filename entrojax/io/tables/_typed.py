@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import chain, count
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ _BATCH_CELLS = 200_000
 _KEYS = {"date", "tenor", "maturity"}
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A date has no time of day if that is midnight, and a whole number no decimals."""
     if isinstance(value, str):  # Half of a surrogate pair could be neither stored nor shown.
         return value if value.isascii() else value.encode(errors="backslashreplace").decode()
@@ -96,7 +95,7 @@ def json_sheet(raw: bytes, name: str, limits: Limits) -> Sheet:
     return Sheet(name, chain([("the keys", list(map(cell_text, titles)))], lines), [])
 
 
-def _is_flat(record: Any) -> bool:
+def _is_flat(record: object) -> bool:
     return (
         isinstance(record, tuple)
         and len(dict(record)) == len(record)

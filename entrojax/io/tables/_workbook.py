@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.parsers.expat import ExpatError
 from zipfile import BadZipFile, ZipFile
 
@@ -14,6 +14,9 @@ from entrojax.io.tables._marks import typed_number
 from entrojax.io.tables._sheet import TABLES, Line, Sheet
 from entrojax.io.tables._typed import cell_text
 from entrojax.io.tables._workbook_survey import TIMES_100, WorkbookSurvey
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
 
 _OTHER_ARCHIVES = {"xl/workbook.bin": "an xlsb workbook", "content.xml": "an OpenDocument file"}
 _DAMAGE = (
@@ -84,7 +87,9 @@ def _refusing_damage(name: str) -> Iterator[None]:
         raise
 
 
-def _lines(book: Any, title: str, name: str, special: dict[int, dict[int, str]]) -> Iterator[Line]:
+def _lines(
+    book: "CalamineWorkbook", title: str, name: str, special: dict[int, dict[int, str]]
+) -> Iterator[Line]:
     with _refusing_damage(name):
         rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
     # A formula with no result may lie beyond the last value.

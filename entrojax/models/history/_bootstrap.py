@@ -1,7 +1,7 @@
 """Scenarios resampled from a history."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import equinox as eqx
 import jax
@@ -14,6 +14,7 @@ from entrojax._errors import InputError
 from entrojax._numerics import (
     DECIMAL,
     POSITIVE,
+    Reals,
     Rules,
     Scalar,
     as_floats,
@@ -56,13 +57,13 @@ class Bootstrap(Generator):
     def __init__(
         self,
         *,
-        history: Any,
-        start: Any = None,
+        history: Reals,
+        start: Reals | None = None,
         changes: Literal["differences", "ratios"] = "differences",
         block: int = 1,
         per_year: int = 252,
-        scale: Any = 1.0,
-        rate: Any = 0.0,
+        scale: Reals = 1.0,
+        rate: Reals = 0.0,
     ) -> None:
         require_whole("block", block)
         require_whole("per_year", per_year)
@@ -111,8 +112,8 @@ def _levels(
     source: Bootstrap,
     normals: Float[Array, "scenarios blocks"],
     sizes: tuple[int, ...],
-    kinds: Any,
-    ends: Any,
+    kinds: np.ndarray,
+    ends: np.ndarray,
 ) -> Float[Array, "scenarios times *series"]:
     valid = source._usable(source.history).all() & source._usable(source.start).all()
     valid &= _RULES.hold({"scale": source.scale, "rate": source.rate})

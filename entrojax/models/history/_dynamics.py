@@ -15,10 +15,8 @@ from entrojax.models.history._regimes import find_regimes
 
 MEASURED_PERIODS = 40
 """Volatility and level are averages over this many forwards, whatever is being priced."""
-
 STRATA = 32
 """Shapes are sorted into this many equal classes by the move of the nearest forwards."""
-
 _FEWEST_ROWS = 4096  # Shapes are padded to this times a power of two, so that few programs compile.
 _QUARTER_DAYS = 91
 _WEEK_DAYS = 7
@@ -27,7 +25,6 @@ _LONGEST_STEP = _WEEK_DAYS + _HOLIDAY_DAYS  # From one row to the next, so a his
 _FEWEST_WEEKS = 6
 _FEWEST_CHANGES = 20
 _STILL = 1e-9  # A smaller change of a rate is rounding.
-
 # A short history cannot measure the volatility model, so estimates are blended with values that
 # are typical of USD and EUR rates. They count for this many quarters of data.
 _TYPICAL_QUARTERS = 8

@@ -55,16 +55,6 @@ def pool_changes(
     return Pools(np.outer(largest, np.cos(arcs)), even, odd, shares)
 
 
-def _moments(scaled: np.ndarray, sizes: np.ndarray, count: int) -> Sequence[np.ndarray]:
-    """The mean of each Chebyshev polynomial in each regime."""
-    before = (np.arange(scaled.shape[1]) < sizes[:, None]) / sizes.clip(1)[:, None]
-    term, twice, means = before * scaled, 2 * scaled, [before.sum(axis=1)]
-    for _ in range(1, count):
-        means.append(term.sum(axis=1))
-        before, term = term, twice * term - before
-    return means
-
-
 def characteristic(pool: Pools, lowest: ArrayLike) -> Complex[Array, "regimes frequencies"]:
     """Of one pool, at each multiple of the `lowest` frequency, from zero."""
     angles = lowest * jnp.asarray(pool.nodes)
@@ -79,3 +69,13 @@ def characteristic(pool: Pools, lowest: ArrayLike) -> Complex[Array, "regimes fr
 
     _, blocks = lax.scan(block, (jnp.cos(first), jnp.sin(first)), length=_COARSE)
     return blocks.swapaxes(0, 1).reshape(-1, FREQUENCIES)
+
+
+def _moments(scaled: np.ndarray, sizes: np.ndarray, count: int) -> Sequence[np.ndarray]:
+    """The mean of each Chebyshev polynomial in each regime."""
+    before = (np.arange(scaled.shape[1]) < sizes[:, None]) / sizes.clip(1)[:, None]
+    term, twice, means = before * scaled, 2 * scaled, [before.sum(axis=1)]
+    for _ in range(1, count):
+        means.append(term.sum(axis=1))
+        before, term = term, twice * term - before
+    return means

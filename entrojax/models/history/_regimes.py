@@ -14,7 +14,6 @@ from jaxtyping import Float, Int
 REGIMES = 8
 BOUNDARIES = np.array([NormalDist().inv_cdf(k / REGIMES) for k in range(1, REGIMES)])
 """A standard normal *activity* falls between these into equally likely regimes."""
-
 _FRONT_QUARTERS = 8  # A forward's part in the front of the curve decays over this many.
 _LEAST_SHARE = 0.01  # Of the mean variance: shapes are divided by profiles, and rates can be still.
 _RANKS = (np.arange(200) + 0.5) / 200

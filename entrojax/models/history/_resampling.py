@@ -16,7 +16,6 @@ from entrojax.models.history._pools import FREQUENCIES, Pools, characteristic
 
 GROUPS = 20
 """Scenarios come in this many independent groups, whose spread measures the sampling error."""
-
 _POINTS = 4096
 _RIPPLE = 1e-11  # What may be left of the characteristic function at the highest frequency.
 _RAREST = 1e-10  # The distribution function is not resolved beyond this.

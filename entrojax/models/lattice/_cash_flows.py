@@ -11,7 +11,7 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, matmul, payment_times, require
+from entrojax._numerics import FixedTimes, Reals, as_floats, matmul, payment_times, require
 from entrojax.contracts._times import QUARTER, SAME_TIME, Times
 from entrojax.market._mesh import spline_weights
 
@@ -34,7 +34,7 @@ class CashFlows(eqx.Module):
     amounts: Float[Array, "instruments payments"]
     payoff: Payoff | None
 
-    def __init__(self, times: Any, amounts: Any, *, payoff: Payoff | None = None) -> None:
+    def __init__(self, times: FixedTimes, amounts: Reals, *, payoff: Payoff | None = None) -> None:
         self.times = tuple(payment_times(times).tolist())
         (given,) = as_floats(amounts=amounts)
         self.amounts = jnp.atleast_2d(given)
@@ -49,7 +49,7 @@ class CashFlows(eqx.Module):
 
     @classmethod
     def caplets(
-        cls, resets: Any, strikes: Any, *, period: float = QUARTER, floor: bool = False
+        cls, resets: FixedTimes, strikes: Reals, *, period: float = QUARTER, floor: bool = False
     ) -> Self:
         """One instrument for each reset, per unit of notional; `strikes` broadcast to them.
 

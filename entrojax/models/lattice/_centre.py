@@ -22,7 +22,6 @@ from entrojax.models.lattice._diffusion import (
 )
 
 Shocks = Float[Array, " steps"]
-
 _MOST_STEPS = 100
 _CLOSE = 0.01  # In deviations of one step.
 _LARGEST_MOVE = 0.05  # Of any rate, in one step of the search.

@@ -12,7 +12,7 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, matmul, nan_unless, require, require_draws
+from entrojax._numerics import Reals, as_floats, matmul, nan_unless, require, require_draws
 from entrojax.models.lattice._cash_flows import CashFlows, Placed, as_blocks, mesh_for, place
 
 States = Float[Array, "*shape"]
@@ -42,8 +42,8 @@ class ShortRateDiffusion(eqx.Module):
     def __init__(
         self,
         *,
-        start: Any,
-        vol: Any,
+        start: Reals,
+        vol: Reals,
         drift: Callable[[Array, Array], Array],
         to_rate: Callable[[Array], Array],
     ) -> None:
@@ -55,7 +55,7 @@ class ShortRateDiffusion(eqx.Module):
         self.drift, self.to_rate = _as_tree(drift, example, example), _as_tree(to_rate, example)
 
     @classmethod
-    def lognormal(cls, *, rate: Any, vol: Any, drift: Any = 0.0) -> Self:
+    def lognormal(cls, *, rate: Reals, vol: Reals, drift: Reals = 0.0) -> Self:
         """`dr / r = drift dt + vol dW`, from today's positive `rate`. The state is `log r`."""
         rate, vol, drift = _scalars(rate=rate, vol=vol, drift=drift)
         remedy = "Write 4.3% as 0.043. For negative rates use mean_reverting."
@@ -65,7 +65,7 @@ class ShortRateDiffusion(eqx.Module):
         return cls(start=jnp.log(rate), vol=vol, drift=growth, to_rate=Partial(jnp.exp))
 
     @classmethod
-    def mean_reverting(cls, *, rate: Any, vol: Any, kappa: Any, theta: Any) -> Self:
+    def mean_reverting(cls, *, rate: Reals, vol: Reals, kappa: Reals, theta: Reals) -> Self:
         """Vasicek's `dr = kappa (theta − r) dt + vol dW`. The state is the rate itself."""
         rate, vol, kappa, theta = _scalars(rate=rate, vol=vol, kappa=kappa, theta=theta)
         for name, value in (("rate", rate), ("theta", theta), ("vol", vol)):
@@ -94,7 +94,7 @@ class ShortRateDiffusion(eqx.Module):
         return _simulate(self, key, jnp.asarray(mesh, dtype), placed, int(scenarios))
 
 
-def _scalars(**given: Any) -> list[Array]:
+def _scalars(**given: Reals) -> list[Array]:
     values = as_floats(**given)
     for name, value in zip(given, values, strict=True):
         if value.ndim:

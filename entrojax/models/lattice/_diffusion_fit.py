@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import equinox as eqx
 import jax
@@ -25,6 +25,7 @@ from entrojax._numerics import (
 from entrojax.core import (
     Bounds,
     Outcome,
+    QuotesLike,
     Status,
     bounds_of,
     holdings_in_words,
@@ -111,7 +112,7 @@ class DiffusionFit(eqx.Module):
 def calibrate_diffusion(
     prior: ShortRateDiffusion,
     cash_flows: _Instruments,
-    quotes: Any,
+    quotes: QuotesLike,
     *,
     entropy: Entropy = "discounted",
     steps_per_year: int = 12,

@@ -1,5 +1,6 @@
 """Recombining binomial trees of the short rate, and prices on them by backward induction."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ from entrojax._errors import InputError
 from entrojax._numerics import (
     DECIMAL,
     FLAG,
+    FixedTimes,
+    Flags,
+    Reals,
     Values,
     as_floats,
     finite_or_zero,
@@ -72,7 +76,9 @@ class ShortRateTree(eqx.Module):
         """Simple interest a year, from [step, state] to the next step."""
         return (1 / self.step_discounts - 1) / self.step
 
-    def swap_rate(self, expiry: Any, tenor: Any, *, period: float | None = None) -> Values:
+    def swap_rate(
+        self, expiry: FixedTimes, tenor: FixedTimes, *, period: float | None = None
+    ) -> Values:
         """The par rate of the swap that starts at `expiry`; zero gives the spot rate."""
         start, end, every = self._swap(expiry, tenor, period)
         steps = np.arange(len(self.state_prices)) - start[..., None]
@@ -80,7 +86,12 @@ class ShortRateTree(eqx.Module):
         return _swap_rate(self.discounts, start, end, pays) / (every * self.step)
 
     def cap(
-        self, maturity: Any, strike: Any, *, floor: Any = False, period: float | None = None
+        self,
+        maturity: FixedTimes,
+        strike: Reals,
+        *,
+        floor: Flags = False,
+        period: float | None = None,
     ) -> Values:
         """Without the first period, whose rate is already fixed."""
         _, end, every = self._swap(0, maturity, period, "maturity")
@@ -91,10 +102,10 @@ class ShortRateTree(eqx.Module):
 
     def swaption(
         self,
-        expiry: Any,
-        tenor: Any,
-        strike: Any,
-        payer: Any = False,
+        expiry: FixedTimes,
+        tenor: FixedTimes,
+        strike: Reals,
+        payer: Flags = False,
         *,
         bermudan: bool = False,
         period: float | None = None,
@@ -110,7 +121,7 @@ class ShortRateTree(eqx.Module):
     def swap_values(
         self,
         tenor: float,
-        strike: Any = None,
+        strike: Reals | None = None,
         *,
         period: float | None = None,
         key: PRNGKeyArray | None = None,
@@ -138,7 +149,7 @@ class ShortRateTree(eqx.Module):
         return _swap_values(self, contract, ups)
 
     def _swap(
-        self, expiry: Any, tenor: Any, period: float | None, name: str = "tenor"
+        self, expiry: FixedTimes, tenor: FixedTimes, period: float | None, name: str = "tenor"
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """In steps: its start, its end and its period."""
         if self.state_prices.ndim != 2:
@@ -156,7 +167,13 @@ class ShortRateTree(eqx.Module):
         return start, end, every
 
     def _contract(
-        self, start: Any, end: Any, every: int, last: Any, strike: Any, **side: Any
+        self,
+        start: np.ndarray,
+        end: np.ndarray,
+        every: int,
+        last: np.ndarray,
+        strike: Reals,
+        **side: Flags,
     ) -> _Contract:
         ((name, flag),) = side.items()
         strike, flag = (x.astype(self.state_prices.dtype) for x in as_floats(strike=strike, **side))
@@ -178,7 +195,9 @@ def _back(discounts: PerState, later: PerState) -> PerState:
     return discounts * (later + jnp.append(later[1:], later[-1])) / 2
 
 
-def _roll_back(tree: ShortRateTree, at_step: Any, contract: _Contract) -> tuple[Array, Array]:
+def _roll_back(
+    tree: ShortRateTree, at_step: Callable[..., tuple], contract: _Contract
+) -> tuple[Array, Array]:
     """Today's value of one contract; and at each node, the worth of the bond that goes with it.
 
     `at_step` takes the step, whether a period starts there, and the bond and the value at its
@@ -200,7 +219,7 @@ def _roll_back(tree: ShortRateTree, at_step: Any, contract: _Contract) -> tuple[
     return nan_unless(tree.status == int(Status.SOLVED), value[0]), bonds
 
 
-def _each(price: Any, contracts: _Contract) -> Values:
+def _each(price: Callable[[_Contract], Array], contracts: _Contract) -> Values:
     sound = jnp.isfinite(contracts.coupon)
     flat = jax.tree.map(jnp.ravel, contracts._replace(coupon=finite_or_zero(contracts.coupon)))
     return nan_unless(sound, jax.vmap(price)(flat).reshape(sound.shape))

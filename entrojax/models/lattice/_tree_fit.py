@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ from jaxtyping import Array, Bool
 
 from entrojax._errors import InputError, StalledError
 from entrojax._numerics import (
+    Reals,
     Scalar,
     as_floats,
     concrete,
@@ -34,7 +34,12 @@ _MOST_STEPS = 5000
 
 
 def maxent_tree(
-    discounts: Any, *, gamma: Any, step: float = SEMESTER, shift: Any = 0.0, throw: bool = True
+    discounts: Reals,
+    *,
+    gamma: Reals,
+    step: float = SEMESTER,
+    shift: Reals = 0.0,
+    throw: bool = True,
 ) -> ShortRateTree:
     """The tree of Gomes-Gonçalves, Gzyl and Mayoral, which assumes no law for the rate.
 
@@ -57,7 +62,7 @@ def maxent_tree(
 
 
 def ho_lee_tree(
-    discounts: Any, *, vol: Any, step: float = SEMESTER, throw: bool = True
+    discounts: Reals, *, vol: Reals, step: float = SEMESTER, throw: bool = True
 ) -> ShortRateTree:
     """Ho and Lee's tree, whose rates are evenly spaced.
 
@@ -70,7 +75,7 @@ def ho_lee_tree(
 
 
 def black_derman_toy_tree(
-    discounts: Any, *, vol: Any, step: float = SEMESTER, shift: Any = 0.0, throw: bool = True
+    discounts: Reals, *, vol: Reals, step: float = SEMESTER, shift: Reals = 0.0, throw: bool = True
 ) -> ShortRateTree:
     """Black, Derman and Toy's tree, whose rates plus `shift` are evenly spaced in their logarithms.
 
@@ -83,7 +88,7 @@ def black_derman_toy_tree(
 
 
 def _inputs(
-    discounts: Any, step: float, shift: Any, throw: bool, **parameter: Any
+    discounts: Reals, step: float, shift: Reals | None, throw: bool, **parameter: Reals
 ) -> tuple[Array, Array, Array]:
     if not (isinstance(step, Real) and 1 / 366 <= step <= 10):
         raise InputError(f"`step` is {step!r}; give from a day to ten years, in years.")

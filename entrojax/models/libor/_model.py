@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,6 +12,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
+    FixedTimes,
+    Flags,
+    Reals,
     T,
     Values,
     as_floats,
@@ -27,8 +29,8 @@ from entrojax._numerics import (
 )
 from entrojax.contracts._times import QUARTER, Times, count_periods
 from entrojax.market._options import black_price
+from entrojax.models._draws import Noise, as_noise, is_drawn
 from entrojax.models._generator import Generator, Normals
-from entrojax.models._normals import Noise, as_noise, is_drawn
 
 _REQUIREMENTS = (
     ("A forward is outside (0, 1)", "Lognormal rates are positive; write 4.3% as 0.043."),
@@ -75,7 +77,12 @@ class LiborMarketModel(Generator):
     period: float = eqx.field(static=True)
 
     def __init__(
-        self, *, forwards: Any, vols: Any, correlation: Any = None, period: float = QUARTER
+        self,
+        *,
+        forwards: Reals,
+        vols: Reals,
+        correlation: Reals | None = None,
+        period: float = QUARTER,
     ) -> None:
         matrix = {} if correlation is None else {"correlation": correlation}
         forwards, vols, *matrix = as_floats(forwards=forwards, vols=vols, **matrix)
@@ -94,7 +101,9 @@ class LiborMarketModel(Generator):
         for (holds, shown), words in zip(_survey(self), _REQUIREMENTS, strict=False):
             require(holds, *words, **shown)
 
-    def caplet(self, maturity: Any, strike: Any, *, floor: Any = False) -> Float[Array, "*shape"]:
+    def caplet(
+        self, maturity: FixedTimes, strike: Reals, *, floor: Flags = False
+    ) -> Float[Array, "*shape"]:
         """Black's price per unit of notional, discounted. The arguments broadcast.
 
         Args:
@@ -114,7 +123,7 @@ class LiborMarketModel(Generator):
         scenarios: int,
         *,
         maturity: float | None = None,
-        risk_price: Any = 0.0,
+        risk_price: Reals = 0.0,
         steps_per_period: int = 1,
     ) -> LiborScenarios:
         """Independent scenarios of the rates that are paid by `maturity`.
@@ -154,7 +163,7 @@ class LiborMarketModel(Generator):
         count = len(self.forwards)
         return max(count - 1, 1), 1 if self.correlation is None else count
 
-    def _periods_to(self, maturity: Any) -> Int[np.ndarray, "*shape"]:
+    def _periods_to(self, maturity: FixedTimes) -> Int[np.ndarray, "*shape"]:
         return count_periods("maturity", maturity, self.period, 1, self.period * len(self.forwards))
 
 

@@ -1,15 +1,15 @@
 """The drivers that are functions of a Brownian motion or bridge."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax.scipy.special import erf, erfc
 from jaxtyping import Array
 
-from entrojax._numerics import POSITIVE, Rule, Rules, Scalar, deviation
-from entrojax.models._normals import Noise, normal
+from entrojax._numerics import POSITIVE, Reals, Rule, Rules, Scalar, deviation
+from entrojax.models._draws import Noise, normal
 from entrojax.models._spread import black
 from entrojax.models.rational._driver import Driver
 
@@ -40,7 +40,7 @@ class Lognormal(_Brownian):
         {"vol": Rule(lambda x: (x > 0) & (x < 3), "is outside (0, 3)", "Write 30% as 0.3.")}
     )
 
-    def __init__(self, *, vol: Any) -> None:
+    def __init__(self, *, vol: Reals) -> None:
         self._keep(vol=vol)
 
     def _edges(self, time: Scalar) -> Array:
@@ -72,7 +72,7 @@ class HeatKernel(_Brownian):
     bridge: bool = eqx.field(static=True)
     _rules: ClassVar[Rules] = Rules({"horizon": POSITIVE})
 
-    def __init__(self, *, horizon: Any, bridge: bool = False) -> None:
+    def __init__(self, *, horizon: Reals, bridge: bool = False) -> None:
         self._keep(horizon=horizon)
         self.bridge = bool(bridge)
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -17,9 +17,11 @@ from entrojax._numerics import (
     FINITE,
     YEARS,
     Named,
+    Reals,
     Rules,
     Scalar,
     as_floats,
+    as_real_array,
     for_simulation,
     guarded,
     in_order,
@@ -27,7 +29,7 @@ from entrojax._numerics import (
     require,
     require_draws,
 )
-from entrojax.models._normals import Noise, by_step
+from entrojax.models._draws import Noise, by_step
 
 ByTime = Float[Array, "times scenarios"]
 
@@ -52,13 +54,13 @@ class Driver(eqx.Module):
     _factors: ClassVar[int] = 1
     """The normal draws of a step."""
 
-    def positive_part(self, constant: Any, slope: Any, time: Any) -> Float[Array, "*shape"]:
+    def positive_part(self, constant: Reals, slope: Reals, time: Reals) -> Float[Array, "*shape"]:
         """The mean of (constant + slope × A at `time`)⁺. The arguments broadcast."""
         terms = _TERMS.checked(constant=constant, slope=slope, time=time)
         self._require_within(terms["time"])
         return _positive_parts(*self._alike(*terms.values()))
 
-    def simulate(self, key: PRNGKeyArray, scenarios: int, times: Any) -> DriverScenarios:
+    def simulate(self, key: PRNGKeyArray, scenarios: int, times: Reals) -> DriverScenarios:
         """Independent scenarios at increasing `times`, exact however far apart those are."""
         require_draws(key, scenarios=scenarios)
         _, times = for_simulation(self._parameters(), times)
@@ -66,7 +68,13 @@ class Driver(eqx.Module):
         return simulate_driver(*self._alike(times), key, int(scenarios))
 
     def bridge_weights(
-        self, states: Any, times: Any, *, horizon: Any, ends: Any, probabilities: Any = None
+        self,
+        states: Reals,
+        times: Reals,
+        *,
+        horizon: Reals,
+        ends: Reals,
+        probabilities: Reals | None = None,
     ) -> Float[Array, "scenarios times"]:
         """The density, at each time, of a measure under which X is a Lévy random bridge.
 
@@ -80,10 +88,11 @@ class Driver(eqx.Module):
             probabilities: Of those, summing to one; by default equal.
         """
         if probabilities is None:
-            probabilities = [1 / max(np.size(ends), 1)] * np.size(ends)
+            count = as_real_array("ends", ends).size
+            probabilities = [1 / max(count, 1)] * count
         terms = {"states": states, "times": times, "horizon": horizon, "ends": ends}
         driver, *arrays = self._alike(*as_floats(**terms, probabilities=probabilities))
-        states, times, horizon, ends, chances = arrays
+        states, times, horizon, ends, chances = cast(list[Array], arrays)
         shapes = states.shape[1:] == times.shape and ends.shape == chances.shape
         if not (shapes and times.ndim == ends.ndim == 1 and ends.size and not horizon.ndim):
             raise InputError(
@@ -99,7 +108,7 @@ class Driver(eqx.Module):
         require(lawful, fault, "Correct them.", sum=total)
         return _bridge_weights(driver, *arrays, early & lawful)
 
-    def _keep(self, **given: Any) -> None:
+    def _keep(self, **given: Reals) -> None:
         for name, value in self._rules.checked(**given).items():
             if value.ndim:
                 raise InputError(f"`{name}` must be one number. For many drivers use jax.vmap.")

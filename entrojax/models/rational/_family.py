@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from entrojax._numerics import Named
 from entrojax.market._multi_curve import MultiCurve
 from entrojax.models.rational._brownian import HeatKernel, Lognormal
-from entrojax.models.rational._kernel import GRID
+from entrojax.models.rational._kernel import GRID, Loadings
 from entrojax.models.rational._model import RationalModel
 from entrojax.models.rational._nig import ExpNIG
 
@@ -53,7 +53,9 @@ class Family(NamedTuple):
         starts = (-1, 0.3, 3), (0, 0, 4), (-1, -0.3, 2)
         return Search(starts, (np.log(0.05), -3, np.log(3)), (np.log(20), 3, np.log(300)))
 
-    def model(self, curves: MultiCurve, given: Mapping[str, Any], loadings: Any) -> RationalModel:
+    def model(
+        self, curves: MultiCurve, given: Mapping[str, Any], loadings: Loadings
+    ) -> RationalModel:
         ois_driver = ois_loading = None
         if self.heat:
             driver = ois_driver = self._kernel(given)

@@ -1,11 +1,13 @@
 """A rational model's prices, unchecked. Its methods' formulas also say where they are sound."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+import numpy as np
+from jaxtyping import Array, ArrayLike
 
 from entrojax._numerics import Values
 from entrojax.contracts._schedule import even_legs, even_periods
@@ -25,7 +27,7 @@ class RationalCurves(Generator):
     ois_driver: Driver | None
     ois_loading: Function
 
-    def _array(self, values: Any) -> Array:
+    def _array(self, values: ArrayLike | np.ndarray) -> Array:
         return jnp.asarray(values, self.ois._log_discount.values.dtype)
 
     def _bond(self, time: Array) -> tuple[Array, Array]:
@@ -84,7 +86,7 @@ def swap_legs(
 ) -> SwapLegs:
     """Unchecked, for tenors of up to `most` years."""
 
-    def leg(step: float, terms: Any) -> list[Array]:
+    def leg(step: float, terms: Callable[[Array], tuple[Array, Array]]) -> list[Array]:
         periods = even_periods(0, step * round(most / step), step)
         lags = jnp.expand_dims(model._array(periods.start), range(tenor.ndim))
         due = lags < tenor[..., None] - step / 2

@@ -1,7 +1,7 @@
 """Kernels c(t) + b(t) A, such as those of discounting and of survival, and their conditions."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, cast
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,11 +9,16 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import as_floats, epsilon, fixed_times, require
+from entrojax._numerics import Reals, as_floats, epsilon, fixed_times, require
 from entrojax.contracts._times import SAME_TIME
 from entrojax.models.rational._driver import Driver
 
 Function = Callable[[Array], Array]
+Stepped = Reals
+"""A number, or a pair of starts and values."""
+Loading = Stepped | Function
+Loadings = Loading | Mapping[float, Loading]
+"""One for all periods, or one for each."""
 OnGrid = Float[Array, " grid"]
 
 GRID = np.linspace(0, 1, 513)  # Where conditions are checked, as shares of the horizon.
@@ -35,7 +40,7 @@ class Steps(eqx.Module):
         return (spans.astype(self.values.dtype) * self.values[None]).sum(axis=1)
 
 
-def as_steps(name: str, given: Any) -> Steps:
+def as_steps(name: str, given: Stepped) -> Steps:
     """From a number, or a pair of starts and values."""
     if not isinstance(given, tuple | list):
         given = [0], [given]
@@ -52,7 +57,7 @@ def as_steps(name: str, given: Any) -> Steps:
     return Steps(tuple(starts.tolist()), values)
 
 
-def as_function(name: str, given: Any, *, smooth: bool = False) -> Function:
+def as_function(name: str, given: Loading, *, smooth: bool = False) -> Function:
     if smooth and isinstance(given, tuple | list):
         raise InputError(f"`{name}` may not jump. Give a number, or a function of time.")
     return cast(Function, given) if callable(given) else as_steps(name, given)

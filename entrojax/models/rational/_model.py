@@ -1,7 +1,7 @@
 """Rational, or bA, models of an OIS curve and the LIBOR curves beside it."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,7 +15,10 @@ from entrojax._numerics import (
     FINITE,
     FLAG,
     YEARS,
+    FixedTimes,
+    Flags,
     Named,
+    Reals,
     Rules,
     Values,
     concrete,
@@ -28,11 +31,18 @@ from entrojax._numerics import (
 )
 from entrojax.contracts._times import SAME_TIME, Times, count_periods
 from entrojax.market._curve import DiscountCurve
+from entrojax.models._draws import as_noise
 from entrojax.models._generator import Normals
-from entrojax.models._normals import as_noise
 from entrojax.models.rational import _formulas as formulas
 from entrojax.models.rational._driver import Driver, simulate_driver
-from entrojax.models.rational._kernel import GRID, Conditions, as_function, conditions
+from entrojax.models.rational._kernel import (
+    GRID,
+    Conditions,
+    Loading,
+    Loadings,
+    as_function,
+    conditions,
+)
 
 _RULES = Rules(
     dict.fromkeys(("time", "maturity", "start", "expiry"), YEARS)
@@ -83,10 +93,10 @@ class RationalModel(formulas.RationalCurves):
         ois: DiscountCurve,
         libor: Mapping[float, DiscountCurve],
         driver: Driver,
-        loadings: Any,
+        loadings: Loadings,
         horizon: float,
         ois_driver: Driver | None = None,
-        ois_loading: Any = None,
+        ois_loading: Loading | None = None,
         positive_rates: bool = True,
     ) -> None:
         curves = [ois, *libor.values()] if isinstance(libor, Mapping) else []
@@ -111,17 +121,22 @@ class RationalModel(formulas.RationalCurves):
         self.horizon, self.positive_rates = float(end), bool(positive_rates)
         self._require_conditions()
 
-    def discount(self, maturity: Any, time: Any = 0.0, ois_factor: Any = 0.0) -> Values:
+    def discount(self, maturity: Reals, time: Reals = 0.0, ois_factor: Reals = 0.0) -> Values:
         """At `time`, when A₁ is `ois_factor`, the price of one unit paid at `maturity`."""
         return self._evaluate(
             formulas.discount, maturity=maturity, time=time, ois_factor=ois_factor
         )
 
-    def short_rate(self, time: Any, ois_factor: Any = 0.0) -> Values:
+    def short_rate(self, time: Reals, ois_factor: Reals = 0.0) -> Values:
         return self._evaluate(formulas.short_rate, time=time, ois_factor=ois_factor)
 
     def forward_rate(
-        self, start: Any, libor_factor: Any = 0.0, ois_factor: Any = 0.0, *, period: float = 0.25
+        self,
+        start: Reals,
+        libor_factor: Reals = 0.0,
+        ois_factor: Reals = 0.0,
+        *,
+        period: float = 0.25,
     ) -> Values:
         """The LIBOR that fixes at `start`, seen at any time until then that has these factors."""
         factors = {"libor_factor": libor_factor, "ois_factor": ois_factor}
@@ -129,23 +144,28 @@ class RationalModel(formulas.RationalCurves):
             formulas.forward_rate, self._period(period), lasting=period, start=start, **factors
         )
 
-    def annuity(self, expiry: Any, tenor: Any, *, period: float = 0.25) -> Values:
+    def annuity(self, expiry: Reals, tenor: FixedTimes, *, period: float = 0.25) -> Values:
         """Of a swap that starts at `expiry`, and whose fixed leg has this `period`."""
         return self._on_swap(formulas.annuity, tenor, None, period, expiry=expiry)
 
     def swap_rate(
-        self, expiry: Any, tenor: Any, *, period: float = 0.25, fixed_period: float | None = None
+        self,
+        expiry: Reals,
+        tenor: FixedTimes,
+        *,
+        period: float = 0.25,
+        fixed_period: float | None = None,
     ) -> Values:
         """The fixed leg's period is by default the floating one's."""
         return self._on_swap(formulas.swap_rate, tenor, period, fixed_period, expiry=expiry)
 
     def swaption(
         self,
-        expiry: Any,
-        tenor: Any,
-        strike: Any,
+        expiry: Reals,
+        tenor: FixedTimes,
+        strike: Reals,
         *,
-        payer: Any = False,
+        payer: Flags = False,
         period: float = 0.25,
         fixed_period: float | None = None,
     ) -> Values:
@@ -153,14 +173,14 @@ class RationalModel(formulas.RationalCurves):
         return self._on_swap(formulas.swaption, tenor, period, fixed_period, **terms)
 
     def cap(
-        self, maturity: Any, strike: Any, *, floor: Any = False, period: float = 0.25
+        self, maturity: Reals, strike: Reals, *, floor: Flags = False, period: float = 0.25
     ) -> Values:
         """Without the first caplet, which is already fixed."""
         return self._on_swap(
             formulas.cap, maturity, period, None, expiry=0.0, strike=strike, floor=floor
         )
 
-    def simulate(self, key: PRNGKeyArray, scenarios: int, times: Any) -> RationalScenarios:
+    def simulate(self, key: PRNGKeyArray, scenarios: int, times: Reals) -> RationalScenarios:
         """Under the measure in which the factors are martingales; exact at any spacing."""
         given = _RULES.checked(time=times)
         self._require_covered(times := given["time"])
@@ -212,22 +232,34 @@ class RationalModel(formulas.RationalCurves):
         fault = f"A time is beyond the model's `horizon` of {self.horizon:g} years"
         require(~(time > self.horizon + SAME_TIME), fault, "Raise it.", time=time)
 
-    def _period(self, period: Any) -> float:
+    def _period(self, period: float) -> float:
         if concrete(period) is None or np.ndim(period) or float(period) not in self.libor:
             raise InputError(f"`period` is {period}, but the model has only {list(self.libor)}.")
         return float(period)
 
     def _on_swap(
-        self, formula: Any, tenor: Any, period: float | None, fixed: float | None, **terms: Any
+        self,
+        formula: Callable[..., tuple],
+        tenor: FixedTimes,
+        period: float | None,
+        fixed: float | None,
+        **terms: Reals,
     ) -> Values:
         period = None if period is None else self._period(period)
-        tenor, each = fixed_times("tenor", tenor), fixed_times("fixed_period", fixed or period)
+        tenor = fixed_times("tenor", tenor)
+        each = fixed_times("fixed_period", fixed or period or 0)
         for step in (each, period or each):
             count_periods("tenor", tenor, step)
-        shape = formulas.SwapShape(period, float(each), float(tenor.max(initial=each)))
+        shape = formulas.SwapShape(period, float(each), float(tenor.max(initial=float(each))))
         return self._evaluate(formula, shape, lasting=tenor, **terms)
 
-    def _evaluate(self, formula: Any, *fixed: Any, lasting: Any = 0.0, **terms: Any) -> Values:
+    def _evaluate(
+        self,
+        formula: Callable[..., tuple],
+        *fixed: Hashable,
+        lasting: ArrayLike = 0.0,
+        **terms: Reals,
+    ) -> Values:
         """`lasting` is how long the contract runs after its first term, which is a time."""
         given = _RULES.checked(**terms)
         first = next(iter(given))

@@ -7,7 +7,7 @@ stay accurate where a Fourier integral would converge slowly.
 
 import math
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,17 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from entrojax._numerics import FINITE, POSITIVE, Rules, Scalar, deviation, in_batches, require
-from entrojax.models._normals import Noise, normal
+from entrojax._numerics import (
+    FINITE,
+    POSITIVE,
+    Reals,
+    Rules,
+    Scalar,
+    deviation,
+    in_batches,
+    require,
+)
+from entrojax.models._draws import Noise, normal
 from entrojax.models.rational._driver import Driver, at_least_zero, panels
 
 _TAIL = 32  # Panels end where the density has fallen by e to this power.
@@ -42,7 +51,7 @@ class ExpNIG(Driver):
     _factors: ClassVar[int] = 2
     _rules: ClassVar[Rules] = Rules({"nu": POSITIVE, "theta": FINITE, "sigma": POSITIVE})
 
-    def __init__(self, *, nu: Any, theta: Any, sigma: Any) -> None:
+    def __init__(self, *, nu: Reals, theta: Reals, sigma: Reals) -> None:
         self._keep(nu=nu, theta=theta, sigma=sigma)
         fault = "is too low, as exp(X) has no mean unless nu² exceeds 2 theta + sigma²"
         require(self._room() > 0, fault, "Raise it.", "nu", **self._parameters())

@@ -12,6 +12,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from entrojax._errors import InputError, StalledError, UnidentifiedWarning
 from entrojax._numerics import (
+    NoiseModel,
+    Reals,
     as_floats,
     concrete,
     deviation,
@@ -89,15 +91,15 @@ class SchwartzFit(eqx.Module):
 
 
 def fit_schwartz97(
-    maturities: Any,
-    prices: Any,
+    maturities: Reals,
+    prices: Reals,
     *,
-    times: Any,
-    rate: Any,
-    noise: Any = "each",
-    kappa: Any = None,
-    rho: Any = None,
-    starts: Any = STARTS,
+    times: Reals,
+    rate: Reals,
+    noise: Reals | NoiseModel = "each",
+    kappa: Reals | None = None,
+    rho: Reals | None = None,
+    starts: Reals = STARTS,
     throw: bool = True,
 ) -> SchwartzFit:
     """The likeliest model for a history of futures prices, by a Kalman filter.
@@ -263,7 +265,7 @@ def _fit(
 
 
 def follow(
-    fit: SchwartzFit, maturities: Any, prices: Any, times: Any
+    fit: SchwartzFit, maturities: Reals, prices: Reals, times: Reals
 ) -> tuple[Array, Array, Array]:
     """A fit's states, residuals and errors of forecast, on a history that may run past its own."""
     arrays = {"maturities": maturities, "prices": prices, "times": times, "rate": fit.model.rate}

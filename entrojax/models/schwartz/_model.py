@@ -17,9 +17,12 @@ from entrojax._numerics import (
     POSITIVE,
     SPEED,
     YEARS,
+    Flags,
     Named,
+    Reals,
     Rule,
     Rules,
+    T,
     Values,
     deviation,
     for_simulation,
@@ -28,8 +31,8 @@ from entrojax._numerics import (
     require_draws,
 )
 from entrojax.contracts._times import Times
+from entrojax.models._draws import Noise, as_noise, by_step, normal
 from entrojax.models._generator import Generator, Normals
-from entrojax.models._normals import Noise, as_noise, by_step, normal
 from entrojax.models._spread import black, spread_option
 from entrojax.models.schwartz._law import Law
 
@@ -106,15 +109,15 @@ class Schwartz97(Generator):
     def __init__(
         self,
         *,
-        spot: Any,
-        convenience_yield: Any,
-        rate: Any,
-        spot_vol: Any,
-        kappa: Any,
-        alpha: Any,
-        yield_vol: Any,
-        rho: Any,
-        risk_price: Any = 0.0,
+        spot: Reals,
+        convenience_yield: Reals,
+        rate: Reals,
+        spot_vol: Reals,
+        kappa: Reals,
+        alpha: Reals,
+        yield_vol: Reals,
+        rho: Reals,
+        risk_price: Reals = 0.0,
     ) -> None:
         given = spot, convenience_yield, rate, spot_vol, kappa, alpha, yield_vol, rho, risk_price
         for name, value in SCHWARTZ_RULES.checked(
@@ -122,28 +125,32 @@ class Schwartz97(Generator):
         ).items():
             setattr(self, name, value)
 
-    def futures(self, maturity: Any) -> Values:
+    def futures(self, maturity: Reals) -> Values:
         return self._evaluate(_futures, maturity=maturity)
 
-    def futures_vol(self, maturity: Any, expiry: Any = 0.0) -> Values:
+    def futures_vol(self, maturity: Reals, expiry: Reals = 0.0) -> Values:
         """Black's volatility of a future up to `expiry`; at zero, its volatility today."""
         return self._evaluate(_futures_vol, expiry=expiry, maturity=maturity)
 
-    def call(self, expiry: Any, maturity: Any, strike: Any, *, future: Any = None) -> Values:
+    def call(
+        self, expiry: Reals, maturity: Reals, strike: Reals, *, future: Reals | None = None
+    ) -> Values:
         """On the future of this `maturity`. Its price is `future`, or else the model's."""
         return self._option(option_price, expiry, maturity, None, strike, False, future)
 
-    def put(self, expiry: Any, maturity: Any, strike: Any, *, future: Any = None) -> Values:
+    def put(
+        self, expiry: Reals, maturity: Reals, strike: Reals, *, future: Reals | None = None
+    ) -> Values:
         return self._option(option_price, expiry, maturity, None, strike, True, future)
 
     def spread_call(
         self,
-        expiry: Any,
-        long_maturity: Any,
-        short_maturity: Any,
-        strike: Any,
+        expiry: Reals,
+        long_maturity: Reals,
+        short_maturity: Reals,
+        strike: Reals,
         *,
-        futures: Any = None,
+        futures: Reals | None = None,
     ) -> Values:
         """On the long future less the short one, at a strike of either sign.
 
@@ -155,32 +162,38 @@ class Schwartz97(Generator):
 
     def spread_put(
         self,
-        expiry: Any,
-        long_maturity: Any,
-        short_maturity: Any,
-        strike: Any,
+        expiry: Reals,
+        long_maturity: Reals,
+        short_maturity: Reals,
+        strike: Reals,
         *,
-        futures: Any = None,
+        futures: Reals | None = None,
     ) -> Values:
         return self._option(
             option_price, expiry, long_maturity, short_maturity, strike, True, futures
         )
 
     def greeks(
-        self, expiry: Any, maturity: Any, strike: Any, *, put: Any = False, future: Any = None
+        self,
+        expiry: Reals,
+        maturity: Reals,
+        strike: Reals,
+        *,
+        put: Flags = False,
+        future: Reals | None = None,
     ) -> FuturesGreeks:
         """Of `call`, or of `put`."""
         return self._option(option_greeks, expiry, maturity, None, strike, put, future)
 
     def spread_greeks(
         self,
-        expiry: Any,
-        long_maturity: Any,
-        short_maturity: Any,
-        strike: Any,
+        expiry: Reals,
+        long_maturity: Reals,
+        short_maturity: Reals,
+        strike: Reals,
         *,
-        put: Any = False,
-        futures: Any = None,
+        put: Flags = False,
+        futures: Reals | None = None,
     ) -> FuturesGreeks:
         """Of `spread_call`, or of `spread_put`."""
         return self._option(
@@ -188,7 +201,7 @@ class Schwartz97(Generator):
         )
 
     def simulate(
-        self, key: PRNGKeyArray, scenarios: int, times: Any, *, mu: Any = None
+        self, key: PRNGKeyArray, scenarios: int, times: Reals, *, mu: Reals | None = None
     ) -> SchwartzScenarios:
         """Independent scenarios, which are exact however far apart the times are.
 
@@ -208,11 +221,18 @@ class Schwartz97(Generator):
         found = _simulate(as_noise(normals), *for_simulation(self._with(), times), len(normals))
         return found._asdict(), jnp.exp(self.rate * times)
 
-    def _with(self, **terms: Any) -> Named:
+    def _with(self, **terms: Reals) -> Named:
         return SCHWARTZ_RULES.checked(**{name: getattr(self, name) for name in PARAMETERS}, **terms)
 
     def _option(
-        self, formula: Any, expiry: Any, long: Any, short: Any, strike: Any, put: Any, futures: Any
+        self,
+        formula: Callable[[Named], T],
+        expiry: Reals,
+        long: Reals,
+        short: Reals | None,
+        strike: Reals,
+        put: Flags,
+        futures: Any,
     ) -> Any:
         terms = {"expiry": expiry, "maturity": long, "strike": strike, "put": put}
         if short is None:
@@ -227,7 +247,7 @@ class Schwartz97(Generator):
             terms["future"], terms["short_future"] = futures
         return self._evaluate(formula, **terms, short_maturity=short)
 
-    def _evaluate(self, formula: Callable[[Named], Any], **terms: Any) -> Any:
+    def _evaluate(self, formula: Callable[[Named], Any], **terms: Reals) -> Any:
         given = self._with(**terms)
         for name in ("maturity", "short_maturity") if "expiry" in given else ():
             if name in given:

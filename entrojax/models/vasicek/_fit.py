@@ -11,6 +11,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from entrojax._errors import InputError, StalledError
 from entrojax._numerics import (
+    NoiseModel,
+    Reals,
     as_floats,
     concrete,
     deviation,
@@ -22,7 +24,6 @@ from entrojax._numerics import (
 from entrojax.core import Status
 from entrojax.models.vasicek._model import RULES, Vasicek
 from entrojax.models.vasicek._panel import (
-    NoiseModel,
     RatePanel,
     estimates,
     filter_panel,
@@ -84,13 +85,13 @@ class VasicekFit(eqx.Module):
 
 
 def fit_vasicek(
-    tenors: Any,
-    zero_rates: Any,
+    tenors: Reals,
+    zero_rates: Reals,
     *,
-    times: Any,
-    noise: Any = "shared",
-    kappa: Any = None,
-    risk_price: Any = None,
+    times: Reals,
+    noise: Reals | NoiseModel = "shared",
+    kappa: Reals | None = None,
+    risk_price: Reals | None = None,
     throw: bool = True,
 ) -> VasicekFit:
     """The likeliest model for a history of zero rates, by a Kalman filter, from no starting guess.
@@ -125,7 +126,9 @@ def fit_vasicek(
     return fit
 
 
-def _panel(tenors: Any, zero_rates: Any, times: Any, noise: Any, **fixed: Any) -> RatePanel:
+def _panel(
+    tenors: Reals, zero_rates: Reals, times: Reals, noise: Reals | NoiseModel, **fixed: Reals | None
+) -> RatePanel:
     given = {"tenors": tenors, "zero_rates": zero_rates, "times": times}
     if not isinstance(noise, str):
         given["noise"] = noise
@@ -141,14 +144,14 @@ def _panel(tenors: Any, zero_rates: Any, times: Any, noise: Any, **fixed: Any) -
             f"{times.shape}, but must be (tenors,), (dates, tenors) and (dates,), with several "
             "dates. For many histories use jax.vmap."
         )
-    noise = arrays.get("noise")
-    if noise is not None and noise.shape not in ((), tenors.shape):
-        raise InputError(f"`noise` has shape {noise.shape}; give one number, or one a tenor.")
+    sizes = arrays.get("noise")
+    if sizes is not None and sizes.shape not in ((), tenors.shape):
+        raise InputError(f"`noise` has shape {sizes.shape}; give one number, or one a tenor.")
     for name in fixed:
         if name in arrays and arrays[name].ndim:
             raise InputError(f"`{name}` must be one number, or None to estimate it.")
-    noise = None if noise is None else jnp.broadcast_to(noise, tenors.shape)
-    return RatePanel(tenors, rates, times, noise, arrays.get("kappa"), arrays.get("risk_price"))
+    sizes = None if sizes is None else jnp.broadcast_to(sizes, tenors.shape)
+    return RatePanel(tenors, rates, times, sizes, arrays.get("kappa"), arrays.get("risk_price"))
 
 
 @partial(jax.jit, static_argnames="each")

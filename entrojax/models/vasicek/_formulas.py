@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 from entrojax._numerics import Values, epsilon, increasing_root
 from entrojax.market._options import black_price
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
-from entrojax.models._normals import Noise, normal
+from entrojax.models._draws import Noise, normal
 
 PerPayment = Float[Array, "*#shape payments"]
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,10 @@ from entrojax._numerics import (
     FLAG,
     SPEED,
     YEARS,
+    FixedTimes,
+    Flags,
     Named,
+    Reals,
     Rule,
     Rules,
     Values,
@@ -30,8 +33,8 @@ from entrojax._numerics import (
 )
 from entrojax.contracts._schedule import even_legs
 from entrojax.contracts._times import QUARTER, Times
+from entrojax.models._draws import Noise, as_noise
 from entrojax.models._generator import Generator, Normals
-from entrojax.models._normals import Noise, as_noise
 from entrojax.models.vasicek import _formulas as prices
 from entrojax.models.vasicek._formulas import FixedLeg, RateLaw, VasicekScenarios, simulate_rates
 
@@ -75,34 +78,42 @@ class Vasicek(Generator):
     rate: Float[Array, "*#shape"]
     factors: ClassVar[int] = 2
 
-    def __init__(self, *, kappa: Any, theta: Any, sigma: Any, rate: Any) -> None:
+    def __init__(self, *, kappa: Reals, theta: Reals, sigma: Reals, rate: Reals) -> None:
         given = RULES.checked(kappa=kappa, theta=theta, sigma=sigma, rate=rate)
         self.kappa, self.theta, self.sigma, self.rate = given.values()
 
-    def discount(self, time: Any) -> Values:
+    def discount(self, time: Reals) -> Values:
         """The price of a zero-coupon bond that pays one at `time`."""
         return self._price(prices.discount, time=time)
 
-    def zero_rate(self, time: Any) -> Values:
+    def zero_rate(self, time: Reals) -> Values:
         """That bond's continuously compounded yield; at time zero, the short rate."""
         return self._price(prices.zero_rate, time=time)
 
-    def bond_option(self, expiry: Any, maturity: Any, strike: Any, *, put: Any = False) -> Values:
+    def bond_option(
+        self, expiry: Reals, maturity: Reals, strike: Reals, *, put: Flags = False
+    ) -> Values:
         """A European call, or put, on the zero-coupon bond that pays one at `maturity`."""
         return self._price(
             prices.bond_option, expiry=expiry, maturity=maturity, bond_strike=strike, put=put
         )
 
-    def annuity(self, expiry: Any, tenor: Any, *, period: float = QUARTER) -> Values:
+    def annuity(self, expiry: Reals, tenor: FixedTimes, *, period: float = QUARTER) -> Values:
         """The price of a fixed leg that pays a rate of one. The arguments are `swaption`'s."""
         return self._price(prices.annuity, _fixed_leg(tenor, period), expiry=expiry)
 
-    def swap_rate(self, expiry: Any, tenor: Any, *, period: float = QUARTER) -> Values:
+    def swap_rate(self, expiry: Reals, tenor: FixedTimes, *, period: float = QUARTER) -> Values:
         """The forward par rate of the swap that starts at `expiry`; zero gives the spot rate."""
         return self._price(prices.swap_rate, _fixed_leg(tenor, period), expiry=expiry)
 
     def swaption(
-        self, expiry: Any, tenor: Any, strike: Any, payer: Any = False, *, period: float = QUARTER
+        self,
+        expiry: Reals,
+        tenor: FixedTimes,
+        strike: Reals,
+        payer: Flags = False,
+        *,
+        period: float = QUARTER,
     ) -> Values:
         """A European option to receive, or pay, a fixed rate, by Jamshidian's decomposition.
 
@@ -117,7 +128,7 @@ class Vasicek(Generator):
         return self._price(prices.swaption, swap, expiry=expiry, strike=strike, payer=payer)
 
     def simulate(
-        self, key: PRNGKeyArray, scenarios: int, times: Any, *, risk_price: Any = 0.0
+        self, key: PRNGKeyArray, scenarios: int, times: Reals, *, risk_price: Reals = 0.0
     ) -> VasicekScenarios:
         """Independent scenarios, which are exact however far apart the times are.
 
@@ -139,12 +150,12 @@ class Vasicek(Generator):
         found = _simulate(as_noise(normals), *given, len(normals))
         return {"rate": found.rates}, inverse(found.deflators)
 
-    def _with(self, **terms: Any) -> dict[str, Array]:
+    def _with(self, **terms: Reals) -> dict[str, Array]:
         own = {"kappa": self.kappa, "theta": self.theta, "sigma": self.sigma, "rate": self.rate}
         return RULES.checked(**own, **terms)
 
     def _price(
-        self, formula: Callable[..., Array], swap: FixedLeg | None = None, **terms: Any
+        self, formula: Callable[..., Array], swap: FixedLeg | None = None, **terms: Reals
     ) -> Array:
         given = self._with(**terms)
         if swap is not None:
@@ -159,7 +170,7 @@ class Vasicek(Generator):
         return price
 
 
-def _fixed_leg(tenor: Any, period: float) -> FixedLeg:
+def _fixed_leg(tenor: FixedTimes, period: float) -> FixedLeg:
     if not (isinstance(period, Real) and 1 / 366 <= period <= 1):
         raise InputError(f"`period` is {period!r}, but must be from a day to a year, in years.")
     periods, holds = even_legs("tenor", tenor, period, longest=_LONGEST_TENOR)

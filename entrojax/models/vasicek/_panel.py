@@ -1,6 +1,6 @@
 """The likelihood of a panel of zero rates under Vasicek's model, and where to start its search."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +11,6 @@ from jaxtyping import Array, Float
 from entrojax._numerics import Filtered, Named, StateSpace, kalman_filter
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
 from entrojax.models.vasicek._formulas import RateLaw
-
-NoiseModel = Literal["shared", "each"]
 
 _KAPPAS = np.geomspace(0.002, 8, 18)
 _RATE_UNIT, _NOISE_UNIT = 0.1, 1e-5

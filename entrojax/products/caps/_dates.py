@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from entrojax._numerics import T, run_if
 from entrojax.contracts._times import QUARTER
@@ -68,15 +68,15 @@ class CapQuality(NamedTuple):
     """Per unit of notional and year."""
 
 
+Valuer = Callable[[Fras, Array | None], tuple[Estimate, CapQuality]]
+"""Values the book's claims under joint weights, or `period_payoffs` under one reset's."""
+
+
 class Valued(NamedTuple):
     price: Float[Array, "*dates caps"]
     floor_price: Float[Array, "*dates caps"]
     std_error: Float[Array, "*dates caps"]
     quality: CapQuality
-
-
-Valuer = Callable[[Fras, Array | None], tuple[Estimate, CapQuality]]
-"""Values the book's claims under joint weights, or `period_payoffs` under one reset's."""
 
 
 def over_measures(method: CapMethod, measure: Valuer, dates: Dates, groups: int) -> Valued:
@@ -105,7 +105,7 @@ def claims_of(bonds: Bonds, units: Bonds, book: CapClaims, reset: Array | None) 
     return caplets_at(reset, bonds, units, book)
 
 
-def date_by_date(value: Callable[[Dates, Any], T], dates: Dates, items: Any = None) -> T:
+def date_by_date(value: Callable[[Dates, Any], T], dates: Dates, items: PyTree = None) -> T:
     """With zeros for the dates that are skipped."""
 
     def unless_skipped(given: tuple[Dates, Any]) -> T:

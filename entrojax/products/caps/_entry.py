@@ -1,10 +1,11 @@
 """The main job: a cap surface from a history of rates."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax
 
 from entrojax.contracts._schedule import Stub
+from entrojax.contracts._times import DateLike, WhenLike
 from entrojax.io.conventions._convention import ConventionLike
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._publishers import RateKind
@@ -15,15 +16,20 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models.history._prior import GridName
 from entrojax.products.caps._formulation import Formulation
-from entrojax.products.caps._history import draw_paths
 from entrojax.products.caps._pricing import price_surface
-from entrojax.products.caps._reading import read_cap_job
+from entrojax.products.caps._reading import draw_paths, read_cap_job
 from entrojax.products.caps._result import CapSurface, cap_surface
-from entrojax.products.caps._settings import read_settings
-from entrojax.products.caps._terms import Deal
-from entrojax.products.shared._inputs import Inputs
+from entrojax.products.caps._terms import Deal, read_settings
+from entrojax.products.shared._inputs import (
+    Inputs,
+    Rates,
+    Strikes,
+    Tenors,
+    given_date,
+    parse_given,
+    parse_noise,
+)
 from entrojax.products.shared._market import read_rates_market
-from entrojax.products.shared._options import given_date, parse_given, parse_noise
 
 
 def price_caps(
@@ -32,23 +38,23 @@ def price_caps(
     rates: RateKind | None = None,
     units: Units | None = None,
     coupons_per_year: int | None = None,
-    date: Any = None,
+    date: DateLike | None = None,
     curve: Source | None = None,
     quotes: Sources = None,
     noise: float | str | None = None,
-    maturities: Any = None,
-    strikes: Any = None,
+    maturities: Tenors | None = None,
+    strikes: Strikes | None = None,
     shift: float | str | None = None,
     convention: ConventionLike | None = None,
     discount_curve: Source | None = None,
-    forward_start: Any = None,
+    forward_start: WhenLike | None = None,
     first_caplet: bool | None = None,
     stub: Stub | None = None,
     notional: float | None = None,
     grid: GridName = "paths",
     formulation: Formulation = "joint",
     grid_period: float | str | None = None,
-    grid_range: Any = None,
+    grid_range: Rates | None = None,
     curve_noise: float | str | None = None,
     scenarios: int | None = None,
     gamma: float = 0.0,

@@ -15,7 +15,6 @@ from entrojax.contracts._times import QUARTER
 from entrojax.core import Quotes
 
 Formulation = Literal["joint", "terminal", "forward"]
-
 # A curve that is missed by more than both of these has not been fitted at all.
 _WORST_RATE_MISS, _WORST_MISS_IN_NOISE = 0.005, 10
 

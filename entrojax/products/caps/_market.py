@@ -161,3 +161,11 @@ def _scale(
     shares, steps = matmul(shares, resets[row]), jnp.diff(resets, axis=0)
     system = matmul(shares.T, shares) + _SMOOTHING * matmul(steps.T, steps)
     return jnp.exp(jnp.linalg.solve(system, matmul(misses, shares)))
+
+
+def cap_vols(*groups: tuple[Strip, PerCap], tolerance: float = 0.0) -> list[PerCap]:
+    """Of each group's prices, in one inversion, which is the slow part to compile."""
+    vols, _ = strip_vol(*jax.tree.map(lambda *parts: jnp.concatenate(parts), *groups), tolerance)
+    ends = np.cumsum([len(price) for _, price in groups])
+    # Zero would only mean that no scenario reaches the strike.
+    return jnp.split(jnp.where(vols > 0, vols, jnp.nan), ends[:-1])

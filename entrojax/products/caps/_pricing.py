@@ -30,11 +30,11 @@ from entrojax.products.caps._market import (
     PerCap,
     Resolved,
     cap_market,
+    cap_vols,
     contains,
     resolve,
 )
 from entrojax.products.caps._payoffs import QuarterlyCaps, instrument_payoffs
-from entrojax.products.caps._rows import cap_vols
 from entrojax.products.caps._values import CapValues, value_caplets, value_contracts
 from entrojax.products.shared._quote_fit import (
     Attempt,

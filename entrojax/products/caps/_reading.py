@@ -1,35 +1,48 @@
-"""From the tables and the options of a call to the caps to price, as arrays."""
+"""From a history, today's curve and any quotes to the caps and the scenarios, as arrays."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float
 
-from entrojax._errors import InputError
-from entrojax.contracts._times import SAME_TIME, Day, tenor_label
-from entrojax.io.markets._cap_quotes import CapQuote, read_cap_quotes, read_dated_quotes
+from entrojax._errors import InputError, listing
+from entrojax.contracts._times import QUARTER, SAME_TIME, Day, tenor_label
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._doubts import Faults
+from entrojax.io.markets._history import History
 from entrojax.io.markets._titles import counted
-from entrojax.io.markets._vol_quotes import without_repeats
-from entrojax.models.history._prior import CapPrior
-from entrojax.products.caps._formulation import CapMethod
-from entrojax.products.caps._history import (
-    DEFAULT_YEARS,
-    curve_on,
-    default_maturities,
-    longest_cap,
-    require_span,
+from entrojax.io.markets._vol_quotes import (
+    CapQuote,
+    read_cap_quotes,
+    read_dated_quotes,
+    without_repeats,
 )
+from entrojax.market._bootstrap import CurveInstruments, curve_instruments
+from entrojax.models.history._dynamics import MEASURED_PERIODS, Dynamics, estimate_dynamics
+from entrojax.models.history._paths import Paths, simulate_paths
+from entrojax.models.history._prior import CapPrior, PastCurves
+from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps, MarketInputs
-from entrojax.products.caps._settings import require_room_for_caps
-from entrojax.products.caps._terms import Deal, StruckCap
+from entrojax.products.caps._terms import Deal, StruckCap, require_room_for_caps
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._market import RatesMarket
+from entrojax.products.shared._market import (
+    STALE_DAYS,
+    RatesMarket,
+    curve_of_row,
+    date_of,
+    gap_notes,
+    log_discounts_at,
+)
 
 _MOST_QUOTES_KEPT = 100  # A shorter list was chosen by its user, and is fitted whole.
+_SHORTEST_NEEDED = 1.0  # Years. A curve that starts later says little about the first caplets.
+DEFAULT_YEARS = 10
+_FEW_QUARTERS = 12
 
 
 class CapJob(NamedTuple):
@@ -81,6 +94,145 @@ def read_cap_job(
     return CapJob(market, today, deal, caps, quotes, prior, method, horizon, wanted, inputs)
 
 
+def dated_quotes(
+    files: Inputs, sources: Sources, start: Day, end: Day, faults: Faults
+) -> dict[int, list[CapQuote]]:
+    """As `read_dated_quotes`; empty if there are no tables."""
+    tables = files.tables(sources, "quotes", "cap_quotes")
+    return read_dated_quotes(tables, start, end, faults) if tables else {}
+
+
+def quotes_within(
+    files: Inputs, quotes: dict[int, list[CapQuote]], longest: float
+) -> dict[int, list[CapQuote]]:
+    """Without the maturities beyond `longest` that every date has. A stray one is a fault."""
+    common = set.intersection(*({quote.maturity for quote in own} for own in quotes.values()))
+    return _without(
+        files, {years for years in common if years > longest + SAME_TIME}, quotes, _ends_at(longest)
+    )
+
+
+def curve_on(history: History, date: Day, horizon: float) -> CurveQuotes:
+    """The history's own curve of `date`. No other day stands in for it."""
+    usable = _spans(history, horizon)
+    if not (today := usable & (history.dates == date)).any():
+        remedy = (
+            f"Use `date` {history.dates[usable][-1]}, the latest that has one, or give `curve`."
+            if usable.any()
+            else _tenor_remedy(history)
+        )
+        raise InputError(
+            f"The history has no curve for {date} with {needed_tenors(horizon)}. {remedy}"
+        )
+    return curve_of_row(history, today.argmax())
+
+
+def curves_of(history: History, coupons_per_year: int, horizon: float) -> PastCurves:
+    """Of the dates whose tenors span the horizon. One that no curve reprices has NaN forwards."""
+    usable = _spans(history, horizon)
+    if not usable.any():
+        raise InputError(
+            f"No date of the history has {needed_tenors(horizon)}. {_tenor_remedy(history)}"
+        )
+    rates = history.rates[usable]
+    quoted = ~np.isnan(rates)
+    instruments = curve_instruments(history.terms.kind, history.tenors, None, coupons_per_year)
+    times = QUARTER * np.arange(max(round(horizon / QUARTER), MEASURED_PERIODS) + 1)
+    forwards = np.asarray(_forwards(instruments, rates, quoted, times))
+    return PastCurves(history.dates[usable].astype(int), forwards, quoted)
+
+
+def forwards_of(curve: CurveQuotes, coupons_per_year: int, horizon: float) -> np.ndarray:
+    """As in `PastCurves`."""
+    instruments = curve_instruments(curve.kind, curve.ends, curve.starts, coupons_per_year)
+    times, values = QUARTER * np.arange(round(horizon / QUARTER) + 1), curve.values[None, :]
+    return np.asarray(_forwards(instruments, values, np.ones(values.shape, bool), times))[0]
+
+
+def require_span(curve: CurveQuotes, horizon: float, option: str = "curve") -> None:
+    if curve.ends[-1] < horizon - SAME_TIME:
+        raise InputError(
+            f"The curve ends at {tenor_label(curve.ends[-1])}, before the {tenor_label(horizon)} "
+            f"cap. Extend `{option}`, or shorten `maturities` and any longer quotes."
+        )
+
+
+def default_maturities(past: History, today: CurveQuotes | None) -> list[float]:
+    longest = min(DEFAULT_YEARS, past.tenors[-1], np.inf if today is None else today.ends[-1])
+    return [float(years) for years in range(1, max(int(longest + SAME_TIME), 1) + 1)]
+
+
+def longest_cap(past: History, today: CurveQuotes | None, date: Day, needs_history: bool) -> float:
+    """The years that both today's curve and the scenarios can span."""
+    if today is not None:
+        return min(today.ends[-1], past.tenors[-1] if needs_history else np.inf)
+    quoted = ~np.isnan(past.rates[past.dates == date]).all(axis=0)
+    return past.tenors[quoted][-1] if quoted.any() else past.tenors[-1]
+
+
+def sound_curves(
+    history: History, coupons_per_year: int, horizon: float
+) -> tuple[PastCurves, list[str]]:
+    """`curves_of`, refusing a date that no curve reprices, and notes for the user."""
+    curves = curves_of(history, coupons_per_year, horizon)
+    for day in curves.days[~np.isfinite(curves.forwards).all(axis=1)][:1]:
+        raise no_curve(day)
+    dates = history.dates[history.quoted]  # Reading has told of those with no rates at all.
+    left_out = np.setdiff1d(dates, date_of(curves.days))
+    return curves, [
+        f"Left out {len(left_out):,} of the history's {len(dates):,} dates, the first on "
+        f"{first}, for lack of {needed_tenors(horizon)}."
+        for first in left_out[:1]
+    ] + gap_notes(curves.days)
+
+
+def no_curve(day: int) -> InputError:
+    return InputError(
+        f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct or "
+        "remove that row, and check `rates` and `units`."
+    )
+
+
+def dynamics_of(
+    history: History, date: Day, coupons_per_year: int, horizon: float
+) -> tuple[Dynamics, str, list[str]]:
+    """The dynamics, the dates that they come from in words, and notes for the user."""
+    curves, notes = sound_curves(history, coupons_per_year, horizon)
+    dynamics, coverage = estimate_dynamics(*curves)
+    dates = date_of(curves.days)
+    if coverage.quarters < _FEW_QUARTERS:
+        notes.append(
+            f"The history has changes from only {coverage.quarters} separate quarters. Prices rest "
+            "on few market moves, which std_error does not count; three years or more are better."
+        )
+    latest = np.datetime64(coverage.last_day, "D")
+    if date is not None and (date - latest).astype(int) > STALE_DAYS:
+        notes.append(f"The history's last quarterly change ends on {latest}, long before {date}.")
+    words = f"{dates[0]} to {dates[-1]}, {coverage.changes:,} overlapping quarterly changes"
+    return dynamics, words, notes
+
+
+def draw_paths(
+    market: RatesMarket, prior: CapPrior, horizon: float
+) -> tuple[Paths, str | None, list[str]]:
+    """The scenarios, the dates that they come from in words, and notes."""
+    resets, past = round(horizon / QUARTER) - 1, market.past
+    if prior.grid == "paths":
+        dynamics, span, notes = dynamics_of(past, market.day, market.coupons, horizon)
+        key = jax.random.key(prior.seed)
+        return simulate_paths(key, dynamics, prior.scenarios, resets), span, notes
+    if not prior.needs_history:
+        return prior.fixed_grid(resets), None, []
+    curves, notes = sound_curves(past, market.coupons, horizon)
+    paths = prior.draw(curves, resets)
+    return paths, "{} to {}".format(*date_of(curves.days[[-prior.scenarios, -1]])), notes
+
+
+def needed_tenors(horizon: float) -> str:
+    short, long = tenor_label(_SHORTEST_NEEDED), tenor_label(horizon)
+    return f"a tenor of {short} or less and one of {long} or more"
+
+
 def _quotes_of(files: Inputs, sources: Sources, day: Day, longest: float) -> list[CapQuote]:
     """Those of `day`, but for any that end after the `longest` tenor, in years."""
     tables = files.tables(sources, "quotes", "cap_quotes")
@@ -104,24 +256,6 @@ def _needed(files: Inputs, quotes: list[CapQuote], priced: float) -> list[CapQuo
     return _without(files, beyond, {0: quotes}, why)[0]
 
 
-def dated_quotes(
-    files: Inputs, sources: Sources, start: Day, end: Day, faults: Faults
-) -> dict[int, list[CapQuote]]:
-    """As `read_dated_quotes`; empty if there are no tables."""
-    tables = files.tables(sources, "quotes", "cap_quotes")
-    return read_dated_quotes(tables, start, end, faults) if tables else {}
-
-
-def quotes_within(
-    files: Inputs, quotes: dict[int, list[CapQuote]], longest: float
-) -> dict[int, list[CapQuote]]:
-    """Without the maturities beyond `longest` that every date has. A stray one is a fault."""
-    common = set.intersection(*({quote.maturity for quote in own} for own in quotes.values()))
-    return _without(
-        files, {years for years in common if years > longest + SAME_TIME}, quotes, _ends_at(longest)
-    )
-
-
 def _without(
     files: Inputs, maturities: set[float], quotes: Mapping[int, Sequence[CapQuote]], why: str
 ) -> dict[int, list[CapQuote]]:
@@ -140,3 +274,27 @@ def _without(
 
 def _ends_at(years: float) -> str:
     return f"the curve or the history ends at {tenor_label(years)}"
+
+
+def _spans(history: History, horizon: float) -> Bool[np.ndarray, " dates"]:
+    quoted = ~np.isnan(history.rates)
+    short, long = history.tenors <= _SHORTEST_NEEDED, history.tenors >= horizon - SAME_TIME
+    return np.logical_and(quoted[:, short].any(axis=1), quoted[:, long].any(axis=1))
+
+
+def _tenor_remedy(history: History) -> str:
+    has = f"It has {listing([tenor_label(tenor) for tenor in history.tenors])}."
+    if history.tenors[0] > _SHORTEST_NEEDED:
+        return f"{has} Add the files of shorter tenors, which are joined by date."
+    return f"{has} Shorten `maturities` and any longer quotes, or give more tenors."
+
+
+@jax.jit
+def _forwards(
+    instruments: CurveInstruments,
+    rates: Float[np.ndarray, "dates tenors"],
+    quoted: Bool[np.ndarray, "dates tenors"],
+    times: Float[np.ndarray, " 1+periods"],
+) -> Float[Array, "dates periods"]:
+    """Continuously compounded."""
+    return -jnp.diff(log_discounts_at(instruments, rates, quoted, times), axis=1) / QUARTER

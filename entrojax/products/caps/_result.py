@@ -10,10 +10,16 @@ from entrojax.contracts._times import tenor_label
 from entrojax.products.caps._dates import CapQuality
 from entrojax.products.caps._pricing import Repricing, Surface
 from entrojax.products.caps._reading import CapJob
-from entrojax.products.caps._settings import describe_settings
+from entrojax.products.caps._terms import describe_settings
 from entrojax.products.shared._quote_fit import describe_quotes, quote_notes
-from entrojax.products.shared._report import UNRELIABLE, Report, named_notes
-from entrojax.products.shared._text import amount_columns, fixed, text_table
+from entrojax.products.shared._report import (
+    UNRELIABLE,
+    Report,
+    amount_columns,
+    fixed,
+    named_notes,
+    text_table,
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

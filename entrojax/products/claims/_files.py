@@ -13,12 +13,10 @@ from entrojax._numerics import require_real
 from entrojax.core import Fit, Quotes, Status, calibrate, infeasibility, unpack
 from entrojax.io._inert import printable
 from entrojax.io.markets._contents import describe_reading
-from entrojax.io.markets._instrument_quotes import read_instrument_quotes
-from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.markets._payoff_table import read_instrument_quotes, read_payoffs
 from entrojax.io.tables._reading import Reading, check_reading
 from entrojax.io.tables._sources import read_table
-from entrojax.products.shared._report import Report
-from entrojax.products.shared._text import text_table
+from entrojax.products.shared._report import Report, text_table
 
 _LOOSEN = "widen their bid and ask, give them noise, or add scenarios"
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from entrojax._errors import InputError, listing
-from entrojax._numerics import as_floats, concrete, require_real
+from entrojax._numerics import Reals, as_floats, concrete, require_real
 from entrojax.core import Fit, Fits, Status, divergence_of, fit_of, instrument_names
 from entrojax.products.claims._price_range import extreme_price, objective
 from entrojax.products.shared._report import Report
@@ -38,7 +37,7 @@ class ModelRisk(Report):
         return [self.by_gamma, self.bounds]
 
 
-def price_table(fit: Fit | Fits, claims: Any) -> pd.DataFrame:
+def price_table(fit: Fit | Fits, claims: Reals | Mapping[str, Reals]) -> pd.DataFrame:
     """Each claim's `price`, `std_error`, and `hedge_` in each instrument, with their labels.
 
     Args:
@@ -57,7 +56,7 @@ def price_table(fit: Fit | Fits, claims: Any) -> pd.DataFrame:
 
 def model_risk(
     fit: Fit,
-    claims: Any,
+    claims: Reals | Mapping[str, Reals],
     *,
     gammas: Sequence[float] = (-1.0, -0.5, 0.0, 0.5, 1.0),
     divergences: float | Sequence[float] | None = None,
@@ -129,7 +128,9 @@ def _under(fit: Fit, gamma: float, payoffs: Array) -> pd.DataFrame:
     )
 
 
-def _claims(fit: Any, claims: Any, kinds: tuple[type, ...]) -> tuple[pd.Index, Array]:
+def _claims(
+    fit: Fit | Fits, claims: Reals | Mapping[str, Reals], kinds: tuple[type, ...]
+) -> tuple[pd.Index, Array]:
     status = concrete(fit.status) if isinstance(fit, kinds) else None
     if status is None or status.ndim != isinstance(fit, Fits):
         wanted = " or ".join(kind.__name__ for kind in kinds)

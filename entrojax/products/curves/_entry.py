@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.contracts._times import Day
+from entrojax.contracts._times import DateLike, Day
 from entrojax.io.conventions._convention import ConventionLike
 from entrojax.io.markets._bonds import holds_bonds, read_bonds
 from entrojax.io.markets._curve_layout import day_among, only_date
@@ -21,15 +21,14 @@ from entrojax.products.curves._bond_curve import bond_curve
 from entrojax.products.curves._rate_curve import PriorName, rate_curve
 from entrojax.products.curves._result import FittedCurve, fitted_curve
 from entrojax.products.shared import _example
-from entrojax.products.shared._inputs import USUAL_COUPONS, Inputs
+from entrojax.products.shared._inputs import USUAL_COUPONS, Inputs, given_date
 from entrojax.products.shared._market import Dating
-from entrojax.products.shared._options import given_date
 
 
 def build_curve(
     quotes: Source | None = None,
     *,
-    date: Any = None,
+    date: DateLike | None = None,
     swaps: str | Sequence[str | float] | None = None,
     step: float | str | None = None,
     convention: ConventionLike | None = None,

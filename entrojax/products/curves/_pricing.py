@@ -31,7 +31,7 @@ class Payments(NamedTuple):
     times: tuple[float, ...]
     places: Int[np.ndarray, "3 periods"]
 
-    def amounts(self, swaps: Swaps, rates: PerSwap, delays: Any) -> Float[Array, "swaps times"]:
+    def amounts(self, swaps: Swaps, rates: PerSwap, delays: Array) -> Float[Array, "swaps times"]:
         """Of receivers. `delays` discount from each period's end to its payment."""
         start, end, paid = jnp.eye(len(self.times))[self.places]
         fixed = matmul(swaps.fixed * jnp.asarray(swaps.periods.accrual)[None, :], paid)

@@ -20,8 +20,8 @@ from entrojax.models.lattice._diffusion_fit import lattice_failure
 from entrojax.products.curves._pricing import RatePrior, fit_rates, payments_of, spanned
 from entrojax.products.curves._result import Built, discounting
 from entrojax.products.curves._terms import hedged_swaps, numbered
+from entrojax.products.shared._inputs import RateLike, TenorLike, Tenors, parse_given, parse_option
 from entrojax.products.shared._market import Dating
-from entrojax.products.shared._options import parse_given, parse_option
 
 PriorName = Literal["lognormal", "mean-reverting"]
 
@@ -36,7 +36,7 @@ def rate_curve(
     dating: Dating,
     day: Day,
     coupons: int,
-    swaps: Any,
+    swaps: Tenors | None,
     **options: Any,
 ) -> Built:
     """`options` are those of `_prior`. JAX must be in float64."""
@@ -100,10 +100,10 @@ def _prior(
     knots: np.ndarray,
     forwards: np.ndarray,
     prior: PriorName | None,
-    vol: Any,
+    vol: RateLike | None,
     reversion: float | None,
-    short_rate: Any,
-    step: Any,
+    short_rate: RateLike | None,
+    step: TenorLike | None,
 ) -> tuple[RatePrior, list[str]]:
     require_choice("prior", prior, (*get_args(PriorName), None))
     at = int(forwards.argmin())

@@ -13,8 +13,7 @@ from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._curve import WILDEST_FORWARD
 from entrojax.market._curve import DiscountCurve
 from entrojax.products.curves._terms import Hedged
-from entrojax.products.shared._report import Report
-from entrojax.products.shared._text import fixed, text_table
+from entrojax.products.shared._report import Report, fixed, text_table
 
 _BASIS_POINT = 1e-4
 _SHOWN_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50)

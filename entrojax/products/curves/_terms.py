@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -14,7 +14,7 @@ from entrojax.contracts._swaps import Swaps, SwapTerms, resolve_swaps
 from entrojax.contracts._times import SAME_TIME, When, span_label
 from entrojax.io.conventions._schedules import parse_when
 from entrojax.io.tables._cells import parse_decimal
-from entrojax.products.shared._options import parse_list
+from entrojax.products.shared._inputs import Tenors, parse_list
 
 _USUAL_SWAPS = (2.0, 5.0, 8.0, 10.0, 17.0, 25.0)
 
@@ -38,7 +38,7 @@ def parse_swap(text: str) -> tuple[When, When, float | None]:
     return start[0] if start else 0.0, end, parse_decimal(rate.strip()) if fixed else None
 
 
-def hedged_swaps(given: Any, schedule: Schedule, horizon: float) -> Hedged:
+def hedged_swaps(given: Tenors | None, schedule: Schedule, horizon: float) -> Hedged:
     """`horizon` is where the curve ends."""
     if given is None:
         given = [years for years in _USUAL_SWAPS if years < horizon + SAME_TIME]

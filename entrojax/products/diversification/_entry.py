@@ -20,17 +20,25 @@ from entrojax.io.tables._sources import Source, read_table
 from entrojax.io.tables._table import suggestion
 from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import USUAL_STARTS, Measure
-from entrojax.products.diversification._result import Diversification
-from entrojax.products.diversification._tables import (
+from entrojax.products.diversification._result import (
     Backtests,
+    Diversification,
     TradingCalendar,
     backtests,
     in_sample,
     rolling,
 )
 from entrojax.products.diversification._windows import FULLEST_GAPS, eligible, windows
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import Progress, Tenors, given_list, parse_list, parse_option
+from entrojax.products.shared._inputs import (
+    Inputs,
+    Progress,
+    Tenors,
+    given_list,
+    parse_list,
+    parse_option,
+)
+
+Weights = Mapping[str, float] | pd.Series | Source
 
 _REPORTS = "1M,3M,6M,9M,1Y"
 _FEWEST_ROWS = 10
@@ -38,7 +46,7 @@ _FEWEST_ROWS = 10
 
 def diversify(
     history: Source | None = None,
-    weights: Mapping[str, float] | pd.Series | Source | None = None,
+    weights: Weights | None = None,
     *,
     assets: str | Sequence[str] | None = None,
     values: HistoryValues | None = None,
@@ -156,17 +164,17 @@ def example_prices() -> pd.DataFrame:
     return pd.DataFrame(prices.round(3), dates, list("ABCDEFGH"))
 
 
-def _weights(given: Any, names: list[str], files: Inputs) -> pd.Series:
+def _weights(given: Weights | None, names: list[str], files: Inputs) -> pd.Series:
     if given is None:
         return pd.Series(1 / len(names), names, name="equal")
     if isinstance(given, str) and "=" in given and not Path(given).exists():
-        given = [part.rpartition("=")[::2] for part in given.split(",")]
+        pairs = [part.rpartition("=")[::2] for part in given.split(",")]
     elif isinstance(given, Mapping | pd.Series):
-        given = list(given.items())
+        pairs = list(given.items())
     else:
-        given = read_weights(files.any_table(given, "weights"))
+        pairs = read_weights(files.any_table(given, "weights"))
     weights = pd.Series(np.nan, names, name="given")
-    for name, text in given:
+    for name, text in pairs:
         if (name := str(name).strip()) not in names:
             raise InputError(f"`weights`: there is no asset {name!r}. {suggestion(name, names)}")
         if not np.isnan(weights[name]):

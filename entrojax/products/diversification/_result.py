@@ -1,11 +1,27 @@
-"""What `diversify` returns."""
+"""What `diversify` returns: optima and frontiers in sample, rolling measures, and backtests."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from entrojax.products.shared._report import Report
-from entrojax.products.shared._text import figures
+from entrojax import portfolio
+from entrojax._errors import InputError, StalledError, listing
+from entrojax.portfolio._entropy import Estimator
+from entrojax.portfolio._optimal import Measure, usual_starts
+from entrojax.products.diversification._windows import (
+    MEASURES,
+    Held,
+    hold,
+    measures_through_time,
+    optimal_through_time,
+    shared_out,
+)
+from entrojax.products.shared._inputs import Progress
+from entrojax.products.shared._report import Report, figures
 
 _SHORT = {
     "weight_entropy": "WE",
@@ -16,6 +32,36 @@ _SHORT = {
     "torsion_bets": "torsion",
     "diversification_delta": "delta",
 }
+KEYS = ["measure", "window", "rebalance"]
+
+
+class InSample(NamedTuple):
+    measures: pd.DataFrame
+    weights: pd.DataFrame
+    frontier: pd.DataFrame
+
+
+class TradingCalendar(NamedTuple):
+    returns: pd.DataFrame
+    per_year: int
+    first: int
+    """The first row that a backtest earns."""
+    windows: Mapping[str, int]
+    periods: Mapping[str, int]
+    """Like the windows, rows by label."""
+
+    def ends(self, period: int) -> np.ndarray:
+        return np.arange(self.first, len(self.returns), period)
+
+    def dates(self, ends: np.ndarray) -> pd.Index:
+        """Of the closes at which decisions are made."""
+        return self.returns.index.take(ends - 1)
+
+
+class Backtests(NamedTuple):
+    summary: pd.DataFrame
+    wealth: pd.DataFrame
+    holdings: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -63,3 +109,167 @@ def study_text(found: Diversification) -> str:
         legend = "Out of sample, a year: medians over windows and periods of the backtests."
         blocks.append(figures(medians.reset_index(), legend, digits=3))
     return "\n\n".join(blocks)
+
+
+def rolling(calendar: TradingCalendar, weights: np.ndarray, method: Estimator) -> pd.DataFrame:
+    """At the shortest rebalancing period, and on the last date."""
+    returns = calendar.returns.to_numpy()
+    ends, tables = np.append(calendar.ends(min(calendar.periods.values())), len(returns)), []
+    for label, size in calendar.windows.items():
+        table = pd.DataFrame(measures_through_time(returns, ends, size, weights, method))
+        table = table.set_axis(list(MEASURES), axis=1)
+        table["variance"] *= calendar.per_year
+        # The delta can be zero or less, but one less it is a ratio of spreads.
+        levels = {"variance": 1 / table["variance"], "effective_bets": table["effective_bets"]}
+        levels["diversification_delta"] = 1 / (1 - table["diversification_delta"])
+        for name, level in levels.items():
+            table[f"rebased_{name}"] = 100 * level / level.bfill().iloc[0]
+        tables.append(pd.DataFrame({"window": label, "date": calendar.dates(ends)}).join(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def backtests(
+    calendar: TradingCalendar,
+    own: pd.Series,
+    goals: Sequence[Measure],
+    cost: float,
+    starts: int,
+    progress: Progress | None,
+    notes: list[str],
+) -> Backtests:
+    returns = calendar.returns.to_numpy()
+    ends = np.unique(np.concatenate([calendar.ends(each) for each in calendar.periods.values()]))
+    total, done = len(ends) * len(goals) * len(calendar.windows), 0
+
+    def advance(count: int) -> None:
+        nonlocal done
+        done += count
+        if progress:
+            progress(done, total)
+
+    points = usual_starts(starts, returns.shape[1])
+    chosen: dict[Any, np.ndarray] = {
+        (goal, label): optimal_through_time(returns, ends, size, goal, points, advance)
+        for goal in goals
+        for label, size in calendar.windows.items()
+    }
+    notes += _doubts(chosen, calendar.dates(ends))
+    shortest = min(calendar.windows.values())
+    chosen[str(own.name), ""] = shared_out(own.to_numpy(), returns, ends, shortest)
+    runs = {
+        (*key, label): hold(
+            returns, rows := calendar.ends(period), weights[np.isin(ends, rows)], cost
+        )
+        for key, weights in chosen.items()
+        for label, period in calendar.periods.items()
+    }
+    labels = pd.MultiIndex.from_tuples(list(runs), names=KEYS)
+    summary = pd.DataFrame([_performance(run, calendar.per_year) for run in runs.values()], labels)
+    wealth = np.cumprod([np.append(1, run.growth) for run in runs.values()], axis=1).T
+    tables = {
+        key: pd.DataFrame(weights, calendar.dates(ends), calendar.returns.columns)
+        for key, weights in chosen.items()
+    }
+    return Backtests(
+        summary.reset_index(),
+        pd.DataFrame(wealth, calendar.returns.index[calendar.first - 1 :], labels),
+        pd.concat(tables, names=[*KEYS[:2], "date"]),
+    )
+
+
+def in_sample(
+    returns: pd.DataFrame,
+    per_year: int,
+    own: pd.Series,
+    goals: Sequence[Measure],
+    points: int,
+    starts: int,
+    method: Estimator,
+    notes: list[str],
+) -> InSample:
+    """`own` has the name of its portfolio. A frontier runs from its best to the highest mean."""
+    values = returns.to_numpy()
+    means, rows = values.mean(axis=0), {(str(own.name), 0): own.to_numpy()}
+    for goal in goals:
+        try:
+            best = np.asarray(portfolio.optimal_weights(values, goal, starts=starts))
+            rows[goal, 0] = best
+            if points:
+                aims = np.linspace(best @ means, means.max(), points)[1:]
+                found = portfolio.optimal_weights(values, goal, mean=aims, starts=starts)
+                rows |= {(goal, at): each for at, each in enumerate(np.asarray(found), 1)}
+        except StalledError as error:
+            notes.append(
+                f"{error} Its {'frontier' if (goal, 0) in rows else 'portfolio'} is left out."
+            )
+    weights = np.array(list(rows.values()))
+    table = _measures(weights, values, per_year, method, notes)
+    table.insert(0, "portfolio", [name for name, _ in rows])
+    first = np.array([at == 0 for _, at in rows])
+    held = pd.DataFrame(weights, columns=returns.columns)
+    frontier = table.join(held.add_prefix("weight_")).rename(columns={"portfolio": "measure"})
+    return InSample(
+        table.loc[first].reset_index(drop=True),
+        held.loc[first].set_axis(table.loc[first, "portfolio"]).T,
+        frontier.iloc[1 : len(rows) if points else 1].reset_index(drop=True),
+    )
+
+
+def _performance(run: Held, per_year: int) -> dict[str, float]:
+    years, wealth = len(run.growth) / per_year, np.cumprod(np.append(1, run.growth))
+    volatility = run.growth.std() * per_year**0.5
+    return {
+        "return": wealth[-1] ** (1 / years) - 1,
+        "gross_return": run.gross.prod() ** (1 / years) - 1,
+        "volatility": volatility,
+        "sharpe": per_year * (run.growth.mean() - 1) / volatility if volatility > 0 else np.nan,
+        "drawdown": (1 - wealth / np.maximum.accumulate(wealth)).max(),
+        "turnover": run.turnover.sum() / years,
+    }
+
+
+def _doubts(chosen: Mapping[tuple[Measure, str], np.ndarray], dates: pd.Index) -> list[str]:
+    days, notes = np.array(dates.astype(str)), []
+    failed = [
+        f"{goal} over {window} on {day}"
+        for (goal, window), weights in chosen.items()
+        for day in days[np.isnan(weights).any(axis=1)]
+    ]
+    if failed:
+        notes.append(
+            f"No search converged for {listing(failed)}, so backtests that trade then are blank. "
+            "Use longer `windows`."
+        )
+    if (idle := np.any([~weights.any(axis=1) for weights in chosen.values()], axis=0)).any():
+        notes.append(f"On {listing(list(days[idle]))} no asset is eligible, so cash is held.")
+    return notes
+
+
+def _measures(
+    weights: np.ndarray, returns: np.ndarray, per_year: int, method: Estimator, notes: list[str]
+) -> pd.DataFrame:
+    covariance = np.cov(returns.T, ddof=0) * per_year
+    variance = np.asarray(portfolio.variance(weights, covariance))
+    columns = {
+        "mean": per_year * weights @ returns.mean(axis=0),
+        "volatility": np.sqrt(variance.clip(0)),
+        "weight_entropy": portfolio.weight_entropy(weights),
+        "herfindahl": portfolio.herfindahl(weights),
+        "variance": variance,
+        "intra_portfolio_correlation": portfolio.intra_portfolio_correlation(weights, covariance),
+        "diversification_index": portfolio.diversification_index(weights, covariance),
+    }
+    # A short sample can leave a long portfolio with no risk, which has neither measure.
+    risky = variance > 1e-12 * np.diag(covariance).min()
+    some = np.where(risky[:, None], weights, np.eye(weights.shape[1])[0])
+    of_risk = {
+        "effective_bets": portfolio.effective_bets(some, covariance),
+        "diversification_delta": portfolio.diversification_delta(some, returns, method=method),
+        "torsion_bets": np.nan,
+    }
+    with suppress(InputError):
+        of_risk["torsion_bets"] = portfolio.effective_bets(some, covariance, method="torsion")
+    if np.isnan(of_risk["torsion_bets"]).any():
+        notes.append("The covariance is singular, so there are no bets of minimum torsion.")
+    columns |= {name: np.where(risky, each, np.nan) for name, each in of_risk.items()}
+    return pd.DataFrame({name: np.asarray(each) for name, each in columns.items()})

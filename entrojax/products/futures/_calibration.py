@@ -17,7 +17,7 @@ from scipy import optimize
 
 from entrojax._errors import InfeasibleError, StalledError, listing
 from entrojax._numerics import Named, concrete
-from entrojax.core import Quotes, calibrate
+from entrojax.core import Fit, Quotes, calibrate
 from entrojax.models.schwartz._model import option_price
 from entrojax.products.futures._ledger import futures_growth
 
@@ -89,7 +89,7 @@ def price_on_quotes(
     try:
         prices, pull_back, (fit, payoffs) = jax.vjp(priced, logs, inputs, has_aux=True)
     except InfeasibleError as error:
-        raise InfeasibleError(_arbitrage(concrete(error.fit.arbitrage), labels)) from None
+        raise InfeasibleError(_arbitrage(error.fit, labels)) from None
     pulled = jax.device_get([pull_back(row) for row in np.eye(len(prices))[count:]])
     hedges = np.array([direct + by_logs @ slopes for by_logs, direct in pulled])
     prices, errors = np.asarray(prices), np.asarray(fit.std_error(payoffs))
@@ -97,8 +97,9 @@ def price_on_quotes(
     return Calibrated(prices[count:], errors, hedges, prices[:count], np.exp(logs), effective)
 
 
-def _arbitrage(holdings: Any, labels: Sequence[str]) -> str:
-    holdings = holdings[: len(labels)] / max(abs(holdings[: len(labels)]).max(), 1e-300)
+def _arbitrage(fit: Fit, labels: Sequence[str]) -> str:
+    holdings = np.array(concrete(fit.arbitrage))[: len(labels)]
+    holdings /= max(abs(holdings).max(), 1e-300)
     trades = [
         f"{'buy' if holdings[at] > 0 else 'sell'} {abs(holdings[at]):.3g} of the {labels[at]}"
         for at in np.argsort(-abs(holdings)).tolist()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError, UnidentifiedWarning
+from entrojax.contracts._times import DateLike, OneOrMore
 from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.tables._cells import parse_decimal, parse_number
 from entrojax.io.tables._dates import parse_date_option
@@ -20,12 +21,10 @@ from entrojax.models.schwartz._model import PARAMETERS, Schwartz97
 from entrojax.models.schwartz._seasons import expiry_months, seasonal_premia
 from entrojax.products.futures._model import FuturesModel
 from entrojax.products.futures._terms import read_panel
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import parse_option
-from entrojax.products.shared._report import Report
+from entrojax.products.shared._inputs import Inputs, RateLike, Tenors, parse_option
+from entrojax.products.shared._report import Report, figures
 
 _EXAMPLE_LABEL = "built-in example: simulated prices"
-
 _PERSISTENT = 0.5
 _SEASONAL = 0.015  # The deviation of the logarithms of premia that deserve a note.
 
@@ -69,16 +68,16 @@ def fit_futures(
     history: Source | None = None,
     *,
     days: Source | None = None,
-    maturities: Any = None,
-    contracts: Any = None,
-    start: Any = None,
-    end: Any = None,
-    rate: Any = 0.03,
+    maturities: Tenors | None = None,
+    contracts: OneOrMore[int | str] | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    rate: RateLike = 0.03,
     seasonal: bool = False,
-    test_from: Any = None,
-    noise: Any = "each",
-    kappa: Any = None,
-    rho: Any = None,
+    test_from: DateLike | None = None,
+    noise: RateLike = "each",
+    kappa: float | str | None = None,
+    rho: float | str | None = None,
     **reading: Unpack[Reading],
 ) -> FuturesFit:
     """Fit Schwartz's two-factor model to a history of futures, by maximum likelihood in float64.
@@ -131,6 +130,20 @@ def fit_futures(
             warnings.warn(words, UnidentifiedWarning, stacklevel=2)
         read = {"History": _EXAMPLE_LABEL} if history is None else files.findings()
         return _result(past, known, trials, read, files.notes)
+
+
+def fit_text(found: FuturesFit) -> str:
+    contracts, errors = found.contracts.copy(), found.errors.copy()
+    contracts[["noise", "noise_std_error", "bias", "rmse"]] *= 100
+    errors[["rmse", "forecast_rmse"]] *= 100
+    spot, held = found.states.iloc[-1]
+    state = f"On {found.model.date} the spot price is {spot:.6g}, and the yield {held:.2%}."
+    blocks = (
+        figures(found.parameters.reset_index(names="parameter"), state),
+        figures(contracts.reset_index(), "Errors are in percent of the price.", digits=3),
+        figures(errors, "Likewise. A forecast is from the date before.", digits=3),
+    )
+    return "\n\n".join(blocks)
 
 
 def _trial(past: FuturesHistory, known: int, seasonal: bool, options: dict[str, Any]) -> _Trial:

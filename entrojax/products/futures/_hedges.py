@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.contracts._times import tenor_label
+from entrojax.contracts._times import OneOrMore, tenor_label
 from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.markets._futures_quotes import FuturesOption
 from entrojax.io.markets._titles import counted
@@ -23,9 +23,8 @@ from entrojax.products.futures._terms import (
     legs_of,
     strike_of,
 )
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import parse_list, parse_option
-from entrojax.products.shared._report import Report
+from entrojax.products.shared._inputs import Inputs, TenorLike, parse_list, parse_option
+from entrojax.products.shared._report import Report, figures
 
 _TRADING_DAYS = 252
 _MOST_STEPS = 10**7  # Over all paths.
@@ -63,7 +62,7 @@ class _Sale(NamedTuple):
 
 
 def simulate_hedges(
-    today: Today, option: FuturesOption, intervals: Any, paths: int, seed: int
+    today: Today, option: FuturesOption, intervals: OneOrMore[int], paths: int, seed: int
 ) -> HedgeProfits:
     steps, model = max(round(_TRADING_DAYS * option.expiry), 1), today.model
     if paths * steps > _MOST_STEPS:
@@ -91,8 +90,8 @@ def backtest_hedges(
     past: FuturesHistory,
     files: Inputs,
     vol: str,
-    intervals: Any,
-    every: Any,
+    intervals: OneOrMore[int],
+    every: TenorLike,
 ) -> HedgeProfits:
     intervals = parse_list("intervals", intervals, _parse_interval)
     spacing = parse_option("every", every, parse_tenor)
@@ -143,6 +142,14 @@ def backtest_hedges(
     return _profits(
         ledger(terms, times, futures, intervals), times, intervals, columns, diagnosis, notes
     )
+
+
+def profits_text(found: HedgeProfits) -> str:
+    legend = (
+        "The seller's profit: low and high are its 5% and 95% quantiles, and unhedged its "
+        "deviation with no hedge.\nMargin is the most cash that the futures call for, on average."
+    )
+    return figures(found.summary, legend)
 
 
 def _parse_interval(text: str) -> int:

@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 import jax
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax._numerics import require_choice, require_real, require_whole
+from entrojax.contracts._times import DateLike, OneOrMore, WhenLike
 from entrojax.io.markets._futures_quotes import read_futures_curve, read_futures_options
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import Reading
@@ -18,7 +19,7 @@ from entrojax.products.futures._hedges import HedgeProfits, backtest_hedges, sim
 from entrojax.products.futures._prices import FuturesPrices, price_futures_options
 from entrojax.products.futures._stored import StoredModel
 from entrojax.products.futures._terms import Today, choose_options, read_panel
-from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._inputs import Inputs, RateLike, Strikes, TenorLike
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,15 +43,15 @@ class FuturesModel(StoredModel):
 
     def price(
         self,
-        expiry: Any = None,
-        maturity: Any = None,
-        short_maturity: Any = None,
+        expiry: WhenLike | None = None,
+        maturity: WhenLike | None = None,
+        short_maturity: WhenLike | None = None,
         *,
-        strikes: Any = "atm",
+        strikes: Strikes = "atm",
         put: bool = False,
         quotes: Source | None = None,
         curve: Source | None = None,
-        date: Any = None,
+        date: DateLike | None = None,
         rescale: bool = True,
         gamma: float = 0.0,
         scenarios: int = 100_000,
@@ -94,13 +95,13 @@ class FuturesModel(StoredModel):
 
     def simulate_hedge(
         self,
-        expiry: Any = None,
-        maturity: Any = None,
-        short_maturity: Any = None,
+        expiry: WhenLike | None = None,
+        maturity: WhenLike | None = None,
+        short_maturity: WhenLike | None = None,
         *,
-        strike: Any = "atm",
+        strike: RateLike = "atm",
         put: bool = False,
-        intervals: Any = (1, 2, 5, 10, 21),
+        intervals: OneOrMore[int] = (1, 2, 5, 10, 21),
         scenarios: int = 4500,
         seed: int = 0,
     ) -> HedgeProfits:
@@ -119,17 +120,17 @@ class FuturesModel(StoredModel):
     def backtest(
         self,
         history: Source,
-        expiry: Any = None,
-        maturity: Any = None,
-        short_maturity: Any = None,
+        expiry: WhenLike | None = None,
+        maturity: WhenLike | None = None,
+        short_maturity: WhenLike | None = None,
         *,
-        strike: Any = "atm",
+        strike: RateLike = "atm",
         put: bool = False,
         vol: Literal["historical", "realised"] = "historical",
-        intervals: Any = 1,
-        start: Any = None,
-        end: Any = None,
-        every: Any = "1M",
+        intervals: OneOrMore[int] = 1,
+        start: DateLike | None = None,
+        end: DateLike | None = None,
+        every: TenorLike = "1M",
         days: Source | None = None,
         **reading: Unpack[Reading],
     ) -> HedgeProfits:
@@ -160,7 +161,9 @@ class FuturesModel(StoredModel):
         with jax.enable_x64(True):
             return backtest_hedges(today, option, past, files, vol, intervals, every)
 
-    def _today(self, files: Inputs | None = None, curve: Any = None, date: Any = None) -> Today:
+    def _today(
+        self, files: Inputs | None = None, curve: Source | None = None, date: DateLike | None = None
+    ) -> Today:
         day = parse_date_option("date", self.date if date is None else date)
         years, prices = np.array([*self.curve.items()]).reshape(-1, 2).T
         if files and curve is not None:

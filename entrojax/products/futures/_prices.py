@@ -1,16 +1,17 @@
 """The work of `FuturesModel.price`."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax._numerics import require_room
+from entrojax._numerics import Named, T, require_room
 from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._futures_quotes import FuturesOption, OptionQuote
 from entrojax.models._spread import black
@@ -19,9 +20,11 @@ from entrojax.products.futures._calibration import FuturesBook, FuturesMarket, p
 from entrojax.products.futures._ledger import futures_growth
 from entrojax.products.futures._terms import Today, describe_option, forward_of, legs_of, strike_of
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._report import UNRELIABLE, Report
+from entrojax.products.shared._report import UNRELIABLE, Report, figures
 
 _MOST_CELLS = 10**8
+
+_black = jax.jit(black)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -102,6 +105,24 @@ def price_futures_options(
     )
 
 
+def prices_text(found: FuturesPrices) -> str:
+    prices = found.prices
+    if found.quotes.empty:
+        greeks = prices.filter(regex="strike|gamma|vega")
+        blocks = [
+            figures(prices.filter(regex="strike|forward|^price|delta"), "By formula.", digits=7),
+            figures(greeks, "A vega is for a rise of 1, with the futures fixed."),
+        ]
+        return "\n\n".join(blocks)
+    hedges = found.hedges.T.rename(columns="at {:g}".format).reset_index(names="hedge")
+    blocks = [
+        figures(prices.iloc[:, :5], "model_price is at the history's volatility.", digits=6),
+        figures(hedges, "To sell against one option."),
+        figures(found.quotes.reset_index(names="quote"), "The quotes.", digits=6),
+    ]
+    return "\n\n".join(blocks)
+
+
 def _book(
     options: Sequence[FuturesOption], maturities: np.ndarray, futures: np.ndarray
 ) -> FuturesBook:
@@ -112,7 +133,13 @@ def _book(
     return FuturesBook(*map(np.array, zip(*map(row, options), strict=True)))
 
 
-def _formula(formula: Any, today: Today, option: FuturesOption, legs: Any, strikes: Any) -> Any:
+def _formula(
+    formula: Callable[[Named], T],
+    today: Today,
+    option: FuturesOption,
+    legs: np.ndarray,
+    strikes: np.ndarray,
+) -> Any:
     futures = legs if len(legs) == 2 else legs[0]
     return today.model.dynamics._option(formula, *option[:3], strikes, option.put, futures)
 
@@ -149,11 +176,13 @@ def _quote_table(today: Today, quotes: Sequence[OptionQuote]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), list(rows))
 
 
-_black = jax.jit(black)
-
-
 def _cross_check(
-    key: Any, today: Today, option: FuturesOption, legs: Any, prices: pd.DataFrame, scenarios: int
+    key: PRNGKeyArray,
+    today: Today,
+    option: FuturesOption,
+    legs: np.ndarray,
+    prices: pd.DataFrame,
+    scenarios: int,
 ) -> str:
     given, times = dict(today.model.parameters), np.array([option.expiry])
     growth = np.asarray(futures_growth(key, given, times, np.array(legs_of(option)), scenarios))

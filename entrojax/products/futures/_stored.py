@@ -93,7 +93,7 @@ class StoredModel:
         return model_bytes(_KIND, stored)
 
 
-def _numbers(name: str, values: Any, *, keys: bool = False) -> dict[Any, float]:
+def _numbers(name: str, values: object, *, keys: bool = False) -> dict[Any, float]:
     if not isinstance(values, Mapping):
         raise InputError(f"`{name}` must be a dictionary of numbers, not {type(values).__name__}.")
     for value in [*values.values(), *(values if keys else ())]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax._numerics import require_choice
-from entrojax.contracts._times import SAME_TIME, tenor_label
+from entrojax.contracts._times import SAME_TIME, DateLike, OneOrMore, Times, WhenLike, tenor_label
 from entrojax.io.markets._futures import FuturesHistory, contract_places, read_futures
 from entrojax.io.markets._futures_quotes import (
     FuturesOption,
@@ -21,8 +21,14 @@ from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._sources import Source
 from entrojax.models.schwartz._seasons import expiry_months
 from entrojax.products.futures._stored import StoredModel
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import given_list, parse_list, parse_option
+from entrojax.products.shared._inputs import (
+    Inputs,
+    Strikes,
+    Tenors,
+    given_list,
+    parse_list,
+    parse_option,
+)
 
 _USUAL_MATURITY = 16 / 12
 _NEAR = 0.05  # Years beyond the curve that need no note.
@@ -34,7 +40,7 @@ class Today(NamedTuple):
     curve: pd.Series
     """The market's prices by increasing years left; it may be empty."""
 
-    def futures(self, maturities: Any) -> np.ndarray:
+    def futures(self, maturities: list[float] | Times) -> np.ndarray:
         """The model's, times the market's ratio to them: interpolated, and flat beyond the ends."""
         years = np.concatenate([maturities, self.curve.index])
         own = np.asarray(self.model.dynamics.futures(years))
@@ -53,7 +59,7 @@ class Today(NamedTuple):
             "Futures": f"{quoted}, on {self.day}; rate {self.model.parameters['rate']:.3%}",
         }
 
-    def notes(self, maturities: Any) -> list[str]:
+    def notes(self, maturities: Times) -> list[str]:
         longest, last = max(maturities), max(self.curve.index, default=np.inf)
         words = f"The curve ends at {tenor_label(last)}" if len(self.curve) else ""
         words += f", so the future at {tenor_label(longest)} is the model's extrapolation."
@@ -90,10 +96,10 @@ def describe_option(option: FuturesOption, *, strike: bool = True) -> str:
 
 def choose_options(
     today: Today,
-    expiry: Any,
-    maturity: Any,
-    short_maturity: Any,
-    strikes: Any,
+    expiry: WhenLike | None,
+    maturity: WhenLike | None,
+    short_maturity: WhenLike | None,
+    strikes: Strikes,
     put: bool,
     *,
     tenors_only: bool = False,
@@ -122,10 +128,10 @@ def read_panel(
     files: Inputs,
     history: Source,
     days: Source | None,
-    maturities: Any,
-    contracts: Any,
-    start: Any,
-    end: Any,
+    maturities: Tenors | None,
+    contracts: OneOrMore[int | str] | None,
+    start: DateLike | None,
+    end: DateLike | None,
 ) -> FuturesHistory:
     tenors = given_list("maturities", maturities, parse_tenor)
     table = files.any_table(history, "history")

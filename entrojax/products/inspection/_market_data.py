@@ -13,7 +13,6 @@ from entrojax._numerics import require_choice
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._bonds import read_bonds
-from entrojax.io.markets._cap_quotes import cap_layout, parse_maturity
 from entrojax.io.markets._contents import (
     WORDS,
     Content,
@@ -33,9 +32,9 @@ from entrojax.io.markets._origins import RateBasis, coupon_words
 from entrojax.io.markets._price_history import read_prices
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._rate_quotes import rate_frame
-from entrojax.io.markets._swaption_quotes import swaption_layout
 from entrojax.io.markets._titles import Units
 from entrojax.io.markets._vol_layout import VolLayout
+from entrojax.io.markets._vol_quotes import cap_layout, parse_maturity, swaption_layout
 from entrojax.io.markets._vols import parse_term, read_as_written, read_vols
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source

@@ -2,9 +2,9 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax
 import numpy as np
@@ -12,14 +12,14 @@ import pandas as pd
 
 from entrojax._errors import CalibrationError, InputError
 from entrojax._numerics import require_real, require_room, require_whole
-from entrojax.contracts._times import DAYS_A_YEAR
+from entrojax.contracts._times import DAYS_A_YEAR, DateLike, WhenLike
 from entrojax.io.markets._contents import Sources
-from entrojax.io.markets._option_quotes import read_option_quotes
-from entrojax.io.markets._option_terms import (
+from entrojax.io.markets._option_quotes import (
     OptionStrike,
     parse_option_expiry,
     parse_option_strike,
     parse_price,
+    read_option_quotes,
 )
 from entrojax.io.markets._price_history import read_prices
 from entrojax.io.tables._cells import parse_decimal
@@ -30,8 +30,14 @@ from entrojax.models.history._returns import ReturnSample, smoothed_bootstrap
 from entrojax.products.options._pricing import OptionFit, check_quotes, fit_options, value_options
 from entrojax.products.options._reading import choose_forward, spot_on, windows_of
 from entrojax.products.options._result import OptionPrices, option_tables, strike_notes
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import given_date, given_list, parse_option
+from entrojax.products.shared._inputs import (
+    Inputs,
+    RateLike,
+    Strikes,
+    given_date,
+    given_list,
+    parse_option,
+)
 
 _DRAWS, _FEWEST_DRAWS = 100_000, 1000
 _DEFAULT_DEVIATIONS = np.linspace(-2, 2, 9)
@@ -40,8 +46,8 @@ _DEFAULT_DEVIATIONS = np.linspace(-2, 2, 9)
 def price_options(
     history: Source | pd.Series | Sequence[Source],
     *,
-    expiry: Any,
-    date: Any = None,
+    expiry: WhenLike,
+    date: DateLike | None = None,
     column: str | None = None,
     spot: float | str | None = None,
     rate: float | str | None = None,
@@ -49,7 +55,7 @@ def price_options(
     dividend_yield: float | str | None = None,
     quotes: Sources = None,
     noise: float | str = 0.0,
-    strikes: Any = None,
+    strikes: Strikes | None = None,
     scenarios: int | None = None,
     gamma: float = 0.0,
     seed: int = 0,
@@ -171,7 +177,7 @@ def price_options(
     )
 
 
-def _given(parse: Any, **options: Any) -> list[float | None]:
+def _given(parse: Callable[[str], float], **options: RateLike | None) -> list[float | None]:
     return [
         None if value is None else parse_option(name, value, parse)
         for name, value in options.items()

@@ -11,8 +11,7 @@ from entrojax._errors import listing
 from entrojax.market._option_chain import OptionMarket
 from entrojax.models.history._returns import ReturnSample
 from entrojax.products.options._pricing import OptionFit, OptionValues, PerStrike, implied_vols
-from entrojax.products.shared._report import Report
-from entrojax.products.shared._text import text_table
+from entrojax.products.shared._report import Report, text_table
 
 _UNRELIABLE = 0.5  # Sampling error over the price of the side out of the money.
 _ENOUGH_ERAS = 3

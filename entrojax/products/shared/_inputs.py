@@ -1,12 +1,16 @@
-"""The tables of one call: read with its options, and described."""
+"""The options and the tables of one call: read, checked and described.
 
-from collections.abc import Mapping
+An option is a number, or the text of a command-line flag. Messages put its name in backticks, which
+the command line rewrites as that flag.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from entrojax._errors import InputError
-from entrojax._numerics import require_choice
-from entrojax.contracts._times import Day
+from entrojax._numerics import T, require_choice
+from entrojax.contracts._times import Day, OneOrMore
 from entrojax.io.markets._contents import (
     Content,
     Sources,
@@ -20,11 +24,25 @@ from entrojax.io.markets._history import History, read_history
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._titles import Units
+from entrojax.io.tables._cells import parse_at, parse_decimal
+from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import check_reading
 from entrojax.io.tables._sources import Source, read_table
 from entrojax.io.tables._table import Table
 
 USUAL_COUPONS = 2
+RateLike = float | str
+"""A decimal, or text like "2%" or "50bp"."""
+TenorLike = float | str
+"""Years, or text like "18M"."""
+Tenors = OneOrMore[TenorLike]
+Rates = OneOrMore[RateLike]
+Strikes = Rates
+"""Rates, "atm", or offsets like "atm+100bp"."""
+DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
+_LARGEST_BARE_NOISE = 0.01
+Progress = Callable[[int, int], None]
+"""Called with the number of steps done, and of all."""
 
 
 class Inputs:
@@ -33,7 +51,7 @@ class Inputs:
     def __init__(
         self,
         reading: Mapping[str, Any],
-        call: Any,
+        call: Callable[..., object],
         rates: RateKind | None = None,
         units: Units | None = None,
         coupons_per_year: int | None = None,
@@ -118,3 +136,36 @@ class Inputs:
         if curve.kind == "par" and not implied and not self.convention_coupons:
             table.note(f"{coupon_words(coupons)}, {'as given' if given else 'assumed'}")
         return replace(curve, coupons_per_year=coupons)
+
+
+def parse_option(name: str, value: object, parse: Callable[[str], T]) -> T:
+    return parse_at(f"`{name}`", str(value).strip(), parse)
+
+
+def parse_list(name: str, values: object, parse: Callable[[str], T]) -> list[T]:
+    """From a sequence, one value, or text with commas. Repeats count once."""
+    if isinstance(values, str):
+        values = values.split(",")
+    items = list(values) if isinstance(values, Iterable) else [values]
+    if not items:
+        raise InputError(f"`{name}` is empty. Give at least one, or leave it out.")
+    return list(dict.fromkeys(parse_option(name, item, parse) for item in items))
+
+
+def parse_noise(text: str) -> float:
+    if (noise := parse_decimal(text, _LARGEST_BARE_NOISE)) < 0:
+        raise ValueError("is negative; give zero or a size like 0.5bp")
+    return noise
+
+
+def parse_given(name: str, value: object, parse: Callable[[str], T]) -> T | None:
+    """`parse_option`, of one that may be left out."""
+    return None if value is None else parse_option(name, value, parse)
+
+
+def given_list(name: str, values: object, parse: Callable[[str], T]) -> list[T] | None:
+    return None if values is None else parse_list(name, values, parse)
+
+
+def given_date(name: str, value: object) -> Day:
+    return None if value is None else parse_date_option(name, value)

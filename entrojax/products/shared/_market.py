@@ -2,13 +2,16 @@
 
 import datetime
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike, Bool, Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, listing
+from entrojax._numerics import Reals
 from entrojax.contracts._schedule import Schedule
 from entrojax.contracts._times import Day
 from entrojax.io.conventions._convention import Convention, ConventionLike, schedule_on
@@ -20,10 +23,18 @@ from entrojax.io.markets._history import History, read_history
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._sources import Source, read_table
-from entrojax.market._bootstrap import CurveInstruments, curve_instruments, par_instruments
+from entrojax.market._bootstrap import (
+    CurveInstruments,
+    bootstrap,
+    curve_instruments,
+    par_instruments,
+)
 from entrojax.market._curve import CurveInputs
+from entrojax.models.history._dynamics import gaps_in
 from entrojax.products.shared import _example
 from entrojax.products.shared._inputs import Inputs
+
+STALE_DAYS = 183
 
 
 @dataclass(frozen=True)
@@ -176,6 +187,37 @@ def require_solved_curve(*values: ArrayLike) -> None:
             "No positive discount factors reprice today's curve. Look for a rate far from its "
             "neighbours, and check `rates` and `units`."
         )
+
+
+def curve_of_row(history: History, row: int | np.integer) -> CurveQuotes:
+    date, rates, kind = history.dates[row], history.rates[row], history.terms.kind
+    quoted = ~np.isnan(rates)
+    ends = history.tenors[quoted]
+    description = f"{kind} rates of {date} in the history, {len(ends)} tenors"
+    return CurveQuotes(kind, np.zeros_like(ends), ends, rates[quoted], description)
+
+
+def gap_notes(days: np.ndarray) -> list[str]:
+    """`days` are those that have a usable curve."""
+    gaps = [f"{date_of(days[row])} to {date_of(days[row + 1])}" for row in gaps_in(days)]
+    return [f"No change is measured across the history's gaps: {listing(gaps)}."] if gaps else []
+
+
+def date_of(days: Reals) -> Any:
+    """From day numbers."""
+    return np.asarray(days).astype("datetime64[D]")[()]
+
+
+@jax.jit
+def log_discounts_at(
+    instruments: CurveInstruments,
+    rates: Float[np.ndarray, "dates tenors"],
+    quoted: Bool[np.ndarray, "dates tenors"],
+    times: Float[np.ndarray, " times"],
+) -> Float[Array, "dates times"]:
+    """NaN on a date that no curve reprices."""
+    logs = jax.vmap(lambda row, known: bootstrap(instruments, row, None, known)(jnp.asarray(times)))
+    return logs(rates, quoted)
 
 
 def _require_discounting(convention: Convention | None, has_discount: bool) -> None:

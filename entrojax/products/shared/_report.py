@@ -1,7 +1,10 @@
 """How a result prints, in a terminal and in a notebook. Users' text can act on neither."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,3 +43,37 @@ def named_notes(names: np.ndarray, cases: dict[str, np.ndarray]) -> list[str]:
     return [
         words.format(listing(list(names[which]))) for words, which in cases.items() if which.any()
     ]
+
+
+def fixed(values: Iterable[float], places: int) -> list[str]:
+    return [f"{value:z.{places}f}".replace("nan", "-") for value in values]
+
+
+def text_table(table: dict[str, Any], legend: str) -> str:
+    lines = pd.DataFrame(table).to_string(index=False).split("\n")
+    return "\n".join([*(line.rstrip() for line in lines), legend])
+
+
+def figures(table: pd.DataFrame, legend: str, digits: int = 4) -> str:
+    """Each column of floats has the places that give its largest number these `digits`."""
+    columns = {}
+    for name, values in table.items():
+        columns[str(name)] = list(values)
+        if pd.api.types.is_float_dtype(values):
+            largest = max((abs(x) for x in values if 0 < abs(x) < math.inf), default=1)
+            places = digits - 1 - math.floor(math.log10(largest))
+            columns[str(name)] = fixed(values, min(max(places, 0), 9))
+    return text_table(columns, legend)
+
+
+def amount_columns(prices: pd.DataFrame, **sides: str) -> tuple[dict[str, list[str]], str]:
+    """The strike, the sides' prices to a hundredth of a basis point and the error; and a legend."""
+    unit, size, digits, basis = " bp", 1e4, 2, "in bp of notional"
+    if "notional" in prices:
+        notional = prices["notional"].iloc[0]
+        digits = max(0, 6 - math.floor(math.log10(notional)))
+        unit, size, basis = "", 1, f"for a notional of {notional:,.12g}"
+    table = {"strike %": fixed(100 * prices["strike"], 3)}
+    table |= {side + unit: fixed(size * prices[column], digits) for side, column in sides.items()}
+    table["error" + unit] = fixed(size * prices["std_error"], digits + 1)
+    return table, f"Prices and sampling errors are {basis}."

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from entrojax._numerics import for_each
 from entrojax.core import Divergence, Fit, Solution, divergence_of
@@ -102,7 +102,7 @@ def fit_of_smile(moves: SwapMoves, terms: SmileTargets, method: SmileMethod, row
     return Fit(problem_of(nodes, placed, method.form, divergence), solution, None)
 
 
-def rows_of(tree: Any, rows: Any) -> Any:
+def rows_of(tree: PyTree, rows: np.ndarray | int) -> Any:
     return jax.tree.map(lambda field: field[rows], tree)
 
 
@@ -141,7 +141,7 @@ def _draw(
     cutoff: ArrayLike,
     smoothed: bool,
 ) -> tuple[Nodes, Array]:
-    def one(source: Any) -> tuple[Nodes, Array]:
+    def one(source: PyTree) -> tuple[Nodes, Array]:
         sample = resample(pools, source, ranks) if pools and ranks else source
         effective = 1 / jnp.square(sample.prior).sum()
         if smoothed:

@@ -1,21 +1,21 @@
 """A cube of swaptions from a history of rates."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import DateLike
 from entrojax.io.conventions._convention import ConventionLike, checked_notional
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._publishers import RateKind
-from entrojax.io.markets._swaption_quotes import only_quote_date
 from entrojax.io.markets._titles import Units
+from entrojax.io.markets._vol_quotes import only_quote_date
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models.history._changes import Scheme
-from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._inputs import Inputs, Strikes, Tenors, given_date
 from entrojax.products.shared._market import Dating, read_rates_market
-from entrojax.products.shared._options import given_date
 from entrojax.products.swaptions._batches import Valuation
 from entrojax.products.swaptions._reading import read_swaption_job, todays_curve
 from entrojax.products.swaptions._result import SwaptionCube, swaption_cube
@@ -28,17 +28,17 @@ def price_swaptions(
     rates: RateKind | None = None,
     units: Units | None = None,
     coupons_per_year: int | None = None,
-    date: Any = None,
-    start: Any = None,
+    date: DateLike | None = None,
+    start: DateLike | None = None,
     curve: Source | None = None,
     extrapolate: bool = False,
     quotes: Sources = None,
     atm_only: bool = False,
     noise: float | str | None = None,
     market: Sources = None,
-    expiries: Any = None,
-    tenors: Any = None,
-    strikes: Any = None,
+    expiries: Tenors | None = None,
+    tenors: Tenors | None = None,
+    strikes: Strikes | None = None,
     shift: float | str | None = None,
     convention: ConventionLike | None = None,
     discount_curve: Source | None = None,

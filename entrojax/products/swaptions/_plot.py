@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -155,7 +156,7 @@ def _draw_lines(axes: Axes, smiles: list[_DrawnSmile], across: str) -> None:
     axes.grid(alpha=0.25)
 
 
-def _label_expiries(axis: Any, smiles: list[_DrawnSmile]) -> None:
+def _label_expiries(axis: Axis, smiles: list[_DrawnSmile]) -> None:
     """They are evenly spaced, or those under a year would be squeezed together."""
     ranks = range(len(smiles) - 1, -1, -len(smiles) // _MOST_TICKS)[::-1]
     axis.set_ticks(ranks, [tenor_label(smiles[rank].expiry) for rank in ranks])

@@ -4,35 +4,48 @@ Prices are per unit of notional.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float
 
-from entrojax.models.history._changes import SwapMoves
-from entrojax.products.shared._quote_fit import ByProblem, Slack
-from entrojax.products.swaptions._batches import SmileMethod
-from entrojax.products.swaptions._fit import fit_smiles
-from entrojax.products.swaptions._market import QuoteValues, SmileQuotes, Underlying
+from entrojax._errors import EntrojaxError, listing
+from entrojax.contracts._caps import Strike
+from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.core import Fit, Status, failure
+from entrojax.market._options import out_of_money_vols
+from entrojax.models.history._changes import Sampling, SwapMoves, SwapSeries, plan_moves
+from entrojax.products.shared._quote_fit import (
+    Attempt,
+    ByProblem,
+    Chosen,
+    Slack,
+    fit_quotes,
+    why_not_fitted,
+)
+from entrojax.products.swaptions._batches import (
+    SmileMethod,
+    Smiles,
+    fit_of_smile,
+    moves_of,
+    price_smiles,
+    rows_of,
+)
+from entrojax.products.swaptions._market import Listed, PerClaim, SmileBook, Underlying
 from entrojax.products.swaptions._smile import SmileTargets
 
-PerClaim = Float[np.ndarray, "smiles claims"]
+_LOOSEN = "remove them, let them be missed with `noise` (try 1bp), or change `sampling`"
 
 
-class SmileBook(NamedTuple):
-    """What is to be priced, and today's market for it."""
+class Vols(NamedTuple):
+    """One a row of the result. Black's is shifted."""
 
-    strikes: PerClaim
-    swaps: Underlying
-    slopes: Underlying
-    quotes: SmileQuotes
-    """In each smile the nearest to the money comes first."""
-    worth: QuoteValues
-    slack: Slack
-    lending: Float[np.ndarray, "smiles smiles"]
-    """As `lending_weights` gives them; all zero without `rescale`."""
-    names: Sequence[str]
-    starts_at_forward: bool
+    normal: Float[np.ndarray, " rows"]
+    black: Float[np.ndarray, " rows"]
 
 
 class Cube(NamedTuple):
@@ -59,6 +72,46 @@ class Cube(NamedTuple):
     effective: Float[np.ndarray, " smiles"]
     prior_effective: Float[np.ndarray, " smiles"]
     divergence: Float[np.ndarray, " smiles"]
+
+
+@dataclass(frozen=True, eq=False)
+class SwaptionJob:
+    """Each list has an entry a smile. A smile with no strikes is there to lend its level."""
+
+    cells: list[SwaptionTerms]
+    strikes: list[list[Strike]]
+    series: list[SwapSeries]
+    expiry: Float[np.ndarray, " smiles"]
+    book: SmileBook
+    sampling: Sampling
+    method: SmileMethod
+    shift: float
+    fitted: Listed
+    compared: Listed | None
+    dates: dict[str, pd.DatetimeIndex]
+    """A convention's, by the title of their column."""
+
+    @property
+    def shown(self) -> Bool[np.ndarray, "smiles claims"]:
+        """The claims that are rows of the result, and not padding."""
+        counts = np.array([len(own) for own in self.strikes])
+        return np.arange(self.book.strikes.shape[1]) < counts[:, None]
+
+    def price(self) -> Cube:
+        moves = plan_moves(self.series, self.expiry.tolist(), self.sampling)
+        with jax.enable_x64(True):
+            return price_cube(moves, self.book, self.method)
+
+    def vols(self, value: Float[np.ndarray, "smiles claims"]) -> Vols:
+        """From values like `Cube.value`."""
+        return Vols(*self.vols_at(value, [np.nan, self.shift]))
+
+    def vols_at(self, value: Float[np.ndarray, "smiles claims"], shifts: list[float]) -> np.ndarray:
+        """A row for each shift, as `out_of_money_vols` takes them."""
+        smile = self.shown.nonzero()[0]
+        terms = self.book.swaps.forward[smile], self.book.strikes[self.shown], self.expiry[smile]
+        with jax.enable_x64(True):
+            return out_of_money_vols(*terms, value[self.shown], np.array(shifts)[:, None])
 
 
 def starting_terms(
@@ -132,3 +185,43 @@ def price_cube(moves: SwapMoves, book: SmileBook, method: SmileMethod) -> Cube:
         prior_effective=smiles.effective,
         divergence=np.asarray(smiles.quality.divergence),
     )
+
+
+def fit_smiles(
+    moves: SwapMoves,
+    terms: SmileTargets,
+    strikes: Float[np.ndarray, "smiles claims"],
+    lending: Float[np.ndarray, "smiles smiles"],
+    slack: Slack,
+    method: SmileMethod,
+    names: Sequence[str],
+) -> tuple[Smiles, ByProblem]:
+    """Every smile solved, and the noise that each quote was given."""
+    spread, borrows = np.array(terms.spread), lending.sum(axis=1) > 0
+
+    def attempt(chosen: Chosen, noise: ByProblem, before: Smiles | None) -> Attempt[Smiles]:
+        rows = np.flatnonzero(chosen)
+        given = terms._replace(noise=noise * slack.vega, spread=spread)
+        found = price_smiles(moves_of(moves, rows), rows_of(given, rows), strikes[rows], method)
+        smiles = rows_of(found, np.maximum(np.cumsum(chosen) - 1, 0))
+        if before is not None:
+            smiles = jax.tree.map(lambda new, old: np.where(chosen, new.T, old.T).T, smiles, before)
+        fit = partial(fit_of_smile, moves, given, method)
+        return Attempt(smiles, smiles.quality.status, smiles.quality.misses[:, 1:], fit)
+
+    def explain(fit: Fit, failed: list[int]) -> EntrojaxError:
+        first, *rest = (names[row] for row in failed)
+        words = why_not_fitted(fit, ["the forward swap", *slack.labels[failed[0]]], _LOOSEN)
+        if not method.rescale and fit.status != Status.INVALID_INPUT:
+            words = f"{words} Or leave `rescale` on, which starts nearer the market."
+        others = f" These fail too: {listing(rest)}." if rest else ""
+        return failure(fit.status, f"The {first} smile cannot be fitted. {words}{others}", fit)
+
+    smiles, noise = fit_quotes(attempt, ~borrows, slack, _LOOSEN, explain)
+    if borrows.any():
+        multiples = np.asarray(smiles.values.value)[:, -1] - np.log(moves.deviation)
+        spread *= np.exp(lending[:, ~borrows] @ multiples[~borrows])
+        smiles, status, _, fit = attempt(borrows, noise, smiles)
+        if failed := np.flatnonzero(status != Status.SOLVED).tolist():
+            raise explain(fit(failed[0]), failed)
+    return smiles, noise

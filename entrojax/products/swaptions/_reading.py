@@ -12,20 +12,23 @@ from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._history import History
-from entrojax.io.markets._swaption_quotes import read_swaption_quotes
-from entrojax.io.markets._vol_quotes import common_shift
+from entrojax.io.markets._vol_quotes import common_shift, read_swaption_quotes
 from entrojax.io.tables._cells import parse_strike
 from entrojax.io.tables._table import Table
 from entrojax.models.history._changes import Sampling, SwapSeries
-from entrojax.products.shared._history import curve_of_row
-from entrojax.products.shared._market import RatesMarket
-from entrojax.products.shared._options import DEFAULT_STRIKES, parse_list
+from entrojax.products.shared._inputs import DEFAULT_STRIKES, parse_list
+from entrojax.products.shared._market import RatesMarket, curve_of_row
 from entrojax.products.swaptions._batches import SmileMethod
-from entrojax.products.swaptions._book import ByCell, book_of, by_cell, list_quotes
-from entrojax.products.swaptions._fit import lending_weights
 from entrojax.products.swaptions._history import SwapHistory, sampling_fault
-from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions._market import underlying_of
+from entrojax.products.swaptions._market import (
+    ByCell,
+    book_of,
+    by_cell,
+    lending_weights,
+    list_quotes,
+    underlying_of,
+)
+from entrojax.products.swaptions._pricing import SwaptionJob
 from entrojax.products.swaptions._terms import (
     LONGEST_TERM,
     Request,

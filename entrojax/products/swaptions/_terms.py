@@ -1,7 +1,7 @@
 """The options of `price_swaptions`: which smiles are priced, and how they are drawn and weighed."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import pandas as pd
 
@@ -17,15 +17,15 @@ from entrojax.contracts._swaps import (
     resolve_swaptions,
 )
 from entrojax.contracts._times import QUARTER, DateLike, Day, Times, quarters_in, tenor_label
-from entrojax.io.markets._swaption_quotes import SwaptionQuote
+from entrojax.io.markets._vol_quotes import SwaptionQuote
 from entrojax.io.markets._vols import parse_term
 from entrojax.io.tables._cells import parse_decimal, parse_strike
 from entrojax.models.history._changes import Sampling, Scheme
 from entrojax.models.history._resampling import GROUPS
-from entrojax.products.shared._market import Dating
-from entrojax.products.shared._options import (
+from entrojax.products.shared._inputs import (
     RateLike,
     Strikes,
+    TenorLike,
     Tenors,
     given_date,
     given_list,
@@ -33,6 +33,7 @@ from entrojax.products.shared._options import (
     parse_noise,
     parse_option,
 )
+from entrojax.products.shared._market import Dating
 from entrojax.products.swaptions._batches import SMILE_SCENARIOS, SmileMethod, Valuation
 
 LONGEST_TERM = 50
@@ -141,7 +142,7 @@ def read_request(
     )
 
 
-def read_sampling(scheme: Scheme, block: Any, longitudinal: bool) -> Sampling:
+def read_sampling(scheme: Scheme, block: TenorLike | None, longitudinal: bool) -> Sampling:
     require_choice("sampling", scheme, get_args(Scheme))
     require_choice("longitudinal", longitudinal, (True, False))
     if block is None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax.contracts._times import tenor_label
-from entrojax.products.shared._text import amount_columns, fixed, text_table
+from entrojax.products.shared._report import amount_columns, fixed, text_table
 from entrojax.products.swaptions._result import SwaptionCube
 
 _MOST_ROWS = 120

@@ -21,16 +21,26 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.market._bootstrap import curve_instruments
 from entrojax.market._curve import DiscountCurve
-from entrojax.market._single_options import out_of_money_vols
+from entrojax.market._options import out_of_money_vols
 from entrojax.models.lattice._tree import MOST_LISTED_STEPS, ShortRateTree
 from entrojax.models.lattice._tree_fit import black_derman_toy_tree, ho_lee_tree, maxent_tree
 from entrojax.products.shared import _example
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import given_date, parse_list, parse_option
-from entrojax.products.shared._report import Report
-from entrojax.products.shared._text import fixed, text_table
-from entrojax.products.trees._pricing import PRODUCTS, prices_and_deltas
-from entrojax.products.trees._terms import TreePlan, list_options, read_terms
+from entrojax.products.shared._inputs import (
+    Inputs,
+    RateLike,
+    Rates,
+    given_date,
+    parse_list,
+    parse_option,
+)
+from entrojax.products.shared._report import Report, fixed, text_table
+from entrojax.products.trees._options import (
+    PRODUCTS,
+    TreePlan,
+    list_options,
+    prices_and_deltas,
+    read_terms,
+)
 
 _USUAL_GAMMA = 1.5
 _MOST_DRAWS = 5 * 10**7
@@ -145,13 +155,13 @@ def _curve_of(quoted: CurveQuotes) -> DiscountCurve:
 def _growers(
     step: float,
     discounts: np.ndarray,
-    gamma: Any = None,
-    normal_vol: Any = None,
-    black_vol: Any = None,
-    shift: Any = 0,
+    gamma: Rates | None = None,
+    normal_vol: Rates | None = None,
+    black_vol: Rates | None = None,
+    shift: RateLike = 0,
 ) -> dict[str, Callable[..., ShortRateTree]]:
     def listed(
-        name: str, given: Any, parse: Callable[[str], float], low: float, high: float
+        name: str, given: Rates | None, parse: Callable[[str], float], low: float, high: float
     ) -> list:
         values = [] if given is None else parse_list(name, given, parse)
         if not all(low < value < high for value in values):

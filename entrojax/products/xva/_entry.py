@@ -11,8 +11,7 @@ from entrojax.io.markets._titles import Units
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models.rational._family import DriverName, Family
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import RateLike, given_date
+from entrojax.products.shared._inputs import Inputs, RateLike, given_date
 from entrojax.products.xva._model import fitted_model
 from entrojax.products.xva._pricing import plan_times, simulate_netting_set
 from entrojax.products.xva._quotes import FitMethod

@@ -1,8 +1,8 @@
-"""A netting set on a fitted model's paths: its adjustments, their reweighting and their slopes."""
+"""A netting set on a fitted model's paths: its adjustments, their slopes, and its exposure."""
 
 import warnings
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -24,6 +24,7 @@ from entrojax.pricing._adjustments import XvaTerms, adjustments_on, by_scenario,
 from entrojax.pricing._credit import Credit
 from entrojax.pricing._exposure import (
     Draw,
+    Exposure,
     Timeline,
     exposure_on,
     over_paths,
@@ -31,11 +32,12 @@ from entrojax.pricing._exposure import (
     timeline,
 )
 from entrojax.products.xva._model import Fitted
-from entrojax.products.xva._profile import profile
 from entrojax.products.xva._reading import XvaMarket
 from entrojax.products.xva._terms import CreditTerms, Simulation
 
 FEWEST_PAYING = 100
+QUANTILES = {"q025": 0.025, "q250": 0.25, "q500": 0.5, "q750": 0.75, "q975": 0.975}
+_ENDS = 16
 
 
 class Levels(NamedTuple):
@@ -113,23 +115,6 @@ def simulate_netting_set(
     return Simulated(valuation, paths.adjustments, engine, exposure)
 
 
-@eqx.filter_jit
-def _sample(
-    model: RationalModel,
-    terms: XvaTerms,
-    at: Int[Array, " times"],
-    key: PRNGKeyArray,
-    scenarios: int,
-) -> XvaPaths:
-    """With the factors at these places among the book's times."""
-
-    def summary(draw: Draw) -> XvaPaths:
-        factors = jax.tree.map(lambda each: each[at].T, (draw.libor_factor, draw.ois_factor))
-        return XvaPaths(by_scenario(terms, draw), *factors)  # pyright: ignore[reportArgumentType]
-
-    return over_paths(summary, model, terms.book, terms.credit.driver, key, scenarios)
-
-
 def reweight(
     paths: XvaPaths,
     expiries: np.ndarray,
@@ -172,6 +157,55 @@ def slopes(valuation: Callable[[Levels], Array], levels: Levels) -> Levels:
     return jax.jacrev(valuation)(levels)
 
 
+def with_total(adjustments: np.ndarray) -> np.ndarray:
+    """Each scenario's four, and then its cost without collateral."""
+    return np.column_stack([adjustments, adjustments @ [1, -1, 1, 0]])
+
+
+def profile(
+    model: RationalModel,
+    paths: Exposure,
+    reweighted: np.ndarray | None,
+    real_world: tuple[float, float] | None,
+) -> pd.DataFrame:
+    """A row for each measure and time."""
+    values, kernel = np.asarray(paths.values), np.asarray(paths.kernel)
+    bridge = None if real_world is None else _bridge_weights(model, paths, *real_world)
+
+    def measures(at: int) -> Iterator[tuple[str, np.ndarray]]:
+        yield "pricing", kernel[:, at]
+        if reweighted is not None:
+            yield "reweighted", kernel[:, at] * reweighted
+        if bridge is not None:
+            yield "real-world", bridge[:, at]
+
+    rows: dict[str, list[dict]] = {}
+    discounts = np.asarray(model.ois.discount(paths.times))
+    for at, time in enumerate(paths.times.tolist()):
+        order = np.argsort(own := np.ascontiguousarray(values[:, at]))
+        for name, weights in measures(at):
+            row = {"measure": name, "time": time, "discount": discounts[at]}
+            rows.setdefault(name, []).append(row | _summary(own[order], weights[order]))
+    return pd.DataFrame([row for own in rows.values() for row in own])
+
+
+@eqx.filter_jit
+def _sample(
+    model: RationalModel,
+    terms: XvaTerms,
+    at: Int[Array, " times"],
+    key: PRNGKeyArray,
+    scenarios: int,
+) -> XvaPaths:
+    """With the factors at these places among the book's times."""
+
+    def summary(draw: Draw) -> XvaPaths:
+        factors = jax.tree.map(lambda each: each[at].T, (draw.libor_factor, draw.ois_factor))
+        return XvaPaths(by_scenario(terms, draw), *factors)  # pyright: ignore[reportArgumentType]
+
+    return over_paths(summary, model, terms.book, terms.credit.driver, key, scenarios)
+
+
 def _reweighted(
     fitted: Fitted, paths: XvaPaths, pinned: np.ndarray, gamma: float, notes: list[str]
 ) -> Reweighted | None:
@@ -191,6 +225,29 @@ def _reweighted(
     return found
 
 
-def with_total(adjustments: np.ndarray) -> np.ndarray:
-    """Each scenario's four, and then its cost without collateral."""
-    return np.column_stack([adjustments, adjustments @ [1, -1, 1, 0]])
+def _bridge_weights(
+    model: RationalModel, paths: Exposure, shift: float, scale: float
+) -> np.ndarray:
+    """X is normal at twice the last time, which is far enough for a few ends to stand for that."""
+    horizon = 2 * paths.times[-1]
+    mean, deviation = map(float, model.driver._moments(jnp.asarray(horizon)))
+    scores, chances = np.polynomial.hermite_e.hermegauss(_ENDS)
+    law = {
+        "ends": mean + deviation * (shift + scale * scores),
+        "probabilities": chances / chances.sum(),
+    }
+    return np.asarray(
+        model.driver.bridge_weights(paths.libor_state, paths.times, horizon=horizon, **law)
+    )
+
+
+def _summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
+    """The values are sorted."""
+    weights = weights / weights.sum()
+    found: dict[str, Any] = {"mean": weights @ values}
+    for name, side in {"positive": values.clip(min=0), "negative": values.clip(max=0)}.items():
+        found[name] = weights @ side
+        found[f"{name}_std_error"] = np.linalg.norm(weights * (side - found[name]))
+    ranks = np.searchsorted(np.cumsum(weights), list(QUANTILES.values()))
+    found |= dict(zip(QUANTILES, values[ranks], strict=True))
+    return found | {"effective_scenarios": 1 / float(weights @ weights)}

@@ -8,7 +8,7 @@ import numpy as np
 from entrojax._errors import InputError, listing
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import SAME_TIME, tenor_label
-from entrojax.io.markets._swaption_quotes import SwaptionQuote
+from entrojax.io.markets._vol_quotes import SwaptionQuote
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.market._multi_curve import MultiCurve
 from entrojax.market._options import bachelier_vol, black_price

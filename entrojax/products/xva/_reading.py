@@ -14,12 +14,8 @@ from entrojax.contracts._legs import Leg
 from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve_set import read_curve_set
-from entrojax.io.markets._swaption_quotes import (
-    SwaptionQuote,
-    only_quote_date,
-    read_swaption_quotes,
-)
 from entrojax.io.markets._trades import Side, Trade, read_trades
+from entrojax.io.markets._vol_quotes import SwaptionQuote, only_quote_date, read_swaption_quotes
 from entrojax.io.tables._sources import Source, read_table
 from entrojax.market._bootstrap import CurveInstruments
 from entrojax.market._multi_curve import LONG, SHORT, CurveQuote, CurveSet, MultiCurve, curve_set

@@ -18,8 +18,7 @@ from entrojax.models.rational._kernel import Steps
 from entrojax.models.rational._model import RationalModel
 from entrojax.pricing._adjustments import ADJUSTMENTS
 from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._report import Report
-from entrojax.products.shared._text import figures
+from entrojax.products.shared._report import Report, figures
 from entrojax.products.xva._model import Fitted
 from entrojax.products.xva._pricing import Levels, Simulated, XvaValuation, slopes
 from entrojax.products.xva._quotes import FitMethod

@@ -14,7 +14,7 @@ from entrojax.models.rational._brownian import Lognormal
 from entrojax.models.rational._family import FITTED, OIS_FACTOR, USUAL_U, DriverName
 from entrojax.pricing._adjustments import SPREADS
 from entrojax.pricing._credit import Credit
-from entrojax.products.shared._options import RateLike, TenorLike, parse_option
+from entrojax.products.shared._inputs import RateLike, TenorLike, parse_option
 from entrojax.products.xva._quotes import FitMethod, SmileTerms, parse_pair
 
 Intensity = RateLike | Mapping[TenorLike, RateLike] | pd.Series

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from entrojax import InputError
-from entrojax.io.markets._option_quotes import read_option_quotes
-from entrojax.io.markets._option_terms import parse_option_expiry, parse_option_strike
+from entrojax.io.markets._option_quotes import (
+    parse_option_expiry,
+    parse_option_strike,
+    read_option_quotes,
+)
 from entrojax.io.markets._price_history import read_prices
 from entrojax.io.tables._sources import read_table
 

@@ -9,8 +9,7 @@ from numpy.testing import assert_array_equal
 
 from entrojax import InputError
 from entrojax.io.markets import _payoff_table
-from entrojax.io.markets._instrument_quotes import read_instrument_quotes
-from entrojax.io.markets._payoff_table import read_payoffs
+from entrojax.io.markets._payoff_table import read_instrument_quotes, read_payoffs
 from entrojax.io.tables._sources import read_table
 
 

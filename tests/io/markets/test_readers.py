@@ -7,10 +7,9 @@ from numpy.testing import assert_allclose
 
 import entrojax as ej
 from entrojax.contracts._caps import Strike
-from entrojax.io.markets._cap_quotes import read_cap_quotes
 from entrojax.io.markets._curve import read_curve
 from entrojax.io.markets._history import read_history
-from entrojax.io.markets._vol_quotes import without_repeats
+from entrojax.io.markets._vol_quotes import read_cap_quotes, without_repeats
 from entrojax.io.tables._sources import read_table
 
 HISTORY = (

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import entrojax as ej
 from entrojax.io.markets._contents import choose_tables
-from entrojax.io.markets._swaption_quotes import only_quote_date, read_swaption_quotes
+from entrojax.io.markets._vol_quotes import only_quote_date, read_swaption_quotes
 from entrojax.market._strip import QuoteKind
 
 LONG = "expiry,tenor,strike,normal_vol"

@@ -19,10 +19,9 @@ from python_calamine import CalamineWorkbook
 
 import entrojax as ej
 from entrojax.io._inert import original_cell
-from entrojax.io.results import _xlsx
-from entrojax.io.results._csv import csv_bytes
+from entrojax.io.results import _results
 from entrojax.io.results._output import TABLE_SUFFIXES, check_outputs, write_all
-from entrojax.io.results._results import table_bytes
+from entrojax.io.results._results import csv_bytes, table_bytes
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", "\r=1", " =1+1", "-100bp", "＝1", "'=1"]
 OTHER_TEXT = ["{=A1}", "<r>a&b</r>", "https://example.org", 'a,"b"\nc', "007", "é€", "a;=1"]
@@ -139,8 +138,8 @@ def test_a_table_of_no_rows_is_still_a_valid_file():
 
 
 def test_a_table_too_large_for_a_sheet_goes_on_in_others(monkeypatch):
-    monkeypatch.setattr(_xlsx, "SHEET_ROWS", 2)
-    monkeypatch.setattr(_xlsx, "SHEET_COLUMNS", 2)
+    monkeypatch.setattr(_results, "SHEET_ROWS", 2)
+    monkeypatch.setattr(_results, "SHEET_COLUMNS", 2)
     table = pd.DataFrame(np.arange(9).reshape(3, 3), columns=list("abc"))
     with pytest.warns(UserWarning, match="on 4 sheets"):
         sheets = sheets_of(table_bytes(table, Path("x.xlsx")))

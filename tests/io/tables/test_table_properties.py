@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 
 from entrojax import InputError
 from entrojax.contracts._times import tenor_label
-from entrojax.io.markets._option_terms import parse_option_expiry, parse_option_strike, parse_price
+from entrojax.io.markets._option_quotes import parse_option_expiry, parse_option_strike, parse_price
 from entrojax.io.markets._payoff_table import read_payoffs
 from entrojax.io.tables._amounts import parse_amount, read_numbers
 from entrojax.io.tables._cells import parse_at, parse_number, parse_strike, parse_tenor

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import entrojax as ej
 from entrojax.cli import _app
 from entrojax.market import fit_discounts
-from entrojax.products.curves._bond_book import bond_book, dated_coupons
+from entrojax.products.curves._bond_curve import bond_book, dated_coupons
 
 KNOWN = [0.9979681, 0.9277752, 0.8333885, 0.3578056]
 CLASHING = BONDS.assign(price=PRICES + np.eye(6)[2] * 6.5)  # The 5Y is dearer than the 3Y allows.

@@ -7,7 +7,7 @@ import pytest
 from swaption_markets import ATM, CURVE, SMILE, history, price, quotes
 
 import entrojax as ej
-from entrojax.products.swaptions._notes import cube_notes
+from entrojax.products.swaptions._result import cube_notes
 
 
 def smile(*vols):

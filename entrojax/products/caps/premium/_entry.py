@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax
 import numpy as np
@@ -11,14 +11,14 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax._numerics import require_choice
 from entrojax.contracts._caps import Strike
-from entrojax.io.markets._cap_quotes import parse_maturity
+from entrojax.contracts._times import DateLike
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._history import History
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._titles import Units
-from entrojax.io.markets._vol_quotes import common_shift
+from entrojax.io.markets._vol_quotes import common_shift, parse_maturity
 from entrojax.io.results._checkpoint import Checkpoint, digest
 from entrojax.io.results._output import check_destination
 from entrojax.io.tables._cells import parse_decimal, parse_strike
@@ -26,27 +26,41 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models.history._prior import GridName
 from entrojax.products.caps._formulation import Formulation
-from entrojax.products.caps._history import default_maturities
-from entrojax.products.caps._reading import dated_quotes, quotes_within
-from entrojax.products.caps._settings import (
+from entrojax.products.caps._reading import dated_quotes, default_maturities, quotes_within
+from entrojax.products.caps._terms import (
     SCENARIOS,
     describe_settings,
     read_settings,
     require_room_for_caps,
 )
-from entrojax.products.caps.premium._calendar import calendar_of, days_within, known_by, parse_range
-from entrojax.products.caps.premium._result import CapPremium
-from entrojax.products.caps.premium._slots import Slots, quoted_caps, same_caps, usable_quotes
-from entrojax.products.caps.premium._study import Redraw, Study, run_study
-from entrojax.products.caps.premium._tables import (
+from entrojax.products.caps.premium._reading import (
+    Slots,
+    calendar_of,
+    days_within,
+    known_by,
+    parse_range,
+    quoted_caps,
+    same_caps,
+    usable_quotes,
+)
+from entrojax.products.caps.premium._result import (
+    CapPremium,
     date_table,
     describe_dates,
     failure_notes,
     premium_table,
 )
-from entrojax.products.shared._history import date_of
-from entrojax.products.shared._inputs import Inputs
-from entrojax.products.shared._options import Progress, given_list, parse_given
+from entrojax.products.caps.premium._study import Redraw, Study, run_study
+from entrojax.products.shared._inputs import (
+    Inputs,
+    Progress,
+    Rates,
+    Strikes,
+    Tenors,
+    given_list,
+    parse_given,
+)
+from entrojax.products.shared._market import date_of
 
 _DEFAULT_STRIKES = [Strike(percent / 100, False) for percent in range(1, 15)]
 _PATHS_THROUGH_TIME = 10_000
@@ -58,18 +72,18 @@ def entropic_premium(
     rates: RateKind | None = None,
     units: Units | None = None,
     coupons_per_year: int | None = None,
-    start: Any = None,
-    end: Any = None,
-    date: Any = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    date: DateLike | None = None,
     curve: Source | None = None,
     quotes: Sources = None,
-    maturities: Any = None,
-    strikes: Any = None,
+    maturities: Tenors | None = None,
+    strikes: Strikes | None = None,
     shift: float | str | None = None,
     grid: GridName = "paths",
     formulation: Formulation = "joint",
     grid_period: float | str | None = None,
-    grid_range: Any = None,
+    grid_range: Rates | None = None,
     curve_noise: float | str | None = None,
     redraw: Redraw | None = None,
     scenarios: int | None = None,
@@ -116,7 +130,7 @@ def entropic_premium(
     if curve is not None and date is None:
         raise InputError("`curve` is one day's. Name that day with `date`.")
     maturities = given_list("maturities", maturities, parse_maturity)
-    strikes = given_list("strikes", strikes, parse_strike)
+    struck = given_list("strikes", strikes, parse_strike)
     shift = parse_given("shift", shift, parse_decimal)
 
     if checkpoint is not None:
@@ -135,7 +149,7 @@ def entropic_premium(
         longest = past.tenors[-1] if today is None else today.ends[-1]
         if maturities is None:
             quoted = quotes_within(files, quoted, longest)
-        quoted = usable_quotes(quoted, maturities, strikes, longest, bad_quotes)
+        quoted = usable_quotes(quoted, maturities, struck, longest, bad_quotes)
     every_quote = [quote for own in quoted.values() for quote in own]
     ends = maturities or [quote.maturity for quote in every_quote]
     ends = ends or default_maturities(known_by(past, wanted[0]), today)
@@ -151,9 +165,9 @@ def entropic_premium(
             horizon=max(ends),
         )
         layout = (
-            quoted_caps([quoted[day] for day in calendar.days], maturities, strikes)
+            quoted_caps([quoted[day] for day in calendar.days], maturities, struck)
             if quoted
-            else same_caps(len(calendar.days), ends, strikes or _DEFAULT_STRIKES)
+            else same_caps(len(calendar.days), ends, struck or _DEFAULT_STRIKES)
         )
         study = Study(
             prior=prior,

@@ -118,7 +118,7 @@ def _value_tile(
         else:
             optima = calibrate_many(laid.payoffs, quotes, grid.prior, gamma=method.gamma)._solution
 
-        def own_claims(date: Dates, given: Any) -> Any:
+        def own_claims(date: Dates, given: tuple) -> Any:
             claims = claims_of(grid.bonds, bond_units(method, date.discounts), date.book, reset)
             sides, point = jax.tree.map(lambda x: x[None], given)
             alone = estimate(laid.basis, problem.quoted(sides), point, claims)

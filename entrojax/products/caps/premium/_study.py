@@ -11,22 +11,23 @@ from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import ArrayLike, Bool, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.contracts._times import QUARTER
 from entrojax.io.results._checkpoint import Checkpoint
+from entrojax.market._caps import caplets_from
 from entrojax.models.history._paths import Paths
 from entrojax.models.history._prior import CapPrior, PastCurves
 from entrojax.products.caps._checks import curve_fault
 from entrojax.products.caps._claims import claims_of_caps
 from entrojax.products.caps._dates import Dates, Valued
 from entrojax.products.caps._formulation import CapMethod
-from entrojax.products.caps._market import Caps
-from entrojax.products.caps._rows import DatedQuotes, cap_rows
+from entrojax.products.caps._market import Caps, PerCap, cap_vols, quoted_price, resolve_on
 from entrojax.products.caps.premium._pricing import TILE_DATES, grid_pricer, value_with_one_fit
-from entrojax.products.shared._options import Progress
+from entrojax.products.shared._inputs import Progress
 
 Redraw = Literal["daily", "weekly", "monthly"]
 Results = dict[str, np.ndarray]
@@ -36,11 +37,19 @@ _DateRow = dict[str, Any]
 _MOST_WORKERS, _HELD_SCENARIOS = 4, 200_000
 _MOST_DAYS = {"daily": 1, "weekly": 7, "monthly": 31}
 _MONDAY = 4  # The first of 1970, counting from zero.
-
 _OF_CAPS = ("price", "floor_price", "std_error", "normal_vol", "black_vol")
 _OF_QUOTES = ("market_price", "market_normal_vol")
 _OF_DATES = ("repricing_error", "effective_scenarios")
 _WORK_PER_SAVE = 30  # So that saving takes at most about 3% of the time.
+_CLOSE_ENOUGH = 1e-10  # Relative, in time value. The last digits would take most of the time.
+
+
+class DatedQuotes(NamedTuple):
+    """As in `MarketInputs`, with a NaN value where a cap has no quote."""
+
+    kind: Int[ArrayLike, "*dates caps"]
+    value: Float[ArrayLike, "*dates caps"]
+    shift: Float[ArrayLike, "*dates caps"]
 
 
 class DatedCaps(NamedTuple):
@@ -214,3 +223,29 @@ def run_study(
             checkpoint.save(results)
         steps.close()
     return results, notes
+
+
+@jax.jit
+def cap_rows(
+    discounts: Float[ArrayLike, " resets+1"],
+    caps: Caps,
+    cap: Float[ArrayLike, " caps"],
+    floor: Float[ArrayLike, " caps"],
+    quoted: DatedQuotes | None,
+    shift: float,
+) -> dict[str, PerCap]:
+    """The volatilities are those of the side out of the money."""
+    factors = jnp.pad(jnp.asarray(discounts), (1, 0), constant_values=1)
+    wanted = resolve_on(caplets_from(factors, caps.holds, QUARTER), caps)
+    price, rows = jnp.where(wanted.contracts.sign < 0, floor, cap), {}
+    groups = {
+        "normal_vol": (wanted.strip(), price),
+        "black_vol": (wanted.strip(True, shift), price),
+    }
+    if quoted is not None:
+        market = quoted_price(wanted, *quoted)
+        rows["market_price"] = wanted.cap_price(market)
+        groups["market_normal_vol"] = wanted.strip(), market
+    return rows | dict(
+        zip(groups, cap_vols(*groups.values(), tolerance=_CLOSE_ENOUGH), strict=True)
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax._numerics import require_choice, require_whole
 from entrojax.models.history._changes import Sampling
-from entrojax.products.shared._options import Progress, parse_noise, parse_option
+from entrojax.products.shared._inputs import Progress, parse_noise, parse_option
 from entrojax.products.shared._report import Report
 from entrojax.products.swaptions._terms import read_method, require_room_for_smiles
 from entrojax.products.swaptions.accuracy import _paper as paper

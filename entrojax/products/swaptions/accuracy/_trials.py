@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, plan_moves
 from entrojax.models.vasicek._fit import fit_vasicek
 from entrojax.models.vasicek._model import Vasicek
-from entrojax.products.shared._options import Progress
+from entrojax.products.shared._inputs import Progress
 from entrojax.products.swaptions._batches import SmileMethod, price_smiles
 from entrojax.products.swaptions._market import Underlying
 from entrojax.products.swaptions._pricing import starting_terms

@@ -1,6 +1,6 @@
 """The work of `SwaptionCube.diagnose`: chapters 6 and 7 of Jackson's dissertation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import count, pairwise
 from typing import Any
@@ -12,15 +12,15 @@ from entrojax._errors import InputError
 from entrojax._numerics import require_whole
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.models.history._changes import YEAR_DAYS, SwapSeries
-from entrojax.products.shared._options import Progress, parse_option
+from entrojax.products.shared._inputs import Progress, parse_option
 from entrojax.products.swaptions._history import part_of, sampling_fault
-from entrojax.products.swaptions._job import SwaptionJob
+from entrojax.products.swaptions._pricing import SwaptionJob
 from entrojax.products.swaptions._terms import parse_expiry
-from entrojax.products.swaptions.diagnostics._autocorrelation import (
+from entrojax.products.swaptions.diagnostics._changes import (
     autocorrelation_table,
+    moments,
     series_by_tenor,
 )
-from entrojax.products.swaptions.diagnostics._changes import moments
 from entrojax.products.swaptions.diagnostics._normality import (
     FEWEST_WINDOWS,
     Rejections,
@@ -56,7 +56,7 @@ def diagnose(
     later = range(0 if job.sampling.scheme == "rolling" else int(seeds) - 1)
     done, total = count(1), sum(map(len, (horizons, sizes, windows, tails, later)))
 
-    def counted(tasks: Any) -> Iterator[Any]:
+    def counted(tasks: Iterable) -> Iterator[Any]:
         for task in tasks:
             yield task
             if progress:

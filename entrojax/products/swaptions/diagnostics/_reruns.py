@@ -17,10 +17,9 @@ from entrojax.models.history._pools import Pools
 from entrojax.models.history._resampling import MoveSample
 from entrojax.products.shared._quote_fit import Slack
 from entrojax.products.swaptions._batches import moves_of, rows_of
-from entrojax.products.swaptions._book import matches
 from entrojax.products.swaptions._history import FEWEST_CHANGES, part_of, sampling_fault
-from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions._pricing import SmileBook, price_cube
+from entrojax.products.swaptions._market import SmileBook, matches
+from entrojax.products.swaptions._pricing import SwaptionJob, price_cube
 
 
 class Reruns:
@@ -35,7 +34,7 @@ class Reruns:
         )
         self.original = self._priced(self._moves, [None] * len(job.cells), {})
 
-    def with_method(self, **settings: Any) -> pd.DataFrame:
+    def with_method(self, **settings: object) -> pd.DataFrame:
         """Fields of `Method`."""
         return self._priced(self._moves, [None] * len(self._job.cells), settings)
 
@@ -54,7 +53,7 @@ class Reruns:
         reasons = [fault and f"Not sampled, since {fault}" for fault in faults]
         return self._priced(_padded(moves, self._shapes), reasons, {})
 
-    def compared(self, rerun: pd.DataFrame, **labels: Any) -> pd.DataFrame:
+    def compared(self, rerun: pd.DataFrame, **labels: object) -> pd.DataFrame:
         """With `labels` and the swaptions' terms in front, and its changes from the original."""
         changes = {
             "normal_vol_change": rerun["normal_vol"] - self.original["normal_vol"],

@@ -11,9 +11,8 @@ import pandas as pd
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import tenor_label
 from entrojax.io._inert import printable
-from entrojax.products.swaptions._job import SwaptionJob
-from entrojax.products.swaptions.diagnostics._autocorrelation import describe_autocorrelation
-from entrojax.products.swaptions.diagnostics._changes import SIZE
+from entrojax.products.swaptions._pricing import SwaptionJob
+from entrojax.products.swaptions.diagnostics._changes import SIZE, describe_autocorrelation
 
 _WIDTH = 100
 _USUAL = 10.0  # Years: the expiry and the tenor that stand for the rest.

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import entrojax as ej
 from entrojax.cli import _app
-from entrojax.io.results._csv import csv_bytes
+from entrojax.io.results._results import csv_bytes
 
 STORE = Path("run.checkpoint")
 FLAGS = [f"--{name}={value}" for name, value in SMALL.items()]

@@ -1,19 +1,36 @@
-"""The steps of a tree and the contracts to price on it, from the flags of `entrojax tree`."""
+"""The steps of a tree and its options, from the flags of `entrojax tree`, and their prices."""
 
+from collections.abc import Callable, Iterable
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import QUARTER, tenor_label
 from entrojax.io.tables._cells import parse_strike, parse_tenor
-from entrojax.products.shared._options import parse_list, parse_option
-from entrojax.products.trees._pricing import PRODUCTS, Options
+from entrojax.models.lattice._tree import ShortRateTree
+from entrojax.products.shared._inputs import Strikes, TenorLike, Tenors, parse_list, parse_option
 
 _MOST_STEPS, _MOST_OPTIONS = 2000, 5000
 _LEEWAY = 1e-4  # Of a step.
+PRODUCTS = ("cap", "floor", "payer", "receiver", "Bermudan payer", "Bermudan receiver")
+_BASIS_POINT = 1e-4
+
+
+class Options(NamedTuple):
+    """A cap's expiry is its first reset, and its tenor is what is then left of it."""
+
+    product: np.ndarray
+    """An index into `PRODUCTS`."""
+    expiry: Float[np.ndarray, " options"]
+    tenor: Float[np.ndarray, " options"]
+    strike: Float[np.ndarray, " options"]
+    period: float
 
 
 class TreePlan(NamedTuple):
@@ -31,14 +48,14 @@ class TreePlan(NamedTuple):
 
 def read_terms(
     curve_end: float,
-    step: Any = "6M",
-    horizon: Any = None,
-    period: Any = None,
-    swap: Any = None,
-    maturities: Any = None,
-    expiries: Any = None,
-    tenors: Any = None,
-    strikes: Any = "atm",
+    step: TenorLike = "6M",
+    horizon: TenorLike | None = None,
+    period: TenorLike | None = None,
+    swap: TenorLike | None = None,
+    maturities: Tenors | None = None,
+    expiries: Tenors | None = None,
+    tenors: Tenors | None = None,
+    strikes: Strikes = "atm",
 ) -> TreePlan:
     """A default contract that does not fit the tree is left out; one that was given is an error."""
     step = parse_option("step", step, parse_tenor)
@@ -55,7 +72,7 @@ def read_terms(
     def whole(years: float, unit: float) -> bool:
         return round(years / unit) > 0 and abs(years / unit - round(years / unit)) < _LEEWAY
 
-    def years(name: str, given: Any, usual: list[float], unit: float) -> list[float]:
+    def years(name: str, given: Tenors | None, usual: list[float], unit: float) -> list[float]:
         if given is None:
             return [unit * max(round(each / unit), 1) for each in usual]
         for each in (listed := parse_list(name, given, parse_tenor)):
@@ -72,7 +89,9 @@ def read_terms(
     caps = [(length, each - length) for each in years("maturities", maturities, [2, 5, 10], length)]
     starts, runs = years("expiries", expiries, [1, 5], step), years("tenors", tenors, [5], length)
 
-    def within(spans: Any, asked: bool, name: str) -> list[tuple[float, float]]:
+    def within(
+        spans: Iterable[tuple[float, float]], asked: bool, name: str
+    ) -> list[tuple[float, float]]:
         spans = list(dict.fromkeys(spans))
         kept = [span for span in spans if span[1] > _LEEWAY and sum(span) < end + _LEEWAY]
         if asked and len(kept) < len(spans):
@@ -106,3 +125,29 @@ def list_options(
             rows.append((2 * pair + side, expiry, tenor, rate, str(strike), forward, annuity))
     kind, expiry, tenor, rate, labels, forward, annuity = map(np.array, zip(*rows, strict=True))
     return Options(kind, expiry, tenor, rate, terms.period), labels.tolist(), forward, annuity
+
+
+def prices_and_deltas(
+    grow: Callable[[Array], ShortRateTree], discounts: np.ndarray, step: float, options: Options
+) -> tuple[Array, Array, ShortRateTree]:
+    """A delta is for 1 bp on every zero rate, with the strike and the tree's parameter kept."""
+
+    def prices(discounts: Array) -> tuple[Array, ShortRateTree]:
+        return _tree_prices(tree := grow(discounts), options), tree
+
+    move = -_BASIS_POINT * step * np.arange(len(discounts)) * discounts
+    return jax.jvp(prices, (discounts,), (move,), has_aux=True)
+
+
+def _tree_prices(tree: ShortRateTree, options: Options) -> Float[Array, " options"]:
+    """In the order of `PRODUCTS`, which must be that of the options."""
+    prices = []
+    for pair in np.unique(options.product // 2).tolist():
+        product, expiry, tenor, strike = (x[options.product // 2 == pair] for x in options[:4])
+        receives, period = product % 2 == 1, options.period
+        if pair == 0:
+            prices.append(tree.cap(expiry + tenor, strike, floor=receives, period=period))
+        else:
+            terms = expiry, tenor, strike, ~receives
+            prices.append(tree.swaption(*terms, bermudan=pair == 2, period=period))
+    return jnp.concatenate(prices)
