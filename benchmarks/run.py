@@ -27,6 +27,7 @@ _ON_DATA = (
     "futures",
     "xva",
     "portfolios",
+    "optimisers",
     "learning",
     "reading",
 )

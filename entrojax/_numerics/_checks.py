@@ -117,9 +117,7 @@ def payment_times(times: Reals) -> np.ndarray:
 
 def require_whole(name: str, value: object, lowest: int = 1) -> None:
     if not (isinstance(value, Integral) and lowest <= int(value) < 2**63):
-        raise InputError(
-            f"`{name}` is {value!r}, but must be a whole number from {lowest} to 2^63."
-        )
+        raise InputError(f"`{name}` is {value!r}, but must be an integer from {lowest} to 2^63.")
 
 
 def require_real(name: str, value: object) -> None:

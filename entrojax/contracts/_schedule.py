@@ -91,7 +91,7 @@ class EvenSchedule(Schedule):
         return when
 
     def floating_leg(self, start: When, end: When, stub: Stub) -> Periods:
-        return self.swap_legs(start, end, False)[1]
+        return even_periods(self.years_to(start), self.years_to(end), self.period, self.stretch)
 
     def swap_legs(self, start: When, end: When, pays_once: bool) -> tuple[Periods, Periods]:
         first, last = self.years_to(start), self.years_to(end)

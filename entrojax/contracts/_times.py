@@ -64,8 +64,9 @@ def count_periods(
     end = "on" if longest == math.inf else f"to {longest:g}"
     remedy = f"Use a multiple of {period:g} years, from {fewest * period:g} {end}."
     require(whole, "is not a whole number of periods", remedy, name, years=years)
-    within = (counts >= fewest) & (counts * period < longest + SAME_TIME)
-    require(within, "is out of range", remedy, name, years=years)
+    short = "leaves no caplet after the first period" if fewest > 1 else "is too short"
+    require(counts >= fewest, short, remedy, name, years=years)
+    require(counts * period < longest + SAME_TIME, "is too long", remedy, name, years=years)
     return counts.astype(int)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import entrojax as ej
 from entrojax._numerics import _memory
-from entrojax.products.caps._terms import _limits
+from entrojax.core._inputs import require_solvable_size
 
 
 def zeros(*shape):
@@ -38,11 +38,11 @@ def what_fits(entry, payoffs, quotes, unit):
 def test_the_scenarios_that_would_fit_are_the_most_accepted():
     most = what_fits(ej.calibrate, zeros(10**8, 79), zeros(79), "scenarios")
     assert 8e9 / 3 < 8 * 79 * most < 8e9
-    _limits.require_solvable_size(zeros(most, 79), 0, 1)
+    require_solvable_size(zeros(most, 79), 0, 1)
     assert what_fits(ej.calibrate, zeros(most + 1, 79), zeros(79), "scenarios") == most
 
 
 def test_the_dates_that_would_fit_are_accepted():
     most = what_fits(ej.calibrate_many, zeros(10**5, 79), zeros(10**8, 79), "dates")
     assert most > 10**5
-    _limits.require_solvable_size(zeros(10**5, 79), most, 1)
+    require_solvable_size(zeros(10**5, 79), most, 1)

@@ -137,7 +137,7 @@ def test_under_jit_a_bad_value_is_nan():
         (lambda: MODEL.cap(2.0, 0.03, period=1.0), "has only"),
         (lambda: swap(start=-0.25), "began 0.25 years ago. Give its fixing"),
         (lambda: swap(fixing=0.02, start=1.0), "no floating period is running"),
-        (lambda: ej.Leg(notional=1.0, maturity=1.1, period=0.5), "whole periods"),
+        (lambda: ej.Leg(notional=1.0, maturity=1.1, period=0.5), "whole number of periods"),
         (lambda: adjust(swap(start=1.0)), "beyond the model's `horizon`"),
         (lambda: adjust([]), "one Leg or more"),
         (lambda: adjust(swap(), step=0.0), "`step`"),

@@ -37,6 +37,7 @@ from entrojax.products.shared._market import (
     date_of,
     gap_notes,
     log_discounts_at,
+    no_curve,
 )
 
 _MOST_QUOTES_KEPT = 100  # A shorter list was chosen by its user, and is fitted whole.
@@ -184,13 +185,6 @@ def sound_curves(
         f"{first}, for lack of {needed_tenors(horizon)}."
         for first in left_out[:1]
     ] + gap_notes(curves.days)
-
-
-def no_curve(day: int) -> InputError:
-    return InputError(
-        f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct or "
-        "remove that row, and check `rates` and `units`."
-    )
 
 
 def dynamics_of(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 from scipy import optimize
 
 from entrojax._errors import InfeasibleError, StalledError, listing
@@ -182,37 +182,36 @@ def _rescale(
     return found.x - move, -np.linalg.solve(bend, mixed)
 
 
-@jax.jit
-def _misfit(
+def _cost(
     logs: Array, inputs: Array, given: Named, maturities: Array, book: FuturesBook
-) -> tuple:
-    """The cost, its gradient in `logs`, and that gradient's slopes in `logs` and in `inputs`."""
-
+) -> Float[Array, ""]:
     def price(given: Named, futures: Array, option: FuturesBook) -> Array:
         legs = jnp.stack([option.long, option.short])
-        terms: dict[str, Any] = given | {
+        terms: dict[str, Any] = {
             "expiry": option.expiry,
             "strike": option.strike,
             "put": option.put,
         }
         terms["maturity"], short = maturities[legs]
-        spread = option_price(terms | {"short_maturity": short}, futures[legs])
-        return jnp.where(legs[0] == legs[1], option_price(terms, futures[legs[:1]]), spread)
+        spread = option_price(given | terms | {"short_maturity": short}, futures[legs])
+        return jnp.where(legs[0] == legs[1], option_price(given | terms, futures[legs[:1]]), spread)
 
-    def cost(logs: Array, inputs: Array) -> Array:
-        futures, quotes = jnp.split(inputs, [len(maturities)])
-        forward = futures[book.long] - (book.long != book.short) * futures[book.short]
-        both = jax.tree.map(lambda *x: jnp.stack(x), book, book._replace(strike=forward))
-        each = jax.vmap(jax.vmap(partial(price, _scaled(given, logs), futures)))
-        # A price at the money is in proportion to volatility, so it puts a miss in those terms.
-        own, at_the_money = each(both)
-        misses = (own - quotes) / (_QUOTE * jnp.sqrt(at_the_money * (at_the_money + quotes)))
-        return (
-            (misses**2).sum() + (logs.mean() / _COMMON) ** 2 + (jnp.diff(logs)[0] / _RELATIVE) ** 2
-        )
+    futures, quotes = jnp.split(inputs, [len(maturities)])
+    forward = futures[book.long] - (book.long != book.short) * futures[book.short]
+    both = jax.tree.map(lambda *x: jnp.stack(x), book, book._replace(strike=forward))
+    each = jax.vmap(jax.vmap(partial(price, _scaled(given, logs), futures)))
+    # A price at the money is in proportion to volatility, so it puts a miss in those terms.
+    own, at_the_money = each(both)
+    misses = (own - quotes) / (_QUOTE * jnp.sqrt(at_the_money * (at_the_money + quotes)))
+    return (misses**2).sum() + (logs.mean() / _COMMON) ** 2 + (jnp.diff(logs)[0] / _RELATIVE) ** 2
+
+
+@jax.jit
+def _misfit(logs: Array, inputs: Array, *terms: PyTree) -> tuple:
+    """The cost, its gradient in `logs`, and that gradient's slopes in `logs` and in `inputs`."""
 
     def gradient(logs: Array, inputs: Array) -> tuple[Array, tuple[Array, ...]]:
-        value, slopes = jax.value_and_grad(cost, (0, 1))(logs, inputs)
+        value, slopes = jax.value_and_grad(_cost, (0, 1))(logs, inputs, *terms)
         return slopes, (value, slopes[0])
 
     (bend, mixed), (value, slope) = jax.jacfwd(gradient, has_aux=True)(logs, inputs)

@@ -228,3 +228,10 @@ def _require_discounting(convention: Convention | None, has_discount: bool) -> N
             f"{convention.name} is discounted on the {other.name} curve. Give that as "
             "`discount_curve`."
         )
+
+
+def no_curve(day: int) -> InputError:
+    return InputError(
+        f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct or "
+        "remove that row, and check `rates` and `units`."
+    )

@@ -99,7 +99,8 @@ def fit_of_smile(moves: SwapMoves, terms: SmileTargets, method: SmileMethod, row
     run, size = _pipeline(moves, method)
     nodes, _, placed, divergence, solution, _ = run(np.full(size, row), terms)
     nodes, placed, solution = rows_of((nodes, placed, solution), 0)
-    return Fit(problem_of(nodes, placed, method.form, divergence), solution, None)
+    problem = problem_of(nodes, placed, method.form, divergence)
+    return Fit(_problem=problem, _solution=solution, _labels=None)
 
 
 def rows_of(tree: PyTree, rows: np.ndarray | int) -> Any:

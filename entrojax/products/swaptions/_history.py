@@ -14,8 +14,7 @@ from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._history import History
 from entrojax.market._bootstrap import curve_instruments
 from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, window_moves
-from entrojax.products.caps._reading import no_curve
-from entrojax.products.shared._market import STALE_DAYS, date_of, log_discounts_at
+from entrojax.products.shared._market import STALE_DAYS, date_of, log_discounts_at, no_curve
 
 FEWEST_CHANGES = 30
 TRUSTED_YEARS = 1200 / 252

@@ -9,8 +9,10 @@ from market_files import rows, simulated, written
 from numpy.testing import assert_allclose
 
 import entrojax as ej
+from entrojax.products.caps._reading import _needed, _quotes_of
 from entrojax.products.inspection._findings import inspect_file
 from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._market import Dating, read_rates_market
 
 SOFR = simulated().set_axis(["USOSFRC", "USOSFR2", "USOSFR10"], axis=1)
 ZEROS = simulated().add_prefix("zero ")
@@ -26,9 +28,14 @@ def surface(maturities, strikes):
     return vols.astype(str).add("bp").rename_axis("maturity")
 
 
+def market(files, history, curve):
+    found = read_rates_market(files, Dating(None), None, history, curve, None)
+    return found.past, found.given, found.day
+
+
 def test_a_curve_follows_the_coupons_of_the_history_and_keeps_its_own_units():
     files = inputs(units="percent")
-    past, today, day = files.market(SOFR, CURVE, None)
+    past, today, day = market(files, SOFR, CURVE)
     assert (files.coupons(past), today.coupons_per_year, day) == (1, 1, None)
     assert_allclose(today.values, [0.04, 0.035])
     found = files.findings(past)
@@ -38,12 +45,12 @@ def test_a_curve_follows_the_coupons_of_the_history_and_keeps_its_own_units():
 
 def test_zero_rates_in_the_history_do_not_decide_for_a_curve():
     with pytest.raises(ej.InputError, match=r"par or zero.*`rates`"):
-        inputs().market(ZEROS, CURVE, None)
-    assert inputs(rates="zero").market(ZEROS, CURVE, None)[1].kind == "zero"
+        market(inputs(), ZEROS, CURVE)
+    assert market(inputs(rates="zero"), ZEROS, CURVE)[1].kind == "zero"
 
 
 def test_a_dated_curve_sets_the_date_and_hides_later_rows():
-    past, today, day = inputs().market(ZEROS, SOFR[10:11], None)
+    past, today, day = market(inputs(), ZEROS, SOFR[10:11])
     assert day == past.dates[-1] == np.datetime64("2023-01-16")
     assert (today.kind, today.labels) == ("par", ["3M", "2Y", "10Y"])
     assert_allclose(today.values, SOFR.iloc[10] / 100)
@@ -54,7 +61,7 @@ def test_a_dated_curve_sets_the_date_and_hides_later_rows():
 
 def test_quotes_beyond_the_curve_are_left_out_with_a_note():
     files = inputs()
-    quotes = files.cap_quotes(surface(["5Y", "10Y", "30Y"], 2), None, longest=10)
+    quotes = _quotes_of(files, surface(["5Y", "10Y", "30Y"], 2), None, longest=10)
     assert [quote.name for quote in quotes] == ["5Y 1%", "5Y 2%", "10Y 1%", "10Y 2%"]
     assert files.notes == ["Left out 2 quotes at 30Y, since the curve or the history ends at 10Y."]
 
@@ -64,8 +71,8 @@ def test_quotes_beyond_the_curve_are_left_out_with_a_note():
 )
 def test_a_whole_surface_is_fitted_only_as_far_as_it_is_needed(strikes, priced, longest):
     files = inputs()
-    quotes = files.cap_quotes(surface(["1Y", "5Y", "10Y", "15Y", "30Y"], strikes), None, 30)
-    assert max(quote.maturity for quote in files.needed(quotes, priced)) == longest
+    quotes = _quotes_of(files, surface(["1Y", "5Y", "10Y", "15Y", "30Y"], strikes), None, 30)
+    assert max(quote.maturity for quote in _needed(files, quotes, priced)) == longest
     assert bool(files.notes) == (longest < 30)
 
 
@@ -80,7 +87,7 @@ def test_an_inspection_finds_the_gaps():
     ]
     assert found.findings["Tenors"] == "3M, 2Y, 10Y"
     assert found.findings["Units"].startswith("percent, inferred")
-    assert (found.error, len(found.preview), len(found.frame)) == (None, 10, 100)
+    assert (found.error, len(found.preview), len(found.understood.frame)) == (None, 10, 100)
 
 
 def test_an_inspection_says_what_it_can_of_other_tables(tmp_path):
@@ -96,7 +103,7 @@ def test_an_inspection_says_what_it_can_of_other_tables(tmp_path):
     assert "line 4, column '3M'" in refused.error
     assert refused.findings["Dates"] == "4, from 2024-01-12 to 2024-01-17"
     assert refused.preview.iloc[2, 1] == "429"
-    assert (plain.error, plain.frame, plain.findings["Gaps"]) == (None, None, "1 cell blank")
+    assert (plain.error, plain.understood, plain.findings["Gaps"]) == (None, None, "1 cell blank")
     assert "`quote_shift`" in unshifted.findings["Needs"]
     assert unshifted.preview["value"].tolist() == [20, 30, 21]
 
@@ -161,7 +168,9 @@ def test_a_mangled_table_gives_numbers_or_our_own_error(tmp_path):
             (found,) = inspect_file(path, **choose.choice(OPTIONS))
         except ej.InputError:
             continue
-        if found.frame is not None:
+        if found.understood is not None:
             read += 1
-            assert not np.isinf(found.frame.select_dtypes("number").to_numpy(float)).any()
+            assert not np.isinf(
+                found.understood.frame.select_dtypes("number").to_numpy(float)
+            ).any()
     assert 30 < read < 270

@@ -119,7 +119,7 @@ def test_simulated_vegas_are_blacks_and_a_bad_model_spoils_no_other():
         (lambda: model(correlation=np.tril(CORRELATION)), "symmetric"),
         (lambda: model(correlation=1.5 * np.eye(8) - 0.5), "semidefinite: eigenvalue -2.5"),
         (lambda: model(period=0), "period"),
-        (lambda: model().caplet(4.5, STRIKE), "up to 4"),
+        (lambda: model().caplet(4.5, STRIKE), "too long.* to 4"),
         (lambda: model().simulate(0, 10), "random key"),
         (lambda: simulated(model(), 1e5), "integer"),
         (lambda: simulated(model(), maturity=1.2), "multiple of 0.5"),

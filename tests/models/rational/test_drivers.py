@@ -97,7 +97,7 @@ def test_bridge_weights_pull_the_state_to_its_ends(name):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: ExpNIG(nu=0.1, theta=0.1, sigma=0.2), "no mean unless `nu`"),
+        (lambda: ExpNIG(nu=0.1, theta=0.1, sigma=0.2), "`nu` .* no mean unless"),
         (lambda: ExpNIG(nu=-0.05, theta=-1.1, sigma=0.8), "`nu` is not positive"),
         (lambda: Lognormal(vol=30.0), "Write 30% as 0.3"),
         (lambda: HeatKernel(horizon=3.0).simulate(KEY, 5, TIMES), "heat kernel's `horizon`"),

@@ -234,7 +234,7 @@ KEY = jax.random.key(0)
         (lambda: model().swaption(5, 10, 5), "`strike`.*0.043"),
         (lambda: model().swaption(5, 10, 0.05, -1), "`payer`"),
         (lambda: model().swaption(5, 10.1, 0.05), "multiple of 0.25"),
-        (lambda: model().annuity(5, 0), "tenor 0"),
+        (lambda: model().annuity(5, 0), "`tenor` is too short"),
         (lambda: model().annuity(5, 10, period=4), "`period`"),
         (lambda: model().annuity([1, 2], [1, 2, 3]), "broadcast"),
         (lambda: jax.jit(lambda tenor: model().annuity(1, tenor))(10), "fixes a schedule"),

@@ -175,7 +175,7 @@ def test_quotes_that_plainly_disagree_are_refused_unless_noise_is_given():
         ({"strikes": []}, "`strikes` is empty"),
         ({"noise": "-1bp"}, "`noise`.*negative"),
         ({"scenarios": 5}, "`scenarios`"),
-        ({"scenarios": 10**12}, "memory holds about"),
+        ({"scenarios": 10**12}, "memory.* at most [0-9,]+ scenarios fit"),
         ({"gamma": float("nan")}, "`gamma`"),
         ({"rates": "forward"}, "par, zero"),
         ({"history": HISTORY[-40:]}, "too few"),

@@ -33,7 +33,7 @@ def smile(*vols):
             "leave `longitudinal` off",
         ),
         ({"start": "2024-06-20"}, "only 7 dates"),
-        ({"scenarios": 10**12}, "memory holds about"),
+        ({"scenarios": 10**12}, "memory.* at most [0-9,]+ scenarios fit"),
         ({"discount_curve": CURVE}, "needs a `convention`"),
         ({"quotes": quotes(("1Y", "5Y", "1%", 0.01), kind="price")}, "not above the payer's intr"),
         ({"quotes": quotes(("1Y", "5Y", "-1%", 0.3), kind="black_vol")}, "shift"),
@@ -64,6 +64,18 @@ def test_a_butterfly_among_the_quotes_is_named():
         price(quotes=smile(0.009, 0.0095, 0.009))
     with pytest.raises(ej.InfeasibleError, match=r"1Y 5Y smile cannot be fitted.*3\.05% swaption"):
         price(quotes=smile(0.009, 0.0095, 0.009), noise=0)
+
+
+@pytest.mark.parametrize("noise", [None, 0])
+def test_an_infeasible_smile_carries_the_fit_that_proves_it(noise):
+    with pytest.raises(ej.InfeasibleError) as caught:
+        price(quotes=smile(0.009, 0.0095, 0.009), noise=noise)
+    fit = caught.value.fit
+    assert fit.status == ej.Status.INFEASIBLE
+    holdings, problem = np.asarray(fit.arbitrage), fit._problem
+    held, possible = holdings != 0, np.asarray(problem.prior) > 0
+    cost = np.asarray(problem.bid)[held] @ holdings[held]
+    assert (np.asarray(problem.payoffs)[possible] @ holdings > cost).all()
 
 
 def test_a_butterfly_of_rounding_is_fitted_closely_and_reported():
