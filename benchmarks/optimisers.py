@@ -1,4 +1,4 @@
-"""The package's small searches, beside the same calls with Optax or Optimistix searching instead."""
+"""The package's small searches, beside the same calls with a plain Optax or Optimistix search."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -49,7 +49,9 @@ def lbfgs(cost: Callable, start: jax.Array) -> jax.Array:
 
 def bfgs(cost: Callable, start: jax.Array) -> jax.Array:
     solver = optx.BFGS(rtol=1e-8, atol=1e-8)
-    return optx.minimise(lambda x, _: cost(x), solver, start, max_steps=_MOST_STEPS, throw=False).value
+    return optx.minimise(
+        lambda x, _: cost(x), solver, start, max_steps=_MOST_STEPS, throw=False
+    ).value
 
 
 def measure(data: Path | None) -> Iterator[Table]:
@@ -75,7 +77,6 @@ def measure(data: Path | None) -> Iterator[Table]:
                 "worse": f"{(excess > 1e-6).sum()} of {len(excess)}",
                 "worst excess": "failed" if np.isinf(excess).any() else excess.max(),
             }
-            print(f"{case}, {library}", rows[f"{case}, {library}"], flush=True)
     yield Table("optimisers", "Small searches; the excess is of the cost that each reaches", rows)
 
 
@@ -95,6 +96,9 @@ def _cases(data: Path) -> dict[str, tuple[Callable[[], Any], Any, str, Callable]
     def vasicek() -> np.ndarray:
         fit = ej.models.fit_vasicek(tenors, rates[:1250:5], times=weeks, throw=False)
         return -fit.log_likelihood
+
+    def nelson_siegel() -> np.ndarray:
+        return 1e4 * ej.market.fit_nelson_siegel(tenors, rates[::20], throw=False).rms_error
 
     def schwartz() -> float:
         try:
@@ -116,9 +120,9 @@ def _cases(data: Path) -> dict[str, tuple[Callable[[], Any], Any, str, Callable]
 
     return {
         "Svensson decays": (svensson, _decay_search, "_descend", _decays_by),
+        "Nelson–Siegel decay": (nelson_siegel, _decay_search, "_descend", _decays_by),
         "Vasicek likelihood": (vasicek, _likelihood, "_climb", _climb_by),
-        "Schwartz likelihood": (schwartz, _likelihood, "_climb", _climb_by),
-        "Schwartz glide": (schwartz, _likelihood, "_glide", _glide_by),
+        "Schwartz likelihood": (schwartz, _likelihood, "_glide", _glide_by),
         "futures volatilities": (rescaled, _calibration, "_rescale", _rescale_by),
         "rational smile": (smile, rational, "least_squares", _smile_by),
         "least variance": (partial(portfolios, "variance"), _optimal, "descend", _weights_by),
@@ -138,13 +142,8 @@ def _climb_by(minimise: Minimiser, function: Callable, start: jax.Array) -> Any:
     return _likelihood._measure(function, minimise(lambda at: -function(at), start))
 
 
-def _glide_by(minimise: Minimiser, function, start, covariance, wanted) -> Any:
-    root = jnp.linalg.cholesky(covariance)
-
-    def glide():
-        return start + root @ minimise(lambda z: -function(start + root @ z), jnp.zeros_like(start))
-
-    return jax.lax.cond(wanted, glide, lambda: start)
+def _glide_by(minimise: Minimiser, function: Callable, start: jax.Array, count: int) -> jax.Array:
+    return minimise(lambda at: -function(at) / count, start)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -163,10 +162,14 @@ def _smile_by(minimise: Minimiser, misses: Any, start: Any, _: Any, bounds: Any,
     problem, (low, high) = misses.__self__, np.array(bounds, float)
     quotes = problem._quotes
     share = ((np.array(start) - low) / (high - low)).clip(0.01, 0.99)
-    first = np.append(np.log(share / (1 - share)), np.log(quotes.tenor * quotes.vol[0])[quotes.anchor])
+    first = np.append(
+        np.log(share / (1 - share)), np.log(quotes.tenor * quotes.vol[0])[quotes.anchor]
+    )
     vega = rational.normal_prices(quotes, quotes.vol[0])[1]
     weights = 1e4 * quotes.in_smile / vega * np.where(quotes.offset == 0, 100, 1)
-    free, cost = _smile_search(minimise, problem._terms, problem._wanted[0], weights, low, high, first)
+    free, cost = _smile_search(
+        minimise, problem._terms, problem._wanted[0], weights, low, high, first
+    )
     return SimpleNamespace(x=np.asarray(free), cost=float(np.nan_to_num(cost, nan=np.inf)))
 
 

@@ -27,7 +27,7 @@ _MOST_STEPS = 200
 _SHORT_STEP, _LONGEST_STEP = 0.02, 2.0
 _TIE = 0.01  # Of log-likelihoods: two climbs that end this close have found the same height.
 _FEW_PARAMETERS, _MANY_PARAMETERS = 5, 10
-_MOST_GLIDES = 60
+_MOST_GLIDES = 400
 NoiseModel = Literal["shared", "each"]
 
 
@@ -59,7 +59,14 @@ def maximise(log_likelihood: LogLikelihood, starts: PyTree, data: PyTree) -> Max
     """
     _, unravel = ravel_pytree(jax.tree.map(lambda leaf: leaf[0], starts))
     rows = jax.vmap(lambda start: ravel_pytree(start)[0])(starts)
-    ends = lax.map(partial(_climb, lambda at: log_likelihood(unravel(at), data)), rows)
+
+    def height(at: _Vector) -> Array:
+        return log_likelihood(unravel(at), data)
+
+    if rows.shape[1] > _MANY_PARAMETERS:
+        observations = max(jnp.size(leaf) for leaf in jax.tree.leaves(data))
+        rows = lax.map(lambda start: _glide(height, start, observations), rows)
+    ends = lax.map(partial(_climb, height), rows)
     found = _settled(ends)
     best = jnp.argmax(ends.value + jnp.where(found, _TIE, 0).astype(rows.dtype))
     return Maximum(unravel(ends.at[best]), ends.covariance[best], found[best])
@@ -92,10 +99,7 @@ def _climb(function: Callable[[_Vector], Array], start: _Vector) -> _Point:
     def step(carry: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
         point, radius, count = carry
         length = abs(point.move).max()
-        ahead = point.at + point.move * radius / jnp.maximum(length, radius)
-        if len(start) > _MANY_PARAMETERS:
-            ahead = _glide(function, ahead, point.covariance, (count > 0) & (point.distance > 1))
-        trial = _measure(function, ahead)
+        trial = _measure(function, point.at + point.move * radius / jnp.maximum(length, radius))
         # Near the top, rounding hides the rise in value long before it hides the slope.
         nearer = (point.distance < 1) & (trial.distance < point.distance)
         better = (trial.value > point.value) | nearer
@@ -114,38 +118,26 @@ def _climb(function: Callable[[_Vector], Array], start: _Vector) -> _Point:
     return lax.while_loop(climbing, step, (unmeasured, zero[0] + 1, jnp.int32(0)))[0]
 
 
-def _glide(
-    function: Callable[[_Vector], Array],
-    start: _Vector,
-    covariance: _Square,
-    wanted: Bool[Array, ""],
-) -> _Vector:
-    """Uphill by BFGS, whose steps cost a gradient where Newton's cost one for each parameter."""
+def _glide(function: Callable[[_Vector], Array], start: _Vector, observations: int) -> _Vector:
+    """Uphill by L-BFGS, whose steps cost a gradient where Newton's cost one for each parameter."""
+    import optax  # Only fits need it.
+
+    solver, tolerance = optax.lbfgs(memory_size=30), max(1e-5, epsilon(start) ** 0.5)
+    fresh, zero = solver.init(start), jnp.zeros_like(start)
+
+    def depth(at: _Vector) -> Array:
+        return -function(at) / observations
 
     def step(carry: tuple) -> tuple:
-        at, value, slope, inverse, radius, count = carry
-        move = matmul(inverse, slope)
-        length = abs(move).max()
-        move *= radius / jnp.maximum(length, radius)
-        new_value, new_slope = jax.value_and_grad(function)(at + move)
-        change = slope - new_slope
-        bend = matmul(move, change)
-        turn = jnp.eye(len(at), dtype=at.dtype) - jnp.outer(move, change) / bend
-        updated = matmul(matmul(turn, inverse), turn.T) + jnp.outer(move, move) / bend
-        inverse = jnp.where((bend > 0) & jnp.isfinite(updated).all(), updated, inverse)
-        better = (new_value > value) & jnp.isfinite(new_slope).all()
-        reached = select(better, (at + move, new_value, new_slope), (at, value, slope))
-        radius = jnp.where(better, jnp.minimum(2 * radius, 1), jnp.minimum(length, radius) / 4)
-        return *reached, inverse, radius, count + 1
+        at, value, slope, state, _, count = carry
+        move, state = solver.update(slope, state, at, value=value, grad=slope, value_fn=depth)
+        value, slope = (optax.tree.get(state, name) for name in ("value", "grad"))
+        moving = (count == 0) | (optax.tree.norm(move, ord="inf") > tolerance)
+        return at + move, value, slope, select(count == 0, fresh, state), moving, count + 1
 
-    def climbing(carry: tuple) -> Bool[Array, ""]:
-        _, _, slope, inverse, radius, count = carry
-        far = (matmul(slope, matmul(inverse, slope)) > 1e-4) & (radius > 1e-5)
-        return wanted & ((count == 0) | far) & (count < _MOST_GLIDES)
-
-    zero = jnp.zeros_like(start)
-    first = start, zero[0] - jnp.inf, zero, covariance, zero[0] + 0.25, jnp.int32(0)
-    return lax.while_loop(climbing, step, first)[0]
+    # The first step stays put, and is forgotten: it measures the start with no code of its own.
+    unmeasured = start, zero[0] + jnp.inf, zero, fresh, jnp.array(True), jnp.int32(0)
+    return lax.while_loop(lambda carry: carry[4] & (carry[5] < _MOST_GLIDES), step, unmeasured)[0]
 
 
 def _settled(point: _Point) -> Bool[Array, "..."]:
