@@ -1,12 +1,12 @@
 # From the project's folder: docker build -f docker/cpu.Dockerfile -t entrojax .
-FROM python:3.11-slim AS build
+FROM python:3.13-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY entrojax entrojax
 RUN python -m venv /opt/entrojax \
     && /opt/entrojax/bin/pip install --no-cache-dir .
 
-FROM python:3.11-slim
+FROM python:3.13-slim
 COPY --from=build /opt/entrojax /opt/entrojax
 # Any user may make a private folder in /cache, so that `docker run --user` works too.
 RUN install -d -m 1777 /cache \

@@ -1,6 +1,6 @@
 # From the project's folder: docker build -f docker/cuda.Dockerfile -t entrojax:cuda .
 # CUDA comes in pip's wheels and the driver from the host, so the base image needs neither.
-FROM python:3.11-slim AS build
+FROM python:3.13-slim AS build
 ARG CUDA=cuda13
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
@@ -10,7 +10,7 @@ RUN case "$CUDA" in cuda12 | cuda13) ;; *) echo "CUDA must be cuda12 or cuda13" 
     && python -m venv /opt/entrojax \
     && /opt/entrojax/bin/pip install --no-cache-dir ".[$CUDA]"
 
-FROM python:3.11-slim
+FROM python:3.13-slim
 COPY --from=build /opt/entrojax /opt/entrojax
 # Any user may make a private folder in /cache, so that `docker run --user` works too.
 RUN install -d -m 1777 /cache \

@@ -182,3 +182,17 @@ def require_in_order(times: Array | np.ndarray) -> None:
 
 def in_order(times: Array | np.ndarray) -> Array:
     return YEARS.holds(times) & ~(namespace(times).diff(times, prepend=-1) <= 0)
+
+
+Requirements = list[tuple[Bool[Array, "..."], Named]]
+"""Where each of some requirements holds, and the values that its message shows."""
+
+
+def require_all(found: Requirements, words: Sequence[tuple[str, str]]) -> None:
+    """`words` are each one's fault and remedy."""
+    for at, (holds, shown) in enumerate(found):
+        require(holds, *words[at], **shown)
+
+
+def all_hold(found: Requirements) -> Bool[Array, ""]:
+    return jnp.stack([holds.all() for holds, _ in found]).all()

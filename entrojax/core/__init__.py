@@ -53,6 +53,7 @@ from entrojax.core._problem import (
     Solution,
     Status,
     calibrated_weights,
+    status_of,
 )
 from entrojax.core._quantities import effective_scenarios, residuals
 from entrojax.core._quotes import Quotes, QuotesLike

@@ -171,3 +171,9 @@ def calibrated_weights(problem: Problem, solution: Solution) -> Float[Array, " s
     """Normalised; after a failure they are a finite stand-in."""
     weights = problem.weights(solution.score)
     return weights / jnp.where(solution.solved, problem.shards.sum(weights.sum()), 1)
+
+
+def status_of(valid: ArrayLike, solved: ArrayLike) -> Int[Array, ""]:
+    """Of a search that has no proof of infeasibility to give."""
+    failure = jnp.where(valid, jnp.int32(Status.STALLED), jnp.int32(Status.INVALID_INPUT))
+    return jnp.where(solved, jnp.int32(Status.SOLVED), failure)

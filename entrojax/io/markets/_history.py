@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from entrojax._errors import InputError
-from entrojax.contracts._times import tenor_label
+from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.io.markets._doubts import Faults, dates_in_order
 from entrojax.io.markets._history_checks import Checks
 from entrojax.io.markets._history_layout import HistoryLayout, history_layout
@@ -34,6 +34,12 @@ class History:
     def quoted(self) -> Bool[np.ndarray, " dates"]:
         """Which dates have a rate."""
         return np.logical_not(np.isnan(self.rates).all(axis=1))
+
+    def spans(self, shortest: float, longest: float) -> Bool[np.ndarray, " dates"]:
+        """Which dates have a rate as short as the first, and one as long as the second."""
+        given = ~np.isnan(self.rates)
+        short, long = self.tenors <= shortest + SAME_TIME, self.tenors >= longest - SAME_TIME
+        return np.logical_and(given[:, short].any(axis=1), given[:, long].any(axis=1))
 
 
 def read_history(

@@ -21,7 +21,7 @@ from entrojax._numerics import (
     nan_unless,
     require,
 )
-from entrojax.core import Partition, Square, Status, bounds_of, solve_partition
+from entrojax.core import Partition, Square, Status, bounds_of, solve_partition, status_of
 from entrojax.models.lattice._tree import PerState, ShortRateTree
 
 Reached = Bool[Array, " states"]
@@ -177,9 +177,7 @@ def _grow(
     prices = jnp.concatenate([prices, last[None]])
     fits = abs(prices.sum(axis=1) / discounts - 1) < epsilon(discounts) ** 0.77
     solved = valid & fits.all() & (own >= 0).all()
-    failure = jnp.where(valid, jnp.int32(Status.STALLED), jnp.int32(Status.INVALID_INPUT))
-    status = jnp.where(solved, jnp.int32(Status.SOLVED), failure)
-    return nan_unless(solved, prices), nan_unless(solved, own), status
+    return nan_unless(solved, prices), nan_unless(solved, own), status_of(valid, solved)
 
 
 class _Gaps(Partition):

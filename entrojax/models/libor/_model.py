@@ -8,15 +8,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
     FixedTimes,
     Flags,
     Reals,
+    Requirements,
     T,
     Values,
+    all_hold,
     as_floats,
     epsilon,
     finite_or_zero,
@@ -24,6 +26,7 @@ from entrojax._numerics import (
     inverse,
     matmul,
     require,
+    require_all,
     require_broadcast,
     require_draws,
 )
@@ -98,8 +101,7 @@ class LiborMarketModel(Generator):
             raise InputError(f"`period` is {period!r}, but must be a positive number of years.")
         self.forwards, self.vols = forwards, jnp.broadcast_to(vols, shape)
         self.correlation, self.period = matrix[0] if matrix else None, float(period)
-        for (holds, shown), words in zip(_survey(self), _REQUIREMENTS, strict=False):
-            require(holds, *words, **shown)
+        require_all(_survey(self), _REQUIREMENTS)
 
     def caplet(
         self, maturity: FixedTimes, strike: Reals, *, floor: Flags = False
@@ -168,8 +170,8 @@ class LiborMarketModel(Generator):
 
 
 @jax.jit
-def _survey(model: LiborMarketModel) -> list[tuple[Bool[Array, "..."], dict[str, Array]]]:
-    """Where each of `_REQUIREMENTS` holds, and the values that its message shows."""
+def _survey(model: LiborMarketModel) -> Requirements:
+    """In the order of `_REQUIREMENTS`."""
     forwards, vols, matrix = jax.lax.stop_gradient((model.forwards, model.vols, model.correlation))
     checks = [
         ((forwards > 0) & (forwards < 1), {"forward": forwards}),
@@ -193,7 +195,7 @@ def _rounding(correlation: Float[Array, "periods periods"]) -> float:
 def _of_sound_model(
     formula: Callable[[LiborMarketModel], tuple[T, ArrayLike]], model: LiborMarketModel
 ) -> T:
-    valid = jnp.stack([holds.all() for holds, _ in _survey(model)]).all()
+    valid = all_hold(_survey(model))
     stand_in = jax.tree.map(lambda x: jnp.eye(len(x), dtype=x.dtype) if x.ndim > 1 else 0.1, model)
     return guarded(formula, model, valid, stand_in)[0]
 

@@ -8,21 +8,23 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError, StalledError, UnidentifiedWarning
 from entrojax._numerics import (
     NoiseModel,
     Reals,
+    Requirements,
+    all_hold,
     as_floats,
     concrete,
     deviation,
     maximise,
     nan_unless,
-    require,
+    require_all,
     standard_errors,
 )
-from entrojax.core import Status
+from entrojax.core import Status, status_of
 from entrojax.models.schwartz._model import PARAMETERS, SCHWARTZ_RULES, Schwartz97, law_of
 from entrojax.models.schwartz._panel import (
     LEAST_KAPPA,
@@ -136,8 +138,7 @@ def fit_schwartz97(
     given |= {"starts": starts} | {name: x for name, x in optional.items() if x is not None}
     arrays = _shaped(dict(zip(given, as_floats(**given), strict=True)))
     if throw:
-        for (holds, shown), words in zip(_survey(arrays, each), _REQUIREMENTS, strict=True):
-            require(holds, *words, **shown)
+        require_all(_survey(arrays, each), _REQUIREMENTS)
     fit, reached = _fit(panel_of(arrays), arrays, each)
     if throw and (status := concrete(fit.status)) is not None:
         if status == Status.STALLED:
@@ -191,10 +192,8 @@ def panel_of(arrays: dict[str, Array]) -> FuturesPanel:
 
 
 @partial(jax.jit, static_argnames="each")
-def _survey(
-    arrays: dict[str, Array], each: bool
-) -> list[tuple[Bool[Array, "..."], dict[str, Array]]]:
-    """Where each of `_REQUIREMENTS` holds, and the values that its message shows."""
+def _survey(arrays: dict[str, Array], each: bool) -> Requirements:
+    """In the order of `_REQUIREMENTS`."""
     arrays = lax.stop_gradient(arrays)
     prices, left, times, starts = (arrays[x] for x in ("prices", "maturities", "times", "starts"))
     present, one = ~jnp.isnan(prices), jnp.ones((), prices.dtype)
@@ -225,7 +224,7 @@ def _fit(
     panel: FuturesPanel, arrays: dict[str, Array], each: bool
 ) -> tuple[SchwartzFit, dict[str, Array]]:
     """The fit, and the estimates where the search ended."""
-    valid = jnp.stack([holds.all() for holds, _ in _survey(arrays, each)]).all()
+    valid = all_hold(_survey(arrays, each))
     # A search on NaN ends at once, and `where` keeps it from the gradients of a batch.
     panel = jax.tree.map(
         lambda x: jnp.where(valid, x, jnp.nan) if jnp.issubdtype(x.dtype, jnp.floating) else x,
@@ -247,7 +246,6 @@ def _fit(
 
     model = {name: reached[name] for name in PARAMETERS}
     solved = valid & maximum.found & SCHWARTZ_RULES.hold(model)
-    failure = jnp.where(valid, jnp.int32(Status.STALLED), jnp.int32(Status.INVALID_INPUT))
     numbers = {
         "model": Schwartz97(**model),
         "mu": reached["mu"],
@@ -259,9 +257,7 @@ def _fit(
         "residuals": filtered.residuals,
     }
     numbers = jax.tree.map(lambda leaf: nan_unless(solved, leaf), numbers)
-    return SchwartzFit(
-        **numbers, status=jnp.where(solved, jnp.int32(Status.SOLVED), failure)
-    ), reached
+    return SchwartzFit(**numbers, status=status_of(valid, solved)), reached
 
 
 def follow(

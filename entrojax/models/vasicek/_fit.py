@@ -7,21 +7,23 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError, StalledError
 from entrojax._numerics import (
     NoiseModel,
     Reals,
+    Requirements,
+    all_hold,
     as_floats,
     concrete,
     deviation,
     maximise,
     nan_unless,
-    require,
+    require_all,
     standard_errors,
 )
-from entrojax.core import Status
+from entrojax.core import Status, status_of
 from entrojax.models.vasicek._model import RULES, Vasicek
 from entrojax.models.vasicek._panel import (
     RatePanel,
@@ -118,8 +120,7 @@ def fit_vasicek(
     panel = _panel(tenors, zero_rates, times, noise, kappa=kappa, risk_price=risk_price)
     each = isinstance(noise, str) and noise == "each"
     if throw:
-        for (holds, shown), words in zip(_survey(panel, each), _REQUIREMENTS, strict=True):
-            require(holds, *words, **shown)
+        require_all(_survey(panel, each), _REQUIREMENTS)
     fit, reached = _fit(panel, each)
     if throw and concrete(fit.status) == Status.STALLED:
         raise StalledError(_why_stalled(jax.tree.map(concrete, reached), panel), fit)
@@ -155,8 +156,8 @@ def _panel(
 
 
 @partial(jax.jit, static_argnames="each")
-def _survey(panel: RatePanel, each: bool) -> list[tuple[Bool[Array, "..."], dict[str, Array]]]:
-    """Where each of `_REQUIREMENTS` holds, and the values that its message shows."""
+def _survey(panel: RatePanel, each: bool) -> Requirements:
+    """In the order of `_REQUIREMENTS`."""
     tenors, rates, times, noise, kappa, risk_price = lax.stop_gradient(panel)
     present, spans = ~jnp.isnan(rates), jnp.diff(times, prepend=-jnp.inf)
     used, dates, usual = present.any(axis=0), present.any(axis=1).sum(), jnp.median(spans[1:])
@@ -182,7 +183,7 @@ def _survey(panel: RatePanel, each: bool) -> list[tuple[Bool[Array, "..."], dict
 @partial(jax.jit, static_argnames="each")
 def _fit(panel: RatePanel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
     """The fit, and the estimates where the search ended."""
-    valid = jnp.stack([holds.all() for holds, _ in _survey(panel, each)]).all()
+    valid = all_hold(_survey(panel, each))
     # A search on NaN ends at once, and `where` keeps it from the gradients of a batch.
     panel = jax.tree.map(lambda leaf: jnp.where(valid, leaf, jnp.nan), panel)
     maximum = maximise(log_likelihood, starts(lax.stop_gradient(panel), each), panel)
@@ -195,7 +196,6 @@ def _fit(panel: RatePanel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
     # Pure noise has small peaks of its own, at which the rate cannot be told from a constant.
     moving = model["sigma"] > 2 * errors["sigma"]
     solved = valid & maximum.found & RULES.hold(model) & moving
-    failure = jnp.where(valid, jnp.int32(Status.STALLED), jnp.int32(Status.INVALID_INPUT))
     numbers = {
         "model": Vasicek(**model),
         "risk_price": reached["risk_price"],
@@ -206,8 +206,7 @@ def _fit(panel: RatePanel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
         "residuals": filtered.residuals,
     }
     numbers = jax.tree.map(lambda leaf: nan_unless(solved, leaf), numbers)
-    status = jnp.where(solved, jnp.int32(Status.SOLVED), failure)
-    return VasicekFit(**numbers, status=status), reached
+    return VasicekFit(**numbers, status=status_of(valid, solved)), reached
 
 
 def _why_stalled(reached: dict[str, Any], panel: RatePanel) -> str:

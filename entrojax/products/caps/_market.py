@@ -105,7 +105,7 @@ def quoted_price(quoted: Resolved, kind: ArrayLike, value: ArrayLike, shift: Arr
 def cap_market(
     inputs: MarketInputs, sizes: Float[Array, " resets"], bump: PerQuote, static: bool
 ) -> CapMarket:
-    """`sizes` are `Paths.mean_size`, and `static` is `Method`'s. `bump` is added to the quotes'
+    """`sizes` are `Paths.mean_size`, and `static` is `CapMethod`'s. `bump` is added to the quotes'
     prices, for derivatives."""
     curve, discounting = inputs.curves.build()
     layout, quarters = inputs.layout, even_periods(0, QUARTER * (len(sizes) + 1), QUARTER)

@@ -32,7 +32,7 @@ class ResetMarket(NamedTuple):
     scale: PerReset
     """What the paths' displacements are multiplied by."""
     stretch: PerReset | None = None
-    """A real period's, as in `Layout`. It does not depend on the market."""
+    """A real period's, as in `CapLayout`. It does not depend on the market."""
 
     @property
     def of_market(self) -> Float[Array, " 3 *resets"]:

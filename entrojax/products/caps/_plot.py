@@ -1,13 +1,11 @@
 """The smiles of a cap surface."""
 
-import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from entrojax.contracts._times import tenor_label
 from entrojax.products.caps._result import CapSurface
-from entrojax.products.shared._figures import caption
+from entrojax.products.shared._figures import caption, colours
 
 
 def smile_figure(surface: CapSurface) -> Figure:
@@ -19,9 +17,8 @@ def smile_figure(surface: CapSurface) -> Figure:
     if {"forward_start", "first_caplet"} & set(prices):  # The quotes are then of other caps.
         quotes = quotes.iloc[:0]
     maturities = sorted(set(prices["maturity"]))
-    colours = colormaps["viridis"](np.linspace(0, 0.9, len(maturities)))
     handles = []
-    for maturity, colour in zip(maturities, colours, strict=True):
+    for maturity, colour in zip(maturities, colours(len(maturities)), strict=True):
         smile, quoted = (table.loc[table["maturity"] == maturity] for table in (prices, quotes))
         label = tenor_label(maturity)
         handles += axes.plot(

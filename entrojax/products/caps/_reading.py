@@ -29,9 +29,8 @@ from entrojax.models.history._prior import CapPrior, PastCurves
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps, MarketInputs
 from entrojax.products.caps._terms import Deal, StruckCap, require_room_for_caps
-from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._inputs import STALE_DAYS, Inputs
 from entrojax.products.shared._market import (
-    STALE_DAYS,
     RatesMarket,
     curve_of_row,
     date_of,
@@ -115,7 +114,7 @@ def quotes_within(
 
 def curve_on(history: History, date: Day, horizon: float) -> CurveQuotes:
     """The history's own curve of `date`. No other day stands in for it."""
-    usable = _spans(history, horizon)
+    usable = history.spans(_SHORTEST_NEEDED, horizon)
     if not (today := usable & (history.dates == date)).any():
         remedy = (
             f"Use `date` {history.dates[usable][-1]}, the latest that has one, or give `curve`."
@@ -130,7 +129,7 @@ def curve_on(history: History, date: Day, horizon: float) -> CurveQuotes:
 
 def curves_of(history: History, coupons_per_year: int, horizon: float) -> PastCurves:
     """Of the dates whose tenors span the horizon. One that no curve reprices has NaN forwards."""
-    usable = _spans(history, horizon)
+    usable = history.spans(_SHORTEST_NEEDED, horizon)
     if not usable.any():
         raise InputError(
             f"No date of the history has {needed_tenors(horizon)}. {_tenor_remedy(history)}"
@@ -268,12 +267,6 @@ def _without(
 
 def _ends_at(years: float) -> str:
     return f"the curve or the history ends at {tenor_label(years)}"
-
-
-def _spans(history: History, horizon: float) -> Bool[np.ndarray, " dates"]:
-    quoted = ~np.isnan(history.rates)
-    short, long = history.tenors <= _SHORTEST_NEEDED, history.tenors >= horizon - SAME_TIME
-    return np.logical_and(quoted[:, short].any(axis=1), quoted[:, long].any(axis=1))
 
 
 def _tenor_remedy(history: History) -> str:

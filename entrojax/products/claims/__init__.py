@@ -1,1 +1,1 @@
-"""claims"""
+"""The engine on a user's own tables of payoffs and quotes."""

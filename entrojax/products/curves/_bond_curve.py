@@ -20,16 +20,14 @@ from entrojax.products.curves._terms import hedged_swaps, numbered
 from entrojax.products.shared._inputs import RateLike, TenorLike, Tenors, parse_option
 
 _SEMESTER, _FEWEST_STEPS = 0.5, 10
-_MARGIN = (
-    2  # Near the smallest bound, the few bonds that set it bend the whole curve and its hedges.
-)
+# Near the smallest bound, the few bonds that set it bend the whole curve and its hedges.
+_MARGIN = 2
 _ROUNDING = 1e-6  # Per 100, as is the next.
 _NOTABLE = 0.5  # Of the largest mispricing.
 PerBond = Float[np.ndarray, " bonds"]
 _FACE = 100
-_SETTLEMENT = (
-    6 / 365
-)  # Accrued interest that differs by more than this long's is not of a later day.
+# Accrued interest that differs by more than this long's is not of a later day.
+_SETTLEMENT = 6 / 365
 _MOST_BONDS = 1500
 
 

@@ -1,1 +1,1 @@
-"""diversification"""
+"""Portfolios from a table of prices: `diversify`."""

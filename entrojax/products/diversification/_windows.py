@@ -4,9 +4,7 @@ Returns are simple, (rows, assets), and NaN where an asset has no price. A windo
 first row after it, so what is decided at `end` earns from that row on.
 """
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -21,6 +19,7 @@ from entrojax.portfolio import _measures as formulas
 from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import Goal, Measure, best_weights, goal_of
 from entrojax.portfolio._sample import covariance_of, shannon
+from entrojax.products.shared._threads import in_threads
 
 _PastReturns = Float[np.ndarray, "rows assets"]
 ByDate = Float[np.ndarray, "dates assets"]
@@ -31,6 +30,7 @@ MEASURES = (
 )
 FULLEST_GAPS = 0.1  # Of a window.
 _DATES_AT_ONCE = 8
+_MOST_THREADS = 8
 
 
 class Held(NamedTuple):
@@ -83,13 +83,11 @@ def optimal_through_time(
     """Zeros where no asset is eligible, and NaN where the search fails."""
 
     def solve(rows: np.ndarray) -> np.ndarray:
-        with jax.enable_x64(True):
-            some = windows(returns, rows, size)
-            empty = np.count_nonzero(some, axis=(1, 2)) == 0
-            some[empty, 0, 0] = 1  # A problem that ends at once.
-            return np.asarray(_best(_goals(some, measure), starts, measure)) * np.reshape(
-                ~empty, (-1, 1)
-            )
+        some = windows(returns, rows, size)
+        empty = np.count_nonzero(some, axis=(1, 2)) == 0
+        some[empty, 0, 0] = 1  # A problem that ends at once.
+        best = np.asarray(_best(_goals(some, measure), starts, measure))
+        return best * np.reshape(~empty, (-1, 1))
 
     return _by_chunks(solve, ends, advance)
 
@@ -100,9 +98,8 @@ def measures_through_time(
     """The weights are shared out over the eligible assets; NaN if none of them is held."""
 
     def measure(rows: np.ndarray) -> np.ndarray:
-        with jax.enable_x64(True):
-            shares = shared_out(weights, returns, rows, size)
-            return np.asarray(_measures(shares, windows(returns, rows, size), method))
+        shares = shared_out(weights, returns, rows, size)
+        return np.asarray(_measures(shares, windows(returns, rows, size), method))
 
     return _by_chunks(measure, ends, lambda _: None)
 
@@ -123,17 +120,12 @@ def hold(returns: _PastReturns, ends: np.ndarray, weights: ByDate, cost: float) 
 def _by_chunks(
     work: Callable[[np.ndarray], np.ndarray], ends: np.ndarray, advance: Callable[[int], None]
 ) -> np.ndarray:
-    """Every chunk has one shape. XLA leaves problems this small on one core, so threads help."""
+    """Every chunk has one shape."""
     chunks = np.resize(ends, (-(-len(ends) // _DATES_AT_ONCE), _DATES_AT_ONCE))
-    found = [work(chunks[0])]  # Alone, to compile once.
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
-    try:
-        for own in pool.map(work, chunks[1:]):
-            found.append(own)
-            advance(_DATES_AT_ONCE)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    advance(len(ends) - _DATES_AT_ONCE * (len(chunks) - 1))
+    found = []
+    for own in in_threads(work, list(chunks), _MOST_THREADS):
+        advance(min(_DATES_AT_ONCE, len(ends) - _DATES_AT_ONCE * len(found)))
+        found.append(own)
     return np.concatenate(found)[: len(ends)]
 
 

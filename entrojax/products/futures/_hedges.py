@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax._numerics import require_room
 from entrojax.contracts._times import OneOrMore, tenor_label
 from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.markets._futures_quotes import FuturesOption
@@ -27,7 +28,7 @@ from entrojax.products.shared._inputs import Inputs, TenorLike, parse_list, pars
 from entrojax.products.shared._report import Report, figures
 
 _TRADING_DAYS = 252
-_MOST_STEPS = 10**7  # Over all paths.
+_NUMBERS_A_STEP, _MOST_NUMBERS = 16, 16 * 10**7
 _SHOWN_PATHS = 3
 _SAME_CONTRACT, _NEAREST_CONTRACT, _LATEST_PRICE = 5, 46, 7  # Days.
 
@@ -65,8 +66,7 @@ def simulate_hedges(
     today: Today, option: FuturesOption, intervals: OneOrMore[int], paths: int, seed: int
 ) -> HedgeProfits:
     steps, model = max(round(_TRADING_DAYS * option.expiry), 1), today.model
-    if paths * steps > _MOST_STEPS:
-        raise InputError(f"`scenarios` is {paths:,}; ask for {_MOST_STEPS // steps:,} or fewer.")
+    require_room(paths, _NUMBERS_A_STEP * steps, most_numbers=_MOST_NUMBERS)
     intervals = parse_list("intervals", intervals, _parse_interval)
     times, years = np.linspace(0, option.expiry, steps + 1), np.array(legs_of(option))
     legs, given = today.futures(years), dict(model.parameters)
@@ -107,8 +107,8 @@ def backtest_hedges(
             f"{skipped or 'the history is too short'}. Change `expiry`, `maturity` or the dates."
         )
     steps = np.arange(max(len(sale.days) for sale in sales))
-    if len(steps) * len(sales) > _MOST_STEPS:
-        raise InputError(f"{len(sales):,} sales are too many. Make `every` longer.")
+    each, remedy = _NUMBERS_A_STEP * len(steps), "Make `every` longer."
+    require_room(len(sales), each, remedy, things="sales", most_numbers=_MOST_NUMBERS)
     days, futures = (
         np.stack([sale[part].take(steps, axis=0, mode="clip") for sale in sales], axis=1)
         for part in (0, 1)

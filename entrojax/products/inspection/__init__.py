@@ -1,1 +1,1 @@
-"""inspection"""
+"""How a file was understood: `read_market`, and the work of `entrojax inspect`."""

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Unpack
 
@@ -32,10 +32,10 @@ from entrojax.products.options._reading import choose_forward, spot_on, windows_
 from entrojax.products.options._result import OptionPrices, option_tables, strike_notes
 from entrojax.products.shared._inputs import (
     Inputs,
-    RateLike,
     Strikes,
     given_date,
     given_list,
+    parse_given,
     parse_option,
 )
 
@@ -102,8 +102,10 @@ def price_options(
     require_real("gamma", gamma)
     if forward is not None and dividend_yield is not None:
         raise InputError("`forward` and `dividend_yield` each fix the other. Give only one.")
-    spot, forward = _given(parse_price, spot=spot, forward=forward)
-    rate, dividend_yield = _given(_parse_rate, rate=rate, dividend_yield=dividend_yield)
+    spot = parse_given("spot", spot, parse_price)
+    forward = parse_given("forward", forward, parse_price)
+    rate = parse_given("rate", rate, _parse_rate)
+    dividend_yield = parse_given("dividend_yield", dividend_yield, _parse_rate)
     noise = parse_option("noise", noise, partial(parse_price, zero=True))
     wanted = given_list("strikes", strikes, parse_option_strike)
     day = given_date("date", date)
@@ -177,13 +179,6 @@ def price_options(
     )
 
 
-def _given(parse: Callable[[str], float], **options: RateLike | None) -> list[float | None]:
-    return [
-        None if value is None else parse_option(name, value, parse)
-        for name, value in options.items()
-    ]
-
-
 def _parse_rate(text: str) -> float:
     if abs(rate := parse_decimal(text)) > 1:
         raise ValueError("is beyond 100%; check its unit")
@@ -212,9 +207,8 @@ def _fit(
                 raise
     draws = int(scenarios or _DRAWS)
     require_room(draws, 4 * len(market.quotes.strike) + 128)
-    return fit_options(
-        smoothed_bootstrap(windows, draws, seed, needed), market, noise, gamma
-    ), draws
+    sample = smoothed_bootstrap(windows, draws, seed, needed)
+    return fit_options(sample, market, noise, gamma), draws
 
 
 def _strike_levels(

@@ -24,7 +24,7 @@ from entrojax.core import (
     unpack,
 )
 from entrojax.market._option_chain import OptionMarket, static_arbitrage
-from entrojax.market._options import black_vol
+from entrojax.market._options import out_of_money_vols
 from entrojax.models.history._returns import MOST_ERAS, ReturnSample
 from entrojax.products.shared._quote_fit import why_not_fitted
 
@@ -147,10 +147,7 @@ def value_options(calibrated: OptionFit, market: OptionMarket, strikes: PerStrik
 
 def implied_vols(market: OptionMarket, strikes: PerStrike, time_value: PerStrike) -> PerStrike:
     """Black's, from today's price less intrinsic value. NaN where no positive one exists."""
-    pairs = zip(_batched(strikes), _batched(time_value / market.discount), strict=True)
-    vols = [_black_vol(market.forward, strike, market.years, value) for strike, value in pairs]
-    vol = np.array(vols).ravel()[: len(strikes)]
-    return np.where(vol > 0, vol, np.nan)
+    return out_of_money_vols(market.forward, strikes, market.years, time_value / market.discount, 0)
 
 
 def _batched(values: PerStrike) -> Float[np.ndarray, "batches batch"]:
@@ -158,11 +155,6 @@ def _batched(values: PerStrike) -> Float[np.ndarray, "batches batch"]:
 
 
 _sampling_error = jax.jit(sampling_error, static_argnums=1)
-
-
-@jax.jit
-def _black_vol(forward: float, strike: PerStrike, years: float, value: PerStrike) -> Array:
-    return black_vol(forward, strike, years, value, put=strike < forward, throw=False)
 
 
 @jax.jit

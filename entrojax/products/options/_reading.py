@@ -8,10 +8,11 @@ from entrojax._errors import InputError, listing
 from entrojax.io.markets._price_history import PriceHistory
 from entrojax.market._option_chain import OptionQuotes, parity_forward
 from entrojax.models.history._returns import ReturnSample, rolling_windows
+from entrojax.products.shared._inputs import STALE_DAYS
 
 _OPEN_SHARE = 0.05  # Of the dates. A day of the week with fewer is not a trading day.
 _FEWEST_WINDOWS, _FEWEST_SEPARATE, _FEW_SEPARATE = 20, 10, 30
-_LONG_GAP_DAYS, _STALE_DAYS = 7, 183
+_LONG_GAP_DAYS = 7
 _LIKE_A_SPLIT = 1.4
 _ODD_YIELD, _ODD_GAP = 0.25, 0.02  # A year's, and the whole of it. A forward is odd beyond both.
 
@@ -96,7 +97,7 @@ def _history_notes(history: PriceHistory, date: np.datetime64, days: int) -> lis
         )
     if history.blanks:
         notes.append(f"Rows of the history with no price, taken as holidays: {history.blanks:,}.")
-    if (date - dates[-1]).astype(int) > _STALE_DAYS:
+    if (date - dates[-1]).astype(int) > STALE_DAYS:
         notes.append(f"The history ends on {dates[-1]}, long before {date}.")
     return notes
 

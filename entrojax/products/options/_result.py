@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import listing
 from entrojax.market._option_chain import OptionMarket
 from entrojax.models.history._returns import ReturnSample
 from entrojax.products.options._pricing import OptionFit, OptionValues, PerStrike, implied_vols
-from entrojax.products.shared._report import Report, text_table
+from entrojax.products.shared._report import Report, formatted, named_notes, text_table
 
 _UNRELIABLE = 0.5  # Sampling error over the price of the side out of the money.
 _ENOUGH_ERAS = 3
@@ -103,25 +102,15 @@ def strike_notes(
     free = ~unreached & ((strikes < held.min(initial=np.inf)) | (strikes > held.max(initial=0)))
     rare = crossings < min(_ENOUGH_ERAS, len(by_era))
     rough = rare | (values.std_error > _UNRELIABLE * np.minimum(values.call, values.put))
-    cases = (
-        (
-            unreached,
-            "No weight lies beyond the strikes {}, so these show intrinsic value alone, with no "
-            "volatility and no true sampling error. Quote them, or give a longer history.",
-        ),
-        (
-            free & (crossings == 0),
-            "No window of the history crosses the strikes {}, so these prices rest on the "
-            "bootstrap's assumed tail, which std_error does not count.",
-        ),
-        (
-            free & (crossings > 0) & rough,
-            "Few episodes of the history cross the strikes {}, so these volatilities and sampling "
-            "errors are rough.",
-        ),
-    )
-    names = np.array([f"{strike:.6g}" for strike in strikes])
-    return [words.format(listing(list(names[chosen]))) for chosen, words in cases if chosen.any()]
+    cases = {
+        "No weight lies beyond the strikes {}, so these show intrinsic value alone, with no "
+        "volatility and no true sampling error. Quote them, or give a longer history.": unreached,
+        "No window of the history crosses the strikes {}, so these prices rest on the "
+        "bootstrap's assumed tail, which std_error does not count.": free & (crossings == 0),
+        "Few episodes of the history cross the strikes {}, so these volatilities and sampling "
+        "errors are rough.": free & (crossings > 0) & rough,
+    }
+    return named_notes(np.array([f"{strike:.6g}" for strike in strikes]), cases)
 
 
 def options_text(result: OptionPrices) -> str:
@@ -136,8 +125,5 @@ def options_text(result: OptionPrices) -> str:
     }
     if result.quotes.empty:  # Beside hedges in other options, the forward's is no delta.
         columns["call hedge"] = result.hedges["forward"], ".3f"
-    shown = {
-        title: [format(value, style).replace("nan", "-") for value in values]
-        for title, (values, style) in columns.items()
-    }
+    shown = {title: formatted(*column) for title, column in columns.items()}
     return text_table(shown, "The error is either price's, over histories as long as this one.")

@@ -3,6 +3,8 @@
 import textwrap
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from entrojax.io._inert import printable
@@ -20,3 +22,8 @@ def caption(axes: Axes, diagnosis: Mapping[str, str], topics: Iterable[str]) -> 
         )
     ]
     axes.set_title("\n".join(lines), fontsize="x-small", loc="left", parse_math=False, usetex=False)
+
+
+def colours(count: int) -> np.ndarray:
+    """In order from dark to light, short of a yellow that would not show on white."""
+    return colormaps["viridis"](np.linspace(0, 0.9, count))

@@ -43,6 +43,7 @@ DEFAULT_STRIKES = "atm-200bp,atm-100bp,atm,atm+100bp,atm+200bp"
 _LARGEST_BARE_NOISE = 0.01
 Progress = Callable[[int, int], None]
 """Called with the number of steps done, and of all."""
+STALE_DAYS = 183
 
 
 class Inputs:

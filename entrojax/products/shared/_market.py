@@ -34,8 +34,6 @@ from entrojax.models.history._dynamics import gaps_in
 from entrojax.products.shared import _example
 from entrojax.products.shared._inputs import Inputs
 
-STALE_DAYS = 183
-
 
 @dataclass(frozen=True)
 class Dating:

@@ -45,8 +45,12 @@ def named_notes(names: np.ndarray, cases: dict[str, np.ndarray]) -> list[str]:
     ]
 
 
+def formatted(values: Iterable, style: str) -> list[str]:
+    return ["-" if pd.isna(value) else format(value, style) for value in values]
+
+
 def fixed(values: Iterable[float], places: int) -> list[str]:
-    return [f"{value:z.{places}f}".replace("nan", "-") for value in values]
+    return formatted(values, f"z.{places}f")
 
 
 def text_table(table: dict[str, Any], legend: str) -> str:

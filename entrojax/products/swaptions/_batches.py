@@ -4,7 +4,6 @@ Drawing, weighing and pricing compile apart, as each depends on sizes that the o
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -26,6 +25,7 @@ from entrojax.models.history._resampling import (
     resample,
 )
 from entrojax.models.history._smoothing import CUTOFF, NODES, smooth
+from entrojax.products.shared._threads import in_threads
 from entrojax.products.swaptions._smile import (
     Form,
     Nodes,
@@ -42,7 +42,7 @@ Valuation = Literal["relative-entropy", "canonical"]
 
 SMILE_SCENARIOS = 10_000
 _MOST_SMILES, _MOST_ENTRIES = 8, 2**17
-_THREADS = 2  # A batch is too small for XLA to split over cores.
+_MOST_THREADS = 2
 
 
 class SmileMethod(NamedTuple):
@@ -80,17 +80,14 @@ def price_smiles(
     run, size = _pipeline(moves, method)
 
     def batch(rows: np.ndarray) -> Smiles:
-        with jax.enable_x64(True):  # The setting is each thread's own.
-            nodes, effective, placed, divergence, solution, quality = run(rows, terms)
-            far = method.cutoff / 2
-            values = _values(nodes, placed, method.form, divergence, solution, strikes[rows], far)
-            return jax.device_get(Smiles(values, quality, effective))
+        nodes, effective, placed, divergence, solution, quality = run(rows, terms)
+        far = method.cutoff / 2
+        values = _values(nodes, placed, method.form, divergence, solution, strikes[rows], far)
+        return jax.device_get(Smiles(values, quality, effective))
 
     count = len(strikes)
     batches = np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size)
-    parts = [batch(batches[0])]  # Alone, or each thread would compile.
-    with ThreadPoolExecutor(_THREADS) as pool:
-        parts += pool.map(batch, batches[1:])
+    parts = in_threads(batch, list(batches), _MOST_THREADS)
     return jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
 
 

@@ -9,12 +9,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError, listing
+from entrojax.contracts._schedule import even_periods
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._history import History
 from entrojax.market._bootstrap import curve_instruments
 from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, window_moves
-from entrojax.products.shared._market import STALE_DAYS, date_of, log_discounts_at, no_curve
+from entrojax.products.shared._inputs import STALE_DAYS
+from entrojax.products.shared._market import date_of, log_discounts_at, no_curve
 
 FEWEST_CHANGES = 30
 TRUSTED_YEARS = 1200 / 252
@@ -45,7 +47,7 @@ class SwapHistory:
 
     def lacks(self, cell: SwaptionTerms) -> str | None:
         """Why the history has too little for this smile, with the remedy."""
-        if self._usable(*self.needs(cell)).sum() > FEWEST_CHANGES:
+        if self.past.spans(*self.needs(cell)).sum() > FEWEST_CHANGES:
             return None
         has = f"It has {listing([tenor_label(tenor) for tenor in self.past.tenors])}"
         if self.past.quoted.sum() <= FEWEST_CHANGES:
@@ -73,7 +75,7 @@ class SwapHistory:
 
         @cache
         def of(tenor: float, shortest: int, longest: int) -> SwapSeries:
-            rows = np.flatnonzero(self._usable(*past.tenors[[shortest, longest]]))
+            rows = np.flatnonzero(self.past.spans(*past.tenors[[shortest, longest]]))
             days = past.dates[rows].astype(int)
             for day in days[~np.isfinite(discounts[rows, -1])][:1]:
                 raise no_curve(day)
@@ -85,14 +87,6 @@ class SwapHistory:
             return SwapSeries(days, level, linked, _per_year(steps, linked))
 
         return [of(cell.tenor, *self._bracket(*self.needs(cell))) for cell in cells]
-
-    def _usable(self, shortest: float, longest: float) -> Bool[np.ndarray, " dates"]:
-        quoted, tenors = ~np.isnan(self.past.rates), self.past.tenors
-        short, long = (
-            quoted[:, tenors <= shortest + SAME_TIME],
-            quoted[:, tenors >= longest - SAME_TIME],
-        )
-        return np.logical_and(short.any(axis=1), long.any(axis=1))
 
     def _bracket(self, shortest: float, longest: float) -> tuple[int, int]:
         below, above = np.searchsorted(
@@ -107,10 +101,9 @@ class SwapHistory:
         start: int,
         tenor: float,
     ) -> Float[np.ndarray, " rows"]:
-        paid = np.arange(start + round(12 * tenor), start, -self.period_months)[::-1]
-        factors = discounts[np.ix_(rows, np.append(start, paid))]
-        annuity = factors[:, 1:] @ (np.diff(paid, prepend=start) / 12)
-        rates = (factors[:, 0] - factors[:, -1]) / annuity
+        leg = even_periods(start / 12, start / 12 + tenor, self.period_months / 12)
+        factors = discounts[np.ix_(rows, np.rint(12 * np.append(start / 12, leg.paid)).astype(int))]
+        rates = (factors[:, 0] - factors[:, -1]) / (factors[:, 1:] @ np.asarray(leg.accrual))
         if self.ratio_shift is None:
             return rates
         if (lowest := rates.min()) + self.ratio_shift <= 0:

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from entrojax.contracts._times import tenor_label
-from entrojax.products.shared._figures import caption
+from entrojax.products.shared._figures import caption, colours
 from entrojax.products.swaptions._result import SwaptionCube
 
 _WIDTH, _HEIGHT, _HEADING = 4.0, 3.6, 1.1  # Inches: of a panel, and above them all.
@@ -144,8 +143,7 @@ def _draw_lines(axes: Axes, smiles: list[_DrawnSmile], across: str) -> None:
         axes.set_xlabel(f"Expiry; {across.lower()} is {span}", fontsize="small")
     else:
         drawn = [smile for smile in smiles if np.isfinite(smile.values).any()]
-        colours = colormaps["viridis"](np.linspace(0, 0.9, len(drawn)))
-        for (expiry, strikes, values), colour in zip(drawn, colours, strict=True):
+        for (expiry, strikes, values), colour in zip(drawn, colours(len(drawn)), strict=True):
             axes.plot(strikes, values, ".-", color=colour, label=tenor_label(expiry))
         axes.legend(
             title="Expiry", fontsize="x-small", title_fontsize="x-small", ncols=1 + len(drawn) // 8

@@ -132,7 +132,7 @@ def values_of(
     far: ArrayLike,
     groups: int,
 ) -> SmileValues:
-    """By the adjoint method: through the weights first, and then through `place`."""
+    """By the adjoint method: through the weights first, and then through `placed_targets`."""
     problem, rates = problem_of(nodes, terms, form, divergence), _rates(nodes, terms, form)
     _, slopes = _instruments(rates, terms)
     weights, regression = calibrated_weights(problem, solution), regression_at(problem, solution)

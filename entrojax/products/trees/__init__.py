@@ -1,1 +1,1 @@
-"""trees"""
+"""Options on binomial trees: the work of `entrojax tree`."""

@@ -11,13 +11,14 @@ from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
 from entrojax.contracts._caps import Strike
-from entrojax.contracts._times import QUARTER, tenor_label
+from entrojax.contracts._schedule import EvenSchedule
+from entrojax.contracts._swaps import SwapTerms, resolve_swaps
+from entrojax.contracts._times import QUARTER, SAME_TIME, Times, tenor_label
 from entrojax.io.tables._cells import parse_strike, parse_tenor
 from entrojax.models.lattice._tree import ShortRateTree
 from entrojax.products.shared._inputs import Strikes, TenorLike, Tenors, parse_list, parse_option
 
 _MOST_STEPS, _MOST_OPTIONS = 2000, 5000
-_LEEWAY = 1e-4  # Of a step.
 PRODUCTS = ("cap", "floor", "payer", "receiver", "Bermudan payer", "Bermudan receiver")
 _BASIS_POINT = 1e-4
 
@@ -60,9 +61,9 @@ def read_terms(
     """A default contract that does not fit the tree is left out; one that was given is an error."""
     step = parse_option("step", step, parse_tenor)
     end = curve_end if horizon is None else parse_option("horizon", horizon, parse_tenor)
-    if end > curve_end + _LEEWAY * step:
+    if end > curve_end + SAME_TIME:
         raise InputError(f"`horizon` is beyond the curve's {curve_end:.4g} years. Shorten it.")
-    if not 2 <= (steps := int(end / step + _LEEWAY)) <= _MOST_STEPS:
+    if not 2 <= (steps := int((end + SAME_TIME) / step)) <= _MOST_STEPS:
         raise InputError(
             f"The tree would have {steps:,} steps, but takes from 2 to {_MOST_STEPS:,}. Change "
             "`step` or `horizon`."
@@ -70,13 +71,13 @@ def read_terms(
     end = steps * step
 
     def whole(years: float, unit: float) -> bool:
-        return round(years / unit) > 0 and abs(years / unit - round(years / unit)) < _LEEWAY
+        return round(years / unit) > 0 and abs(years - unit * round(years / unit)) < SAME_TIME
 
     def years(name: str, given: Tenors | None, usual: list[float], unit: float) -> list[float]:
         if given is None:
             return [unit * max(round(each / unit), 1) for each in usual]
         for each in (listed := parse_list(name, given, parse_tenor)):
-            if not whole(each, unit) or each > end + _LEEWAY:
+            if not whole(each, unit) or each > end + SAME_TIME:
                 raise InputError(
                     f"`{name}` has {tenor_label(each)}; give a multiple of {tenor_label(unit)}, up "
                     f"to the tree's end at {tenor_label(end)}."
@@ -84,7 +85,7 @@ def read_terms(
         return listed
 
     (length, *_) = years("period", period, [QUARTER if whole(QUARTER, step) else step], step)
-    longest = length * int(end / length + _LEEWAY)
+    longest = length * int((end + SAME_TIME) / length)
     (swapped, *_) = years("swap", swap, [min(5, longest)], length)
     caps = [(length, each - length) for each in years("maturities", maturities, [2, 5, 10], length)]
     starts, runs = years("expiries", expiries, [1, 5], step), years("tenors", tenors, [5], length)
@@ -93,7 +94,7 @@ def read_terms(
         spans: Iterable[tuple[float, float]], asked: bool, name: str
     ) -> list[tuple[float, float]]:
         spans = list(dict.fromkeys(spans))
-        kept = [span for span in spans if span[1] > _LEEWAY and sum(span) < end + _LEEWAY]
+        kept = [span for span in spans if span[1] > SAME_TIME and sum(span) < end + SAME_TIME]
         if asked and len(kept) < len(spans):
             raise InputError(
                 f"`{name}`: each must have a period to fix after today, and end by "
@@ -115,16 +116,26 @@ def list_options(
     terms: TreePlan, discounts: np.ndarray
 ) -> tuple[Options, list[str], np.ndarray, np.ndarray]:
     """With each one's strike as it was written, and the forward rate and annuity of its swap."""
-    rows, every = [], round(terms.period / terms.step)
-    for pair, spans in enumerate([terms.caps, terms.swaptions, terms.swaptions]):
-        for (expiry, tenor), strike, side in product(spans, terms.strikes, (0, 1)):
-            first, last = round(expiry / terms.step), round((expiry + tenor) / terms.step)
-            annuity = terms.period * discounts[first + every : last + 1 : every].sum()
-            forward = (discounts[first] - discounts[last]) / annuity
-            rate = strike.offset + forward * strike.relative
-            rows.append((2 * pair + side, expiry, tenor, rate, str(strike), forward, annuity))
-    kind, expiry, tenor, rate, labels, forward, annuity = map(np.array, zip(*rows, strict=True))
-    return Options(kind, expiry, tenor, rate, terms.period), labels.tolist(), forward, annuity
+    rows = [
+        (2 * pair + side, *span, *strike, str(strike))
+        for pair, spans in enumerate([terms.caps, terms.swaptions, terms.swaptions])
+        for span, strike, side in product(spans, terms.strikes, (0, 1))
+    ]
+    kind, expiry, tenor, offset, relative, labels = map(np.array, zip(*rows, strict=True))
+    forward, annuity = swap_rates(terms, discounts, expiry, expiry + tenor)
+    options = Options(kind, expiry, tenor, offset + forward * relative, terms.period)
+    return options, labels.tolist(), forward, annuity
+
+
+def swap_rates(
+    terms: TreePlan, discounts: np.ndarray, starts: Times, ends: Times
+) -> tuple[np.ndarray, np.ndarray]:
+    """And their annuities. `discounts` are to each step."""
+    swaps = resolve_swaps(EvenSchedule(terms.period, terms.period), map(SwapTerms, starts, ends))
+    floating, annuity = swaps.legs(
+        *np.log(discounts)[np.rint(swaps.times / terms.step).astype(int)]
+    )
+    return floating / annuity, annuity
 
 
 def prices_and_deltas(

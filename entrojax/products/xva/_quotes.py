@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+import jax
 import numpy as np
 
 from entrojax._errors import InputError, listing
-from entrojax.contracts._swaps import SwaptionTerms
+from entrojax.contracts._schedule import EvenSchedule
+from entrojax.contracts._swaps import SwapTerms, SwaptionTerms, resolve_swaps
 from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.io.markets._vol_quotes import SwaptionQuote
 from entrojax.io.tables._cells import parse_tenor
+from entrojax.market._curve import swap_values
 from entrojax.market._multi_curve import MultiCurve
 from entrojax.market._options import bachelier_vol, black_price
 from entrojax.market._strip import QuoteKind
-from entrojax.models.rational._brownian import Lognormal
 from entrojax.models.rational._fit import QuotedSwaptions
-from entrojax.models.rational._model import RationalModel
 
 FitMethod = Literal["coterminal", "tenors"]
 
@@ -54,8 +55,7 @@ class QuotedCube:
         period: float,
         fixed: float,
     ) -> None:
-        self._role, self._curves = role, curves
-        self._periods = {"period": period, "fixed_period": fixed}
+        self._role, self._curves, self.schedule = role, curves, EvenSchedule(period, fixed)
         self.groups: dict[SmileTerms, list[SwaptionQuote]] = {}
         for quote in quotes:
             if not quote.tenor % max(fixed, *curves.libor):
@@ -89,10 +89,10 @@ class QuotedCube:
         ).T
         normal, black = kind == QuoteKind.NORMAL_VOL, kind == QuoteKind.BLACK_VOL
         if not (normal.all() and relative.all()):
-            flat = {"driver": Lognormal(vol=0.1), "loadings": 0.0, "horizon": max(expiry + tenor)}
-            model = RationalModel(ois=self._curves.ois, libor=self._curves.libor, **flat)
-            forward = np.asarray(model.swap_rate(expiry, tenor, **self._periods))
-            annuity = np.asarray(model.annuity(expiry, tenor, period=self._periods["fixed_period"]))
+            swaps = resolve_swaps(self.schedule, map(SwapTerms, expiry, expiry + tenor))
+            curves = self._curves.libor[self.schedule.period], self._curves.ois
+            floating, annuity = jax.device_get(jax.jit(swap_values)(swaps, *curves))
+            forward = floating / annuity
             offset = np.where(relative, offset, offset - forward).round(9)
             price, strike = value / annuity, forward + offset
             if black.any():
@@ -132,7 +132,7 @@ def choose_swaptions(
     if not (vols > 0).all():
         raise InputError(f"The smile of {smile} falls below zero. Choose another `smile`.")
     offsets = np.pad(offsets, (len(pairs), 0))
-    return QuotedSwaptions(expiry, tenor, offsets, vols, anchor, first._periods["fixed_period"])
+    return QuotedSwaptions(expiry, tenor, offsets, vols, anchor, first.schedule.fixed_period)
 
 
 def _spreads(

@@ -62,10 +62,11 @@ def test_quotes_that_cannot_hold_are_named(quoted):
         calibrated([9000, *quoted[0][1:]])
     rows = [("9M", "12M", None, strike) for strike in (7800, 7900, 8000)]
     quotes = pd.DataFrame(rows, columns=["expiry", "maturity", "short_maturity", "strike"])
-    with pytest.raises(ej.InfeasibleError, match="sell 1 of the 9M call on 1Y at 7900"):
+    with pytest.raises(ej.InfeasibleError, match="sell 1 of the 9M call on 1Y at 7900") as raised:
         MODEL.price(
             strikes=[-30, -50], quotes=quotes.assign(price=[800, 790, 700]), scenarios=20_000
         )
+    assert np.sign(raised.value.fit.arbitrage[:3]).tolist() == [1, -1, 1]
 
 
 def test_the_markets_curve_and_the_seasons_set_the_forward():

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -13,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from entrojax.contracts._times import QUARTER, tenor_label
 from entrojax.products.caps.premium._result import CapPremium
+from entrojax.products.shared._figures import colours
 
 _CURVES_SHOWN = 120
 _DENSITIES_SHOWN = 4
@@ -134,8 +134,7 @@ def _groups(table: pd.DataFrame, column: str, most: int) -> Iterator[tuple[Any, 
     """Evenly chosen values of the column, each with its rows and a colour."""
     values = np.unique(table[column])
     values = values[np.unique(np.linspace(0, len(values) - 1, most).round().astype(int))]
-    colours = colormaps["viridis"](np.linspace(0, 0.9, len(values)))
-    for value, colour in zip(values, colours, strict=True):
+    for value, colour in zip(values, colours(len(values)), strict=True):
         yield value, table.loc[table[column] == value], colour
 
 

@@ -1,9 +1,8 @@
 """Entropic cap prices through time. No date's scenarios rest on a later curve."""
 
-import os
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
@@ -28,6 +27,7 @@ from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps, PerCap, cap_vols, quoted_price, resolve_on
 from entrojax.products.caps.premium._pricing import TILE_DATES, grid_pricer, value_with_one_fit
 from entrojax.products.shared._inputs import Progress
+from entrojax.products.shared._threads import in_threads
 
 Redraw = Literal["daily", "weekly", "monthly"]
 Results = dict[str, np.ndarray]
@@ -127,20 +127,14 @@ class Study:
         grid = None
         if self._width == TILE_DATES:
             grid = grid_pricer(self.method, self._fixed_grid, self._dates.book)
-        # Small products use few cores each, so several batches go at once.
-        workers = min(os.cpu_count() or 1, _MOST_WORKERS, _HELD_SCENARIOS // self.prior.scenarios)
-        pool = ThreadPoolExecutor(max(workers, 1))
-        try:
-            for dates, found in zip(
-                batches, pool.map(partial(self._price, grid), batches), strict=True
-            ):
+        workers = min(_MOST_WORKERS, _HELD_SCENARIOS // self.prior.scenarios)
+        with closing(in_threads(partial(self._price, grid), batches, workers)) as priced:
+            for dates, found in zip(batches, priced, strict=True):
                 for date, row in zip(dates, found, strict=True):
                     for name, values in row.items():
                         results[name][date] = values
                 results["done"][dates] = True
                 yield
-        finally:
-            pool.shutdown(cancel_futures=True)
 
     @cached_property
     def _fixed_grid(self) -> Paths:
@@ -166,16 +160,15 @@ class Study:
     def _price(self, value: Callable[[Dates], Valued] | None, dates: np.ndarray) -> list[_DateRow]:
         batch: Dates = jax.tree.map(lambda x: x[np.resize(dates, self._width)], self._dates)
         batch.discounts[len(dates) :] = np.nan  # pyright: ignore[reportIndexIssue]
-        with jax.enable_x64(True):  # Each thread has its own setting.
-            if value is None:
-                try:
-                    paths = self.paths_on(dates[0])
-                except InputError as error:
-                    return [{"reason": self._why_undrawn(date, error)} for date in dates]
-                value = partial(value_with_one_fit, self.method, self.prior.group, paths)
-            valued = jax.device_get(value(batch))
-            each = (jax.tree.map(itemgetter(index), valued) for index in range(len(dates)))
-            return list(map(self._row, dates, each))
+        if value is None:
+            try:
+                paths = self.paths_on(dates[0])
+            except InputError as error:
+                return [{"reason": self._why_undrawn(date, error)} for date in dates]
+            value = partial(value_with_one_fit, self.method, self.prior.group, paths)
+        valued = jax.device_get(value(batch))
+        each = (jax.tree.map(itemgetter(index), valued) for index in range(len(dates)))
+        return list(map(self._row, dates, each))
 
     def _why_undrawn(self, date: int, error: InputError) -> str:
         if self.drawn_on[date] == self.days[date]:

@@ -3,8 +3,6 @@
 This is chapter 5 of Jackson's dissertation on historically implied swaption skews.
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -17,6 +15,7 @@ from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, pl
 from entrojax.models.vasicek._fit import fit_vasicek
 from entrojax.models.vasicek._model import Vasicek
 from entrojax.products.shared._inputs import Progress
+from entrojax.products.shared._threads import in_threads
 from entrojax.products.swaptions._batches import SmileMethod, price_smiles
 from entrojax.products.swaptions._market import Underlying
 from entrojax.products.swaptions._pricing import starting_terms
@@ -37,7 +36,7 @@ _DAYS_A_YEAR = 252
 _TIMES = np.arange(DAYS) / _DAYS_A_YEAR
 _YIELD_TENORS = np.array([0.25, 0.5, 1, 2, 5, 10])
 _AT_THE_MONEY = MONEYNESS.tolist().index(1)
-_MOST_THREADS = 4  # One trial is too small for XLA to split over cores.
+_MOST_THREADS = 4
 
 
 class Experiment(NamedTuple):
@@ -68,31 +67,25 @@ class _World(NamedTuple):
 
 def run_trials(design: Experiment, count: int, progress: Progress) -> Trial:
     """A trial depends only on the seed and its own number, so a longer study extends a shorter."""
-    trials = [_trial(design, 0)]  # Alone, or each thread would compile.
-    progress(1, count)
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
-    try:
-        for trial in pool.map(partial(_trial, design), range(1, count)):
-            trials.append(trial)
-            progress(len(trials), count)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    trials = []
+    for trial in in_threads(partial(_trial, design), range(count), _MOST_THREADS):
+        trials.append(trial)
+        progress(len(trials), count)
     return jax.tree.map(lambda *fields: np.stack(fields), *trials)
 
 
 def _trial(design: Experiment, number: int) -> Trial:
     seeds = np.random.SeedSequence([design.method.seed, number]).generate_state(2, np.uint64)
-    with jax.enable_x64(True):  # The setting is each thread's own.
-        key = jax.random.key(seeds[0])
-        world = jax.device_get(_world(key, design.yield_noise, design.anchor == "today"))
-        strikes = np.divide.outer(world.forwards, MONEYNESS)
-        noise = design.yield_noise or ASSUMED_NOISE
-        fitted = fit_vasicek(
-            _YIELD_TENORS, world.zero_rates, times=_TIMES, noise=noise, risk_price=0, throw=False
-        ).model
-        true, refitted = (np.asarray(_receivers(each, strikes)) for each in (world.today, fitted))
-        method = design.method._replace(seed=int(seeds[1]))
-        entropic = _entropic_prices(world, strikes, true[:, _AT_THE_MONEY], method)
+    key = jax.random.key(seeds[0])
+    world = jax.device_get(_world(key, design.yield_noise, design.anchor == "today"))
+    strikes = np.divide.outer(world.forwards, MONEYNESS)
+    noise = design.yield_noise or ASSUMED_NOISE
+    fitted = fit_vasicek(
+        _YIELD_TENORS, world.zero_rates, times=_TIMES, noise=noise, risk_price=0, throw=False
+    ).model
+    true, refitted = (np.asarray(_receivers(each, strikes)) for each in (world.today, fitted))
+    method = design.method._replace(seed=int(seeds[1]))
+    entropic = _entropic_prices(world, strikes, true[:, _AT_THE_MONEY], method)
     estimates = np.array([getattr(fitted, name) for name in TRUE_PARAMETERS])
     return Trial(estimates, strikes, true, np.stack([refitted, *entropic]))
 

@@ -1,1 +1,1 @@
-"""swaptions/diagnostics"""
+"""How far a cube can be trusted: tests of its history, and its prices under other settings."""

@@ -35,7 +35,7 @@ class Reruns:
         self.original = self._priced(self._moves, [None] * len(job.cells), {})
 
     def with_method(self, **settings: object) -> pd.DataFrame:
-        """Fields of `Method`."""
+        """Fields of `SmileMethod`."""
         return self._priced(self._moves, [None] * len(self._job.cells), settings)
 
     def on_part(self, rows: Callable[[SwapSeries], slice]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import tenor_label
 from entrojax.io._inert import printable
+from entrojax.products.shared._report import formatted
 from entrojax.products.swaptions._pricing import SwaptionJob
 from entrojax.products.swaptions.diagnostics._changes import SIZE, describe_autocorrelation
 
@@ -92,14 +93,14 @@ def _autocorrelation(found: SwaptionDiagnostics) -> str:
     table = found.autocorrelation
     shown = {
         "tenor": _labels(table["tenor"]),
-        "changes": _texts(table["changes"], ","),
-        "lags": _texts(table["lags"], "d"),
-        "lag 1": _texts(table["autocorrelation"], "z.3f"),
-        "Q": _texts(table["statistic"], ".1f"),
-        "p": _texts(table["p_value"], ".3f"),
-        "robust p": _texts(table["robust_p_value"], ".3f"),
-        "Q of squares": _texts(table["squares_statistic"], ".1f"),
-        "p of squares": _texts(table["squares_p_value"], ".3f"),
+        "changes": formatted(table["changes"], ","),
+        "lags": formatted(table["lags"], "d"),
+        "lag 1": formatted(table["autocorrelation"], "z.3f"),
+        "Q": formatted(table["statistic"], ".1f"),
+        "p": formatted(table["p_value"], ".3f"),
+        "robust p": formatted(table["robust_p_value"], ".3f"),
+        "Q of squares": formatted(table["squares_statistic"], ".1f"),
+        "p of squares": formatted(table["squares_p_value"], ".3f"),
     }
     words = (
         f"A p below {SIZE} says that changes depend on earlier ones. Clustered volatility, which "
@@ -112,7 +113,7 @@ def _autocorrelation(found: SwaptionDiagnostics) -> str:
 def _normality(found: SwaptionDiagnostics) -> str:
     table = found.normality
     pairs = zip(table["shapiro_wilk"], table["anderson_darling"], strict=True)
-    rates = table.assign(rates=["/".join(_texts(100 * np.array(pair), ".0f")) for pair in pairs])
+    rates = table.assign(rates=["/".join(formatted(100 * np.array(pair), ".0f")) for pair in pairs])
     rates = rates.pivot(index="tenor", columns="horizon", values="rates").fillna("")
     shown = {"tenor": _labels(rates.index)}
     shown |= {tenor_label(years): list(rates[years]) for years in rates.columns.tolist()}
@@ -144,7 +145,7 @@ def _sample_size(found: SwaptionDiagnostics) -> str:
         "How far normal volatilities move from the cube's, in bp, with only the latest changes. "
         f"They reach zero at the whole history, settled or not.{_fitted(table)}"
     )
-    return _section(title, {"changes": _texts(sizes["changes"], ",")} | moves, words, table)
+    return _section(title, {"changes": formatted(sizes["changes"], ",")} | moves, words, table)
 
 
 def _windows(found: SwaptionDiagnostics) -> str:
@@ -153,13 +154,13 @@ def _windows(found: SwaptionDiagnostics) -> str:
     own = found.moments.loc[found.moments["tenor"] == tenor]
     ratios = found._job.method.ratio_shift is not None
     unit, size = ("%", 100) if ratios else ("bp", 1e4)
-    shown = {end: _texts(days[end], "%Y-%m-%d") for end in ("start", "end")} | moves
+    shown = {end: formatted(days[end], "%Y-%m-%d") for end in ("start", "end")} | moves
     shown |= {
-        "changes": _texts(own["changes"], ","),
-        f"mean {unit}": _texts(size * own["mean"], "z.2f"),
-        f"deviation {unit}": _texts(size * own["variance"] ** 0.5, ".2f"),
-        "skewness": _texts(own["skewness"], "z.2f"),
-        "kurtosis": _texts(own["kurtosis"], ".1f"),
+        "changes": formatted(own["changes"], ","),
+        f"mean {unit}": formatted(size * own["mean"], "z.2f"),
+        f"deviation {unit}": formatted(size * own["variance"] ** 0.5, ".2f"),
+        "skewness": formatted(own["skewness"], "z.2f"),
+        "kurtosis": formatted(own["kurtosis"], ".1f"),
     }
     words = (
         "How far normal volatilities move from the cube's, in bp, with one window alone; and the "
@@ -180,10 +181,10 @@ def _precision(found: SwaptionDiagnostics) -> str:
     rows = [*groups.values(), table]
     shown = {
         "expiry": [*groups, "all"],
-        "Black": _texts((own["black_vol_deviation"].mean() for own in rows), ".1e"),
-        "normal bp": _texts((1e4 * own["normal_vol_deviation"].mean() for own in rows), ".4f"),
-        "price bp": _texts((1e4 * rms(own["price_deviation"]) for own in rows), ".4f"),
-        "std_error bp": _texts((1e4 * rms(own["std_error"]) for own in rows), ".4f"),
+        "Black": formatted((own["black_vol_deviation"].mean() for own in rows), ".1e"),
+        "normal bp": formatted((1e4 * own["normal_vol_deviation"].mean() for own in rows), ".4f"),
+        "price bp": formatted((1e4 * rms(own["price_deviation"]) for own in rows), ".4f"),
+        "std_error bp": formatted((1e4 * rms(own["std_error"]) for own in rows), ".4f"),
     }
     words = (
         f"Standard deviations over {table['seeds'].max()} seeds: the mean of volatilities' where "
@@ -196,7 +197,7 @@ def _precision(found: SwaptionDiagnostics) -> str:
 def _tails(found: SwaptionDiagnostics) -> str:
     table, job = found.tails, found._job
     settings, moves = _moves(table, "cutoff", "gamma")
-    shown = {name: _texts(settings[name], "g") for name in ("cutoff", "gamma")} | moves
+    shown = {name: formatted(settings[name], "g") for name in ("cutoff", "gamma")} | moves
     words = "How far normal volatilities move from the cube's, in bp, with another `gamma`"
     if job.method.valuation == "relative-entropy":
         words += f", or if the tails do not end at {job.method.cutoff:g} standard deviations"
@@ -212,10 +213,12 @@ def _moves(table: pd.DataFrame, *labels: str) -> tuple[pd.DataFrame, dict[str, l
     reruns = [own for _, own in table.groupby(list(labels), sort=False, dropna=False)]
     changes = [1e4 * own["normal_vol_change"].dropna() for own in reruns]
     moves = {
-        "swaptions": _texts(map(len, changes), ","),
-        "rms": _texts(map(rms, changes), ".3f"),
-        "worst": _texts((max(own, key=abs, default=np.nan) for own in changes), "z.3f"),
-        "worst price bp": _texts((1e4 * own["price_change"].abs().max() for own in reruns), ".3f"),
+        "swaptions": formatted(map(len, changes), ","),
+        "rms": formatted(map(rms, changes), ".3f"),
+        "worst": formatted((max(own, key=abs, default=np.nan) for own in changes), "z.3f"),
+        "worst price bp": formatted(
+            (1e4 * own["price_change"].abs().max() for own in reruns), ".3f"
+        ),
     }
     return table.drop_duplicates(list(labels)), moves
 
@@ -235,7 +238,3 @@ def _section(title: str, shown: dict[str, list[str]], words: str, table: pd.Data
 
 def _labels(years: Iterable[float]) -> list[str]:
     return [tenor_label(each) for each in years]
-
-
-def _texts(values: Iterable[Any], style: str) -> list[str]:
-    return ["-" if pd.isna(value) else format(value, style) for value in values]
