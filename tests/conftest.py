@@ -1,6 +1,7 @@
 import gc
 import os
 import tempfile
+from pathlib import Path
 
 import jax
 import pytest
@@ -19,6 +20,7 @@ QUICK_FLAGS = (
     "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false "
     "--xla_cpu_parallel_codegen_split_count=1"  # The workers already use every core.
 )
+MAPPINGS = Path("/proc/self/maps")
 SLOWEST_FILES = (
     "test_pinned_outputs.py",
     "test_caps_command.py",
@@ -34,6 +36,15 @@ def free_programs():
     yield
     jax.clear_caches()
     gc.collect()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def stay_under_the_limit_of_mappings():
+    """Each kernel is mapped on its own, and XLA aborts at Linux's usual limit of 65,530."""
+    yield
+    if MAPPINGS.exists() and MAPPINGS.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 def pytest_addoption(parser):

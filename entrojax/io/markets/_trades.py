@@ -108,5 +108,6 @@ def _months(dates: np.ndarray) -> np.ndarray:
     """In years, by 30/360, with the last day of any month as its 30th."""
     days = dates.astype("datetime64[D]")
     months = days.astype("datetime64[M]")
-    day = np.where((days + 1).astype("datetime64[M]") > months, 29, (days - months).astype(int))
+    is_last = (days + np.timedelta64(1, "D")).astype("datetime64[M]") > months
+    day = np.where(is_last, 29, (days - months).astype(int))
     return (months.astype(int) + day / 30) / 12

@@ -255,8 +255,9 @@ def _example_history() -> pd.DataFrame:
         **{"spot": 80, "convenience_yield": 0.05, "rate": 0.03, "spot_vol": 0.3, "kappa": 1.5},
         **{"alpha": 0.05, "yield_vol": 0.4, "rho": 0.6, "risk_price": 0.04},
     )
-    dates = np.datetime64("2021-01-06") + 7 * np.arange(156)
-    ends = (np.datetime64("2021-01") + 2 * np.arange(30)).astype("datetime64[D]") + 19
+    day, month = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+    dates = np.datetime64("2021-01-06") + 7 * day * np.arange(156)
+    ends = np.datetime64("2021-01") + 2 * month * np.arange(30) + 19 * day
     days = (ends[np.searchsorted(ends, dates)[:, None] + np.arange(8)] - dates[:, None]).astype(int)
     paths = model.simulate(jax.random.key(0), 1, 7 * np.arange(156) / 365, mu=0.08)
     states = {name: np.asarray(x).T for name, x in paths._asdict().items()}

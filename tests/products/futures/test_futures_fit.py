@@ -98,7 +98,7 @@ def test_bad_panels_are_named(panel, change, words):
 
 def test_premia_are_recovered_whatever_the_curves_usual_shape():
     dates = np.datetime64("2020-01-01") + 7 * np.arange(104)[:, None]
-    ends = (dates.astype("datetime64[M]") + np.arange(1, 13)).astype("datetime64[D]") + 19
+    ends = (dates.astype("datetime64[M]") + np.arange(1, 13)) + np.timedelta64(19, "D")
     left = (ends - dates).astype(int) / 365
     months, random = expiry_months(dates, left), np.random.default_rng(0)
     curves = np.exp(random.normal(0, 0.3, (104, 1)) - random.normal(0.3, 0.2, (104, 1)) * left)

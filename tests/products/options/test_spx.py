@@ -17,7 +17,9 @@ HISTORY, CHAIN = DATA / "equity" / "sp500_index.csv", DATA / "equity" / f"spx_op
 
 def test_the_published_chain_loads_and_has_a_forward_free_of_arbitrage():
     today = np.datetime64(DATE)
-    quotes, notes = read_option_quotes(read_sheets(CHAIN, "quotes"), today, today + DAYS)
+    quotes, notes = read_option_quotes(
+        read_sheets(CHAIN, "quotes"), today, today + np.timedelta64(DAYS, "D")
+    )
     assert_allclose(quotes.ask[quotes.put], pd.read_csv(CHAIN)["ask.p"])
     assert "impvol.c" in " ".join(notes)
     forward, _, high = parity_forward(quotes, 1.0)
