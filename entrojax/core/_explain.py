@@ -105,6 +105,8 @@ def require_numbers(name: str, array: Array) -> None:
 def failure(status: ArrayLike, message: str, result: object) -> EntrojaxError:
     if status == Status.INVALID_INPUT:
         return InputError(message)
+    # Under a bare `grad` the result is traced, and whoever catches the error could not use it.
+    result = lax.stop_gradient(result)
     return (InfeasibleError if status == Status.INFEASIBLE else StalledError)(message, result)
 
 

@@ -130,3 +130,11 @@ def test_a_fit_is_a_pytree_that_scan_can_carry():
     _, fits = jax.lax.scan(day, jnp.zeros(1), means)
     assert_allclose(fits.price(T)[:, 0], [0.1, np.nan, 0.3])
     assert "quote 0 is 2," in jax.tree.map(lambda x: x[1], fits).message
+
+
+def test_an_error_raised_under_grad_carries_a_fit_that_can_be_used():
+    payoffs = jnp.array([[0.0], [1.0], [2.0]])
+    with pytest.raises(ej.InfeasibleError) as raised:
+        jax.grad(lambda scale: ej.calibrate(scale * payoffs, jnp.array([3.0])).divergence)(1.0)
+    assert raised.value.fit.arbitrage[0] < 0  # Sell what costs more than it can pay.
+    assert "arbitrage" in raised.value.fit.message

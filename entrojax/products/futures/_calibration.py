@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 from scipy import optimize
 
@@ -90,8 +89,7 @@ def price_on_quotes(
     try:
         prices, pull_back, (fit, payoffs) = jax.vjp(priced, logs, inputs, has_aux=True)
     except InfeasibleError as error:
-        fit = lax.stop_gradient(error.fit)  # Without the derivatives that it was traced for.
-        raise InfeasibleError(_arbitrage(fit, labels), fit) from None
+        raise InfeasibleError(_arbitrage(error.fit, labels), error.fit) from None
     pulled = jax.device_get([pull_back(row) for row in np.eye(len(prices))[count:]])
     hedges = np.array([direct + by_logs @ slopes for by_logs, direct in pulled])
     prices, errors = np.asarray(prices), np.asarray(fit.std_error(payoffs))
