@@ -71,8 +71,8 @@ class Convention(DateRules):
     def load(cls, source: "str | PathLike[str] | Convention") -> "Convention":
         """From a name or a TOML file.
 
-        The names are usd-sofr, usd-libor-3m, eur-euribor-3m, eur-euribor-6m, eur-estr and
-        zar-jibar-3m.
+        The names are usd-sofr, usd-libor-3m, eur-euribor-3m, eur-euribor-6m, eur-estr, gbp-sonia
+        and zar-jibar-3m.
         """
         if isinstance(source, Convention):
             return source
