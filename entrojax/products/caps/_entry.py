@@ -1,9 +1,10 @@
 """The main job: a cap surface from a history of rates."""
 
-from typing import Unpack
+from typing import Unpack, get_args
 
 import jax
 
+from entrojax._numerics import require_choice
 from entrojax.contracts._schedule import Stub
 from entrojax.contracts._times import DateLike, WhenLike
 from entrojax.io.conventions._convention import ConventionLike
@@ -29,7 +30,7 @@ from entrojax.products.shared._inputs import (
     parse_given,
     parse_noise,
 )
-from entrojax.products.shared._market import read_rates_market
+from entrojax.products.shared._market import Sticky, read_rates_market
 
 
 def price_caps(
@@ -42,6 +43,7 @@ def price_caps(
     curve: Source | None = None,
     quotes: Sources = None,
     noise: float | str | None = None,
+    sticky: Sticky = "strike",
     maturities: Tenors | None = None,
     strikes: Strikes | None = None,
     shift: float | str | None = None,
@@ -86,6 +88,9 @@ def price_caps(
             describes; zero insists on an exact fit. By default the fit is exact if it can be. If
             not, it may miss by 0.5 bp, or by 10 bp for an "atm" quote at a maturity that has stated
             strikes too, and a note says so.
+        sticky: What a quote struck at "atm" or "atm+100bp" keeps in the deltas as the curve moves:
+            today's "strike", or its "moneyness", as it would in a rerun on the bumped curve. The
+            priced caps keep their strikes either way.
         maturities: Years or tenors, by default 1Y to 10Y. With a convention they count from the
             spot date, and may be dates.
         strikes: Rates, "atm" or offsets like "atm+100bp"; by default five within 200 bp of it.
@@ -117,6 +122,7 @@ def price_caps(
         InfeasibleError: The quotes hold an arbitrage, or are beyond the scenarios' reach.
         StalledError: The solver reached no verdict.
     """
+    require_choice("sticky", sticky, get_args(Sticky))
     files = Inputs(reading, price_caps, rates, units, coupons_per_year)
     prior, method = read_settings(
         grid, formulation, grid_period, grid_range, curve_noise, scenarios, gamma, seed
@@ -132,6 +138,6 @@ def price_caps(
     with jax.enable_x64(True):
         paths, span, notes = draw_paths(market, prior, job.horizon)
         priced = price_surface(
-            paths, job.inputs, job.wanted, job.method, prior.group, noise, shift, labels
+            paths, job.inputs, job.wanted, job.method, prior.group, noise, shift, labels, sticky
         )
-    return cap_surface(job, *priced, noise, shift, span, notes)
+    return cap_surface(job, *priced, noise, sticky, shift, span, notes)

@@ -80,14 +80,14 @@ class CapMarket(NamedTuple):
     inversion: Int[Array, " quotes"]
 
 
-def resolve(periods: Caplets, caps: Caps) -> Resolved:
-    return resolve_on(periods.held(caps.holds), caps)
+def resolve(periods: Caplets, caps: Caps, restruck: bool = False) -> Resolved:
+    return resolve_on(periods.held(caps.holds), caps, restruck)
 
 
-def resolve_on(caplets: Caplets, caps: Caps) -> Resolved:
+def resolve_on(caplets: Caplets, caps: Caps, restruck: bool = False) -> Resolved:
+    """A contract keeps its strike when the curve is bumped, unless it is `restruck`."""
     atm = caplets.swap_rate()
-    # A contract keeps its strike when the curve is bumped.
-    strike = lax.stop_gradient(jnp.where(caps.relative, atm, 0) + caps.offset)
+    strike = jnp.where(caps.relative, atm if restruck else lax.stop_gradient(atm), 0) + caps.offset
     contracts = QuarterlyCaps(caps.holds[:, 1:], strike, jnp.where(strike < atm, -1.0, 1.0))
     return Resolved(caplets, contracts, atm, caplets.annuity.sum(axis=-1) * (atm - strike))
 
@@ -103,14 +103,18 @@ def quoted_price(quoted: Resolved, kind: ArrayLike, value: ArrayLike, shift: Arr
 
 
 def cap_market(
-    inputs: MarketInputs, sizes: Float[Array, " resets"], bump: PerQuote, static: bool
+    inputs: MarketInputs,
+    sizes: Float[Array, " resets"],
+    bump: PerQuote,
+    static: bool,
+    restruck: bool,
 ) -> CapMarket:
     """`sizes` are `Paths.mean_size`, and `static` is `CapMethod`'s. `bump` is added to the quotes'
-    prices, for derivatives."""
+    prices, for derivatives, in which relative quotes follow the curve if they are `restruck`."""
     curve, discounting = inputs.curves.build()
     layout, quarters = inputs.layout, even_periods(0, QUARTER * (len(sizes) + 1), QUARTER)
     periods = caplets_of(quarters if layout is None else layout.periods, curve, discounting)
-    quoted = resolve(periods, inputs.quoted)
+    quoted = resolve(periods, inputs.quoted, restruck)
     price = bump + quoted_price(quoted, inputs.kind, inputs.value, inputs.shift)
     normal = quoted.strip()
     vol, inversion = strip_vol(normal, price)
@@ -149,7 +153,8 @@ def _scale(
     vols = jnp.where(expiry > 0, stretch * sizes[row] * jnp.sqrt(math.pi / 2 / expiry), 1)
     # Each maturity is represented by its quote nearest the money.
     within = contains(quoted.contracts.holds)
-    distance = abs(quoted.contracts.strike - quoted.atm_strike)
+    # Rounded, or the curve's last digit would choose between atm+100bp and atm-100bp.
+    distance = jnp.round(abs(quoted.contracts.strike - quoted.atm_strike), 12)
     rivals = jnp.where(within & within.T, distance[None, :], jnp.inf)
     chosen = jnp.argmin(rivals, axis=1) == jnp.arange(len(within))
 

@@ -36,6 +36,7 @@ from entrojax.products.caps._market import (
 )
 from entrojax.products.caps._payoffs import QuarterlyCaps, instrument_payoffs
 from entrojax.products.caps._values import CapValues, value_caplets, value_contracts
+from entrojax.products.shared._market import Sticky
 from entrojax.products.shared._quote_fit import (
     Attempt,
     ByProblem,
@@ -64,7 +65,7 @@ class Surface(NamedTuple):
     hedge: Float[Array, "caps quotes"]
     """d cap / d the quoted cap's price; the same for the floor if the curve is met exactly."""
     cap_delta: Float[Array, "caps tenors"]
-    """d price / d the curve's input, with the quotes as they were given and all strikes fixed."""
+    """d price / d the curve's input, with the quotes as given and our caps' strikes fixed."""
     floor_delta: Float[Array, "caps tenors"]
 
 
@@ -87,6 +88,7 @@ class _Slopes(NamedTuple):
     targets: Array
     vega: Array
     swap: Array
+    strikes: Array
 
 
 class _Found(NamedTuple):
@@ -108,13 +110,15 @@ def price_surface(
     noise: float | None,
     shift: float,
     labels: Sequence[str],
+    sticky: Sticky = "strike",
 ) -> tuple[Surface, Repricing, CapQuality]:
     """`noise` is as in `Slack`, and `group` as in `sampling_error`. `shift` is for the Black
     volatilities returned, and `labels` name the quotes. Quotes need the joint formulation, and a
     layout needs that and paths."""
     fras = method.fras(len(paths.mean_size)).of_measure(0)
+    restruck = sticky == "moneyness" and bool(inputs.quoted.relative.any())
     market, wanted, targets, slopes = _linearise_market(
-        inputs, paths.mean_size, caps, fras, method.static
+        inputs, paths.mean_size, caps, fras, method.static, restruck
     )
     seen = jax.device_get(market)
     check_market(inputs, seen, labels)
@@ -135,7 +139,7 @@ def price_surface(
         # Parity gives one side from the other only if the weights meet the curve exactly.
         valued = _with_floors(wanted.contracts) if method.curve_noise else wanted.contracts
         values = value_contracts(
-            fit, market.terms, paths, fras, market.quoted.contracts, valued, group
+            fit, market.terms, paths, fras, market.quoted.contracts, valued, group, restruck
         )
         found, quality = _chain(fit, fras, market, wanted, values, slopes, noises)
     else:
@@ -167,9 +171,14 @@ def _by_caplet(
     return _Found(jnp.stack(prices), std_error, jnp.asarray(total), none, none), quality
 
 
-@partial(_jit_quickly, static_argnums=4)
+@partial(_jit_quickly, static_argnums=(4, 5))
 def _linearise_market(
-    inputs: MarketInputs, sizes: Float[Array, " resets"], caps: Caps, fras: Fras, static: bool
+    inputs: MarketInputs,
+    sizes: Float[Array, " resets"],
+    caps: Caps,
+    fras: Fras,
+    static: bool,
+    restruck: bool,
 ) -> tuple[CapMarket, Resolved, Float[Array, " instruments"], _Slopes]:
     """The market, the instruments' prices, and slopes in the curve's values and quotes' prices."""
     values = jnp.asarray(inputs.curves.values)
@@ -177,7 +186,7 @@ def _linearise_market(
     def at(change: Array) -> tuple[_Slopes, tuple[CapMarket, Resolved, Array]]:
         of_curve, of_prices = jnp.split(change, [len(values)])
         moved = inputs._replace(curves=inputs.curves._replace(values=values + of_curve))
-        market = cap_market(moved, sizes, of_prices, static)
+        market = cap_market(moved, sizes, of_prices, static, restruck)
         wanted = resolve(market.periods, caps)
         bonds = (market.discounts[:-1], market.discounts[1:]) if static else market.terms[:2]
         now = _Slopes(
@@ -186,6 +195,7 @@ def _linearise_market(
             targets=jnp.concatenate([fras.of(*bonds), market.price]),
             vega=market.vega,
             swap=wanted.swap,
+            strikes=market.quoted.contracts.strike,
         )
         return now, (market, wanted, now.targets)
 
@@ -209,6 +219,8 @@ def _chain(
     pull = 2 * noise**2 * market.vega * fit.multipliers[first:]
     met = slopes.targets.at[first:].add(-pull[:, None] * slopes.vega)
     total = jnp.tensordot(values.to_terms, slopes.terms, 2) + matmul(values.hedge, met)
+    if values.to_strikes is not None:
+        total += matmul(values.to_strikes, slopes.strikes)
     misses = abs(fit.residuals)
     worst = misses.max(), (misses[:first] / fras.years).max()
     quality = CapQuality(fit.status, fit.steps, fit.effective_scenarios, *worst)

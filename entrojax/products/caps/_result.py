@@ -11,6 +11,7 @@ from entrojax.products.caps._dates import CapQuality
 from entrojax.products.caps._pricing import Repricing, Surface
 from entrojax.products.caps._reading import CapJob
 from entrojax.products.caps._terms import describe_settings
+from entrojax.products.shared._market import Sticky, describe_sticky
 from entrojax.products.shared._quote_fit import describe_quotes, quote_notes
 from entrojax.products.shared._report import (
     UNRELIABLE,
@@ -38,7 +39,8 @@ class CapSurface(Report):
         hedges: A column a quote: d price / d that cap's price, so the notional of it to sell
             against a long cap, or on paths a long floor.
         deltas: A column a curve tenor: the change in the cap's price for a rise of 1 bp in that
-            input (in its zero rate, for a discount factor), with quotes and strikes unchanged.
+            input (in its zero rate, for a discount factor), with the quotes' values and the cap's
+            strike unchanged. `sticky` says whether quotes struck from the money keep their strikes.
             Those of a discount curve are named like "discount_5Y".
         floor_deltas: The same for the floor.
         quotes: A row a quote: `maturity`, `strike`, `price`, `fitted_price`, `normal_vol`,
@@ -74,6 +76,7 @@ def cap_surface(
     repricing: Repricing,
     quality: CapQuality,
     noise: float | None,
+    sticky: Sticky,
     shift: float,
     span: str | None,
     history_notes: list[str],
@@ -102,6 +105,7 @@ def cap_surface(
         **market.findings(today, span),
         **deal.describe(bool(names)),
         "Quotes": describe_quotes(quotes, noise, method.static),
+        **describe_sticky(sticky, int(job.inputs.quoted.relative.sum())),
         **describe_settings(prior, method, job.horizon),
         "Status": f"solved in {quality.steps} steps, gamma {method.gamma:g}, seed {prior.seed}",
         "Worst repricing error": f"{quality.repricing_error:.1e} of notional",

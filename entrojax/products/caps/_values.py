@@ -70,9 +70,11 @@ class CapValues(NamedTuple):
     to_terms: Float[Array, "claims 3 resets"]
     """d price / d `ResetMarket.of_market`, with the instruments' prices held."""
     hedge: Float[Array, "claims instruments"]
+    to_strikes: Float[Array, "claims quotes"] | None
+    """d price / d each quote's strike, likewise; None unless it was asked for."""
 
 
-@partial(jax.jit, static_argnames="group")
+@partial(jax.jit, static_argnames=("group", "restruck"))
 def value_contracts(
     fit: Fit,
     terms: ResetMarket,
@@ -81,12 +83,14 @@ def value_contracts(
     quoted: QuarterlyCaps,
     claims: QuarterlyCaps,
     group: int,
+    restruck: bool,
 ) -> CapValues:
     """`fit` is the calibration of `instrument_payoffs(terms, paths, fras, quoted)`, and `group` is
-    as in `sampling_error`."""
+    as in `sampling_error`. `restruck` asks for the slopes in the quotes' strikes."""
     score_moves, instrument_moves = _instrument_moves(fit, terms, paths, fras, quoted)
     weights, respond = fit.weights, responder(*unpack(fit))
     bonds = bonds_at(terms, paths.moves)
+    strike_moves = _strike_moves(bonds, quoted) if restruck else None
 
     def value_batch(batch: QuarterlyCaps) -> CapValues:
         def price_moves(reset: Reset) -> Array:
@@ -102,9 +106,23 @@ def value_contracts(
         to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
         prices = (matmul(weights, payoffs), matmul(weights, opposite))
         std_error = sampling_error(response.influence, group)
-        return CapValues(*prices, std_error, to_terms, response.hedge)
+        to_strikes = None
+        if strike_moves is not None:
+            first = len(fras.years)
+            to_strikes = matmul(response.to_score.T, strike_moves) * fit.multipliers[None, first:]
+            to_strikes -= response.hedge[:, first:] * matmul(weights, strike_moves)[None, :]
+        return CapValues(*prices, std_error, to_terms, response.hedge, to_strikes)
 
     return in_batches(value_batch, claims, _BATCH)
+
+
+def _strike_moves(bonds: Bonds, quoted: QuarterlyCaps) -> Float[Array, "scenarios quotes"]:
+    """Each quote's payoff depends on no strike but its own, so one direction serves for all."""
+
+    def payoffs(strike: Array) -> Array:
+        return contract_payoffs(bonds, quoted._replace(strike=strike))
+
+    return jax.jvp(payoffs, (quoted.strike,), (jnp.ones_like(quoted.strike),))[1]
 
 
 def _instrument_moves(

@@ -34,6 +34,9 @@ from entrojax.models.history._dynamics import gaps_in
 from entrojax.products.shared import _example
 from entrojax.products.shared._inputs import Inputs
 
+Sticky = Literal["strike", "moneyness"]
+"""What a quote struck from the money keeps as the curve moves: its strike, or its offset."""
+
 
 @dataclass(frozen=True)
 class Dating:
@@ -177,6 +180,15 @@ def read_rates_market(
     other = None if discount_curve is None else files.curve(discount_curve, day, "discount_curve")
     built_in = None if history is not None else "all" if curve is None else "history"
     return RatesMarket(files, dating, day, past, today, other, built_in)
+
+
+def describe_sticky(sticky: Sticky, relative: int) -> dict[str, str]:
+    """For a diagnosis, given how many quotes are struck from the money."""
+    words = {
+        "strike": "keep today's strikes as the curve moves",
+        "moneyness": "move with the curve, as in a rerun",
+    }[sticky]
+    return {"Deltas": f"sticky {sticky}; quotes struck from the money {words}"} if relative else {}
 
 
 def require_solved_curve(*values: ArrayLike) -> None:

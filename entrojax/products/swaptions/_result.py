@@ -50,7 +50,8 @@ class SwaptionCube(Report):
             like `atm` its quoted payer of that strike. A receiver's are the same, but for one swap
             less. Columns like `5Y_10Y_atm` are of the smiles that lend an unquoted one its level.
         deltas: A column a curve tenor: the change in the payer's price for a rise of 1 bp in that
-            input (in its zero rate, for a discount factor), with quotes and strikes unchanged.
+            input (in its zero rate, for a discount factor), with quotes and strikes unchanged:
+            a quote struck from the money keeps today's strike.
             Those of a discount curve are named like "discount_5Y".
         receiver_deltas: The same for the receiver.
         smiles: A row a smile: `expiry`, `tenor`, `forward`, `annuity`, the number of `quotes`,
