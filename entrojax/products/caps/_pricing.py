@@ -13,6 +13,14 @@ from entrojax._errors import EntrojaxError
 from entrojax._numerics import matmul
 from entrojax.core import Fit, Quotes, Status, calibrate, failure, warn_if_few
 from entrojax.models.history._paths import Paths
+from entrojax.pricing._quote_fit import (
+    Attempt,
+    ByProblem,
+    Chosen,
+    Slack,
+    fit_quotes,
+    why_not_fitted,
+)
 from entrojax.products.caps._checks import (
     check_calendar,
     check_curve,
@@ -37,14 +45,6 @@ from entrojax.products.caps._market import (
 from entrojax.products.caps._payoffs import QuarterlyCaps, instrument_payoffs
 from entrojax.products.caps._values import CapValues, value_caplets, value_contracts
 from entrojax.products.shared._market import Sticky
-from entrojax.products.shared._quote_fit import (
-    Attempt,
-    ByProblem,
-    Chosen,
-    Slack,
-    fit_quotes,
-    why_not_fitted,
-)
 
 # For programs on small arrays, which run for far less time than optimising them would take.
 _jit_quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})

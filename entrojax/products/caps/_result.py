@@ -12,7 +12,7 @@ from entrojax.products.caps._pricing import Repricing, Surface
 from entrojax.products.caps._reading import CapJob
 from entrojax.products.caps._terms import describe_settings
 from entrojax.products.shared._market import Sticky, describe_sticky
-from entrojax.products.shared._quote_fit import describe_quotes, quote_notes
+from entrojax.products.shared._quote_notes import describe_quotes, quote_notes
 from entrojax.products.shared._report import (
     UNRELIABLE,
     Report,

@@ -26,7 +26,7 @@ from entrojax.core import (
 from entrojax.market._option_chain import OptionMarket, static_arbitrage
 from entrojax.market._options import out_of_money_vols
 from entrojax.models.history._returns import MOST_ERAS, ReturnSample
-from entrojax.products.shared._quote_fit import why_not_fitted
+from entrojax.pricing._quote_fit import why_not_fitted
 
 # Shapes are rounded up, so that tomorrow's history and quotes reuse today's compiled programs.
 _SCENARIO_STEP, _INSTRUMENT_STEP = 4096, 8

@@ -14,8 +14,8 @@ from entrojax.io.markets._vol_quotes import SwaptionQuote
 from entrojax.market._curve import CurveInputs, swap_values
 from entrojax.market._options import out_of_money_prices, out_of_money_vols
 from entrojax.market._strip import QuoteKind
+from entrojax.pricing._quote_fit import Slack
 from entrojax.products.shared._market import require_solved_curve
-from entrojax.products.shared._quote_fit import Slack
 from entrojax.products.swaptions._batches import SmileMethod
 
 PerClaim = Float[np.ndarray, "smiles claims"]

@@ -19,7 +19,7 @@ from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.core import Fit, Status, failure
 from entrojax.market._options import out_of_money_vols
 from entrojax.models.history._changes import Sampling, SwapMoves, SwapSeries, plan_moves
-from entrojax.products.shared._quote_fit import (
+from entrojax.pricing._quote_fit import (
     Attempt,
     ByProblem,
     Chosen,

@@ -14,7 +14,7 @@ from entrojax.io.markets._curve import CurveQuotes
 from entrojax.market._options import out_of_money_vols
 from entrojax.products.shared._inputs import Progress
 from entrojax.products.shared._market import RatesMarket
-from entrojax.products.shared._quote_fit import describe_quotes, quote_notes
+from entrojax.products.shared._quote_notes import describe_quotes, quote_notes
 from entrojax.products.shared._report import UNRELIABLE, Report, named_notes
 from entrojax.products.swaptions._history import describe_history, short_history
 from entrojax.products.swaptions._market import Listed, matches

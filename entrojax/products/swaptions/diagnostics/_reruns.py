@@ -15,7 +15,7 @@ from entrojax._errors import EntrojaxError
 from entrojax.models.history._changes import SwapMoves, SwapSeries, plan_moves
 from entrojax.models.history._pools import Pools
 from entrojax.models.history._resampling import MoveSample
-from entrojax.products.shared._quote_fit import Slack
+from entrojax.pricing._quote_fit import Slack
 from entrojax.products.swaptions._batches import moves_of, rows_of
 from entrojax.products.swaptions._history import FEWEST_CHANGES, part_of, sampling_fault
 from entrojax.products.swaptions._market import SmileBook, matches
