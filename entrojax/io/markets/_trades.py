@@ -1,19 +1,33 @@
 """Swaps and basis swaps of one netting set: a row a trade, with what it pays and receives."""
 
+import datetime
 import re
 from typing import NamedTuple
 
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.contracts._times import Day, When
 from entrojax.io.markets._titles import counted
-from entrojax.io.tables._amounts import AmountReader, refuse_cells
-from entrojax.io.tables._cells import parse_decimal, parse_tenor, parse_years
-from entrojax.io.tables._dates import is_date, read_dates
-from entrojax.io.tables._table import Table, parse_cell
+from entrojax.io.markets._trade_columns import term_of
+from entrojax.io.markets._trade_rows import TradeRows
+from entrojax.io.tables._amounts import refuse_cells
+from entrojax.io.tables._cells import parse_decimal, parse_tenor
+from entrojax.io.tables._table import Table
 
 _NEEDED = ("notional", "maturity", "pay", "receive")
 _OPTIONAL = ("id", "start", "fixed_period", "pay_fixing", "receive_fixing")
+_TERMS = {name: name for name in (*_NEEDED, *_OPTIONAL)} | {"end": "maturity"}
+_REMEDIES = {
+    "side": "Say under pay and receive what you pay and receive",
+    "size": "Give each trade one whole notional",
+    "spread": "Write a spread in its leg, like 3M+15bp",
+    "frequency": "Write a floating leg like 3M, give a fixed leg's period under fixed_period",
+    "option": "Keep only swaps and basis swaps, with their rates under pay and receive",
+    "convention": "Set `days_per_year` and `coupons_per_year` for all trades",
+    "fixing": "Give it under pay_fixing or receive_fixing",
+}
+_OPTION = re.compile(r"\b(?:cap|floor|collar)s?\b|swaption|option|digital|accrual", re.IGNORECASE)
 _FLOATING = re.compile(r"(?:[a-z]+ ?)?(\d+ ?m)(?: ?[a-z]*bor)? ?(?:([+-]) ?(.+))?")
 
 
@@ -38,40 +52,44 @@ class Trade(NamedTuple):
 
 def read_trades(table: Table, today: np.datetime64 | None) -> list[Trade]:
     """Times are years from today."""
-    table.require_columns(_NEEDED, _OPTIONAL)
-    at = {name: table.column(name) for name in (*_NEEDED, *_OPTIONAL)}
-    at = {name: column for name, column in at.items() if column is not None}
-    notionals = AmountReader().read(table, [at["notional"]])
-    fault = "is not a positive notional. For the other side of a trade, swap pay and receive."
-    refuse_cells(table, [at["notional"]], ~(notionals > 0), fault)
-    ends = _years(table, at["maturity"], today)
-    fault = "is not a time to come. Correct it, or remove the trade."
-    refuse_cells(table, [at["maturity"]], ~(ends[:, None] > 0), fault)
-    starts = np.nan_to_num(_years(table, at["start"], today)) if "start" in at else 0 * ends
-
-    def cell(row: int, name: str) -> str:
-        return table.cells[row, at[name]] if name in at else ""
-
-    def side(row: int, name: str) -> Side:
-        found, title = parse_cell(table, row, at[name], _parse_side), f"{name}_fixing"
-        fixing = parse_cell(table, row, at[title], parse_decimal) if cell(row, title) else None
-        return found._replace(fixing=fixing)
-
+    rows = TradeRows.of(table, _TERMS, _NEEDED, _REMEDIES)
+    _refuse_options(rows.table)
+    notionals, (starts, ends) = rows.amounts("notional"), rows.times("start", "maturity")
     trades = []
-    for row, terms in enumerate(np.stack([notionals[:, 0], starts, ends], axis=1).tolist()):
-        pay, receive, period = side(row, "pay"), side(row, "receive"), None
-        if pay.rate is None and receive.rate is None:
-            raise InputError(
-                f"{table.place(row)}: only one side can be par. Give the other's rate."
-            )
-        if cell(row, "fixed_period"):
-            period = parse_cell(table, row, at["fixed_period"], parse_tenor)
-        name = cell(row, "id") or str(row + 1)
-        trades.append(
-            Trade(name, terms[0], terms[1], terms[2], pay, receive, period, table.place(row))
+    for row, name in enumerate(rows.names):
+        if len(notionals[row]) > 1:
+            raise rows.error(row, "notional", "has steps. Give each step as a trade of its own.")
+        if not notionals[row] or notionals[row][0] <= 0:
+            fault = "is not a positive amount. For the other side of a trade, swap pay and receive."
+            raise rows.error(row, "notional", fault)
+        start = _years(rows, row, "start", starts[row], today)
+        if (end := _years(rows, row, "maturity", ends[row], today)) <= 0:
+            fault = "is not a time to come. Correct it, or remove the trade."
+            raise rows.error(row, "maturity", fault)
+        pay, receive, place = (
+            _side(rows, row, "pay"),
+            _side(rows, row, "receive"),
+            rows.table.place(row),
         )
+        if pay.rate is None and receive.rate is None:
+            raise InputError(f"{place}: only one side can be par. Give the other's rate.")
+        period = rows.parse(row, "fixed_period", parse_tenor)
+        trades.append(Trade(name, notionals[row][0], start, end, pay, receive, period, place))
     table.note(counted(len(trades), "trade"))
     return trades
+
+
+def _refuse_options(table: Table) -> None:
+    """A column of types is not read, so it must not name what has no place in a netting set."""
+    for column in (at for at, title in enumerate(table.header) if term_of(title) == "type"):
+        options = np.array([[bool(_OPTION.search(cell))] for cell in table.cells[:, column]])
+        refuse_cells(table, [column], options, "is not a swap. Remove the trade.")
+
+
+def _side(rows: TradeRows, row: int, term: str) -> Side:
+    if (side := rows.parse(row, term, _parse_side)) is None:
+        raise rows.error(row, term, "leg is missing. Write it like 2.5%, par, 6M or 3M+15bp.")
+    return side._replace(fixing=rows.parse(row, f"{term}_fixing", parse_decimal))
 
 
 def _parse_side(text: str) -> Side:
@@ -87,25 +105,19 @@ def _parse_side(text: str) -> Side:
     return Side(libor, -rate if sign == "-" else rate)
 
 
-def _years(table: Table, column: int, today: np.datetime64 | None) -> np.ndarray:
-    """NaN where blank. Dates count whole months first, so that a leg's periods stay whole."""
-    texts = table.cells[:, column]
-    years, dated = np.full(len(texts), np.nan), np.array([is_date(text) for text in texts], bool)
-    for row in np.flatnonzero(~dated & (texts != "")).tolist():
-        years[row] = parse_cell(table, row, column, _signed_years)
-    if dated.any():
-        if today is None:
-            raise InputError(f"{table.place(int(dated.argmax()), column)} is a date. Give `date`.")
-        years[dated] = _months(read_dates(table.take(dated), column)) - _months(np.array(today))
-    return years
+def _years(rows: TradeRows, row: int, term: str, when: When | None, today: Day) -> float:
+    """Zero where blank. Dates count whole months first, so that a leg's periods stay whole."""
+    if not isinstance(when, datetime.date):
+        return when or 0.0
+    if today is None:
+        raise rows.error(row, term, "is a date. Give `date`.")
+    return float(
+        years_by_months(np.array(when, "datetime64[D]")) - years_by_months(np.array(today))
+    )
 
 
-def _signed_years(text: str) -> float:
-    return -parse_years(text[1:]) if text[:1] in ("-", "−") else parse_years(text)
-
-
-def _months(dates: np.ndarray) -> np.ndarray:
-    """In years, by 30/360, with the last day of any month as its 30th."""
+def years_by_months(dates: np.ndarray) -> np.ndarray:
+    """Years since 1970, by 30/360, with the last day of any month as its 30th."""
     days = dates.astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     is_last = (days + np.timedelta64(1, "D")).astype("datetime64[M]") > months

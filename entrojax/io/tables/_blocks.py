@@ -53,9 +53,6 @@ class Blocks:
         self.has_values = body is not None and any(map(body.holds, data))
         """Whether there are numbers or dates under a header, as there are not on a cover sheet."""
         self._lines = chain(head[start:], lines)
-        self._named = max(
-            (at + 1 for at, cell in enumerate(self.header) if cell.strip()), default=0
-        )
         if titles := len(self.above) + len(self.under):
             sheet.notes.append(f"header on {self._header_label}, with {_count(titles)} of titles")
 
@@ -129,19 +126,10 @@ class Blocks:
 
     def _fit(self, line: Line, last: Line | None) -> list[str]:
         """A row may differ from the header only by empty cells, or be a holiday's date alone."""
-        (label, row), width = line, len(self.header)
-        holiday = len(row) == 1 and line is not last and cell_kind(row[0]) is CellKind.DATE
-        if (len(row) >= self._named or holiday) and not "".join(row[width:]).strip():
-            return row[:width] + [""] * (width - len(row))
-        remedy = "Correct the row, and give an empty cell for each missing value."
-        if len(row) > width and self.sheet.delimiter == ",":
-            remedy = "Correct the row; a number or a name with a comma needs quotation marks."
-        elif len(row) < width and line is last:
-            remedy = "The file may have been cut short: fetch it again, or correct the row."
-        raise InputError(
-            f"{self.sheet.name}, {label} has {len(row)} cells, but the header on "
-            f"{self._header_label} has {width}. {remedy}"
-        )
+        row = line[1]
+        if len(row) == 1 and line is not last and cell_kind(row[0]) is CellKind.DATE:
+            return row + [""] * (len(self.header) - 1)
+        return fitted(self.sheet, (self._header_label, self.header), line, line is last)
 
     def _check_ending(self, label: str, column: list[str]) -> None:
         """A file that was cut within its last cell shows it only by that cell's length."""
@@ -163,6 +151,28 @@ class Blocks:
             )
         if len(last) < min(map(len, before[-5:])) and column[-2].strip():
             self.sheet.notes.append(f"{label}, which has no line ending, taken as complete")
+
+
+def fitted(sheet: Sheet, header: Line, line: Line, last: bool) -> Row:
+    """As wide as the header, from which it may differ only by empty cells."""
+    (label, row), width = line, len(header[1])
+    if not "".join(header[1][len(row) :] + row[width:]).strip():
+        return row[:width] + [""] * (width - len(row))
+    remedy = "Correct the row, and give an empty cell for each missing value."
+    if len(row) > width and sheet.delimiter == ",":
+        remedy = "Correct the row; a number or a name with a comma needs quotation marks."
+    elif len(row) < width and last:
+        remedy = "The file may have been cut short: fetch it again, or correct the row."
+    raise InputError(
+        f"{sheet.name}, {label} has {len(row)} cells, but the header on {header[0]} has {width}. "
+        f"{remedy}"
+    )
+
+
+def opens_a_note(cell: str) -> bool:
+    """As "Source: desk" and "* indicative" do."""
+    text = in_ascii(cell).lower()
+    return " " in text and any(start.match(text) for start in (_OPENING, _SIGN, _LABEL))
 
 
 def is_comment(row: Row) -> bool:

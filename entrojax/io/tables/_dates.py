@@ -39,8 +39,8 @@ def is_date(text: str) -> bool:
     return spelled(text) is not None
 
 
-def read_dates(table: Table, column: int) -> np.ndarray:
-    """As `datetime64[D]`. Any time of day is left out."""
+def read_dates(table: Table, column: int, *, series: bool = True) -> np.ndarray:
+    """As `datetime64[D]`. Any time of day is left out. In a `series`, rows follow in time."""
     texts = table.cells[:, column]
     if all(map(_ISO.fullmatch, texts)):
         with suppress(ValueError):
@@ -60,14 +60,14 @@ def read_dates(table: Table, column: int) -> np.ndarray:
             fault = f"{text!r} is not a date" if text else "the date is missing"
             raise InputError(f"{table.place(row, column)}: {fault}. {_REMEDY}")
     for cells in styles.values():
-        order = _settle_order(table, column, cells)
+        order = _settle_order(table, column, cells, series)
         dates[list(cells)] = [cell.readings[order] for cell in cells.values()]
         _check_century(table, column, cells, order)
     _check_conversion(table, column, styles, dates, firsts)
     return dates[firsts][codes]
 
 
-def _settle_order(table: Table, column: int, cells: _Cells) -> str:
+def _settle_order(table: Table, column: int, cells: _Cells, series: bool) -> str:
     first = next(iter(cells.values()))
     short_year = any(cell.short_year for cell in cells.values())
     if first.style in _ONE_ORDER or (first.style == NAMED and not short_year):
@@ -79,6 +79,8 @@ def _settle_order(table: Table, column: int, cells: _Cells) -> str:
         given = "dmy"  # With the month in words, all that it says is that the year comes last.
 
     orders = _fitting_orders(table, column, cells, given)
+    if "ymd" in orders and len(orders) > 1:
+        orders = _place_year(cells, orders, series)
     for row, cell in cells.items() if len(orders) > 1 else ():
         if len(dates := dict.fromkeys(str(cell.readings[order]) for order in orders)) > 1:
             raise InputError(
@@ -106,14 +108,16 @@ def _fitting_orders(table: Table, column: int, cells: _Cells, given: str | None)
             f"{table.place(row, column)}: {table.cells[row, column]!r} is not a date in the order "
             f"{_ORDERS[usual]} {remedy or f'of the others. {_REMEDY}'}"
         )
-    return _place_year(cells, orders) if "ymd" in orders and len(orders) > 1 else orders
+    return orders
 
 
-def _place_year(cells: _Cells, orders: list[str]) -> list[str]:
-    """In 12/01/24 the year is the end that stays the same while the other changes."""
+def _place_year(cells: _Cells, orders: list[str], series: bool) -> list[str]:
+    """In a series like 12/01/24 the year is the end that stays while the other changes."""
     last = next(order for order in orders if order != "ymd")
     changes = {
         order: np.count_nonzero(np.diff([cell.readings[order].year for cell in cells.values()]))
+        if series
+        else 0
         for order in ("ymd", last)
     }
     # A yearly series keeps its day and changes its year, but is never so long.

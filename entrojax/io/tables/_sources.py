@@ -16,7 +16,7 @@ from entrojax.io.tables._blocks import Blocks
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sheet import PAYOFF_TABLES, TABLES, Limits, Sheet
 from entrojax.io.tables._table import Table
-from entrojax.io.tables._text import as_utf8, text_sheet
+from entrojax.io.tables._text import IsHeader, as_utf8, text_sheet
 from entrojax.io.tables._tidy import clean, tidy_table
 from entrojax.io.tables._typed import frame_sheet, json_sheet, parquet_sheet
 from entrojax.io.tables._workbook import workbook_sheets
@@ -41,21 +41,25 @@ _CHUNK = 2**16  # Bytes.
 def read_table(source: Source, role: str, reading: Reading | None = None) -> Table:
     """`role` is the argument that gave the table, and names a DataFrame in messages."""
     tables = read_sheets(source, role, reading)
-    _require_one(source, [table.sheet for table in tables])
+    require_one(source, [table.sheet for table in tables])
     return tables[0]
 
 
 def read_sheets(source: Source, role: str, reading: Reading | None = None) -> list[Table]:
     """One for each sheet of a workbook that holds a table; otherwise just one."""
     reading = reading or {}
+    found = _outlined(source, sheets_of(source, role, reading), reading, market=True)
+    return [tidy_table(empty_table(blocks.sheet, reading), blocks) for blocks in found]
+
+
+def sheets_of(
+    source: Source, role: str, reading: Reading, is_header: IsHeader | None = None
+) -> list[Sheet]:
     if isinstance(source, pd.DataFrame):
-        sheets = [frame_sheet(source, f"`{role}`", TABLES)]
-    elif isinstance(source, str | PathLike):
-        sheets = open_sheets(Path(source), TABLES, reading)
-    else:
-        raise InputError(f"`{role}` must be a DataFrame or a path, not {type(source).__name__}.")
-    found = _outlined(source, sheets, reading, market=True)
-    return [tidy_table(_empty(blocks.sheet, reading), blocks) for blocks in found]
+        return [frame_sheet(source, f"`{role}`", TABLES)]
+    if isinstance(source, str | PathLike):
+        return open_sheets(Path(source), TABLES, reading, is_header)
+    raise InputError(f"`{role}` must be a DataFrame or a path, not {type(source).__name__}.")
 
 
 def read_blocks(path: Path, cells: int, reading: Reading | None = None) -> Iterator[Table]:
@@ -65,10 +69,10 @@ def read_blocks(path: Path, cells: int, reading: Reading | None = None) -> Itera
     """
     reading = reading or {}
     found = _outlined(path, open_sheets(path, PAYOFF_TABLES, reading), reading, market=False)
-    _require_one(path, [blocks.sheet.title for blocks in found])
+    require_one(path, [blocks.sheet.title for blocks in found])
     sheet, header = found[0].sheet, [clean(title) for title in found[0].header]
     for rows, block in found[0].read(cells):
-        yield replace(_empty(sheet, reading), header=header, cells=block, rows=rows)
+        yield replace(empty_table(sheet, reading), header=header, cells=block, rows=rows)
 
 
 def _outlined(
@@ -88,13 +92,13 @@ def _outlined(
     return kept
 
 
-def _require_one(source: Source, sheets: list[str | None]) -> None:
+def require_one(source: Source, sheets: list[str | None]) -> None:
     if len(sheets) > 1:
         titles = ", ".join(map(repr, sheets))
         raise InputError(f"{source} has tables on the sheets {titles}. Pick one with `sheet`.")
 
 
-def _empty(sheet: Sheet, reading: Reading) -> Table:
+def empty_table(sheet: Sheet, reading: Reading) -> Table:
     return Table(
         sheet.name,
         header=[],
@@ -108,7 +112,9 @@ def _empty(sheet: Sheet, reading: Reading) -> Table:
     )
 
 
-def open_sheets(path: Path, limits: Limits, reading: Reading) -> list[Sheet]:
+def open_sheets(
+    path: Path, limits: Limits, reading: Reading, is_header: IsHeader | None = None
+) -> list[Sheet]:
     """Only a workbook can have other than one."""
     name, raw = printable(str(path)), _read_bytes(path, limits)
     if raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -125,7 +131,7 @@ def open_sheets(path: Path, limits: Limits, reading: Reading) -> list[Sheet]:
     if _JSON.match(raw):
         TABLES.check(name, bytes=len(raw))
         return [json_sheet(raw, name, TABLES)]
-    return [text_sheet(raw, name, limits, notes)]
+    return [text_sheet(raw, name, limits, notes, is_header)]
 
 
 def _read_bytes(path: Path, limits: Limits) -> bytes:

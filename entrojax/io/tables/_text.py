@@ -5,10 +5,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, product
 
 from entrojax._errors import InputError
 from entrojax.io._inert import original_cell
@@ -16,6 +16,8 @@ from entrojax.io.tables._cells import PERIOD_WORDS
 from entrojax.io.tables._kinds import MONTHS, CellKind, cell_kind
 from entrojax.io.tables._marks import MINUSES, in_ascii
 from entrojax.io.tables._sheet import Limits, Line, Sheet
+
+IsHeader = Callable[[list[str]], bool]
 
 _DELIMITERS = ("\t", ";", "|", ",")  # In a tie, a comma is likelier to be a decimal mark.
 _DECLARED = re.compile(rb'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
@@ -44,14 +46,17 @@ _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE = 2**16  # Bytes.
 
 
-def text_sheet(raw: bytes, name: str, limits: Limits, notes: list[str]) -> Sheet:
-    """`raw` is UTF-8."""
+def text_sheet(
+    raw: bytes, name: str, limits: Limits, notes: list[str], is_header: IsHeader | None = None
+) -> Sheet:
+    """`raw` is UTF-8. A header that can be recognised shows the delimiter, whatever cells hold."""
     rows = max(raw.count(b"\n"), raw.count(b"\r") - raw.count(b"\r\r\n"))
     limits.check(name, rows=rows)
     lines = partial(_raw_lines, raw, name, limits)
     sample = [line[:_SAMPLE_WIDTH] for line in islice(filter(str.strip, lines()), _SAMPLE_LINES)]
     declared = _DECLARED.match(raw)
-    delimiter = declared[1].decode("latin-1") if declared else _delimiter(sample)
+    shown = declared[1].decode("latin-1") if declared else _header_delimiter(sample, is_header)
+    delimiter = shown or _delimiter(sample)
     if delimiter == " ":
         notes.append("columns aligned by spaces")
         cells = _aligned(lines(), sample)
@@ -109,6 +114,13 @@ def _raw_lines(raw: bytes, name: str, limits: Limits) -> Iterator[str]:
 
 def _longest_line(limits: Limits) -> int:
     return _WIDEST_CELL * limits.columns
+
+
+def _header_delimiter(sample: list[str], is_header: IsHeader | None) -> str | None:
+    for line, mark in product(sample, _DELIMITERS):
+        if is_header and mark in line and is_header(next(csv.reader([line], delimiter=mark))):
+            return mark
+    return None
 
 
 def _delimiter(sample: list[str]) -> str:

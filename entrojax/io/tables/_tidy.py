@@ -84,7 +84,7 @@ def clean(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
     text = in_ascii(cell)
-    return text if text.isascii() and cell_kind(text) is not CellKind.TEXT else _trimmed(cell)
+    return text if text.isascii() and cell_kind(text) is not CellKind.TEXT else trimmed(cell)
 
 
 def cleaned(cells: np.ndarray) -> np.ndarray:
@@ -155,11 +155,11 @@ def tidy_table(empty: Table, blocks: Blocks) -> Table:
         above=[[tidy_title(cell, mark) for cell in _fields(row)] for row in titles],
         below=blocks.below,
     )
-    _refuse_mixed_marks(table, columns)
-    return _without_empties(_with_units(table, blocks.under))
+    refuse_mixed_marks(table, columns)
+    return _without_empties(with_units(table, blocks.under))
 
 
-def _trimmed(cell: str) -> str:
+def trimmed(cell: str) -> str:
     return cell.replace("\xa0", " ").strip().strip("\u200b\u200e\u200f\ufeff").strip()
 
 
@@ -175,7 +175,7 @@ def _fields(row: list[str]) -> list[str]:
     return list(setting.groups()) if setting else row
 
 
-def _refuse_mixed_marks(table: Table, columns: list[Column]) -> None:
+def refuse_mixed_marks(table: Table, columns: list[Column]) -> None:
     """Once the other cells are respelled, they would seem to settle the doubtful ones."""
     for at, column in enumerate(columns):
         if column.doubts and column.marks:
@@ -187,7 +187,7 @@ def _refuse_mixed_marks(table: Table, columns: list[Column]) -> None:
             )
 
 
-def _with_units(table: Table, under: list[list[str]]) -> Table:
+def with_units(table: Table, under: list[list[str]]) -> Table:
     """They are at the end of a title or in a row under it, which may also name the key."""
     header, units = [], {}
     for at, title in enumerate(table.header):

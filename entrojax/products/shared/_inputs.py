@@ -24,6 +24,7 @@ from entrojax.io.markets._history import History, read_history
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._titles import Units
+from entrojax.io.markets._trade_rows import read_trade_table
 from entrojax.io.tables._cells import parse_at, parse_decimal
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import check_reading
@@ -85,8 +86,9 @@ class Inputs:
         return table
 
     def any_table(self, source: Source, role: str) -> Table:
-        """For a reader that says best itself what a table lacks."""
-        self._tables.append(table := read_table(source, role, self.reading))
+        """For a reader that says best itself what a table lacks. Trades keep their ids as text."""
+        read = read_trade_table if role == "trades" else read_table
+        self._tables.append(table := read(source, role, self.reading))
         return table
 
     def history(
