@@ -67,7 +67,7 @@ class BookRow(NamedTuple):
     """None for a range accrual."""
     exercise: float | None
     """The time between a Bermudan swaption's exercise dates."""
-    index: tuple[float, ...]
+    index: tuple[float, ...]  # pyright: ignore[reportIncompatibleMethodOverride]
     """The tenor of a CMS rate, or those of a CMS spread; () is the floating rate."""
     lower: float | None
     upper: float | None
@@ -82,7 +82,7 @@ class BookRow(NamedTuple):
 def read_book(table: Table) -> list[BookRow]:
     """`table` is best from `read_trade_table`, which keeps ids as written."""
     rows = TradeRows.of(table, _TERMS, _NEEDED, _REMEDIES)
-    kinds = [_kind(rows, row) for row in range(len(rows.names))]
+    kinds: list[TradeType] = [_kind(rows, row) for row in range(len(rows.names))]
     notionals, finals = rows.amounts("notional"), rows.amounts("end_notional")
     starts, ends = rows.times("start", "end")
     book = []

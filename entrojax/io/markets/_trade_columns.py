@@ -62,6 +62,12 @@ _CHANGE_THE_VALUE = {
     "convention": "daycount dcc dcf basis calendar convention stub arrears roll lag compounding",
     "fixing": "fixing fixings",
 }
+_TELLING_CELLS = {
+    "index": re.compile(r"(?:[a-z]{3} )?cms[ _-]?\d[\w -]{0,12}(?<=[\dy])", re.IGNORECASE),
+    "exercise": re.compile(r"berm(?:udan)?|american", re.IGNORECASE),
+}
+"""Whatever its title, a column with such a cell stands for this one."""
+_SIDES = {"buy", "sell", "bought", "sold", "long", "short"}
 
 
 def term_of(title: str) -> str | None:
@@ -87,7 +93,7 @@ def find_columns(
     """
     columns: Columns = {}
     for at, title in enumerate(table.header):
-        if (term := term_of(title)) in terms:
+        if (term := term_of(title)) and term in terms:
             columns.setdefault(terms[term], []).append(at)
     for label in columns.keys() & _LABELS:
         columns[label] = [_best_label(table, label, columns[label])]
@@ -166,11 +172,14 @@ def _refuse_if_it_matters(
                 f"currency's curves. Give each currency its own file. {otherwise}"
             )
         return
-    if name := _resembled(title, absent):
+    cells = {cell.lower() for cell in table.cells[:, at] if cell}
+    told = (term for term, form in _TELLING_CELLS.items() if any(map(form.fullmatch, cells)))
+    if name := _resembled(title, absent) or next((term for term in told if term in absent), None):
         raise InputError(
             f"{column}, but none named {name!r}. If it is that, rename it. {otherwise}"
         )
     kinds = [kind for kind, each in _CHANGE_THE_VALUE.items() if words.intersection(each.split())]
+    kinds += ["side"] * (cells <= _SIDES)
     if (term := term_of(title)) and term not in terms and term not in _LABELS:
         kinds.append({"end_notional": "size", "period": "frequency"}.get(term, "option"))
     if kinds and not words & _ONLY_DESCRIBES:

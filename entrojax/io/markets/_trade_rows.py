@@ -39,6 +39,7 @@ _AMOUNT = re.compile(
     rf"(?P<scale>{'|'.join(SCALES)})? ?(?:{CURRENCY})?"
 )
 _NOT_AN_AMOUNT = "is not an amount; write it like 10m, 1,000,000 or, in steps, 10m;8m;6m"
+_CODES = {"$": "usd", "€": "eur", "£": "gbp", "¥": "jpy"}
 _EARLIEST = datetime.date(1980, 1, 1)
 
 
@@ -107,6 +108,7 @@ class TradeRows:
 
     def amounts(self, term: str) -> list[tuple[float, ...]]:
         """For each trade, the steps that ; or | set apart. There are none where it is blank."""
+        self._refuse_two_currencies(term)
         plain: list[tuple[Cell, str, int, int]] = []
         written: list[tuple[Cell, str, int, int]] = []
         for cell in self._cells(term):
@@ -148,6 +150,16 @@ class TradeRows:
         by_row = [{cell[0]: found.get(cell) for cell in self._cells(term)} for term in terms]
         return [[each.get(row) for row in range(len(self.names))] for each in by_row]
 
+    def _refuse_two_currencies(self, term: str) -> None:
+        seen: dict[str, str] = {}
+        for row, column in self._cells(term):
+            for sign in re.findall(CURRENCY, (text := self.table.cells[row, column]).lower()):
+                seen.setdefault(_CODES.get(sign) or sign, text)
+            if len(seen) > 1:
+                first = next(iter(seen.values()))
+                fault = f"is not in the currency of {first!r}. Give each currency its own file."
+                raise self.error(row, term, fault)
+
     def _cells(self, term: str) -> list[Cell]:
         columns = (self.filled(row, term) for row in range(len(self.names)))
         return [(row, column) for row, column in enumerate(columns) if column is not None]
@@ -159,8 +171,8 @@ class _Stacked(Table):
     @classmethod
     def of(cls, table: Table, cells: Sequence[Cell], texts: Sequence[str]) -> Self:
         places = np.array([table.place(*cell) for cell in cells], object)
-        own = {"header": [""], "cells": np.array(texts, object)[:, None], "rows": places}
-        return cls(**vars(table) | own | {"units": {}})
+        column = np.array(texts, object)[:, None]
+        return cls(**vars(replace(table, header=[""], cells=column, rows=places, units={})))
 
     def place(self, row: int, column: int | None = None) -> str:
         return self.rows[row]
