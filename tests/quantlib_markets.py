@@ -6,6 +6,7 @@ import QuantLib as ql
 INDICES = {
     "usd-sofr": ql.Sofr,
     "eur-estr": ql.Estr,
+    "gbp-sonia": ql.Sonia,
     "usd-libor-3m": lambda curve: ql.USDLibor(ql.Period("3M"), curve),
     "eur-euribor-3m": ql.Euribor3M,
     "eur-euribor-6m": ql.Euribor6M,
@@ -17,7 +18,7 @@ FIXED_LEGS = {
     "eur": (ql.Annual, ql.Thirty360(ql.Thirty360.BondBasis)),
     "zar": (ql.Quarterly, ql.Actual365Fixed()),
 }
-PAYMENT_LAGS = {"usd-sofr": 2, "eur-estr": 1}
+PAYMENT_LAGS = {"usd-sofr": 2, "eur-estr": 1, "gbp-sonia": 0}
 TENORS = ["1M", "3M", "6M", "1Y", "18M", "2Y", "3Y", "5Y", "7Y", "10Y"]
 RATES = np.array([4.31, 4.28, 4.17, 3.99, 3.85, 3.8, 3.74, 3.77, 3.83, 3.92]) / 100
 CLOCK = ql.Actual365Fixed()
@@ -27,6 +28,7 @@ class Market:
     def __init__(self, name, date, rates=RATES, discount=None):
         ql.Settings.instance().evaluationDate = self.today = ql.DateParser.parseISO(date)
         self.name, self.lag = name, PAYMENT_LAGS.get(name)
+        self.overnight, self.spot_lag = name in PAYMENT_LAGS, 0 if name == "gbp-sonia" else 2
         self.curve = ql.RelinkableYieldTermStructureHandle()
         self.index = INDICES[name](self.curve)
         self.discount = discount or self.curve
@@ -34,7 +36,9 @@ class Market:
         self.month_ends = name != "zar-jibar-3m"
         traded = fixings.adjust(self.today)
         self.spot = (
-            fixings.advance(traded, 2, ql.Days) if self.lag else self.index.valueDate(traded)
+            fixings.advance(traded, self.spot_lag, ql.Days)
+            if self.overnight
+            else self.index.valueDate(traded)
         )
         if name == "usd-libor-3m":
             self.calendar = ql.JointCalendar(fixings, ql.UnitedStates(ql.UnitedStates.LiborImpact))
@@ -47,8 +51,10 @@ class Market:
     def _helper(self, tenor, rate, discount):
         tenor, rate = ql.Period(tenor), ql.makeQuoteHandle(float(rate))
         index = INDICES[self.name](ql.YieldTermStructureHandle())
-        if self.lag:
-            return ql.OISRateHelper(2, tenor, rate, index, discount, paymentLag=self.lag)
+        if self.overnight:
+            return ql.OISRateHelper(
+                self.spot_lag, tenor, rate, index, discount, paymentLag=self.lag
+            )
         if tenor < ql.Period("1Y") and self.name == "usd-libor-3m":
             # Given this index, the helper would overlook New York's holidays.
             lag = self.calendar.businessDaysBetween(self.today, self.spot)
@@ -78,7 +84,7 @@ class Market:
         return ql.Schedule(first, last, period, self.calendar, roll, roll, rule, ends, *dates)
 
     def leg(self, schedule, first_caplet, notional=1.0):
-        if self.lag:
+        if self.overnight:
             leg = ql.OvernightLeg([notional], schedule, self.index, paymentLag=self.lag)
         else:
             leg = ql.IborLeg([notional], schedule, self.index)

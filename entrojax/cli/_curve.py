@@ -24,8 +24,8 @@ from entrojax.cli._command import Run, command
         "Deposits, futures, FRAs and swaps",
         convention=flag.text(
             "NAME",
-            "usd-sofr, usd-libor-3m, eur-estr, zar-jibar-3m or a TOML file. By default accruals "
-            "are differences of tenors.",
+            "usd-sofr, usd-libor-3m, eur-estr, gbp-sonia, zar-jibar-3m or a TOML file. By default "
+            "accruals are differences of tenors.",
         ),
         prior=flag.choice(
             "lognormal mean-reverting",

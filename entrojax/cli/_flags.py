@@ -167,7 +167,9 @@ GRIDS = {
 
 def real_contracts(idealised: str, **own: Flag) -> dict[str, Flag]:
     """What turns idealised caps or swaptions into real ones."""
-    names = "usd-sofr, usd-libor-3m, eur-euribor-3m, eur-euribor-6m, eur-estr, zar-jibar-3m"
+    names = (
+        "usd-sofr, usd-libor-3m, eur-euribor-3m, eur-euribor-6m, eur-estr, gbp-sonia, zar-jibar-3m"
+    )
     return panel(
         "Real contracts",
         convention=text("NAME", f"{names} or a TOML file. {idealised}"),

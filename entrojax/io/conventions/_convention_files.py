@@ -37,6 +37,13 @@ _NAMED: dict[str, dict[str, Any]] = {
     "eur-euribor-3m": _EURIBOR,
     "eur-euribor-6m": _EURIBOR | {"period": "6M"},
     "eur-estr": _OVERNIGHT | {"calendar": "TARGET", "payment_lag": 1},
+    "gbp-sonia": _OVERNIGHT
+    | {
+        "calendar": "UnitedKingdom/Exchange",
+        "day_count": "act/365f",
+        "fixed_day_count": "act/365f",
+        "spot_lag": 0,
+    },
     "zar-jibar-3m": {
         "calendar": "SouthAfrica",
         "period": "3M",

@@ -39,7 +39,7 @@ def test_curves_and_caps_agree(name, date):
 
     maturities = ["1Y", "5Y", "10Y"]
     caps = convention.cap(date, maturities)
-    legs = [market.leg(market.schedule(tenor), bool(market.lag)) for tenor in maturities]
+    legs = [market.leg(market.schedule(tenor), market.overnight) for tenor in maturities]
     for model, vol, shift, floor in (("black", 0.2, 0.02, False), ("normal", 0.009, 0.0, True)):
         terms = {"model": model, "shift": shift, "floor": floor}
         prices = cap_price(curve, caps, 0.039, vol, discount=discount, **terms)
@@ -82,6 +82,14 @@ def test_the_first_caplet_can_go_against_the_habit(name, first):
     cap = convention.cap(DATES[0], "2Y", first_caplet=first)
     expected = market.price(market.leg(market.schedule("2Y"), first), 0.03, 0.3, "black")
     assert cap_price(curve, cap, 0.03, 0.3, model="black") == pytest.approx(expected, abs=AGREE)
+
+
+def test_sonia_stays_on_month_ends_from_a_spot_date_that_is_today():
+    _, curve, _, market = both("gbp-sonia", "2025-02-28")
+    times = np.linspace(0, 11, 45)
+    assert curve.discount(times) == pytest.approx(
+        list(map(market.curve.discount, times)), abs=AGREE
+    )
 
 
 def test_a_decaying_volatility_is_that_of_quantlibs_compounded_coupon():
