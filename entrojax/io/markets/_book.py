@@ -10,6 +10,7 @@ from entrojax.io.markets._indices import parse_index
 from entrojax.io.markets._titles import compact, counted
 from entrojax.io.markets._trade_rows import TradeRows
 from entrojax.io.tables._cells import parse_decimal, parse_strike, parse_tenor
+from entrojax.io.tables._marks import in_ascii
 from entrojax.io.tables._table import Table
 
 TradeType = Literal[
@@ -117,7 +118,7 @@ def read_book(table: Table) -> list[BookRow]:
 def _kind(rows: TradeRows, row: int) -> TradeType:
     text = rows.table.cells[row, rows.columns["type"][0]]
     # A sign may mean a short trade, so only what joins words is passed over.
-    if (kind := _TYPES.get(re.sub(r"(?<=\w)[\s_–-]+(?=\w)", "", text.lower()))) is None:
+    if (kind := _TYPES.get(re.sub(r"(?<=\w)[\s_-]+(?=\w)", "", in_ascii(text).lower()))) is None:
         fault = "is an unknown type" if text else "is missing"
         raise rows.error(row, "type", f"{fault}. Choose from {', '.join(_TYPES.values())}.")
     for term, (kinds, words) in _ONLY_FOR.items():

@@ -99,7 +99,7 @@ def _without_remarks(table: Table, header: Line, lines: list[Line]) -> list[Line
 
 def _is_remark(row: Row) -> bool:
     first, *rest = filter(None, row)
-    if is_comment(row) or not "".join(row).strip("-=_ "):
+    if is_comment(row) or not "".join(row).strip("-=_` "):
         return True
     if len(rest) >= _MOST_REMARKED or TOTAL.search(first):
         return False

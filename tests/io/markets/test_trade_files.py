@@ -115,6 +115,13 @@ Source: the desk, 2025""")
     assert all(each in notes for each in ("line 5, line 7, line 8", "line 9", "'Desk'", "2 trades"))
 
 
+def test_a_book_pasted_from_a_message(table):
+    fenced = "```\ntype,notional,end,strike\nｃａｐ,10m,5Y,4%\n```"
+    aligned = "type  notional  end  strike\ncap   10m       5Y   4%"
+    for text in (fenced, aligned):
+        assert read_book(table(text))[0][1:-1] == one()[1:-1]
+
+
 def test_a_workbook_gives_its_sheet_of_trades(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "b.xlsx") as writer:
         pd.DataFrame({"tenor": ["1Y"], "rate": [4.1]}).to_excel(writer, sheet_name="Curve")
