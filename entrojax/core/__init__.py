@@ -18,6 +18,7 @@ from entrojax.core._fits import Fits
 from entrojax.core._implicit import solve
 from entrojax.core._inputs import (
     DEFAULT_TOLERANCE,
+    build_labels,
     build_problem,
     build_settings,
     divergence_of,

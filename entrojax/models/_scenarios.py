@@ -13,7 +13,21 @@ from jaxtyping import Array, Float
 from entrojax._errors import InputError, listing
 from entrojax._numerics import fixed_times, nan_unless
 from entrojax.contracts._times import SAME_TIME
-from entrojax.core import ClaimLike, Fit, QuotesLike, calibrate, require_order
+from entrojax.core import (
+    ClaimLike,
+    Fit,
+    Quotes,
+    QuotesLike,
+    build_labels,
+    build_problem,
+    calibrate,
+    require_order,
+    unpack,
+)
+from entrojax.models._gains import FreeGain, Trading, quoted_gains, worst_gain
+
+Process = str | ClaimLike
+Processes = Process | Sequence[Process] | Mapping[str, Process]
 
 
 class Scenarios(eqx.Module):
@@ -21,6 +35,10 @@ class Scenarios(eqx.Module):
 
     A *payoff* is a function whose arguments are named after states, like `lambda spot: spot`; or,
     if it depends on the path, an array. Either has a row a scenario, and may have a column a claim.
+
+    A *process* has a value at every time: a state's name, a function like a payoff, or an array
+    (scenarios, times, ...) that looks at no later time. Several go in a list, or a dictionary by
+    name.
 
     Attributes:
         states: By name, each (scenarios, times, ...).
@@ -45,25 +63,43 @@ class Scenarios(eqx.Module):
         """A payoff that is fixed and paid at one of the times, by default the last."""
         at = len(self._times) - 1 if time is None else self._index(time)
         if callable(payoff):
-            payoff = payoff(**{name: self.states[name][:, at] for name in self._wanted(payoff)})
+            payoff = self._called(payoff, at)
         values, numeraire = jnp.asarray(payoff, self.numeraire.dtype), self.numeraire[:, at]
         if values.ndim > 2 or values.shape[:1] not in ((), numeraire.shape):
             raise InputError(
                 f"A payoff has shape {values.shape}, but must have a row for each of the "
                 f"{len(numeraire)} scenarios, and at most a column a claim."
             )
-        numeraire = numeraire[:, None] if values.ndim == 2 else numeraire
-        # A numeraire that failed must not spoil the gradients of a batch that masks it.
-        sound = numeraire > 0
-        return nan_unless(sound, values / jnp.where(sound, numeraire, 1))
+        return _over(values, numeraire[:, None] if values.ndim == 2 else numeraire)
 
-    def calibrate(self, instruments: list | Mapping, quotes: QuotesLike, **options: Any) -> Fit:
+    def calibrate(
+        self,
+        instruments: list | Mapping,
+        quotes: QuotesLike,
+        *,
+        martingales: Processes | None = None,
+        given: Processes | None = None,
+        **options: Any,
+    ) -> Fit:
         """As `entrojax.calibrate`, with this prior, and with sampling errors that suit the draws.
+
+        Quotes alone let the weights give a traded asset a drift that depends on the state, which
+        misprices early exercise and claims on the path. Name such assets as `martingales`, and
+        check any fit with `free_gain`.
 
         Args:
             instruments: A list, or a dictionary by name, of payoffs or of (payoff, time) pairs.
             quotes: One for each column of those, in their order.
-            **options: Such as `gamma` and `throw`.
+            martingales: Processes whose values over the numeraire must not drift from one time to
+                the next. Gains from trading them are quoted at zero. Their prices today are not
+                known here, so give those as instruments.
+            given: The processes on which the trading may depend; by default every state.
+            **options: Such as `gamma` and `throw`. Any `labels` are the instruments' alone.
+
+        Returns:
+            A fit whose `hedge`, `multipliers` and the like have the quotes' columns first. The
+            gains follow by martingale, then by period, then by holding: 1, and for each of `given`
+            u, u² and u³, where u is tanh of it in the prior's standard deviations from its mean.
         """
         named = isinstance(instruments, Mapping)
         if not (named or isinstance(instruments, list)) or not instruments:
@@ -80,8 +116,89 @@ class Scenarios(eqx.Module):
             ]
             require_order(quotes, labels)
             options.setdefault("labels", labels)
-        fit = calibrate(jnp.column_stack(columns), quotes, self.prior, **options)
-        return replace(fit, _group=self._group)
+        payoffs = jnp.column_stack(columns)
+        if martingales is not None:
+            gains, rules = quoted_gains(self._trading(martingales, given), self.prior)
+            sides = build_problem(payoffs, quotes, self.prior, 0.0).quotes
+            own = build_labels(options.get("labels"), payoffs, quotes, payoffs.shape[1])
+            own = own or [f"quote {at}" for at in range(payoffs.shape[1])]
+            options["labels"] = [*own, *rules]
+            quotes = Quotes(*(jnp.pad(side, (0, len(rules))) for side in sides))
+            payoffs = jnp.concatenate([payoffs, gains], axis=1)
+        elif given is not None:
+            raise InputError("`given` applies only with `martingales`. Name some, or leave it out.")
+        return replace(calibrate(payoffs, quotes, self.prior, **options), _group=self._group)
+
+    def free_gain(
+        self, fit: Fit, martingales: Processes, given: Processes | None = None
+    ) -> FreeGain:
+        """The most significant gain that a trading rule makes for nothing under the fit's weights.
+
+        The rules are not those that `calibrate` constrains. They switch on the level of each of
+        `given`, on each pair of them, and on the last move; in each period, and in all together.
+
+        Args:
+            fit: Any calibration of these scenarios.
+            martingales: As in `calibrate`.
+            given: Likewise. It may hold more than the fit was given.
+        """
+        count = len(self.prior)
+        if not isinstance(fit, Fit) or unpack(fit)[0].prior.shape != (count,):
+            raise InputError(
+                f"`fit` must be one calibration of these {count} scenarios. For a batch of fits, "
+                "call `free_gain` inside the `vmap`."
+            )
+        trading, groups = self._trading(martingales, given), -(-count // self._group)
+        return worst_gain(replace(fit, _group=self._group), trading, self.prior, groups)
+
+    def _trading(self, martingales: Processes, given: Processes | None) -> Trading:
+        if len(self._times) < 2:
+            raise InputError(
+                "`martingales` are traded from one time to the next, but the scenarios have only "
+                "one. Add to `times`."
+            )
+        values, assets = self._processes("martingales", martingales)
+        if not assets:
+            raise InputError("`martingales` is empty. Name a traded asset, like ['spot'].")
+        states, signals = self._processes("given", list(self.states) if given is None else given)
+        values = _over(values, self.numeraire[..., None])
+        return Trading(values, states, assets, signals, self._times)
+
+    def _processes(
+        self, argument: str, processes: Processes
+    ) -> tuple[Float[Array, "scenarios times columns"], list[str]]:
+        named: Any = processes
+        if not isinstance(processes, Mapping):
+            listed = processes if isinstance(processes, list | tuple) else [processes]
+            named = {
+                each if isinstance(each, str) else f"{argument}[{at}]": each
+                for at, each in enumerate(listed)
+            }
+        shape, dtype = self.numeraire.shape, self.numeraire.dtype
+        columns, names = [jnp.zeros((*shape, 0), dtype)], []
+        for name, each in named.items():
+            if isinstance(each, str):
+                if each not in self.states:
+                    raise InputError(
+                        f"`{argument}` has {each!r}, which is no state. Choose from "
+                        f"{listing(list(self.states))}, or give a function of them."
+                    )
+                each = self.states[each]
+            elif callable(each):
+                by_time = [jnp.atleast_1d(self._called(each, at)) for at in range(shape[1])]
+                each = jnp.stack(by_time, axis=1)
+            if (found := getattr(each, "shape", ()))[:2] != shape:
+                raise InputError(
+                    f"{name} in `{argument}` has shape {found}, but must start with the scenarios "
+                    f"and times, {shape}. Give such an array, a state's name, or a function that "
+                    "returns a row a scenario."
+                )
+            columns.append(jnp.asarray(each, dtype).reshape(*shape, -1))
+            names += [str(name)] if len(found) == 2 else _numbered(name, columns[-1].shape[2])
+        return jnp.concatenate(columns, axis=2), names
+
+    def _called(self, payoff: Callable[..., Any], at: int) -> Array:
+        return payoff(**{name: self.states[name][:, at] for name in self._wanted(payoff)})
 
     def _index(self, time: float) -> int:
         wanted = fixed_times("time", time)
@@ -103,6 +220,12 @@ class Scenarios(eqx.Module):
                     f"{listing(list(self.states))}."
                 )
         return [each.name for each in parameters if each.name in self.states]
+
+
+def _over(values: Array, numeraire: Array) -> Array:
+    # A numeraire that failed must not spoil the gradients of a batch that masks it.
+    sound = numeraire > 0
+    return nan_unless(sound, values / jnp.where(sound, numeraire, 1))
 
 
 def _numbered(name: object, count: int) -> Sequence[str]:
