@@ -4,10 +4,13 @@ Its history has one factor, the hardest case for the martingale constraints. The
 shape of problem, so that it is compiled once.
 """
 
+from functools import partial
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from cap_reruns import assert_sticky_deltas
 from markets import NORMAL_VOL, TENORS, quote_table, simulated_history
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -92,6 +95,29 @@ def test_deltas_match_bumping_each_tenor(column, quotes):
         assert_allclose(deltas, per_bp, rtol=0, atol=5e-8)
 
 
+def on_bumped_curve(bump, quotes, **options):
+    curve = pd.DataFrame({"tenor": list(TENORS), "par_rate": RATES + bump})
+    return price(curve=curve, quotes=quote_table(*quotes), **options)
+
+
+@pytest.mark.parametrize("noise", [None, "20bp"])
+def test_sticky_moneyness_is_a_rerun_and_sticky_strike_one_with_todays_strikes(noise):
+    quotes = [(1, "atm", 0.007), (2, 0.03, 0.008), (3, "atm-50bp", 0.0082), (3, "atm+75bp", 0.0088)]
+    assert_sticky_deltas(partial(on_bumped_curve, noise=noise), quotes)
+
+
+def test_stated_strikes_are_sticky_either_way_and_need_no_remark(surface):
+    moving = price(sticky="moneyness")
+    assert_frame_equal(moving.to_frame(), surface.to_frame())
+    assert "Deltas" not in moving.diagnosis
+
+
+def test_no_bump_changes_which_of_two_equal_offsets_sets_the_level():
+    quotes = [(1, "atm", 0.007), (2, 0.03, 0.008), (3, "atm-80bp", 0.0082), (3, "atm+80bp", 0.0088)]
+    prices = [on_bumped_curve(bump, quotes).prices["price"] for bump in 1e-11 * np.arange(6)]
+    assert np.ptp(prices, axis=0).max() < 1e-9
+
+
 @pytest.mark.exhaustive
 def test_std_error_matches_the_spread_over_seeds():
     runs = pd.concat([price(seed=seed).prices[:4] for seed in range(100)]).groupby(level=0)
@@ -174,6 +200,7 @@ def test_quotes_that_plainly_disagree_are_refused_unless_noise_is_given():
         ({"strikes": "3"}, "`strikes`.*give its unit"),
         ({"strikes": []}, "`strikes` is empty"),
         ({"noise": "-1bp"}, "`noise`.*negative"),
+        ({"sticky": "delta"}, "`sticky`.*strike, moneyness"),
         ({"scenarios": 5}, "`scenarios`"),
         ({"scenarios": 10**12}, "memory.* at most [0-9,]+ scenarios fit"),
         ({"gamma": float("nan")}, "`gamma`"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cap_reruns import assert_sticky_deltas
 from markets import quote_table, simulated_history
 from numpy.testing import assert_allclose
 from quantlib_markets import RATES, TENORS, Market
@@ -78,6 +79,15 @@ def test_deltas_match_bumping_each_curve(surface, curve):
     assert list(surface.deltas) == [*TENORS, *(f"discount_{tenor}" for tenor in TENORS)]
     for deltas, name in ((surface.deltas, "price"), (surface.floor_deltas, "floor_price")):
         assert_allclose(deltas @ direction.ravel(), (up[name] - down[name]) * 50, rtol=2e-3)
+
+
+def test_sticky_deltas_match_reruns_on_both_curves():
+    def on_bumped_curves(bump, quotes, **options):
+        curves = (CURVES.ravel() + bump).reshape(CURVES.shape)
+        table = quote_table(*quotes, kind="black_vol")
+        return price(curves, quotes=table, notional=None, **options)
+
+    assert_sticky_deltas(on_bumped_curves, [("2Y", "atm", 0.22), ("3Y", "atm+50bp", 0.23)])
 
 
 @pytest.mark.parametrize(
