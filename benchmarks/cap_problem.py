@@ -11,8 +11,8 @@ from entrojax.io.tables._sources import read_table
 from entrojax.models.history._paths import simulate_paths
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._payoffs import ResetMarket, bonds_at
-from entrojax.products.caps._reading import dynamics_of
 from entrojax.products.shared._example import example_history
+from entrojax.products.shared._history import dynamics_of
 
 RESETS = 40
 RATE = 0.06

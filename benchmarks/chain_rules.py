@@ -20,14 +20,11 @@ from tables import Row, Table
 from timing import compare
 
 import entrojax as ej
-from entrojax.core import responder, sampling_error, unpack
+from entrojax.core._fit import unpack
+from entrojax.core._response import responder, sampling_error
 from entrojax.models.history._paths import Paths
 from entrojax.products.caps._market import cap_market, resolve
-from entrojax.products.caps._payoffs import (
-    bonds_at,
-    caplet_payoffs,
-    contract_payoffs,
-)
+from entrojax.products.caps._payoffs import bonds_at, caplet_payoffs, contract_payoffs
 from entrojax.products.caps._pricing import price_surface
 from entrojax.products.caps._reading import CapJob, draw_paths, read_cap_job
 from entrojax.products.caps._terms import Deal, read_settings

@@ -18,7 +18,7 @@ from entrojax.market._bootstrap import CurveKind
 from entrojax.models.history._dynamics import Dynamics, estimate_dynamics
 from entrojax.models.history._paths import simulate_paths
 from entrojax.models.history._prior import PastCurves
-from entrojax.products.caps._reading import sound_curves
+from entrojax.products.shared._history import sound_curves
 
 HISTORIES: dict[str, tuple[str, CurveKind]] = {
     "LIBOR": ("usd_libor_swaps_2000-2016.csv", "par"),

@@ -15,7 +15,17 @@ from threadpoolctl import threadpool_info
 
 import entrojax as ej
 
-_SIMULATED = ("solve", "dates", "hedges", "strikes", "growth", "precision", "peers")
+_SIMULATED = (
+    "solve",
+    "dates",
+    "hedges",
+    "strikes",
+    "growth",
+    "precision",
+    "peers",
+    "chain_rules",
+    "book",
+)
 _ON_DATA = (
     "command",
     "smiles",

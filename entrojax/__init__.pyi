@@ -1,3 +1,4 @@
+from . import contracts as contracts
 from . import market as market
 from . import models as models
 from . import portfolio as portfolio
@@ -7,6 +8,7 @@ from ._errors import FailedDatesWarning as FailedDatesWarning
 from ._errors import FewScenariosWarning as FewScenariosWarning
 from ._errors import InfeasibleError as InfeasibleError
 from ._errors import InputError as InputError
+from ._errors import LoosenedQuotesWarning as LoosenedQuotesWarning
 from ._errors import ShortHistoryWarning as ShortHistoryWarning
 from ._errors import StalledError as StalledError
 from ._errors import UnidentifiedWarning as UnidentifiedWarning
@@ -24,6 +26,10 @@ from .pricing._adjustments import value_adjustments as value_adjustments
 from .pricing._credit import Credit as Credit
 from .pricing._exposure import Exposure as Exposure
 from .pricing._exposure import simulate_exposure as simulate_exposure
+from .pricing.measure._calibration import calibrate_rates as calibrate_rates
+from .pricing.measure._measure import RatesMeasure as RatesMeasure
+from .products.book._entry import price_book as price_book
+from .products.book._result import BookPrices as BookPrices
 from .products.caps._entry import price_caps as price_caps
 from .products.caps._result import CapSurface as CapSurface
 from .products.caps.premium._entry import entropic_premium as entropic_premium

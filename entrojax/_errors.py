@@ -46,6 +46,10 @@ class FailedDatesWarning(UserWarning):
     """Some dates of `calibrate_many` are not solved. Their prices are NaN; the rest stand."""
 
 
+class LoosenedQuotesWarning(UserWarning):
+    """Quotes that were to be exact contradict each other a little, and are fitted closely."""
+
+
 class ShortHistoryWarning(UserWarning):
     """The history is too short for the smiles drawn from it to be trusted."""
 

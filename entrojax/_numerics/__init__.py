@@ -44,11 +44,13 @@ from entrojax._numerics._tracing import (
     for_each,
     guarded,
     in_batches,
+    in_blocks_on_cpu,
     inverse,
     namespace,
     nan_unless,
     run_if,
     select,
+    stored,
     varying_like,
 )
 from entrojax._numerics._types import FixedTimes, Flags, Named, Reals, Scalar, T, Values

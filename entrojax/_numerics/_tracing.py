@@ -14,6 +14,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from entrojax._numerics._types import Reals, T
 
+_DEVICE_NUMBERS = 10**9
+
 
 def concrete(value: Reals) -> np.ndarray | None:
     """The value on the host, or None under `jit` or `vmap`. It sees through a bare `grad`."""
@@ -58,6 +60,32 @@ def for_each(function: Callable[..., T], *stacks: PyTree) -> T:
     if jax.default_backend() == "cpu":
         return lax.map(lambda each: function(*each), stacks)
     return jax.vmap(function)(*stacks)
+
+
+def in_blocks_on_cpu(function: Callable[[Any], T], blocks: PyTree, numbers_each: int) -> T:
+    """`vmap` over blocks, but in turn on a CPU, whose cache holds one. Lowering makes the choice.
+
+    Other devices take all at once, or as many as fit in 8 GB if each holds `numbers_each` floats.
+    """
+    count, most = len(jax.tree.leaves(blocks)[0]), max(_DEVICE_NUMBERS // numbers_each, 1)
+    # Tracing is cached by the function, so both branches share one trace of it.
+    function = jax.jit(function)
+    whole = jax.vmap(function)
+    return lax.platform_dependent(
+        blocks,
+        cpu=partial(lax.map, function),
+        default=whole if count <= most else lambda blocks: in_batches(whole, blocks, most),
+    )
+
+
+def stored(*arrays: Float[Array, "*shape"]) -> list[Float[Array, "*shape"]]:
+    """The same few arrays, but worked out once, and not again inside each loop that reads them.
+
+    On a CPU, XLA copies cheap operations into their readers, however many and past any barrier. It
+    does not look through a product with the identity.
+    """
+    rows = jnp.stack(jnp.broadcast_arrays(*arrays))
+    return list(jnp.tensordot(jnp.eye(len(rows), dtype=rows.dtype), rows, 1, precision="highest"))
 
 
 def select(condition: Bool[Array, ""], chosen: T, otherwise: T) -> T:

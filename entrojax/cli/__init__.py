@@ -3,6 +3,7 @@
 import typer
 
 from entrojax.cli._accuracy import accuracy
+from entrojax.cli._book import book
 from entrojax.cli._calibrate import calibrate
 from entrojax.cli._caps import caps
 from entrojax.cli._command import Command
@@ -27,7 +28,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_PRICERS = caps, swaptions, curve, tree, xva, premium, options
+_PRICERS = book, caps, swaptions, curve, tree, xva, premium, options
 for _action in (*_PRICERS, diversify, calibrate, accuracy, inspect, info):
     _needs_files = _action in (premium, options, calibrate, inspect)
     _app.command(cls=Command, no_args_is_help=_needs_files)(_action)

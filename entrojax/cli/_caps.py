@@ -3,13 +3,6 @@
 from entrojax.cli import _flags as flag
 from entrojax.cli._command import Run, command
 
-STICKY = flag.choice(
-    "strike moneyness",
-    "What quotes struck at atm or atm+100bp keep in the deltas as the curve moves. With moneyness "
-    "a delta is that of a rerun.",
-    "strike",
-)
-
 
 @command(
     history=flag.HISTORY,
@@ -18,7 +11,7 @@ STICKY = flag.choice(
     curve=flag.CURVE,
     quotes=flag.files("Caps to fit: maturity, strike, and price, normal_vol or black_vol."),
     noise=flag.NOISE,
-    sticky=STICKY,
+    sticky=flag.STICKY,
     maturities=flag.text("LIST", "Like 1Y,18M,5Y; by default 1Y to 10Y."),
     strikes=flag.text("LIST", "Like atm,2%,atm+100bp; by default five around the money."),
     shift=flag.SHIFT,

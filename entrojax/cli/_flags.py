@@ -93,6 +93,12 @@ NOISE = text(
     "default exact if possible, and otherwise close, with a note.",
 )
 SHIFT = text("RATE", "Of the Black volatilities shown; by default the quotes'.")
+STICKY = choice(
+    "strike moneyness",
+    "What quotes struck at atm or atm+100bp keep in the deltas as the curve moves. With moneyness "
+    "a delta is that of a rerun.",
+    "strike",
+)
 GAMMA = Flag("The Cressie-Read exponent; 0 is relative entropy.", float, default=0.0)
 SEED = number("One seed gives one answer.", 0)
 MACHINE = {
@@ -165,8 +171,8 @@ GRIDS = {
 }
 
 
-def real_contracts(idealised: str, **own: Flag) -> dict[str, Flag]:
-    """What turns idealised caps or swaptions into real ones."""
+def conventions(idealised: str, **own: Flag) -> dict[str, Flag]:
+    """What turns idealised contracts into real ones."""
     names = (
         "usd-sofr, usd-libor-3m, eur-euribor-3m, eur-euribor-6m, eur-estr, gbp-sonia, zar-jibar-3m"
     )
@@ -175,5 +181,9 @@ def real_contracts(idealised: str, **own: Flag) -> dict[str, Flag]:
         convention=text("NAME", f"{names} or a TOML file. {idealised}"),
         discount_curve=file("Like --curve, to discount on. The Euribor conventions need it."),
         **own,
-        notional=Flag("Multiplies prices, errors, hedges and deltas.", float, "AMOUNT"),
     )
+
+
+def real_contracts(idealised: str, **own: Flag) -> dict[str, Flag]:
+    notional = Flag("Multiplies prices, errors, hedges and deltas.", float, "AMOUNT")
+    return conventions(idealised, **own, notional=notional)

@@ -50,6 +50,8 @@ class Schedule(ABC):
     spot_time: float = 0.0
     first_caplet: bool = False
     """Whether a cap that starts on the spot date includes its first period."""
+    overnight: bool = False
+    """Whether the floating rate is compounded in arrears."""
 
     @abstractmethod
     def years_to(self, when: When) -> float:
@@ -65,6 +67,14 @@ class Schedule(ABC):
     @abstractmethod
     def exercise(self, expiry: float, tenor: float) -> tuple[float, When, When]:
         """The time to a swaption's exercise, and the start and the end of its swap."""
+
+    @abstractmethod
+    def exercises(self, expiry: When, end: When, every: float) -> list[tuple[float, When, When]]:
+        """As `exercise`, at `expiry` and at that interval until `end`. Both count from today."""
+
+    @abstractmethod
+    def swap_from(self, start: float, tenor: float) -> tuple[float, Periods, Periods]:
+        """When the rate of the swap that starts at this time is fixed, and its `swap_legs`."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,18 @@ class EvenSchedule(Schedule):
 
     def exercise(self, expiry: float, tenor: float) -> tuple[float, When, When]:
         return expiry, expiry, expiry + tenor
+
+    def exercises(self, expiry: When, end: When, every: float) -> list[tuple[float, When, When]]:
+        first, last = self.years_to(expiry), self.years_to(end)
+        return [(first + lag, first + lag, last) for lag in exercise_lags(last - first, every)]
+
+    def swap_from(self, start: float, tenor: float) -> tuple[float, Periods, Periods]:
+        return start, *self.swap_legs(start, start + tenor, False)
+
+
+def exercise_lags(length: float, every: float) -> list[float]:
+    """From the first exercise. None is into a swap of a few days, which only a roll would leave."""
+    return [0.0, *(every * at for at in range(1, math.ceil((length - 0.03) / every)))]
 
 
 def even_periods(start: float, end: float, period: float, stretch: float = 1.0) -> Periods:

@@ -123,6 +123,18 @@ def bootstrap(
     return spline_through(ends, nan_unless(found, values))
 
 
+@jax.jit
+def log_discounts_at(
+    instruments: CurveInstruments,
+    rates: Float[np.ndarray, "dates tenors"],
+    quoted: Bool[np.ndarray, "dates tenors"],
+    times: Float[np.ndarray, " times"],
+) -> Float[Array, "dates times"]:
+    """NaN on a date that no curve reprices."""
+    logs = jax.vmap(lambda row, known: bootstrap(instruments, row, None, known)(jnp.asarray(times)))
+    return logs(rates, quoted)
+
+
 def flat_forwards(swaps: Swaps, rates: np.ndarray) -> tuple[Times, Float[np.ndarray, " times"]]:
     """The same quotes on a curve of constant forward rates: where each ends, and its level.
 

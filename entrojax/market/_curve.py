@@ -70,6 +70,10 @@ class DiscountCurve(eqx.Module):
         )
         return cls._fit(instruments, "rates", rates)
 
+    @property
+    def _dtype(self) -> np.dtype:
+        return self._log_discount.values.dtype
+
     def discount(self, time: Reals) -> Float[Array, "*shape"]:
         """Today's price of one unit paid at each time."""
         (time,) = as_floats(time=time)

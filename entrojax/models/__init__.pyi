@@ -1,6 +1,9 @@
+from ._curve_generator import CurveGenerator as CurveGenerator
+from ._gains import FreeGain as FreeGain
 from ._generator import Generator as Generator
 from ._scenarios import Scenarios as Scenarios
 from .history._bootstrap import Bootstrap as Bootstrap
+from .history._curves import HistoricalCurves as HistoricalCurves
 from .lattice._cash_flows import CashFlows as CashFlows
 from .lattice._diffusion import ShortRateDiffusion as ShortRateDiffusion
 from .lattice._diffusion_fit import DiffusionFit as DiffusionFit
@@ -25,4 +28,5 @@ from .schwartz._model import SchwartzScenarios as SchwartzScenarios
 from .vasicek._fit import VasicekFit as VasicekFit
 from .vasicek._fit import fit_vasicek as fit_vasicek
 from .vasicek._formulas import VasicekScenarios as VasicekScenarios
+from .vasicek._hull_white import HullWhite as HullWhite
 from .vasicek._model import Vasicek as Vasicek

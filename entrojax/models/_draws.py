@@ -19,9 +19,12 @@ from entrojax._numerics import matmul
 
 BLOCK = 2000
 """Paths drawn and moved together, as their curves fit in cache. It holds whole groups."""
-_FEWEST_GROUPS = 40
+LARGEST_RETURN = 0.9
+"""Of a bond in one quarter, either way. Only long ones in a storm reach it, and it keeps them positive."""
+FEWEST_GROUPS = 40
 # How much prices depend on each of a quarter's uniforms: `major`, the two `shocks` and `minor`.
 _IMPORTANCE = (1, 0.4, 0.3, 0.1)
+LATTICE_FACTORS = len(_IMPORTANCE)
 _START_IMPORTANCE = 0.15
 _KNOTS = (3, 16, 8, 1, 32, 5, 12, 2, 24)  # Quarters whose positions get the best coordinates.
 # A one-year cap far from the money pays after a rare large move, so the first quarters' are drawn
@@ -55,13 +58,13 @@ class PathDraws(NamedTuple):
 
 def group_size(scenarios: int) -> int:
     """Consecutive groups of this many paths are independent. The last may be shorter."""
-    most = min(max(scenarios // _FEWEST_GROUPS, 1), BLOCK)
+    most = min(max(scenarios // FEWEST_GROUPS, 1), BLOCK)
     return max(size for size in range(1, most + 1) if BLOCK % size == 0)
 
 
-def design_of(group: int, resets: int) -> LatticeDesign:
+def design_of(group: int, resets: int, factors: int = LATTICE_FACTORS) -> LatticeDesign:
     """A lattice's first coordinates are its most even, so they go to what matters most."""
-    later = np.outer(1 / np.arange(1, resets + 1), _IMPORTANCE)
+    later = np.outer(1 / np.arange(1, resets + 1), _IMPORTANCE[:factors])
     importance = np.append(_START_IMPORTANCE, later)
     rank = np.argsort(-importance, kind="stable").argsort()
     return LatticeDesign(lattice_generator(group, len(rank))[rank], np.array(group))
@@ -73,22 +76,32 @@ def draw_block(
     """`most_groups` bounds the number of groups in the block, which may be traced."""
     uniforms = lattice_uniforms(key, design, most_groups, dtype, BLOCK)
     *bridged, minor = uniforms[1:].reshape(-1, len(_IMPORTANCE), BLOCK).swapaxes(0, 1)
-    bridge = jnp.asarray(brownian_bridge(len(minor), _KNOTS), dtype)
-    normals = matmul(bridge, ndtri(jnp.stack(bridged)))
-    major, shocks = normals[0], normals[1:].swapaxes(0, 1)
+    normals, odds = bridged_normals(jnp.stack(bridged))
+    return PathDraws(uniforms[0], ndtr(normals[0]), minor, normals[1:].swapaxes(0, 1), odds)
 
-    plain = major[:_STRETCHED_QUARTERS]
+
+def bridged_normals(
+    uniforms: Float[Array, "factors quarters paths"],
+) -> tuple[Float[Array, "factors quarters paths"], Float[Array, " paths"]]:
+    """With importance weights, as in `PathDraws`."""
+    bridge = jnp.asarray(brownian_bridge(uniforms.shape[1], _KNOTS), uniforms.dtype)
+    normals = matmul(bridge, ndtri(uniforms))
+    plain = normals[0, :_STRETCHED_QUARTERS]
     stretched = plain + _STRETCH * plain**3
     odds = jnp.exp((plain**2 - stretched**2) / 2) * (1 + 3 * _STRETCH * plain**2)
-    major = major.at[:_STRETCHED_QUARTERS].set(stretched)
-    return PathDraws(uniforms[0], ndtr(major), minor, shocks, odds.prod(axis=0))
+    return normals.at[0, :_STRETCHED_QUARTERS].set(stretched), odds.prod(axis=0)
 
 
 def lattice_uniforms(
-    key: PRNGKeyArray, design: LatticeDesign, most_groups: int, dtype: DTypeLike, paths: int
+    key: PRNGKeyArray,
+    design: LatticeDesign,
+    most_groups: int,
+    dtype: DTypeLike,
+    paths: int,
+    first: ArrayLike = 0,
 ) -> Float[Array, "dimensions paths"]:
     generator, size = jnp.asarray(design.generator), jnp.asarray(design.group)
-    group, index = jnp.divmod(jnp.arange(paths), size)
+    group, index = jnp.divmod(first + jnp.arange(paths), size)
     shifts = jax.random.uniform(key, (most_groups, len(generator)), dtype).T[:, group]
     points = generator[:, None].astype(dtype) * index[None, :] / size + shifts
     # Folding makes the integrand periodic, which is what a lattice integrates well.

@@ -83,6 +83,13 @@ class FreeGain(eqx.Module):
         )
 
 
+def worst_rule(gains: Array, errors: Array, rules: Sequence[str], groups: int) -> FreeGain:
+    """Of these rules, whose errors are measured on so many independent `groups`."""
+    scores = abs(gains) / jnp.where(errors > 0, errors, 1)
+    worst, limit = jnp.argmax(scores), _limit(len(rules), groups - 1)
+    return FreeGain(gains[worst], errors[worst], scores[worst], limit, worst, tuple(rules))
+
+
 def rule_holdings(standardised: Float[Array, "*shape"]) -> Float[Array, " 4 *shape"]:
     """What four rules hold, given a state in standard deviations from its mean.
 
@@ -114,8 +121,7 @@ def worst_gain(fit: Fit, trading: Trading, prior: Prior, groups: int) -> FreeGai
         for period in [*trading.periods, "in every period"]
         for asset in trading.assets
     )
-    gain, error, score, worst = _worst(fit, trading.values, trading.states, prior)
-    return FreeGain(gain, error, score, _limit(len(rules), groups - 1), worst, rules)
+    return worst_rule(*_switching_gains(fit, trading.values, trading.states, prior), rules, groups)
 
 
 @jax.jit
@@ -131,10 +137,10 @@ def _smooth_gains(values: Values, states: States, prior: Prior) -> Float[Array, 
 
 
 @jax.jit
-def _worst(fit: Fit, values: Values, states: States, prior: Prior) -> tuple[Array, ...]:
+def _switching_gains(fit: Fit, values: Values, states: States, prior: Prior) -> tuple[Array, ...]:
     moves = _moves(values)
 
-    def measure(held: Array) -> tuple[Array, Array, Array]:
+    def measure(held: Array) -> tuple[Array, Array]:
         gains = held * moves
         # A drift that lasts shows best in the sum over the periods.
         gains = jnp.concatenate([gains, gains.sum(axis=1, keepdims=True)], 1).reshape(
@@ -142,12 +148,10 @@ def _worst(fit: Fit, values: Values, states: States, prior: Prior) -> tuple[Arra
         )
         gain, error = fit.price(gains), fit.std_error(gains)
         # A gain that the quotes pin down has no sampling error, but it has the solver's.
-        least = jnp.maximum(error, epsilon(error) ** 0.5 * matmul(prior, abs(gains)))
-        return gain, error, abs(gain) / jnp.where(least > 0, least, 1)
+        return gain, jnp.maximum(error, epsilon(error) ** 0.5 * matmul(prior, abs(gains)))
 
     found = lax.map(measure, _switches(_standardised(states, prior), moves))
-    worst, sound = jnp.argmax(found[2]), _sound(values, states).all()
-    return *(nan_unless(sound, each.ravel()[worst]) for each in found), worst
+    return tuple(nan_unless(_sound(values, states).all(), each.ravel()) for each in found)
 
 
 def _switches(states: States, moves: Values) -> Int[Array, "rules scenarios periods assets"]:

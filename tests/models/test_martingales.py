@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import entrojax as ej
-from entrojax.core import instrument_names
+from entrojax.core._result import instrument_names
 from entrojax.market import black_price
 from entrojax.models import Generator, Scenarios
 

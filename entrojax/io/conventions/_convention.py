@@ -13,7 +13,7 @@ import pandas as pd
 from entrojax._errors import InputError
 from entrojax._numerics import Reals, require_choice
 from entrojax.contracts._caps import CapSchedule, CapTerms, caplet_periods, resolve_caps
-from entrojax.contracts._schedule import Stub
+from entrojax.contracts._schedule import Schedule, Stub
 from entrojax.contracts._times import DateLike, When, WhenLike, Whens, months_in
 from entrojax.io.conventions._convention_files import convention_fields, hyphenated
 from entrojax.io.conventions._schedules import (
@@ -141,6 +141,10 @@ class Convention(DateRules):
         periods, holds = resolve_caps(schedule_on(self, date), caps)
         held = checked_notional(notional) * holds.reshape(*np.asarray(maturity, object).shape, -1)
         return CapSchedule(periods, held, self.discounting is not None)
+
+    def schedule(self, date: DateLike) -> Schedule:
+        """This market's dates on a pricing date, for the `schedule` of `entrojax.contracts`."""
+        return DatedSchedule(self, _date("date", date), seasoned=True)
 
     def caplets(
         self,

@@ -16,7 +16,7 @@ import QuantLib as ql
 from jaxtyping import ArrayLike
 
 from entrojax._errors import InputError
-from entrojax.contracts._schedule import Periods, Schedule, Stub
+from entrojax.contracts._schedule import Periods, Schedule, Stub, exercise_lags
 from entrojax.contracts._times import DAYS_A_YEAR, When, months_in, when_label
 from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._table import suggestion
@@ -67,8 +67,10 @@ class DateRules:
 
 
 class DatedSchedule(Schedule):
-    def __init__(self, rules: DateRules, date: datetime.date) -> None:
-        self._terms, self._today = rules, to_quantlib(date)
+    def __init__(self, rules: DateRules, date: datetime.date, *, seasoned: bool = False) -> None:
+        """Only if `seasoned` may a contract start before the spot date."""
+        self._terms, self._today, self._seasoned = rules, to_quantlib(date), seasoned
+        self.overnight = rules.overnight
         self._calendar = calendar_named("calendar", rules.calendar, rules.holidays)
         self._fixing_calendar = calendar_named(
             "fixing_calendar",
@@ -76,10 +78,7 @@ class DatedSchedule(Schedule):
             rules.holidays,
         )
         self._roll = ROLLS[rules.roll]
-        traded = self._fixing_calendar.adjust(self._today)
-        self._spot = self._calendar.adjust(
-            self._fixing_calendar.advance(traded, rules.spot_lag, ql.Days)
-        )
+        self._spot = self._settled(self._fixing_calendar.adjust(self._today))
         self.spot: datetime.date = self._spot.to_date()
         self.spot_time, self.first_caplet = self._time(self._spot), rules.first_caplet
 
@@ -127,12 +126,46 @@ class DatedSchedule(Schedule):
         exercise = self._fixing_calendar.adjust(
             self._fixing_calendar.adjust(self._today) + length, roll
         )
-        start = self._fixing_calendar.advance(exercise, self._terms.spot_lag, ql.Days)
-        start = self._calendar.adjust(start)
+        start = self._settled(exercise)
+        return self._time(exercise), start.to_date(), self._after(start, tenor).to_date()
+
+    def exercises(self, expiry: When, end: When, every: float) -> list[tuple[float, When, When]]:
+        if isinstance(expiry, datetime.date):
+            exercise = self._fixing_calendar.adjust(to_quantlib(expiry), self._roll)
+            time, start, last = self._time(exercise), self._settled(exercise).to_date(), end
+        else:
+            time, start, last = self.exercise(expiry, self.years_to(end) - expiry)
+        last = end if isinstance(end, datetime.date) else last
+        first, length = self._unrolled(start), self.years_to(last) - self.years_to(start)
+        later = [
+            self._calendar.adjust(self._after(first, lag), self._roll)
+            for lag in exercise_lags(length, every)[1:]
+        ]
+        return [(time, start, last), *((self._notice(x), x.to_date(), last) for x in later)]
+
+    def swap_from(self, start: float, tenor: float) -> tuple[float, Periods, Periods]:
+        first = self._calendar.adjust(self._today + round(start * DAYS_A_YEAR))
+        legs = self.swap_legs(first.to_date(), self._after(first, tenor).to_date(), False)
+        return self._notice(first), *legs
+
+    def is_fixing_day(self, day: datetime.date) -> bool:
+        return self._fixing_calendar.isBusinessDay(to_quantlib(day))
+
+    def accrual(self, start: datetime.date, end: datetime.date) -> float:
+        """Of the floating rate."""
+        return DAY_COUNTS[self._terms.day_count].yearFraction(*map(to_quantlib, (start, end)))
+
+    def _settled(self, traded: ql.Date) -> ql.Date:
+        start = self._fixing_calendar.advance(traded, self._terms.spot_lag, ql.Days)
+        return self._calendar.adjust(start)
+
+    def _notice(self, start: ql.Date) -> float:
+        return self._time(self._fixing_calendar.advance(start, -self._terms.spot_lag, ql.Days))
+
+    def _after(self, start: ql.Date, tenor: float) -> ql.Date:
+        """Not rolled."""
         end = start + ql.Period(round(12 * tenor), ql.Months)
-        if self._keeps_month_ends(start.to_date()):
-            end = self._calendar.endOfMonth(end)
-        return self._time(exercise), start.to_date(), end.to_date()
+        return self._calendar.endOfMonth(end) if self._keeps_month_ends(start.to_date()) else end
 
     def _unrolled(self, when: When) -> ql.Date:
         if isinstance(when, datetime.date):
@@ -151,7 +184,7 @@ class DatedSchedule(Schedule):
 
     def _ends(self, start: When, end: When, roll: int) -> tuple[ql.Date, ql.Date]:
         first, last = (self._calendar.adjust(self._unrolled(when), roll) for when in (start, end))
-        if first < self._spot:
+        if first < self._spot and not self._seasoned:
             raise InputError(
                 f"A contract starts on {first.to_date()}, before the spot date {self.spot}, so it "
                 "needs past fixings. Start it on the spot date or later."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.io.markets._indices import Index
+from entrojax.contracts._indices import Index
 from entrojax.io.markets._rates import Flat, hundredfold, typical, units_by_size, units_in_doubt
 from entrojax.io.markets._titles import PER_UNIT, Units, few, labels_of, stated_units, titles_of
 from entrojax.io.tables._amounts import read_numbers

@@ -6,8 +6,9 @@ import re
 import numpy as np
 
 from entrojax._errors import InputError
+from entrojax.contracts._indices import Index, index_label
 from entrojax.io.markets._fixing_units import FixingCells, as_decimals, sound_fixings
-from entrojax.io.markets._indices import Index, index_label, parse_index
+from entrojax.io.markets._indices import parse_index
 from entrojax.io.markets._titles import (
     Units,
     compact,

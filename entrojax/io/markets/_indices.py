@@ -2,12 +2,9 @@
 
 import re
 
-from entrojax.contracts._times import tenor_label
+from entrojax.contracts._indices import Index
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._marks import LONGEST_VALUE, in_ascii
-
-Index = tuple[float, ...]
-"""The tenors in years of a CMS rate, or of two whose difference it is; () is the floating rate."""
 
 _TENOR = r"\d+(?:\.\d+)?(?:[a-z]+?(?:\d+m)?)?"
 _CMS = re.compile(rf"cms-?({_TENOR})(?:-(?:cms-?)?({_TENOR}))?")
@@ -24,7 +21,3 @@ def parse_index(text: str) -> Index:
     if len(set(tenors)) < len(tenors):
         raise ValueError("is always zero; give two different tenors, like CMS10Y-CMS2Y")
     return tenors
-
-
-def index_label(index: Index) -> str:
-    return "-".join(f"CMS{tenor_label(years)}" for years in index) or "the floating rate"

@@ -7,8 +7,9 @@ on the level of rates are what make a smile, and resampling alone loses both.
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Bool, Float, Int
+from jaxtyping import ArrayLike, Bool, Float, Int, Real
 
 from entrojax._errors import InputError
 from entrojax.models.history._regimes import find_regimes
@@ -39,7 +40,7 @@ class Dynamics(NamedTuple):
 
     shapes: Float[ArrayLike, "rows periods"]
     """Changes of the constant-maturity forwards over their volatility and profile; mean zero."""
-    changes: Int[ArrayLike, ""]
+    changes: Real[ArrayLike, ""]
     """How many rows are shapes. The rest are padding, and never drawn."""
     latest_log_vol: Float[ArrayLike, ""]
     usual_log_vol: Float[ArrayLike, ""]
@@ -55,6 +56,10 @@ class Dynamics(NamedTuple):
     latest_activity: Float[ArrayLike, ""]
     """Of the standard normal AR(1) that picks the regime."""
     activity_persistence: Float[ArrayLike, ""]
+
+    def of_forwards(self, columns: np.ndarray | slice) -> "Dynamics":
+        shapes, profiles = (jnp.asarray(x)[:, columns] for x in (self.shapes, self.profiles))
+        return self._replace(shapes=shapes, profiles=profiles)
 
 
 class Coverage(NamedTuple):

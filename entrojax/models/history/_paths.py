@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from entrojax._numerics import matmul
+from entrojax._numerics import Scalar, in_blocks_on_cpu, matmul, stored
 from entrojax.models._draws import BLOCK, LatticeDesign, PathDraws, design_of, draw_block
 from entrojax.models._draws import group_size as group_size
 from entrojax.models.history._dynamics import STRATA, Dynamics
@@ -51,13 +51,14 @@ class Paths(NamedTuple):
     therefore gains no sampling error."""
 
 
-class _State(NamedTuple):
-    curve: Float[Array, "paths ahead"]
-    variation: Float[Array, "paths ahead+1"]
-    """Of the sum of `curve` from each period on."""
-    unusual: Float[Array, " paths"]
-    activity: Float[Array, " paths"]
-    storm: Float[Array, " paths"]
+class Weather(NamedTuple):
+    """All that one path's next move depends on."""
+
+    curve: Float[Array, " ahead"]
+    """The displacements so far, from the forward that fixes now."""
+    unusual: Scalar
+    activity: Scalar
+    storm: Scalar
 
 
 @partial(jax.jit, static_argnames=("scenarios", "resets", "pilot"))
@@ -81,7 +82,8 @@ def simulate_paths(
         dtype = jnp.result_type(dynamics.shapes)
         return _move(dynamics, draw_block(*given, BLOCK // group, dtype))
 
-    moves, odds = lax.map(block, (keys, LatticeDesign(*map(np.stack, zip(*designs, strict=True)))))
+    lattices = LatticeDesign(*map(np.stack, zip(*designs, strict=True)))
+    moves, odds = in_blocks_on_cpu(block, (keys, lattices), BLOCK * 24 * resets)
     kept = ForwardMoves(
         *(x[:blocks].swapaxes(0, 1).reshape(resets, -1)[:, :scenarios] for x in moves)
     )
@@ -93,48 +95,66 @@ def simulate_paths(
     return Paths(kept, prior, sizes / odds[blocks:].sum())
 
 
-def _move(dynamics: Dynamics, draws: PathDraws) -> tuple[ForwardMoves, Float[Array, " paths"]]:
-    """The moves of one block of paths, and their prior weights."""
-    resets = len(draws.major)
-    shapes, profiles = (jnp.asarray(x)[:, :resets] for x in (dynamics.shapes, dynamics.profiles))
-    dtype, ahead = shapes.dtype, jnp.arange(resets)
-    # A product with this sums each period and those after it, in less time than `cumsum` takes.
-    onwards = jnp.tri(resets, resets + 1, dtype=dtype)
+def drawn_weather(dynamics: Dynamics, uniform: Scalar) -> tuple[Weather, Scalar]:
+    """Today's, and its weight in the prior."""
+    stormy, nothing = uniform < _STORM_SHARE, jnp.zeros_like(uniform)
+    odds = (_STORM_PROBABILITY / _STORM_SHARE, (1 - _STORM_PROBABILITY) / (1 - _STORM_SHARE))
+    weather = Weather(
+        jnp.zeros(np.shape(dynamics.shapes)[1], uniform.dtype),
+        nothing + dynamics.latest_log_vol - dynamics.usual_log_vol,
+        nothing + dynamics.latest_activity,
+        jnp.where(stormy, _WORST_STORM * uniform / _STORM_SHARE, 0),
+    )
+    return weather, jnp.where(stormy, *odds)
+
+
+def row_of(dynamics: Dynamics, major: Array, minor: Array) -> Int[Array, "*draws"]:
+    """The change that two uniform draws pick."""
+    stratum = jnp.minimum(jnp.floor(major * STRATA), STRATA - 1)
+    rows = (stratum + minor) / STRATA * dynamics.changes
+    return jnp.minimum(rows, dynamics.changes - 1).astype(int)
+
+
+def advance(
+    dynamics: Dynamics, weather: Weather, row: Array, shocks: Float[Array, " 2"]
+) -> tuple[Weather, Float[Array, " ahead"]]:
+    """One path over one quarter, and the change of each forward that has yet to fix."""
+    curve, unusual, activity, storm = weather
     innovation = dynamics.dispersion * jnp.sqrt(1 - dynamics.persistence**2)
     renewal = jnp.sqrt(1 - dynamics.activity_persistence**2)
+    unusual = unusual * dynamics.persistence + innovation * shocks[0]
+    activity = activity * dynamics.activity_persistence + renewal * shocks[1]
+    regime = (activity > BOUNDARIES.astype(curve.dtype)).sum()
+    vol = jnp.exp(dynamics.usual_log_vol + unusual + storm)
+    row, regime = (x.astype(jnp.int32) for x in stored(row.astype(curve.dtype), regime))
+    curve = jnp.pad(curve[1:], (0, 1))
+    # Like exp(rise) near zero, but it grows only linearly, so that no path explodes.
+    rise = dynamics.elasticity * curve
+    local = rise + jnp.sqrt(1 + rise**2)
+    step = jnp.asarray(dynamics.shapes)[row] * jnp.asarray(dynamics.profiles)[regime] * vol * local
+    return Weather(curve + step, unusual, activity, storm * _STORM_DECAY), step
 
-    stratum = jnp.minimum(jnp.floor(draws.major * STRATA), STRATA - 1)
-    rows = ((stratum + draws.minor) / STRATA * dynamics.changes).astype(int)
-    rows = jnp.minimum(rows, dynamics.changes - 1)
-    stormy = draws.start < _STORM_SHARE
-    odds = (_STORM_PROBABILITY / _STORM_SHARE, (1 - _STORM_PROBABILITY) / (1 - _STORM_SHARE))
 
-    def quarter(state: _State, given: tuple[Array, Array, Array]) -> tuple[_State, ForwardMoves]:
-        curve, variation, unusual, activity, storm = state
+def _move(dynamics: Dynamics, draws: PathDraws) -> tuple[ForwardMoves, Float[Array, " paths"]]:
+    """The moves of one block of paths, and their prior weights."""
+    resets, dtype = len(draws.major), draws.major.dtype
+    dynamics, ahead = dynamics.of_forwards(slice(resets)), jnp.arange(resets)
+    # A product with this sums each period and those after it, in less time than `cumsum` takes.
+    onwards = jnp.tri(resets, resets + 1, dtype=dtype)
+
+    def quarter(
+        state: tuple[Weather, Array], given: tuple[Array, Array, Array]
+    ) -> tuple[tuple[Weather, Array], ForwardMoves]:
+        """The state's second part is the variation of the sum of the curve from each period on."""
         row, shocks, left = given
-        unusual = unusual * dynamics.persistence + innovation * shocks[0]
-        activity = activity * dynamics.activity_persistence + renewal * shocks[1]
-        regime = (activity[:, None] > BOUNDARIES.astype(dtype)[None, :]).sum(axis=1)
-        vol = jnp.exp(dynamics.usual_log_vol + unusual + storm)
-        curve, variation = (jnp.pad(x[:, 1:], ((0, 0), (0, 1))) for x in (curve, variation))
-        # Like exp(rise) near zero, but it grows only linearly, so that no path explodes.
-        rise = dynamics.elasticity * curve
-        local = rise + jnp.sqrt(1 + rise**2)
-        live = jnp.where((ahead < left)[None, :], profiles, 0)
-        step = shapes[row] * live[regime] * vol[:, None] * local
-        curve += step
-        variation += matmul(step, onwards) ** 2
-        moves = ForwardMoves(
-            curve[:, 0], curve[:, 1:].sum(axis=1), variation[:, 0], variation[:, 1]
-        )
-        return _State(curve, variation, unusual, activity, storm * _STORM_DECAY), moves
+        live = dynamics._replace(profiles=jnp.where((ahead < left)[None, :], dynamics.profiles, 0))
+        weather, step = jax.vmap(partial(advance, live), (0, 0, 1))(state[0], row, shocks)
+        variation = jnp.pad(state[1][:, 1:], ((0, 0), (0, 1))) + matmul(step, onwards) ** 2
+        later = weather.curve[:, 1:].sum(axis=1)
+        moves = ForwardMoves(weather.curve[:, 0], later, variation[:, 0], variation[:, 1])
+        return (weather, variation), moves
 
-    start = _State(
-        jnp.zeros((BLOCK, resets), dtype),
-        jnp.zeros((BLOCK, resets + 1), dtype),
-        jnp.full(BLOCK, dynamics.latest_log_vol, dtype) - dynamics.usual_log_vol,
-        jnp.full(BLOCK, dynamics.latest_activity, dtype),
-        jnp.where(stormy, _WORST_STORM * draws.start / _STORM_SHARE, 0),
-    )
-    _, moves = lax.scan(quarter, start, (rows, draws.shocks, resets - ahead))
-    return moves, draws.odds * jnp.where(stormy, *odds)
+    weather, odds = jax.vmap(partial(drawn_weather, dynamics))(draws.start)
+    given = row_of(dynamics, draws.major, draws.minor), draws.shocks, resets - ahead
+    _, moves = lax.scan(quarter, (weather, jnp.zeros((BLOCK, resets + 1), dtype)), given)
+    return moves, draws.odds * odds

@@ -8,11 +8,13 @@ import math
 from typing import Literal, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.contracts._times import QUARTER
+from entrojax.market._bootstrap import CurveInstruments, log_discounts_at
 from entrojax.market._svensson import SvenssonCurve
 from entrojax.models._draws import group_size
 from entrojax.models.history._dynamics import estimate_dynamics
@@ -110,3 +112,14 @@ def as_paths(forwards: Forwards) -> Paths:
         (forwards, later, still, np.full(scenarios, 1 / scenarios), np.ones(resets))
     )
     return Paths(ForwardMoves(fixing, later, still, still), prior, sizes)
+
+
+@jax.jit
+def quarterly_forwards(
+    instruments: CurveInstruments,
+    rates: Float[np.ndarray, "dates tenors"],
+    quoted: Bool[np.ndarray, "dates tenors"],
+    times: Float[np.ndarray, " 1+periods"],
+) -> Float[Array, "dates periods"]:
+    """Continuously compounded."""
+    return -jnp.diff(log_discounts_at(instruments, rates, quoted, times), axis=1) / QUARTER

@@ -16,6 +16,7 @@ from entrojax._numerics import (
     Flags,
     Reals,
     Requirements,
+    Scalar,
     T,
     Values,
     all_hold,
@@ -31,7 +32,10 @@ from entrojax._numerics import (
     require_draws,
 )
 from entrojax.contracts._times import QUARTER, Times, count_periods
+from entrojax.market._bootstrap import spline_through
+from entrojax.market._curve import DiscountCurve
 from entrojax.market._options import black_price
+from entrojax.models._curve_generator import CurveGenerator, PerMaturity
 from entrojax.models._draws import Noise, as_noise, is_drawn
 from entrojax.models._generator import Generator, Normals
 
@@ -60,7 +64,7 @@ class LiborScenarios(eqx.Module):
     likelihood_ratio: Float[Array, " scenarios"]
 
 
-class LiborMarketModel(Generator):
+class LiborMarketModel(Generator, CurveGenerator):
     """Forward rates of consecutive periods, each lognormal under its own forward measure.
 
     A bad value raises an `InputError`; under `jit` or `vmap`, that model's results are NaN.
@@ -161,9 +165,53 @@ class LiborMarketModel(Generator):
         growth = 1 + self.period * finite_or_zero(rates)
         return {"rate": rates}, inverse(finite_or_zero(found.deflators[:, at]) * growth)
 
+    @property
+    def curve(self) -> DiscountCurve:  # pyright: ignore[reportIncompatibleVariableOverride]
+        """The discount curve through today's forwards."""
+        logs = -jnp.log1p(self.period * self.forwards).cumsum()
+        return DiscountCurve(spline_through(self._starts() + self.period, logs))
+
+    def start(self) -> Array:
+        """For `calibrate_rates` the state is the rates, and the numeraire rolls over each period."""
+        return self.forwards
+
+    def step(self, state: Array, time: Scalar, span: float, normals: Array) -> Array:
+        moving = (self._starts() - time).clip(0, span)
+        exposures = (self.vols * jnp.sqrt(moving))[:, None] * self._loadings(len(state))
+        covariance = matmul(exposures, exposures.T)
+        return _stepped(state, matmul(exposures, normals), covariance, self.period)
+
+    def bond(self, state: Array, time: Scalar, maturity: PerMaturity) -> PerMaturity:
+        return self.numeraire(state, time) / self.numeraire(state, maturity)
+
+    def numeraire(self, state: Array, time: Array) -> Array:
+        elapsed = jnp.subtract.outer(jnp.asarray(time, state.dtype), self._starts()) / self.period
+        return jnp.exp(matmul(elapsed.clip(0, 1), jnp.log1p(self.period * state)))
+
+    def _starts(self) -> Float[Array, " periods"]:
+        return self.period * jnp.arange(len(self.forwards), dtype=self.forwards.dtype)
+
+    def _loadings(self, count: int) -> Float[Array, "count factors"]:
+        """Of the first rates. Each row has a norm of one."""
+        if self.correlation is None:
+            return jnp.ones((count, 1), self.forwards.dtype)
+        # Adding rounding error's worth lets Cholesky's method factor a singular matrix.
+        slack, matrix = _rounding(self.correlation), self.correlation[:count, :count]
+        return jnp.linalg.cholesky(
+            (matrix + slack * jnp.eye(count, dtype=matrix.dtype)) / (1 + slack)
+        )
+
+    def _shocks(self) -> int:
+        return 1 if self.correlation is None else len(self.forwards)
+
+    def _reach(self) -> float:
+        return self.period * len(self.forwards)
+
+    def _valid(self) -> Array:
+        return all_hold(_survey(self))
+
     def _draws(self, times: Times) -> tuple[int, int]:
-        count = len(self.forwards)
-        return max(count - 1, 1), 1 if self.correlation is None else count
+        return max(len(self.forwards) - 1, 1), self._shocks()
 
     def _periods_to(self, maturity: FixedTimes) -> Int[np.ndarray, "*shape"]:
         return count_periods("maturity", maturity, self.period, 1, self.period * len(self.forwards))
@@ -186,6 +234,16 @@ def _survey(model: LiborMarketModel) -> Requirements:
         (abs(matrix - mirrored) <= slack, {"value": matrix}),
         (lowest >= -slack, {"eigenvalue": lowest}),
     ]
+
+
+def _stepped(rates: Array, shocks: Array, covariance: Array, period: float) -> Array:
+    """A predictor-corrector step under the rolling numeraire, where only earlier rates enter."""
+
+    def drift(rates: Array) -> Array:
+        return matmul(jnp.tril(covariance), period * rates / (1 + period * rates))
+
+    shocked, early = rates * jnp.exp(shocks - jnp.diag(covariance) / 2), drift(rates)
+    return shocked * jnp.exp((early + drift(shocked * jnp.exp(early))) / 2)
 
 
 def _rounding(correlation: Float[Array, "periods periods"]) -> float:
@@ -229,13 +287,7 @@ def _simulate(
     tilt = jnp.where(finite, risk_price, 0).astype(dtype)
 
     def simulated(sound: LiborMarketModel) -> tuple[LiborScenarios, Array]:
-        loadings = jnp.ones((count, 1), dtype)
-        if sound.correlation is not None:
-            # Adding rounding error's worth lets Cholesky's method factor a singular matrix.
-            slack = _rounding(sound.correlation)
-            matrix = sound.correlation[:count, :count] + slack * jnp.eye(count, dtype=dtype)
-            loadings = jnp.linalg.cholesky(matrix / (1 + slack))
-        terms = sound.forwards[:count], sound.vols[:count], loadings, tilt
+        terms = sound.forwards[:count], sound.vols[:count], sound._loadings(count), tilt
         paths = simulate_forwards(
             noise, *terms, period=sound.period, scenarios=scenarios, steps=steps
         )

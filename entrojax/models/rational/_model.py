@@ -20,6 +20,7 @@ from entrojax._numerics import (
     Named,
     Reals,
     Rules,
+    Scalar,
     Values,
     concrete,
     fixed_times,
@@ -31,6 +32,7 @@ from entrojax._numerics import (
 )
 from entrojax.contracts._times import SAME_TIME, Times, count_periods
 from entrojax.market._curve import DiscountCurve
+from entrojax.models._curve_generator import CurveGenerator, Curves, PerMaturity
 from entrojax.models._draws import as_noise
 from entrojax.models._generator import Normals
 from entrojax.models.rational import _formulas as formulas
@@ -61,7 +63,7 @@ class RationalScenarios(NamedTuple):
     """The X of the LIBOR driver, for its `bridge_weights`."""
 
 
-class RationalModel(formulas.RationalCurves):
+class RationalModel(formulas.RationalCurves, CurveGenerator):
     """Two independent martingales, A₁ for OIS and A₂ for LIBOR, move today's curves.
 
         kernel            h(t) = P(t) + b₁(t) A₁(t)
@@ -202,8 +204,55 @@ class RationalModel(formulas.RationalCurves):
         states = {"libor_factor": found.libor_factor, "ois_factor": found.ois_factor}
         return states, inverse(found.kernel)
 
+    @property
+    def curve(self) -> DiscountCurve:  # pyright: ignore[reportIncompatibleVariableOverride]
+        """That of its one LIBOR. `calibrate_rates` has one floating rate, and so refuses more."""
+        if len(self.libor) > 1:
+            raise InputError(
+                f"The model has the LIBORs {list(self.libor)}, but a measure has one floating "
+                "rate. Build it with only the one that the contracts are on."
+            )
+        return next(iter(self.libor.values()))
+
+    def start(self) -> list[Scalar]:
+        """For `calibrate_rates` the state is each driver's X, and the numeraire 1 / kernel."""
+        return [self._array(0) for _ in self._drivers()]
+
+    def step(self, state: list[Scalar], time: Scalar, span: float, normals: Array) -> list[Scalar]:
+        times, shares = jnp.stack([time, time + span]), jnp.split(normals, [self.driver._factors])
+        return [
+            driver._move(noise, own, jax.tree.map(lambda x: x[1], driver._steps(times)))
+            for driver, noise, own in zip(self._drivers(), shares, state, strict=False)
+        ]
+
+    def bond(self, state: list[Scalar], time: Scalar, maturity: PerMaturity) -> PerMaturity:
+        return formulas.discount(self, maturity, time, self._ois_factor(state, time))[0]
+
+    def numeraire(self, state: list[Scalar], time: Scalar) -> Scalar:
+        return 1 / formulas.kernel(self, time, self._ois_factor(state, time))
+
+    def forward(
+        self, state: list[Scalar], time: Scalar, start: PerMaturity, end: PerMaturity
+    ) -> PerMaturity:
+        loading = self.loadings[next(iter(self.libor))](start) * self.driver._shape(end)
+        move = loading / self._kernel_today() * self.driver._factor(state[0], time)
+        today = self.curve.forward_rate(start, end) * self._bond(end)[0]
+        return (today + move) / formulas.kernel(self, end, self._ois_factor(state, time))
+
+    def _ois_factor(self, state: list[Scalar], time: Scalar) -> Scalar:
+        return self.ois_driver._factor(state[1], time) if self.ois_driver else self._array(0)
+
+    def _curves(self) -> Curves:
+        return self.curve, self.ois
+
+    def _shocks(self) -> int:
+        return sum(driver._factors for driver in self._drivers())
+
+    def _reach(self) -> float:
+        return self.horizon
+
     def _draws(self, times: Times) -> tuple[int, int]:
-        return len(times), sum(driver._factors for driver in self._drivers())
+        return len(times), self._shocks()
 
     def _drivers(self) -> list[Driver]:
         return [each for each in (self.driver, self.ois_driver) if each is not None]

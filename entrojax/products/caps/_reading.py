@@ -5,11 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
 
-from entrojax._errors import InputError, listing
+from entrojax._errors import InputError
 from entrojax.contracts._times import QUARTER, SAME_TIME, Day, tenor_label
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
@@ -22,27 +20,18 @@ from entrojax.io.markets._vol_quotes import (
     read_dated_quotes,
     without_repeats,
 )
-from entrojax.market._bootstrap import CurveInstruments, curve_instruments
-from entrojax.models.history._dynamics import MEASURED_PERIODS, Dynamics, estimate_dynamics
+from entrojax.market._bootstrap import curve_instruments
 from entrojax.models.history._paths import Paths, simulate_paths
-from entrojax.models.history._prior import CapPrior, PastCurves
+from entrojax.models.history._prior import CapPrior, quarterly_forwards
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps, MarketInputs
 from entrojax.products.caps._terms import Deal, StruckCap, require_room_for_caps
-from entrojax.products.shared._inputs import STALE_DAYS, Inputs
-from entrojax.products.shared._market import (
-    RatesMarket,
-    curve_of_row,
-    date_of,
-    gap_notes,
-    log_discounts_at,
-    no_curve,
-)
+from entrojax.products.shared._history import curve_on, dynamics_of, sound_curves
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._market import RatesMarket, date_of
 
 _MOST_QUOTES_KEPT = 100  # A shorter list was chosen by its user, and is fitted whole.
-_SHORTEST_NEEDED = 1.0  # Years. A curve that starts later says little about the first caplets.
 DEFAULT_YEARS = 10
-_FEW_QUARTERS = 12
 
 
 class CapJob(NamedTuple):
@@ -112,41 +101,13 @@ def quotes_within(
     )
 
 
-def curve_on(history: History, date: Day, horizon: float) -> CurveQuotes:
-    """The history's own curve of `date`. No other day stands in for it."""
-    usable = history.spans(_SHORTEST_NEEDED, horizon)
-    if not (today := usable & (history.dates == date)).any():
-        remedy = (
-            f"Use `date` {history.dates[usable][-1]}, the latest that has one, or give `curve`."
-            if usable.any()
-            else _tenor_remedy(history)
-        )
-        raise InputError(
-            f"The history has no curve for {date} with {needed_tenors(horizon)}. {remedy}"
-        )
-    return curve_of_row(history, today.argmax())
-
-
-def curves_of(history: History, coupons_per_year: int, horizon: float) -> PastCurves:
-    """Of the dates whose tenors span the horizon. One that no curve reprices has NaN forwards."""
-    usable = history.spans(_SHORTEST_NEEDED, horizon)
-    if not usable.any():
-        raise InputError(
-            f"No date of the history has {needed_tenors(horizon)}. {_tenor_remedy(history)}"
-        )
-    rates = history.rates[usable]
-    quoted = ~np.isnan(rates)
-    instruments = curve_instruments(history.terms.kind, history.tenors, None, coupons_per_year)
-    times = QUARTER * np.arange(max(round(horizon / QUARTER), MEASURED_PERIODS) + 1)
-    forwards = np.asarray(_forwards(instruments, rates, quoted, times))
-    return PastCurves(history.dates[usable].astype(int), forwards, quoted)
-
-
 def forwards_of(curve: CurveQuotes, coupons_per_year: int, horizon: float) -> np.ndarray:
     """As in `PastCurves`."""
     instruments = curve_instruments(curve.kind, curve.ends, curve.starts, coupons_per_year)
     times, values = QUARTER * np.arange(round(horizon / QUARTER) + 1), curve.values[None, :]
-    return np.asarray(_forwards(instruments, values, np.ones(values.shape, bool), times))[0]
+    return np.asarray(quarterly_forwards(instruments, values, np.ones(values.shape, bool), times))[
+        0
+    ]
 
 
 def require_span(curve: CurveQuotes, horizon: float, option: str = "curve") -> None:
@@ -170,41 +131,6 @@ def longest_cap(past: History, today: CurveQuotes | None, date: Day, needs_histo
     return past.tenors[quoted][-1] if quoted.any() else past.tenors[-1]
 
 
-def sound_curves(
-    history: History, coupons_per_year: int, horizon: float
-) -> tuple[PastCurves, list[str]]:
-    """`curves_of`, refusing a date that no curve reprices, and notes for the user."""
-    curves = curves_of(history, coupons_per_year, horizon)
-    for day in curves.days[~np.isfinite(curves.forwards).all(axis=1)][:1]:
-        raise no_curve(day)
-    dates = history.dates[history.quoted]  # Reading has told of those with no rates at all.
-    left_out = np.setdiff1d(dates, date_of(curves.days))
-    return curves, [
-        f"Left out {len(left_out):,} of the history's {len(dates):,} dates, the first on "
-        f"{first}, for lack of {needed_tenors(horizon)}."
-        for first in left_out[:1]
-    ] + gap_notes(curves.days)
-
-
-def dynamics_of(
-    history: History, date: Day, coupons_per_year: int, horizon: float
-) -> tuple[Dynamics, str, list[str]]:
-    """The dynamics, the dates that they come from in words, and notes for the user."""
-    curves, notes = sound_curves(history, coupons_per_year, horizon)
-    dynamics, coverage = estimate_dynamics(*curves)
-    dates = date_of(curves.days)
-    if coverage.quarters < _FEW_QUARTERS:
-        notes.append(
-            f"The history has changes from only {coverage.quarters} separate quarters. Prices rest "
-            "on few market moves, which std_error does not count; three years or more are better."
-        )
-    latest = np.datetime64(coverage.last_day, "D")
-    if date is not None and (date - latest).astype(int) > STALE_DAYS:
-        notes.append(f"The history's last quarterly change ends on {latest}, long before {date}.")
-    words = f"{dates[0]} to {dates[-1]}, {coverage.changes:,} overlapping quarterly changes"
-    return dynamics, words, notes
-
-
 def draw_paths(
     market: RatesMarket, prior: CapPrior, horizon: float
 ) -> tuple[Paths, str | None, list[str]]:
@@ -219,11 +145,6 @@ def draw_paths(
     curves, notes = sound_curves(past, market.coupons, horizon)
     paths = prior.draw(curves, resets)
     return paths, "{} to {}".format(*date_of(curves.days[[-prior.scenarios, -1]])), notes
-
-
-def needed_tenors(horizon: float) -> str:
-    short, long = tenor_label(_SHORTEST_NEEDED), tenor_label(horizon)
-    return f"a tenor of {short} or less and one of {long} or more"
 
 
 def _quotes_of(files: Inputs, sources: Sources, day: Day, longest: float) -> list[CapQuote]:
@@ -267,21 +188,3 @@ def _without(
 
 def _ends_at(years: float) -> str:
     return f"the curve or the history ends at {tenor_label(years)}"
-
-
-def _tenor_remedy(history: History) -> str:
-    has = f"It has {listing([tenor_label(tenor) for tenor in history.tenors])}."
-    if history.tenors[0] > _SHORTEST_NEEDED:
-        return f"{has} Add the files of shorter tenors, which are joined by date."
-    return f"{has} Shorten `maturities` and any longer quotes, or give more tenors."
-
-
-@jax.jit
-def _forwards(
-    instruments: CurveInstruments,
-    rates: Float[np.ndarray, "dates tenors"],
-    quoted: Bool[np.ndarray, "dates tenors"],
-    times: Float[np.ndarray, " 1+periods"],
-) -> Float[Array, "dates periods"]:
-    """Continuously compounded."""
-    return -jnp.diff(log_discounts_at(instruments, rates, quoted, times), axis=1) / QUARTER

@@ -6,17 +6,22 @@ the command line rewrites as that flag.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, listing
 from entrojax._numerics import T, require_choice
 from entrojax.contracts._times import Day, OneOrMore
 from entrojax.io.markets._contents import (
     Content,
     Sources,
+    as_list,
     choose_table,
     choose_tables,
+    content_of,
     describe_reading,
+    keep_sheets,
+    read_source,
 )
 from entrojax.io.markets._curve import CurveQuotes, read_curve
 from entrojax.io.markets._doubts import Faults
@@ -84,6 +89,21 @@ class Inputs:
     def table(self, source: Source, role: str, wanted: Content) -> Table:
         self._tables.append(table := choose_table(source, role, wanted, self.reading))
         return table
+
+    def quote_tables(self, sources: Sources) -> tuple[list[Table], list[Table]]:
+        """Those of caps, and those of swaptions."""
+        caps, swaptions = [], []
+        for source in as_list(sources):
+            sheets = read_source(source, "quotes", self.reading)
+            own = [content_of(sheet) == "swaption_quotes" for sheet in sheets]
+            swaptions += compress(sheets, own)
+            rest = [sheet for sheet, taken in zip(sheets, own, strict=True) if not taken]
+            if not any(own) or "cap_quotes" in map(content_of, rest):
+                caps += keep_sheets(rest, "quotes", "cap_quotes")
+            elif rest:
+                swaptions[-1].note(f"{listing([repr(each.sheet) for each in rest])} hold no quotes")
+        self._tables += caps + swaptions
+        return caps, swaptions
 
     def any_table(self, source: Source, role: str) -> Table:
         """For a reader that says best itself what a table lacks. Trades keep their ids as text."""

@@ -4,16 +4,14 @@ import datetime
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import ArrayLike
 
 from entrojax._errors import InputError, listing
 from entrojax._numerics import Reals
 from entrojax.contracts._schedule import Schedule
-from entrojax.contracts._times import Day
+from entrojax.contracts._times import Day, tenor_label
 from entrojax.io.conventions._convention import Convention, ConventionLike, schedule_on
 from entrojax.io.conventions._schedules import DatedSchedule
 from entrojax.io.markets._contents import Sources, choose_table
@@ -23,12 +21,7 @@ from entrojax.io.markets._history import History, read_history
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._sources import Source, read_table
-from entrojax.market._bootstrap import (
-    CurveInstruments,
-    bootstrap,
-    curve_instruments,
-    par_instruments,
-)
+from entrojax.market._bootstrap import CurveInstruments, curve_instruments, par_instruments
 from entrojax.market._curve import CurveInputs
 from entrojax.models.history._dynamics import gaps_in
 from entrojax.products.shared import _example
@@ -36,6 +29,7 @@ from entrojax.products.shared._inputs import Inputs
 
 Sticky = Literal["strike", "moneyness"]
 """What a quote struck from the money keeps as the curve moves: its strike, or its offset."""
+_SHORTEST_NEEDED = 2.0  # Years. A curve that starts later says little of a forward swap rate.
 
 
 @dataclass(frozen=True)
@@ -218,18 +212,6 @@ def date_of(days: Reals) -> Any:
     return np.asarray(days).astype("datetime64[D]")[()]
 
 
-@jax.jit
-def log_discounts_at(
-    instruments: CurveInstruments,
-    rates: Float[np.ndarray, "dates tenors"],
-    quoted: Bool[np.ndarray, "dates tenors"],
-    times: Float[np.ndarray, " times"],
-) -> Float[Array, "dates times"]:
-    """NaN on a date that no curve reprices."""
-    logs = jax.vmap(lambda row, known: bootstrap(instruments, row, None, known)(jnp.asarray(times)))
-    return logs(rates, quoted)
-
-
 def _require_discounting(convention: Convention | None, has_discount: bool) -> None:
     if has_discount and convention is None:
         raise InputError("`discount_curve` needs a `convention`. Name one, or leave it out.")
@@ -244,4 +226,21 @@ def no_curve(day: int) -> InputError:
     return InputError(
         f"No positive discount factors reprice the history's rates of {date_of(day)}. Correct or "
         "remove that row, and check `rates` and `units`."
+    )
+
+
+def todays_curve(past: History, day: Day) -> CurveQuotes:
+    """The history's own. No other day stands in for it."""
+    quoted = ~np.isnan(past.rates)
+    usable = quoted[:, past.tenors <= _SHORTEST_NEEDED].any(axis=1) & (quoted.sum(axis=1) > 1)
+    for row in np.flatnonzero(usable & (past.dates == day)):
+        return curve_of_row(past, row)
+    latest = (
+        f"Use `date` {past.dates[usable][-1]}, the latest that has one, or give"
+        if usable.any()
+        else "Give"
+    )
+    raise InputError(
+        f"The history has no curve for {day}, with several tenors and one of "
+        f"{tenor_label(_SHORTEST_NEEDED)} or less. {latest} today's as `curve`."
     )

@@ -15,9 +15,9 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models.history._changes import Scheme
 from entrojax.products.shared._inputs import Inputs, Strikes, Tenors, given_date
-from entrojax.products.shared._market import Dating, read_rates_market
+from entrojax.products.shared._market import Dating, read_rates_market, todays_curve
 from entrojax.products.swaptions._batches import Valuation
-from entrojax.products.swaptions._reading import read_swaption_job, todays_curve
+from entrojax.products.swaptions._reading import read_swaption_job
 from entrojax.products.swaptions._result import SwaptionCube, swaption_cube
 from entrojax.products.swaptions._terms import Changes, read_method, read_request, read_sampling
 

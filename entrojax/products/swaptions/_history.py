@@ -13,10 +13,10 @@ from entrojax.contracts._schedule import even_periods
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.io.markets._history import History
-from entrojax.market._bootstrap import curve_instruments
+from entrojax.market._bootstrap import curve_instruments, log_discounts_at
 from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, window_moves
 from entrojax.products.shared._inputs import STALE_DAYS
-from entrojax.products.shared._market import date_of, log_discounts_at, no_curve
+from entrojax.products.shared._market import date_of, no_curve
 
 FEWEST_CHANGES = 30
 TRUSTED_YEARS = 1200 / 252

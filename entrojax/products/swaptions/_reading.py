@@ -17,7 +17,7 @@ from entrojax.io.tables._cells import parse_strike
 from entrojax.io.tables._table import Table
 from entrojax.models.history._changes import Sampling, SwapSeries
 from entrojax.products.shared._inputs import DEFAULT_STRIKES, parse_list
-from entrojax.products.shared._market import RatesMarket, curve_of_row
+from entrojax.products.shared._market import RatesMarket
 from entrojax.products.swaptions._batches import SmileMethod
 from entrojax.products.swaptions._history import SwapHistory, sampling_fault
 from entrojax.products.swaptions._market import (
@@ -38,8 +38,6 @@ from entrojax.products.swaptions._terms import (
     resolve_smiles,
     wanted_cells,
 )
-
-_SHORTEST_NEEDED = 2.0  # Years. A curve that starts later says little of a forward swap rate.
 
 
 class _ChosenSmiles(NamedTuple):
@@ -89,23 +87,6 @@ def read_swaption_job(
 def history_used(past: History, start: Day) -> History:
     later = slice(None) if start is None else past.dates >= start
     return replace(past, dates=past.dates[later], rates=past.rates[later])
-
-
-def todays_curve(past: History, day: Day) -> CurveQuotes:
-    """The history's own. No other day stands in for it."""
-    quoted = ~np.isnan(past.rates)
-    usable = quoted[:, past.tenors <= _SHORTEST_NEEDED].any(axis=1) & (quoted.sum(axis=1) > 1)
-    for row in np.flatnonzero(usable & (past.dates == day)):
-        return curve_of_row(past, row)
-    latest = (
-        f"Use `date` {past.dates[usable][-1]}, the latest that has one, or give"
-        if usable.any()
-        else "Give"
-    )
-    raise InputError(
-        f"The history has no curve for {day}, with several tenors and one of "
-        f"{tenor_label(_SHORTEST_NEEDED)} or less. {latest} today's as `curve`."
-    )
 
 
 def _choose_smiles(

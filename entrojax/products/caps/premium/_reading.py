@@ -16,8 +16,9 @@ from entrojax.io.markets._history import History
 from entrojax.io.markets._vol_quotes import CapQuote
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.models.history._prior import PastCurves
-from entrojax.products.caps._reading import curves_of, forwards_of, needed_tenors, require_span
+from entrojax.products.caps._reading import forwards_of, require_span
 from entrojax.products.caps.premium._study import DatedCaps, DatedQuotes
+from entrojax.products.shared._history import curves_of, needed_tenors
 from entrojax.products.shared._inputs import given_date
 from entrojax.products.shared._market import date_of, gap_notes
 

@@ -1,0 +1,12 @@
+from ._indices import CMS as CMS
+from ._steps import above as above
+from ._trades import Cap as Cap
+from ._trades import Contract as Contract
+from ._trades import DigitalCap as DigitalCap
+from ._trades import DigitalFloor as DigitalFloor
+from ._trades import Floor as Floor
+from ._trades import Payoff as Payoff
+from ._trades import RangeAccrual as RangeAccrual
+from ._trades import Rate as Rate
+from ._trades import Swap as Swap
+from ._trades import Swaption as Swaption

@@ -1,0 +1,74 @@
+"""Contracts to be priced, on the paths of a measure."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import equinox as eqx
+from jaxtyping import Array, Float
+
+from entrojax._errors import InputError
+from entrojax.contracts._book import book_of, last_time
+from entrojax.contracts._flows import Pays
+from entrojax.contracts._trades import Contract
+from entrojax.models._curve_generator import CurveGenerator
+from entrojax.pricing.measure._exercise import (
+    Bermudans,
+    ExerciseRule,
+    bermudans_of,
+    exercise_rules,
+    exercised,
+)
+from entrojax.pricing.measure._grid import GridBook, on_grid
+from entrojax.pricing.measure._payoffs import payoffs_of
+from entrojax.pricing.measure._simulation import Block, CurvePaths, Seen, simulate
+
+_OVERRUN = 0.03  # Years by which real dates may pass the end of a model.
+
+
+class RateClaims(NamedTuple):
+    plain: GridBook
+    bermudans: Bermudans | None
+    """Apart, since they are also simulated alone."""
+
+    @property
+    def grids(self) -> list[GridBook]:
+        return [self.plain] if self.bermudans is None else [self.plain, self.bermudans.grid]
+
+    def payoffs(
+        self, seen: Sequence[Seen], rule: ExerciseRule | None
+    ) -> Float[Array, "claims paths"]:
+        plain = payoffs_of(seen[0])
+        if self.bermudans is None or rule is None:
+            return plain
+        return plain + exercised(seen[1], self.bermudans, rule)
+
+
+def claims_of(contracts: Sequence[Contract]) -> RateClaims:
+    plain = book_of(contracts, lambda flow: flow.pays is not Pays.EXERCISE)
+    chances = book_of(contracts, lambda flow: flow.pays is Pays.EXERCISE)
+    return RateClaims(on_grid(plain), bermudans_of(chances))
+
+
+def require_reach(model: CurveGenerator, contracts: Sequence[Contract]) -> None:
+    for contract in contracts:
+        if (last := last_time(contract)) > model._reach() + _OVERRUN:
+            raise InputError(
+                f"The {contract} depends on rates to {last:.4g} years, but the model ends at "
+                f"{model._reach():.4g}. Extend the model."
+            )
+
+
+def rules_of(
+    paths: CurvePaths, claims: RateClaims, weights: Float[Array, " scenarios"]
+) -> ExerciseRule | None:
+    return claims.bermudans and eqx.filter_jit(exercise_rules)(paths, claims.bermudans, weights)
+
+
+@eqx.filter_jit
+def claim_payoffs(
+    paths: CurvePaths, claims: RateClaims, rules: ExerciseRule | None
+) -> Float[Array, "scenarios claims"]:
+    def columns(block: Block, rule: ExerciseRule | None) -> Array:
+        return claims.payoffs(block.seen, rule).T
+
+    return paths.by_scenario(simulate(paths, claims.grids, columns, rules))

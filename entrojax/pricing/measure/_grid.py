@@ -1,0 +1,130 @@
+"""Legs as sums over a quarterly grid of deflated bonds.
+
+A simulation holds, for each quarterly maturity, the deflated bond over its price today: a
+martingale that starts at one. A leg's deflated value is linear in those, at any dates, so every leg
+is a martingale too, and one matrix product observes all the legs of a quarter.
+
+Between maturities the grid is interpolated. A share `f` of the way through a quarter, it has made
+`f` of the quarter's move and `√(f (1 − f))` of an independent twin of it: a Brownian bridge.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from entrojax.contracts._book import Book, Column
+from entrojax.contracts._times import QUARTER, SAME_TIME
+from entrojax.models._curve_generator import Curves
+
+_NEAR = 7  # Legs within so many maturities, which are most, get a narrow matrix of their own.
+
+
+class GridBook(eqx.Module):
+    """A book, and where its legs fall on the grid. Each quarter has places for near and far ones."""
+
+    book: Book
+    step: Int[Column, " legs"]
+    place: Int[Column, " legs"]
+    bridge: Float[Column, "legs 2"]
+    """How much of the quarter's move and of its twin each has made."""
+    nodes: Int[Column, "payments 2 2"]
+    """The maturities on either side of each start and end, counted from the leg's quarter."""
+    shares: Float[Column, "payments 2 2"]
+    steps: int = eqx.field(static=True)
+    quarters: int = eqx.field(static=True)
+    """To the last maturity."""
+    groups: tuple[tuple[int, int], ...] = eqx.field(static=True)
+    """The places and the maturities of the near legs, and of the far ones."""
+    between: bool = eqx.field(static=True)
+    """Whether any leg needs the twin."""
+
+    @property
+    def places(self) -> int:
+        return sum(places for places, _ in self.groups)
+
+
+class Today(NamedTuple):
+    """What a book takes from today's curves."""
+
+    legs: Float[Array, " legs"]
+    loadings: Float[Array, "payments 3"]
+    """On the grid at each payment's end; and on the floating rate's, at its start and end."""
+
+
+def on_grid(book: Book) -> GridBook:
+    (time, further), payments = book.times.T, book.payments
+    moves = (time > SAME_TIME) | (further > SAME_TIME)
+    step = (np.ceil(_in_quarters(time)).astype(int) - 1).clip(0)
+    gone = _in_quarters(time) - step
+    bridge = np.column_stack([gone, np.sqrt(gone * (1 - gone) + further / QUARTER)])
+
+    ahead = _in_quarters(np.column_stack(payments[3:5])) - step[payments.leg, None]
+    ahead[:, 0] = np.where(payments.floating, ahead[:, 0], ahead[:, 1])
+    ahead = ahead.clip(0) * moves[payments.leg, None]
+    nodes = np.stack([np.floor(ahead), np.ceil(ahead)], axis=-1).astype(np.int32)
+    width = np.ones(len(time), int)
+    np.maximum.at(width, payments.leg, nodes[:, 1, 1] + 1)
+
+    # The first place stays empty, for legs that do not move.
+    place, groups, used = np.zeros(len(time), np.int32), [], 0
+    for first, chosen in enumerate((moves & (width <= _NEAR), moves & (width > _NEAR))):
+        order = np.flatnonzero(chosen)[np.argsort(step[chosen], kind="stable")]
+        rank = np.arange(len(order)) - np.searchsorted(step[order], step[order]) + (not first)
+        place[order] = used + rank
+        groups.append((int(rank.max(initial=-first)) + 1, int(width[order].max(initial=1))))
+        used += groups[-1][0]
+    steps = int(step.max()) + 1
+    return GridBook(
+        book,
+        step.astype(np.int32),
+        place,
+        bridge,
+        nodes,
+        np.stack([1 - ahead % 1, ahead % 1], axis=-1),
+        steps,
+        max(int((step + width).max()) - 1, steps + 1),
+        tuple(group for group in groups if group[0]),
+        bool(bridge[:, 1].any()),
+    )
+
+
+def today_of(book: Book, curves: Curves) -> Today:
+    curve, discount = (each._log_discount for each in curves)
+    rows, dtype = book.payments, curves[0]._dtype
+    start, end, paid, accrual = (jnp.asarray(each, dtype) for each in rows[3:])
+    bond = jnp.asarray(book.amounts, dtype)[rows.amount] * jnp.exp(discount(paid))
+    interest = jnp.expm1(curve(start) - curve(end))
+    value = bond * jnp.where(rows.floating, interest, accrual)
+    swing = jnp.where(rows.floating, bond + value, 0)
+    legs = jnp.zeros(len(book.times), dtype).at[rows.leg].add(value)
+    return Today(legs, jnp.column_stack([value, swing, -swing]))
+
+
+def loadings_of(
+    grid: GridBook, today: Today, steps: int, curves: int, between: bool
+) -> list[Float[Array, "steps places parts curves maturities"]]:
+    """Of each group. With a twin the parts are the grid, its move and the twin; else its sum."""
+    legs, dtype, matrices, first = grid.book.payments.leg, today.legs.dtype, [], 0
+    nodes, shares = (jnp.asarray(x)[:, np.array([1, 0, 1])] for x in (grid.nodes, grid.shares))
+    values = today.loadings[..., None] * shares.astype(dtype)
+    step, place = (jnp.asarray(x)[legs][:, None, None] for x in (grid.step, grid.place))
+    curve = np.array([0, curves - 1, curves - 1])[None, :, None]
+    parts = jnp.pad(jnp.asarray(grid.bridge, dtype), ((0, 0), (1, 0)), constant_values=1)
+    parts = jnp.zeros((steps, grid.places, 3), dtype).at[grid.step, grid.place].set(parts)
+    for places, width in grid.groups:
+        own = jnp.where((place >= first) & (place > 0), place - first, places)
+        matrix = jnp.zeros((steps, places, curves, width), dtype)
+        matrix = matrix.at[step, own, curve, nodes].add(values, mode="drop")[:, :, None]
+        matrices.append(
+            matrix * parts[:, first : first + places, :, None, None] if between else matrix
+        )
+        first += places
+    return matrices
+
+
+def _in_quarters(years: np.ndarray) -> np.ndarray:
+    whole = np.rint(years / QUARTER)
+    return np.where(abs(years - QUARTER * whole) < SAME_TIME, whole, years / QUARTER)

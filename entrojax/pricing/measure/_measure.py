@@ -1,0 +1,119 @@
+"""The result of `calibrate_rates`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.tree_util import Partial
+from jaxtyping import Array, Float
+
+from entrojax._errors import InputError
+from entrojax._numerics import FixedTimes, concrete, fixed_times, nan_unless, require_room
+from entrojax.contracts._book import as_contracts
+from entrojax.contracts._trades import Contract
+from entrojax.core import Fit, Status, estimator, sampling_error, unpack
+from entrojax.models._gains import FreeGain, worst_rule
+from entrojax.pricing.measure._claims import claim_payoffs, claims_of, require_reach, rules_of
+from entrojax.pricing.measure._martingale import OTHER_RULES, OTHER_SWAPS, other_gains
+from entrojax.pricing.measure._setting import PerQuote, Setting
+from entrojax.pricing.measure._simulation import CurvePaths, scale_of, simulate
+from entrojax.pricing.measure._slopes import Valued, price_slopes
+
+Contracts = Contract | Sequence[Contract]
+_RULES = tuple(f"paying fixed on {swap}, {rule}" for rule in OTHER_RULES for swap in OTHER_SWAPS)
+
+
+class RatesMeasure(eqx.Module):
+    """Scenarios of whole curves, and weights on them that reprice the quotes.
+
+    Its methods take a list of contracts and give a result for each, or take one and give one. They
+    simulate the same paths again, so price many contracts in one call. After a failed calibration
+    every number is NaN.
+
+    Attributes:
+        fit: The engine's. Its columns are the quotes, and then what holds the curve and the gains.
+        slack: The noise that each quote was given because no exact fit was found, as a normal
+            volatility; otherwise zero.
+    """
+
+    fit: Fit
+    slack: PerQuote
+    _setting: Setting
+    _paths: CurvePaths
+
+    def __repr__(self) -> str:
+        words = f"RatesMeasure(scenarios={self._paths.scenarios}, quotes={self.slack.shape[-1]})"
+        if (status := concrete(self.fit.status)) is None or status.ndim:
+            return f"{words}, traced or batched"
+        return f"{words}: {Status(int(status)).name}"
+
+    def price(self, contracts: Contracts) -> Float[Array, "*contracts"]:
+        """Today's value to the holder, in the units of the notional."""
+        return self.fit.price(self.payoffs(contracts))
+
+    def std_error(self, contracts: Contracts) -> Float[Array, "*contracts"]:
+        """The standard deviation of `price` from one key to another."""
+        return self.fit.std_error(self.payoffs(contracts))
+
+    def hedge(self, contracts: Contracts) -> Float[Array, "*contracts quotes"]:
+        """d price / d quotes, through the scale and the weights. Sell these to hedge a long position."""
+        valued, market = self._valued(contracts), Partial(_shifted, self._setting)
+        hedges = price_slopes(valued, market, 0, total=valued.payoffs.shape[1] == 1)[1]
+        return hedges[0] if isinstance(contracts, Contract) else hedges
+
+    def payoffs(self, contracts: Contracts) -> Float[Array, " scenarios *contracts"]:
+        """Deflated, for the methods of `fit`. What today's curve fixes stands at its known value."""
+        payoffs = self._valued(contracts).payoffs
+        return payoffs[:, 0] if isinstance(contracts, Contract) else payoffs
+
+    @property
+    def misses(self) -> PerQuote:
+        """Each fitted price less the nearest that its quote allows, as a normal volatility.
+
+        It is to first order, and NaN for an instrument that has no such volatility.
+        """
+        vega = eqx.filter_jit(Setting.vols)(self._setting)[1]
+        return nan_unless(vega > 0, self.fit.residuals[: len(vega)] / jnp.where(vega > 0, vega, 1))
+
+    def scale(self, times: FixedTimes, maturities: FixedTimes) -> Float[Array, "times maturities"]:
+        """What the model's volatility was multiplied by, at some times and years to maturity."""
+        given = {"times": times, "maturities": maturities}
+        return scale_of(self._paths.knots, *(np.ravel(fixed_times(*x)) for x in given.items()))
+
+    def free_gain(self) -> FreeGain:
+        """The worst gain that is left, of some rules for trading swaps that were not constrained."""
+        paths = self._paths
+        gain, error = _other_gains(*lax.stop_gradient((self.fit, paths)), self._setting)
+        return worst_rule(gain, error, _RULES, -(-paths.scenarios // paths.group))
+
+    def _valued(self, contracts: Contracts) -> Valued:
+        if self.fit.status.ndim:
+            raise InputError("This measure came out of jax.vmap. Price inside the mapped function.")
+        listed, paths = as_contracts("contracts", contracts), self._paths
+        if not listed:
+            raise InputError("`contracts` is empty. Give at least one.")
+        require_reach(paths.model, listed)
+        require_room(len(listed), 4 * paths.scenarios, "Price fewer at a time.", things="contracts")
+        claims = claims_of(listed)
+        rules = rules_of(paths, claims, self.fit.weights)
+        # A failure must show in the status, and not as a fault of the contracts.
+        payoffs = jnp.where(
+            self.fit.status == Status.SOLVED, claim_payoffs(paths, claims, rules), 0
+        )
+        return Valued(self.fit, paths.knots, self.slack, claims, rules, payoffs)
+
+
+def _shifted(setting: Setting, _: Array, bumps: PerQuote) -> Setting:
+    return replace(setting, bid=setting.bid + bumps, ask=setting.ask + bumps)
+
+
+@eqx.filter_jit
+def _other_gains(fit: Fit, paths: CurvePaths, setting: Setting) -> tuple[Array, Array]:
+    grid, holdings = setting.instruments.unconstrained
+    gains = simulate(paths, [grid], lambda block, _: other_gains(block.seen[0], holdings).T)
+    gain, shares = estimator(*unpack(fit), paths.group)(paths.by_scenario(gains))
+    solved = fit.status == Status.SOLVED
+    return nan_unless(solved, gain), nan_unless(solved, sampling_error(shares, 1))

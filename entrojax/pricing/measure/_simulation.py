@@ -1,0 +1,237 @@
+"""The simulator: a model's moves, scaled, applied to today's curve, and reduced to what is observed.
+
+A path depends on the key and its own number alone. So any contracts, priced at any time, see the
+paths that were calibrated, and none needs to be stored.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
+
+from entrojax._errors import InputError
+from entrojax._numerics import T, in_blocks_on_cpu, matmul
+from entrojax.contracts._book import Book
+from entrojax.contracts._times import QUARTER
+from entrojax.models._curve_generator import CurveGenerator, Curves
+from entrojax.models._draws import (
+    BLOCK,
+    FEWEST_GROUPS,
+    LARGEST_RETURN,
+    LATTICE_FACTORS,
+    bridged_normals,
+    design_of,
+    lattice_uniforms,
+)
+from entrojax.pricing.measure._grid import GridBook, loadings_of, today_of
+
+PATHS = 500
+"""Of a block. Groups of dependent paths divide it, or are made of whole ones."""
+_GROUPS = (25, 50, 100, 125, 250, 500, 1000, 2000)
+FEWEST_SCENARIOS = FEWEST_GROUPS * _GROUPS[0]
+_LATTICE_STEPS = 40  # Later quarters get independent draws.
+TIME_KNOTS = (0, 1, 2, 3, 5, 7, 10, 15, 30)
+MATURITY_KNOTS = (0, 0.5, 1, 2, 3, 5, 10, 20)
+KNOTS = len(TIME_KNOTS) + len(MATURITY_KNOTS)
+Knots = Float[Array, " knots"]
+
+
+class CurvePaths(eqx.Module):
+    model: CurveGenerator
+    curves: Curves
+    knots: Knots
+    """Of the log of what the model's moves are multiplied by: by time, and by time to maturity."""
+    key: PRNGKeyArray
+    scenarios: int = eqx.field(static=True)
+    group: int = eqx.field(static=True)
+    """Paths depend on each other only within consecutive groups of this size."""
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.scenarios // PATHS)
+
+    def by_block(self, rows: Array) -> Array:
+        """From a row a scenario. The last block is filled up with zeros."""
+        filled = jnp.pad(rows, [(0, -len(rows) % PATHS), *[(0, 0)] * (rows.ndim - 1)])
+        return filled.reshape(self.blocks, PATHS, *rows.shape[1:])
+
+    def by_scenario(self, blocks: Array) -> Array:
+        return blocks.reshape(self.blocks * PATHS, *blocks.shape[2:])[: self.scenarios]
+
+
+class Seen(NamedTuple):
+    """One book's legs in one block of paths, deflated."""
+
+    book: Book
+    today: Float[Array, " legs"]
+    slots: Array
+    moves: Float[Array, "slots paths"]
+
+    def leg(self, which: Array) -> Float[Array, "*which paths"]:
+        return self.today[which][..., None] + self.moves[self.slots[which]]
+
+    def rate(self, which: Array) -> Float[Array, "*which paths"]:
+        floating, annuity, gearing, known = (jnp.asarray(x)[which] for x in self.book.rates)
+        level = jnp.where(gearing[..., None] != 0, self.leg(annuity), 1)
+        gearing, known = (x[..., None].astype(level.dtype) for x in (gearing, known))
+        return known + gearing * self.leg(floating) / level
+
+    def swap(self, which: Array, strike: Array) -> Float[Array, "*which paths"]:
+        """The value of paying the strike for each rate, on its own annuity."""
+        floating, annuity, gearing, known = (jnp.asarray(x)[which] for x in self.book.rates)
+        gearing, spread = (x[..., None].astype(self.today.dtype) for x in (gearing, known - strike))
+        return gearing * self.leg(floating) + spread * self.leg(annuity)
+
+    def now(self) -> "Seen":
+        """Today's values, as one path."""
+        return seen_today(self.book, self.today)
+
+
+class Block(NamedTuple):
+    seen: list[Seen]
+    odds: Float[Array, " paths"]
+    """Weights in the prior."""
+    sizes: Float[Array, "steps maturities"]
+    """The mean absolute move of each forward rate, before scaling."""
+
+
+def seen_today(book: Book, legs: Float[Array, " legs"]) -> Seen:
+    return Seen(book, legs, jnp.zeros(len(legs), int), jnp.zeros((1, 1), legs.dtype))
+
+
+def largest_group(scenarios: int) -> int:
+    return max(size for size in _GROUPS if size * FEWEST_GROUPS <= scenarios)
+
+
+def knot_shares(times: ArrayLike, knots: Sequence[float]) -> Float[np.ndarray, "*times knots"]:
+    """Of a linear interpolation that is flat outside."""
+    return np.stack([np.interp(times, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+
+
+def scale_of(knots: Knots, times: ArrayLike, maturities: ArrayLike) -> Float[Array, "times ahead"]:
+    by_time, by_maturity = (
+        matmul(knot_shares(at, own).astype(knots.dtype), logs)
+        for at, own, logs in zip(
+            (times, maturities),
+            (TIME_KNOTS, MATURITY_KNOTS),
+            jnp.split(knots, [len(TIME_KNOTS)]),
+            strict=True,
+        )
+    )
+    return jnp.outer(jnp.exp(by_time), jnp.exp(by_maturity))
+
+
+def scale_on_grid(knots: Knots, steps: int, quarters: int) -> Float[Array, "steps quarters"]:
+    return scale_of(knots, QUARTER * (np.arange(steps) + 0.5), QUARTER * (np.arange(quarters) - 1))
+
+
+def simulate(
+    paths: CurvePaths,
+    grids: Sequence[GridBook],
+    reduce: Callable[[Block, Any], T],
+    given: PyTree = None,
+) -> T:
+    """What `reduce` makes of each block and of its part of `given`, with the blocks in front."""
+    steps, quarters = (
+        max(each) for each in zip(*((g.steps, g.quarters) for g in grids), strict=True)
+    )
+    model, dtype = paths.model._sized(quarters), paths.curves[0]._dtype
+    curves, between = 1 + model._projects, any(grid.between for grid in grids)
+    todays = [today_of(grid.book, paths.curves) for grid in grids]
+    loadings = [
+        loadings_of(grid, today, steps, curves, between)
+        for grid, today in zip(grids, todays, strict=True)
+    ]
+    scales = scale_on_grid(paths.knots, steps, quarters)
+
+    @jax.checkpoint  # Reverse mode then keeps nothing of a block, and draws it again.
+    def block(own: tuple[Array, PyTree]) -> T:
+        uniforms, normals, stretch = _draws(paths, own[0], steps, model._shocks(), between)
+        states, odds = jax.vmap(model._drawn_start, 0, -1)(uniforms)
+        states = jax.tree.map(lambda x: x.astype(jnp.result_type(x, dtype)), states)
+        quarter = jax.checkpoint(partial(_quarter, model), prevent_cse=False)
+        start = states, jnp.ones((curves, quarters + 1, PATHS), dtype)
+        _, (moves, sizes) = lax.scan(quarter, start, (jnp.arange(steps), normals, scales, loadings))
+        seen = [
+            Seen(grid.book, today.legs, grid.step * grid.places + grid.place, x.reshape(-1, PATHS))
+            for grid, today, x in zip(grids, todays, moves, strict=True)
+        ]
+        return reduce(Block(seen, stretch * odds, sizes), own[1])
+
+    held = (
+        PATHS
+        * steps
+        * (4 * quarters + 4 * model._shocks() + 3 * sum(grid.places for grid in grids))
+    )
+    return in_blocks_on_cpu(block, (jnp.arange(paths.blocks), given), held)
+
+
+def _draws(
+    paths: CurvePaths, block: Array, steps: int, factors: int, twins: bool
+) -> tuple[
+    Float[Array, " paths"], Float[Array, "steps twins factors paths"], Float[Array, " paths"]
+]:
+    """A uniform draw for today, normal ones for each quarter and its twin, and their weights."""
+    dtype, even = paths.curves[0]._dtype, min(factors, LATTICE_FACTORS)
+    (batch, first), keys = jnp.divmod(block * PATHS, BLOCK), jax.random.split(paths.key, 3)
+    design, key = design_of(paths.group, _LATTICE_STEPS, even), jax.random.fold_in(keys[0], batch)
+    uniforms = lattice_uniforms(key, design, BLOCK // paths.group, dtype, PATHS, first)
+    lattice, odds = bridged_normals(uniforms[1:].reshape(-1, even, PATHS).swapaxes(0, 1))
+    normals = lattice.swapaxes(0, 1)[:steps]
+
+    def independent(key: PRNGKeyArray) -> Array:
+        each = jax.vmap(partial(jax.random.fold_in, jax.random.fold_in(key, block)))(
+            np.arange(steps)
+        )
+        # Single precision halves the cost, and gives the same draws in both.
+        draw = partial(jax.random.normal, shape=(factors, PATHS), dtype=jnp.float32)
+        return jax.vmap(draw)(each).astype(dtype)
+
+    if normals.shape[:2] != (steps, factors):
+        normals = independent(keys[1]).at[: len(normals), :even].set(normals)
+    return uniforms[0], jnp.stack([normals, independent(keys[2])] if twins else [normals], 1), odds
+
+
+def _quarter(
+    model: CurveGenerator,
+    carry: tuple[PyTree, Float[Array, "curves maturities paths"]],
+    given: tuple[Array, Array, Array, list[list[Array]]],
+) -> tuple[tuple[PyTree, Array], tuple[list[Array], Array]]:
+    """The grid's maturities count from the start of the quarter."""
+    (states, grid), (step, draws, scale, loadings) = carry, given
+    quarters, dtype = len(scale), grid.dtype
+    ends = QUARTER * jnp.minimum(step + 1 + jnp.arange(quarters), quarters).astype(dtype)
+    # The quarter's own forward rate moves as the next does, for the fixings that fall within it.
+    summing = np.tril(np.ones((quarters + 1, quarters), dtype), -1)
+    summing[0, :2] = 1, -1
+
+    def moved(normals: Array) -> tuple[PyTree, Array, Array]:
+        terms = states, QUARTER * step.astype(dtype), normals, ends
+        after, moves = jax.vmap(model._moves, (-1, None, -1, None), -1)(*terms)
+        first, *rest = (matmul(summing * scale[None], each.astype(dtype)) for each in moves)
+        bonds = grid[0] * first.clip(-LARGEST_RETURN, LARGEST_RETURN)
+        return after, moves[-1], jnp.stack([bonds, *rest])
+
+    after, moves, change = moved(draws[0])
+    parts = [grid - 1, change, moved(draws[1])[2]] if len(draws) > 1 else [grid + change - 1]
+
+    def observed(matrix: Array) -> Array:
+        seen = jnp.stack([part[:, : matrix.shape[-1]] for part in parts])
+        return matmul(matrix.reshape(len(matrix), -1), seen.reshape(-1, PATHS))
+
+    legs = [jnp.concatenate([observed(matrix) for matrix in own]) for own in loadings]
+    grid = jnp.pad((grid + change)[:, 1:], ((0, 0), (0, 1), (0, 0)), constant_values=1)
+    return (_like(after, states), grid), (legs, abs(moves).mean(axis=1))
+
+
+def _like(after: PyTree, before: PyTree) -> PyTree:
+    shapes = [jax.tree.map(jnp.shape, each) for each in (after, before)]
+    if shapes[0] != shapes[1]:
+        raise InputError("A model's `step` must return a state of the same shapes as `start` does.")
+    return jax.tree.map(lambda new, old: new.astype(old.dtype), after, before)

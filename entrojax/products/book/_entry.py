@@ -1,0 +1,119 @@
+"""Trades, a market and any quotes in; prices, errors and risk out."""
+
+from itertools import count
+from typing import Unpack
+
+import jax
+
+from entrojax._numerics import require_choice, require_real, require_whole
+from entrojax.contracts._times import DateLike
+from entrojax.io.conventions._convention import ConventionLike
+from entrojax.io.markets._contents import Sources
+from entrojax.io.markets._publishers import RateKind
+from entrojax.io.markets._titles import Units
+from entrojax.io.tables._reading import Reading
+from entrojax.io.tables._sources import Source
+from entrojax.models._curve_generator import CurveGenerator
+from entrojax.pricing.measure._simulation import FEWEST_SCENARIOS
+from entrojax.products.book._models import ModelName, ModelParameters, choose_model
+from entrojax.products.book._pricing import BookMethod, Risk, mark_book
+from entrojax.products.book._reading import BookSource, read_book_job
+from entrojax.products.book._result import BookPrices, book_prices
+from entrojax.products.shared._inputs import (
+    Inputs,
+    Progress,
+    RateLike,
+    given_date,
+    parse_given,
+    parse_noise,
+)
+from entrojax.products.shared._market import Dating, Sticky, read_rates_market
+
+
+def price_book(
+    trades: BookSource = None,
+    *,
+    history: Sources = None,
+    curve: Source | None = None,
+    quotes: Sources = None,
+    fixings: Source | None = None,
+    date: DateLike | None = None,
+    model: ModelName | CurveGenerator = "history",
+    parameters: ModelParameters | None = None,
+    convention: ConventionLike | None = None,
+    discount_curve: Source | None = None,
+    noise: RateLike | None = None,
+    martingale: bool = True,
+    risk: Risk = False,
+    sticky: Sticky = "moneyness",
+    scenarios: int = 100_000,
+    gamma: float = 0.0,
+    seed: int = 0,
+    progress: Progress | None = None,
+    rates: RateKind | None = None,
+    units: Units | None = None,
+    coupons_per_year: int | None = None,
+    **reading: Unpack[Reading],
+) -> BookPrices:
+    """Mark a book of trades on one measure, which reprices the curve, caps and swaptions.
+
+    This is `calibrate_rates` on tables. Each is a DataFrame or a path, and the work is in float64,
+    whatever JAX's setting.
+
+    Args:
+        trades: A row a trade: `id`, `type`, `notional`, `start`, `end`, `strike` and any other
+            terms. Or contracts, in a list or in a dictionary by id. By default a built-in book.
+        history: As for `price_caps`.
+        curve: Likewise.
+        quotes: Tables of caps, as for `price_caps`, and of swaptions, as for `price_swaptions`.
+            Those that outlast the curve, or both ten years and the book, are left out with a note.
+        fixings: Past rates by date, for trades that have begun.
+        date: The pricing date, by default the history's last. No later row is used.
+        model: What moves the curve: a name, or a `CurveGenerator` whose moves are to be used.
+        parameters: Of a named model: `kappa` and `sigma` for hull-white; a Black `vol` for libor;
+            and for rational its driver's `vol`, and a normal volatility `sigma`.
+        convention: The market whose dates the trades, the quotes and today's par rates follow.
+        discount_curve: Like `curve`, if the convention's payments are discounted on another.
+        noise: A normal volatility by which quotes may be missed; zero insists on an exact fit. By
+            default the fit is exact if it can be, and otherwise close, with a note.
+        martingale: As in `calibrate_rates`.
+        risk: True gives the deltas and vegas of each trade and of the total. "total" gives those
+            of the total alone, which is much quicker.
+        sticky: What quotes struck from the money keep as the curve moves: their "moneyness", as in
+            a rerun, or their "strike". Trades always keep their strikes.
+        scenarios: At least 1,000.
+        gamma: The Cressie–Read exponent, as in `calibrate`.
+        seed: One seed gives one answer.
+        progress: Called with the number of steps done, and of all.
+        rates: As for `price_caps`.
+        units: Likewise, and of bare fixings.
+        coupons_per_year: Likewise.
+        **reading: What settles a table that is in doubt, as in `read_market`.
+
+    Raises:
+        InputError: A table or option cannot be used; the message names the place.
+        InfeasibleError: The quotes hold an arbitrage, or are beyond the scenarios' reach.
+        StalledError: The solver reached no verdict.
+    """
+    files, day = (
+        Inputs(reading, price_book, rates, units, coupons_per_year),
+        given_date("date", date),
+    )
+    require_choice("risk", risk, (False, True, "total"))
+    require_choice("sticky", sticky, ("moneyness", "strike"))
+    require_whole("scenarios", scenarios, FEWEST_SCENARIOS)
+    require_whole("seed", seed, 0)
+    require_real("gamma", gamma)
+    choice, noise = choose_model(model, parameters), parse_given("noise", noise, parse_noise)
+    method = BookMethod(
+        choice, noise, bool(martingale), scenarios, float(gamma), seed, risk, sticky
+    )
+    market = read_rates_market(files, Dating.read(convention), day, history, curve, discount_curve)
+    job, steps = read_book_job(market, trades, quotes, fixings), count(1)
+
+    def done() -> None:
+        if progress:
+            progress(next(steps), 3 + bool(risk))
+
+    with jax.enable_x64(True):
+        return book_prices(job, method, mark_book(job, method, done))

@@ -1,0 +1,135 @@
+"""The models that a book can be marked on, by name."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, get_args
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from entrojax._errors import ArgumentError, InputError, listing
+from entrojax._numerics import require_choice
+from entrojax.contracts._times import QUARTER, tenor_label
+from entrojax.io.tables._cells import parse_number
+from entrojax.models._curve_generator import CurveGenerator, Curves
+from entrojax.models.history._curves import HistoricalCurves
+from entrojax.models.history._dynamics import MEASURED_PERIODS
+from entrojax.models.libor._model import LiborMarketModel
+from entrojax.models.rational._brownian import Lognormal
+from entrojax.models.rational._model import RationalModel
+from entrojax.models.vasicek._hull_white import HullWhite
+from entrojax.products.shared._history import dynamics_of
+from entrojax.products.shared._inputs import parse_option
+from entrojax.products.shared._market import RatesMarket
+
+ModelName = Literal["history", "hull-white", "libor", "rational"]
+ModelParameters = Mapping[str, float | str] | str
+
+_USUAL: dict[str, dict[str, float]] = {
+    "history": {},
+    "hull-white": {"kappa": 0.03, "sigma": 0.01},
+    "libor": {"vol": 0.25},
+    "rational": {"vol": 0.1, "sigma": 0.01},
+}
+_WORDS = {
+    "history": "resampled changes of the history",
+    "hull-white": "Hull–White",
+    "libor": "the LIBOR market model, with one factor",
+    "rational": "a rational model with a lognormal driver, and discounting that does not move",
+}
+
+
+class ModelChoice(NamedTuple):
+    model: ModelName | CurveGenerator
+    parameters: dict[str, float]
+
+    def __str__(self) -> str:
+        if not isinstance(self.model, str):
+            return f"{type(self.model).__name__}, as given"
+        given = ", ".join(f"{name} {value:g}" for name, value in self.parameters.items())
+        return _WORDS[self.model] + f"; {given}" * bool(given)
+
+
+class ModelOnCurves(eqx.Module):
+    """The model for any curves. Most move the same way whatever those are, and are kept whole."""
+
+    kept: CurveGenerator | None
+    name: str = eqx.field(static=True)
+    parameters: tuple[float, ...] = eqx.field(static=True)
+    quarters: int = eqx.field(static=True)
+
+    def __call__(self, curves: Curves) -> CurveGenerator:
+        if self.kept is not None:
+            return self.kept
+        (curve, discount), starts = curves, QUARTER * np.arange(self.quarters)
+        if self.name == "libor":
+            forwards = curve.forward_rate(starts, starts + QUARTER)
+            return LiborMarketModel(forwards=forwards, vols=self.parameters[0])
+        vol, sigma = self.parameters
+        return RationalModel(
+            ois=discount,
+            libor={QUARTER: curve},
+            driver=Lognormal(vol=vol),
+            loadings=(starts, sigma / vol * jnp.asarray(discount.discount(starts + QUARTER))),
+            horizon=QUARTER * self.quarters,
+        )
+
+
+def choose_model(model: ModelName | CurveGenerator, given: ModelParameters | None) -> ModelChoice:
+    if not isinstance(model, CurveGenerator):
+        require_choice("model", model, get_args(ModelName))
+    if isinstance(given, str):
+        given = {name: x for name, _, x in (part.partition("=") for part in given.split(","))}
+    if not isinstance(given, Mapping | None):
+        raise InputError("`parameters` must be like {'kappa': 0.03}.")
+    usual = _USUAL[model] if isinstance(model, str) else {}
+    own = {
+        str(name).strip(): parse_option("parameters", value, parse_number).value
+        for name, value in (given or {}).items()
+    }
+    if unknown := sorted(own.keys() - usual.keys()):
+        takes = f"takes {listing(list(usual))}" if usual else "takes none"
+        raise InputError(f"`parameters` has {listing(unknown)}, but this `model` {takes}.")
+    if not 0 < own.get("sigma", 0.01) < 0.2 or own.get("vol", 1) <= 0:
+        raise InputError("In `parameters`, give a positive vol, and sigma like 0.01 or 100bp.")
+    return ModelChoice(model, usual | own)
+
+
+def build_model(
+    choice: ModelChoice, market: RatesMarket, curves: Curves, horizon: float
+) -> tuple[ModelOnCurves, str | None]:
+    """And what was used of the history, in words."""
+    name, span = choice.model if isinstance(choice.model, str) else "", None
+    kept, quarters = (
+        None if isinstance(choice.model, str) else choice.model,
+        math.ceil(horizon / QUARTER) + 2,
+    )
+    try:
+        if name == "history":
+            kept, span = _from_history(market, curves, horizon)
+        elif name == "hull-white":
+            kept = HullWhite(curve=curves[1], **choice.parameters)  # pyright: ignore[reportArgumentType]
+        found = ModelOnCurves(kept, name, tuple(choice.parameters.values()), quarters)
+        found(curves)
+    except ArgumentError as error:
+        raise InputError(
+            f"The {name} model cannot be used. {str(error).replace('`', '')} Check `parameters`, "
+            "or choose another `model`."
+        ) from None
+    return found, span
+
+
+def _from_history(
+    market: RatesMarket, curves: Curves, horizon: float
+) -> tuple[CurveGenerator, str]:
+    past, notes = market.past, market.files.notes
+    wanted = max(math.ceil(horizon - 0.1), QUARTER * MEASURED_PERIODS)
+    reach = min(wanted, QUARTER * math.floor(past.tenors[-1] / QUARTER + 1e-6))
+    dynamics, span, more = dynamics_of(past, market.day, market.coupons, reach)
+    notes += more
+    if horizon > reach + 0.1:
+        notes.append(
+            f"The history ends at {tenor_label(reach)}, so later forward rates move as that one does."
+        )
+    return HistoricalCurves._of(curves[1], dynamics, None), span

@@ -1,0 +1,196 @@
+"""From a book's job to its measure, prices and risk. JAX must be in float64."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float
+
+from entrojax._errors import InputError, listing
+from entrojax.contracts._book import Book, book_of
+from entrojax.contracts._trades import Contract
+from entrojax.core import Fit, estimator, sampling_error, unpack
+from entrojax.market._curve import CurveInputs
+from entrojax.market._strip import QuoteKind, strip_price
+from entrojax.models._curve_generator import Curves
+from entrojax.models._gains import FreeGain
+from entrojax.pricing.measure._calibration import fit_measure, paths_of, setting_of
+from entrojax.pricing.measure._grid import today_of
+from entrojax.pricing.measure._measure import RatesMeasure
+from entrojax.pricing.measure._payoffs import par_rates
+from entrojax.pricing.measure._setting import LARGEST_VOL, PerQuote, Setting
+from entrojax.pricing.measure._simulation import seen_today
+from entrojax.pricing.measure._slopes import price_slopes
+from entrojax.pricing.measure._vols import strips_of, vol_and_vega
+from entrojax.products.book._models import ModelChoice, ModelOnCurves, build_model
+from entrojax.products.book._quotes import quote_label
+from entrojax.products.book._reading import BookJob
+from entrojax.products.shared._market import Sticky, require_solved_curve
+
+Risk = bool | Literal["total"]
+
+
+class BookMethod(NamedTuple):
+    model: ModelChoice
+    noise: float | None
+    martingale: bool
+    scenarios: int
+    gamma: float
+    seed: int
+    risk: Risk
+    sticky: Sticky
+
+
+class Marks(NamedTuple):
+    """The last price, error and row of slopes are the total's."""
+
+    measure: RatesMeasure
+    contracts: list[Contract]
+    price: Float[np.ndarray, " trades+1"]
+    std_error: Float[np.ndarray, " trades+1"]
+    quotes: dict[str, np.ndarray]
+    free_gain: FreeGain
+    slopes: tuple[Float[np.ndarray, "rows inputs"], Float[np.ndarray, "rows quotes"]] | None
+    """In the curves' inputs, and in the quotes' normal volatilities."""
+    history: str | None
+
+
+class QuotedMarket(eqx.Module):
+    """A calibration's setting, as a function of changes in the curves' inputs and the quotes."""
+
+    setting: Setting
+    inputs: CurveInputs
+    model: ModelOnCurves
+    terms: Float[ArrayLike, "5 quotes"]
+    """Each quote's offset, whether that is from the money, its kind, its value and its shift."""
+    noise: Float[ArrayLike, ""]
+    sticky: Sticky = eqx.field(static=True)
+
+    def __call__(self, change: Float[Array, " inputs"], bumps: PerQuote) -> Setting:
+        """`bumps` are of normal volatility. Each quote is otherwise held as it was given."""
+        curves = self.inputs._replace(values=self.inputs.values + change).build()
+        paths = replace(self.setting.paths, model=self.model(curves), curves=curves)
+        instruments = self.setting.instruments
+        if instruments.vanillas is None:
+            return replace(self.setting, paths=paths)
+        offset, relative, kind, value, shift = jnp.asarray(self.terms)
+        money = _par_rates(book := instruments.quoted.book, curves)
+        money = money if self.sticky == "moneyness" else lax.stop_gradient(money)
+        book = replace(book, strikes=jnp.pad(offset + relative * money, (1, 0)))
+        quoted, _ = strips_of(
+            book, instruments.vanillas, curves, kind == QuoteKind.BLACK_VOL, shift
+        )
+        price = jnp.where(kind == QuoteKind.PRICE, value, strip_price(quoted, value))
+        _, vega = vol_and_vega(strips_of(book, instruments.vanillas, curves)[0], price)
+        price += bumps * vega
+        instruments = instruments._replace(quoted=replace(instruments.quoted, book=book))
+        return Setting(paths, instruments, price, price, self.noise * vega, scales=True)
+
+
+def mark_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -> Marks:
+    """`done` is called after each step."""
+    inputs = job.market.curve_inputs(job.today)
+    curves = eqx.filter_jit(CurveInputs.build)(inputs)
+    require_solved_curve(*jax.tree.leaves(curves))
+    model, history = build_model(method.model, job.market, curves, job.horizon)
+    market = _quoted_market(job, method, inputs, model, curves)
+    setting = eqx.filter_jit(QuotedMarket.__call__)(market, 0 * inputs.values, market.setting.bid)
+    labels = [quote_label(quote) for quote in job.quotes]
+    _require_volatilities(setting, labels)
+    done()
+    measure = fit_measure(setting, labels, method.gamma, loosen=method.noise is None)
+    done()
+    contracts = _struck(job, curves)
+    valued = measure._valued(contracts)
+    price, error = jax.device_get(_estimates(measure.fit, valued.payoffs, setting.paths.group))
+    for at in np.flatnonzero(~np.isfinite(price[:-1]))[:1]:
+        raise InputError(f"{job.trades.places[at]}: its payoff is not finite. Check its terms.")
+    free_gain = measure.free_gain()
+    done()
+    slopes = None
+    if method.risk:
+        total = method.risk == "total" or len(contracts) == 1
+        found = jax.device_get(price_slopes(valued, market, np.size(inputs.values), total=total))
+        slopes = (
+            found if method.risk == "total" else tuple(np.vstack([x, x.sum(axis=0)]) for x in found)
+        )
+        done()
+    quotes = jax.device_get(_repricing(measure))
+    quotes["noise"] = quotes["noise"] + (method.noise or 0)
+    return Marks(measure, contracts, price, error, quotes, free_gain, slopes, history)  # pyright: ignore[reportArgumentType]
+
+
+def _quoted_market(
+    job: BookJob, method: BookMethod, inputs: CurveInputs, model: ModelOnCurves, curves: Curves
+) -> QuotedMarket:
+    paths = paths_of(model(curves), curves, jax.random.key(method.seed), method.scenarios)
+    setting = setting_of(paths, job.quoted, np.zeros(len(job.quoted)), martingale=method.martingale)
+    terms = np.reshape([(*q.strike, q.kind, q.value, q.shift) for q in job.quotes], (-1, 5)).T
+    return QuotedMarket(
+        setting, inputs, model, terms, np.asarray(method.noise or 0.0), method.sticky
+    )
+
+
+def _require_volatilities(setting: Setting, labels: list[str]) -> None:
+    vols = np.asarray(eqx.filter_jit(Setting.vols)(setting)[0])
+    cases = {
+        "A Black volatility needs a positive strike and forwards, after its shift: {}. Give the "
+        "shift that it was quoted with in a shift column, or quote normal_vol.": np.isnan(
+            setting.bid
+        ),
+        "A quote has no time value, or is below its intrinsic value: {}. Prices are per unit of "
+        "notional; correct or remove it.": vols <= 0,
+        "A quote implies a normal volatility of over 1,000 bp: {}. Check its units.": vols
+        >= LARGEST_VOL,
+    }
+    for words, faulty in cases.items():
+        if faulty.any():
+            raise InputError(
+                words.format(listing([labels[at] for at in np.flatnonzero(faulty)], "; "))
+            )
+
+
+def _struck(job: BookJob, curves: Curves) -> list[Contract]:
+    """With strikes in place of offsets from the money. They then stay as the curve moves."""
+    contracts, rows = list(job.trades.contracts), np.flatnonzero(job.trades.relative).tolist()
+    if rows:
+        money = np.asarray(_par_rates(book_of([contracts[at] for at in rows]), curves))
+        for at, rate in zip(rows, np.nan_to_num(money).tolist(), strict=True):
+            strike = contracts[at]._strikes()[0] + rate
+            contracts[at] = eqx.tree_at(lambda own: own.strike, contracts[at], strike)
+    return contracts
+
+
+@eqx.filter_jit
+def _par_rates(book: Book, curves: Curves) -> Float[Array, " contracts"]:
+    return par_rates(seen_today(book, today_of(book, curves).legs))
+
+
+@eqx.filter_jit
+def _estimates(
+    fit: Fit, payoffs: Float[Array, "scenarios trades"], group: int
+) -> tuple[Array, Array]:
+    price, shares = estimator(*unpack(fit), group)(payoffs)
+    # What does not vary has no error, whatever rounding leaves.
+    shares = jnp.where((payoffs != payoffs[:1]).any(axis=0, keepdims=True), shares, 0)
+    shares = jnp.column_stack([shares, shares.sum(axis=1)])
+    return jnp.append(price, price.sum()), sampling_error(shares, 1)
+
+
+@eqx.filter_jit
+def _repricing(measure: RatesMeasure) -> dict[str, Array]:
+    setting = measure._setting
+    fitted = setting.bid + measure.fit.residuals[: len(setting.bid)]
+    return {
+        "strike": jnp.asarray(setting.instruments.quoted.book.strikes)[1:],
+        "price": setting.bid,
+        "fitted_price": fitted,
+        "normal_vol": setting.vols()[0],
+        "fitted_normal_vol": setting.vols(fitted)[0],
+        "noise": measure.slack,
+    }

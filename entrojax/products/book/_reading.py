@@ -1,0 +1,103 @@
+"""From the tables of `price_book` to contracts, quotes and today's curves."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from entrojax._errors import InputError, listing
+from entrojax.contracts._book import as_contracts, last_time
+from entrojax.contracts._times import tenor_label
+from entrojax.contracts._trades import Contract
+from entrojax.io.markets._book import read_book
+from entrojax.io.markets._contents import Sources
+from entrojax.io.markets._curve import CurveQuotes
+from entrojax.io.markets._fixings import read_fixings
+from entrojax.io.markets._trade_rows import read_trade_table
+from entrojax.io.tables._sources import Source
+from entrojax.products.book import _example as example
+from entrojax.products.book._fixings import FixingTable
+from entrojax.products.book._quotes import RateQuote, needed_quotes, quoted_contracts, read_quotes
+from entrojax.products.book._trades import Trades, given_trades, trades_of
+from entrojax.products.shared._inputs import Inputs
+from entrojax.products.shared._market import RatesMarket, todays_curve
+
+BookSource = Source | Sequence[Contract] | Mapping[str, Contract] | None
+_ROLL = 0.04  # Years by which the spot lag and business days may carry a trade past its tenor.
+
+
+class BookJob(NamedTuple):
+    market: RatesMarket
+    today: CurveQuotes
+    trades: Trades
+    quotes: list[RateQuote]
+    quoted: list[Contract]
+    labels: dict[str, str]
+    """Of what is the example's."""
+
+    @property
+    def horizon(self) -> float:
+        return max(map(last_time, [*self.trades.contracts, *self.quoted]))
+
+
+def read_book_job(
+    market: RatesMarket, trades: BookSource, quotes: Sources, fixings: Source | None
+) -> BookJob:
+    files, convention, labels = market.files, market.dating.convention, {}
+    today = market.given or todays_curve(market.past, market.day)
+    known = (
+        {} if fixings is None else read_fixings(files.any_table(fixings, "fixings"), files.units)
+    )
+    past = FixingTable(known, market.date, market.dating.dates)
+    if isinstance(trades, Mapping | list | tuple | Contract):
+        book = _given(trades, fixings)
+    else:
+        if trades is None:
+            labels["Trades"], table = (
+                example.TRADES_LABEL,
+                read_trade_table(example.example_trades(), ""),
+            )
+        else:
+            table = files.any_table(trades, "trades")
+        book = trades_of(read_book(table), convention, past, files.notes)
+    end = min(each.ends[-1] for each in (today, market.discounting) if each)
+    _require_within(book, end, files.notes)
+
+    reader = files
+    if quotes is None and trades is None and market.built_in == "all":
+        labels["Market quotes"], quotes = example.QUOTES_LABEL, example.example_quotes()
+        reader = Inputs({}, read_book_job)
+    longest = max(map(last_time, book.contracts))
+    fitted = needed_quotes(read_quotes(reader, quotes, market.day), end, longest, files.notes)
+    quoted = quoted_contracts(fitted, {"schedule": past.dates} if past.dates else {})
+    return BookJob(market, today, book, fitted, quoted, labels)
+
+
+def _given(
+    trades: Sequence[Contract] | Mapping[str, Contract] | Contract, fixings: Source | None
+) -> Trades:
+    if fixings is not None:
+        raise InputError("`fixings` is for a table of trades. Give each contract its own fixing.")
+    contracts = as_contracts(
+        "trades", [*trades.values()] if isinstance(trades, Mapping) else trades
+    )
+    if not contracts:
+        raise InputError("`trades` is empty. Give at least one.")
+    names = trades if isinstance(trades, Mapping) else range(1, 1 + len(contracts))
+    return given_trades([str(name) for name in names], contracts)
+
+
+def _require_within(trades: Trades, end: float, notes: list[str]) -> None:
+    lasts = np.array([last_time(contract) for contract in trades.contracts])
+    for at in np.flatnonzero(lasts > end + _ROLL + end / 1460)[:1]:
+        raise InputError(
+            f"{trades.places[at]}: it depends on rates to {lasts[at]:.2f} years, but the curve "
+            f"ends at {tenor_label(end)}. Give a longer `curve`, or remove the trade."
+        )
+    if expired := [
+        x for x, own in zip(trades.table["id"], trades.contracts, strict=True) if not own._flows
+    ]:
+        notes.append(
+            f"Expired, and so worth zero: {listing(expired)}. A swaption that was exercised needs "
+            "its swap entered as a trade."
+        )
