@@ -5,7 +5,7 @@ from entrojax.core._calibrate import calibrate, fit_of
 from entrojax.core._calibrate_many import calibrate_many
 from entrojax.core._curvature import Square
 from entrojax.core._divergence import Divergence
-from entrojax.core._estimates import Estimate, estimate, estimator
+from entrojax.core._estimates import Estimate, estimate, estimator, grouped_estimate
 from entrojax.core._explain import (
     essential_legs,
     failure,

@@ -13,13 +13,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from entrojax._numerics import matmul
+from entrojax._numerics import finite_or_zero, matmul
 from entrojax.core._divergence import Divergence
 from entrojax.core._narrow_dates import BLOCKS, Basis, in_blocks
+from entrojax.core._passes import Window, sweep
 from entrojax.core._problem import Coordinates, PerInstrument, Problem, Solution, calibrated_weights
 from entrojax.core._quantities import beyond_quotes
 from entrojax.core._response import Claims, group_sums, regression_at
 
+_ROWS = 2000
 _REGRESSED = 200  # Effective scenarios for each coefficient. An error is then within about 2%.
 
 
@@ -92,6 +94,28 @@ def estimator(problem: Problem, solution: Solution, group: int) -> Callable[[Cla
         return Estimate(sums.sum(axis=0), left - prior * left.sum(axis=0, keepdims=True))
 
     return of
+
+
+def grouped_estimate(problem: Problem, solution: Solution, group: int, *claims: Claims) -> Estimate:
+    """As `estimator`, of these claims side by side, in one pass that copies none of them."""
+    regression, weights = regression_at(problem, solution), calibrated_weights(problem, solution)
+    count, columns = len(weights), sum(each.shape[1] for each in claims)
+    size, coordinates = min(count, group * max(_ROWS // group, 1)), len(solution.dual)
+    groups = jnp.arange(count) // group
+
+    def add(window: Window, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        rows = solution.scaling.rows(finite_or_zero(window.of(problem.payoffs)))
+        own = jnp.concatenate([window.of(each) for each in claims], axis=1)
+        levers = rows * window.once(window.of(regression.curvatures))[:, None]
+        both = window.once(window.of(weights))[:, None] * jnp.concatenate([rows, own], axis=1)
+        return sums[0] + matmul(levers.T, own), sums[1].at[window.of(groups)].add(both)
+
+    shapes = (coordinates, columns), (-(-count // group), coordinates + columns)
+    moments, sums = sweep(weights, size, add, tuple(jnp.zeros(x, weights.dtype) for x in shapes))
+    of_rows, of_claims = jnp.split(sums, [coordinates], axis=1)
+    whitening, prior = regression.whitening, group_sums(problem.probabilities[:, None], group)
+    left = of_claims - matmul(matmul(of_rows, whitening), matmul(whitening.T, moments))
+    return Estimate(of_claims.sum(axis=0), left - prior * left.sum(axis=0, keepdims=True))
 
 
 def _block_sums(basis: Basis, divergence: Divergence, point: Coordinates, claims: Array) -> _Sums:

@@ -96,6 +96,10 @@ class CurveGenerator(eqx.Module):
         """Today's state, and its weight in the prior."""
         return self.start(), 1.0
 
+    def _drawn(self, normals: Float[Array, " factors *rest"]) -> Float[Array, " factors *rest"]:
+        """What `_moves` takes in their place. It is quicker to work that out for all at once."""
+        return normals
+
     def _moves(
         self, state: PyTree, time: Scalar, normals: Array, ends: PerMaturity
     ) -> tuple[PyTree, Moves]:

@@ -94,7 +94,7 @@ class HistoricalCurves(CurveGenerator):
     def step(self, state: _State, time: Scalar, span: float, normals: Array) -> _State:
         if span != QUARTER:
             raise InputError(f"`span` is {span}, but the history moves by quarters. Use 0.25.")
-        return self._moves(state, time, normals, state[1])[0]
+        return self._moves(state, time, self._drawn(normals), state[1])[0]
 
     def bond(self, state: _State, time: Scalar, maturity: PerMaturity) -> PerMaturity:
         ahead = QUARTER * jnp.arange(len(state[1]))
@@ -112,11 +112,14 @@ class HistoricalCurves(CurveGenerator):
         weather, odds = drawn_weather(self.dynamics, uniform)
         return (weather, jnp.ones(len(weather.curve) + 1, uniform.dtype)), odds
 
+    def _drawn(self, normals: Array) -> Array:
+        row = row_of(self.dynamics, ndtr(normals[0]), ndtr(normals[3]))
+        return normals[:3].at[0].set(row.astype(normals.dtype))
+
     def _moves(
         self, state: _State, time: Scalar, normals: Array, ends: PerMaturity
     ) -> tuple[_State, Moves]:
-        row = row_of(self.dynamics, ndtr(normals[0]), ndtr(normals[3]))
-        weather, step = advance(self.dynamics, state[0], row, normals[1:3])
+        weather, step = advance(self.dynamics, state[0], normals[0], normals[1:])
         # A bond's return is linear in the change, so it is a martingale with no drift to work out.
         moves = jnp.pad(-QUARTER * step, (1, 0))
         growth = 1 + moves.cumsum().clip(-LARGEST_RETURN, LARGEST_RETURN)

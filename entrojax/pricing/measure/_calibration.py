@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
@@ -46,9 +45,8 @@ from entrojax.pricing.measure._setting import (
     LARGEST_VOL,
     PerQuote,
     Setting,
-    instrument_payoffs,
+    columns_of,
     instruments_of,
-    scaled_paths,
 )
 from entrojax.pricing.measure._simulation import FEWEST_SCENARIOS, KNOTS, CurvePaths, largest_group
 
@@ -132,7 +130,9 @@ def paths_of(
     require_draws(key)
     require_whole("scenarios", scenarios, FEWEST_SCENARIOS)
     knots = jnp.zeros(KNOTS, curves[0]._dtype)
-    return CurvePaths(model, curves, knots, key, int(scenarios), largest_group(scenarios))
+    return CurvePaths(
+        model, curves, knots, key, np.int32(0), int(scenarios), largest_group(scenarios)
+    )
 
 
 def setting_of(
@@ -169,26 +169,26 @@ def setting_of(
 def fit_measure(
     setting: Setting, labels: Sequence[str], gamma: Reals, *, loosen: bool, throw: bool = True
 ) -> RatesMeasure:
-    vol, vega = eqx.filter_jit(Setting.vols)(setting)
+    vol, vega = setting.vols()
     if throw:
         fault, remedy = (
             "imply a normal volatility of over 1,000 bp",
             "Give prices, not percentages.",
         )
         require(vol < LARGEST_VOL, fault, remedy, "quotes", price=setting.bid)
-    paths = scaled_paths(setting)
-    payoffs, prior = instrument_payoffs(paths, setting.instruments)
+    paths = replace(setting.paths, knots=setting.knots())
+    payoffs, prior, unconstrained = columns_of(paths, setting.instruments)
     names = [*labels, *setting.instruments.martingales.labels]
 
     @cache
     def solved(slack: tuple[float, ...]) -> RatesMeasure:
         more = jnp.array(slack, payoffs.dtype)
-        quotes = eqx.filter_jit(Setting.quotes)(setting, more)
+        quotes = setting.quotes(more)
         steps = _EXACT_STEPS if may_loosen and not any(slack) else 500
         fit = calibrate(
             payoffs, quotes, prior, gamma=gamma, throw=False, max_steps=steps, labels=names
         )
-        return RatesMeasure(replace(fit, _group=paths.group), more, setting, paths)
+        return RatesMeasure(replace(fit, _group=paths.group), more, setting, paths, unconstrained)
 
     seen = all(concrete(each) is not None for each in (payoffs[:1], vega, gamma))
     may_loosen, exact = seen and loosen and len(labels) > 1, (0.0,) * len(labels)

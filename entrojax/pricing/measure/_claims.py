@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import equinox as eqx
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
@@ -11,16 +10,17 @@ from entrojax.contracts._book import book_of, last_time
 from entrojax.contracts._flows import Pays
 from entrojax.contracts._trades import Contract
 from entrojax.models._curve_generator import CurveGenerator
-from entrojax.pricing.measure._exercise import (
-    Bermudans,
-    ExerciseRule,
-    bermudans_of,
-    exercise_rules,
-    exercised,
-)
+from entrojax.pricing.measure._exercise import Bermudans, ExerciseRule, bermudans_of, exercised
 from entrojax.pricing.measure._grid import GridBook, on_grid
 from entrojax.pricing.measure._payoffs import payoffs_of
-from entrojax.pricing.measure._simulation import Block, CurvePaths, Seen, simulate
+from entrojax.pricing.measure._simulation import (
+    Block,
+    CurvePaths,
+    Seen,
+    as_rows,
+    on_cores,
+    simulate,
+)
 
 _OVERRUN = 0.03  # Years by which real dates may pass the end of a model.
 
@@ -58,17 +58,14 @@ def require_reach(model: CurveGenerator, contracts: Sequence[Contract]) -> None:
             )
 
 
-def rules_of(
-    paths: CurvePaths, claims: RateClaims, weights: Float[Array, " scenarios"]
-) -> ExerciseRule | None:
-    return claims.bermudans and eqx.filter_jit(exercise_rules)(paths, claims.bermudans, weights)
-
-
-@eqx.filter_jit
 def claim_payoffs(
     paths: CurvePaths, claims: RateClaims, rules: ExerciseRule | None
 ) -> Float[Array, "scenarios claims"]:
+    return paths.trimmed(on_cores(_payoffs, paths, rules, claims))
+
+
+def _payoffs(paths: CurvePaths, rules: ExerciseRule | None, claims: RateClaims) -> Array:
     def columns(block: Block, rule: ExerciseRule | None) -> Array:
         return claims.payoffs(block.seen, rule).T
 
-    return paths.by_scenario(simulate(paths, claims.grids, columns, rules))
+    return as_rows(simulate(paths, claims.grids, columns, rules))

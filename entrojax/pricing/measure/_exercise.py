@@ -6,6 +6,7 @@ fixed: at the best rule, a change in it has no effect to first order.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -20,9 +21,9 @@ from entrojax.contracts._flows import Pays
 from entrojax.contracts._steps import smooth_step
 from entrojax.pricing.measure._grid import GridBook, on_grid
 from entrojax.pricing.measure._payoffs import amounts_of, signed, strikes_of
-from entrojax.pricing.measure._simulation import PATHS, CurvePaths, Seen, simulate
+from entrojax.pricing.measure._simulation import PATHS, CurvePaths, Seen, on_cores, simulate
 
-_LEARNERS = 10_000  # Paths behind each rule.
+_LEARNERS = 8000  # Paths behind each rule.
 _RIDGE = 1e-5
 _BLUR = 0.1  # Of a deviation of the swap rate. It costs about 0.03% of the price.
 _LEAST = 1e-6  # A deviation of a rate that is known.
@@ -37,7 +38,7 @@ class Bermudans(NamedTuple):
 
 
 class ExerciseRule(NamedTuple):
-    """What waiting is worth, per unit of annuity, as a function of the two `_Chance.rates`."""
+    """What waiting is worth, per unit of annuity, as a function of a chance's gain and slope."""
 
     centre: Float[Array, "*chances 2"]
     spread: Float[Array, "*chances 2"]
@@ -46,8 +47,10 @@ class ExerciseRule(NamedTuple):
 
 class _Chance(NamedTuple):
     annuity: Float[Array, "*chances paths"]
-    rates: Float[Array, "*chances paths 2"]
-    """What exercise gains per unit of annuity, and the swap rate less the short rate."""
+    gain: Float[Array, "*chances paths"]
+    """Of exercise, per unit of annuity."""
+    slope: Float[Array, "*chances paths"]
+    """The swap rate less the short rate."""
 
 
 def bermudans_of(book: Book) -> Bermudans | None:
@@ -67,16 +70,26 @@ def exercise_rules(
     unit = max(paths.group, PATHS)
     count = min(_LEARNERS, paths.scenarios // 2) // unit * unit
     first, own = _constant((replace(paths, scenarios=2 * count), bermudans))
-    found = simulate(first, [own.grid], lambda block, _: _chances(block.seen[0], own))
+    found = on_cores(_learners, first, None, own)
+    return _rules(found, own.open, lax.stop_gradient(weights)[: 2 * count], paths.blocks)
 
-    def halves(blocks: Array) -> Array:
-        blocks = jnp.moveaxis(blocks.reshape(2, -1, *blocks.shape[1:]), 1, 3)
-        return blocks.reshape(*blocks.shape[:3], count, *blocks.shape[5:])
 
-    weights = finite_or_zero(lax.stop_gradient(weights))[: 2 * count].reshape(2, count)
-    learn = jax.vmap(_learn, (1, 1, None), 1)
-    rules = jax.vmap(learn, (0, None, 0))(jax.tree.map(halves, found), own.open, weights)
-    return jax.tree.map(lambda x: x[(np.arange(paths.blocks) < count // PATHS).astype(int)], rules)
+def _learners(paths: CurvePaths, _: None, bermudans: Bermudans) -> _Chance:
+    return simulate(paths, [bermudans.grid], lambda block, _: _chances(block.seen[0], bermudans))
+
+
+@partial(jax.jit, static_argnums=3)
+def _rules(found: _Chance, open_: Array, weights: Array, blocks: int) -> ExerciseRule:
+    weights = finite_or_zero(weights).reshape(2, -1)
+    each = weights.shape[1] // PATHS
+
+    def halves(x: Array) -> Array:
+        x = jnp.moveaxis(x[: 2 * each].reshape(2, each, *x.shape[1:]), 1, -2)
+        return x.reshape(*x.shape[:-2], each * PATHS)
+
+    learn = jax.vmap(jax.vmap(_learn, (1, 1, None), 1), (0, None, 0))
+    rules = learn(jax.tree.map(halves, found), open_, weights)
+    return jax.tree.map(lambda x: x[(np.arange(blocks) < each).astype(int)], rules)
 
 
 def exercised(
@@ -96,41 +109,41 @@ def _chances(seen: Seen, bermudans: Bermudans) -> _Chance:
     flows = jax.tree.map(jnp.asarray, seen.book.flows[Pays.EXERCISE.name]).take(bermudans.chances)
     rate = seen.rate(flows.rate)
     gain = signed(flows, rate - strikes_of(seen, flows)[..., None])
-    return _Chance(seen.leg(flows.annuity), jnp.stack([gain, rate - seen.rate(flows.less)], -1))
+    return _Chance(seen.leg(flows.annuity), gain, rate - seen.rate(flows.less))
 
 
 def _learn(chances: _Chance, open_: Array, weights: Float[Array, " paths"]) -> ExerciseRule:
     """Of one Bermudan, from the paths on which exercise would gain."""
 
     def earlier(value: Array, given: tuple[_Chance, Array]) -> tuple[Array, ExerciseRule]:
-        annuity, rates = chance = given[0]
-        shares = jnp.where(rates[:, 0] > 0, weights * annuity, 0)
+        (annuity, gain, _), rates = given[0], jnp.stack(given[0][1:])
+        shares = jnp.where(gain > 0, weights * annuity, 0)
         shares /= jnp.maximum(shares.sum(), jnp.finfo(shares.dtype).tiny)
-        centre = matmul(shares, rates)
-        spread = jnp.sqrt(matmul(shares, (rates - centre[None]) ** 2)) + _LEAST
-        basis = _basis(ExerciseRule(centre, spread, centre), rates)
+        centre = matmul(rates, shares)
+        spread = jnp.sqrt(matmul((rates - centre[:, None]) ** 2, shares)) + _LEAST
+        basis = _basis(ExerciseRule(centre, spread, centre), given[0])
         gram = matmul(basis * shares[None], basis.T) + _RIDGE * jnp.eye(
             len(basis), dtype=value.dtype
         )
         fitted = solve_with_root(cholesky(gram), matmul(basis, shares * value / annuity))
         rule = ExerciseRule(centre, spread, fitted)
-        return _decide(value, chance, given[1], rule), rule
+        return _decide(value, *given, rule), rule
 
     return lax.scan(earlier, jnp.zeros_like(weights), (chances, open_), reverse=True)[1]
 
 
 def _decide(later: Array, chance: _Chance, open_: Array, rule: ExerciseRule) -> Array:
     """One Bermudan's value by path. The choice is blurred, so that the price is smooth."""
-    gain = chance.rates[:, 0]
-    waiting = jnp.maximum((rule.coefficients[:, None] * _basis(rule, chance.rates)).sum(axis=0), 0)
+    gain = chance.gain
+    waiting = jnp.maximum((rule.coefficients[:, None] * _basis(rule, chance)).sum(axis=0), 0)
     width = lax.stop_gradient(jnp.minimum(_BLUR * rule.spread[0], waiting))
     taken = open_ * smooth_step(gain - waiting, width)
     return later + taken * (chance.annuity * gain - later)
 
 
-def _basis(rule: ExerciseRule, rates: Float[Array, "paths 2"]) -> Float[Array, "basis paths"]:
+def _basis(rule: ExerciseRule, chance: _Chance) -> Float[Array, "basis paths"]:
     """All but one are bounded, so that an outlier neither steers the fit nor is misjudged."""
-    level, slope = ((rates[:, at] - rule.centre[at]) / rule.spread[at] for at in range(2))
+    level, slope = ((chance[1 + at] - rule.centre[at]) / rule.spread[at] for at in range(2))
     u, v = (x * lax.rsqrt(9 + x**2) for x in (level, slope))
     return jnp.stack([jnp.ones_like(u), level, u, u**2, u**3, v, u * v])
 

@@ -11,15 +11,16 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import FixedTimes, concrete, fixed_times, nan_unless, require_room
+from entrojax._numerics import FixedTimes, concrete, epsilon, fixed_times, nan_unless, require_room
 from entrojax.contracts._book import as_contracts
 from entrojax.contracts._trades import Contract
-from entrojax.core import Fit, Status, estimator, sampling_error, unpack
+from entrojax.core import Fit, Status, grouped_estimate, sampling_error, unpack
 from entrojax.models._gains import FreeGain, worst_rule
-from entrojax.pricing.measure._claims import claim_payoffs, claims_of, require_reach, rules_of
-from entrojax.pricing.measure._martingale import OTHER_RULES, OTHER_SWAPS, other_gains
+from entrojax.pricing.measure._claims import claim_payoffs, claims_of, require_reach
+from entrojax.pricing.measure._exercise import exercise_rules
+from entrojax.pricing.measure._martingale import OTHER_RULES, OTHER_SWAPS
 from entrojax.pricing.measure._setting import PerQuote, Setting
-from entrojax.pricing.measure._simulation import CurvePaths, scale_of, simulate
+from entrojax.pricing.measure._simulation import CurvePaths, scale_of
 from entrojax.pricing.measure._slopes import Valued, price_slopes
 
 Contracts = Contract | Sequence[Contract]
@@ -43,6 +44,7 @@ class RatesMeasure(eqx.Module):
     slack: PerQuote
     _setting: Setting
     _paths: CurvePaths
+    _unconstrained: Float[Array, "scenarios rules"]
 
     def __repr__(self) -> str:
         words = f"RatesMeasure(scenarios={self._paths.scenarios}, quotes={self.slack.shape[-1]})"
@@ -75,7 +77,7 @@ class RatesMeasure(eqx.Module):
 
         It is to first order, and NaN for an instrument that has no such volatility.
         """
-        vega = eqx.filter_jit(Setting.vols)(self._setting)[1]
+        vega = self._setting.vols()[1]
         return nan_unless(vega > 0, self.fit.residuals[: len(vega)] / jnp.where(vega > 0, vega, 1))
 
     def scale(self, times: FixedTimes, maturities: FixedTimes) -> Float[Array, "times maturities"]:
@@ -85,9 +87,14 @@ class RatesMeasure(eqx.Module):
 
     def free_gain(self) -> FreeGain:
         """The worst gain that is left, of some rules for trading swaps that were not constrained."""
-        paths = self._paths
-        gain, error = _other_gains(*lax.stop_gradient((self.fit, paths)), self._setting)
-        return worst_rule(gain, error, _RULES, -(-paths.scenarios // paths.group))
+        return self._summary(self._unconstrained[:, :0])[2]
+
+    def _summary(self, payoffs: Float[Array, "scenarios claims"]) -> tuple[Array, Array, FreeGain]:
+        """Prices and errors with their total's last, and the free gain, all from one pass."""
+        found = _estimates(*lax.stop_gradient((self.fit, self._unconstrained, payoffs)))
+        (gains, prices), (noise, errors) = (jnp.split(each, [len(_RULES)]) for each in found)
+        groups = -(-self._paths.scenarios // self._paths.group)
+        return prices, errors, worst_rule(gains, noise, _RULES, groups)
 
     def _valued(self, contracts: Contracts) -> Valued:
         if self.fit.status.ndim:
@@ -98,12 +105,11 @@ class RatesMeasure(eqx.Module):
         require_reach(paths.model, listed)
         require_room(len(listed), 4 * paths.scenarios, "Price fewer at a time.", things="contracts")
         claims = claims_of(listed)
-        rules = rules_of(paths, claims, self.fit.weights)
-        # A failure must show in the status, and not as a fault of the contracts.
-        payoffs = jnp.where(
-            self.fit.status == Status.SOLVED, claim_payoffs(paths, claims, rules), 0
-        )
-        return Valued(self.fit, paths.knots, self.slack, claims, rules, payoffs)
+        rules = claims.bermudans and exercise_rules(paths, claims.bermudans, self.fit.weights)
+        payoffs = claim_payoffs(paths, claims, rules)
+        if concrete(self.fit.status) not in (None, Status.SOLVED):
+            payoffs = jnp.zeros_like(payoffs)  # Or `fit` would blame the contracts for any NaN.
+        return Valued(self.fit, paths, self.slack, claims, rules, payoffs)
 
 
 def _shifted(setting: Setting, _: Array, bumps: PerQuote) -> Setting:
@@ -111,9 +117,15 @@ def _shifted(setting: Setting, _: Array, bumps: PerQuote) -> Setting:
 
 
 @eqx.filter_jit
-def _other_gains(fit: Fit, paths: CurvePaths, setting: Setting) -> tuple[Array, Array]:
-    grid, holdings = setting.instruments.unconstrained
-    gains = simulate(paths, [grid], lambda block, _: other_gains(block.seen[0], holdings).T)
-    gain, shares = estimator(*unpack(fit), paths.group)(paths.by_scenario(gains))
-    solved = fit.status == Status.SOLVED
-    return nan_unless(solved, gain), nan_unless(solved, sampling_error(shares, 1))
+def _estimates(fit: Fit, gains: Array, payoffs: Array) -> tuple[Array, Array]:
+    price, shares = grouped_estimate(*unpack(fit), fit._group, gains, payoffs)
+    price, shares = (
+        jnp.concatenate([x, x[..., gains.shape[1] :].sum(axis=-1, keepdims=True)], axis=-1)
+        for x in (price, shares)
+    )
+    error = sampling_error(shares, 1)
+    # What does not vary has no error, whatever rounding leaves.
+    error = jnp.where(error > epsilon(error) ** 0.7 * abs(price), error, 0)
+    return nan_unless(fit.status == Status.SOLVED, price), nan_unless(
+        fit.status == Status.SOLVED, error
+    )

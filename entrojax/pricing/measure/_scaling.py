@@ -6,8 +6,9 @@ multiplier of one, and a formula for correlated forward rates says how that answ
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,54 +18,50 @@ from jaxtyping import Array, Float
 
 from entrojax._numerics import matmul
 from entrojax.contracts._times import QUARTER
-from entrojax.market._strip import Strip, strip_vol
-from entrojax.models._draws import BLOCK
+from entrojax.market._strip import Strip
 from entrojax.pricing.measure._grid import GridBook
-from entrojax.pricing.measure._payoffs import payoffs_of
 from entrojax.pricing.measure._simulation import (
     KNOTS,
     MATURITY_KNOTS,
     TIME_KNOTS,
-    Block,
-    CurvePaths,
     Knots,
     scale_on_grid,
-    simulate,
 )
-from entrojax.pricing.measure._vols import PerVanilla, Vanillas, strips_of
+from entrojax.pricing.measure._vols import PerVanilla, Vanillas
 
-_PILOT = 2 * BLOCK
+_DOUBT = 0.05  # A quote that is so wide counts for half.
 _SMOOTHING = 0.003  # Of each squared step between knots, beside squared misses in log volatility.
 _ITERATIONS, _LONGEST_STEP = 8, 1.0
 _FLOOR = 1e-12
 
 
+class Pilot(NamedTuple):
+    """What a sample says of the quotes at some knots."""
+
+    knots: Knots
+    vols: PerVanilla
+    sizes: Float[Array, "steps quarters"]
+
+
+@eqx.filter_jit
 def fit_knots(
-    paths: CurvePaths, grid: GridBook, vanillas: Vanillas, quoted: PerVanilla, doubt: PerVanilla
+    grid: GridBook,
+    vanillas: Vanillas,
+    strip: Strip,
+    pilot: Pilot,
+    quoted: PerVanilla,
+    doubt: PerVanilla,
 ) -> Knots:
     """`quoted` are normal volatilities, or zero for none; and `doubt` is their relative width."""
-    strip, side = strips_of(grid.book, vanillas, paths.curves)
-    trust = _trust(strip, vanillas, quoted) / (1 + (doubt / 0.05) ** 2)
-    # The pilot is the same for every key, so that the scale adds no sampling error.
-    pilot = replace(paths, key=jax.random.key(2**30), scenarios=_PILOT, group=BLOCK)
+    usable = (pilot.vols > 0) & (quoted > 0)
+    trust = jnp.where(usable, _trust(strip, vanillas, quoted) / (1 + (doubt / _DOUBT) ** 2), 0)
+    gap = jnp.log(jnp.where(usable, quoted, 1) / jnp.where(usable, pilot.vols, 1))
 
-    def sums(block: Block, _: None) -> tuple[Array, Array, Array]:
-        return matmul(payoffs_of(block.seen[0]), block.odds), block.odds.sum(), block.sizes
+    def level(knots: Knots) -> PerVanilla:
+        sizes = pilot.sizes * scale_on_grid(knots, *pilot.sizes.shape)
+        return _log_level(grid, vanillas, strip, sizes)
 
-    def refined(knots: Knots, _: None) -> tuple[Knots, None]:
-        prices, odds, sizes = (
-            x.sum(axis=0) for x in simulate(replace(pilot, knots=knots), [grid], sums)
-        )
-        vols = strip_vol(strip, side * prices[vanillas.owners] / odds)[0]
-        usable = (vols > 0) & (quoted > 0)
-        gap = jnp.log(jnp.where(usable, quoted, 1) / jnp.where(usable, vols, 1))
-
-        def level(knots: Knots) -> PerVanilla:
-            return _log_level(grid, vanillas, strip, sizes * scale_on_grid(knots, *sizes.shape))
-
-        return _least_squares(level, level(knots) + gap, jnp.where(usable, trust, 0), knots), None
-
-    return lax.scan(refined, paths.knots, length=1)[0]
+    return _least_squares(level, level(pilot.knots) + gap, trust, pilot.knots)
 
 
 def _trust(strip: Strip, vanillas: Vanillas, quoted: PerVanilla) -> PerVanilla:

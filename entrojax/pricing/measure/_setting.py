@@ -5,27 +5,41 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from entrojax._numerics import nan_unless
+from entrojax._numerics import matmul, nan_unless
 from entrojax.contracts._book import book_of
 from entrojax.contracts._trades import Contract
 from entrojax.core import Quotes
+from entrojax.market._strip import Strip
+from entrojax.models._draws import BLOCK
 from entrojax.pricing.measure._grid import GridBook, on_grid
 from entrojax.pricing.measure._martingale import (
     Holdings,
     Martingales,
     martingales_of,
+    other_gains,
     other_holdings,
 )
 from entrojax.pricing.measure._payoffs import payoffs_of
-from entrojax.pricing.measure._scaling import fit_knots
-from entrojax.pricing.measure._simulation import Block, CurvePaths, Knots, Seen, simulate
+from entrojax.pricing.measure._scaling import Pilot, fit_knots
+from entrojax.pricing.measure._simulation import (
+    Block,
+    CurvePaths,
+    Knots,
+    Seen,
+    as_rows,
+    on_cores,
+    simulate,
+)
 from entrojax.pricing.measure._vols import Vanillas, strips_of, vanillas_of, vol_and_vega
 
 PerQuote = Float[Array, " quotes"]
 LARGEST_VOL = 0.1
+_ROUNDS = 1
+_PILOT = 2 * BLOCK
 
 
 class Instruments(NamedTuple):
@@ -49,7 +63,15 @@ def instruments_of(quoted: Sequence[Contract], *, gains: bool, rolls: bool) -> I
     return Instruments(on_grid(book), vanillas_of(book), martingales, other_holdings(quoted))
 
 
+class Columns(NamedTuple):
+    payoffs: Float[Array, "scenarios columns"]
+    prior: Float[Array, " scenarios"]
+    unconstrained: Float[Array, "scenarios rules"]
+
+
 class Setting(eqx.Module):
+    """Its methods join small compiled programs, so that each of those compiles once."""
+
     paths: CurvePaths
     """Before scaling."""
     instruments: Instruments
@@ -60,45 +82,72 @@ class Setting(eqx.Module):
 
     def vols(self, prices: PerQuote | None = None) -> tuple[PerQuote, PerQuote]:
         """Normal volatilities, by default of the middles, and vegas; zero where there are none."""
-        nothing, vanillas = jnp.zeros_like(self.bid), self.instruments.vanillas
-        if vanillas is None:
-            return nothing, nothing
-        if prices is None:
-            prices = jnp.where(jnp.isfinite(self.ask - self.bid), self.bid + self.ask, 0) / 2
+        if (vanillas := self.instruments.vanillas) is None:
+            return jnp.zeros_like(self.bid), jnp.zeros_like(self.bid)
         strip, side = strips_of(self.instruments.quoted.book, vanillas, self.paths.curves)
-        vol, vega = vol_and_vega(strip, side * prices[vanillas.owners])
-        return nothing.at[vanillas.owners].set(vol), nothing.at[vanillas.owners].set(vega)
+        sides = (self.bid, self.ask) if prices is None else (prices, prices)
+        return _vols(strip, side, vanillas.owners, *sides)
 
     def knots(self) -> Knots:
-        quoted, vanillas, *_ = self.instruments
+        (quoted, vanillas, *_), knots = self.instruments, self.paths.knots
         if vanillas is None or not self.scales:
-            return self.paths.knots
-        vol, vega = self.vols()
-        width = jnp.where(vol > 0, (self.ask - self.bid) / 2 + self.noise, 0)
-        doubt = width / jnp.where(vol > 0, vol * vega, 1)
-        return fit_knots(self.paths, quoted, vanillas, vol[vanillas.owners], doubt[vanillas.owners])
+            return knots
+        strip, _ = strips_of(quoted.book, vanillas, self.paths.curves)
+        (vol, vega), own = self.vols(), vanillas.owners
+        doubt = _doubt(self.bid, self.ask, self.noise, vol * vega)
+        # The pilot is the same for every key, so that the scale adds no sampling error.
+        pilot = replace(self.paths, key=jax.random.key(2**30), scenarios=_PILOT, group=BLOCK)
+        for _ in range(_ROUNDS):
+            prices, sizes = _pilot_prices(replace(pilot, knots=knots), quoted)
+            seen = Pilot(knots, self.vols(prices)[0][own], sizes)
+            knots = fit_knots(quoted, vanillas, strip, seen, vol[own], doubt[own])
+        return knots
 
     def quotes(self, slack: PerQuote) -> Quotes:
         """Of all the columns. `slack` is more noise, in normal volatility."""
-        (vol, vega), own = self.vols(), self.instruments.martingales.noise
-        bid = nan_unless(self.paths.model._valid() & (vol < LARGEST_VOL), self.bid)
-        bid, ask = (jnp.pad(side, (0, len(own))) for side in (bid, self.ask))
-        return Quotes(bid, ask, jnp.append(self.noise + slack * vega, own.astype(bid.dtype)))
+        return _quotes(self, slack, *self.vols())
+
+
+def columns_of(paths: CurvePaths, instruments: Instruments) -> Columns:
+    return jax.tree.map(paths.trimmed, on_cores(_columns, paths, None, instruments))
+
+
+def _columns(paths: CurvePaths, _: None, instruments: Instruments) -> Columns:
+    others, holdings = instruments.unconstrained
+
+    def reduce(block: Block, _: None) -> Columns:
+        gains = other_gains(block.seen[2], holdings)
+        return Columns(instruments.payoffs(block.seen).T, block.odds, gains.T)
+
+    return jax.tree.map(as_rows, simulate(paths, [*instruments.grids, others], reduce))
 
 
 @eqx.filter_jit
-def scaled_paths(setting: Setting) -> CurvePaths:
-    return replace(setting.paths, knots=setting.knots())
+def _pilot_prices(paths: CurvePaths, quoted: GridBook) -> tuple[PerQuote, Array]:
+    """And the sizes of the moves, as in `Block`."""
+
+    def sums(block: Block, _: None) -> tuple[Array, Array, Array]:
+        return matmul(payoffs_of(block.seen[0]), block.odds), block.odds.sum(), block.sizes
+
+    prices, odds, sizes = simulate(paths, [quoted], sums)
+    return prices.sum(axis=0) / odds.sum(), sizes.mean(axis=0)
+
+
+@jax.jit
+def _vols(strip: Strip, side: Array, owners: Array, bid: Array, ask: Array) -> tuple[Array, Array]:
+    middle = jnp.where(jnp.isfinite(ask - bid), bid + ask, 0) / 2
+    vol, vega = vol_and_vega(strip, side * middle[owners])
+    return jnp.zeros_like(bid).at[owners].set(vol), jnp.zeros_like(bid).at[owners].set(vega)
+
+
+@jax.jit
+def _doubt(bid: Array, ask: Array, noise: Array, size: Array) -> Array:
+    return jnp.where(size > 0, (ask - bid) / 2 + noise, 0) / jnp.where(size > 0, size, 1)
 
 
 @eqx.filter_jit
-def instrument_payoffs(
-    paths: CurvePaths, instruments: Instruments
-) -> tuple[Float[Array, "scenarios columns"], Float[Array, " scenarios"]]:
-    """And the prior."""
-
-    def columns(block: Block, _: None) -> tuple[Array, Array]:
-        return instruments.payoffs(block.seen).T, block.odds
-
-    payoffs, odds = simulate(paths, instruments.grids, columns)
-    return paths.by_scenario(payoffs), paths.by_scenario(odds)
+def _quotes(setting: Setting, slack: PerQuote, vol: PerQuote, vega: PerQuote) -> Quotes:
+    own = setting.instruments.martingales.noise
+    bid = nan_unless(setting.paths.model._valid() & (vol < LARGEST_VOL), setting.bid)
+    bid, ask = (jnp.pad(side, (0, len(own))) for side in (bid, setting.ask))
+    return Quotes(bid, ask, jnp.append(setting.noise + slack * vega, own.astype(bid.dtype)))

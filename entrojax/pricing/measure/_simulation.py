@@ -4,7 +4,9 @@ A path depends on the key and its own number alone. So any contracts, priced at 
 paths that were calibrated, and none needs to be stored.
 """
 
+import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,10 +15,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 
 from entrojax._errors import InputError
-from entrojax._numerics import T, in_blocks_on_cpu, matmul
+from entrojax._numerics import T, in_blocks_on_cpu, in_threads, matmul
 from entrojax.contracts._book import Book
 from entrojax.contracts._times import QUARTER
 from entrojax.models._curve_generator import CurveGenerator, Curves
@@ -33,6 +35,7 @@ from entrojax.pricing.measure._grid import GridBook, loadings_of, today_of
 
 PATHS = 500
 """Of a block. Groups of dependent paths divide it, or are made of whole ones."""
+_MOST_THREADS, _FEWEST_BLOCKS = 8, 8
 _GROUPS = (25, 50, 100, 125, 250, 500, 1000, 2000)
 FEWEST_SCENARIOS = FEWEST_GROUPS * _GROUPS[0]
 _LATTICE_STEPS = 40  # Later quarters get independent draws.
@@ -48,6 +51,8 @@ class CurvePaths(eqx.Module):
     knots: Knots
     """Of the log of what the model's moves are multiplied by: by time, and by time to maturity."""
     key: PRNGKeyArray
+    first: Int[ArrayLike, ""]
+    """The number of the first block."""
     scenarios: int = eqx.field(static=True)
     group: int = eqx.field(static=True)
     """Paths depend on each other only within consecutive groups of this size."""
@@ -61,8 +66,9 @@ class CurvePaths(eqx.Module):
         filled = jnp.pad(rows, [(0, -len(rows) % PATHS), *[(0, 0)] * (rows.ndim - 1)])
         return filled.reshape(self.blocks, PATHS, *rows.shape[1:])
 
-    def by_scenario(self, blocks: Array) -> Array:
-        return blocks.reshape(self.blocks * PATHS, *blocks.shape[2:])[: self.scenarios]
+    def trimmed(self, rows: Array) -> Array:
+        """Without those that only fill up a block or a core's share."""
+        return rows if len(rows) == self.scenarios else rows[: self.scenarios]
 
 
 class Seen(NamedTuple):
@@ -99,6 +105,10 @@ class Block(NamedTuple):
     """Weights in the prior."""
     sizes: Float[Array, "steps maturities"]
     """The mean absolute move of each forward rate, before scaling."""
+
+
+def as_rows(blocks: Float[Array, "blocks paths *rest"]) -> Float[Array, " scenarios *rest"]:
+    return blocks.reshape(len(blocks) * PATHS, *blocks.shape[2:])
 
 
 def seen_today(book: Book, legs: Float[Array, " legs"]) -> Seen:
@@ -153,11 +163,14 @@ def simulate(
     @jax.checkpoint  # Reverse mode then keeps nothing of a block, and draws it again.
     def block(own: tuple[Array, PyTree]) -> T:
         uniforms, normals, stretch = _draws(paths, own[0], steps, model._shocks(), between)
-        states, odds = jax.vmap(model._drawn_start, 0, -1)(uniforms)
+        states, odds = jax.vmap(model._drawn_start)(uniforms)
+        normals = model._drawn(jnp.moveaxis(normals, 2, 0))
         states = jax.tree.map(lambda x: x.astype(jnp.result_type(x, dtype)), states)
         quarter = jax.checkpoint(partial(_quarter, model), prevent_cse=False)
         start = states, jnp.ones((curves, quarters + 1, PATHS), dtype)
-        _, (moves, sizes) = lax.scan(quarter, start, (jnp.arange(steps), normals, scales, loadings))
+        _, (moves, sizes) = lax.scan(
+            quarter, start, (jnp.arange(steps), jnp.moveaxis(normals, 0, 2), scales, loadings)
+        )
         seen = [
             Seen(grid.book, today.legs, grid.step * grid.places + grid.place, x.reshape(-1, PATHS))
             for grid, today, x in zip(grids, todays, moves, strict=True)
@@ -169,7 +182,36 @@ def simulate(
         * steps
         * (4 * quarters + 4 * model._shocks() + 3 * sum(grid.places for grid in grids))
     )
-    return in_blocks_on_cpu(block, (jnp.arange(paths.blocks), given), held)
+    return in_blocks_on_cpu(block, (paths.first + jnp.arange(paths.blocks), given), held)
+
+
+def on_cores(
+    work: Callable[[CurvePaths, Any, Any], T], paths: CurvePaths, given: PyTree, shared: PyTree
+) -> T:
+    """`work(paths, given, shared)`, of which `given` and the results have the blocks in front.
+
+    XLA would keep one core busy, so outside any transformation each core of a CPU takes a share.
+    """
+    work, leaves = eqx.filter_jit(work), jax.tree.leaves((paths, given, shared, jnp.zeros(()) + 0))
+    # A user's function may hold traced values where they cannot be seen.
+    hidden = any(isinstance(x, jax.core.Tracer) or callable(x) for x in leaves)
+    threads = min(os.cpu_count() or 1, _MOST_THREADS, paths.blocks // _FEWEST_BLOCKS)
+    if hidden or threads < 2 or jax.default_backend() != "cpu":
+        return work(paths, given, shared)
+    size, given = -(-paths.blocks // threads), jax.device_get(given)
+
+    def share(first: int) -> tuple[CurvePaths, PyTree, PyTree]:
+        def own(x: np.ndarray) -> np.ndarray:
+            beyond = max(first + size - len(x), 0)
+            return np.pad(x[first : first + size], [(0, beyond), *[(0, 0)] * (x.ndim - 1)])
+
+        part = replace(paths, first=np.int32(first), scenarios=size * PATHS)
+        return part, jax.tree.map(own, given), shared
+
+    shares = [share(first) for first in range(0, paths.blocks, size)]
+    compiled = work.lower(*shares[0]).compile()  # pyright: ignore[reportFunctionMemberAccess]
+    found = in_threads(lambda x: jax.block_until_ready(compiled(*x)), shares, threads, alone=0)
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found)
 
 
 def _draws(
@@ -213,8 +255,8 @@ def _quarter(
 
     def moved(normals: Array) -> tuple[PyTree, Array, Array]:
         terms = states, QUARTER * step.astype(dtype), normals, ends
-        after, moves = jax.vmap(model._moves, (-1, None, -1, None), -1)(*terms)
-        first, *rest = (matmul(summing * scale[None], each.astype(dtype)) for each in moves)
+        after, moves = jax.vmap(model._moves, (0, None, 1, None), (0, 1))(*terms)
+        first, *rest = (matmul(summing * scale[None], each.astype(dtype).T) for each in moves)
         bonds = grid[0] * first.clip(-LARGEST_RETURN, LARGEST_RETURN)
         return after, moves[-1], jnp.stack([bonds, *rest])
 
@@ -227,7 +269,7 @@ def _quarter(
 
     legs = [jnp.concatenate([observed(matrix) for matrix in own]) for own in loadings]
     grid = jnp.pad((grid + change)[:, 1:], ((0, 0), (0, 1), (0, 0)), constant_values=1)
-    return (_like(after, states), grid), (legs, abs(moves).mean(axis=1))
+    return (_like(after, states), grid), (legs, abs(moves).mean(axis=0))
 
 
 def _like(after: PyTree, before: PyTree) -> PyTree:

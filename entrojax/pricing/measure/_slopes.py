@@ -12,14 +12,14 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from entrojax._numerics import in_batches, matmul, nan_unless
 from entrojax.core import Fit, Status, responder, unpack
 from entrojax.pricing.measure._claims import RateClaims
 from entrojax.pricing.measure._exercise import ExerciseRule
 from entrojax.pricing.measure._setting import PerQuote, Setting
-from entrojax.pricing.measure._simulation import Block, Knots, simulate
+from entrojax.pricing.measure._simulation import Block, CurvePaths, Knots, on_cores, simulate
 
 Inputs = Float[Array, " inputs"]
 Market = Callable[[Inputs, PerQuote], Setting]
@@ -31,50 +31,81 @@ class Valued(NamedTuple):
     """Claims under a measure."""
 
     fit: Fit
-    knots: Knots
+    paths: CurvePaths
     slack: PerQuote
     claims: RateClaims
     rules: ExerciseRule | None
     payoffs: Float[Array, "scenarios claims"]
 
 
-@eqx.filter_jit
+class _Terms(NamedTuple):
+    market: Market
+    still: Inputs
+    knots: Knots
+    slack: PerQuote
+    claims: RateClaims
+    multipliers: Float[Array, " columns"]
+    hedge: Float[Array, "claims columns"]
+    total: bool
+
+
 def price_slopes(
     valued: Valued, market: Market, inputs: int, *, total: bool
 ) -> tuple[Float[Array, "claims inputs"], Float[Array, "claims quotes"]]:
     """Of each claim, in forward mode; or of their `total` alone, in one reverse pass."""
-    fit, knots, slack, claims, rules, payoffs = valued
-    still, unmoved = jnp.zeros(inputs, knots.dtype), jnp.zeros_like(slack)
-    summed = (lambda x: x.sum(axis=-1, keepdims=True)) if total else (lambda x: x)
-    response, multipliers = responder(*unpack(fit))(summed(payoffs)), fit.multipliers
+    fit, paths, slack, claims, rules, payoffs = valued
+    weights, to_score, *duals = _response(fit, paths, payoffs, total)
+    terms = _Terms(
+        market, jnp.zeros(inputs, slack.dtype), paths.knots, slack, claims, *duals, total
+    )
+    through_paths = on_cores(_through_paths, paths, (weights, to_score, rules), terms)
+    return _through_quotes(terms, fit.status, *through_paths)
 
-    def through_paths(change: Inputs, knots: Knots) -> Float[Array, " claims"]:
-        setting = market(change, unmoved)
-        paths, instruments = replace(setting.paths, knots=knots), setting.instruments
+
+@eqx.filter_jit
+def _response(fit: Fit, paths: CurvePaths, payoffs: Array, total: bool) -> tuple[Array, ...]:
+    found = responder(*unpack(fit))(payoffs.sum(axis=1, keepdims=True) if total else payoffs)
+    return paths.by_block(fit.weights), paths.by_block(found.to_score), fit.multipliers, found.hedge
+
+
+def _through_paths(own: CurvePaths, given: PyTree, terms: _Terms) -> tuple[Array, Array]:
+    """The slopes of these paths' share of the sum, in the inputs and in the knots."""
+    claims = terms.claims
+
+    def share(change: Inputs, knots: Knots) -> Float[Array, " claims"]:
+        setting = terms.market(change, jnp.zeros_like(terms.slack))
+        paths = replace(own, model=setting.paths.model, curves=setting.paths.curves, knots=knots)
 
         def sums(block: Block, given: tuple[Array, Array, ExerciseRule | None]) -> Array:
             weights, to_score, rule = given
-            columns = instruments.payoffs(block.seen[:2])
-            direct = summed(matmul(claims.payoffs(block.seen[2:], rule), weights))
-            tilted = matmul(matmul(multipliers, columns), to_score)
-            return direct + tilted - matmul(response.hedge, matmul(columns, weights))
+            columns = setting.instruments.payoffs(block.seen[:2])
+            direct = matmul(claims.payoffs(block.seen[2:], rule), weights)
+            direct = direct.sum(keepdims=True) if terms.total else direct
+            tilted = matmul(matmul(terms.multipliers, columns), to_score)
+            return direct + tilted - matmul(terms.hedge, matmul(columns, weights))
 
-        given = paths.by_block(fit.weights), paths.by_block(response.to_score), rules
-        return simulate(paths, [*instruments.grids, *claims.grids], sums, given).sum(axis=0)
+        return simulate(paths, [*setting.instruments.grids, *claims.grids], sums, given).sum(axis=0)
 
-    def through_quotes(change: Inputs, bumps: PerQuote) -> Float[Array, " claims"]:
-        setting = market(change, bumps)
-        quotes = setting.quotes(slack)
+    to_inputs, to_knots = (_reverse if terms.total else _forward)(share, terms.still, terms.knots)
+    return to_inputs[None], to_knots[None]
+
+
+@eqx.filter_jit
+def _through_quotes(
+    terms: _Terms, status: Array, direct: Array, to_knots: Array
+) -> tuple[Array, Array]:
+    def moved(change: Inputs, bumps: PerQuote) -> Float[Array, " claims"]:
+        setting = terms.market(change, bumps)
+        quotes = setting.quotes(terms.slack)
         # A noisy quote is met short of its edge, by its variance times its multiplier.
-        edge = jnp.where(multipliers >= 0, *map(jnp.asarray, (quotes.bid, quotes.ask)))
-        met = edge - jnp.asarray(quotes.noise) ** 2 * multipliers
-        return matmul(response.hedge, met) + matmul(to_knots, setting.knots())
+        edge = jnp.where(terms.multipliers >= 0, *map(jnp.asarray, (quotes.bid, quotes.ask)))
+        met = edge - jnp.asarray(quotes.noise) ** 2 * terms.multipliers
+        return matmul(terms.hedge, met) + matmul(to_knots.sum(axis=0), setting.knots())
 
-    jacobians = _reverse if total else _forward
-    direct, to_knots = jacobians(through_paths, still, knots)
-    indirect, to_quotes = jacobians(through_quotes, still, unmoved)
-    solved = fit.status == Status.SOLVED
-    return nan_unless(solved, direct + indirect), nan_unless(solved, to_quotes)
+    jacobians = _reverse if terms.total else _forward
+    indirect, to_quotes = jacobians(moved, terms.still, jnp.zeros_like(terms.slack))
+    solved = status == Status.SOLVED
+    return nan_unless(solved, direct.sum(axis=0) + indirect), nan_unless(solved, to_quotes)
 
 
 def _reverse(function: Callable[[Array, Array], Array], *at: Array) -> tuple[Array, Array]:

@@ -1,7 +1,9 @@
 """Caps, floors and European swaptions as strips of options on today's curves, for volatilities."""
 
+from functools import partial
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -42,6 +44,7 @@ def vanillas_of(book: Book) -> Vanillas | None:
     return Vanillas(owners, options, kind.reshape(-1, 1) == kind.reshape(1, -1))
 
 
+@eqx.filter_jit
 def strips_of(
     book: Book,
     vanillas: Vanillas,
@@ -62,12 +65,12 @@ def strips_of(
     return Strip(lognormal != 0, *terms), side
 
 
-def vega_at(strip: Strip, vol: PerVanilla) -> PerVanilla:
-    return jax.jvp(lambda vol: strip_price(strip, vol), (vol,), (jnp.ones_like(vol),))[1]
-
-
+@jax.jit
 def vol_and_vega(strip: Strip, price: PerVanilla) -> tuple[PerVanilla, PerVanilla]:
     """Both are zero for a price that has no volatility."""
     vol = strip_vol(strip, price)[0]
     found = vol > 0
-    return jnp.where(found, vol, 0), jnp.where(found, vega_at(strip, jnp.where(found, vol, 1)), 0)
+    _, vega = jax.jvp(
+        partial(strip_price, strip), (jnp.where(found, vol, 1),), (jnp.ones_like(vol),)
+    )
+    return jnp.where(found, vol, 0), jnp.where(found, vega, 0)

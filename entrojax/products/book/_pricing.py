@@ -14,7 +14,6 @@ from jaxtyping import Array, ArrayLike, Float
 from entrojax._errors import InputError, listing
 from entrojax.contracts._book import Book, book_of
 from entrojax.contracts._trades import Contract
-from entrojax.core import Fit, estimator, sampling_error, unpack
 from entrojax.market._curve import CurveInputs
 from entrojax.market._strip import QuoteKind, strip_price
 from entrojax.models._curve_generator import Curves
@@ -107,10 +106,9 @@ def mark_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -> Mar
     done()
     contracts = _struck(job, curves)
     valued = measure._valued(contracts)
-    price, error = jax.device_get(_estimates(measure.fit, valued.payoffs, setting.paths.group))
+    price, error, free_gain = jax.device_get(measure._summary(valued.payoffs))
     for at in np.flatnonzero(~np.isfinite(price[:-1]))[:1]:
         raise InputError(f"{job.trades.places[at]}: its payoff is not finite. Check its terms.")
-    free_gain = measure.free_gain()
     done()
     slopes = None
     if method.risk:
@@ -137,7 +135,7 @@ def _quoted_market(
 
 
 def _require_volatilities(setting: Setting, labels: list[str]) -> None:
-    vols = np.asarray(eqx.filter_jit(Setting.vols)(setting)[0])
+    vols = np.asarray(setting.vols()[0])
     cases = {
         "A Black volatility needs a positive strike and forwards, after its shift: {}. Give the "
         "shift that it was quoted with in a shift column, or quote normal_vol.": np.isnan(
@@ -171,18 +169,6 @@ def _par_rates(book: Book, curves: Curves) -> Float[Array, " contracts"]:
     return par_rates(seen_today(book, today_of(book, curves).legs))
 
 
-@eqx.filter_jit
-def _estimates(
-    fit: Fit, payoffs: Float[Array, "scenarios trades"], group: int
-) -> tuple[Array, Array]:
-    price, shares = estimator(*unpack(fit), group)(payoffs)
-    # What does not vary has no error, whatever rounding leaves.
-    shares = jnp.where((payoffs != payoffs[:1]).any(axis=0, keepdims=True), shares, 0)
-    shares = jnp.column_stack([shares, shares.sum(axis=1)])
-    return jnp.append(price, price.sum()), sampling_error(shares, 1)
-
-
-@eqx.filter_jit
 def _repricing(measure: RatesMeasure) -> dict[str, Array]:
     setting = measure._setting
     fitted = setting.bid + measure.fit.residuals[: len(setting.bid)]

@@ -14,12 +14,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._numerics import for_each
+from entrojax._numerics import for_each, in_threads
 from entrojax.portfolio import _measures as formulas
 from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import Goal, Measure, best_weights, goal_of
 from entrojax.portfolio._sample import covariance_of, shannon
-from entrojax.products.shared._threads import in_threads
 
 _PastReturns = Float[np.ndarray, "rows assets"]
 ByDate = Float[np.ndarray, "dates assets"]

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from entrojax._numerics import for_each
+from entrojax._numerics import for_each, in_threads
 from entrojax.core import Divergence, Fit, Solution, divergence_of
 from entrojax.models.history._changes import SwapMoves
 from entrojax.models.history._pools import Pools
@@ -25,7 +25,6 @@ from entrojax.models.history._resampling import (
     resample,
 )
 from entrojax.models.history._smoothing import CUTOFF, NODES, smooth
-from entrojax.products.shared._threads import in_threads
 from entrojax.products.swaptions._smile import (
     Form,
     Nodes,

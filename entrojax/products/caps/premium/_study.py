@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Bool, Float, Int
 
 from entrojax._errors import InputError
+from entrojax._numerics import in_threads
 from entrojax.contracts._times import QUARTER
 from entrojax.io.results._checkpoint import Checkpoint
 from entrojax.market._caps import caplets_from
@@ -27,7 +28,6 @@ from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps, PerCap, cap_vols, quoted_price, resolve_on
 from entrojax.products.caps.premium._pricing import TILE_DATES, grid_pricer, value_with_one_fit
 from entrojax.products.shared._inputs import Progress
-from entrojax.products.shared._threads import in_threads
 
 Redraw = Literal["daily", "weekly", "monthly"]
 Results = dict[str, np.ndarray]

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from entrojax._numerics import in_threads
 from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, plan_moves
 from entrojax.models.vasicek._fit import fit_vasicek
 from entrojax.models.vasicek._model import Vasicek
 from entrojax.products.shared._inputs import Progress
-from entrojax.products.shared._threads import in_threads
 from entrojax.products.swaptions._batches import SmileMethod, price_smiles
 from entrojax.products.swaptions._market import Underlying
 from entrojax.products.swaptions._pricing import starting_terms

@@ -1,0 +1,29 @@
+"""Work that is too small for XLA to split over cores, a piece to each thread."""
+
+import os
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+
+from entrojax._numerics._precision import x64_enabled
+from entrojax._numerics._types import T
+
+
+def in_threads(
+    work: Callable[[Any], T], pieces: Sequence, most: int, alone: int = 1
+) -> Generator[T, None, None]:
+    """The results in order, in the caller's precision. Closing this cancels those not begun."""
+    double = x64_enabled()
+
+    def alike(piece: object) -> T:
+        with jax.enable_x64(double):  # Each thread has its own setting.
+            return work(piece)
+
+    yield from map(alike, pieces[:alone])  # Or each thread would compile.
+    pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, most), 1))
+    try:
+        yield from pool.map(alike, pieces[alone:])
+    finally:
+        pool.shutdown(cancel_futures=True)
