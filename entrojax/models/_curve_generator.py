@@ -38,6 +38,8 @@ class CurveGenerator(eqx.Module):
     """How many normal draws `step` needs. The first should matter most."""
     _rolls: ClassVar[bool] = False
     """Whether the numeraire is known to roll in three-month bonds."""
+    _gives_changes: ClassVar[bool] = False
+    """Whether `_moves` takes no difference of prices, and so holds up in float32."""
 
     @abstractmethod
     def start(self) -> PyTree:

@@ -39,6 +39,7 @@ class HistoricalCurves(CurveGenerator):
     discount_curve: DiscountCurve | None = None
     factors: ClassVar[int] = 4
     _rolls: ClassVar[bool] = True
+    _gives_changes: ClassVar[bool] = True
 
     @classmethod
     def from_rates(

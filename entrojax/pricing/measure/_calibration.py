@@ -2,17 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from entrojax._errors import (
-    CalibrationError,
     EntrojaxError,
+    FewScenariosWarning,
     InputError,
     LoosenedQuotesWarning,
     listing,
@@ -29,7 +27,7 @@ from entrojax._numerics import (
 from entrojax.contracts._book import as_contracts
 from entrojax.contracts._flows import Pays
 from entrojax.contracts._trades import Contract
-from entrojax.core import Fit, Quotes, QuotesLike, Status, calibrate, failure
+from entrojax.core import Fit, Quotes, QuotesLike, Status, calibrate, failure, warn_if_few
 from entrojax.models._curve_generator import CurveGenerator, Curves
 from entrojax.pricing._quote_fit import (
     Attempt,
@@ -41,16 +39,11 @@ from entrojax.pricing._quote_fit import (
 )
 from entrojax.pricing.measure._claims import require_reach
 from entrojax.pricing.measure._measure import RatesMeasure
-from entrojax.pricing.measure._setting import (
-    LARGEST_VOL,
-    PerQuote,
-    Setting,
-    columns_of,
-    instruments_of,
-)
+from entrojax.pricing.measure._setting import LARGEST_VOL, Setting, columns_of, instruments_of
 from entrojax.pricing.measure._simulation import FEWEST_SCENARIOS, KNOTS, CurvePaths, largest_group
 
 _EXACT_STEPS = 60
+_STRAINED = 0.05  # An exact fit that leaves a smaller share of the scenarios is not worth having.
 _LOOSEN = "remove them, let them be missed with `noise`, or raise `scenarios`"
 _NO_CURVE = (
     "No weights on these scenarios reprice today's curve. Raise `scenarios`; and if the model is "
@@ -88,9 +81,9 @@ def calibrate_rates(
         scale: Whether to scale the volatility first. Without that, far fewer scenarios count.
         martingale: Whether the gains of rules for trading swaps are quoted at zero. Without them,
             Bermudans and other trades that depend on the path are wrong.
-        loosen: Whether quotes that contradict each other may be missed: by 0.5 bp of normal
-            volatility if that is enough, and otherwise by up to 10 bp. That needs their values, so
-            under `jit` or `vmap` it is not done: give `Quotes` some noise there.
+        loosen: Whether quotes that contradict each other may be missed, by up to 10 bp of
+            normal volatility. That needs their values, so under `jit` or `vmap` it is not done:
+            give `Quotes` some noise there.
         throw: Whether a failure raises. Under `jit` or `vmap` it never does: read `fit.status`.
 
     Raises:
@@ -180,57 +173,73 @@ def fit_measure(
     payoffs, prior, unconstrained = columns_of(paths, setting.instruments)
     names = [*labels, *setting.instruments.martingales.labels]
 
-    @cache
-    def solved(slack: tuple[float, ...]) -> RatesMeasure:
-        more = jnp.array(slack, payoffs.dtype)
-        quotes = setting.quotes(more)
-        steps = _EXACT_STEPS if may_loosen and not any(slack) else 500
-        fit = calibrate(
-            payoffs, quotes, prior, gamma=gamma, throw=False, max_steps=steps, labels=names
+    def solved(slack: np.ndarray) -> RatesMeasure:
+        more, steps = (
+            jnp.asarray(slack, payoffs.dtype),
+            _EXACT_STEPS if may_loosen and not slack.any() else 500,
         )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FewScenariosWarning)  # This fit may not be the last.
+            fit = calibrate(
+                payoffs,
+                setting.quotes(more),
+                prior,
+                gamma=gamma,
+                throw=False,
+                max_steps=steps,
+                labels=names,
+            )
         return RatesMeasure(replace(fit, _group=paths.group), more, setting, paths, unconstrained)
 
     seen = all(concrete(each) is not None for each in (payoffs[:1], vega, gamma))
-    may_loosen, exact = seen and loosen and len(labels) > 1, (0.0,) * len(labels)
-    if not seen or concrete(solved(exact).fit.status) == Status.SOLVED:
-        return solved(exact)
+    may_loosen = seen and loosen and len(labels) > 1
+    exact = solved(np.zeros(len(labels)))
+    if not seen:
+        return exact
     try:
-        return _closely(solved, setting, vega, labels, may_loosen)
+        measure = _closely(exact, solved, np.asarray(concrete(vega)), labels, may_loosen)
     except EntrojaxError:
-        if throw:
+        if throw and concrete(exact.fit.status) != Status.SOLVED:
             raise
-        return solved(exact)
+        measure = exact
+    weights = np.asarray(concrete(prior))
+    warn_if_few(weights.sum() ** 2 / (weights**2).sum(), _effective(measure))
+    return measure
 
 
 def _closely(
-    solved: Callable[[tuple[float, ...]], RatesMeasure],
-    setting: Setting,
-    vega: PerQuote,
+    exact: RatesMeasure,
+    solved: Callable[[np.ndarray], RatesMeasure],
+    vega: np.ndarray,
     labels: Sequence[str],
     may_loosen: bool,
 ) -> RatesMeasure:
-    """First within rounding, and then within what two markets may disagree by."""
-    vegas, noise = (np.asarray(concrete(each)) for each in (vega, setting.noise))
+    """The exact fit if it will do, and otherwise one within what two markets may disagree by.
 
-    def attempt(_: Chosen, slack: ByProblem, __: RatesMeasure | None) -> Attempt[RatesMeasure]:
-        measure = solved(tuple((slack[0] * (noise == 0)).tolist()))
+    Less noise than that would bring the misses little closer, and cost most of the scenarios.
+    """
+    hard = np.asarray(concrete(exact._setting.noise)) == 0
+
+    def attempt(_: Chosen, slack: ByProblem, before: RatesMeasure | None) -> Attempt[RatesMeasure]:
+        measure = exact if before is None else solved(slack[0] * hard * (vega > 0))
         status, misses = (
             np.asarray(concrete(x)) for x in (measure.fit.status, measure.fit.residuals)
         )
-        misses = np.where(noise == 0, misses[: len(noise)], 0)
+        if may_loosen and before is None and _effective(exact) < _STRAINED * exact._paths.scenarios:
+            status = np.asarray(Status.STALLED)
+        misses = np.where(hard, misses[: len(hard)], 0)
         return Attempt(measure, status[None], misses[None], lambda _: measure.fit)
 
     def explain(fit: Fit, _: list[int]) -> EntrojaxError:
         if concrete(fit.status) == Status.INVALID_INPUT:
             return InputError(f"{fit.message} Check the quotes, the curve and the model.")
-        names = [*labels, *[""] * (fit.multipliers.shape[0] - len(labels))]
+        names = [*labels, *[""] * (len(fit.arbitrage) - len(labels))]
         return failure(fit.status, why_not_fitted(fit, names, _LOOSEN) or _NO_CURVE, fit)
 
-    def within(wide: bool) -> RatesMeasure:
-        units, widely = np.where(vegas > 0, vegas, np.inf)[None], np.full((1, len(labels)), wide)
-        slack = Slack(None if may_loosen else 0.0, units, widely, [labels])
-        return fit_quotes(attempt, np.ones(1, bool), slack, _LOOSEN, explain)[0]
+    units, widely = np.where(vega > 0, vega, np.inf)[None], np.ones((1, len(labels)), bool)
+    slack = Slack(None if may_loosen else 0.0, units, widely, [labels])
+    return fit_quotes(attempt, np.ones(1, bool), slack, _LOOSEN, explain)[0]
 
-    with suppress(CalibrationError):
-        return within(wide=False)
-    return within(wide=True)
+
+def _effective(measure: RatesMeasure) -> float:
+    return float(np.asarray(concrete(measure.fit.effective_scenarios)))

@@ -19,8 +19,6 @@ from entrojax.contracts._book import Book, Column
 from entrojax.contracts._times import QUARTER, SAME_TIME
 from entrojax.models._curve_generator import Curves
 
-_NEAR = 7  # Legs within so many maturities, which are most, get a narrow matrix of their own.
-
 
 class GridBook(eqx.Module):
     """A book, and where its legs fall on the grid. Each quarter has places for near and far ones."""
@@ -68,9 +66,10 @@ def on_grid(book: Book) -> GridBook:
     width = np.ones(len(time), int)
     np.maximum.at(width, payments.leg, nodes[:, 1, 1] + 1)
 
+    near = _best_split(step[moves], width[moves])
     # The first place stays empty, for legs that do not move.
     place, groups, used = np.zeros(len(time), np.int32), [], 0
-    for first, chosen in enumerate((moves & (width <= _NEAR), moves & (width > _NEAR))):
+    for first, chosen in enumerate((moves & (width <= near), moves & (width > near))):
         order = np.flatnonzero(chosen)[np.argsort(step[chosen], kind="stable")]
         rank = np.arange(len(order)) - np.searchsorted(step[order], step[order]) + (not first)
         place[order] = used + rank
@@ -123,6 +122,18 @@ def loadings_of(
         )
         first += places
     return matrices
+
+
+def _best_split(step: np.ndarray, width: np.ndarray) -> int:
+    """Legs within so many maturities, which are most, get a narrow matrix of their own."""
+
+    def work(near: int) -> int:
+        groups = width <= near, width > near
+        return sum(
+            np.bincount(step[x], minlength=1).max() * width[x].max(initial=0) for x in groups
+        )
+
+    return min(np.unique(width).tolist(), key=work, default=1)
 
 
 def _in_quarters(years: np.ndarray) -> np.ndarray:

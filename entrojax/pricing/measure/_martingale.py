@@ -52,11 +52,13 @@ class Holdings(NamedTuple):
 
     def signals(self, seen: Seen) -> Float[Array, "periods swaps paths"]:
         """How far each rate has moved when it is bought, in rough deviations."""
-        annuity = jnp.asarray(seen.book.rates.annuity)[self.bought]
-        years = jnp.asarray(seen.book.times, seen.today.dtype)[annuity, :1].clip(QUARTER)
-        return (
-            (seen.rate(self.bought) - seen.now().rate(self.bought)) / _USUAL_VOL / jnp.sqrt(years)
-        )
+        moved = seen.rate(self.bought) - seen.now().rate(self.bought)
+        return moved / _USUAL_VOL / jnp.sqrt(_time(seen, self.bought).clip(QUARTER))
+
+    def moves(self, seen: Seen) -> Float[Array, "periods swaps paths"]:
+        """Likewise, while it is held."""
+        years = _time(seen, self.sold) - _time(seen, self.bought)
+        return (seen.rate(self.sold) - seen.rate(self.bought)) / _USUAL_VOL / jnp.sqrt(years)
 
 
 class Martingales(NamedTuple):
@@ -73,17 +75,20 @@ class Martingales(NamedTuple):
             return seen.swap(rates, seen.now().rate(rates)[:, 0]) / self._annuities(seen, rates)
 
         gains = self.holdings.gains(seen) / self._annuities(seen, self.holdings.bought)
-        ruled = rule_holdings(self.holdings.signals(seen)[1:]) * gains[None, 1:]
+        level, move = self.holdings.signals(seen)[1:], self.holdings.moves(seen)[:-1]
+        # Weights find their way round rules that see only the rate itself.
+        others = jnp.tanh(jnp.stack([move, level[:, ::-1]]))
+        ruled = jnp.concatenate([rule_holdings(level), others]) * gains[None, 1:]
         bonds = seen.leg(self.bonds) / seen.today[self.bonds][:, None] - 1
         columns = forwards(self.fras), bonds, forwards(self.swaps), gains[:1], ruled
         return jnp.concatenate([each.reshape(-1, seen.moves.shape[1]) for each in columns])
 
     @property
     def noise(self) -> Float[np.ndarray, " columns"]:
-        """Only the curve is exact."""
+        """Only the FRAs are exact."""
         periods, swaps = self.holdings.bought.shape
-        loose = len(self.swaps) + swaps * max(4 * periods - 3, 0)
-        return np.repeat([0, _SLACK], [len(self.fras) + len(self.bonds), loose])
+        loose = len(self.bonds) + len(self.swaps) + swaps * max(6 * periods - 5, 0)
+        return np.repeat([0, _SLACK], [len(self.fras), loose])
 
     @property
     def labels(self) -> list[str]:
@@ -121,15 +126,16 @@ def other_holdings(quoted: Sequence[Contract]) -> tuple[GridBook, Holdings]:
 
 def other_gains(seen: Seen, holdings: Holdings) -> Float[Array, "rules×swaps paths"]:
     """Of `OTHER_RULES`, none of which is constrained, summed over the periods."""
-    level = holdings.signals(seen)
-    annuity = jnp.asarray(seen.book.rates.annuity)[holdings.bought]
-    moved = seen.rate(holdings.sold) - seen.rate(holdings.bought)
-    before = jnp.pad(moved[:-1], ((1, 0), (0, 0), (0, 0)))
+    level, before = holdings.signals(seen)[1:], holdings.moves(seen)[:-1]
     slope = jnp.broadcast_to(level[:, -1:] - level[:, :1], level.shape)
-    started = jnp.asarray(seen.book.times)[annuity, :1] > 0
     held = *map(jnp.sign, (level, before, slope)), abs(level) < 0.5, jnp.trunc(level).clip(-1, 1)
-    gains = jnp.where(started[None], jnp.stack(held), 0) * holdings.gains(seen)[None]
+    gains = jnp.stack(held) * holdings.gains(seen)[None, 1:]
     return gains.sum(axis=1).reshape(-1, level.shape[-1])
+
+
+def _time(seen: Seen, rates: Array) -> Array:
+    annuities = jnp.asarray(seen.book.rates.annuity)[rates]
+    return jnp.asarray(seen.book.times, seen.today.dtype)[annuities, :1]
 
 
 def _dates(quoted: Sequence[Contract]) -> tuple[list[float], float]:

@@ -56,6 +56,9 @@ class CurvePaths(eqx.Module):
     scenarios: int = eqx.field(static=True)
     group: int = eqx.field(static=True)
     """Paths depend on each other only within consecutive groups of this size."""
+    single: bool = eqx.field(static=True, default=False)
+    """Whether the moves from today's values are in float32, which halves the time. It changes a
+    price by about a millionth of itself. Today's values and all payoffs keep their precision."""
 
     @property
     def blocks(self) -> int:
@@ -80,7 +83,7 @@ class Seen(NamedTuple):
     moves: Float[Array, "slots paths"]
 
     def leg(self, which: Array) -> Float[Array, "*which paths"]:
-        return self.today[which][..., None] + self.moves[self.slots[which]]
+        return self.today[which][..., None] + self.moves[self.slots[which]].astype(self.today.dtype)
 
     def rate(self, which: Array) -> Float[Array, "*which paths"]:
         floating, annuity, gearing, known = (jnp.asarray(x)[which] for x in self.book.rates)
@@ -158,16 +161,23 @@ def simulate(
         loadings_of(grid, today, steps, curves, between)
         for grid, today in zip(grids, todays, strict=True)
     ]
-    scales = scale_on_grid(paths.knots, steps, quarters)
+    scales, lean = (
+        scale_on_grid(paths.knots, steps, quarters),
+        np.float32 if paths.single else dtype,
+    )
+    scales, loadings = jax.tree.map(lambda x: x.astype(lean), (scales, loadings))
+    if model._gives_changes:
+        model, dtype = jax.tree.map(lambda x: jnp.asarray(x, lean), model), lean
 
     @jax.checkpoint  # Reverse mode then keeps nothing of a block, and draws it again.
     def block(own: tuple[Array, PyTree]) -> T:
         uniforms, normals, stretch = _draws(paths, own[0], steps, model._shocks(), between)
+        uniforms, normals = uniforms.astype(dtype), normals.astype(dtype)
         states, odds = jax.vmap(model._drawn_start)(uniforms)
         normals = model._drawn(jnp.moveaxis(normals, 2, 0))
         states = jax.tree.map(lambda x: x.astype(jnp.result_type(x, dtype)), states)
         quarter = jax.checkpoint(partial(_quarter, model), prevent_cse=False)
-        start = states, jnp.ones((curves, quarters + 1, PATHS), dtype)
+        start = states, jnp.zeros((curves, quarters + 1, PATHS), lean)
         _, (moves, sizes) = lax.scan(
             quarter, start, (jnp.arange(steps), jnp.moveaxis(normals, 0, 2), scales, loadings)
         )
@@ -175,7 +185,8 @@ def simulate(
             Seen(grid.book, today.legs, grid.step * grid.places + grid.place, x.reshape(-1, PATHS))
             for grid, today, x in zip(grids, todays, moves, strict=True)
         ]
-        return reduce(Block(seen, stretch * odds, sizes), own[1])
+        odds, sizes = (x.astype(paths.knots.dtype) for x in (stretch * odds, sizes))
+        return reduce(Block(seen, odds, sizes), own[1])
 
     held = (
         PATHS
@@ -224,6 +235,9 @@ def _draws(
     (batch, first), keys = jnp.divmod(block * PATHS, BLOCK), jax.random.split(paths.key, 3)
     design, key = design_of(paths.group, _LATTICE_STEPS, even), jax.random.fold_in(keys[0], batch)
     uniforms = lattice_uniforms(key, design, BLOCK // paths.group, dtype, PATHS, first)
+    if paths.single:
+        dtype, edge = np.float32, np.finfo(np.float32).eps
+        uniforms = uniforms.astype(dtype).clip(edge, 1 - edge)
     lattice, odds = bridged_normals(uniforms[1:].reshape(-1, even, PATHS).swapaxes(0, 1))
     normals = lattice.swapaxes(0, 1)[:steps]
 
@@ -245,30 +259,30 @@ def _quarter(
     carry: tuple[PyTree, Float[Array, "curves maturities paths"]],
     given: tuple[Array, Array, Array, list[list[Array]]],
 ) -> tuple[tuple[PyTree, Array], tuple[list[Array], Array]]:
-    """The grid's maturities count from the start of the quarter."""
+    """The grid is held less one, and its maturities count from the start of the quarter."""
     (states, grid), (step, draws, scale, loadings) = carry, given
     quarters, dtype = len(scale), grid.dtype
-    ends = QUARTER * jnp.minimum(step + 1 + jnp.arange(quarters), quarters).astype(dtype)
+    ends = QUARTER * jnp.minimum(step + 1 + jnp.arange(quarters), quarters).astype(draws.dtype)
     # The quarter's own forward rate moves as the next does, for the fixings that fall within it.
     summing = np.tril(np.ones((quarters + 1, quarters), dtype), -1)
     summing[0, :2] = 1, -1
 
     def moved(normals: Array) -> tuple[PyTree, Array, Array]:
-        terms = states, QUARTER * step.astype(dtype), normals, ends
+        terms = states, QUARTER * step.astype(draws.dtype), normals, ends
         after, moves = jax.vmap(model._moves, (0, None, 1, None), (0, 1))(*terms)
         first, *rest = (matmul(summing * scale[None], each.astype(dtype).T) for each in moves)
-        bonds = grid[0] * first.clip(-LARGEST_RETURN, LARGEST_RETURN)
+        bonds = (1 + grid[0]) * first.clip(-LARGEST_RETURN, LARGEST_RETURN)
         return after, moves[-1], jnp.stack([bonds, *rest])
 
     after, moves, change = moved(draws[0])
-    parts = [grid - 1, change, moved(draws[1])[2]] if len(draws) > 1 else [grid + change - 1]
+    parts = [grid, change, moved(draws[1])[2]] if len(draws) > 1 else [grid + change]
 
     def observed(matrix: Array) -> Array:
         seen = jnp.stack([part[:, : matrix.shape[-1]] for part in parts])
         return matmul(matrix.reshape(len(matrix), -1), seen.reshape(-1, PATHS))
 
     legs = [jnp.concatenate([observed(matrix) for matrix in own]) for own in loadings]
-    grid = jnp.pad((grid + change)[:, 1:], ((0, 0), (0, 1), (0, 0)), constant_values=1)
+    grid = jnp.pad((grid + change)[:, 1:], ((0, 0), (0, 1), (0, 0)))
     return (_like(after, states), grid), (legs, abs(moves).mean(axis=0))
 
 

@@ -127,7 +127,12 @@ def _quoted_market(
     job: BookJob, method: BookMethod, inputs: CurveInputs, model: ModelOnCurves, curves: Curves
 ) -> QuotedMarket:
     paths = paths_of(model(curves), curves, jax.random.key(method.seed), method.scenarios)
-    setting = setting_of(paths, job.quoted, np.zeros(len(job.quoted)), martingale=method.martingale)
+    setting = setting_of(
+        replace(paths, single=True),
+        job.quoted,
+        np.zeros(len(job.quoted)),
+        martingale=method.martingale,
+    )
     terms = np.reshape([(*q.strike, q.kind, q.value, q.shift) for q in job.quotes], (-1, 5)).T
     return QuotedMarket(
         setting, inputs, model, terms, np.asarray(method.noise or 0.0), method.sticky
