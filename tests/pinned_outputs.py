@@ -29,6 +29,7 @@ _PREMIUM = "premium history.csv --scenarios 4000 --maturities 1Y,2Y --strikes 2%
 _SPREAD = "--expiry 3M --maturity 7M --short-maturity 4M"
 # Each option at the end of a line names a file that the command writes.
 CASES = {
+    "book": "book --scenarios 4000 | out fit",
     "caps": f"{_CAPS} --quotes caps.csv | out",
     "caps_loosened": f"{_CAPS} --quotes rounded_caps.csv | out",
     "caps_on_dates": f"{_CAPS} --quotes caps.csv --convention eur-euribor-6m "

@@ -13,7 +13,7 @@ from entrojax.cli import _app
 
 PINS = Path(__file__).with_name("public_api.txt")
 REFERENCE = Path(__file__).parents[1] / "docs" / "api.md"
-MODULES = ej, ej.market, ej.models, ej.portfolio
+MODULES = ej, ej.contracts, ej.market, ej.models, ej.portfolio
 _INTRODUCTION = """# API reference
 
 Every public name, with the start of its docstring; `help(name)` has its units and shapes.
