@@ -1,12 +1,12 @@
+from ._contract import Contract as Contract
 from ._indices import CMS as CMS
+from ._payoff import Payoff as Payoff
+from ._payoff import Rate as Rate
+from ._range_accrual import RangeAccrual as RangeAccrual
 from ._steps import above as above
 from ._trades import Cap as Cap
-from ._trades import Contract as Contract
 from ._trades import DigitalCap as DigitalCap
 from ._trades import DigitalFloor as DigitalFloor
 from ._trades import Floor as Floor
-from ._trades import Payoff as Payoff
-from ._trades import RangeAccrual as RangeAccrual
-from ._trades import Rate as Rate
 from ._trades import Swap as Swap
 from ._trades import Swaption as Swaption

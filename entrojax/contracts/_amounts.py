@@ -11,7 +11,7 @@ from entrojax._numerics import Reals, as_real_array, concrete, require
 from entrojax.contracts._flows import Period
 
 Amounts = Any
-"""A float, or an array of NumPy or JAX. Numbers stay on the host, so that a book compiles little."""
+"""A float, or an array of NumPy or JAX. Numbers stay on the host, and so compile nothing."""
 
 
 def rate_of(name: str, value: Reals, largest: float = 1) -> Amounts:

@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import NONE, Flow, Pays, SeenLeg, SeenRate
-from entrojax.contracts._trades import Contract, Payoff
+from entrojax.contracts._payoff import Payoff
 
 Column = Any
 """Of a table: a NumPy array as it is built, and a JAX array once it has passed into `jit`."""

@@ -1,7 +1,6 @@
 """Steps that can be differentiated. A sharp one has a slope of zero in every scenario."""
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 _WIDTH = 0.08  # Of the mean absolute deviation. It biases a probability by under 1e-4.
@@ -14,7 +13,7 @@ def above(rate: Float[Array, "*rates scenarios"], level: ArrayLike = 0.0) -> Arr
     rate that is the same in all scenarios has a sharp one.
     """
     gap = rate - level
-    moves = lax.stop_gradient(gap - gap[..., :1])
+    moves = gap - gap[..., :1]
     spread = abs(moves - moves.mean(axis=-1, keepdims=True)).mean(axis=-1, keepdims=True)
     return smooth_step(gap, _WIDTH * spread)
 

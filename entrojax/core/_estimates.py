@@ -110,8 +110,9 @@ def grouped_estimate(problem: Problem, solution: Solution, group: int, *claims: 
         both = window.once(window.of(weights))[:, None] * jnp.concatenate([rows, own], axis=1)
         return sums[0] + matmul(levers.T, own), sums[1].at[window.of(groups)].add(both)
 
-    shapes = (coordinates, columns), (-(-count // group), coordinates + columns)
-    moments, sums = sweep(weights, size, add, tuple(jnp.zeros(x, weights.dtype) for x in shapes))
+    moments = jnp.zeros((coordinates, columns), weights.dtype)
+    sums = jnp.zeros((-(-count // group), coordinates + columns), weights.dtype)
+    moments, sums = sweep(weights, size, add, (moments, sums))
     of_rows, of_claims = jnp.split(sums, [coordinates], axis=1)
     whitening, prior = regression.whitening, group_sums(problem.probabilities[:, None], group)
     left = of_claims - matmul(matmul(of_rows, whitening), matmul(whitening.T, moments))

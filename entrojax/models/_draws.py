@@ -20,7 +20,7 @@ from entrojax._numerics import matmul
 BLOCK = 2000
 """Paths drawn and moved together, as their curves fit in cache. It holds whole groups."""
 LARGEST_RETURN = 0.9
-"""Of a bond in one quarter, either way. Only long ones in a storm reach it, and it keeps them positive."""
+"""Of a bond in a quarter, either way. Only long ones in a storm reach it, and stay positive."""
 FEWEST_GROUPS = 40
 # How much prices depend on each of a quarter's uniforms: `major`, the two `shocks` and `minor`.
 _IMPORTANCE = (1, 0.4, 0.3, 0.1)

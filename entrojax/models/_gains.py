@@ -121,7 +121,8 @@ def worst_gain(fit: Fit, trading: Trading, prior: Prior, groups: int) -> FreeGai
         for period in [*trading.periods, "in every period"]
         for asset in trading.assets
     )
-    return worst_rule(*_switching_gains(fit, trading.values, trading.states, prior), rules, groups)
+    gains, errors = _switching_gains(fit, trading.values, trading.states, prior)
+    return worst_rule(gains, errors, rules, groups)
 
 
 @jax.jit
@@ -137,7 +138,7 @@ def _smooth_gains(values: Values, states: States, prior: Prior) -> Float[Array, 
 
 
 @jax.jit
-def _switching_gains(fit: Fit, values: Values, states: States, prior: Prior) -> tuple[Array, ...]:
+def _switching_gains(fit: Fit, values: Values, states: States, prior: Prior) -> tuple[Array, Array]:
     moves = _moves(values)
 
     def measure(held: Array) -> tuple[Array, Array]:
@@ -151,7 +152,8 @@ def _switching_gains(fit: Fit, values: Values, states: States, prior: Prior) -> 
         return gain, jnp.maximum(error, epsilon(error) ** 0.5 * matmul(prior, abs(gains)))
 
     found = lax.map(measure, _switches(_standardised(states, prior), moves))
-    return tuple(nan_unless(_sound(values, states).all(), each.ravel()) for each in found)
+    gains, errors = (nan_unless(_sound(values, states).all(), each.ravel()) for each in found)
+    return gains, errors
 
 
 def _switches(states: States, moves: Values) -> Int[Array, "rules scenarios periods assets"]:

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 import entrojax as ej
-from entrojax.contracts import CMS, Cap, Payoff, RangeAccrual, Rate, Swap, Swaption
 from entrojax.contracts._book import book_of, last_time
+from entrojax.contracts._indices import CMS
+from entrojax.contracts._payoff import Payoff, Rate
+from entrojax.contracts._range_accrual import RangeAccrual
+from entrojax.contracts._trades import Cap, Swap, Swaption
 
 SOFR = ej.Convention.load("usd-sofr").schedule("2025-03-10")
 

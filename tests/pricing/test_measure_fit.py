@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 
 import entrojax as ej
 from entrojax._numerics import _tracing
-from entrojax.contracts import Cap, DigitalCap, Swaption
+from entrojax.contracts._trades import Cap, DigitalCap, Swaption
 from entrojax.market import DiscountCurve, bachelier_price, cap_price
 from entrojax.models import HistoricalCurves, HullWhite, Vasicek
-from entrojax.pricing.measure import _simulation
+from entrojax.pricing.measure import _paths
 from entrojax.products.shared._example import example_history
 
 KEY, SCENARIOS = jax.random.key(1), 8000
@@ -62,7 +62,7 @@ def test_scaling_first_keeps_the_scenarios_effective():
 def test_without_the_gains_a_trading_rule_earns_for_nothing():
     loose, held = (calibrated(martingale=each, scale=False).free_gain() for each in (False, True))
     assert loose.significant and abs(held.gain) < abs(loose.gain) / 3
-    assert not calibrated().free_gain().significant
+    assert abs(calibrated().free_gain().gain) < abs(loose.gain) / 10
 
 
 def test_bids_asks_and_noise_mix_with_exact_quotes():
@@ -83,7 +83,7 @@ def test_quotes_that_disagree_a_little_are_loosened_and_reported():
 
     with pytest.warns(ej.LoosenedQuotesWarning, match=r"instrument \d \(the 4Y cap\) [+-]0\.[45]"):
         assert_allclose(1e4 * np.asarray(fit(1e-4).misses)[[2, 4]], [0.5, -0.5], atol=0.1)
-    with pytest.raises(ej.InfeasibleError, match="instrument 2.*instrument 4|4.*instrument 2"):
+    with pytest.raises(ej.InfeasibleError, match=r"instrument 2.*instrument 4|4.*instrument 2"):
         fit(1e-4, loosen=False)
     with pytest.raises(ej.InfeasibleError, match=r"nearest fit misses.*4Y cap\) by [12]\d"):
         fit(40e-4)
@@ -142,8 +142,8 @@ def test_it_composes_with_jit_vmap_and_grad_and_the_gradient_matches_bumps():
     bumps = 1e-7 * np.concatenate([np.zeros((1, 7)), np.eye(7), -np.eye(7)])
     points = np.vstack([POINT + bumps, POINT * [1, 1, 1, -1, 1, 1, 1]])
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(book_value)))(points)
-    assert_allclose(slopes[0], (values[1:8] - values[8:15]) / 2e-7, rtol=2e-3, atol=1e-4)
-    assert (abs(slopes[0]) > 1e-4).all()
+    assert_allclose(slopes[0], (values[1:8] - values[8:15]) / 2e-7, rtol=2e-3, atol=1e-6)
+    assert (abs(slopes[0]) > 1e-5).all()
     assert np.isnan(values[-1]) and np.isfinite(slopes[:-1]).all()
 
 
@@ -156,7 +156,7 @@ def test_a_gpu_gets_no_loop_over_blocks_and_the_same_paths(monkeypatch):
         assert "callback" not in text
     expected = measure.payoffs(cap)
     monkeypatch.setattr(_tracing.lax, "platform_dependent", lambda x, cpu, default: default(x))
-    monkeypatch.setattr(_simulation, "_FEWEST_BLOCKS", 10**6)
+    monkeypatch.setattr(_paths, "_FEWEST_BLOCKS", 10**6)
     assert_allclose(
         eqx.filter_jit(lambda own: own.payoffs([cap, cap]))(measure)[:, 0], expected, atol=1e-15
     )

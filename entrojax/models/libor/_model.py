@@ -172,7 +172,7 @@ class LiborMarketModel(Generator, CurveGenerator):
         return DiscountCurve(spline_through(self._starts() + self.period, logs))
 
     def start(self) -> Array:
-        """For `calibrate_rates` the state is the rates, and the numeraire rolls over each period."""
+        """For `calibrate_rates` the state is the rates, and the numeraire rolls each period."""
         return self.forwards
 
     def step(self, state: Array, time: Scalar, span: float, normals: Array) -> Array:

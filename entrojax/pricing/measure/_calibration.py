@@ -25,8 +25,8 @@ from entrojax._numerics import (
     require_whole,
 )
 from entrojax.contracts._book import as_contracts
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import Pays
-from entrojax.contracts._trades import Contract
 from entrojax.core import Fit, Quotes, QuotesLike, Status, calibrate, failure, warn_if_few
 from entrojax.models._curve_generator import CurveGenerator, Curves
 from entrojax.pricing._quote_fit import (
@@ -39,10 +39,10 @@ from entrojax.pricing._quote_fit import (
 )
 from entrojax.pricing.measure._claims import require_reach
 from entrojax.pricing.measure._measure import RatesMeasure
+from entrojax.pricing.measure._paths import FEWEST_SCENARIOS, KNOTS, CurvePaths, largest_group
 from entrojax.pricing.measure._setting import LARGEST_VOL, Setting, columns_of, instruments_of
-from entrojax.pricing.measure._simulation import FEWEST_SCENARIOS, KNOTS, CurvePaths, largest_group
 
-_EXACT_STEPS = 60
+_EXACT_STEPS = 30
 _STRAINED = 0.05  # An exact fit that leaves a smaller share of the scenarios is not worth having.
 _LOOSEN = "remove them, let them be missed with `noise`, or raise `scenarios`"
 _NO_CURVE = (

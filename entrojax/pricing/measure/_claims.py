@@ -7,20 +7,14 @@ from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
 from entrojax.contracts._book import book_of, last_time
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import Pays
-from entrojax.contracts._trades import Contract
 from entrojax.models._curve_generator import CurveGenerator
 from entrojax.pricing.measure._exercise import Bermudans, ExerciseRule, bermudans_of, exercised
-from entrojax.pricing.measure._grid import GridBook, on_grid
+from entrojax.pricing.measure._grid import GridBook, Seen, on_grid
+from entrojax.pricing.measure._paths import CurvePaths, as_rows, on_cores
 from entrojax.pricing.measure._payoffs import payoffs_of
-from entrojax.pricing.measure._simulation import (
-    Block,
-    CurvePaths,
-    Seen,
-    as_rows,
-    on_cores,
-    simulate,
-)
+from entrojax.pricing.measure._simulation import Block, simulate
 
 _OVERRUN = 0.03  # Years by which real dates may pass the end of a model.
 

@@ -19,9 +19,10 @@ from entrojax._numerics import cholesky, finite_or_zero, matmul, solve_with_root
 from entrojax.contracts._book import Book, Column
 from entrojax.contracts._flows import Pays
 from entrojax.contracts._steps import smooth_step
-from entrojax.pricing.measure._grid import GridBook, on_grid
+from entrojax.pricing.measure._grid import GridBook, Seen, on_grid
+from entrojax.pricing.measure._paths import PATHS, CurvePaths, on_cores
 from entrojax.pricing.measure._payoffs import amounts_of, signed, strikes_of
-from entrojax.pricing.measure._simulation import PATHS, CurvePaths, Seen, on_cores, simulate
+from entrojax.pricing.measure._simulation import simulate
 
 _LEARNERS = 8000  # Paths behind each rule.
 _RIDGE = 1e-5

@@ -20,8 +20,36 @@ from entrojax.contracts._times import QUARTER, SAME_TIME
 from entrojax.models._curve_generator import Curves
 
 
+class Seen(NamedTuple):
+    """One book's legs in one block of paths, deflated."""
+
+    book: Book
+    today: Float[Array, " legs"]
+    slots: Array
+    moves: Float[Array, "slots paths"]
+
+    def leg(self, which: Array) -> Float[Array, "*which paths"]:
+        return self.today[which][..., None] + self.moves[self.slots[which]].astype(self.today.dtype)
+
+    def rate(self, which: Array) -> Float[Array, "*which paths"]:
+        floating, annuity, gearing, known = (jnp.asarray(x)[which] for x in self.book.rates)
+        level = jnp.where(gearing[..., None] != 0, self.leg(annuity), 1)
+        gearing, known = (x[..., None].astype(level.dtype) for x in (gearing, known))
+        return known + gearing * self.leg(floating) / level
+
+    def swap(self, which: Array, strike: Array) -> Float[Array, "*which paths"]:
+        """The value of paying the strike for each rate, on its own annuity."""
+        floating, annuity, gearing, known = (jnp.asarray(x)[which] for x in self.book.rates)
+        gearing, spread = (x[..., None].astype(self.today.dtype) for x in (gearing, known - strike))
+        return gearing * self.leg(floating) + spread * self.leg(annuity)
+
+    def now(self) -> "Seen":
+        """Today's values, as one path."""
+        return seen_today(self.book, self.today)
+
+
 class GridBook(eqx.Module):
-    """A book, and where its legs fall on the grid. Each quarter has places for near and far ones."""
+    """A book, and where its legs fall on the grid. A quarter has places for near and far ones."""
 
     book: Book
     step: Int[Column, " legs"]
@@ -139,3 +167,7 @@ def _best_split(step: np.ndarray, width: np.ndarray) -> int:
 def _in_quarters(years: np.ndarray) -> np.ndarray:
     whole = np.rint(years / QUARTER)
     return np.where(abs(years - QUARTER * whole) < SAME_TIME, whole, years / QUARTER)
+
+
+def seen_today(book: Book, legs: Float[Array, " legs"]) -> Seen:
+    return Seen(book, legs, jnp.zeros(len(legs), int), jnp.zeros((1, 1), legs.dtype))

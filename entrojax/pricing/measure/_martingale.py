@@ -14,17 +14,17 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from entrojax.contracts._book import Column, Ledger, last_time
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import NONE, Pays, Period, SeenLeg, SeenRate, listed, swap_rate
 from entrojax.contracts._schedule import even_periods
 from entrojax.contracts._times import QUARTER, SAME_TIME
-from entrojax.contracts._trades import Contract
 from entrojax.models._gains import rule_holdings
-from entrojax.pricing.measure._grid import GridBook, on_grid
-from entrojax.pricing.measure._simulation import Seen
+from entrojax.pricing.measure._grid import GridBook, Seen, on_grid
 
 _DATES = (0, 0.25, 0.5, *range(1, 11), 12, 15, 20, 25, 30, 40)  # On which holdings change.
 _OVERRUN = 0.05  # Years by which real dates may pass a quarter, and still count as it.
 _USUAL_VOL = 0.01  # What a rate is standardised by. Any near the truth will do.
+_ROUNDING = 1e-6  # The noise of an FRA, which in some models does not move at all.
 _SLACK = 0.3e-4
 """The noise of a gain, as a rate. In a model of few factors, gains that differ only by their
 convexity would otherwise pin down the very variance that the quotes must move."""
@@ -77,7 +77,7 @@ class Martingales(NamedTuple):
         gains = self.holdings.gains(seen) / self._annuities(seen, self.holdings.bought)
         level, move = self.holdings.signals(seen)[1:], self.holdings.moves(seen)[:-1]
         # Weights find their way round rules that see only the rate itself.
-        others = jnp.tanh(jnp.stack([move, level[:, ::-1]]))
+        others = jnp.stack([jnp.tanh(move), jnp.tanh(level[:, ::-1]), 1 / (1 + (2 * level) ** 4)])
         ruled = jnp.concatenate([rule_holdings(level), others]) * gains[None, 1:]
         bonds = seen.leg(self.bonds) / seen.today[self.bonds][:, None] - 1
         columns = forwards(self.fras), bonds, forwards(self.swaps), gains[:1], ruled
@@ -85,10 +85,9 @@ class Martingales(NamedTuple):
 
     @property
     def noise(self) -> Float[np.ndarray, " columns"]:
-        """Only the FRAs are exact."""
         periods, swaps = self.holdings.bought.shape
-        loose = len(self.bonds) + len(self.swaps) + swaps * max(6 * periods - 5, 0)
-        return np.repeat([0, _SLACK], [len(self.fras), loose])
+        loose = len(self.bonds) + len(self.swaps) + swaps * max(7 * periods - 6, 0)
+        return np.repeat([_ROUNDING, _SLACK], [len(self.fras), loose])
 
     @property
     def labels(self) -> list[str]:
@@ -113,8 +112,8 @@ def martingales_of(quoted: Sequence[Contract], *, gains: bool, rolls: bool) -> M
     options = (x for each in quoted for x in each._flows if x.pays is Pays.OPTION and x.expiry > 0)
     swaps = sorted({ledger.rate(_unamortised(flow.rate)) for flow in options} - set(fras))
     holdings = _holdings(ledger, dates if gains else [], horizon, (1, horizon))
-    numbers = (np.array(each, np.int32) for each in (fras, bonds, swaps))
-    return Martingales(on_grid(ledger.book()), *numbers, holdings)
+    fras, bonds, swaps = (np.array(each, np.int32) for each in (fras, bonds, swaps))
+    return Martingales(on_grid(ledger.book()), fras, bonds, swaps, holdings)
 
 
 def other_holdings(quoted: Sequence[Contract]) -> tuple[GridBook, Holdings]:

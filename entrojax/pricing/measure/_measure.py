@@ -13,14 +13,14 @@ from jaxtyping import Array, Float
 from entrojax._errors import InputError
 from entrojax._numerics import FixedTimes, concrete, epsilon, fixed_times, nan_unless, require_room
 from entrojax.contracts._book import as_contracts
-from entrojax.contracts._trades import Contract
+from entrojax.contracts._contract import Contract
 from entrojax.core import Fit, Status, grouped_estimate, sampling_error, unpack
 from entrojax.models._gains import FreeGain, worst_rule
 from entrojax.pricing.measure._claims import claim_payoffs, claims_of, require_reach
 from entrojax.pricing.measure._exercise import exercise_rules
 from entrojax.pricing.measure._martingale import OTHER_RULES, OTHER_SWAPS
+from entrojax.pricing.measure._paths import CurvePaths, scale_of
 from entrojax.pricing.measure._setting import PerQuote, Setting
-from entrojax.pricing.measure._simulation import CurvePaths, scale_of
 from entrojax.pricing.measure._slopes import Valued, price_slopes
 
 Contracts = Contract | Sequence[Contract]
@@ -61,13 +61,13 @@ class RatesMeasure(eqx.Module):
         return self.fit.std_error(self.payoffs(contracts))
 
     def hedge(self, contracts: Contracts) -> Float[Array, "*contracts quotes"]:
-        """d price / d quotes, through the scale and the weights. Sell these to hedge a long position."""
+        """d price / d quotes, through the scale and the weights: what to sell against each."""
         valued, market = self._valued(contracts), Partial(_shifted, self._setting)
         hedges = price_slopes(valued, market, 0, total=valued.payoffs.shape[1] == 1)[1]
         return hedges[0] if isinstance(contracts, Contract) else hedges
 
     def payoffs(self, contracts: Contracts) -> Float[Array, " scenarios *contracts"]:
-        """Deflated, for the methods of `fit`. What today's curve fixes stands at its known value."""
+        """Deflated, for the methods of `fit`. What today's curve fixes stands at its value."""
         payoffs = self._valued(contracts).payoffs
         return payoffs[:, 0] if isinstance(contracts, Contract) else payoffs
 
@@ -86,7 +86,7 @@ class RatesMeasure(eqx.Module):
         return scale_of(self._paths.knots, *(np.ravel(fixed_times(*x)) for x in given.items()))
 
     def free_gain(self) -> FreeGain:
-        """The worst gain that is left, of some rules for trading swaps that were not constrained."""
+        """The worst gain that is left, of rules for trading swaps that were not constrained."""
         return self._summary(self._unconstrained[:, :0])[2]
 
     def _summary(self, payoffs: Float[Array, "scenarios claims"]) -> tuple[Array, Array, FreeGain]:

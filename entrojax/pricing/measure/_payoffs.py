@@ -14,7 +14,7 @@ from entrojax._numerics import nan_unless
 from entrojax.contracts._book import Book, Custom, Flows
 from entrojax.contracts._flows import Pays
 from entrojax.contracts._steps import above, smooth_step
-from entrojax.pricing.measure._simulation import Seen
+from entrojax.pricing.measure._grid import Seen
 
 ByFlow = Float[Array, "*flows paths"]
 _HEDGED_REACH = 0.012  # Two deviations of a rate after a year, on the low side. Any is unbiased.

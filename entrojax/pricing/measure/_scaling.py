@@ -16,17 +16,11 @@ from jax import lax
 from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float
 
-from entrojax._numerics import matmul
+from entrojax._numerics import matmul, solve_linear
 from entrojax.contracts._times import QUARTER
 from entrojax.market._strip import Strip
 from entrojax.pricing.measure._grid import GridBook
-from entrojax.pricing.measure._simulation import (
-    KNOTS,
-    MATURITY_KNOTS,
-    TIME_KNOTS,
-    Knots,
-    scale_on_grid,
-)
+from entrojax.pricing.measure._paths import KNOTS, MATURITY_KNOTS, TIME_KNOTS, Knots, scale_on_grid
 from entrojax.pricing.measure._vols import PerVanilla, Vanillas
 
 _DOUBT = 0.05  # A quote that is so wide counts for half.
@@ -106,7 +100,7 @@ def _least_squares(
         slopes = jax.jacfwd(level)(knots)
         weighted = slopes.T * trust[None]
         pull = matmul(weighted, wanted - level(knots)) - matmul(penalty, knots)
-        change = jnp.linalg.solve(matmul(weighted, slopes) + penalty, pull)
+        change = solve_linear(matmul(weighted, slopes) + penalty, pull)
         return knots + change / jnp.maximum(abs(change).max() / _LONGEST_STEP, 1), None
 
     return lax.scan(step, start, length=_ITERATIONS)[0]

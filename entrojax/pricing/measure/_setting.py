@@ -11,11 +11,11 @@ from jaxtyping import Array, Float
 
 from entrojax._numerics import matmul, nan_unless
 from entrojax.contracts._book import book_of
-from entrojax.contracts._trades import Contract
+from entrojax.contracts._contract import Contract
 from entrojax.core import Quotes
 from entrojax.market._strip import Strip
 from entrojax.models._draws import BLOCK
-from entrojax.pricing.measure._grid import GridBook, on_grid
+from entrojax.pricing.measure._grid import GridBook, Seen, on_grid
 from entrojax.pricing.measure._martingale import (
     Holdings,
     Martingales,
@@ -23,22 +23,14 @@ from entrojax.pricing.measure._martingale import (
     other_gains,
     other_holdings,
 )
+from entrojax.pricing.measure._paths import CurvePaths, Knots, as_rows, on_cores
 from entrojax.pricing.measure._payoffs import payoffs_of
 from entrojax.pricing.measure._scaling import Pilot, fit_knots
-from entrojax.pricing.measure._simulation import (
-    Block,
-    CurvePaths,
-    Knots,
-    Seen,
-    as_rows,
-    on_cores,
-    simulate,
-)
+from entrojax.pricing.measure._simulation import Block, simulate
 from entrojax.pricing.measure._vols import Vanillas, strips_of, vanillas_of, vol_and_vega
 
 PerQuote = Float[Array, " quotes"]
 LARGEST_VOL = 0.1
-_ROUNDS = 1
 _PILOT = 2 * BLOCK
 
 
@@ -97,11 +89,9 @@ class Setting(eqx.Module):
         doubt = _doubt(self.bid, self.ask, self.noise, vol * vega)
         # The pilot is the same for every key, so that the scale adds no sampling error.
         pilot = replace(self.paths, key=jax.random.key(2**30), scenarios=_PILOT, group=BLOCK)
-        for _ in range(_ROUNDS):
-            prices, sizes = _pilot_prices(replace(pilot, knots=knots), quoted)
-            seen = Pilot(knots, self.vols(prices)[0][own], sizes)
-            knots = fit_knots(quoted, vanillas, strip, seen, vol[own], doubt[own])
-        return knots
+        prices, sizes = _pilot_prices(pilot, quoted)
+        seen = Pilot(knots, self.vols(prices)[0][own], sizes)
+        return fit_knots(quoted, vanillas, strip, seen, vol[own], doubt[own])
 
     def quotes(self, slack: PerQuote) -> Quotes:
         """Of all the columns. `slack` is more noise, in normal volatility."""

@@ -18,12 +18,13 @@ from entrojax._numerics import in_batches, matmul, nan_unless
 from entrojax.core import Fit, Status, responder, unpack
 from entrojax.pricing.measure._claims import RateClaims
 from entrojax.pricing.measure._exercise import ExerciseRule
+from entrojax.pricing.measure._paths import CurvePaths, Knots, on_cores
 from entrojax.pricing.measure._setting import PerQuote, Setting
-from entrojax.pricing.measure._simulation import Block, CurvePaths, Knots, on_cores, simulate
+from entrojax.pricing.measure._simulation import Block, simulate
 
 Inputs = Float[Array, " inputs"]
 Market = Callable[[Inputs, PerQuote], Setting]
-"""From changes of the curves' inputs and of the quotes. Make it a pytree, so that it compiles once."""
+"""From changes of the curves' inputs and of the quotes. As a pytree it compiles once."""
 _TANGENTS = 6  # At once. More leave the cache.
 
 
@@ -54,9 +55,16 @@ def price_slopes(
 ) -> tuple[Float[Array, "claims inputs"], Float[Array, "claims quotes"]]:
     """Of each claim, in forward mode; or of their `total` alone, in one reverse pass."""
     fit, paths, slack, claims, rules, payoffs = valued
-    weights, to_score, *duals = _response(fit, paths, payoffs, total)
+    weights, to_score, multipliers, hedge = _response(fit, paths, payoffs, total)
     terms = _Terms(
-        market, jnp.zeros(inputs, slack.dtype), paths.knots, slack, claims, *duals, total
+        market,
+        jnp.zeros(inputs, slack.dtype),
+        paths.knots,
+        slack,
+        claims,
+        multipliers,
+        hedge,
+        total,
     )
     through_paths = on_cores(_through_paths, paths, (weights, to_score, rules), terms)
     return _through_quotes(terms, fit.status, *through_paths)

@@ -13,9 +13,8 @@ from entrojax.contracts._book import Book, Column, Flows
 from entrojax.contracts._flows import Pays
 from entrojax.market._strip import Strip, strip_price, strip_vol
 from entrojax.models._curve_generator import Curves
-from entrojax.pricing.measure._grid import today_of
+from entrojax.pricing.measure._grid import seen_today, today_of
 from entrojax.pricing.measure._payoffs import amounts_of, strikes_of
-from entrojax.pricing.measure._simulation import seen_today
 
 PerVanilla = Float[Array, " vanillas"]
 

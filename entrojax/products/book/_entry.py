@@ -14,7 +14,7 @@ from entrojax.io.markets._titles import Units
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models._curve_generator import CurveGenerator
-from entrojax.pricing.measure._simulation import FEWEST_SCENARIOS
+from entrojax.pricing.measure._paths import FEWEST_SCENARIOS
 from entrojax.products.book._models import ModelName, ModelParameters, choose_model
 from entrojax.products.book._pricing import BookMethod, Risk, mark_book
 from entrojax.products.book._reading import BookSource, read_book_job

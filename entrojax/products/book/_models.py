@@ -130,6 +130,6 @@ def _from_history(
     notes += more
     if horizon > reach + 0.1:
         notes.append(
-            f"The history ends at {tenor_label(reach)}, so later forward rates move as that one does."
+            f"The history ends at {tenor_label(reach)}, so later forwards move as that one does."
         )
     return HistoricalCurves._of(curves[1], dynamics, None), span

@@ -13,17 +13,16 @@ from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError, listing
 from entrojax.contracts._book import Book, book_of
-from entrojax.contracts._trades import Contract
+from entrojax.contracts._contract import Contract
 from entrojax.market._curve import CurveInputs
 from entrojax.market._strip import QuoteKind, strip_price
 from entrojax.models._curve_generator import Curves
 from entrojax.models._gains import FreeGain
 from entrojax.pricing.measure._calibration import fit_measure, paths_of, setting_of
-from entrojax.pricing.measure._grid import today_of
+from entrojax.pricing.measure._grid import seen_today, today_of
 from entrojax.pricing.measure._measure import RatesMeasure
 from entrojax.pricing.measure._payoffs import par_rates
 from entrojax.pricing.measure._setting import LARGEST_VOL, PerQuote, Setting
-from entrojax.pricing.measure._simulation import seen_today
 from entrojax.pricing.measure._slopes import price_slopes
 from entrojax.pricing.measure._vols import strips_of, vol_and_vega
 from entrojax.products.book._models import ModelChoice, ModelOnCurves, build_model
@@ -98,7 +97,9 @@ def mark_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -> Mar
     require_solved_curve(*jax.tree.leaves(curves))
     model, history = build_model(method.model, job.market, curves, job.horizon)
     market = _quoted_market(job, method, inputs, model, curves)
-    setting = eqx.filter_jit(QuotedMarket.__call__)(market, 0 * inputs.values, market.setting.bid)
+    setting = eqx.filter_jit(QuotedMarket.__call__)(
+        market, jnp.zeros(np.size(inputs.values)), market.setting.bid
+    )
     labels = [quote_label(quote) for quote in job.quotes]
     _require_volatilities(setting, labels)
     done()

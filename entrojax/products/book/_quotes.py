@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._times import SAME_TIME, Day, tenor_label
-from entrojax.contracts._trades import Cap, Contract, Swaption
+from entrojax.contracts._trades import Cap, Swaption
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._titles import counted
 from entrojax.io.markets._vol_quotes import (

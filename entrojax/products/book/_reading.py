@@ -1,14 +1,16 @@
 """From the tables of `price_book` to contracts, quotes and today's curves."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from entrojax._errors import InputError, listing
 from entrojax.contracts._book import as_contracts, last_time
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._times import tenor_label
-from entrojax.contracts._trades import Contract
 from entrojax.io.markets._book import read_book
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
@@ -49,7 +51,7 @@ def read_book_job(
         {} if fixings is None else read_fixings(files.any_table(fixings, "fixings"), files.units)
     )
     past = FixingTable(known, market.date, market.dating.dates)
-    if isinstance(trades, Mapping | list | tuple | Contract):
+    if not isinstance(trades, pd.DataFrame | str | PathLike | None):
         book = _given(trades, fixings)
     else:
         if trades is None:

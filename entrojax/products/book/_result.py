@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from entrojax.contracts._book import last_time
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import Pays
 from entrojax.contracts._times import QUARTER
-from entrojax.contracts._trades import Contract
 from entrojax.io._inert import printable
 from entrojax.pricing.measure._measure import RatesMeasure
 from entrojax.products.book._pricing import BookMethod, Marks
@@ -111,7 +111,7 @@ def _diagnosis(
     job: BookJob, method: BookMethod, marks: Marks, quotes: pd.DataFrame
 ) -> dict[str, str]:
     convention, gain = job.market.dating.convention, marks.free_gain
-    effective, scale = float(marks.measure.fit.effective_scenarios), _scale(job, marks)
+    effective, scale = _effective(method, marks), _scale(job, marks)
     fitted = "none, so volatility is the model's and not the market's"
     if job.quotes:
         fitted = describe_quotes(quotes, method.noise, static=False)
@@ -124,7 +124,7 @@ def _diagnosis(
         "Contracts": convention.name if convention else "idealised, with quarters of 0.25",
         "Model": str(method.model),
         "Quotes": fitted,
-        "Scenarios": f"{method.scenarios:,}, of which {effective / method.scenarios:.0%} are effective",
+        "Scenarios": f"{method.scenarios:,}, of which {effective:.0%} are effective",
         "Free gain": (
             f"{1e4 * abs(float(gain.gain)):.1f} ± {1e4 * float(gain.std_error):.1f} bp of notional "
             f"from the worst rule that was not constrained: {float(gain.score):.1f} standard "
@@ -157,12 +157,12 @@ def _doubts(job: BookJob, method: BookMethod, marks: Marks) -> list[str]:
         "history.": np.array([one_factor and _is_spread(each) for each in contracts]),
         "{} is on a CMS rate, whose convexity this model leaves out, as its discounting does not "
         "move.": np.array([method.model.model == "rational" and _is_cms(x) for x in contracts]),
-        "Exercise dates that are under a quarter apart share a draw, which can add 1% to {}.": (
+        "Exercise dates that are under a quarter apart share a draw, so {} may be 1% off.": (
             np.array([_is_frequent(each) for each in contracts])
         ),
     }
     notes = named_notes(job.trades.table["id"].to_numpy(), cases)
-    if (share := float(marks.measure.fit.effective_scenarios) / method.scenarios) < _FEW_EFFECTIVE:
+    if (share := _effective(method, marks)) < _FEW_EFFECTIVE:
         notes.append(
             f"The quotes are so far from the model, or from each other, that only {share:.1%} of "
             "the scenarios count. Let them be missed with `noise` (try 2bp), or give fewer."
@@ -175,11 +175,13 @@ def _doubts(job: BookJob, method: BookMethod, marks: Marks) -> list[str]:
     return notes
 
 
+def _effective(method: BookMethod, marks: Marks) -> float:
+    return float(marks.measure.fit.effective_scenarios) / method.scenarios
+
+
 def _is_cms(contract: Contract) -> bool:
-    return any(
-        flow.annuity != flow.rate.annuity and flow.pays is not Pays.CUSTOM
-        for flow in contract._flows
-    )
+    coupons = (x for x in contract._flows if x.pays in (Pays.SWAPLET, Pays.RAMP, Pays.STEP))
+    return any(flow.rate.floating.periods[1:] for flow in coupons)
 
 
 def _is_spread(contract: Contract) -> bool:

@@ -10,19 +10,12 @@ import pandas as pd
 
 from entrojax._errors import InputError, listing
 from entrojax.contracts._caps import Strike
+from entrojax.contracts._contract import Contract
 from entrojax.contracts._indices import CMS, index_label
+from entrojax.contracts._range_accrual import RangeAccrual
 from entrojax.contracts._schedule import Schedule
 from entrojax.contracts._times import SAME_TIME, When, tenor_label, when_label
-from entrojax.contracts._trades import (
-    Cap,
-    Contract,
-    DigitalCap,
-    DigitalFloor,
-    Floor,
-    RangeAccrual,
-    Swap,
-    Swaption,
-)
+from entrojax.contracts._trades import Cap, DigitalCap, DigitalFloor, Floor, Swap, Swaption
 from entrojax.io.conventions._convention import Convention
 from entrojax.io.markets._book import BookRow
 from entrojax.products.book._fixings import FixingTable
@@ -145,7 +138,7 @@ def _schedule(
     own = replace(convention, **{name: tenor_label(years) for name, years in periods.items()})
     if not convention.overnight and period and tenor_label(period) != convention.period:
         raise InputError(
-            f"Its period is {own.period}, but the curve projects {convention.name}. Price it apart, "
-            "with the curve and the `convention` of its own rate."
+            f"Its period is {own.period}, but the curve projects {convention.name}. Price it "
+            "apart, with the curve and the `convention` of its own rate."
         )
     return {"schedule": own.schedule(today)}

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import entrojax as ej
 from entrojax.cli import _app
-from entrojax.contracts import Cap
+from entrojax.contracts._trades import Cap
 
 TODAY = "2025-03-10"
 DAYS = pd.bdate_range("2023-01-01", "2025-03-07")
@@ -82,25 +82,19 @@ def test_seasoned_and_amortising_term_trades_on_two_curves_agree_with_quantlib()
     assert_allclose(found.price["s"], value(market, fixed) - value(market, floating), rtol=1e-7)
     assert found.std_error["s"] == 0
 
-    model = ql.HullWhite(market.curve, KAPPA, SIGMA)
-
     def optionlets(leg, strike, kind):
         """A constant spread leaves a caplet's forward price that of one curve."""
         total = 0
         for coupon in map(ql.as_floating_rate_coupon, leg):
             if coupon.date() <= market.today:
                 continue
-            start, end = (
-                market.curve.timeFromReference(day)
-                for day in (coupon.fixingDate(), coupon.accrualEndDate())
-            )
+            days = coupon.fixingDate(), coupon.accrualStartDate(), coupon.accrualEndDate()
+            fixing, start, end = map(market.curve.timeFromReference, days)
             accrual, sign = coupon.accrualPeriod(), 1 if kind == ql.Option.Call else -1
             paid = max(sign * (coupon.rate() - strike), 0) * accrual
-            if start > 0:
-                width = model.discountBond(start, end - 2 / 365, 0) / model.discountBond(
-                    start, end - 2 / 365, 1
-                )
-                width = np.log(width) * SIGMA * np.sqrt(-np.expm1(-2 * KAPPA * start) / 2 / KAPPA)
+            if fixing > 0:
+                width = SIGMA / KAPPA * (np.exp(-KAPPA * start) - np.exp(-KAPPA * end))
+                width *= np.sqrt(np.expm1(2 * KAPPA * fixing) / (2 * KAPPA))
                 paid = ql.blackFormula(
                     kind, 1 + strike * accrual, 1 + coupon.rate() * accrual, width
                 )
@@ -109,7 +103,9 @@ def test_seasoned_and_amortising_term_trades_on_two_curves_agree_with_quantlib()
 
     short = ql.IborLeg([10e6], dates(market, "2024-12-20", "2026-12-20", "6M"), market.index)
     expected = -optionlets(floating, 0.04, ql.Option.Call), optionlets(short, 0.045, ql.Option.Put)
-    assert (abs(found.price[["c", "f"]] - expected) < 3.5 * found.std_error[["c", "f"]]).all()
+    assert (
+        abs(found.price[["c", "f"]] - np.array(expected)) < 3.5 * found.std_error[["c", "f"]]
+    ).all()
 
     span = "2026-04-16", "2031-04-16"
     legs = dates(market, *span, "1Y"), 0.04, thirty, dates(market, *span, "6M"), market.index
@@ -122,7 +118,8 @@ def test_seasoned_and_amortising_term_trades_on_two_curves_agree_with_quantlib()
 def test_a_bermudan_on_real_dates_agrees_with_finite_differences():
     market, span = Market("usd-libor-3m", TODAY), ("2026-04-16", "2033-04-16")
     found = marks(
-        "id,type,notional,start,end,strike,exercise b,receiver_swaption,1,2026-04-14,2033-04-16,3.8%,1Y",
+        "id,type,notional,start,end,strike,exercise "
+        "b,receiver_swaption,1,2026-04-14,2033-04-16,3.8%,1Y",
         convention="usd-libor-3m",
     )
     fixed, thirty = dates(market, *span, "6M"), ql.Thirty360(ql.Thirty360.BondBasis)
@@ -236,7 +233,7 @@ BOOK = (
 
 
 @cache
-def small(rates=(0,) * len(RATES), vols=(0, 0, 0), **options):
+def small(rates=(0,) * 10, vols=(0, 0, 0), **options):
     """The bumps are in bp."""
     first, second, third = (f"{vol}bp" for vol in np.add([85, 100, 98], vols))
     quotes = [
