@@ -1,4 +1,4 @@
-"""What fixes a measure's paths: the model, its scale and the draws, and how they split in blocks."""
+"""What fixes a measure's paths: the model, its scale and the draws, in blocks."""
 
 import os
 from collections.abc import Callable, Sequence
