@@ -29,6 +29,7 @@ _SIMULATED = (
 _ON_DATA = (
     "command",
     "smiles",
+    "real_book",
     "forecasts",
     "premium",
     "spx",

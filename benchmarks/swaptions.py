@@ -47,11 +47,13 @@ def real_markets(data: Path) -> dict[str, dict[str, Any]]:
         "quotes": data / "swaptions" / "usd_2025-03-10_smiles.csv",
         "date": "2025-03-10",
     }
+    curves = pd.read_csv(data / "swaptions" / "eur_2024-06-03_curves.csv")
+    overnight = curves.loc[curves["instrument"] == "estr_swap", ["tenor", "rate"]]
     eur = {
         "history": data / "history" / "eur_aaa_zero_2004-2024.csv",
         "rates": "zero",
-        "curve": data / "swaptions" / "eur_2024-06-03_curves.csv",
-        "series": "estr_swap",
+        "curve": overnight.rename(columns={"rate": "par_rate"}),
+        "coupons_per_year": 1,
         "quotes": data / "swaptions" / "eur_2024-06-03_cube.csv",
         "date": "2024-06-03",
     }
