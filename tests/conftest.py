@@ -22,7 +22,9 @@ QUICK_FLAGS = (
 )
 MAPPINGS = Path("/proc/self/maps")
 SLOWEST_FILES = (
+    "test_book.py",
     "test_pinned_outputs.py",
+    "test_measure_fit.py",
     "test_caps_command.py",
     "test_split.py",
     "test_docs.py",

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
 from entrojax.contracts._contract import Contract
-from entrojax.contracts._flows import NONE, Flow, Pays, SeenLeg, SeenRate
+from entrojax.contracts._flows import NONE, CashFlow, Pays, SeenLeg, SeenRate
 from entrojax.contracts._payoff import Payoff
 
 Column = Any
@@ -19,7 +19,7 @@ Column = Any
 _NOTHING = SeenRate(SeenLeg(0.0, True, ()), SeenLeg(0.0, False, ()), 0.0)
 
 
-class Payments(NamedTuple):
+class LegPayments(NamedTuple):
     """A row for each period of each leg."""
 
     leg: Column
@@ -41,7 +41,7 @@ class RateTable(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """As `Flow`, with legs, rates, strikes and amounts by their numbers in the book."""
+    """As `CashFlow`, with legs, rates, strikes and amounts by their numbers in the book."""
 
     owner: Column
     annuity: Column
@@ -64,7 +64,7 @@ class Custom(eqx.Module):
 
 
 class Book(eqx.Module):
-    payments: Payments
+    payments: LegPayments
     times: Float[Column, "legs 2"]
     """Each leg's `time` and `further`."""
     rates: RateTable
@@ -78,7 +78,7 @@ class Book(eqx.Module):
     contracts: int = eqx.field(static=True)
 
 
-class Ledger:
+class BookBuilder:
     """Gives legs and rates their numbers, and then the `Book` of them."""
 
     def __init__(self) -> None:
@@ -100,7 +100,9 @@ class Ledger:
         key = self.leg(rate.floating, first), self.leg(rate.annuity, first), *rate[2:]
         return self._rates.setdefault(key, len(self._rates))
 
-    def enter(self, contract: Contract, wanted: Callable[[Flow], bool] = lambda _: True) -> None:
+    def enter(
+        self, contract: Contract, wanted: Callable[[CashFlow], bool] = lambda _: True
+    ) -> None:
         first, strikes, rows = self._counted, len(self._strikes), []
         for flow in filter(wanted, contract._flows):
             less = 0 if flow.less is None else self.rate(flow.less, first)
@@ -123,7 +125,7 @@ class Ledger:
             for period in leg.periods
         ]
         return Book(
-            _table(Payments, payments, 3),
+            _table(LegPayments, payments, 3),
             np.array([(leg.time, leg.further) for leg, _ in self._legs]),
             _table(RateTable, list(self._rates), 2),
             {pays.name: _table(Flows, rows, 6) for pays, rows in self._flows.items()},
@@ -134,11 +136,13 @@ class Ledger:
         )
 
 
-def book_of(contracts: Sequence[Contract], wanted: Callable[[Flow], bool] = lambda _: True) -> Book:
-    ledger = Ledger()
+def book_of(
+    contracts: Sequence[Contract], wanted: Callable[[CashFlow], bool] = lambda _: True
+) -> Book:
+    builder = BookBuilder()
     for contract in contracts:
-        ledger.enter(contract, wanted)
-    return ledger.book()
+        builder.enter(contract, wanted)
+    return builder.book()
 
 
 def as_contracts(name: str, given: object) -> list[Contract]:

@@ -11,7 +11,7 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax._numerics import Reals, fixed_times
 from entrojax.contracts._amounts import Amounts, amounts_of
-from entrojax.contracts._flows import Flow, Pays, Period, listed
+from entrojax.contracts._flows import CashFlow, Pays, Period, listed
 from entrojax.contracts._indices import CMS, LONGEST, Fixings, OneFixing, index_rate
 from entrojax.contracts._schedule import EvenSchedule, Schedule
 from entrojax.contracts._times import QUARTER, SAME_TIME, When, span_label, when_label
@@ -49,7 +49,7 @@ class Contract(eqx.Module):
     """
 
     notional: Amounts
-    _flows: tuple[Flow, ...] = eqx.field(static=True)
+    _flows: tuple[CashFlow, ...] = eqx.field(static=True)
     _label: str = eqx.field(static=True)
 
     def __repr__(self) -> str:
@@ -62,7 +62,7 @@ class Contract(eqx.Module):
         return self.notional
 
 
-class Coupons:
+class CouponPeriods:
     """The periods of a contract that are not yet paid, and the rates that they observe."""
 
     def __init__(
@@ -101,14 +101,14 @@ class Coupons:
         each = len(self.periods) // np.size(self.notional)
         return ((p, at // each) for at, p in enumerate(self.periods) if p.paid > SAME_TIME)
 
-    def flows(self, plain: Pays, other: Pays, sign: float) -> Iterator[Flow]:
+    def flows(self, plain: Pays, other: Pays, sign: float) -> Iterator[CashFlow]:
         """`other` is for a swap rate."""
         for period, step in self.unpaid():
             seen = index_rate(self.schedule, period, self.index, self.fixings)
             pays = other if self.index else plain
-            yield Flow(pays, *seen, sign, amount=step, expiry=max(period.expiry, 0))
+            yield CashFlow(pays, *seen, sign, amount=step, expiry=max(period.expiry, 0))
 
-    def fill(self, contract: Contract, flows: Iterator[Flow]) -> None:
+    def fill(self, contract: Contract, flows: Iterator[CashFlow]) -> None:
         contract.notional, contract._flows, contract._label = self.notional, (*flows,), self.label
         if isinstance(self.fixings, OneFixing):
             self.fixings.require_used()

@@ -66,7 +66,7 @@ class Pays(Enum):
     """A function of the rates of all these flows."""
 
 
-class Flow(NamedTuple):
+class CashFlow(NamedTuple):
     pays: Pays
     annuity: SeenLeg
     rate: SeenRate

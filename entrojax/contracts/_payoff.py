@@ -13,7 +13,16 @@ from entrojax._errors import InputError
 from entrojax._numerics import Reals
 from entrojax.contracts._amounts import Amounts, rate_of
 from entrojax.contracts._contract import Contract, DateTerms, as_years, require_known, schedule_of
-from entrojax.contracts._flows import NONE, Flow, Pays, Period, SeenLeg, SeenRate, listed, swap_rate
+from entrojax.contracts._flows import (
+    NONE,
+    CashFlow,
+    Pays,
+    Period,
+    SeenLeg,
+    SeenRate,
+    listed,
+    swap_rate,
+)
 from entrojax.contracts._schedule import Schedule
 from entrojax.contracts._times import QUARTER, SAME_TIME, when_label
 
@@ -59,7 +68,7 @@ class Payoff(Contract):
         seen = [observe(name, rate) for name, rate in rates.items()]
         payment = Period(paid, paid, paid, 1.0, paid, paid)
         bond = SeenLeg(max(rate.annuity.time for rate in seen), False, (payment,))
-        self._flows = tuple(Flow(Pays.CUSTOM, bond, rate, strike=NONE) for rate in seen)
+        self._flows = tuple(CashFlow(Pays.CUSTOM, bond, rate, strike=NONE) for rate in seen)
         self._label = f"payoff at {when_label(paid)}"
 
     def _strikes(self) -> list[Amounts]:

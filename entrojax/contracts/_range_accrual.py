@@ -9,10 +9,10 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax._numerics import Reals
 from entrojax.contracts._amounts import Amounts, rate_of
-from entrojax.contracts._contract import Contract, Coupons, CouponTerms
+from entrojax.contracts._contract import Contract, CouponPeriods, CouponTerms
 from entrojax.contracts._flows import (
     NONE,
-    Flow,
+    CashFlow,
     Pays,
     Period,
     SeenLeg,
@@ -56,15 +56,15 @@ class RangeAccrual(Contract):
         if not bounds or (seen[1:] and seen[0] >= seen[1]):
             raise InputError("A range accrual needs `lower`, `upper`, or both in that order.")
         signs = [-1.0] * (lower is not None) + [1.0] * (upper is not None)
-        coupons = Coupons(start, end, terms, "range accrual")
+        coupons = CouponPeriods(start, end, terms, "range accrual")
 
-        def flows() -> Iterator[Flow]:
+        def flows() -> Iterator[CashFlow]:
             for period, step in coupons.unpaid():
                 always = known_rate(1.0, period)
-                yield Flow(Pays.FORWARD, always.annuity, always, strike=NONE, amount=step)
+                yield CashFlow(Pays.FORWARD, always.annuity, always, strike=NONE, amount=step)
                 for share, rates in _days(coupons, period, daily):
                     for at, sign in enumerate(signs):
-                        yield Flow(Pays.STEP, *rates, sign, at, step, -share)
+                        yield CashFlow(Pays.STEP, *rates, sign, at, step, -share)
 
         coupons.fill(self, flows())
 
@@ -76,7 +76,7 @@ class RangeAccrual(Contract):
 
 
 def _days(
-    coupons: Coupons, period: Period, daily: bool
+    coupons: CouponPeriods, period: Period, daily: bool
 ) -> Iterator[tuple[float, tuple[SeenLeg, SeenRate, SeenRate | None]]]:
     """The rates that a period of a range accrual observes, each with its share of the days."""
     schedule, index, fixings = coupons.schedule, coupons.index, coupons.fixings

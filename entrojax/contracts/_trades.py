@@ -12,7 +12,7 @@ from entrojax._numerics import Reals, namespace
 from entrojax.contracts._amounts import Amounts, amounts_of, by_step, rate_of
 from entrojax.contracts._contract import (
     Contract,
-    Coupons,
+    CouponPeriods,
     CouponTerms,
     DateTerms,
     as_when,
@@ -21,7 +21,7 @@ from entrojax.contracts._contract import (
     schedule_of,
     side_of,
 )
-from entrojax.contracts._flows import NONE, Flow, Pays, known_rate, listed, swap_rate
+from entrojax.contracts._flows import NONE, CashFlow, Pays, known_rate, listed, swap_rate
 from entrojax.contracts._times import SAME_TIME, When, when_label
 
 
@@ -33,7 +33,7 @@ class _Caplets(Contract):
         self, *, start: When | None = None, end: When, strike: Reals, **terms: Unpack[CouponTerms]
     ) -> None:
         self.strike = rate_of("strike", strike)
-        coupons = Coupons(start, end, terms, "cap" if self._sign > 0 else "floor")
+        coupons = CouponPeriods(start, end, terms, "cap" if self._sign > 0 else "floor")
         coupons.fill(self, coupons.flows(Pays.OPTION, Pays.RAMP, self._sign))
 
     def _strikes(self) -> list[Amounts]:
@@ -71,7 +71,9 @@ class _Digitals(Contract):
         **terms: Unpack[CouponTerms],
     ) -> None:
         self.strike, self.payout = rate_of("strike", strike), rate_of("payout", payout, math.inf)
-        coupons = Coupons(start, end, terms, f"digital {'cap' if self._sign > 0 else 'floor'}")
+        coupons = CouponPeriods(
+            start, end, terms, f"digital {'cap' if self._sign > 0 else 'floor'}"
+        )
         coupons.fill(self, coupons.flows(Pays.STEP, Pays.STEP, self._sign))
 
     def _strikes(self) -> list[Amounts]:
@@ -108,16 +110,18 @@ class Swap(Contract):
         **terms: Unpack[CouponTerms],
     ) -> None:
         self.strike, (sign, side) = rate_of("strike", strike), side_of(payer)
-        own = Coupons(start, end, terms, f"{side} swap", swap=True)
+        own = CouponPeriods(start, end, terms, f"{side} swap", swap=True)
         fixed = listed(own.schedule.swap_legs(own.start, own.end, False)[0])
 
-        def flows() -> Iterator[Flow]:
+        def flows() -> Iterator[CashFlow]:
             for flow in own.flows(Pays.FORWARD, Pays.SWAPLET, sign):
                 yield flow._replace(strike=NONE)
             for period in by_step(fixed, own.periods, own.notional):
                 rate = known_rate(0.0, period._replace(amount=NONE))
                 if period.paid > SAME_TIME:
-                    yield Flow(Pays.FORWARD, rate.annuity, rate, None, sign, amount=period.amount)
+                    yield CashFlow(
+                        Pays.FORWARD, rate.annuity, rate, None, sign, amount=period.amount
+                    )
 
         own.fill(self, flows())
 
@@ -168,13 +172,13 @@ class Swaption(Contract):
         self.notional = amounts_of(notional, end_notional, len(whole))
         chances = [each for each in chances if each[0] > -SAME_TIME]
 
-        def flow(time: float, start: When, end: When) -> Flow:
+        def flow(time: float, start: When, end: When) -> CashFlow:
             legs = [listed(leg) for leg in schedule.swap_legs(start, end, False)]
             short = swap_rate(time, legs[1][:1], legs[1][:1]) if chances[1:] else None
             if np.size(self.notional) > 1:
                 legs = [by_step(leg, whole, self.notional, first=1) for leg in legs]
             rate, pays = swap_rate(time, *legs), Pays.EXERCISE if short else Pays.OPTION
-            return Flow(pays, rate.annuity, rate, short, sign, expiry=rate.annuity.time)
+            return CashFlow(pays, rate.annuity, rate, short, sign, expiry=rate.annuity.time)
 
         self._flows = tuple(flow(*each) for each in chances)
         kind = f"{'Bermudan ' * bool(exercise)}{side} swaption"

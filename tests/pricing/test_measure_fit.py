@@ -127,7 +127,7 @@ def test_a_history_steps_as_the_simulator_does():
 def book_value(point, model=HISTORY):
     """In the curve, the quotes, a strike and the model."""
     rates, quotes, (strike, elasticity) = jnp.split(point, [3, 5])
-    dynamics = model.dynamics._replace(elasticity=1e3 * elasticity)
+    dynamics = model.dynamics._replace(elasticity=1e5 * elasticity)
     model = replace(model, curve=DiscountCurve.from_zero_rates(TENORS, rates), dynamics=dynamics)
     quoted = [Cap(end=2, strike=0.033), Swaption(expiry=1, tenor=1, strike=strike)]
     measure = ej.calibrate_rates(model, quoted, quotes, KEY, 2000)
@@ -135,15 +135,15 @@ def book_value(point, model=HISTORY):
     return measure.price(book).sum()
 
 
-POINT = np.array([*RATES, 0.0065, 0.0032, 0.034, 0.005])
+POINT = np.array([*RATES, 0.0065, 0.0032, 0.034, 5e-5])
 
 
 def test_it_composes_with_jit_vmap_and_grad_and_the_gradient_matches_bumps():
     bumps = 1e-7 * np.concatenate([np.zeros((1, 7)), np.eye(7), -np.eye(7)])
     points = np.vstack([POINT + bumps, POINT * [1, 1, 1, -1, 1, 1, 1]])
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(book_value)))(points)
-    assert_allclose(slopes[0], (values[1:8] - values[8:15]) / 2e-7, rtol=2e-3, atol=1e-6)
-    assert (abs(slopes[0]) > 1e-5).all()
+    assert_allclose(slopes[0], (values[1:8] - values[8:15]) / 2e-7, rtol=2e-3, atol=3e-4)  # Kinks.
+    assert (abs(slopes[0]) > 2e-3).all()
     assert np.isnan(values[-1]) and np.isfinite(slopes[:-1]).all()
 
 

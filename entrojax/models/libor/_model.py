@@ -185,8 +185,10 @@ class LiborMarketModel(Generator, CurveGenerator):
         return self.numeraire(state, time) / self.numeraire(state, maturity)
 
     def numeraire(self, state: Array, time: Array) -> Array:
-        elapsed = jnp.subtract.outer(jnp.asarray(time, state.dtype), self._starts()) / self.period
-        return jnp.exp(matmul(elapsed.clip(0, 1), jnp.log1p(self.period * state)))
+        # Deflated bonds are linear within a period, which keeps each of them a martingale.
+        gone = jnp.subtract.outer(jnp.asarray(time, state.dtype), self._starts()) / self.period
+        bonds = jnp.exp(-jnp.log1p(self.period * state).cumsum())
+        return 1 / (1 + matmul(gone.clip(0, 1), jnp.diff(bonds, prepend=1)))
 
     def _starts(self) -> Float[Array, " periods"]:
         return self.period * jnp.arange(len(self.forwards), dtype=self.forwards.dtype)

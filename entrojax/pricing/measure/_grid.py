@@ -72,7 +72,7 @@ class GridBook(eqx.Module):
         return sum(places for places, _ in self.groups)
 
 
-class Today(NamedTuple):
+class LegsToday(NamedTuple):
     """What a book takes from today's curves."""
 
     legs: Float[Array, " legs"]
@@ -118,7 +118,7 @@ def on_grid(book: Book) -> GridBook:
     )
 
 
-def today_of(book: Book, curves: Curves) -> Today:
+def today_of(book: Book, curves: Curves) -> LegsToday:
     curve, discount = (each._log_discount for each in curves)
     rows, dtype = book.payments, curves[0]._dtype
     start, end, paid, accrual = (jnp.asarray(each, dtype) for each in rows[3:])
@@ -127,11 +127,11 @@ def today_of(book: Book, curves: Curves) -> Today:
     value = bond * jnp.where(rows.floating, interest, accrual)
     swing = jnp.where(rows.floating, bond + value, 0)
     legs = jnp.zeros(len(book.times), dtype).at[rows.leg].add(value)
-    return Today(legs, jnp.column_stack([value, swing, -swing]))
+    return LegsToday(legs, jnp.column_stack([value, swing, -swing]))
 
 
 def loadings_of(
-    grid: GridBook, today: Today, steps: int, curves: int, between: bool
+    grid: GridBook, today: LegsToday, steps: int, curves: int, between: bool
 ) -> list[Float[Array, "steps places parts curves maturities"]]:
     """Of each group. With a twin the parts are the grid, its move and the twin; else its sum."""
     legs, dtype, matrices, first = grid.book.payments.leg, today.legs.dtype, [], 0

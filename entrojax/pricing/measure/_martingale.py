@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from entrojax.contracts._book import Column, Ledger, last_time
+from entrojax.contracts._book import BookBuilder, Column, last_time
 from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import NONE, Pays, Period, SeenLeg, SeenRate, listed, swap_rate
 from entrojax.contracts._schedule import even_periods
@@ -24,9 +24,8 @@ from entrojax.pricing.measure._grid import GridBook, Seen, on_grid
 _DATES = (0, 0.25, 0.5, *range(1, 11), 12, 15, 20, 25, 30, 40)  # On which holdings change.
 _OVERRUN = 0.05  # Years by which real dates may pass a quarter, and still count as it.
 _USUAL_VOL = 0.01  # What a rate is standardised by. Any near the truth will do.
-_ROUNDING = 1e-6  # The noise of an FRA, which in some models does not move at all.
 _SLACK = 0.3e-4
-"""The noise of a gain, as a rate. In a model of few factors, gains that differ only by their
+"""The noise of each column, as a rate. In a model of few factors, columns that differ only by their
 convexity would otherwise pin down the very variance that the quotes must move."""
 
 OTHER_SWAPS = ("the next FRA", "the swap half as long as the longest", "the longest swap")
@@ -87,7 +86,7 @@ class Martingales(NamedTuple):
     def noise(self) -> Float[np.ndarray, " columns"]:
         periods, swaps = self.holdings.bought.shape
         loose = len(self.bonds) + len(self.swaps) + swaps * max(7 * periods - 6, 0)
-        return np.repeat([_ROUNDING, _SLACK], [len(self.fras), loose])
+        return np.full(len(self.fras) + loose, _SLACK)
 
     @property
     def labels(self) -> list[str]:
@@ -101,26 +100,26 @@ class Martingales(NamedTuple):
 
 def martingales_of(quoted: Sequence[Contract], *, gains: bool, rolls: bool) -> Martingales:
     """To the end of the longest quote. Later moves leave the weights alone, and so stay fair."""
-    ledger, (dates, horizon) = Ledger(), _dates(quoted)
+    builder, (dates, horizon) = BookBuilder(), _dates(quoted)
     starts = np.arange(QUARTER, horizon - SAME_TIME, QUARTER).tolist()
-    fras = [_swap(ledger, start, start, start + QUARTER) for start in starts]
+    fras = [_swap(builder, start, start, start + QUARTER) for start in starts]
     # Under a rolling numeraire the FRAs add up to the bonds.
     bonds = [
-        ledger.leg(SeenLeg(at, False, (Period(at, at, at, 1.0, at, at),)))
+        builder.leg(SeenLeg(at, False, (Period(at, at, at, 1.0, at, at),)))
         for at in ([] if rolls else [*starts, horizon])
     ]
     options = (x for each in quoted for x in each._flows if x.pays is Pays.OPTION and x.expiry > 0)
-    swaps = sorted({ledger.rate(_unamortised(flow.rate)) for flow in options} - set(fras))
-    holdings = _holdings(ledger, dates if gains else [], horizon, (1, horizon))
+    swaps = sorted({builder.rate(_unamortised(flow.rate)) for flow in options} - set(fras))
+    holdings = _holdings(builder, dates if gains else [], horizon, (1, horizon))
     fras, bonds, swaps = (np.array(each, np.int32) for each in (fras, bonds, swaps))
-    return Martingales(on_grid(ledger.book()), fras, bonds, swaps, holdings)
+    return Martingales(on_grid(builder.book()), fras, bonds, swaps, holdings)
 
 
 def other_holdings(quoted: Sequence[Contract]) -> tuple[GridBook, Holdings]:
     """Of `OTHER_SWAPS`."""
-    ledger, (dates, horizon) = Ledger(), _dates(quoted)
-    holdings = _holdings(ledger, dates, horizon, (QUARTER, None, horizon))
-    return on_grid(ledger.book()), holdings
+    builder, (dates, horizon) = BookBuilder(), _dates(quoted)
+    holdings = _holdings(builder, dates, horizon, (QUARTER, None, horizon))
+    return on_grid(builder.book()), holdings
 
 
 def other_gains(seen: Seen, holdings: Holdings) -> Float[Array, "rules×swaps paths"]:
@@ -155,7 +154,7 @@ def _unamortised(rate: SeenRate) -> SeenRate:
 
 
 def _holdings(
-    ledger: Ledger, dates: list[float], horizon: float, tenors: Sequence[float | None]
+    builder: BookBuilder, dates: list[float], horizon: float, tenors: Sequence[float | None]
 ) -> Holdings:
     """A tenor of None is half of what is left to the horizon, which none outlasts."""
 
@@ -164,12 +163,12 @@ def _holdings(
         return min(start + (tenor or half), horizon)
 
     rates = [
-        [[_swap(ledger, at, sold, end(sold, tenor)) for at in (bought, sold)] for tenor in tenors]
+        [[_swap(builder, at, sold, end(sold, tenor)) for at in (bought, sold)] for tenor in tenors]
         for bought, sold in pairwise(dates)
     ]
     return Holdings(*np.moveaxis(np.array(rates, np.int32).reshape(-1, len(tenors), 2), 2, 0))
 
 
-def _swap(ledger: Ledger, time: float, start: float, end: float) -> int:
+def _swap(builder: BookBuilder, time: float, start: float, end: float) -> int:
     periods = listed(even_periods(start, end, QUARTER))
-    return ledger.rate(swap_rate(time, periods, periods))
+    return builder.rate(swap_rate(time, periods, periods))

@@ -21,7 +21,7 @@ from entrojax.pricing.measure._exercise import exercise_rules
 from entrojax.pricing.measure._martingale import OTHER_RULES, OTHER_SWAPS
 from entrojax.pricing.measure._paths import CurvePaths, scale_of
 from entrojax.pricing.measure._setting import PerQuote, Setting
-from entrojax.pricing.measure._slopes import Valued, price_slopes
+from entrojax.pricing.measure._slopes import ValuedClaims, price_slopes
 
 Contracts = Contract | Sequence[Contract]
 _RULES = tuple(f"paying fixed on {swap}, {rule}" for rule in OTHER_RULES for swap in OTHER_SWAPS)
@@ -96,7 +96,7 @@ class RatesMeasure(eqx.Module):
         groups = -(-self._paths.scenarios // self._paths.group)
         return prices, errors, worst_rule(gains, noise, _RULES, groups)
 
-    def _valued(self, contracts: Contracts) -> Valued:
+    def _valued(self, contracts: Contracts) -> ValuedClaims:
         if self.fit.status.ndim:
             raise InputError("This measure came out of jax.vmap. Price inside the mapped function.")
         listed, paths = as_contracts("contracts", contracts), self._paths
@@ -109,7 +109,7 @@ class RatesMeasure(eqx.Module):
         payoffs = claim_payoffs(paths, claims, rules)
         if concrete(self.fit.status) not in (None, Status.SOLVED):
             payoffs = jnp.zeros_like(payoffs)  # Or `fit` would blame the contracts for any NaN.
-        return Valued(self.fit, paths, self.slack, claims, rules, payoffs)
+        return ValuedClaims(self.fit, paths, self.slack, claims, rules, payoffs)
 
 
 def _shifted(setting: Setting, _: Array, bumps: PerQuote) -> Setting:

@@ -28,7 +28,7 @@ Market = Callable[[Inputs, PerQuote], Setting]
 _TANGENTS = 6  # At once. More leave the cache.
 
 
-class Valued(NamedTuple):
+class ValuedClaims(NamedTuple):
     """Claims under a measure."""
 
     fit: Fit
@@ -51,7 +51,7 @@ class _Terms(NamedTuple):
 
 
 def price_slopes(
-    valued: Valued, market: Market, inputs: int, *, total: bool
+    valued: ValuedClaims, market: Market, inputs: int, *, total: bool
 ) -> tuple[Float[Array, "claims inputs"], Float[Array, "claims quotes"]]:
     """Of each claim, in forward mode; or of their `total` alone, in one reverse pass."""
     fit, paths, slack, claims, rules, payoffs = valued

@@ -44,7 +44,7 @@ class BookMethod(NamedTuple):
     sticky: Sticky
 
 
-class Marks(NamedTuple):
+class BookMarks(NamedTuple):
     """The last price, error and row of slopes are the total's."""
 
     measure: RatesMeasure
@@ -90,7 +90,7 @@ class QuotedMarket(eqx.Module):
         return Setting(paths, instruments, price, price, self.noise * vega, scales=True)
 
 
-def mark_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -> Marks:
+def mark_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -> BookMarks:
     """`done` is called after each step."""
     inputs = job.market.curve_inputs(job.today)
     curves = eqx.filter_jit(CurveInputs.build)(inputs)
@@ -121,7 +121,7 @@ def mark_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -> Mar
         done()
     quotes = jax.device_get(_repricing(measure))
     quotes["noise"] = quotes["noise"] + (method.noise or 0)
-    return Marks(measure, contracts, price, error, quotes, free_gain, slopes, history)  # pyright: ignore[reportArgumentType]
+    return BookMarks(measure, contracts, price, error, quotes, free_gain, slopes, history)  # pyright: ignore[reportArgumentType]
 
 
 def _quoted_market(

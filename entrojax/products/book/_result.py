@@ -12,7 +12,7 @@ from entrojax.contracts._flows import Pays
 from entrojax.contracts._times import QUARTER
 from entrojax.io._inert import printable
 from entrojax.pricing.measure._measure import RatesMeasure
-from entrojax.products.book._pricing import BookMethod, Marks
+from entrojax.products.book._pricing import BookMarks, BookMethod
 from entrojax.products.book._quotes import quote_table
 from entrojax.products.book._reading import BookJob
 from entrojax.products.shared._market import describe_sticky
@@ -58,7 +58,7 @@ class BookPrices(Report):
     date: datetime.date | None
 
 
-def book_prices(job: BookJob, method: BookMethod, marks: Marks) -> BookPrices:
+def book_prices(job: BookJob, method: BookMethod, marks: BookMarks) -> BookPrices:
     strikes = [float(getattr(each, "strike", np.nan)) for each in marks.contracts]
     prices = job.trades.table.assign(
         strike=strikes, price=marks.price[:-1] + 0.0, std_error=marks.std_error[:-1]
@@ -95,7 +95,7 @@ def book_text(book: BookPrices) -> str:
     return text_table(table, legend + f" The total includes {more:,} more trades." * bool(more))
 
 
-def _risk(job: BookJob, marks: Marks, quotes: list[str]) -> pd.DataFrame | None:
+def _risk(job: BookJob, marks: BookMarks, quotes: list[str]) -> pd.DataFrame | None:
     if marks.slopes is None:
         return None
     ids, total = list(job.trades.table["id"]), "total"
@@ -108,7 +108,7 @@ def _risk(job: BookJob, marks: Marks, quotes: list[str]) -> pd.DataFrame | None:
 
 
 def _diagnosis(
-    job: BookJob, method: BookMethod, marks: Marks, quotes: pd.DataFrame
+    job: BookJob, method: BookMethod, marks: BookMarks, quotes: pd.DataFrame
 ) -> dict[str, str]:
     convention, gain = job.market.dating.convention, marks.free_gain
     effective, scale = _effective(method, marks), _scale(job, marks)
@@ -134,14 +134,14 @@ def _diagnosis(
     }
 
 
-def _scale(job: BookJob, marks: Marks) -> np.ndarray:
+def _scale(job: BookJob, marks: BookMarks) -> np.ndarray:
     """Where the quotes reach."""
     end = max(map(last_time, job.quoted), default=1.0)
     years = np.arange(0, end, QUARTER)
     return np.asarray(marks.measure.scale(years, years))[np.add.outer(years, years) < end]
 
 
-def _doubts(job: BookJob, method: BookMethod, marks: Marks) -> list[str]:
+def _doubts(job: BookJob, method: BookMethod, marks: BookMarks) -> list[str]:
     contracts, gain = marks.contracts, marks.free_gain
     quoted = max(map(last_time, job.quoted), default=np.inf)
     moves = marks.std_error[:-1] > 0
@@ -175,7 +175,7 @@ def _doubts(job: BookJob, method: BookMethod, marks: Marks) -> list[str]:
     return notes
 
 
-def _effective(method: BookMethod, marks: Marks) -> float:
+def _effective(method: BookMethod, marks: BookMarks) -> float:
     return float(marks.measure.fit.effective_scenarios) / method.scenarios
 
 

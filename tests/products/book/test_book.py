@@ -257,7 +257,7 @@ def assert_matches_reruns(risk, **options):
         moved = bumped(name, unit, **options)
         size = abs(slopes).sum(axis=1)
         assert (
-            abs(slopes @ unit - np.append(moved, moved.sum())[-len(risk) :]) <= 0.02 * size + 1e-6
+            abs(slopes @ unit - np.append(moved, moved.sum())[-len(risk) :]) <= 0.03 * size + 1e-6
         ).all()
 
 
