@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 # Of each column's largest number. A search stops at its own tolerance, and so carries rounding
 # further than a formula or the engine does.
 USUAL, SEARCHES = 1e-7, {"futures_fit": 1e-4, "diversify": 1e-4, "accuracy": 1e-4, "xva": 1e-6}
+SEARCHES["book"] = 3e-3  # Its paths are in float32, where rounding gives a few another change.
 ROUNDING = 1e-11
 
 

@@ -49,8 +49,8 @@ class CurvePaths(eqx.Module):
     group: int = eqx.field(static=True)
     """Paths depend on each other only within consecutive groups of this size."""
     single: bool = eqx.field(static=True, default=False)
-    """Whether the moves from today's values are in float32, which halves the time. It changes a
-    price by about a millionth of itself. Today's values and all payoffs keep their precision."""
+    """Whether the moves from today's values are in float32, which is quicker, and rounds by far
+    less than the sampling error. Today's values and all payoffs keep their precision."""
 
     @property
     def blocks(self) -> int:
