@@ -38,9 +38,7 @@ def simulate(
     given: PyTree = None,
 ) -> T:
     """What `reduce` makes of each block and of its part of `given`, with the blocks in front."""
-    steps, quarters = (
-        max(each) for each in zip(*((g.steps, g.quarters) for g in grids), strict=True)
-    )
+    steps, quarters = max(x.steps for x in grids), max(x.quarters for x in grids)
     model, dtype = paths.model._sized(quarters), paths.curves[0]._dtype
     curves, between = 1 + model._projects, any(grid.between for grid in grids)
     todays = [today_of(grid.book, paths.curves) for grid in grids]
@@ -48,10 +46,8 @@ def simulate(
         loadings_of(grid, today, steps, curves, between)
         for grid, today in zip(grids, todays, strict=True)
     ]
-    scales, lean = (
-        scale_on_grid(paths.knots, steps, quarters),
-        np.float32 if paths.single else dtype,
-    )
+    scales = scale_on_grid(paths.knots, steps, quarters)
+    lean = np.float32 if paths.single else dtype
     scales, loadings = jax.tree.map(lambda x: x.astype(lean), (scales, loadings))
     if model._gives_changes:
         model, dtype = jax.tree.map(lambda x: jnp.asarray(x, lean), model), lean
@@ -75,11 +71,8 @@ def simulate(
         odds, sizes = (x.astype(paths.knots.dtype) for x in (stretch * odds, sizes))
         return reduce(Block(seen, odds, sizes), own[1])
 
-    held = (
-        PATHS
-        * steps
-        * (4 * quarters + 4 * model._shocks() + 3 * sum(grid.places for grid in grids))
-    )
+    places = sum(grid.places for grid in grids)
+    held = PATHS * steps * (4 * quarters + 4 * model._shocks() + 3 * places)
     return in_blocks_on_cpu(block, (paths.first + jnp.arange(paths.blocks), given), held)
 
 

@@ -18,13 +18,14 @@ from entrojax.market._curve import CurveInputs
 from entrojax.market._strip import QuoteKind, strip_price
 from entrojax.models._curve_generator import Curves
 from entrojax.models._gains import FreeGain
-from entrojax.pricing.measure._calibration import fit_measure, paths_of, setting_of
+from entrojax.pricing.measure._calibration import paths_of, setting_of
 from entrojax.pricing.measure._grid import seen_today, today_of
 from entrojax.pricing.measure._measure import RatesMeasure
 from entrojax.pricing.measure._payoffs import par_rates
 from entrojax.pricing.measure._setting import LARGEST_VOL, PerQuote, Setting
 from entrojax.pricing.measure._slopes import price_slopes
 from entrojax.pricing.measure._vols import strips_of, vol_and_vega
+from entrojax.pricing.measure._weighting import fit_measure
 from entrojax.products.book._models import ModelChoice, ModelOnCurves, build_model
 from entrojax.products.book._quotes import quote_label
 from entrojax.products.book._reading import BookJob

@@ -167,6 +167,11 @@ def _doubts(job: BookJob, method: BookMethod, marks: BookMarks) -> list[str]:
             f"The quotes are so far from the model, or from each other, that only {share:.1%} of "
             "the scenarios count. Let them be missed with `noise` (try 2bp), or give fewer."
         )
+    if (off := 1e4 * abs(np.asarray(marks.measure.fit.residuals)[len(job.quotes) :]).max()) > 1:
+        notes.append(
+            f"To meet the quotes, the weights miss a forward rate or a gain by {off:.1f} bp. "
+            "Let the quotes be missed instead, with `noise`."
+        )
     if gain.significant and any(_chances(each) for each in contracts):
         notes.append(
             f"The weights leave a free gain of {1e4 * abs(float(gain.gain)):.1f} bp of notional, "
