@@ -17,7 +17,7 @@ _RULES = Rules({"notional": FINITE, "rate": DECIMAL, "fixing": DECIMAL})
 
 
 class Leg(eqx.Module):
-    """CouponPeriods of notional × period × rate, paid at the end of each period.
+    """Coupons of notional × period × rate, paid at the end of each period.
 
     A swap is two legs, and a netting set any list of them. Times are years from today and cannot
     be traced; the amounts can.
