@@ -12,6 +12,7 @@ from entrojax._numerics._checks import (
     Rules,
     all_hold,
     fixed_times,
+    floats_that_broadcast,
     for_simulation,
     in_order,
     payment_times,

@@ -37,13 +37,19 @@ class Rules:
     def checked(self, **given: Reals) -> Named:
         """The values as arrays of one dtype that broadcast, each within its rule."""
         shown = {self._rules[name].title or name: value for name, value in given.items()}
-        shown = dict(zip(shown, as_floats(**shown), strict=True))
-        require_broadcast(**shown)
-        arrays = dict(zip(given, shown.values(), strict=True))
+        arrays = dict(zip(given, floats_that_broadcast(**shown), strict=True))
         holds = self._survey(arrays)
         for name, title in zip(given, shown, strict=True):
             rule = self._rules[name]
             require(holds[name], rule.fault, rule.remedy, title, value=arrays[name])
+        return arrays
+
+    def scalars(self, remedy: str, /, **given: Reals) -> Named:
+        """As `checked`, of values that must each be one number. The `remedy` is for an array."""
+        arrays = self.checked(**given)
+        for name, array in arrays.items():
+            if array.ndim:
+                raise InputError(f"`{name}` must be one number. {remedy}")
         return arrays
 
     def hold(self, given: Named) -> Bool[Array, "..."]:
@@ -89,6 +95,13 @@ def require_broadcast(**arrays: Reals) -> tuple[int, ...]:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
         raise InputError(f"These shapes must broadcast together, but do not: {shapes}.") from None
+
+
+def floats_that_broadcast(**values: Reals) -> list[Array]:
+    """`as_floats`, refusing shapes that do not broadcast together. Each keeps its own."""
+    arrays = as_floats(**values)
+    require_broadcast(**dict(zip(values, arrays, strict=True)))
+    return arrays
 
 
 def fixed_times(name: str, times: Reals) -> np.ndarray:

@@ -8,14 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import (
-    FixedTimes,
-    Flags,
-    Reals,
-    as_floats,
-    require_broadcast,
-    require_choice,
-)
+from entrojax._numerics import FixedTimes, Flags, Reals, floats_that_broadcast, require_choice
 from entrojax.contracts._caps import CapSchedule
 from entrojax.contracts._schedule import Periods, even_legs
 from entrojax.contracts._times import QUARTER
@@ -41,7 +34,8 @@ class Caplets(eqx.Module):
         return Caplets(self.forward, self.expiry, held)
 
     def swap_rate(self) -> Float[Array, "*caps"]:
-        return (self.annuity * self._per_cap(self.forward)).sum(-1) / self.annuity.sum(-1)
+        forward = jnp.broadcast_to(self.forward, self.annuity.shape)
+        return (self.annuity * forward).sum(-1) / self.annuity.sum(-1)
 
     def strip(self, lognormal: ArrayLike, strike: Reals, shift: Reals, sign: ArrayLike) -> Strip:
         """The arguments broadcast with each other and with the caps."""
@@ -51,9 +45,6 @@ class Caplets(eqx.Module):
         )
         shift = jnp.where(lognormal, shift, 0)
         return Strip(lognormal, forward + shift, strike + shift, expiry, annuity, sign)
-
-    def _per_cap(self, values: Float[Array, " periods"]) -> Float[Array, "*caps periods"]:
-        return jnp.broadcast_to(values, self.annuity.shape)
 
 
 def caplets_of(periods: Periods, curve: DiscountCurve, discount: DiscountCurve | None) -> Caplets:
@@ -164,9 +155,7 @@ def _caplets(
 def _strip(caplets: Caplets, model: Model, **terms: Reals) -> tuple[Strip, PerStrip]:
     """`terms` are the strike, shift and floor flag, then the volatility or price."""
     require_choice("model", model, get_args(Model))
-    named = {"maturity": caplets.annuity[..., 0]} | terms
-    arrays = as_floats(**named)
-    require_broadcast(**dict(zip(named, arrays, strict=True)))
+    arrays = floats_that_broadcast(maturity=caplets.annuity[..., 0], **terms)
     _, strike, shift, floor, quoted = jnp.broadcast_arrays(*arrays)
     sign = jnp.where(floor != 0, -1, jnp.ones_like(strike))
     return caplets.strip(model == "black", strike, shift, sign), quoted

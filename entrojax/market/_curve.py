@@ -14,9 +14,9 @@ from entrojax._numerics import (
     Reals,
     as_floats,
     fixed_times,
+    floats_that_broadcast,
     nan_unless,
     require,
-    require_broadcast,
 )
 from entrojax.contracts._swaps import Swaps
 from entrojax.market._bootstrap import CurveInstruments, Spline, bootstrap, curve_instruments
@@ -82,9 +82,7 @@ class DiscountCurve(eqx.Module):
 
     def forward_rate(self, start: Reals, end: Reals) -> Float[Array, "*shape"]:
         """The simply compounded rate for lending from `start` to `end`, which broadcast."""
-        start, end = as_floats(start=start, end=end)
-        require_broadcast(start=start, end=end)
-        start, end = jnp.broadcast_arrays(start, end)
+        start, end = jnp.broadcast_arrays(*floats_that_broadcast(start=start, end=end))
         ordered = (start >= 0) & (start < end)
         require(ordered, "A period is empty or past", "Use 0 ≤ start < end.", start=start, end=end)
         return nan_unless(ordered, _forward_rate(self._log_discount, start, end))

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from entrojax._numerics import Flags, Reals, as_floats, require, require_broadcast
+from entrojax._numerics import Flags, Reals, floats_that_broadcast, require
 from entrojax.market._strip import Inversion, PerStrip, Strip, strip_price, strip_vol
 
 _RUN = 512
@@ -138,9 +138,7 @@ def _single(
 ) -> tuple[Strip, PerStrip]:
     """Strips of one option each, and the volatility or price named by `quote`."""
     given = {"forward": forward, "strike": strike, "expiry": expiry, "shift": shift, "put": put}
-    given |= quote
-    arrays = as_floats(**given)
-    require_broadcast(**dict(zip(given, arrays, strict=True)))
+    arrays = floats_that_broadcast(**given, **quote)
     *terms, quoted = jnp.broadcast_arrays(*arrays)
     forward, strike, expiry, shift, put = (term[..., None] for term in terms)
     one = jnp.ones_like(forward)

@@ -1,7 +1,7 @@
 """Credit, debit and liquidity valuation adjustments of a netting set."""
 
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, get_args
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, get_args
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -112,14 +112,12 @@ def terms_of(
     model: RationalModel,
     legs: list[Leg],
     credit: Credit,
-    spreads: dict[str, Any],
+    spreads: Mapping[str, Reals],
     line: Timeline,
     timing: Timing = "middle",
 ) -> XvaTerms:
     require_choice("timing", timing, get_args(Timing))
-    checked = _RULES.checked(**spreads)
-    if any(value.ndim for value in checked.values()):
-        raise InputError("Each spread must be one number.")
+    checked = _RULES.scalars("For many spreads use jax.vmap.", **spreads)
     at = places(line.times, middles(line.edges) if timing == "middle" else line.edges[1:])
     book = netted(legs, line.times, model._array(0).dtype)
     return XvaTerms(book, credit, checked, model._array(line.edges), at, sound_legs(legs))

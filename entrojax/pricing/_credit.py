@@ -67,9 +67,8 @@ class Credit(eqx.Module):
         if not isinstance(driver, Lognormal | ExpNIG | None):
             raise InputError("The credit `driver` must be a Lognormal or an ExpNIG.")
         own_recovery = recovery if own_recovery is None else own_recovery
-        given = _RULES.checked(recovery=recovery, own_recovery=own_recovery, loading=loading)
-        if any(value.ndim for value in given.values()):
-            raise InputError("Each recovery, and `loading`, must be one number.")
+        shares = {"recovery": recovery, "own_recovery": own_recovery, "loading": loading}
+        given = _RULES.scalars("For many credits use jax.vmap.", **shares)
         self.recovery, self.own_recovery, self.loading = given.values()
         self.driver = driver
         for name, value in {"intensity": intensity, "own_intensity": own_intensity}.items():

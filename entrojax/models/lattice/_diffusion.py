@@ -1,7 +1,7 @@
 """One-factor models of the short rate, as priors."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -12,13 +12,14 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax._numerics import Reals, as_floats, matmul, nan_unless, require, require_draws
+from entrojax._numerics import FINITE, Reals, Rules, matmul, nan_unless, require, require_draws
 from entrojax.models.lattice._cash_flows import CashFlows, Placed, as_blocks, mesh_for, place
 
 States = Float[Array, "*shape"]
 
 _STRONGEST_PULL = 0.5  # In one step; up to here its mean and variance are right to 0.3%.
 _PATHS_AT_ONCE = 2000
+_RULES = Rules(dict.fromkeys(("start", "rate", "vol", "drift", "kappa", "theta"), FINITE))
 
 
 class ShortRateDiffusion(eqx.Module):
@@ -95,15 +96,10 @@ class ShortRateDiffusion(eqx.Module):
 
 
 def _scalars(**given: Reals) -> list[Array]:
-    values = as_floats(**given)
-    for name, value in zip(given, values, strict=True):
-        if value.ndim:
-            raise InputError(f"`{name}` must be one number. For many models use jax.vmap.")
-        require(jnp.isfinite(value), f"`{name}` is not finite", "Correct it.", value=value)
-    return values
+    return list(_RULES.scalars("For many models use jax.vmap.", **given).values())
 
 
-def _as_tree(function: Callable[..., Any], *example: Array) -> Partial:
+def _as_tree(function: Callable[..., Array], *example: Array) -> Partial:
     """With what it closes over as leaves, so that the search for a centre can hold them fixed."""
     if isinstance(function, Partial):
         return function

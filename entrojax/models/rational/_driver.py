@@ -109,9 +109,7 @@ class Driver(eqx.Module):
         return _bridge_weights(driver, *arrays, early & lawful)
 
     def _keep(self, **given: Reals) -> None:
-        for name, value in self._rules.checked(**given).items():
-            if value.ndim:
-                raise InputError(f"`{name}` must be one number. For many drivers use jax.vmap.")
+        for name, value in self._rules.scalars("For many drivers use jax.vmap.", **given).items():
             setattr(self, name, value)
 
     def _alike(self, *arrays: Array) -> Any:

@@ -5,7 +5,6 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from entrojax._errors import InputError
 from entrojax._numerics import SPEED, Reals, Rule, Rules, Scalar, stored
 from entrojax.market._curve import DiscountCurve
 from entrojax.models._curve_generator import CurveGenerator, PerMaturity
@@ -42,10 +41,8 @@ class HullWhite(CurveGenerator):
         discount_curve: DiscountCurve | None = None,
     ) -> None:
         self.curve, self.discount_curve = curve, discount_curve
-        given, dtype = _RULES.checked(kappa=kappa, sigma=sigma), self._curves()[0]._dtype
-        if any(each.ndim for each in given.values()):
-            raise InputError("`kappa` and `sigma` must each be one number. For many use jax.vmap.")
-        self.kappa, self.sigma = (each.astype(dtype) for each in given.values())
+        given = _RULES.scalars("For many models use jax.vmap.", kappa=kappa, sigma=sigma)
+        self.kappa, self.sigma = (each.astype(self._curves()[0]._dtype) for each in given.values())
 
     def start(self) -> _State:
         return jnp.zeros_like(self.sigma), jnp.zeros_like(self.sigma)
