@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._numerics import Flags, Reals, floats_that_broadcast, require
-from entrojax.market._strip import Inversion, PerStrip, Strip, strip_price, strip_vol
+from entrojax.market._strip import Inversion, PerStrip, Strip, single, strip_price, strip_vol
 
 _RUN = 512
 
@@ -139,12 +139,9 @@ def _single(
     """Strips of one option each, and the volatility or price named by `quote`."""
     given = {"forward": forward, "strike": strike, "expiry": expiry, "shift": shift, "put": put}
     arrays = floats_that_broadcast(**given, **quote)
-    *terms, quoted = jnp.broadcast_arrays(*arrays)
-    forward, strike, expiry, shift, put = (term[..., None] for term in terms)
-    one = jnp.ones_like(forward)
-    sign = jnp.where(put != 0, -one, one)
-    model = jnp.full(one.shape, lognormal)
-    return Strip(model, forward + shift, strike + shift, expiry, one, sign), quoted
+    forward, strike, expiry, shift, put, quoted = jnp.broadcast_arrays(*arrays)
+    sign = jnp.where(put != 0, -1, jnp.ones_like(forward))
+    return single(lognormal, forward + shift, strike + shift, expiry, sign), quoted
 
 
 def _on_rows(function: Callable[..., tuple[Array, ...]], *given: ArrayLike) -> list[np.ndarray]:
@@ -179,5 +176,4 @@ def _prices(
 def _strip(forward: Array, strike: Array, expiry: Array, shift: Array) -> Strip:
     lognormal, sign = ~jnp.isnan(shift), jnp.where(strike < forward, -1.0, 1.0)
     shift = jnp.where(lognormal, shift, 0)
-    terms = lognormal, forward + shift, strike + shift, expiry, jnp.ones_like(sign), sign
-    return Strip(*(term[..., None] for term in terms))
+    return single(lognormal, forward + shift, strike + shift, expiry, sign)

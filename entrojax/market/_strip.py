@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from entrojax._numerics import epsilon, increasing_root, nan_unless
 
@@ -97,6 +97,14 @@ class Strip(NamedTuple):
         used = keep[..., None] & (self.annuity != 0)
         strip = Strip(self.lognormal, *(jnp.where(used, term, 1) for term in self[1:]))
         return strip._replace(annuity=jnp.where(keep[..., None], self.annuity, 1))
+
+
+def single(
+    lognormal: ArrayLike, forward: Array, strike: Array, expiry: Array, sign: Array
+) -> Strip:
+    """Strips of one undiscounted option each, in the shape that the last four share."""
+    model, annuity = jnp.full(forward.shape, lognormal), jnp.ones_like(forward)
+    return Strip(*(term[..., None] for term in (model, forward, strike, expiry, annuity, sign)))
 
 
 @jax.jit

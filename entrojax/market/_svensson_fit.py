@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import Reals, as_floats, in_batches, nan_unless, require
+from entrojax._numerics import Reals, as_floats, deviation, in_batches, nan_unless, require
 from entrojax.market._decay_search import Observed, best_decays, cost, regress, solve_two
 from entrojax.market._svensson import SvenssonCurve
 
@@ -150,8 +150,6 @@ def _fit_at(found: Float[Array, "2"], observed: Observed, valid: Bool[Array, ""]
     decays = jnp.exp(jnp.where(observed.second_hump, log_decays, log_decays[0]))
     misses = SvenssonCurve(coefficients, decays).zero_rate(observed.times)
     misses -= observed.rates * _BASIS_POINT
-    mean_square = (observed.shares * misses**2).sum()
-    exact = mean_square == 0  # Where the square root has no derivative.
-    error = jnp.where(exact, 0, jnp.sqrt(jnp.where(exact, 1, mean_square)))
+    error = deviation((observed.shares * misses**2).sum())
     curve = SvenssonCurve(nan_unless(valid, coefficients), nan_unless(valid, decays))
     return SvenssonFit(curve, nan_unless(valid, error))

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from entrojax._numerics import Scalar, deviation, epsilon
-from entrojax.market._strip import Strip
+from entrojax.market._strip import single
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _REACH, _PANELS = 8.0, 8
@@ -33,13 +33,18 @@ class Pair(NamedTuple):
 
 def black(future: Array, strike: Array, spread: Array, sign: Array) -> Array:
     """Undiscounted; `spread` is the logarithm's deviation at expiry, and `sign` −1 for a put."""
-    future, strike, spread, sign = (
-        x[..., None] for x in jnp.broadcast_arrays(future, strike, spread, sign)
-    )
-    one, struck = jnp.ones_like(future), strike > 0
-    strip = Strip(one > 0, future, jnp.where(struck, strike, 1), one, one, sign)
-    value = strip.intrinsic() + strip.time_values(spread)[..., 0]
-    return jnp.where(struck[..., 0], value, jnp.where(sign > 0, future - strike, 0)[..., 0])
+    future, strike, spread, sign = jnp.broadcast_arrays(future, strike, spread, sign)
+    struck = strike > 0
+    strip = single(True, future, jnp.where(struck, strike, 1), jnp.ones_like(future), sign)
+    value = strip.intrinsic() + strip.time_values(spread[..., None])[..., 0]
+    return jnp.where(struck, value, jnp.where(sign > 0, future - strike, 0))
+
+
+def panels(edges: Float[Array, " edges"]) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights."""
+    halves = jnp.diff(edges) / 2
+    roots, weights = (jnp.asarray(x, edges.dtype) for x in (_ROOTS + 1, _WEIGHTS))
+    return (edges[:-1, None] + jnp.outer(halves, roots)).ravel(), jnp.outer(halves, weights).ravel()
 
 
 def spread_option(long: Scalar, short: Scalar, strike: Scalar, pair: Pair, sign: Scalar) -> Scalar:
@@ -62,11 +67,8 @@ def spread_option(long: Scalar, short: Scalar, strike: Scalar, pair: Pair, sign:
             known * jnp.exp(own * (shock - own / 2)) + strike,
         )
 
-    edges = _edges(*lax.stop_gradient((free, known, strike, beta, own, spread)))
-    halves = jnp.diff(edges) / 2
-    roots, weights = (jnp.asarray(x, edges.dtype) for x in (_ROOTS + 1, _WEIGHTS))
-    shocks = edges[:-1, None] + jnp.outer(halves, roots)
-    weights = jnp.outer(halves, weights) * jnp.exp(-(shocks**2) / 2) / math.sqrt(2 * math.pi)
+    shocks, weights = panels(_edges(*lax.stop_gradient((free, known, strike, beta, own, spread))))
+    weights = weights * jnp.exp(-(shocks**2) / 2) / math.sqrt(2 * math.pi)
     return (weights * black(*legs(shocks), spread, sign)).sum()
 
 

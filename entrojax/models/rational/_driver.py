@@ -30,11 +30,11 @@ from entrojax._numerics import (
     require_draws,
 )
 from entrojax.models._draws import Noise, by_step
+from entrojax.models._spread import panels
 
 ByTime = Float[Array, "times scenarios"]
 
 _TERMS = Rules({"constant": FINITE, "slope": FINITE, "time": YEARS})
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 class DriverScenarios(NamedTuple):
@@ -179,13 +179,6 @@ class Driver(eqx.Module):
     def _log_tilt(self, state: Array, time: Array) -> Array:
         """The log density of X's law to that process's."""
         return jnp.zeros_like(state)
-
-
-def panels(edges: Float[Array, " edges"]) -> tuple[Array, Array]:
-    """Gauss–Legendre nodes and weights."""
-    halves = jnp.diff(edges) / 2
-    roots, weights = (jnp.asarray(x, edges.dtype) for x in (_ROOTS + 1, _WEIGHTS))
-    return (edges[:-1, None] + jnp.outer(halves, roots)).ravel(), jnp.outer(halves, weights).ravel()
 
 
 def positive_part(driver: Driver, constant: Scalar, slope: Scalar, time: Scalar) -> Scalar:

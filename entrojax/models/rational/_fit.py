@@ -4,7 +4,6 @@ A swaption depends on b₂ only through its sum over the swap's periods. So each
 those sums, and the steps of b₂ or f₂ follow from one triangular system.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -17,7 +16,7 @@ from scipy.optimize import least_squares
 from entrojax._errors import InputError, listing
 from entrojax._numerics import Named
 from entrojax.market._multi_curve import MultiCurve
-from entrojax.market._options import bachelier_price, bachelier_vol
+from entrojax.market._options import bachelier_vol, out_of_money_prices
 from entrojax.models.rational._family import FITTED, Family
 from entrojax.models.rational._formulas import SwapLegs, legs_option, swap_legs
 from entrojax.models.rational._kernel import Steps
@@ -129,13 +128,8 @@ def normal_vols(quotes: QuotedSwaptions, prices: np.ndarray) -> np.ndarray:
 
 def normal_prices(quotes: QuotedSwaptions, vols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Per unit of annuity, and their vegas."""
-    return jax.device_get(_price_and_vega(quotes.offset, quotes.expiry, vols))
-
-
-@jax.jit
-def _price_and_vega(offset: Array, expiry: Array, vols: Array) -> tuple[Array, Array]:
-    price = partial(bachelier_price, 0.0, offset, expiry, put=offset <= 0)
-    return jax.jvp(price, (vols,), (jnp.ones_like(vols),))
+    prices, _, vegas = out_of_money_prices(0.0, quotes.offset, quotes.expiry, vols, np.nan)
+    return prices, vegas
 
 
 def _priced(

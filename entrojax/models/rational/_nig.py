@@ -26,7 +26,8 @@ from entrojax._numerics import (
     require,
 )
 from entrojax.models._draws import Noise, normal
-from entrojax.models.rational._driver import Driver, at_least_zero, panels
+from entrojax.models._spread import panels
+from entrojax.models.rational._driver import Driver, at_least_zero
 
 _TAIL = 32  # Panels end where the density has fallen by e to this power.
 _PANELS = 20

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._numerics import Values, epsilon, increasing_root
+from entrojax._numerics import Values, deviation, epsilon, increasing_root
 from entrojax.market._options import black_price
 from entrojax.models._decay import mean_decay, mean_response, mean_square_response
 from entrojax.models._draws import Noise, normal
@@ -195,7 +195,7 @@ def simulate_rates(
     kappa, drift, sigma = dynamics
     drift += risk_price * sigma
     spans = jnp.diff(times, prepend=0)[:, None]
-    root = jnp.where(spans > 0, jnp.sqrt(jnp.where(spans > 0, spans, 1)), 0)
+    root = deviation(spans)
     x = kappa * spans
     decay, spread = mean_decay(x), jnp.sqrt(mean_decay(2 * x))
     shared = decay**2 / (2 * spread)
