@@ -22,7 +22,7 @@ from entrojax.market._multi_curve import curve_set
 from entrojax.models import HeatKernel
 from entrojax.models.rational._driver import positive_sum
 from entrojax.models.rational._family import FITTED, Family
-from entrojax.models.rational._formulas import swap_legs
+from entrojax.models.rational._formulas import SwapShape, swap_legs
 from entrojax.pricing._adjustments import SPREADS, terms_of
 from entrojax.pricing._exposure import timeline
 from entrojax.products.xva._pricing import Levels, XvaValuation, slopes
@@ -99,7 +99,7 @@ def _quadrature(model: ej.models.RationalModel) -> Table:
         jnp.array(each.ravel())
         for each in np.meshgrid([0.25, 1.0, 3.0, 5.0], [1.0, 3.0, 5.0], np.linspace(0, 0.02, 9))
     )
-    legs = swap_legs(model, expiry, tenor, 0.25, 1.0, 5.0)
+    legs = swap_legs(model, SwapShape(0.25, 1.0, 5.0), expiry, tenor)
     terms = (*legs.receiver(legs.floating / legs.annuity + offset), expiry)
     rows, kernel = np.array(terms).T.tolist(), HeatKernel(horizon=25.0)
     ours = jax.jit(jax.vmap(lambda *each: positive_sum(kernel, kernel, *each)))

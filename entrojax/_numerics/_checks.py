@@ -201,10 +201,10 @@ Requirements = list[tuple[Bool[Array, "..."], Named]]
 """Where each of some requirements holds, and the values that its message shows."""
 
 
-def require_all(found: Requirements, words: Sequence[tuple[str, str]]) -> None:
-    """`words` are each one's fault and remedy."""
+def require_all(found: Requirements, words: Sequence[tuple[str, str]], argument: str = "") -> None:
+    """`words` are each one's fault and remedy. Faults are said of the `argument`, if named."""
     for at, (holds, shown) in enumerate(found):
-        require(holds, *words[at], **shown)
+        require(holds, *words[at], argument, **shown)
 
 
 def all_hold(found: Requirements) -> Bool[Array, ""]:

@@ -1,13 +1,13 @@
 """Rational models by the name of their driver, and the coordinates in which each is fitted."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from entrojax._numerics import Named
+from entrojax._numerics import Named, Reals
 from entrojax.market._multi_curve import MultiCurve
 from entrojax.models.rational._brownian import HeatKernel, Lognormal
 from entrojax.models.rational._kernel import GRID, Loadings
@@ -54,7 +54,7 @@ class Family(NamedTuple):
         return Search(starts, (np.log(0.05), -3, np.log(3)), (np.log(20), 3, np.log(300)))
 
     def model(
-        self, curves: MultiCurve, given: Mapping[str, Any], loadings: Loadings
+        self, curves: MultiCurve, given: Mapping[str, Reals], loadings: Loadings
     ) -> RationalModel:
         ois_driver = ois_loading = None
         if self.heat:
@@ -91,7 +91,7 @@ class Family(NamedTuple):
         sigma = nu * (jnp.hypot(1, tilt) - tilt) / order
         return held | {"nu": nu, "theta": tilt * sigma * nu, "sigma": sigma}
 
-    def _kernel(self, given: Mapping[str, Any]) -> HeatKernel:
+    def _kernel(self, given: Mapping[str, Reals]) -> HeatKernel:
         return HeatKernel(horizon=given["U"], bridge=self.driver == "heat-bridge")
 
     def _largest_scale(self, curves: MultiCurve, kernel: HeatKernel) -> Array:

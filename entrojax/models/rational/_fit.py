@@ -18,7 +18,7 @@ from entrojax._numerics import Named
 from entrojax.market._multi_curve import MultiCurve
 from entrojax.market._options import bachelier_vol, out_of_money_prices
 from entrojax.models.rational._family import FITTED, Family
-from entrojax.models.rational._formulas import SwapLegs, legs_option, swap_legs
+from entrojax.models.rational._formulas import SwapLegs, SwapShape, legs_option, swap_legs
 from entrojax.models.rational._kernel import Steps
 from entrojax.models.rational._model import RationalModel
 
@@ -77,7 +77,8 @@ def fit_rational(
     family: Family, curves: MultiCurve, quotes: QuotedSwaptions, held: dict[str, float]
 ) -> RationalFit:
     """The smile is fitted on the shortest LIBOR, by least squares in normal volatility."""
-    problem, search = _Problem(family, curves, quotes, held), family.search
+    terms = _FitTerms(family, curves, quotes, {name: jnp.asarray(x) for name, x in held.items()})
+    problem, search = _SmileErrors(terms), family.search
     free, at_limit = np.array(search.starts[0], float), []
     if FITTED[family.driver][0] not in held:
         bounds = search.lowest, search.highest
@@ -91,9 +92,7 @@ def fit_rational(
             name for name, left in zip(FITTED[family.driver], room, strict=True) if left < 1e-3
         ]
     sums, *_ = problem.anchored(free, strict=True)
-    given, shares = jax.device_get(
-        _shares(family, curves, quotes, problem.held, free, quotes.starts)
-    )
+    given, shares = jax.device_get(_shares(terms, free, quotes.starts))
     money = quotes.offset == 0
     steps = {
         period: np.linalg.solve(share[money], own[money])
@@ -106,7 +105,7 @@ def quoted_legs(model: RationalModel, quotes: QuotedSwaptions) -> tuple[SwapLegs
     """The legs and strikes, (periods, quotes)."""
     expiry, tenor = jnp.asarray(quotes.expiry), jnp.asarray(quotes.tenor)
     each = [
-        swap_legs(model, expiry, tenor, period, quotes.fixed_period, model.horizon)
+        swap_legs(model, SwapShape(period, quotes.fixed_period, model.horizon), expiry, tenor)
         for period in sorted(model.libor)
     ]
     legs = SwapLegs(*(jnp.stack(parts) for parts in zip(*each, strict=True)))
@@ -141,15 +140,19 @@ def _priced(
     )
 
 
-class _Problem:
+class _FitTerms(NamedTuple):
+    family: Family
+    curves: MultiCurve
+    quotes: QuotedSwaptions
+    held: Named
+
+
+class _SmileErrors:
     """The smile's errors as a function of the driver, with every quote at the money repriced."""
 
-    def __init__(
-        self, family: Family, curves: MultiCurve, quotes: QuotedSwaptions, held: dict[str, float]
-    ) -> None:
-        self.held = {name: jnp.asarray(value) for name, value in held.items()}
-        self._terms, self._quotes = (family, curves, quotes, self.held), quotes
-        self._wanted = normal_prices(quotes, quotes.vol)[0]
+    def __init__(self, terms: _FitTerms) -> None:
+        self._terms, self._quotes = terms, terms.quotes
+        self._wanted = normal_prices(terms.quotes, terms.quotes.vol)[0]
         self._last: tuple[bytes, np.ndarray, np.ndarray] | None = None
 
     def anchored(self, free: np.ndarray, *, strict: bool = False) -> tuple[np.ndarray, ...]:
@@ -158,7 +161,7 @@ class _Problem:
         logs = np.log(quotes.tenor * quotes.vol)[:, owners]
         count = 0
         while True:
-            prices, by_free, by_log = jax.device_get(_prices(*self._terms, free, logs))
+            prices, by_free, by_log = jax.device_get(_prices(self._terms, free, logs))
             gaps, count = (prices / self._wanted - 1)[:, owners], count + 1
             if (abs(gaps) < _TOLERANCE).all() or count == _MOST_NEWTON_STEPS:
                 break
@@ -199,15 +202,9 @@ def _require_reached(quotes: QuotedSwaptions, missed: np.ndarray) -> None:
 
 
 @eqx.filter_jit
-def _prices(
-    family: Family,
-    curves: MultiCurve,
-    quotes: QuotedSwaptions,
-    held: Named,
-    free: ArrayLike,
-    logs: ArrayLike,
-) -> tuple[Array, Array, Array]:
+def _prices(terms: _FitTerms, free: ArrayLike, logs: ArrayLike) -> tuple[Array, Array, Array]:
     """Per unit of annuity, with their slopes in `free` and in their own log sum of b₂."""
+    family, curves, quotes, held = terms
 
     def prices(moves: Array) -> tuple[Array, Array]:
         model = family.model(curves, family.parameters(curves, held, moves[1:] + free), 1.0)
@@ -222,14 +219,10 @@ def _prices(
 
 @eqx.filter_jit
 def _shares(
-    family: Family,
-    curves: MultiCurve,
-    quotes: QuotedSwaptions,
-    held: Named,
-    free: ArrayLike,
-    starts: tuple[float, ...],
+    terms: _FitTerms, free: ArrayLike, starts: tuple[float, ...]
 ) -> tuple[Named, Float[Array, "periods quotes steps"]]:
     """The parameters, and what a unit of each step adds to each sum of b₂."""
+    family, curves, quotes, held = terms
     given = family.parameters(curves, held, jnp.asarray(free))
 
     def sums(values: Array) -> Array:

@@ -76,18 +76,12 @@ class SwapShape(NamedTuple):
     longest: float
 
 
-def swap_legs(
-    model: RationalCurves,
-    expiry: Array,
-    tenor: Array,
-    period: float | None,
-    fixed: float,
-    most: float,
-) -> SwapLegs:
-    """Unchecked, for tenors of up to `most` years."""
+def swap_legs(model: RationalCurves, shape: SwapShape, expiry: Array, tenor: Array) -> SwapLegs:
+    """Unchecked, for tenors of up to the shape's `longest`."""
+    period, fixed, longest = shape
 
     def leg(step: float, terms: Callable[[Array], tuple[Array, Array]]) -> list[Array]:
-        periods = even_periods(0, step * round(most / step), step)
+        periods = even_periods(0, step * round(longest / step), step)
         lags = jnp.expand_dims(model._array(periods.start), range(tenor.ndim))
         due = lags < tenor[..., None] - step / 2
         starts = expiry[..., None] + jnp.where(due, lags, 0)
@@ -137,11 +131,11 @@ def forward_rate(
 
 
 def annuity(model: RationalCurves, shape: SwapShape, expiry: Array, lasting: Array) -> tuple:
-    return swap_legs(model, expiry, lasting, *shape).annuity, True
+    return swap_legs(model, shape, expiry, lasting).annuity, True
 
 
 def swap_rate(model: RationalCurves, shape: SwapShape, expiry: Array, lasting: Array) -> tuple:
-    legs = swap_legs(model, expiry, lasting, *shape)
+    legs = swap_legs(model, shape, expiry, lasting)
     return legs.floating / legs.annuity, True
 
 
@@ -153,7 +147,7 @@ def swaption(
     strike: Array,
     payer: Array,
 ) -> tuple:
-    legs = swap_legs(model, expiry, lasting, *shape)
+    legs = swap_legs(model, shape, expiry, lasting)
     return legs_option(model, legs, expiry, strike, payer), True
 
 

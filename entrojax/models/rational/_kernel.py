@@ -1,15 +1,15 @@
 """Kernels c(t) + b(t) A, such as those of discounting and of survival, and their conditions."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, cast
+from typing import cast
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import Reals, as_floats, epsilon, fixed_times, require
+from entrojax._numerics import Reals, Requirements, as_floats, epsilon, fixed_times, require
 from entrojax.contracts._times import SAME_TIME
 from entrojax.models.rational._driver import Driver
 
@@ -63,19 +63,14 @@ def as_function(name: str, given: Loading, *, smooth: bool = False) -> Function:
     return cast(Function, given) if callable(given) else as_steps(name, given)
 
 
-class Conditions(NamedTuple):
-    """Where on a grid each holds, for every value of A."""
-
-    falling: Bool[Array, " grid"]
-    positive: Bool[Array, " grid"]
-    supermartingale: Bool[Array, " grid"]
-
-
-def conditions(base: OnGrid, loading: OnGrid, driver: Driver, times: OnGrid) -> Conditions:
+def conditions(base: OnGrid, loading: OnGrid, driver: Driver, times: OnGrid) -> Requirements:
+    """Whether each holds for every value of A, and the first of the times at which it does not."""
     depth, rounding = driver._depth(times), 8 * epsilon(base)
     fall, drop = (-jnp.diff(each, prepend=each[:1]) for each in (base, loading))
-    return Conditions(
-        (loading >= 0) & (drop >= -rounding * loading),
-        base > loading * depth,
-        fall - drop * depth >= -rounding,
-    )
+    falling = (loading >= 0) & (drop >= -rounding * loading)
+    positive = base > loading * depth
+    supermartingale = fall - drop * depth >= -rounding
+    return [
+        (holds.all(), {"from time": times[jnp.argmin(holds)]})
+        for holds in (falling, positive, supermartingale)
+    ]

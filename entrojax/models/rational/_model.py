@@ -19,6 +19,7 @@ from entrojax._numerics import (
     Flags,
     Named,
     Reals,
+    Requirements,
     Rules,
     Scalar,
     Values,
@@ -28,6 +29,7 @@ from entrojax._numerics import (
     inverse,
     nan_unless,
     require,
+    require_all,
     require_broadcast,
 )
 from entrojax.contracts._times import SAME_TIME, Times, count_periods
@@ -37,19 +39,17 @@ from entrojax.models._draws import as_noise
 from entrojax.models._generator import Normals
 from entrojax.models.rational import _formulas as formulas
 from entrojax.models.rational._driver import Driver, simulate_driver
-from entrojax.models.rational._kernel import (
-    GRID,
-    Conditions,
-    Loading,
-    Loadings,
-    as_function,
-    conditions,
-)
+from entrojax.models.rational._kernel import GRID, Loading, Loadings, as_function, conditions
 
 _RULES = Rules(
     dict.fromkeys(("time", "maturity", "start", "expiry"), YEARS)
     | dict.fromkeys(("ois_factor", "libor_factor"), FINITE)
     | {"strike": DECIMAL, "payer": FLAG, "floor": FLAG}
+)
+_CONDITIONS = (
+    ("makes b₁ negative or rising", "Give a positive function that falls."),
+    ("lets the pricing kernel reach zero", "Lower it, or the `horizon`."),
+    ("and the curve let OIS rates be negative", "Lower it, or pass positive_rates=False."),
 )
 
 
@@ -121,7 +121,9 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
             "ois_loading", self._array(0) if ois_loading is None else ois_loading, smooth=True
         )
         self.horizon, self.positive_rates = float(end), bool(positive_rates)
-        self._require_conditions()
+        for each in self._drivers():
+            each._require_within(self._array(self.horizon))
+        require_all(self._conditions(), _CONDITIONS, "ois_loading")
 
     def discount(self, maturity: Reals, time: Reals = 0.0, ois_factor: Reals = 0.0) -> Values:
         """At `time`, when A₁ is `ois_factor`, the price of one unit paid at `maturity`."""
@@ -259,23 +261,14 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
 
     def _valid(self) -> Bool[Array, ""]:
         checks = [each._valid() & (self.horizon < each._last()) for each in self._drivers()]
-        if self.ois_driver is not None:
-            checks += [each.all() for each in _conditions(self)[: 2 + self.positive_rates]]
+        checks += [holds for holds, _ in self._conditions()]
         return jnp.stack(checks).all()
 
-    def _require_conditions(self) -> None:
-        for driver in self._drivers():
-            driver._require_within(self._array(self.horizon))
+    def _conditions(self) -> Requirements:
+        """Those that it asks of its OIS factor, in the order of `_CONDITIONS`."""
         if self.ois_driver is None:
-            return
-        faults = [
-            ("makes b₁ negative or rising", "Give a positive function that falls."),
-            ("lets the pricing kernel reach zero", "Lower it, or the `horizon`."),
-            ("and the curve let OIS rates be negative", "Lower it, or pass positive_rates=False."),
-        ][: 2 + self.positive_rates]
-        for holds, (fault, remedy) in zip(_conditions(self), faults, strict=False):
-            first = self._array(self.horizon * GRID)[jnp.argmin(holds)]
-            require(holds.all(), fault, remedy, "ois_loading", **{"from time": first})
+            return []
+        return _surveyed(self, self.ois_driver)[: 2 + self.positive_rates]
 
     def _require_covered(self, time: Array) -> None:
         fault = f"A time is beyond the model's `horizon` of {self.horizon:g} years"
@@ -336,9 +329,9 @@ def _evaluate(
 
 
 @eqx.filter_jit
-def _conditions(model: RationalModel) -> Conditions:
+def _surveyed(model: RationalModel, driver: Driver) -> Requirements:
     times = model._array(model.horizon * GRID)
-    return conditions(*model._bond(times), model.ois_driver or model.driver, times)
+    return conditions(*model._bond(times), driver, times)
 
 
 @eqx.filter_jit
