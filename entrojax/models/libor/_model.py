@@ -285,33 +285,27 @@ def _simulate(
     scenarios: int,
     steps: int,
 ) -> LiborScenarios:
-    dtype, finite = model.forwards.dtype, jnp.isfinite(risk_price)
-    tilt = jnp.where(finite, risk_price, 0).astype(dtype)
+    finite = jnp.isfinite(risk_price)
+    tilt = jnp.where(finite, risk_price, 0).astype(model.forwards.dtype)
 
     def simulated(sound: LiborMarketModel) -> tuple[LiborScenarios, Array]:
-        terms = sound.forwards[:count], sound.vols[:count], sound._loadings(count), tilt
-        paths = simulate_forwards(
-            noise, *terms, period=sound.period, scenarios=scenarios, steps=steps
-        )
-        return paths, finite
+        return _forward_paths(sound, noise, tilt, count, scenarios, steps), finite
 
     return _of_sound_model(simulated, model)
 
 
-def simulate_forwards(
+def _forward_paths(
+    model: LiborMarketModel,
     noise: Noise,
-    forwards: Float[Array, " periods"],
-    vols: Float[Array, " periods"],
-    loadings: Float[Array, "periods factors"],
     risk_price: Float[Array, ""],
-    *,
-    period: float,
+    count: int,
     scenarios: int,
     steps: int,
 ) -> LiborScenarios:
-    """Predictor-corrector steps in the logarithms, `steps` a period. The last rate's drift is
-    constant, so that rate and the likelihood ratio are exact. Rows of `loadings` have norm one."""
-    count, dtype, dt = len(forwards), forwards.dtype, period / steps
+    """Predictor-corrector steps in the logarithms of `count` rates, `steps` a period. The last
+    rate's drift is constant, so that rate and the likelihood ratio are exact."""
+    forwards, vols, loadings = model.forwards[:count], model.vols[:count], model._loadings(count)
+    period, dtype, dt = model.period, forwards.dtype, model.period / steps
     exposures = vols[:, None] * loadings
     covariance = matmul(exposures, exposures.T)
     steady = (risk_price * matmul(exposures, loadings[-1]) - vols**2 / 2)[None, :]
