@@ -26,7 +26,7 @@ from entrojax._numerics._checks import (
     require_whole,
 )
 from entrojax._numerics._kalman import Filtered, StateSpace, kalman_filter
-from entrojax._numerics._likelihood import NoiseModel, maximise, standard_errors
+from entrojax._numerics._likelihood import NoiseModel, fit_arrays, maximise, standard_errors
 from entrojax._numerics._linalg import (
     cholesky,
     eigen,

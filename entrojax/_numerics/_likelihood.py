@@ -4,9 +4,9 @@ The parameters are any tree of arrays, free of bounds, and in units in which a c
 large but not absurd, such as the logarithm of a volatility.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,13 @@ from jax import lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, PyTree
 
+from entrojax._errors import InputError
 from entrojax._numerics._linalg import eigen
-from entrojax._numerics._precision import epsilon, matmul
+from entrojax._numerics._precision import as_floats, epsilon, matmul
 from entrojax._numerics._tracing import deviation, select
+from entrojax._numerics._types import Named, Reals
 
-LogLikelihood = Callable[[Any, Any], Float[Array, ""]]
+LogLikelihood = Callable[[PyTree, PyTree], Float[Array, ""]]
 """Of the parameters and the data. It must close over no traced value."""
 _Vector = Float[Array, " parameters"]
 _Square = Float[Array, "parameters parameters"]
@@ -84,7 +86,22 @@ def _maximise_jvp(log_likelihood: LogLikelihood, primals: tuple, tangents: tuple
     return maximum, Maximum(unravel(move), matmul(matmul(covariance, bend), covariance), unchanged)
 
 
-def standard_errors(function: Callable[[Any], PyTree], maximum: Maximum) -> PyTree:
+def fit_arrays(data: Mapping[str, Reals], noise: Reals | NoiseModel, **held: Reals | None) -> Named:
+    """In one dtype. The noise and the `held` parameters are absent if they are to be estimated."""
+    given = dict(data)
+    if not isinstance(noise, str):
+        given["noise"] = noise
+    elif noise not in get_args(NoiseModel):
+        raise InputError(f"`noise` is {noise!r}; give numbers, 'each' or 'shared'.")
+    given |= {name: value for name, value in held.items() if value is not None}
+    arrays = dict(zip(given, as_floats(**given), strict=True))
+    for name in held:
+        if name in arrays and arrays[name].ndim:
+            raise InputError(f"`{name}` must be one number, or None to estimate it.")
+    return arrays
+
+
+def standard_errors(function: Callable[[PyTree], PyTree], maximum: Maximum) -> PyTree:
     """Of each number that `function` makes of the parameters, by the delta method."""
     at, unravel = ravel_pytree(maximum.parameters)
     slopes = jax.jacfwd(lambda at: function(unravel(at)))(at)

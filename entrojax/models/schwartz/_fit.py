@@ -2,7 +2,6 @@
 
 import warnings
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -12,13 +11,14 @@ from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError, StalledError, UnidentifiedWarning
 from entrojax._numerics import (
+    Named,
     NoiseModel,
     Reals,
     Requirements,
     all_hold,
-    as_floats,
     concrete,
     deviation,
+    fit_arrays,
     maximise,
     nan_unless,
     require_all,
@@ -130,13 +130,10 @@ def fit_schwartz97(
     Warns:
         UnidentifiedWarning: With `throw`, naming each parameter whose error is over half its size.
     """
-    if isinstance(noise, str) and noise not in ("each", "shared"):
-        raise InputError(f"`noise` is {noise!r}; give numbers, 'each' or 'shared'.")
+    noise = "shared" if noise is None else noise
+    data = {"maturities": maturities, "prices": prices, "times": times, "rate": rate}
+    arrays = _shaped(fit_arrays(data | {"starts": starts}, noise, kappa=kappa, rho=rho))
     each = isinstance(noise, str) and noise == "each"
-    optional = {"noise": None if isinstance(noise, str) else noise, "kappa": kappa, "rho": rho}
-    given = {"maturities": maturities, "prices": prices, "times": times, "rate": rate}
-    given |= {"starts": starts} | {name: x for name, x in optional.items() if x is not None}
-    arrays = _shaped(dict(zip(given, as_floats(**given), strict=True)))
     if throw:
         require_all(_survey(arrays, each), _REQUIREMENTS)
     fit, reached = _fit(panel_of(arrays), arrays, each)
@@ -148,7 +145,7 @@ def fit_schwartz97(
     return fit
 
 
-def _shaped(arrays: dict[str, Array]) -> dict[str, Array]:
+def _shaped(arrays: Named) -> Named:
     prices, maturities, times = arrays["prices"], arrays["maturities"], arrays["times"]
     shape = prices.shape
     if (
@@ -162,16 +159,11 @@ def _shaped(arrays: dict[str, Array]) -> dict[str, Array]:
             f"{times.shape}, but must be (dates, contracts) or (contracts,), (dates, contracts) "
             "and (dates,), with several dates. For many histories use jax.vmap."
         )
-    for name, shapes in {
-        "noise": [(), shape[1:]],
-        "rate": [()],
-        "kappa": [()],
-        "rho": [()],
-    }.items():
-        if name in arrays and arrays[name].shape not in shapes:
-            raise InputError(
-                f"`{name}` has shape {arrays[name].shape}, but must be one of {shapes}."
-            )
+    noise, rate = arrays.get("noise"), arrays["rate"]
+    if noise is not None and noise.shape not in ((), shape[1:]):
+        raise InputError(f"`noise` has shape {noise.shape}; give one number, or one a contract.")
+    if rate.ndim:
+        raise InputError(f"`rate` has shape {rate.shape}, but must be one number.")
     starts = arrays.get("kappa", arrays["starts"]).ravel()
     if not starts.size:
         raise InputError("`starts` is empty. Give one or more kappas.")
@@ -179,7 +171,7 @@ def _shaped(arrays: dict[str, Array]) -> dict[str, Array]:
     return arrays | {"maturities": maturities, "starts": starts}
 
 
-def panel_of(arrays: dict[str, Array]) -> FuturesPanel:
+def panel_of(arrays: Named) -> FuturesPanel:
     prices, times = arrays["prices"], arrays["times"]
     missing = jnp.isnan(prices)
     return FuturesPanel(
@@ -192,7 +184,7 @@ def panel_of(arrays: dict[str, Array]) -> FuturesPanel:
 
 
 @partial(jax.jit, static_argnames="each")
-def _survey(arrays: dict[str, Array], each: bool) -> Requirements:
+def _survey(arrays: Named, each: bool) -> Requirements:
     """In the order of `_REQUIREMENTS`."""
     arrays = lax.stop_gradient(arrays)
     prices, left, times, starts = (arrays[x] for x in ("prices", "maturities", "times", "starts"))
@@ -220,9 +212,7 @@ def _survey(arrays: dict[str, Array], each: bool) -> Requirements:
 
 
 @partial(jax.jit, static_argnames="each")
-def _fit(
-    panel: FuturesPanel, arrays: dict[str, Array], each: bool
-) -> tuple[SchwartzFit, dict[str, Array]]:
+def _fit(panel: FuturesPanel, arrays: Named, each: bool) -> tuple[SchwartzFit, Named]:
     """The fit, and the estimates where the search ended."""
     valid = all_hold(_survey(arrays, each))
     # A search on NaN ends at once, and `where` keeps it from the gradients of a batch.
@@ -271,19 +261,15 @@ def follow(
 
 
 def unidentified(fit: SchwartzFit) -> str:
-    """The warning's words, or none."""
+    """The warning's words, or none. It is not for a fit under `jit` or `vmap`."""
+    fit = jax.tree.map(concrete, fit)
     vague = {}
     for name in ("mu", *PARAMETERS[3:]):
-        value = concrete(fit.mu if name == "mu" else getattr(fit.model, name))
-        error = concrete(fit.std_errors[name])
-        if (
-            value is not None
-            and error is not None
-            and error > max(abs(value) / 2, _NEGLIGIBLE.get(name, 0))
-        ):
+        value = fit.mu if name == "mu" else getattr(fit.model, name)
+        error = fit.std_errors[name]
+        if error > max(abs(value) / 2, _NEGLIGIBLE.get(name, 0)):
             vague[name] = f"{name} ({value:.3g} ± {error:.2g})"
-    kappa, error = concrete(fit.model.kappa), concrete(fit.std_errors["kappa"])
-    floored = error and kappa is not None and kappa < 1.01 * LEAST_KAPPA
+    floored = fit.std_errors["kappa"] and fit.model.kappa < 1.01 * LEAST_KAPPA
     words = (
         f"The yield shows no reversion: kappa ends at its floor of {LEAST_KAPPA}, so volatilities "
         "far beyond the longest contract are too high. Add longer contracts, or fix `kappa`. "
@@ -296,7 +282,7 @@ def unidentified(fit: SchwartzFit) -> str:
     return f"{words}The history does not identify {', '.join(vague.values())}. {effect}"
 
 
-def _why_stalled(reached: dict[str, Any]) -> str:
+def _why_stalled(reached: Named) -> str:
     ended = ", ".join(
         f"{name} {reached[name]:.3g}" for name in ("kappa", "spot_vol", "yield_vol", "rho")
     )

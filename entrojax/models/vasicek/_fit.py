@@ -1,7 +1,6 @@
 """Maximum-likelihood fits of Vasicek's model to a history of zero rates."""
 
 from functools import partial
-from typing import Any, get_args
 
 import equinox as eqx
 import jax
@@ -11,13 +10,14 @@ from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError, StalledError
 from entrojax._numerics import (
+    Named,
     NoiseModel,
     Reals,
     Requirements,
     all_hold,
-    as_floats,
     concrete,
     deviation,
+    fit_arrays,
     maximise,
     nan_unless,
     require_all,
@@ -117,7 +117,8 @@ def fit_vasicek(
         StalledError: The likelihood has no strict maximum within the model's range, or sigma is
             within two standard errors of zero there.
     """
-    panel = _panel(tenors, zero_rates, times, noise, kappa=kappa, risk_price=risk_price)
+    data = {"tenors": tenors, "zero_rates": zero_rates, "times": times}
+    panel = _panel(fit_arrays(data, noise, kappa=kappa, risk_price=risk_price))
     each = isinstance(noise, str) and noise == "each"
     if throw:
         require_all(_survey(panel, each), _REQUIREMENTS)
@@ -127,16 +128,7 @@ def fit_vasicek(
     return fit
 
 
-def _panel(
-    tenors: Reals, zero_rates: Reals, times: Reals, noise: Reals | NoiseModel, **fixed: Reals | None
-) -> RatePanel:
-    given = {"tenors": tenors, "zero_rates": zero_rates, "times": times}
-    if not isinstance(noise, str):
-        given["noise"] = noise
-    elif noise not in get_args(NoiseModel):
-        raise InputError(f"`noise` is {noise!r}; give numbers, or one of {get_args(NoiseModel)}.")
-    given |= {name: value for name, value in fixed.items() if value is not None}
-    arrays = dict(zip(given, as_floats(**given), strict=True))
+def _panel(arrays: Named) -> RatePanel:
     tenors, rates, times = arrays["tenors"], arrays["zero_rates"], arrays["times"]
     wanted = (*times.shape, *tenors.shape)
     if tenors.ndim != 1 or times.ndim != 1 or rates.shape != wanted or not rates[1:].size:
@@ -148,9 +140,6 @@ def _panel(
     sizes = arrays.get("noise")
     if sizes is not None and sizes.shape not in ((), tenors.shape):
         raise InputError(f"`noise` has shape {sizes.shape}; give one number, or one a tenor.")
-    for name in fixed:
-        if name in arrays and arrays[name].ndim:
-            raise InputError(f"`{name}` must be one number, or None to estimate it.")
     sizes = None if sizes is None else jnp.broadcast_to(sizes, tenors.shape)
     return RatePanel(tenors, rates, times, sizes, arrays.get("kappa"), arrays.get("risk_price"))
 
@@ -181,7 +170,7 @@ def _survey(panel: RatePanel, each: bool) -> Requirements:
 
 
 @partial(jax.jit, static_argnames="each")
-def _fit(panel: RatePanel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
+def _fit(panel: RatePanel, each: bool) -> tuple[VasicekFit, Named]:
     """The fit, and the estimates where the search ended."""
     valid = all_hold(_survey(panel, each))
     # A search on NaN ends at once, and `where` keeps it from the gradients of a batch.
@@ -209,7 +198,7 @@ def _fit(panel: RatePanel, each: bool) -> tuple[VasicekFit, dict[str, Array]]:
     return VasicekFit(**numbers, status=status_of(valid, solved)), reached
 
 
-def _why_stalled(reached: dict[str, Any], panel: RatePanel) -> str:
+def _why_stalled(reached: Named, panel: RatePanel) -> str:
     if panel.noise is None and (reached["noise"] < _NO_NOISE).all():
         return (
             "The model fits these rates exactly, so the likelihood grows without bound as the "
