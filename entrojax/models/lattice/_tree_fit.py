@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool
 from entrojax._errors import InputError, StalledError
 from entrojax._numerics import (
     Reals,
+    Rule,
     Scalar,
     as_floats,
     concrete,
@@ -31,6 +32,13 @@ are reached, the mean discount, the model's parameter, and `1 − shift × step`
 
 SEMESTER = 0.5
 _MOST_STEPS = 5000
+_GAMMA = Rule(
+    lambda x: (x > 1) & (x < jnp.inf),
+    "is not above one",
+    "A larger one spreads the rates more; try 1.5.",
+)
+_NORMAL_VOL = Rule(lambda x: (x >= 0) & (x < 0.2), "is outside [0, 0.2)", "Write 60 bp as 0.006.")
+_BLACK_VOL = Rule(lambda x: (x >= 0) & (x < 3), "is outside [0, 3)", "Write 20% as 0.2.")
 
 
 def maxent_tree(
@@ -54,11 +62,8 @@ def maxent_tree(
         shift: Added to every rate first. Each forward rate plus this must be positive.
         throw: Whether a failure raises. Without it, and under `jit` or `vmap`, see `status`.
     """
-    discounts, gamma, shift = _inputs(discounts, step, shift, throw, gamma=gamma)
-    if throw:
-        remedy = "A larger one spreads the rates more; try 1.5."
-        require((gamma > 1) & (gamma < jnp.inf), "`gamma` is not above one", remedy, gamma=gamma)
-    return _tree(_maxent, discounts, jnp.where(gamma > 1, gamma, jnp.nan), shift, step, throw)
+    discounts, gamma, shift = _inputs(discounts, step, shift, throw, _GAMMA, gamma=gamma)
+    return _tree(_maxent, discounts, gamma, shift, step, throw)
 
 
 def ho_lee_tree(
@@ -69,9 +74,8 @@ def ho_lee_tree(
     `vol` is the rate's normal volatility a year: one number, or one a step. The other arguments
     are those of `maxent_tree`.
     """
-    discounts, vol, _ = _inputs(discounts, step, None, throw, vol=vol)
-    spacing = 2 * step**1.5 * _vol(vol, 0.2, "Write 60 bp as 0.006.", throw)
-    return _tree(_ho_lee, discounts, spacing, None, step, throw)
+    discounts, vol, _ = _inputs(discounts, step, None, throw, _NORMAL_VOL, vol=vol)
+    return _tree(_ho_lee, discounts, 2 * step**1.5 * vol, None, step, throw)
 
 
 def black_derman_toy_tree(
@@ -82,14 +86,15 @@ def black_derman_toy_tree(
     `vol` is that logarithm's volatility a year: one number, or one a step. The other arguments are
     those of `maxent_tree`.
     """
-    discounts, vol, shift = _inputs(discounts, step, shift, throw, vol=vol)
-    spacing = 2 * step**0.5 * _vol(vol, 3, "Write 20% as 0.2.", throw)
-    return _tree(_black_derman_toy, discounts, spacing, shift, step, throw)
+    discounts, vol, shift = _inputs(discounts, step, shift, throw, _BLACK_VOL, vol=vol)
+    return _tree(_black_derman_toy, discounts, 2 * step**0.5 * vol, shift, step, throw)
 
 
 def _inputs(
-    discounts: Reals, step: float, shift: Reals | None, throw: bool, **parameter: Reals
+    discounts: Reals, step: float, shift: Reals | None, throw: bool, rule: Rule, **parameter: Reals
 ) -> tuple[Array, Array, Array]:
+    """The discounts, the model's one parameter, and the shift. The `rule` is the parameter's."""
+    (name,) = parameter
     if not (isinstance(step, Real) and 1 / 366 <= step <= 10):
         raise InputError(f"`step` is {step!r}; give from a day to ten years, in years.")
     factors, own, lift = as_floats(
@@ -101,7 +106,6 @@ def _inputs(
             f"{_MOST_STEPS:,} steps. For many curves use jax.vmap."
         )
     if own.shape not in ((), (len(factors) - 1,)) or lift.ndim:
-        (name,) = parameter
         raise InputError(f"`{name}` must be one number or one a step, and `shift` one number.")
     if throw:
         usable, positive = _survey(factors, lift, step)
@@ -112,7 +116,8 @@ def _inputs(
             fault = "A step's forward rate plus `shift` is not positive"
             rates = (factors[:-1] / factors[1:] - 1) / step
             require(positive, fault, "Raise `shift`, or use Ho and Lee's tree.", rate=rates)
-    return factors, own, lift
+        require(rule.holds(own), f"`{name}` {rule.fault}", rule.remedy, **{name: own})
+    return factors, jnp.where(rule.holds(own), own, jnp.nan), lift
 
 
 @jax.jit
@@ -120,13 +125,6 @@ def _survey(discounts: Array, shift: Array, step: float) -> tuple[Array, Array]:
     usable = (discounts > 0) & (discounts < 10)
     usable = usable.at[0].set(abs(discounts[0] - 1) <= 4 * epsilon(discounts))
     return usable, discounts[:-1] / discounts[1:] - 1 + shift * step > 0
-
-
-def _vol(vol: Array, most: float, remedy: str, throw: bool) -> Array:
-    sound = (vol >= 0) & (vol < most)
-    if throw:
-        require(sound, f"`vol` is outside [0, {most:g})", remedy, vol=vol)
-    return jnp.where(sound, vol, jnp.nan)
 
 
 def _tree(
