@@ -32,9 +32,8 @@ class Law(NamedTuple):
     def shifts(self, span: Values) -> tuple[Values, Values]:
         """The mean changes of the log spot price and the yield, from a yield of zero."""
         carried = self.drift * span**2 * mean_response(self.kappa * span)
-        return (self.growth - self.spot_vol**2 / 2) * span - carried, self.drift * self.exposure(
-            span
-        )
+        rise = (self.growth - self.spot_vol**2 / 2) * span - carried
+        return rise, self.drift * self.exposure(span)
 
     def moments(self, span: Values) -> Moments:
         x, cross = self.kappa * span, self.rho * self.spot_vol * self.yield_vol

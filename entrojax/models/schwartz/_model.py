@@ -1,13 +1,13 @@
 """Schwartz's two-factor model of commodity futures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence, Sized
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from entrojax._errors import InputError
 from entrojax._numerics import (
@@ -120,9 +120,8 @@ class Schwartz97(Generator):
         risk_price: Reals = 0.0,
     ) -> None:
         given = spot, convenience_yield, rate, spot_vol, kappa, alpha, yield_vol, rho, risk_price
-        for name, value in SCHWARTZ_RULES.checked(
-            **dict(zip(PARAMETERS, given, strict=True))
-        ).items():
+        checked = SCHWARTZ_RULES.checked(**dict(zip(PARAMETERS, given, strict=True)))
+        for name, value in checked.items():
             setattr(self, name, value)
 
     def futures(self, maturity: Reals) -> Values:
@@ -232,40 +231,37 @@ class Schwartz97(Generator):
         short: Reals | None,
         strike: Reals,
         put: Flags,
-        futures: Any,
-    ) -> Any:
+        futures: Reals | None,
+    ) -> T:
         terms = {"expiry": expiry, "maturity": long, "strike": strike, "put": put}
-        if short is None:
-            return self._evaluate(
-                formula, **terms, **{} if futures is None else {"future": futures}
-            )
         if futures is not None:
-            if not hasattr(futures, "__len__") or len(futures) != 2:
-                raise InputError(
-                    "`futures` must be a pair: the long future's price and the short's."
-                )
-            terms["future"], terms["short_future"] = futures
-        return self._evaluate(formula, **terms, short_maturity=short)
+            terms |= {"future": futures} if short is None else _pair(futures)
+        if short is not None:
+            terms["short_maturity"] = short
+        return self._evaluate(formula, **terms)
 
-    def _evaluate(self, formula: Callable[[Named], Any], **terms: Reals) -> Any:
+    def _evaluate(self, formula: Callable[[Named], T], **terms: Reals) -> T:
         given = self._with(**terms)
-        for name in ("maturity", "short_maturity") if "expiry" in given else ():
-            if name in given:
-                expiry, maturity = jnp.broadcast_arrays(given["expiry"], given[name])
-                fault, remedy = (
-                    "A future matures before its option expires",
-                    "Count both from today.",
-                )
-                require(~(maturity < expiry), fault, remedy, expiry=expiry, maturity=maturity)
+        for name in _underlying(given):
+            expiry, maturity = jnp.broadcast_arrays(given["expiry"], given[name])
+            fault, remedy = "A future matures before its option expires", "Count both from today."
+            require(~(maturity < expiry), fault, remedy, expiry=expiry, maturity=maturity)
         found, finite = _elementwise(formula, given)
+        fault = "A result is beyond the range of floating point"
         remedy = "Check that times are in years and volatilities are decimals."
-        require(
-            finite,
-            "A result is beyond the range of floating point",
-            remedy,
-            maturity=given["maturity"],
-        )
+        require(finite, fault, remedy, maturity=given["maturity"])
         return found
+
+
+def _pair(futures: Reals) -> dict[str, Reals]:
+    if not isinstance(futures, Sized) or len(futures) != 2:
+        raise InputError("`futures` must be a pair: the long future's price and the short's.")
+    return dict(zip(("future", "short_future"), cast(Sequence, futures), strict=True))
+
+
+def _underlying(given: Named) -> list[str]:
+    """The maturities that must not come before the expiry, if there is one."""
+    return [name for name in ("maturity", "short_maturity") if name in given and "expiry" in given]
 
 
 def law_of(given: Named) -> Law:
@@ -277,9 +273,8 @@ def law_of(given: Named) -> Law:
 
 def _futures(given: Named, leg: str = "maturity") -> Array:
     law, span = law_of(given), given[leg]
-    return given["spot"] * jnp.exp(
-        law.log_basis(span) - law.exposure(span) * given["convenience_yield"]
-    )
+    basis = law.log_basis(span) - law.exposure(span) * given["convenience_yield"]
+    return given["spot"] * jnp.exp(basis)
 
 
 def _futures_vol(given: Named) -> Array:
@@ -292,13 +287,8 @@ def _futures_vol(given: Named) -> Array:
 
 def _legs(given: Named) -> Float[Array, " legs"]:
     names = {"future": "maturity", "short_future": "short_maturity"}
-    return jnp.stack(
-        [
-            given[name] if name in given else _futures(given, leg)
-            for name, leg in names.items()
-            if leg in given
-        ]
-    )
+    legs = [(name, leg) for name, leg in names.items() if leg in given]
+    return jnp.stack([given[name] if name in given else _futures(given, leg) for name, leg in legs])
 
 
 def option_price(given: Named, futures: Float[Array, " legs"] | None = None) -> Array:
@@ -327,12 +317,12 @@ def option_greeks(given: Named) -> FuturesGreeks:
 
 
 @partial(jax.jit, static_argnums=0)
-def _elementwise(formula: Callable[[Named], Any], given: Named) -> tuple[PyTree, ArrayLike]:
+def _elementwise(formula: Callable[[Named], T], given: Named) -> tuple[T, ArrayLike]:
     """The formula of scalars over the broadcast values, and where its first result is finite."""
 
-    def evaluated(sound: Named) -> tuple[PyTree, Array]:
+    def evaluated(sound: Named) -> tuple[T, Array]:
         alive = True
-        for name in {"maturity", "short_maturity"} & sound.keys() if "expiry" in sound else ():
+        for name in _underlying(sound):
             alive &= sound[name] >= sound["expiry"]
             sound[name] = jnp.where(alive, sound[name], sound["expiry"])
         found = formula(sound)

@@ -142,16 +142,14 @@ def start_at(kappa: Float[Array, ""], panel: FuturesPanel, each: bool) -> Named:
     (level, held, left), (lifted, pulled, slope) = split(prices), split(unit[cell])
     # The mean yield stands in for its risk-neutral level, where the curves' bends do not set it.
     anchor = 1e-6 * (unit[cell] ** 2).sum()
-    drift = ((left * slope).sum() + anchor * kappa * held.mean(where=full)) / (
-        (slope**2).sum() + anchor
-    )
+    pull = (left * slope).sum() + anchor * kappa * held.mean(where=full)
+    drift = pull / ((slope**2).sum() + anchor)
     level, held = level - drift * lifted, held - drift * pulled
 
     moved, steps = full[1:] & full[:-1], jnp.asarray(panel.steps.distinct)[panel.steps.at][1:]
     changes = jnp.where(moved[None], jnp.diff(jnp.stack([level, held])), 0)
-    (spot, cross), (_, own) = jnp.inner(changes, changes) / steps.sum(where=moved) + 1e-8 * jnp.eye(
-        2, dtype=kappa.dtype
-    )
+    covariance = jnp.inner(changes, changes) / steps.sum(where=moved)
+    (spot, cross), (_, own) = covariance + 1e-8 * jnp.eye(2, dtype=kappa.dtype)
     usual, scale = held.mean(where=full), _DRIFT_UNIT * (1 + kappa)
     free = {
         "mu": usual / _DRIFT_UNIT,

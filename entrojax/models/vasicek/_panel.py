@@ -78,9 +78,8 @@ def _long_tenor(panel: RatePanel) -> Float[Array, ""]:
 
 def _level_terms(kappa: Array, tenors: Array) -> tuple[Array, Array]:
     """What a zero rate gains for each unit of the drift, and of `sigma²`."""
-    return tenors * mean_response(kappa * tenors), -(tenors**2) * mean_square_response(
-        kappa * tenors
-    ) / 2
+    x = kappa * tenors
+    return tenors * mean_response(x), -(tenors**2) * mean_square_response(x) / 2
 
 
 def starts(panel: RatePanel, each: bool) -> Named:
