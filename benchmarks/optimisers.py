@@ -134,7 +134,7 @@ def _decays_by(minimise: Minimiser, start: jax.Array, observed: Any) -> tuple:
     cost = partial(_decay_search.cost, observed=observed)
     end = minimise(cost, start)
     value = jnp.nan_to_num(cost(end), nan=jnp.inf)
-    return _decay_search._Point(end, value, end, end), jnp.isfinite(value)
+    return _decay_search._Decays(end, value, end, end), jnp.isfinite(value)
 
 
 def _climb_by(minimise: Minimiser, function: Callable, start: jax.Array) -> Any:

@@ -49,7 +49,7 @@ class Filtered(NamedTuple):
     """Observed less fitted at the filtered state; NaN where missing."""
 
 
-class _Dates(NamedTuple):
+class _Absorbed(NamedTuple):
     """Each date given the previous state `x`. An affine matrix multiplies the column `(1, x)`."""
 
     mean: Float[Array, "states 1+states *dates"]
@@ -92,10 +92,12 @@ def _absorb(
     excess: Float[Array, "series dates"],
     loadings: Float[Array, "series states dates"],
     error_variance: Float[Array, "series dates"],
-) -> tuple[_Dates, Float[Array, "series 1+states dates"], Float[Array, "series dates"]]:
+) -> tuple[_Absorbed, Float[Array, "series 1+states dates"], Float[Array, "series dates"]]:
     """The dates, and each series' surprise and its variance, given the series before it."""
 
-    def update(dates: _Dates, series: tuple[Array, ...]) -> tuple[_Dates, tuple[Array, Array]]:
+    def update(
+        dates: _Absorbed, series: tuple[Array, ...]
+    ) -> tuple[_Absorbed, tuple[Array, Array]]:
         excess, loading, error = series
         row, column = loading[None], loading[:, None]
         spread = _product(dates.covariance, column)
@@ -106,17 +108,15 @@ def _absorb(
         left = dates.covariance - gain * _transposed(spread)
         left -= (_product(left, column) - gain * error[None, None]) * _transposed(gain)
         information = dates.information + _transposed(surprise)[1:] * surprise / variance
-        return _Dates(dates.mean + gain * surprise, left, information), (
-            surprise[0],
-            variance[0, 0],
-        )
+        absorbed = _Absorbed(dates.mean + gain * surprise, left, information)
+        return absorbed, (surprise[0], variance[0, 0])
 
-    start = _Dates(mean, covariance, jnp.zeros_like(mean))
+    start = _Absorbed(mean, covariance, jnp.zeros_like(mean))
     dates, (surprises, variances) = lax.scan(update, start, (excess, loadings, error_variance))
     return dates, surprises, variances
 
 
-def _join(dates: _Dates) -> tuple[Array, Array, Array, Array]:
+def _join(dates: _Absorbed) -> tuple[Array, Array, Array, Array]:
     """By date: the state's mean and covariance, the previous state's revised mean, and what the
     doubt about that state adds to minus twice the log-likelihood."""
     size, dtype = len(dates.mean), dates.mean.dtype
@@ -125,7 +125,7 @@ def _join(dates: _Dates) -> tuple[Array, Array, Array, Array]:
         return affine[:, :1] + _product(affine[:, 1:], state)
 
     @jax.checkpoint  # Recomputing a step is quicker than storing its parts.
-    def step(known: tuple[_ByDate, _ByDate], date: _Dates) -> tuple[tuple, tuple]:
+    def step(known: tuple[_ByDate, _ByDate], date: _Absorbed) -> tuple[tuple, tuple]:
         mean, covariance = known
         shrink, log_determinant = _invert(
             jnp.eye(size, dtype=dtype) + _product(covariance, date.information[:, 1:])

@@ -37,7 +37,7 @@ class Observed(NamedTuple):
     ridge: Float[Array, ""]
 
 
-class _Point(NamedTuple):
+class _Decays(NamedTuple):
     log_decays: LogDecays
     cost: Float[Array, ""]
     gradient: Float[Array, "2"]
@@ -108,18 +108,18 @@ def _valleys(observed: Observed) -> Float[Array, "starts 2"]:
     return axis[jnp.stack(jnp.divmod(lowest, _GRID_POINTS), axis=1)]
 
 
-def _descend(start: LogDecays, observed: Observed) -> tuple[_Point, Bool[Array, ""]]:
+def _descend(start: LogDecays, observed: Observed) -> tuple[_Decays, Bool[Array, ""]]:
     """Newton's method, damped so that no step is longer than a radius that adapts."""
     eps = epsilon(start)
     spread = jnp.sqrt((observed.shares * observed.rates**2).sum())
 
-    def measure(log_decays: LogDecays) -> _Point:
+    def measure(log_decays: LogDecays) -> _Decays:
         def gradient(at: LogDecays) -> tuple[Array, tuple[Array, Array]]:
             value, slope = jax.value_and_grad(cost)(at, observed)
             return slope, (value, slope)
 
         hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(log_decays)
-        return _Point(log_decays, value, slope, hessian)
+        return _Decays(log_decays, value, slope, hessian)
 
     def step(carry: tuple) -> tuple:
         point, move, radius, _, count = carry
@@ -134,7 +134,7 @@ def _descend(start: LogDecays, observed: Observed) -> tuple[_Point, Bool[Array, 
         return point, _damped_move(point, radius), radius, settled, count + 1
 
     zero = jnp.zeros_like(start)
-    unmeasured = _Point(start, zero[0] + jnp.inf, zero, jnp.diag(zero))
+    unmeasured = _Decays(start, zero[0] + jnp.inf, zero, jnp.diag(zero))
     point, _, _, settled, _ = lax.while_loop(
         lambda carry: ~carry[3] & (carry[4] < _MOST_STEPS),
         step,
@@ -143,7 +143,7 @@ def _descend(start: LogDecays, observed: Observed) -> tuple[_Point, Bool[Array, 
     return point, settled
 
 
-def _damped_move(point: _Point, radius: Float[Array, ""]) -> LogDecays:
+def _damped_move(point: _Decays, radius: Float[Array, ""]) -> LogDecays:
     (a, b), (_, d) = point.hessian
     least_curvature = (a + d) / 2 - jnp.hypot((a - d) / 2, b)
     rounding = 4 * epsilon(a) * (abs(a) + abs(d))

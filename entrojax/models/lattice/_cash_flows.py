@@ -1,7 +1,7 @@
 """What instruments pay in a model of the short rate, and the mesh of times that carries it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -77,7 +77,7 @@ class Placed(NamedTuple):
     weights: Float[Array, "payments mesh"]
     layers: Int[Array, "2 payments"]
     shares: Float[Array, "2 payments"]
-    payoff: Any
+    payoff: Payoff | None
 
     @property
     def on_mesh(self) -> Float[Array, "mesh instruments"]:

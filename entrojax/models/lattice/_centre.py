@@ -28,7 +28,7 @@ _LARGEST_MOVE = 0.05  # Of any rate, in one step of the search.
 _HALVINGS = 24
 
 
-class _Search(NamedTuple):
+class _Centring(NamedTuple):
     shocks: Shocks
     multipliers: PerInstrument
     steps: Int[Array, ""]
@@ -54,7 +54,7 @@ def centre_path(
         both = jnp.append(matmul(weights, shocks**2) / 2, matmul(discounts, cash))
         return both, (both[1:], weights)
 
-    def improve(search: _Search) -> _Search:
+    def improve(search: _Centring) -> _Centring:
         shocks, point = search.shocks, search.multipliers
         slopes, (prices, weights) = jax.jacrev(cost_and_prices, has_aux=True)(shocks)
         free, responses = -slopes[0] / weights, slopes[1:] / weights[None, :]
@@ -70,9 +70,9 @@ def centre_path(
         sound = (abs(errors) <= abs(linear) / 2 + 1e-6) & (abs(linear) <= _LARGEST_MOVE)
         length = jnp.where(sound.all(axis=1), lengths, 0).max()
         steps = jnp.where(length > 0, search.steps + 1, _MOST_STEPS)
-        return _Search(shocks + length * move, point, steps, abs(move).max() < _CLOSE)
+        return _Centring(shocks + length * move, point, steps, abs(move).max() < _CLOSE)
 
-    first = _Search(
+    first = _Centring(
         jnp.zeros_like(mesh[1:]), jnp.zeros_like(bounds.lower), jnp.int32(0), jnp.asarray(False)
     )
     last = lax.while_loop(lambda s: ~s.found & (s.steps < _MOST_STEPS), improve, first)

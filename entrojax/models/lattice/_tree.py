@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -35,7 +35,7 @@ MOST_LISTED_STEPS = 17
 """A swap of up to this many steps has few enough paths to list them all."""
 
 
-class _Contract(NamedTuple):
+class _TreeContract(NamedTuple):
     """A run of equal periods, counted in steps."""
 
     start: Int[Array, "*shape"]
@@ -174,7 +174,7 @@ class ShortRateTree(eqx.Module):
         last: np.ndarray,
         strike: Reals,
         **side: Flags,
-    ) -> _Contract:
+    ) -> _TreeContract:
         ((name, flag),) = side.items()
         strike, flag = (x.astype(self.state_prices.dtype) for x in as_floats(strike=strike, **side))
         require_broadcast(times=end, strike=strike, **{name: flag})
@@ -182,7 +182,7 @@ class ShortRateTree(eqx.Module):
         require(FLAG.holds(flag), "is not a boolean", FLAG.remedy, name, value=flag)
         sign = (2 * flag - 1) * (1 if name == "payer" else -1)
         coupon = nan_unless(abs(strike) < 1, strike * every * self.step)
-        return _Contract(*jnp.broadcast_arrays(start, end, every, last, coupon, sign))
+        return _TreeContract(*jnp.broadcast_arrays(start, end, every, last, coupon, sign))
 
 
 @jax.jit
@@ -196,7 +196,7 @@ def _back(discounts: PerState, later: PerState) -> PerState:
 
 
 def _roll_back(
-    tree: ShortRateTree, at_step: Callable[..., tuple], contract: _Contract
+    tree: ShortRateTree, at_step: Callable[..., tuple], contract: _TreeContract
 ) -> tuple[Array, Array]:
     """Today's value of one contract; and at each node, the worth of the bond that goes with it.
 
@@ -204,7 +204,7 @@ def _roll_back(
     nodes. It gives those two back.
     """
 
-    def one_step(carry: tuple[Array, Array], given: tuple[Array, Array]) -> tuple[Any, Array]:
+    def one_step(carry: tuple[Array, Array], given: tuple[Array, Array]) -> tuple[tuple, Array]:
         step, discounts = given
         bond, value = (_back(discounts, each) for each in carry)
         live = (step >= contract.start) & (step < contract.end)
@@ -219,13 +219,13 @@ def _roll_back(
     return nan_unless(tree.status == int(Status.SOLVED), value[0]), bonds
 
 
-def _each(price: Callable[[_Contract], Array], contracts: _Contract) -> Values:
+def _each(price: Callable[[_TreeContract], Array], contracts: _TreeContract) -> Values:
     sound = jnp.isfinite(contracts.coupon)
     flat = jax.tree.map(jnp.ravel, contracts._replace(coupon=finite_or_zero(contracts.coupon)))
     return nan_unless(sound, jax.vmap(price)(flat).reshape(sound.shape))
 
 
-def _caplets(tree: ShortRateTree, cap: _Contract) -> tuple[Array, Array]:
+def _caplets(tree: ShortRateTree, cap: _TreeContract) -> tuple[Array, Array]:
     """Each is an option on the bond that pays one and the coupon at its period's end."""
 
     def at_step(_: Array, resets: Array, bond: PerState, value: PerState) -> tuple[Array, Array]:
@@ -236,13 +236,13 @@ def _caplets(tree: ShortRateTree, cap: _Contract) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _caps(tree: ShortRateTree, caps: _Contract) -> Values:
+def _caps(tree: ShortRateTree, caps: _TreeContract) -> Values:
     return _each(lambda cap: _caplets(tree, cap)[0], caps)
 
 
 @jax.jit
-def _swaptions(tree: ShortRateTree, swaptions: _Contract) -> Values:
-    def price(option: _Contract) -> Array:
+def _swaptions(tree: ShortRateTree, swaptions: _TreeContract) -> Values:
+    def price(option: _TreeContract) -> Array:
         def at_step(step: Array, resets: Array, bond: PerState, value: PerState) -> tuple:
             """The floating leg is worth par at a reset."""
             exercised = jnp.maximum(value, option.sign * (1 - bond))
@@ -255,7 +255,9 @@ def _swaptions(tree: ShortRateTree, swaptions: _Contract) -> Values:
 
 
 @jax.jit
-def _swap_values(tree: ShortRateTree, swap: _Contract, ups: Bool[Array, "moves paths"]) -> Array:
+def _swap_values(
+    tree: ShortRateTree, swap: _TreeContract, ups: Bool[Array, "moves paths"]
+) -> Array:
     states = jnp.pad(ups.cumsum(axis=0), ((1, 0), (0, 0)))
     steps = jnp.arange(len(states))
     discounts = tree.step_discounts[steps[:, None], states].cumprod(axis=0)

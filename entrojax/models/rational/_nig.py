@@ -157,10 +157,9 @@ def _clock_quantiles(shape: Scalar) -> Cubics:
 
 
 def cubics(
-    values: Float[ArrayLike, " 1+cells"], slopes: Float[ArrayLike, " 1+cells"], widths: ArrayLike
+    values: Float[Array, " 1+cells"], slopes: Float[Array, " 1+cells"], widths: ArrayLike
 ) -> Cubics:
     """Each cell's coefficients, by rising power of the fraction of its width."""
-    values, slopes = jnp.asarray(values), jnp.asarray(slopes)
     rise, first, last = jnp.diff(values), slopes[:-1] * widths, slopes[1:] * widths
     terms = values[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise
     return jnp.stack(terms, axis=-1)
