@@ -254,7 +254,7 @@ class Schwartz97(Generator):
 
 
 def _pair(futures: Reals) -> dict[str, Reals]:
-    if not isinstance(futures, Sized) or len(futures) != 2:
+    if not isinstance(futures, Sized) or getattr(futures, "ndim", 1) == 0 or len(futures) != 2:
         raise InputError("`futures` must be a pair: the long future's price and the short's.")
     return dict(zip(("future", "short_future"), cast(Sequence, futures), strict=True))
 

@@ -135,6 +135,7 @@ def test_a_bad_member_of_a_batch_is_nan_and_spoils_no_gradient():
         (lambda: Schwartz97(**GUIDE).call(2, 1, 85), "matures before"),
         (lambda: Schwartz97(**GUIDE).spread_call(1, 2, 0.5, 0), "matures before"),
         (lambda: Schwartz97(**GUIDE).spread_call(*SPREAD, 0, futures=80), "a pair"),
+        (lambda: Schwartz97(**GUIDE).spread_call(*SPREAD, 0, futures=jnp.array(80)), "a pair"),
     ],
 )
 def test_bad_input_is_named(call, words):
