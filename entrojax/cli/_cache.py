@@ -43,10 +43,8 @@ def describe_cache() -> str:
     import jax
 
     settings = jax.config.values
-    folder, limit = (
-        settings["jax_compilation_cache_dir"],
-        settings["jax_compilation_cache_max_size"],
-    )
+    folder = settings["jax_compilation_cache_dir"]
+    limit = settings["jax_compilation_cache_max_size"]
     if not (settings["jax_enable_compilation_cache"] and folder and limit):
         return "off"
     bound = "no limit" if limit < 0 else f"limit {limit / 1e6:,.0f} MB"

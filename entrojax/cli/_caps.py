@@ -1,7 +1,7 @@
 """`entrojax caps`."""
 
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 
 
 @command(
@@ -48,10 +48,5 @@ def caps(run: Run) -> None:
     from entrojax.products.caps._result import surface_text
 
     found = price_caps(**run.options)
-
-    def plot() -> object:
-        from entrojax.products.caps._plot import smile_figure
-
-        return smile_figure(found)
-
+    plot = drawing("entrojax.products.caps._plot:smile_figure", found)
     run.deliver(found, surface_text(found), out=found.to_frame, plot=plot)

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from inspect import Signature
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal
 
 from typer.core import TyperCommand
@@ -92,6 +93,11 @@ def command(
         return start
 
     return decorate
+
+
+def drawing(function: str, found: object) -> Callable[[], object]:
+    """For `Run.write`. `function` is "module:name", since Matplotlib is slow to import."""
+    return lambda: resolve_name(function)(found)
 
 
 def _as_bytes(content: Any, path: Path) -> bytes:

@@ -1,7 +1,7 @@
 """`entrojax curve`."""
 
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 
 
 @command(
@@ -62,10 +62,5 @@ def curve(run: Run) -> None:
     found = build_curve(run.options.pop("source", None), **run.options)
     by_input = [found.hedges.T.add_prefix("hedge_"), found.deltas.T.add_prefix("delta_")]
     hedges = found.instruments.join(by_input).reset_index()
-
-    def plot() -> object:
-        from entrojax.products.curves._plot import curve_figure
-
-        return curve_figure(found)
-
+    plot = drawing("entrojax.products.curves._plot:curve_figure", found)
     run.deliver(found, curve_text(found), out=found.table, hedges=hedges, plot=plot)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from entrojax._errors import InputError
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 from entrojax.cli._progress import ProgressLine
 from entrojax.io.results._output import check_outputs
 
@@ -59,12 +59,7 @@ def diversify(run: Run) -> None:
     if run.outputs.keys() & {"backtests", "holdings"} and not run.options["backtest"]:
         raise InputError("`backtests` and `holdings` need a backtest. Leave out --no-backtest.")
     found = diversify(**run.options, progress=ProgressLine("portfolios"))
-
-    def plot() -> object:
-        from entrojax.products.diversification._plot import diversify_figure
-
-        return diversify_figure(found)
-
+    plot = drawing("entrojax.products.diversification._plot:diversify_figure", found)
     out = found.measures.join(found.weights.T.add_prefix("weight_"), on="portfolio")
     tables = {"frontier": found.frontier, "rolling": found.rolling, "backtests": found.backtests}
     holdings = found.holdings.add_prefix("weight_").reset_index()

@@ -6,7 +6,7 @@ import typer
 
 from entrojax._errors import InputError
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Command, Run, command
+from entrojax.cli._command import Command, Run, command, drawing
 from entrojax.io.results._output import check_destination
 
 if TYPE_CHECKING:
@@ -79,12 +79,7 @@ def fit(run: Run) -> None:
         check_destination("out", out, (".json",), ())
     found = fit_futures(**run.options)
     states = found.states.join(found.residuals.add_prefix("residual_")).reset_index()
-
-    def plot() -> object:
-        from entrojax.products.futures._plot import fit_figure
-
-        return fit_figure(found)
-
+    plot = drawing("entrojax.products.futures._plot:fit_figure", found)
     run.deliver(found, fit_text(found), out=found.model._bytes(), states=states, plot=plot)
 
 
@@ -115,12 +110,7 @@ def price(run: Run) -> None:
     from entrojax.products.futures._prices import prices_text
 
     found = _load(run).price(**run.options)
-
-    def plot() -> object:
-        from entrojax.products.futures._plot import prices_figure
-
-        return prices_figure(found)
-
+    plot = drawing("entrojax.products.futures._plot:prices_figure", found)
     hedges = found.hedges.reset_index()
     run.deliver(found, prices_text(found), out=found.prices, hedges=hedges, plot=plot)
 
@@ -156,12 +146,7 @@ def hedge(run: Run) -> None:
         raise InputError(f"`{idle[0]}` is for a backtest. Add --history FILE, or leave it out.")
     else:
         found = _load(run).simulate_hedge(**run.options, **draws)
-
-    def plot() -> object:
-        from entrojax.products.futures._plot import profits_figure
-
-        return profits_figure(found)
-
+    plot = drawing("entrojax.products.futures._plot:profits_figure", found)
     run.deliver(found, profits_text(found), out=found.profits, plot=plot)
 
 

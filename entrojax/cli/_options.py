@@ -1,7 +1,7 @@
 """`entrojax options`."""
 
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 
 
 @command(
@@ -41,10 +41,5 @@ def options(run: Run) -> None:
     from entrojax.products.options._result import options_text
 
     found = price_options(**run.options)
-
-    def plot() -> object:
-        from entrojax.products.options._plot import option_smile_figure
-
-        return option_smile_figure(found)
-
+    plot = drawing("entrojax.products.options._plot:option_smile_figure", found)
     run.deliver(found, options_text(found), out=found.to_frame, plot=plot)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from entrojax._errors import CalibrationError
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 from entrojax.cli._messages import with_flags
 from entrojax.cli._progress import ProgressLine
 from entrojax.io.results._output import check_outputs
@@ -60,12 +60,7 @@ def premium(run: Run) -> None:
         if store and store.exists():
             raise KeyboardInterrupt(f"The same command resumes from {store}.") from None
         raise
-
-    def plot() -> object:
-        from entrojax.products.caps.premium._plot import premium_figure
-
-        return premium_figure(found)
-
+    plot = drawing("entrojax.products.caps.premium._plot:premium_figure", found)
     priced = found.prices.loc[found.prices["status"] == "solved"]
     prices = found.prices.assign(reason=found.prices["reason"].astype("category").map(with_flags))
     if len(priced):

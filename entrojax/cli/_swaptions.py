@@ -1,7 +1,7 @@
 """`entrojax swaptions`."""
 
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 from entrojax.cli._messages import with_flags
 from entrojax.cli._progress import ProgressLine
 
@@ -114,22 +114,12 @@ def swaptions(run: Run) -> None:
     checked, sizes = _DIAGNOSTICS.keys() & (run.options | run.outputs), run.take(_DIAGNOSTICS)
     sizes.pop("diagnose", None)
     found = price_swaptions(**run.options)
-
-    def plot() -> object:
-        from entrojax.products.swaptions._plot import cube_figure
-
-        return cube_figure(found)
-
+    plot = drawing("entrojax.products.swaptions._plot:cube_figure", found)
     if not checked:
         return run.deliver(found, cube_text(found), out=found.to_frame, plot=plot)
     checks = found.diagnose(**sizes, progress=ProgressLine("steps"))
     rows = checks.to_frame()
     rows["reason"] = rows["reason"].fillna("").map(with_flags)
-
-    def panels() -> object:
-        from entrojax.products.swaptions.diagnostics._plot import diagnostics_figure
-
-        return diagnostics_figure(checks)
-
+    panels = drawing("entrojax.products.swaptions.diagnostics._plot:diagnostics_figure", checks)
     files = {"out": found.to_frame, "diagnostics": rows, "plot": plot, "diagnostics_plot": panels}
     return run.deliver(found, cube_text(found), repr(checks), **files)

@@ -1,7 +1,7 @@
 """`entrojax tree`."""
 
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 
 _MODELS = flag.panel(
     "Trees, one for each value given",
@@ -54,10 +54,5 @@ def tree(run: Run) -> None:
     from entrojax.products.trees._entry import price_on_trees, trees_text
 
     found = price_on_trees(run.take(_MODELS), run.take(_CONTRACTS), **run.options)
-
-    def plot() -> object:
-        from entrojax.products.trees._plot import trees_figure
-
-        return trees_figure(found)
-
+    plot = drawing("entrojax.products.trees._plot:trees_figure", found)
     run.deliver(found, trees_text(found), out=found.prices, states=found.states, plot=plot)

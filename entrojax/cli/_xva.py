@@ -1,7 +1,7 @@
 """`entrojax xva`."""
 
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 
 
 @command(
@@ -66,11 +66,6 @@ def xva(run: Run) -> None:
     from entrojax.products.xva._result import xva_text
 
     found = price_xva(**run.options, sensitivities="sensitivities" in run.outputs)
-
-    def plot() -> object:
-        from entrojax.products.xva._plot import xva_figure
-
-        return xva_figure(found)
-
+    plot = drawing("entrojax.products.xva._plot:xva_figure", found)
     tables = {"exposure": found.exposure, "fit": found.fit, "sensitivities": found.sensitivities}
     run.deliver(found, xva_text(found), out=found.adjustments, **tables, plot=plot)
