@@ -9,7 +9,7 @@ from jaxtyping import Float
 from entrojax._errors import InfeasibleError, InputError, StalledError, listing
 from entrojax._numerics import require_real
 from entrojax.contracts._schedule import EvenSchedule, even_periods
-from entrojax.contracts._times import DAYS_A_YEAR, SAME_TIME, Day, Times, distinct, tenor_label
+from entrojax.contracts._times import DAYS_A_YEAR, Day, Times, distinct, places, tenor_label
 from entrojax.core import Status
 from entrojax.io.markets._titles import counted
 from entrojax.io.tables._cells import parse_decimal, parse_tenor
@@ -98,18 +98,8 @@ def bond_curve(
         f"{(abs(beyond) < _ROUNDING).sum()} of {len(prices)} bonds are within their spreads",
     }
     hedges, sizes = 100 * np.asarray(slopes), np.ones(len(prices))
-    return Built(
-        fit.curve,
-        instruments,
-        hedged,
-        hedges,
-        sizes,
-        day,
-        diagnosis,
-        notes,
-        None,
-        (allowed, anyhow),
-    )
+    bounds = allowed, anyhow
+    return Built(fit.curve, instruments, hedged, hedges, sizes, diagnosis, notes, mispricing=bounds)
 
 
 def bond_book(bonds: pd.DataFrame, day: Day, coupons_per_year: int, spread: float) -> BondBook:
@@ -147,9 +137,9 @@ def bond_book(bonds: pd.DataFrame, day: Day, coupons_per_year: int, spread: floa
     times = distinct(np.concatenate([each.times for each in schedules]))
     cash = np.zeros((len(bonds), len(times)))
     for row, each, coupon, own in zip(cash, schedules, coupons, first, strict=True):
-        places = np.searchsorted(times, each.times - SAME_TIME)
-        row[places], row[places[0]] = coupon, own
-        row[places[-1]] += _FACE
+        paid = places(times, each.times)
+        row[paid], row[paid[0]] = coupon, own
+        row[paid[-1]] += _FACE
     unquoted = np.isnan(column("bid")) & np.isnan(column("ask"))
     bid, ask = (
         np.where(unquoted, column("price"), column(side)) * (1 + sign * spread / 2)

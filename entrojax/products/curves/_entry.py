@@ -1,7 +1,7 @@
 """`build_curve`: a discount curve by entropy, from rates or from bonds."""
 
-from collections.abc import Sequence
-from typing import Any, Unpack
+from collections.abc import Mapping, Sequence
+from typing import Unpack
 
 import jax
 import numpy as np
@@ -86,12 +86,12 @@ def build_curve(
             _require_one_curve(dating, quotes is None)
             files.convention_coupons = dating.coupons_per_year(coupons_per_year)
             rates, day, coupons = _rates(table, day, files)
-            built = rate_curve(rates, dating.on(day), day, coupons, swaps, step=step, **of_rates)
+            built = rate_curve(rates, dating.on(day), coupons, swaps, step=step, **of_rates)
         read = {"Quotes": _example.CURVE_LABEL} if quotes is None else files.findings()
-        return fitted_curve(built, read, files.notes)
+        return fitted_curve(built, day, read, files.notes)
 
 
-def _refuse(options: dict[str, Any], theirs: str, ours: str) -> None:
+def _refuse(options: Mapping[str, object], theirs: str, ours: str) -> None:
     for name in (name for name, value in options.items() if value is not None):
         raise InputError(
             f"`{name}` applies to {theirs}, but the quotes are of {ours}. Leave it out."
@@ -129,16 +129,8 @@ def _rates(table: Table, day: Day, files: Inputs) -> tuple[list[RateQuote], Day,
             f"{table.name} holds {'zero rates' if curve.kind == 'zero' else 'discount factors'}, "
             "which other commands take as a curve already. Give par rates, futures or bonds."
         )
-    rates = [
-        RateQuote(
-            "swap" if end - start > 0.999 else "FRA" if start else "deposit",
-            start,
-            end,
-            rate,
-            table.name,
-        )
-        for start, end, rate in zip(
-            *(x.tolist() for x in (curve.starts, curve.ends, curve.values)), strict=True
-        )
-    ]
+    rates = []
+    for start, end, rate in np.column_stack([curve.starts, curve.ends, curve.values]).tolist():
+        kind = "swap" if end - start > 0.999 else "FRA" if start else "deposit"
+        rates.append(RateQuote(kind, start, end, rate, table.name))
     return rates, day, curve.coupons_per_year or USUAL_COUPONS

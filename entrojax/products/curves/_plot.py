@@ -49,11 +49,8 @@ def _draw_rates(axes: Axes, fit: FittedCurve) -> None:
     axes.set(xlabel="Years", ylabel="Continuously compounded rate (%)", xlim=(0, horizon))
     axes.grid(alpha=0.25)
     axes.legend()
-    caption(
-        axes,
-        fit.diagnosis,
-        [topic for topic in ("Quotes", "Prior", "Method") if topic in fit.diagnosis],
-    )
+    topics = [topic for topic in ("Quotes", "Prior", "Method") if topic in fit.diagnosis]
+    caption(axes, fit.diagnosis, topics)
 
 
 def _draw_mispricing(axes: Axes, fit: FittedCurve) -> None:

@@ -1,6 +1,6 @@
 """Curves from quotes, with the slopes of some swaps' values in each quote."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,9 +9,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from entrojax._numerics import matmul
+from entrojax._numerics import namespace
+from entrojax.contracts._schedule import PerPeriod
 from entrojax.contracts._swaps import PerSwap, Swaps
-from entrojax.contracts._times import SAME_TIME, distinct
+from entrojax.contracts._times import distinct, places
 from entrojax.core import bounds_of
 from entrojax.market._curve import DiscountCurve, swap_values
 from entrojax.market._discount_fit import DiscountFit, Falls, fit_falls
@@ -20,6 +21,7 @@ from entrojax.models.lattice._diffusion import ShortRateDiffusion
 from entrojax.models.lattice._diffusion_fit import DiffusionFit, calibrate_diffusion
 
 Slopes = Float[Array, "swaps quotes"]
+Amounts = Float[Array | np.ndarray, "swaps times"]
 
 _DELAY_PASSES = 3  # Each leaves about a thousandth of the last one's error.
 _SPANNED = 1e-9
@@ -31,12 +33,13 @@ class Payments(NamedTuple):
     times: tuple[float, ...]
     places: Int[np.ndarray, "3 periods"]
 
-    def amounts(self, swaps: Swaps, rates: PerSwap, delays: Array) -> Float[Array, "swaps times"]:
+    def amounts(self, swaps: Swaps, rates: PerSwap, delays: PerPeriod) -> Amounts:
         """Of receivers. `delays` discount from each period's end to its payment."""
-        start, end, paid = jnp.eye(len(self.times))[self.places]
-        fixed = matmul(swaps.fixed * jnp.asarray(swaps.periods.accrual)[None, :], paid)
-        floating = matmul(swaps.floating * delays[None, :], start - end)
-        return jnp.asarray(rates)[:, None] * fixed - floating
+        xp = namespace(delays)
+        start, end, paid = xp.eye(len(self.times))[self.places]
+        fixed = (swaps.fixed * xp.asarray(swaps.periods.accrual)[None, :]) @ paid
+        floating = (swaps.floating * xp.asarray(delays)[None, :]) @ (start - end)
+        return xp.asarray(rates)[:, None] * fixed - floating
 
 
 class RatePrior(NamedTuple):
@@ -83,7 +86,7 @@ def fit_rates(
             terms = {"vol": prior.vol, "kappa": prior.reversion, "theta": rates[last]}
             model = ShortRateDiffusion.mean_reverting(rate=start, **terms)
 
-        def fit_with(delays: Array, _: None) -> tuple[Array, Any]:
+        def fit_with(delays: Array, _: None) -> tuple[Array, DiffusionFit]:
             flows = CashFlows(payments.times, payments.amounts(quoted, rates, delays))
             fit = calibrate_diffusion(model, flows, 0.0, steps_per_year=prior.steps_per_year)
             ratios = fit.curve.discount(paid) / fit.curve.discount(end)
@@ -113,7 +116,7 @@ def fit_bonds(
 
 def payments_of(swaps: Swaps) -> Payments:
     times = distinct(*swaps.times)
-    return Payments(tuple(times.tolist()), np.searchsorted(times, swaps.times - SAME_TIME))
+    return Payments(tuple(times.tolist()), places(times, swaps.times))
 
 
 def spanned(swaps: Swaps) -> dict[int, list[int]]:
@@ -121,15 +124,11 @@ def spanned(swaps: Swaps) -> dict[int, list[int]]:
 
     At the par rates of any one curve, its cash flows are then a combination of theirs.
     """
-    times, (start, end, paid) = payments_of(swaps)
     rates = np.divide(*swaps.legs(*(-0.03 * swaps.times - 0.02 * np.sqrt(swaps.times))))
-    unit = np.eye(len(times))
-    flows = rates[:, None] * (swaps.fixed * np.asarray(swaps.periods.accrual)) @ unit[paid]
-    flows -= swaps.floating @ (unit[start] - unit[end])
+    accruals = np.asarray(swaps.periods.accrual)
+    flows = payments_of(swaps).amounts(swaps, rates, np.ones_like(accruals))
     kept, found = [], {}
-    for swap in np.argsort(
-        np.round(swaps.fixed @ np.asarray(swaps.periods.accrual), 6), kind="stable"
-    ).tolist():
+    for swap in np.argsort(np.round(swaps.fixed @ accruals, 6), kind="stable").tolist():
         weights = np.linalg.lstsq(flows[kept].T, flows[swap])[0]
         if abs(weights @ flows[kept] - flows[swap]).max() < _SPANNED:
             found[swap] = sorted(np.array(kept)[abs(weights) > 1e3 * _SPANNED].tolist())

@@ -10,7 +10,7 @@ from entrojax._errors import InputError, listing
 from entrojax._numerics import require_choice, require_real
 from entrojax.contracts._schedule import EvenSchedule
 from entrojax.contracts._swaps import SwapTerms, resolve_swaps
-from entrojax.contracts._times import Day, span_label, tenor_label
+from entrojax.contracts._times import span_label, tenor_label
 from entrojax.core import Status
 from entrojax.io.markets._origins import coupon_words
 from entrojax.io.markets._rate_quotes import RateQuote
@@ -32,12 +32,7 @@ _MOST_INSTRUMENTS = 300
 
 
 def rate_curve(
-    quotes: list[RateQuote],
-    dating: Dating,
-    day: Day,
-    coupons: int,
-    swaps: Tenors | None,
-    **options: Any,
+    quotes: list[RateQuote], dating: Dating, coupons: int, swaps: Tenors | None, **options: Any
 ) -> Built:
     """`options` are those of `_prior`. JAX must be in float64."""
     if len(quotes) > _MOST_INSTRUMENTS:
@@ -56,11 +51,8 @@ def rate_curve(
     delayed = not np.array_equal(quoted.periods.end, quoted.periods.paid)
     solve = partial(fit_rates, quoted, payments_of(quoted), rates[used], delayed, *hedged[1:])
     slopes, fit = solve(prior)
-    if (
-        fit.status != Status.SOLVED
-        and prior.lognormal
-        and options["prior"] is options["vol"] is None
-    ):
+    by_default = options["prior"] is None and options["vol"] is None
+    if fit.status != Status.SOLVED and prior.lognormal and by_default:
         options["prior"] = "mean-reverting"
         prior, _ = _prior(*bootstrap, **options)
         notes.append("The prior is mean-reverting, since rates move too fast for a lognormal one.")
@@ -93,7 +85,7 @@ def rate_curve(
         f"over {used.sum()} of {len(used)} quotes",
     }
     instruments = pd.DataFrame(columns, pd.Index(names, name="instrument"))
-    return Built(fit.curve, instruments, hedged, hedges, -annuity, day, diagnosis, notes, bootstrap)
+    return Built(fit.curve, instruments, hedged, hedges, -annuity, diagnosis, notes, bootstrap)
 
 
 def _prior(

@@ -68,7 +68,6 @@ class Built(NamedTuple):
     hedges: Float[np.ndarray, "swaps inputs"]
     sizes: Float[np.ndarray, " inputs"]
     """The change in each input's own value for a move of one in its quote, as `deltas` count it."""
-    day: Day
     diagnosis: dict[str, str]
     notes: list[str]
     bootstrap: tuple[np.ndarray, np.ndarray] | None = None
@@ -86,10 +85,10 @@ def discounting(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
         return np.asarray(curve.discount(times))
 
 
-def fitted_curve(built: Built, read: dict[str, str], notes: list[str]) -> FittedCurve:
+def fitted_curve(built: Built, day: Day, read: dict[str, str], notes: list[str]) -> FittedCurve:
     """JAX must be in float64."""
     knots, logs, forwards = jax.device_get(_knot_rates(built.curve))
-    date = None if built.day is None else datetime.date.fromisoformat(str(built.day))
+    date = None if day is None else datetime.date.fromisoformat(str(day))
     table = {"tenor": knots, "discount": np.exp(logs), "zero_rate": -logs / knots}
     names, swaps, strikes = built.hedged
     floating, annuity = swaps.legs(*np.log(discounting(built.curve, swaps.times)))
