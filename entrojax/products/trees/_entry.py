@@ -30,7 +30,7 @@ from entrojax.products.shared._inputs import (
     RateLike,
     Rates,
     given_date,
-    parse_list,
+    given_list,
     parse_option,
 )
 from entrojax.products.shared._report import Report, fixed, text_table
@@ -163,7 +163,7 @@ def _growers(
     def listed(
         name: str, given: Rates | None, parse: Callable[[str], float], low: float, high: float
     ) -> list:
-        values = [] if given is None else parse_list(name, given, parse)
+        values = given_list(name, given, parse) or []
         if not all(low < value < high for value in values):
             raise InputError(f"`{name}` is {given!r}; give from {low:g} to {high:g}, as a decimal.")
         return values
@@ -188,7 +188,7 @@ def _growers(
     return growers
 
 
-def _distribution(name: str, values: np.ndarray) -> dict[str, Any]:
+def _distribution(name: str, values: np.ndarray) -> dict[str, str | float]:
     shares = {"positive": (values > 0).mean(), "negative": (values < 0).mean()}
     return {"tree": name, **shares, "mean": values.mean(), "deviation": values.std()}
 

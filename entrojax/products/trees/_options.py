@@ -13,7 +13,7 @@ from entrojax._errors import InputError
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._schedule import EvenSchedule
 from entrojax.contracts._swaps import SwapTerms, resolve_swaps
-from entrojax.contracts._times import QUARTER, SAME_TIME, Times, tenor_label
+from entrojax.contracts._times import QUARTER, SAME_TIME, tenor_label
 from entrojax.io.tables._cells import parse_strike, parse_tenor
 from entrojax.models.lattice._tree import ShortRateTree
 from entrojax.products.shared._inputs import Strikes, TenorLike, Tenors, parse_list, parse_option
@@ -115,27 +115,23 @@ def read_terms(
 def list_options(
     terms: TreePlan, discounts: np.ndarray
 ) -> tuple[Options, list[str], np.ndarray, np.ndarray]:
-    """With each one's strike as it was written, and the forward rate and annuity of its swap."""
+    """With each one's strike as it was written, and the forward rate and annuity of its swap.
+
+    `discounts` are to each step.
+    """
     rows = [
         (2 * pair + side, *span, *strike, str(strike))
         for pair, spans in enumerate([terms.caps, terms.swaptions, terms.swaptions])
         for span, strike, side in product(spans, terms.strikes, (0, 1))
     ]
     kind, expiry, tenor, offset, relative, labels = map(np.array, zip(*rows, strict=True))
-    forward, annuity = swap_rates(terms, discounts, expiry, expiry + tenor)
+    schedule = EvenSchedule(terms.period, terms.period)
+    swaps = resolve_swaps(schedule, map(SwapTerms, expiry, expiry + tenor))
+    steps = np.rint(swaps.times / terms.step).astype(int)
+    floating, annuity = swaps.legs(*np.log(discounts)[steps])
+    forward = floating / annuity
     options = Options(kind, expiry, tenor, offset + forward * relative, terms.period)
     return options, labels.tolist(), forward, annuity
-
-
-def swap_rates(
-    terms: TreePlan, discounts: np.ndarray, starts: Times, ends: Times
-) -> tuple[np.ndarray, np.ndarray]:
-    """And their annuities. `discounts` are to each step."""
-    swaps = resolve_swaps(EvenSchedule(terms.period, terms.period), map(SwapTerms, starts, ends))
-    floating, annuity = swaps.legs(
-        *np.log(discounts)[np.rint(swaps.times / terms.step).astype(int)]
-    )
-    return floating / annuity, annuity
 
 
 def prices_and_deltas(
