@@ -17,7 +17,7 @@ from entrojax.contracts._times import Times, distinct, places
 from entrojax.core import calibrate
 from entrojax.market._multi_curve import CurveSet
 from entrojax.models.rational._family import Family
-from entrojax.models.rational._fit import ModelQuotes, QuotedSwaptions, normal_prices
+from entrojax.models.rational._fit import normal_prices
 from entrojax.models.rational._kernel import Steps
 from entrojax.models.rational._model import RationalModel
 from entrojax.pricing._adjustments import XvaTerms, adjustments_on, by_scenario, terms_of
@@ -75,7 +75,6 @@ class Reweighted(NamedTuple):
     """Per unit of annuity."""
     adjustments: Float[np.ndarray, " 4"]
     std_errors: Float[np.ndarray, " 4"]
-    effective_scenarios: float
 
 
 class Simulated(NamedTuple):
@@ -108,7 +107,7 @@ def simulate_netting_set(
     at = jnp.asarray(places(line.times, pinned))
     paths = jax.device_get(_sample(model, terms, at, key, run.scenarios))
     paths = paths._replace(adjustments=with_total(paths.adjustments))
-    engine = None if run.gamma is None else _reweighted(fitted, paths, pinned, run.gamma, notes)
+    engine = None if run.gamma is None else reweight(fitted, paths, pinned, run.gamma, notes)
     values = exposure_on(model, market.legs, line, key, run.scenarios)
     exposure = profile(model, values, engine and engine.weights, run.real_world)
     valuation = XvaValuation(fitted.family, market.layout, terms, key, run.scenarios)
@@ -116,18 +115,15 @@ def simulate_netting_set(
 
 
 def reweight(
-    paths: XvaPaths,
-    expiries: np.ndarray,
-    quotes: QuotedSwaptions,
-    quoted: ModelQuotes,
-    gamma: float,
-) -> tuple[Reweighted | None, np.ndarray]:
-    """None if no reliable weights are found; and which quotes were left out as beyond reach.
+    fitted: Fitted, paths: XvaPaths, pinned: Times, gamma: float, notes: list[str]
+) -> Reweighted | None:
+    """None if no reliable weights are found. Quotes that are beyond reach are left out.
 
     The factors keep their zero means, so the curves stay fitted. Only the shortest LIBOR's quotes
-    are imposed, as the others' payoffs are nearly the same. `expiries` index the sample's times.
+    are imposed, as the others' payoffs are nearly the same. `pinned` are the sample's times.
     """
-    quoted = jax.device_get(quoted)
+    quotes, quoted = fitted.quotes, jax.device_get(fitted.quoted)
+    expiries = places(pinned, quotes.expiry)
     constant, first, second = (x[:, None] for x in quoted.legs.receiver(quoted.strike))
     swaps = constant + second * paths.libor_factor[:, expiries]
     means = [paths.libor_factor]
@@ -145,10 +141,19 @@ def reweight(
         try:
             fit = calibrate(columns, wanted, gamma=gamma)
         except (CalibrationError, FewScenariosWarning):
-            return None, ~reached
+            notes.append(
+                "No reliable weights on this driver's scenarios fit the smile, so nothing is "
+                "reweighted. Try more `scenarios`, or another `driver`."
+            )
+            return None
+    if not reached.all():
+        strikes = listing([f"{1e4 * offset:+.4g}" for offset in quotes.offset[~reached]])
+        notes.append(
+            f"Under {FEWEST_PAYING} scenarios pay at {strikes} bp from the money, so the weights "
+            "do not fit those strikes."
+        )
     weights, errors = np.asarray(fit.weights), np.asarray(fit.std_error(paths.adjustments))
-    found = weights, weights @ payoffs, weights @ paths.adjustments, errors
-    return Reweighted(*found, 1 / float(weights @ weights)), ~reached
+    return Reweighted(weights, weights @ payoffs, weights @ paths.adjustments, errors)
 
 
 @eqx.filter_jit
@@ -206,25 +211,6 @@ def _sample(
     return over_paths(summary, model, terms.book, terms.credit.driver, key, scenarios)
 
 
-def _reweighted(
-    fitted: Fitted, paths: XvaPaths, pinned: np.ndarray, gamma: float, notes: list[str]
-) -> Reweighted | None:
-    quotes = fitted.quotes
-    found, beyond = reweight(paths, places(pinned, quotes.expiry), quotes, fitted.quoted, gamma)
-    if found is None:
-        notes.append(
-            "No reliable weights on this driver's scenarios fit the smile, so nothing is "
-            "reweighted. Try more `scenarios`, or another `driver`."
-        )
-    elif beyond.any():
-        strikes = listing([f"{1e4 * offset:+.4g}" for offset in quotes.offset[beyond]])
-        notes.append(
-            f"Under {FEWEST_PAYING} scenarios pay at {strikes} bp from the money, so the weights "
-            "do not fit those strikes."
-        )
-    return found
-
-
 def _bridge_weights(
     model: RationalModel, paths: Exposure, shift: float, scale: float
 ) -> np.ndarray:
@@ -232,13 +218,9 @@ def _bridge_weights(
     horizon = 2 * paths.times[-1]
     mean, deviation = map(float, model.driver._moments(jnp.asarray(horizon)))
     scores, chances = np.polynomial.hermite_e.hermegauss(_ENDS)
-    law = {
-        "ends": mean + deviation * (shift + scale * scores),
-        "probabilities": chances / chances.sum(),
-    }
-    return np.asarray(
-        model.driver.bridge_weights(paths.libor_state, paths.times, horizon=horizon, **law)
-    )
+    ends = mean + deviation * (shift + scale * scores)
+    law = {"ends": ends, "probabilities": chances / chances.sum(), "horizon": horizon}
+    return np.asarray(model.driver.bridge_weights(paths.libor_state, paths.times, **law))
 
 
 def _summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:

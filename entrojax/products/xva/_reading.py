@@ -182,10 +182,8 @@ def _sources(read: XvaTables, periods: list[float], notes: list[str]) -> list[tu
         if periods != [SHORT, LONG]:
             raise InputError("`quotes_6m` needs both a 3M and a 6M curve. Use `quotes` alone.")
         return [("quotes", SHORT), ("quotes_6m", LONG)]
-    if (
-        set(periods) <= {side.libor for trade in read.trades for side in (trade.pay, trade.receive)}
-        and periods[1:]
-    ):
+    traded = {side.libor for trade in read.trades for side in (trade.pay, trade.receive)}
+    if len(periods) > 1 and set(periods) <= traded:
         notes.append(
             "3M and 6M LIBOR have the same normal volatilities and one factor, so their basis "
             "hardly moves, and a basis swap's exposure is understated. Add `quotes_6m` if you can."

@@ -21,7 +21,6 @@ from entrojax.products.shared._inputs import Inputs
 from entrojax.products.shared._report import Report, figures
 from entrojax.products.xva._model import Fitted
 from entrojax.products.xva._pricing import Levels, Simulated, XvaValuation, slopes
-from entrojax.products.xva._quotes import FitMethod
 from entrojax.products.xva._reading import XvaMarket
 from entrojax.products.xva._terms import CreditTerms, FitChoice, Simulation
 
@@ -74,14 +73,14 @@ def xva_prices(
     found: Simulated,
     sensitivities: bool,
 ) -> XvaPrices:
-    diagnosis = market.labels | files.findings() | _describe(fitted, fit.method, str(fit.smile))
+    diagnosis = market.labels | files.findings() | _describe(fitted, fit)
     table = fitted.table().assign(reweighted_normal_vol=np.nan)
     reweighted = list(np.full((2, 5), np.nan))
     if engine := found.reweighted:
         vols = normal_vols(market.swaptions, engine.prices)
         table["reweighted_normal_vol"] = vols.ravel()
         reweighted = engine.adjustments, engine.std_errors
-        effective = f"{engine.effective_scenarios:,.0f} effective scenarios"
+        effective = f"{1 / (engine.weights @ engine.weights):,.0f} effective scenarios"
         diagnosis["Reweighted"] = f"{fitted.smile_error(vols)}; {effective}"
     times = len(found.valuation.terms.book.times)
     diagnosis["Credit"] = credit.words
@@ -129,10 +128,8 @@ def _doubts(
 
 def adjustment_table(by_scenario: np.ndarray, reweighted: Sequence[np.ndarray]) -> pd.DataFrame:
     """From `with_total`; and its reweighted means and errors."""
-    means, errors = (
-        by_scenario.mean(axis=0),
-        by_scenario.std(axis=0, ddof=1) / len(by_scenario) ** 0.5,
-    )
+    means = by_scenario.mean(axis=0)
+    errors = by_scenario.std(axis=0, ddof=1) / len(by_scenario) ** 0.5
     names = "value", "std_error", "reweighted", "reweighted_std_error"
     # Full collateral leaves no loss on default: the appended column is that zero.
     columns = {
@@ -160,15 +157,13 @@ def sensitivity_table(
         found = {("curve", quote.name): of.quotes[..., at] for at, quote in enumerate(quotes)}
         found |= {("driver", name): x for name, x in of.parameters.items()}
         steps = {("loading", f"{loading} {tenor_label(p)}"): own for p, own in of.loadings.items()}
-        steps |= {
-            ("credit", name): getattr(of.credit, name) for name in ("intensity", "own_intensity")
-        }
+        for name in ("intensity", "own_intensity"):
+            steps["credit", name] = getattr(of.credit, name)
         for (kind, name), own in steps.items():
             for at, start in enumerate(own.starts):
                 found[kind, f"{name} from {tenor_label(start)}"] = own.values[..., at]
-        found |= {
-            ("credit", name): getattr(of.credit, name) for name in ("recovery", "own_recovery")
-        }
+        for name in ("recovery", "own_recovery"):
+            found["credit", name] = getattr(of.credit, name)
         return found | {("funding", name): x for name, x in of.spreads.items()}  # pyright: ignore[reportReturnType]
 
     rows = [
@@ -180,13 +175,14 @@ def sensitivity_table(
     return pd.DataFrame(rows, columns=["input", "kind", "level", "value", *ADJUSTMENTS])
 
 
-def _describe(fitted: Fitted, method: FitMethod, smile: str) -> dict[str, str]:
+def _describe(fitted: Fitted, fit: FitChoice) -> dict[str, str]:
     values = ", ".join(f"{name} {value:.4g}" for name, value in fitted.fit.parameters.items())
     ois = "deterministic" if fitted.model.ois_driver is None else "stochastic"
-    kind = "co-terminal swaptions" if method == "coterminal" else "tenors"
+    kind = "co-terminal swaptions" if fit.method == "coterminal" else "tenors"
+    swaptions = f"{fit.smile} and {len(fitted.quotes.starts)} {kind}"
     return {
         "Model": f"{fitted.family.driver} driver, {values}; OIS rates {ois}",
-        "Fit": f"{smile} and {len(fitted.quotes.starts)} {kind}; {fitted.smile_error(fitted.vols)}",
+        "Fit": f"{swaptions}; {fitted.smile_error(fitted.vols)}",
     }
 
 

@@ -28,7 +28,6 @@ _FEWEST_SCENARIOS = 1000
 
 
 class FitChoice(NamedTuple):
-    driver: DriverName
     method: FitMethod
     smile: SmileTerms
     held: dict[str, float]
@@ -57,7 +56,7 @@ def read_fit(
     require_choice("driver", driver, get_args(DriverName))
     require_choice("method", method, get_args(FitMethod))
     terms = parse_option("smile", smile or _USUAL_SMILES[method], parse_pair)
-    return FitChoice(driver, method, terms, held_parameters(driver, parameters))
+    return FitChoice(method, terms, held_parameters(driver, parameters))
 
 
 def read_simulation(
