@@ -187,14 +187,10 @@ def _cost(
 ) -> Float[Array, ""]:
     def price(given: Named, futures: Array, option: FuturesBook) -> Array:
         legs = jnp.stack([option.long, option.short])
-        terms: dict[str, Any] = {
-            "expiry": option.expiry,
-            "strike": option.strike,
-            "put": option.put,
-        }
-        terms["maturity"], short = maturities[legs]
-        spread = option_price(given | terms | {"short_maturity": short}, futures[legs])
-        return jnp.where(legs[0] == legs[1], option_price(given | terms, futures[legs[:1]]), spread)
+        maturity, short = maturities[legs]
+        terms = given | option._asdict() | {"maturity": maturity}
+        spread = option_price(terms | {"short_maturity": short}, futures[legs])
+        return jnp.where(legs[0] == legs[1], option_price(terms, futures[legs[:1]]), spread)
 
     futures, quotes = jnp.split(inputs, [len(maturities)])
     forward = futures[book.long] - (book.long != book.short) * futures[book.short]

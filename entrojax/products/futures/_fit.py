@@ -56,7 +56,7 @@ class FuturesFit(Report):
     log_likelihood: float
 
 
-class _Trial(NamedTuple):
+class _Track(NamedTuple):
     fit: SchwartzFit
     premia: np.ndarray | None
     states: np.ndarray
@@ -125,11 +125,11 @@ def fit_futures(
                     f"`test_from` must be between {past.dates[1]} and {past.dates[-1]}."
                 )
         kinds = (True, False) if seasonal and test_from is not None else (bool(seasonal),)
-        trials = [_trial(past, known, kind, options) for kind in kinds]
-        if words := unidentified(trials[0].fit):
+        tracks = [_track(past, known, kind, options) for kind in kinds]
+        if words := unidentified(tracks[0].fit):
             warnings.warn(words, UnidentifiedWarning, stacklevel=2)
         read = {"History": _EXAMPLE_LABEL} if history is None else files.findings()
-        return _result(past, known, trials, read, files.notes)
+        return _result(past, known, tracks, read, files.notes)
 
 
 def fit_text(found: FuturesFit) -> str:
@@ -146,7 +146,7 @@ def fit_text(found: FuturesFit) -> str:
     return "\n\n".join(blocks)
 
 
-def _trial(past: FuturesHistory, known: int, seasonal: bool, options: dict[str, Any]) -> _Trial:
+def _track(past: FuturesHistory, known: int, seasonal: bool, options: dict[str, Any]) -> _Track:
     prices, left, premia = past.prices, np.nan_to_num(past.maturities), None
     if seasonal:
         months = expiry_months(past.dates[:, None], left)
@@ -155,15 +155,15 @@ def _trial(past: FuturesHistory, known: int, seasonal: bool, options: dict[str, 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnidentifiedWarning)
         fit = fit_schwartz97(left[:known], prices[:known], times=past.times[:known], **options)
-    return _Trial(
+    return _Track(
         jax.device_get(fit), premia, *jax.device_get(follow(fit, left, prices, past.times))
     )
 
 
 def _result(
-    past: FuturesHistory, known: int, trials: list[_Trial], read: dict[str, str], notes: list[str]
+    past: FuturesHistory, known: int, tracks: list[_Track], read: dict[str, str], notes: list[str]
 ) -> FuturesFit:
-    fit, premia, states, residuals, _ = trials[0]
+    fit, premia, states, residuals, _ = tracks[0]
     index = pd.DatetimeIndex(past.dates.astype("datetime64[us]"), name="date")
     states = pd.DataFrame({"spot": np.exp(states[:, 0]), "convenience_yield": states[:, 1]}, index)
     residuals = pd.DataFrame(residuals, index, past.names)
@@ -203,28 +203,28 @@ def _result(
         contracts=contracts,
         states=states,
         residuals=residuals,
-        errors=_errors(trials, known),
+        errors=_errors(tracks, known),
         log_likelihood=float(fit.log_likelihood),
         diagnosis=diagnosis,
         notes=(*notes, *_doubts(past, contracts, premia is not None)),
     )
 
 
-def _errors(trials: list[_Trial], known: int) -> pd.DataFrame:
+def _errors(tracks: list[_Track], known: int) -> pd.DataFrame:
     def size(errors: np.ndarray) -> float:
         return float(np.sqrt(np.nanmean(errors**2)))
 
     return pd.DataFrame(
         {
             "sample": sample,
-            "seasonal": trial.premia is not None,
-            "dates": len(trial.residuals[rows]),
-            "rmse": size(trial.residuals[rows]),
-            "forecast_rmse": size(trial.surprises[rows]),
+            "seasonal": track.premia is not None,
+            "dates": len(track.residuals[rows]),
+            "rmse": size(track.residuals[rows]),
+            "forecast_rmse": size(track.surprises[rows]),
         }
         for sample, rows in (("fit", slice(known)), ("test", slice(known, None)))
-        for trial in trials
-        if len(trial.residuals[rows])
+        for track in tracks
+        if len(track.residuals[rows])
     )
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -185,7 +185,7 @@ def _profits(
     books: Ledger,
     times: np.ndarray,
     intervals: list[int],
-    columns: dict[str, Any],
+    columns: dict[str, np.ndarray],
     diagnosis: dict[str, str],
     notes: list[str],
 ) -> HedgeProfits:

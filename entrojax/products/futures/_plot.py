@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from entrojax.io._inert import printable
-from entrojax.models.schwartz._seasons import expiry_months
 from entrojax.products.futures._fit import FuturesFit
 from entrojax.products.futures._hedges import HedgeProfits
 from entrojax.products.futures._prices import FuturesPrices
@@ -25,9 +24,8 @@ def fit_figure(found: FuturesFit) -> Figure:
     if model.fitted_to != model.date:
         residuals.axvline(model.fitted_to, color="black", ls="--", lw=0.8, label="end of the fit")
     years = np.array(list(model.curve))
-    premia = np.array(model.premia or [1] * 12)[expiry_months(np.datetime64(model.date), years)]
     curve.plot(years, list(model.curve.values()), "o", color="black", ms=4, label="market")
-    curve.plot(years, premia * np.asarray(model.dynamics.futures(years)), label="model")
+    curve.plot(years, model._futures_on(np.datetime64(model.date), years), label="model")
     curve.set(title=f"Futures on {model.date}", xlabel="Years left")
     years = np.linspace(0, contracts["maturity"].to_numpy().max(), 50)
     vols.plot(years, 100 * np.asarray(model.dynamics.futures_vol(years)))

@@ -14,9 +14,11 @@ import numpy as np
 
 from entrojax._errors import InputError, StoredFieldError
 from entrojax._numerics import require_real
+from entrojax.contracts._times import Times
 from entrojax.io.results._output import write_all
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.models.schwartz._model import PARAMETERS, SCHWARTZ_RULES, Schwartz97
+from entrojax.models.schwartz._seasons import expiry_months
 
 _KIND = "Schwartz97"
 _REMEDY = "Write one with entrojax futures fit --out FILE.json."
@@ -74,7 +76,7 @@ class StoredModel:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """What `save`, or `entrojax futures fit`, wrote."""
-        stored, known = read_model(path, _KIND, _REMEDY), {each.name for each in fields(cls)}
+        stored, known = _read_fields(path), {each.name for each in fields(cls)}
         if odd := (stored.keys() - known) | ({"parameters", "date"} - stored.keys()):
             raise InputError(f"{path} lacks or should not have {sorted(odd)}. {_REMEDY}")
         try:
@@ -90,7 +92,13 @@ class StoredModel:
         stored = vars(self) | {"date": str(self.date)}
         stored["fitted_to"] = self.fitted_to and str(self.fitted_to)
         stored["curve"] = [{"maturity": t, "price": price} for t, price in self.curve.items()]
-        return model_bytes(_KIND, stored)
+        header = {"format": _FORMAT, "model": _KIND, "entrojax": version("entrojax")}
+        return (json.dumps(header | stored, indent=2, allow_nan=False) + "\n").encode()
+
+    def _futures_on(self, day: np.datetime64, years: Times) -> np.ndarray:
+        """The model's own prices, with their seasons."""
+        premia = np.array(self.premia or [1] * 12)[expiry_months(day, years)]
+        return premia * np.asarray(self.dynamics.futures(years))
 
 
 def _numbers(name: str, values: object, *, keys: bool = False) -> dict[Any, float]:
@@ -101,22 +109,17 @@ def _numbers(name: str, values: object, *, keys: bool = False) -> dict[Any, floa
     return {float(key) if keys else key: float(value) for key, value in values.items()}
 
 
-def model_bytes(kind: str, fields: dict[str, Any]) -> bytes:
-    header = {"format": _FORMAT, "model": kind, "entrojax": version("entrojax")}
-    return (json.dumps(header | fields, indent=2, allow_nan=False) + "\n").encode()
-
-
-def read_model(path: str | PathLike[str], kind: str, remedy: str) -> dict[str, Any]:
-    """The fields, unchecked. `remedy` says how to come by such a file."""
+def _read_fields(path: str | PathLike[str]) -> dict[str, Any]:
+    """Unchecked."""
     try:
         with Path(path).open("rb") as file:
             fields = json.loads(file.read(_LARGEST))
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. {_REMEDY}") from None
     except (ValueError, RecursionError):
-        raise InputError(f"{path} is not whole, or not JSON. {remedy}") from None
-    if not isinstance(fields, dict) or fields.pop("model", None) != kind:
-        raise InputError(f"{path} is not a saved {kind} model. {remedy}")
+        raise InputError(f"{path} is not whole, or not JSON. {_REMEDY}") from None
+    if not isinstance(fields, dict) or fields.pop("model", None) != _KIND:
+        raise InputError(f"{path} is not a saved {_KIND} model. {_REMEDY}")
     if (found := fields.pop("format", None)) != _FORMAT:
         raise InputError(
             f"{path} has format {found!r}, and this release reads {_FORMAT}. Upgrade entrojax."

@@ -19,7 +19,6 @@ from entrojax.io.markets._futures_quotes import (
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._sources import Source
-from entrojax.models.schwartz._seasons import expiry_months
 from entrojax.products.futures._stored import StoredModel
 from entrojax.products.shared._inputs import (
     Inputs,
@@ -43,9 +42,7 @@ class Today(NamedTuple):
     def futures(self, maturities: list[float] | Times) -> np.ndarray:
         """The model's, times the market's ratio to them: interpolated, and flat beyond the ends."""
         years = np.concatenate([maturities, self.curve.index])
-        own = np.asarray(self.model.dynamics.futures(years))
-        own = own * np.array(self.model.premia or [1] * 12)[expiry_months(self.day, years)]
-        wanted, quoted = np.split(own, [len(maturities)])
+        wanted, quoted = np.split(self.model._futures_on(self.day, years), [len(maturities)])
         if self.curve.empty:
             return wanted
         gaps = np.log(self.curve.to_numpy() / quoted)
@@ -139,9 +136,8 @@ def read_panel(
     files.notes += past.notes
     first = past.dates[0] if start is None else parse_date_option("start", start)
     last = past.dates[-1] if end is None else parse_date_option("end", end)
-    places = None
-    if contracts is not None:
-        places = contract_places(past, parse_list("contracts", contracts, str))
+    named = given_list("contracts", contracts, str)
+    places = None if named is None else contract_places(past, named)
     chosen = past.take((past.dates >= first) & (past.dates <= last), places)
     if len(chosen.dates) < 2:
         raise InputError(
