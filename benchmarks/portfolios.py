@@ -50,7 +50,7 @@ def _backtests(path: Path) -> Iterator[Table]:
     for goal in get_args(Measure):
         gaps = []
         for label, size in calendar.windows.items():
-            ours = again.result.holdings.xs(goal).xs(label).to_numpy()
+            ours = again.result["holdings"].xs(goal).xs(label).to_numpy()
             for end, weights in zip(calendar.ends(21), ours, strict=True):
                 start = time.perf_counter()
                 function = objective(values[end - size : end], goal)

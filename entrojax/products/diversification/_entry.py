@@ -21,7 +21,6 @@ from entrojax.io.tables._table import suggestion
 from entrojax.portfolio._entropy import Estimator
 from entrojax.portfolio._optimal import USUAL_STARTS, Measure
 from entrojax.products.diversification._result import (
-    Backtests,
     Diversification,
     TradingCalendar,
     backtests,
@@ -29,6 +28,7 @@ from entrojax.products.diversification._result import (
     rolling,
 )
 from entrojax.products.diversification._windows import FULLEST_GAPS, eligible, windows
+from entrojax.products.shared._example import HISTORY_LABEL
 from entrojax.products.shared._inputs import (
     Inputs,
     Progress,
@@ -103,7 +103,7 @@ def diversify(
     first, last = (x and parse_date_option(name, x) for name, x in (("start", start), ("end", end)))
     diagnosis, notes = {}, files.notes
     if history is None:
-        diagnosis["History"], table = _EXAMPLE_LABEL, read_table(example_prices(), "history")
+        diagnosis["History"], table = HISTORY_LABEL, read_table(example_prices(), "history")
     else:
         table = files.any_table(history, "history")
     wanted = given_list("assets", assets, str)
@@ -122,11 +122,12 @@ def diversify(
     sample, shares = _sample(returns.iloc[begin:], own, max(calendar.windows.values()), notes)
 
     with jax.enable_x64(True):
-        found = in_sample(sample, past.per_year, shares, goals, points, starts, method, notes)
-        through = rolling(calendar, own.to_numpy(), method)
-        runs = Backtests(pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
+        tables = in_sample(sample, past.per_year, shares, goals, points, starts, method, notes)
+        tables["rolling"] = rolling(calendar, own.to_numpy(), method)
         if backtest:
-            runs = backtests(calendar, own, goals, cost, starts, progress, notes)
+            tables |= backtests(calendar, own, goals, cost, starts, progress, notes)
+        else:
+            tables |= {name: pd.DataFrame() for name in ("backtests", "wealth", "holdings")}
     diagnosis |= files.findings() | {"In sample": f"{sample.shape[1]} assets, {_span(sample)}"}
     if backtest:
         count = len(goals) * len(calendar.windows) * len(calendar.periods)
@@ -134,26 +135,13 @@ def diversify(
         diagnosis["Backtests"] = f"{count}, {span}; trades cost {1e4 * cost:g} bp"
     if gaps := _gaps(returns.iloc[calendar.first - max(calendar.windows.values()) :]):
         diagnosis["Gaps"] = gaps
-    return Diversification(
-        **found._asdict(),
-        rolling=through,
-        backtests=runs.summary,
-        wealth=runs.wealth,
-        holdings=runs.holdings,
-        diagnosis=diagnosis,
-        notes=tuple(notes),
-    )
-
-
-_EXAMPLE_LABEL = "built-in example: simulated, not market data"
+    return Diversification(**tables, diagnosis=diagnosis, notes=tuple(notes))
 
 
 def example_prices() -> pd.DataFrame:
     """Six years of eight assets with heavy tails and two common factors. One lists late."""
-    dates, random = (
-        pd.bdate_range("2019-01-01", "2024-12-31", name="date"),
-        np.random.default_rng(4),
-    )
+    dates = pd.bdate_range("2019-01-01", "2024-12-31", name="date")
+    random = np.random.default_rng(4)
     shocks = random.standard_t(5, (len(dates), 10)) * 0.6**0.5
     storm = 1 + 1.5 * np.exp(-(((np.arange(len(dates)) - 600) / 80) ** 2))
     market, sector = np.linspace(0.05, 0.2, 8), np.tile([0.08, -0.04], 4)
@@ -258,9 +246,8 @@ def _gaps(returns: pd.DataFrame) -> str:
             faults.append(f"{name} has no returns")
         elif missing.any():
             holes = int(missing[rows[0] : rows[-1]].sum())
-            words = [f"starts {days[rows[0]]}"] * int(missing[0]) + [f"lacks {holes} rows"] * bool(
-                holes
-            )
+            words = [f"starts {days[rows[0]]}"] * int(missing[0])
+            words += [f"lacks {holes} rows"] * bool(holes)
             words += [f"ends {days[rows[-1]]}"] * int(missing[-1])
             faults.append(f"{name} {' and '.join(words)}")
     if not faults:

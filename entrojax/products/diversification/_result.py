@@ -33,12 +33,8 @@ _SHORT = {
     "diversification_delta": "delta",
 }
 KEYS = ["measure", "window", "rebalance"]
-
-
-class InSample(NamedTuple):
-    measures: pd.DataFrame
-    weights: pd.DataFrame
-    frontier: pd.DataFrame
+Tables = dict[str, pd.DataFrame]
+"""Some of a `Diversification`'s, by name."""
 
 
 class TradingCalendar(NamedTuple):
@@ -56,12 +52,6 @@ class TradingCalendar(NamedTuple):
     def dates(self, ends: np.ndarray) -> pd.Index:
         """Of the closes at which decisions are made."""
         return self.returns.index.take(ends - 1)
-
-
-class Backtests(NamedTuple):
-    summary: pd.DataFrame
-    wealth: pd.DataFrame
-    holdings: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -136,7 +126,7 @@ def backtests(
     starts: int,
     progress: Progress | None,
     notes: list[str],
-) -> Backtests:
+) -> Tables:
     returns = calendar.returns.to_numpy()
     ends = np.unique(np.concatenate([calendar.ends(each) for each in calendar.periods.values()]))
     total, done = len(ends) * len(goals) * len(calendar.windows), 0
@@ -170,11 +160,11 @@ def backtests(
         key: pd.DataFrame(weights, calendar.dates(ends), calendar.returns.columns)
         for key, weights in chosen.items()
     }
-    return Backtests(
-        summary.reset_index(),
-        pd.DataFrame(wealth, calendar.returns.index[calendar.first - 1 :], labels),
-        pd.concat(tables, names=[*KEYS[:2], "date"]),
-    )
+    return {
+        "backtests": summary.reset_index(),
+        "wealth": pd.DataFrame(wealth, calendar.returns.index[calendar.first - 1 :], labels),
+        "holdings": pd.concat(tables, names=[*KEYS[:2], "date"]),
+    }
 
 
 def in_sample(
@@ -186,7 +176,7 @@ def in_sample(
     starts: int,
     method: Estimator,
     notes: list[str],
-) -> InSample:
+) -> Tables:
     """`own` has the name of its portfolio. A frontier runs from its best to the highest mean."""
     values = returns.to_numpy()
     means, rows = values.mean(axis=0), {(str(own.name), 0): own.to_numpy()}
@@ -208,11 +198,11 @@ def in_sample(
     first = np.array([at == 0 for _, at in rows])
     held = pd.DataFrame(weights, columns=returns.columns)
     frontier = table.join(held.add_prefix("weight_")).rename(columns={"portfolio": "measure"})
-    return InSample(
-        table.loc[first].reset_index(drop=True),
-        held.loc[first].set_axis(table.loc[first, "portfolio"]).T,
-        frontier.iloc[1 : len(rows) if points else 1].reset_index(drop=True),
-    )
+    return {
+        "measures": table.loc[first].reset_index(drop=True),
+        "weights": held.loc[first].set_axis(table.loc[first, "portfolio"]).T,
+        "frontier": frontier.iloc[1 : len(rows) if points else 1].reset_index(drop=True),
+    }
 
 
 def _performance(run: Held, per_year: int) -> dict[str, float]:
