@@ -196,11 +196,11 @@ def _weights_by(
 ) -> Any:
     """Weights are squares over their sum, which leaves the search no constraint."""
 
-    def one(start: jax.Array) -> _descent.Descent:
+    def one(start: jax.Array) -> _descent.Minimum:
         roots = jnp.sqrt(start)
         if most_steps > _optimal._SCOUTING_STEPS:
             roots = minimise(lambda x: cost(x**2 / (x**2).sum()), roots)
         end = roots**2 / (roots**2).sum()
-        return _descent.Descent(end, cost(end), jnp.isfinite(cost(end)))
+        return _descent.Minimum(end, cost(end), jnp.isfinite(cost(end)))
 
     return jax.vmap(one)(starts)

@@ -66,13 +66,13 @@ class Region(NamedTuple):
         return (slope * point).sum() - jnp.where(pairs, corners, jnp.inf).min()
 
 
-class Descent(NamedTuple):
+class Minimum(NamedTuple):
     point: PerAsset
     value: Scalar
     converged: Bool[Array, ""]
 
 
-class _State(NamedTuple):
+class _Walker(NamedTuple):
     point: PerAsset
     slope: PerAsset
     values: Float[Array, " memory"]
@@ -87,17 +87,17 @@ def descend(
     starts: Float[Array, "starts assets"],
     tolerance: Callable[[Scalar], Scalar | float],
     most_steps: int,
-) -> Descent:
+) -> Minimum:
     """From each start, until its `gap` is within the `tolerance` of its value."""
     evaluate, ease = jax.value_and_grad(objective), region.ease
     stiffness = jnp.where(ease > 0, 1 / jnp.where(ease > 0, ease, 1), 0)
 
-    def begin(start: PerAsset) -> _State:
+    def begin(start: PerAsset) -> _Walker:
         # The first turn takes a step of no length, which is always kept.
         values = jnp.full(_MEMORY, jnp.inf, start.dtype)
-        return _State(start, 0 * start, values, jnp.zeros((), start.dtype), jnp.array(False))
+        return _Walker(start, 0 * start, values, jnp.zeros((), start.dtype), jnp.array(False))
 
-    def turn(state: _State) -> _State:
+    def turn(state: _Walker) -> _Walker:
         point = region.nearest(state.point - state.length * ease * state.slope)
         value, slope = evaluate(point)
         slope = region.reduced(point, slope)
@@ -112,7 +112,7 @@ def descend(
         )
         values = jnp.where(first, value, jnp.concatenate([value[None], state.values[:-1]]))
         done = region.gap(point, slope) <= tolerance(value)
-        moved = _State(
+        moved = _Walker(
             point, slope, values, jnp.where(first, longest / _LONGEST_MOVE, length), done
         )
         shorter = jnp.minimum(state.length / 2, length).clip(state.length / 10)
@@ -123,7 +123,7 @@ def descend(
         lambda each: (each[0] + 1, jax.vmap(turn)(each[1])),
         (0, jax.vmap(begin)(starts)),
     )
-    return Descent(last.point, last.values[:, 0], last.converged)
+    return Minimum(last.point, last.values[:, 0], last.converged)
 
 
 def _about_mean(values: PerAsset, weights: PerAsset) -> PerAsset:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Integral
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, NoReturn, get_args
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,7 @@ from entrojax._numerics import (
     select,
 )
 from entrojax.portfolio._bets import log_bets, principal_factors
-from entrojax.portfolio._descent import Descent, Region, descend
+from entrojax.portfolio._descent import Minimum, Region, descend
 from entrojax.portfolio._entropy import estimate_entropy, kernel_entropy
 from entrojax.portfolio._sample import (
     ByScenario,
@@ -153,10 +153,10 @@ def best_weights(goal: Goal, excess: PerAsset | None, starts: Starts, measure: M
         points = jnp.where(held[None], points, 0)
         return points / points.sum(axis=1, keepdims=True).clip(rounding)
 
-    def explore(points: Starts) -> Descent:
+    def explore(points: Starts) -> Minimum:
         return _best(search(points, lambda _: rounding**0.3, _MOST_STEPS))
 
-    def hop(best: Descent, given: tuple[Starts, Scalar]) -> tuple[Descent, None]:
+    def hop(best: Minimum, given: tuple[Starts, Scalar]) -> tuple[Minimum, None]:
         points = allowed(allowed(given[0]) + given[1] * best.point[None])
         rough = search(points, lambda _: 0.0, _SCOUTING_STEPS)
         found = explore(rough.point[lax.top_k(-jnp.nan_to_num(rough.value, nan=0), _FINALISTS)[1]])
@@ -182,9 +182,9 @@ def best_weights(goal: Goal, excess: PerAsset | None, starts: Starts, measure: M
     return jnp.where(best.converged, best.point, jnp.nan)
 
 
-def _best(found: Descent) -> Descent:
+def _best(found: Minimum) -> Minimum:
     at = jnp.argmin(jnp.where(found.converged, found.value, jnp.inf))
-    return Descent(*(each[at] for each in found))
+    return Minimum(*(each[at] for each in found))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(4,))
@@ -206,5 +206,5 @@ def _optimal(
 
 
 @_optimal.defjvp
-def _no_derivative(*_: object) -> Any:
+def _no_derivative(*_: object) -> NoReturn:
     raise InputError("`optimal_weights` has no derivative. Pass it jax.lax.stop_gradient's result.")
