@@ -16,6 +16,7 @@ from entrojax.io.markets._contents import describe_reading
 from entrojax.io.markets._payoff_table import read_instrument_quotes, read_payoffs
 from entrojax.io.tables._reading import Reading, check_reading
 from entrojax.io.tables._sources import read_table
+from entrojax.products.claims._labelled import price_table
 from entrojax.products.shared._report import Report, text_table
 
 _LOOSEN = "widen their bid and ask, give them noise, or add scenarios"
@@ -44,25 +45,17 @@ def price_claims(
 
     with jax.enable_x64(True):
         instruments = table.payoffs[:, [table.names.index(name) for name in names]]
-        fit = calibrate(instruments, Quotes(bid, ask, noise), prior, gamma=gamma, throw=False)
+        market = Quotes(bid, ask, noise)
+        fit = calibrate(instruments, market, prior, gamma=gamma, labels=names, throw=False)
         _require_solved(fit, names)
-        price, std_error, hedge = (
-            np.asarray(quantity(table.payoffs))
-            for quantity in (fit.price, fit.std_error, fit.hedge)
-        )
+        priced = price_table(fit, table.payoffs).set_axis(table.names)
         weights, misses = np.asarray(fit.weights), abs(np.asarray(fit.residuals))
         divergence = float(fit.divergence)
 
     sides = pd.DataFrame({"bid": bid, "ask": ask}, names).replace([-np.inf, np.inf], np.nan)
-    prices = pd.DataFrame(
-        {
-            "instrument": table.names,
-            "quoted": [name in quoted for name in table.names],
-            "price": price,
-            "std_error": std_error,
-        }
-    ).join(sides, on="instrument")
-    prices = prices.join(pd.DataFrame(hedge, columns=names).add_prefix("hedge_"))
+    prices = priced[["price", "std_error"]].join(sides).join(priced.filter(like="hedge_"))
+    prices.insert(0, "quoted", prices.index.isin(names))
+    prices = prices.reset_index(names="instrument")
     given = "uniform" if table.prior is None else f"as given, divided by its sum of {prior.sum():g}"
     diagnosis = {
         "Scenarios": f"{len(prior):,} from {table.source}; prior {given}",

@@ -50,7 +50,8 @@ def price_table(fit: Fit | Fits, claims: Reals | Mapping[str, Reals]) -> pd.Data
         dates = pd.Index(fit._dates or range(len(fit)), name="date", tupleize_cols=False)
         index = pd.MultiIndex.from_product([dates, names])
     columns = ["price", "std_error", *(f"hedge_{name}" for name in instrument_names(fit))]
-    parts = fit.price(payoffs)[..., None], fit.std_error(payoffs)[..., None], fit.hedge(payoffs)
+    price, std_error = np.asarray(fit.price(payoffs)), np.asarray(fit.std_error(payoffs))
+    parts = price[..., None], std_error[..., None], fit.hedge(payoffs)
     return pd.DataFrame(np.concatenate(parts, axis=-1).reshape(len(index), -1), index, columns)
 
 
@@ -94,21 +95,18 @@ def model_risk(
         for claim, price in zip(payoffs.T, prices, strict=True)
         for limit in limits
     ]
-    each = [_under(fit, gamma, payoffs) for gamma in gammas]
-    by_gamma = pd.concat(each).sort_index(kind="stable")
-    notes = []
-    if failed := [
-        f"{x:g}"
-        for x, own in zip(gammas, each, strict=True)
-        if "solved" not in own["status"].tolist()
-    ]:
-        notes.append(f"No weights were found at gamma {listing(failed)}, so those are blank.")
 
     def index(name: str, values: list[float]) -> pd.MultiIndex:
         return pd.MultiIndex.from_product([names, values], names=["claim", name])
 
+    by_gamma = pd.concat([_under(fit, gamma, payoffs) for gamma in gammas])
+    by_gamma = by_gamma.sort_index(kind="stable").set_axis(index("gamma", gammas))
+    unsolved = by_gamma.loc[by_gamma["status"] != "solved"].index
+    notes = []
+    if failed := [f"{gamma:g}" for gamma in unsolved.unique("gamma")]:
+        notes.append(f"No weights were found at gamma {listing(failed)}, so those are blank.")
     return ModelRisk(
-        by_gamma=by_gamma.set_axis(index("gamma", gammas)),
+        by_gamma=by_gamma,
         bounds=pd.DataFrame(bounds, index("divergence", limits), ["lowest", "price", "highest"]),
         diagnosis={
             "Divergence": f"the quotes need {least:.4g}; bounds are on these scenarios only"
