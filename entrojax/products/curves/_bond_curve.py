@@ -125,7 +125,7 @@ def bond_book(bonds: pd.DataFrame, day: Day, coupons_per_year: int, spread: floa
         )
     schedules = [
         dated_coupons(day, np.datetime64(end, "D"), count)
-        if day and dated
+        if dated and day is not None
         else even_coupons(end, count)
         for end, count in zip(bonds["maturity"], frequency.astype(int).tolist(), strict=True)
     ]

@@ -14,7 +14,6 @@ from entrojax.contracts._times import DateLike, tenor_label
 from entrojax.io.markets._asset_returns import HistoryValues, read_asset_returns, read_weights
 from entrojax.io.markets._titles import Units
 from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor
-from entrojax.io.tables._dates import parse_date_option
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source, read_table
 from entrojax.io.tables._table import suggestion
@@ -33,6 +32,7 @@ from entrojax.products.shared._inputs import (
     Inputs,
     Progress,
     Tenors,
+    given_date,
     given_list,
     parse_list,
     parse_option,
@@ -100,14 +100,15 @@ def diversify(
     require_whole("points", points, 2 if points else 0)
     if not 0 <= (cost := parse_option("cost", cost, parse_decimal)) <= 0.1:
         raise InputError(f"`cost` is {cost:g}, but must be from 0 to 10%, like 10bp.")
-    first, last = (x and parse_date_option(name, x) for name, x in (("start", start), ("end", end)))
+    first = given_date("start", start) if str(start) else None
+    last = given_date("end", end) if str(end) else None
     diagnosis, notes = {}, files.notes
     if history is None:
         diagnosis["History"], table = HISTORY_LABEL, read_table(example_prices(), "history")
     else:
         table = files.any_table(history, "history")
     wanted = given_list("assets", assets, str)
-    past = read_asset_returns(table, wanted, values, units, last or None)  # pyright: ignore[reportArgumentType]
+    past = read_asset_returns(table, wanted, values, units, last)
     index = (
         pd.RangeIndex(1, len(past.returns) + 1)
         if past.dates is None
@@ -115,9 +116,9 @@ def diversify(
     )
     returns = pd.DataFrame(past.returns, index.rename("date"), pd.Index(past.names, name="asset"))
     own = _weights(weights, past.names, files)
-    if first and past.dates is None:
+    if first is not None and past.dates is None:
         raise InputError(f"{table.name} has no dates. Add them, or leave out `start` and `end`.")
-    begin = 0 if not first or past.dates is None else int(np.searchsorted(past.dates, first))
+    begin = 0 if first is None or past.dates is None else int(np.searchsorted(past.dates, first))
     calendar = _calendar(returns, past.per_year, begin, windows, rebalance, notes)
     sample, shares = _sample(returns.iloc[begin:], own, max(calendar.windows.values()), notes)
 

@@ -129,6 +129,12 @@ def test_matured_callable_and_duplicate_bonds_are_named():
     ]
 
 
+def test_bonds_settle_on_the_first_day_of_1970():
+    """NumPy counts days from it, so it is false."""
+    bonds = pd.DataFrame({"maturity": pd.to_datetime(["1971-01-01"]), "coupon": 0.04, "price": 99})
+    assert_allclose(365 * bond_book(bonds, np.datetime64("1970-01-01"), 2, 0.0).times, [181, 365])
+
+
 def test_a_new_bond_is_not_paid_the_coupon_that_it_has_not_accrued():
     regular = 2 * 180 / 182
     found = book(accrued=[0, 0, regular, np.nan])

@@ -145,3 +145,10 @@ def test_every_layout_gives_the_same_returns():
 def test_refusals(history, options, words):
     with pytest.raises(ej.InputError, match=words):
         ej.diversify(history, **options)
+
+
+def test_the_first_day_of_1970_is_a_date_like_any_other():
+    """NumPy counts days from it, so it is false."""
+    prices = PRICES.set_axis(pd.bdate_range(end="1970-03-31", periods=len(PRICES)))
+    with pytest.raises(ej.InputError, match="nothing to test"):
+        ej.diversify(prices, start="1970-01-01", end="1970-01-01", **QUICK)
