@@ -144,7 +144,8 @@ def _loop(job: SwaptionJob, tuned: bool) -> np.ndarray:
     book, method = job.book, job.method
     ranks = jax.device_get(draw_ranks(jax.random.key(method.seed), method.scenarios))
     pools = {series: _pool(series, 0, 1, job.sampling)[1] for series in set(job.series)}
-    markets = zip(book.swaps.forward, job.expiry, book.worth.value[:, 0], book.strikes, strict=True)
+    quoted = book.quotes.value[:, 0]
+    markets = zip(book.swaps.forward, job.expiry, quoted, book.strikes, strict=True)
     options = {"smoothed": method.valuation == "relative-entropy", "tables": tuned}
     smiles = [
         scipy_smiles.smile(

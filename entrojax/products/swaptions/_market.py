@@ -1,11 +1,11 @@
 """Today's market for a cube of swaptions: forward swap rates, annuities, strikes and quotes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
 from entrojax.contracts._caps import Strike
@@ -20,36 +20,25 @@ from entrojax.products.swaptions._batches import SmileMethod
 
 PerClaim = Float[np.ndarray, "smiles claims"]
 ByCell = Mapping[SwaptionTerms, list[SwaptionQuote]]
+Listed = list[list[SwaptionQuote]]
+"""The quotes of each smile, the nearest to the money first."""
 _SAME_STRIKE = 1e-10
 
 
 class SmileQuotes(NamedTuple):
-    """As given. A `price` is a payer's."""
+    """Of each quote's side out of the money, per unit of annuity, with the quote held as given.
 
-    strike: Float[np.ndarray, "smiles quotes"]
-    kind: Int[np.ndarray, "smiles quotes"]
-    value: Float[np.ndarray, "smiles quotes"]
-    shift: Float[np.ndarray, "smiles quotes"]
+    In each smile the nearest to the money comes first.
+    """
+
     quoted: Bool[np.ndarray, "smiles quotes"]
-    """False for padding."""
-
-
-class QuoteValues(NamedTuple):
-    """Of each quote's side out of the money, per unit of annuity, with the quote held as given."""
-
+    """False for padding, where the rest are zero."""
+    strike: Float[np.ndarray, "smiles quotes"]
     value: Float[np.ndarray, "smiles quotes"]
     to_forward: Float[np.ndarray, "smiles quotes"]
     to_annuity: Float[np.ndarray, "smiles quotes"]
     normal_vol: Float[np.ndarray, "smiles quotes"]
     vega: Float[np.ndarray, "smiles quotes"]
-
-
-class Listed(NamedTuple):
-    """The quotes of each smile, the nearest to the money first, and what they are worth."""
-
-    rows: list[list[SwaptionQuote]]
-    quotes: SmileQuotes
-    worth: QuoteValues
 
 
 class Underlying(NamedTuple):
@@ -68,8 +57,6 @@ class SmileBook(NamedTuple):
     swaps: Underlying
     slopes: Underlying
     quotes: SmileQuotes
-    """In each smile the nearest to the money comes first."""
-    worth: QuoteValues
     slack: Slack
     lending: Float[np.ndarray, "smiles smiles"]
     """As `lending_weights` gives them; all zero without `rescale`."""
@@ -93,14 +80,18 @@ def underlying_of(curves: CurveInputs, swaps: Swaps) -> tuple[Underlying, Underl
 
 
 def quote_values(
-    quotes: SmileQuotes, swaps: Underlying, expiry: Float[np.ndarray, " smiles"]
-) -> QuoteValues:
-    """NaN for a quote that no swaption can have, and zero for padding."""
-    fields: Any = np.zeros((len(QuoteValues._fields), *quotes.quoted.shape))
-    if not len(smile := quotes.quoted.nonzero()[0]):
-        return QuoteValues(*fields)
-    strike, kind, given, shift = (field[quotes.quoted] for field in quotes[:4])
+    rows: Listed, swaps: Underlying, expiry: Float[np.ndarray, " smiles"]
+) -> SmileQuotes:
+    """A quote with no time value is refused."""
+    counts = [len(own) for own in rows]
+    quoted = np.greater.outer(counts, np.arange(power_of_two(max(counts), 1)))
+    fields = np.zeros((len(SmileQuotes._fields) - 1, *quoted.shape))
+    if not (quotes := [quote for own in rows for quote in own]):
+        return SmileQuotes(quoted, *fields)
+    smile = quoted.nonzero()[0]
     forward, annuity, expiry = swaps.forward[smile], swaps.annuity[smile], expiry[smile]
+    strike = np.array([quote.strike.rate(at) for quote, at in zip(quotes, forward, strict=True)])
+    kind, given, shift = np.array([(quote.kind, quote.value, quote.shift) for quote in quotes]).T
     shift = np.where(kind == QuoteKind.BLACK_VOL, shift, np.nan)
     value, delta, _ = out_of_money_prices(forward, strike, expiry, given, shift)
 
@@ -108,9 +99,11 @@ def quote_values(
     value = np.where(priced, given / annuity - receives * (forward - strike), value)
     vol = out_of_money_vols(forward, strike, expiry, value, np.nan)
     *_, vega = out_of_money_prices(forward, strike, expiry, vol, np.nan)
+    for at in np.flatnonzero(~(vega > 0))[:1].tolist():
+        raise _worthless(quotes[at], forward.item(at), annuity.item(at))
     to_forward, to_annuity = np.where(priced, -1.0 * receives, delta), priced * -given / annuity**2
-    fields[:, quotes.quoted] = value, to_forward, to_annuity, vol, vega
-    return QuoteValues(*fields)
+    fields[:, quoted] = strike, value, to_forward, to_annuity, vol, vega
+    return SmileQuotes(quoted, *fields)
 
 
 def power_of_two(size: int, least: int) -> int:
@@ -126,28 +119,13 @@ def by_cell(quotes: Sequence[SwaptionQuote]) -> ByCell:
 
 
 def list_quotes(
-    cells: Sequence[SwaptionTerms],
-    quotes: ByCell,
-    swaps: Underlying,
-    expiry: Float[np.ndarray, " smiles"],
-    most: int | None = None,
+    cells: Sequence[SwaptionTerms], quotes: ByCell, swaps: Underlying, most: int | None = None
 ) -> Listed:
-    """Up to the `most` that are nearest the money. One with no time value is refused."""
-    rows = [
+    """Up to the `most` that are nearest the money."""
+    return [
         sorted(quotes.get(cell, []), key=lambda quote: abs(quote.strike.rate(at) - at))[:most]
         for cell, at in zip(cells, swaps.forward, strict=True)
     ]
-    shape = len(rows), power_of_two(max(map(len, rows)), 1)
-    table = SmileQuotes(*(np.zeros(shape, kind) for kind in (float, int, float, float, bool)))
-    for row, own in enumerate(rows):
-        for at, quote in enumerate(own):
-            fields = quote.strike.rate(swaps.forward[row]), quote.kind, quote.value, quote.shift
-            for column, field in zip(table, (*fields, True), strict=True):
-                column[row, at] = field
-    worth = quote_values(table, swaps, expiry)
-    for row, at in np.argwhere(table.quoted & ~(worth.vega > 0))[:1].tolist():
-        raise _worthless(rows[row][at], swaps.forward.item(row), swaps.annuity.item(row))
-    return Listed(rows, table, worth)
 
 
 def strike_rates(
@@ -160,45 +138,45 @@ def strike_rates(
     return rates
 
 
-def matches(strikes: Float[np.ndarray, "smiles claims"], listed: Listed) -> np.ndarray:
+def matches(strikes: PerClaim, quotes: SmileQuotes) -> np.ndarray:
     """Which of its smile's quotes has each claim's strike, or −1."""
-    same = abs(strikes[:, :, None] - listed.quotes.strike[:, None, :]) < _SAME_STRIKE
-    same &= listed.quotes.quoted[:, None, :]
+    same = abs(strikes[:, :, None] - quotes.strike[:, None, :]) < _SAME_STRIKE
+    same &= quotes.quoted[:, None, :]
     return np.where(same.any(axis=2), same.argmax(axis=2), -1)
 
 
 def book_of(
     cells: Sequence[SwaptionTerms],
     strikes: Sequence[Sequence[Strike]],
-    underlying: tuple[Underlying, Underlying],
+    swaps: Underlying,
+    slopes: Underlying,
     listed: Listed,
+    quotes: SmileQuotes,
     noise: float | None,
     method: SmileMethod,
     longitudinal: bool,
 ) -> SmileBook:
     if method.ratio_shift is not None:
-        lowest = np.minimum(underlying[0].forward, underlying[0].start)
+        lowest = np.minimum(swaps.forward, swaps.start)
         cell = cells[int(lowest.argmin())]
         if lowest.min() + method.ratio_shift <= 0:
             raise InputError(
                 f"Ratios need positive rates, but today a swap rate of {cell} is "
                 f"{lowest.min():.2%}. Set a larger `shift`, or set `changes` to differences."
             )
-    beside_stated = np.zeros_like(listed.quotes.quoted)
-    for row, own in zip(beside_stated, listed.rows, strict=True):
+    beside_stated = np.zeros_like(quotes.quoted)
+    for row, own in zip(beside_stated, listed, strict=True):
         relative = np.array([quote.strike.relative for quote in own], bool)
         row[: len(own)] = relative & ~relative.all()
-    labels = [
-        [f"the {quote.name} swaption ({quote.place})" for quote in own] for own in listed.rows
-    ]
+    labels = [[f"the {quote.name} swaption ({quote.place})" for quote in own] for own in listed]
     expiry, tenor = np.array(cells).T
     return SmileBook(
-        strike_rates(strikes, underlying[0].forward),
-        *underlying,
-        listed.quotes,
-        listed.worth,
-        Slack(noise, listed.worth.vega, beside_stated, labels),
-        lending_weights(expiry, tenor, listed.quotes.quoted[:, 0] & method.rescale),
+        strike_rates(strikes, swaps.forward),
+        swaps,
+        slopes,
+        quotes,
+        Slack(noise, quotes.vega, beside_stated, labels),
+        lending_weights(expiry, tenor, quotes.quoted[:, 0] & method.rescale),
         [str(cell) for cell in cells],
         longitudinal,
     )

@@ -3,7 +3,6 @@
 Prices are per unit of notional.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -23,7 +22,6 @@ from entrojax.pricing._quote_fit import (
     Attempt,
     ByProblem,
     Chosen,
-    Slack,
     fit_quotes,
     why_not_fitted,
 )
@@ -35,7 +33,14 @@ from entrojax.products.swaptions._batches import (
     price_smiles,
     rows_of,
 )
-from entrojax.products.swaptions._market import Listed, PerClaim, SmileBook, Underlying
+from entrojax.products.swaptions._market import (
+    Listed,
+    PerClaim,
+    SmileBook,
+    SmileQuotes,
+    Underlying,
+    matches,
+)
 from entrojax.products.swaptions._smile import SmileTargets
 
 _LOOSEN = "remove them, let them be missed with `noise` (try 1bp), or change `sampling`"
@@ -87,7 +92,7 @@ class SwaptionJob:
     method: SmileMethod
     shift: float
     fitted: Listed
-    compared: Listed | None
+    compared: SmileQuotes | None
     dates: dict[str, pd.DatetimeIndex]
     """A convention's, by the title of their column."""
 
@@ -97,21 +102,23 @@ class SwaptionJob:
         counts = np.array([len(own) for own in self.strikes])
         return np.arange(self.book.strikes.shape[1]) < counts[:, None]
 
+    @property
+    def is_fitted(self) -> Bool[np.ndarray, " rows"]:
+        """The rows of the result that have the strike of a fitted quote."""
+        return matches(self.book.strikes, self.book.quotes)[self.shown] >= 0
+
     def price(self) -> Cube:
         moves = plan_moves(self.series, self.expiry.tolist(), self.sampling)
         with jax.enable_x64(True):
             return price_cube(moves, self.book, self.method)
 
-    def vols(self, value: Float[np.ndarray, "smiles claims"]) -> Vols:
+    def vols(self, value: PerClaim) -> Vols:
         """From values like `Cube.value`."""
-        return Vols(*self.vols_at(value, [np.nan, self.shift]))
-
-    def vols_at(self, value: Float[np.ndarray, "smiles claims"], shifts: list[float]) -> np.ndarray:
-        """A row for each shift, as `out_of_money_vols` takes them."""
         smile = self.shown.nonzero()[0]
         terms = self.book.swaps.forward[smile], self.book.strikes[self.shown], self.expiry[smile]
+        shifts = np.array([[np.nan], [self.shift]])
         with jax.enable_x64(True):
-            return out_of_money_vols(*terms, value[self.shown], np.array(shifts)[:, None])
+            return Vols(*out_of_money_vols(*terms, value[self.shown], shifts))
 
 
 def starting_terms(
@@ -133,8 +140,7 @@ def starting_terms(
 def price_cube(moves: SwapMoves, book: SmileBook, method: SmileMethod) -> Cube:
     """JAX must be in float64."""
     swaps, quotes, lending = book.swaps, book.quotes, book.lending
-    terms = starting_terms(moves, swaps, quotes.strike, book.worth.value, quotes.quoted, method)
-    smiles, noise = fit_smiles(moves, terms, book.strikes, lending, book.slack, method, book.names)
+    smiles, noise = fit_smiles(moves, book, method)
     value, shares, to_quotes, to_place, far = map(np.asarray, smiles.values)
     to_start = to_place[..., 0] * (
         1 if method.ratio_shift is None else np.exp(moves.drift)[:, None]
@@ -155,7 +161,7 @@ def price_cube(moves: SwapMoves, book: SmileBook, method: SmileMethod) -> Cube:
     hedge[..., 0] += book.starts_at_forward * to_start
     hedge[:, :-1, 0] += receives
 
-    quoted = np.stack([book.worth.to_forward, book.worth.to_annuity], axis=2)
+    quoted = np.stack([quotes.to_forward, quotes.to_annuity], axis=2)
     to_swaps = np.concatenate([to_quotes[..., 1:] @ quoted, to_start[..., None]], axis=2)
     to_swaps[..., 0] += to_quotes[..., 0]
     to_curve = with_lenders(to_swaps @ np.stack(book.slopes, axis=1))
@@ -187,16 +193,10 @@ def price_cube(moves: SwapMoves, book: SmileBook, method: SmileMethod) -> Cube:
     )
 
 
-def fit_smiles(
-    moves: SwapMoves,
-    terms: SmileTargets,
-    strikes: Float[np.ndarray, "smiles claims"],
-    lending: Float[np.ndarray, "smiles smiles"],
-    slack: Slack,
-    method: SmileMethod,
-    names: Sequence[str],
-) -> tuple[Smiles, ByProblem]:
+def fit_smiles(moves: SwapMoves, book: SmileBook, method: SmileMethod) -> tuple[Smiles, ByProblem]:
     """Every smile solved, and the noise that each quote was given."""
+    strikes, quotes, lending, slack = book.strikes, book.quotes, book.lending, book.slack
+    terms = starting_terms(moves, book.swaps, quotes.strike, quotes.value, quotes.quoted, method)
     spread, borrows = np.array(terms.spread), lending.sum(axis=1) > 0
 
     def attempt(chosen: Chosen, noise: ByProblem, before: Smiles | None) -> Attempt[Smiles]:
@@ -210,7 +210,7 @@ def fit_smiles(
         return Attempt(smiles, smiles.quality.status, smiles.quality.misses[:, 1:], fit)
 
     def explain(fit: Fit, failed: list[int]) -> EntrojaxError:
-        first, *rest = (names[row] for row in failed)
+        first, *rest = (book.names[row] for row in failed)
         words = why_not_fitted(fit, ["the forward swap", *slack.labels[failed[0]]], _LOOSEN)
         if not method.rescale and fit.status != Status.INVALID_INPUT:
             words = f"{words} Or leave `rescale` on, which starts nearer the market."

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from entrojax.products.swaptions._market import (
     by_cell,
     lending_weights,
     list_quotes,
+    quote_values,
     underlying_of,
 )
 from entrojax.products.swaptions._pricing import SwaptionJob
@@ -38,14 +38,6 @@ from entrojax.products.swaptions._terms import (
     resolve_smiles,
     wanted_cells,
 )
-
-
-class _ChosenSmiles(NamedTuple):
-    cells: list[SwaptionTerms]
-    """Those that are priced, and then any that only lend them a level."""
-    priced: int
-    series: list[SwapSeries]
-    notes: list[str]
 
 
 def read_swaption_job(
@@ -62,26 +54,29 @@ def read_swaption_job(
     shift = common_shift(fitted or compared) if asked.shift is None else asked.shift
     method = method._replace(ratio_shift=shift if asked.ratios else None)
     past, months = history_used(market.past, asked.start), fixed_months(market.dating)
-    choice = _choose_smiles(
-        wanted_cells(asked.expiries, asked.tenors, compared or fitted),
+    wanted = wanted_cells(asked.expiries, asked.tenors, compared or fitted)
+    series, notes = _choose_smiles(
+        wanted,
         list(by_cell(fitted)) if method.rescale else [],
         SwapHistory(past, market.coupons, months, sampling, method.ratio_shift),
         min(each.ends[-1] for each in (today, market.discounting) if each),
         asked,
     )
 
-    cells = choice.cells
+    cells = list(series)
     swaps, expiry, dates = resolve_smiles(cells, market.dating, sampling.longitudinal)
-    underlying = underlying_of(market.curve_inputs(today), swaps)
-    listed = list_quotes(
-        cells, by_cell(fitted), underlying[0], expiry, 1 if asked.atm_only else None
+    rates, slopes = underlying_of(market.curve_inputs(today), swaps)
+    listed = list_quotes(cells, by_cell(fitted), rates, 1 if asked.atm_only else None)
+    quotes, others = quote_values(listed, rates, expiry), None
+    if compared:
+        others = quote_values(list_quotes(cells, by_cell(compared), rates), rates, expiry)
+    strikes = _strikes_of(cells, set(wanted), asked.strikes, by_cell(compared))
+    book = book_of(
+        cells, strikes, rates, slopes, listed, quotes, asked.noise, method, sampling.longitudinal
     )
-    others = list_quotes(cells, by_cell(compared), underlying[0], expiry) if compared else None
-    strikes = _strikes_of(choice, asked.strikes, by_cell(compared))
-    book = book_of(cells, strikes, underlying, listed, asked.noise, method, sampling.longitudinal)
-    require_room_for_smiles(method, book.strikes.shape[1], listed.quotes.quoted.shape[1])
-    terms = cells, strikes, choice.series, expiry, book, sampling, method, shift
-    return SwaptionJob(*terms, listed, others, dates), choice.notes
+    require_room_for_smiles(method, book.strikes.shape[1], quotes.quoted.shape[1])
+    terms = cells, strikes, list(series.values()), expiry, book, sampling, method, shift
+    return SwaptionJob(*terms, listed, others, dates), notes
 
 
 def history_used(past: History, start: Day) -> History:
@@ -95,8 +90,11 @@ def _choose_smiles(
     history: SwapHistory,
     end: float,
     asked: Request,
-) -> _ChosenSmiles:
-    """`end` is the curves'. A smile out of reach is an error if both its terms were given."""
+) -> tuple[dict[SwaptionTerms, SwapSeries], list[str]]:
+    """Those that are priced, then any that only lend them a level; and notes.
+
+    `end` is the curves'. A smile out of reach is an error if both its terms were given.
+    """
 
     def fault(cell: SwaptionTerms) -> str | None:
         if not is_swap_tenor(cell.tenor) or cell.expiry > LONGEST_TERM:
@@ -135,18 +133,20 @@ def _choose_smiles(
     expiry, tenor = np.array(cells).T
     lends = lending_weights(expiry, tenor, np.array([cell in quoted for cell in cells]))
     cells = priced + [cells[at] for at in np.flatnonzero(lends.any(axis=0)) if at >= len(priced)]
-    return _ChosenSmiles(cells, len(priced), [series[cell] for cell in cells], notes)
+    return {cell: series[cell] for cell in cells}, notes
 
 
 def _strikes_of(
-    choice: _ChosenSmiles, given: list[Strike] | None, market: ByCell
+    cells: list[SwaptionTerms],
+    priced: set[SwaptionTerms],
+    given: list[Strike] | None,
+    market: ByCell,
 ) -> list[list[Strike]]:
     """Those `given`; or a smile's own in the `market`, if any there has more than one."""
     usual = given or parse_list("strikes", DEFAULT_STRIKES, parse_strike)
     own = {} if given or all(len(quotes) < 2 for quotes in market.values()) else market
-    strikes = [
-        sorted((quote.strike for quote in own.get(cell, ())), key=lambda k: (k.relative, k.offset))
-        or usual
-        for cell in choice.cells[: choice.priced]
-    ]
-    return strikes + [[] for _ in choice.cells[choice.priced :]]
+    strikes = {
+        cell: sorted((quote.strike for quote in quotes), key=lambda k: (k.relative, k.offset))
+        for cell, quotes in own.items()
+    }
+    return [strikes.get(cell, usual) if cell in priced else [] for cell in cells]

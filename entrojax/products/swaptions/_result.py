@@ -2,7 +2,7 @@
 
 import datetime
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from entrojax.products.shared._market import RatesMarket
 from entrojax.products.shared._quote_notes import describe_quotes, quote_notes
 from entrojax.products.shared._report import UNRELIABLE, Report, named_notes
 from entrojax.products.swaptions._history import describe_history, short_history
-from entrojax.products.swaptions._market import Listed, matches
+from entrojax.products.swaptions._market import SmileQuotes, matches
 from entrojax.products.swaptions._pricing import Cube, SwaptionJob
 from entrojax.products.swaptions._reading import history_used
 from entrojax.products.swaptions._terms import Request, describe_contracts
@@ -179,11 +179,11 @@ def describe_fit(job: SwaptionJob, cube: Cube) -> dict[str, str]:
     }
 
 
-def describe_market(job: SwaptionJob, prices: pd.DataFrame, market: Listed) -> str:
+def describe_market(job: SwaptionJob, prices: pd.DataFrame, market: SmileQuotes) -> str:
     """The error on the quotes that were held out, beside that of a flat smile."""
     compared = prices["market_normal_vol"].notna().to_numpy()
     near = abs(prices["strike"] - prices["forward"]).to_numpy() <= NEAR + 1e-10
-    unseen = compared & near & (matches(job.book.strikes, job.fitted)[job.shown] < 0)
+    unseen = compared & near & ~job.is_fitted
     words = f"{compared.sum():,} of the swaptions are quoted"
     if not unseen.any():
         return f"{words}; none within {NEAR * 1e4:g} bp of the money was held out of the fit"
@@ -194,7 +194,7 @@ def describe_market(job: SwaptionJob, prices: pd.DataFrame, market: Listed) -> s
         f"; {unseen.sum():,} within {NEAR * 1e4:g} bp of the money were held out, and are missed "
         f"by {1e4 * error:.2f} bp rms of normal volatility"
     )
-    flat = _rms(market.worth.normal_vol[job.shown.nonzero()[0][unseen], 0] - quoted)
+    flat = _rms(market.normal_vol[job.shown.nonzero()[0][unseen], 0] - quoted)
     ratio = (
         f", which is {error / flat:.2f} of a flat smile's {1e4 * flat:.2f}" if flat > 1e-9 else ""
     )
@@ -222,10 +222,10 @@ def _price_table(job: SwaptionJob, cube: Cube, notional: float | None) -> pd.Dat
         "shift": job.shift,
     }
     if job.shift:
-        columns["unshifted_vol"] = job.vols_at(cube.value, [0.0])[0]
+        columns["unshifted_vol"] = replace(job, shift=0.0).vols(cube.value).black
     if market:
         at = matches(job.book.strikes, market)
-        quoted = job.vols(np.where(at < 0, np.nan, np.take_along_axis(market.worth.value, at, 1)))
+        quoted = job.vols(np.where(at < 0, np.nan, np.take_along_axis(market.value, at, 1)))
         columns["market_normal_vol"], columns["market_black_vol"] = quoted
         columns["normal_vol_difference"] = vols.normal - quoted.normal
     columns |= {title: days[smile] for title, days in job.dates.items()}
@@ -234,14 +234,14 @@ def _price_table(job: SwaptionJob, cube: Cube, notional: float | None) -> pd.Dat
 
 def _hedge_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
     columns = {"swap": cube.hedge[..., 0]}
-    for row, own in enumerate(job.fitted.rows):
+    for row, own in enumerate(job.fitted):
         for at, quote in enumerate(own if job.strikes[row] else ()):
             column = columns.setdefault(str(quote.strike), np.zeros_like(cube.value))
             column[row] = cube.hedge[row, :, 1 + at]
     for row in np.flatnonzero(job.book.lending.any(axis=0)).tolist():
         through = cube.to_level * job.book.lending[:, [row]]
         for name, slope in zip(
-            ("swap", job.fitted.rows[row][0].strike), cube.level_hedge[row], strict=True
+            ("swap", job.fitted[row][0].strike), cube.level_hedge[row], strict=True
         ):
             columns[f"{job.cells[row]} {name}".replace(" ", "_")] = through * slope
     shown = job.shown
@@ -262,21 +262,21 @@ def _smile_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
 
 
 def _quote_table(job: SwaptionJob, cube: Cube) -> pd.DataFrame:
-    quoted, worth = job.fitted.quotes.quoted, job.fitted.worth
-    smile, strike = quoted.nonzero()[0], job.fitted.quotes.strike[quoted]
+    quotes, quoted = job.book.quotes, job.book.quotes.quoted
+    smile, strike, value = quoted.nonzero()[0], quotes.strike[quoted], quotes.value[quoted]
     expiry, tenor, forward, annuity = (terms[smile] for terms in _terms(job).values())
-    intrinsic, fitted = np.maximum(forward - strike, 0), (worth.value + cube.misses[:, 1:])[quoted]
+    intrinsic, fitted = np.maximum(forward - strike, 0), value + cube.misses[:, 1:][quoted]
     columns = {
         "expiry": expiry,
         "tenor": tenor,
         "strike": strike,
-        "price": annuity * (worth.value[quoted] + intrinsic),
+        "price": annuity * (value + intrinsic),
         "fitted_price": annuity * (fitted + intrinsic),
-        "normal_vol": worth.normal_vol[quoted],
+        "normal_vol": quotes.normal_vol[quoted],
         "fitted_normal_vol": out_of_money_vols(forward, strike, job.expiry[smile], fitted, np.nan),
         "noise": cube.noise[quoted],
     }
-    names = [quote.name.replace(" ", "_") for own in job.fitted.rows for quote in own]
+    names = [quote.name.replace(" ", "_") for own in job.fitted for quote in own]
     return pd.DataFrame(columns, index=names).sort_values(["expiry", "tenor", "strike"])
 
 

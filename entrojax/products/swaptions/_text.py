@@ -15,8 +15,10 @@ _SMILE = ["expiry", "tenor"]
 def cube_text(cube: SwaptionCube) -> str:
     prices = cube.prices
     parts = [_by_swaption(prices) if len(prices) <= _MOST_ROWS else _by_smile(prices)]
-    if "market_normal_vol" in prices and len(unseen := _held_out(cube)):
-        parts.append(_errors_by_expiry(unseen))
+    if "market_normal_vol" in prices:
+        unseen = prices.loc[prices["market_normal_vol"].notna() & ~cube._job.is_fitted]
+        if len(unseen):
+            parts.append(_errors_by_expiry(unseen))
     return "\n\n".join(parts)
 
 
@@ -64,16 +66,6 @@ def _ends(own: pd.DataFrame) -> dict[str, list[str]]:
         table[f"{name} %"] = fixed(100 * own.loc[rows, "strike"], 3)
         table[f"{name} vol"] = list(own.loc[rows, "vol"])
     return table
-
-
-def _held_out(cube: SwaptionCube) -> pd.DataFrame:
-    """The rows that the market quotes, and that were not fitted."""
-
-    def keys(table: pd.DataFrame) -> pd.MultiIndex:
-        return pd.MultiIndex.from_frame(table.loc[:, [*_SMILE, "strike"]].round(10))
-
-    prices = cube.prices
-    return prices.loc[prices["market_normal_vol"].notna() & ~keys(prices).isin(keys(cube.quotes))]
 
 
 def _errors_by_expiry(unseen: pd.DataFrame) -> str:

@@ -18,7 +18,7 @@ from entrojax.models.history._resampling import MoveSample
 from entrojax.pricing._quote_fit import Slack
 from entrojax.products.swaptions._batches import moves_of, rows_of
 from entrojax.products.swaptions._history import FEWEST_CHANGES, part_of, sampling_fault
-from entrojax.products.swaptions._market import SmileBook, matches
+from entrojax.products.swaptions._market import SmileBook
 from entrojax.products.swaptions._pricing import SwaptionJob, price_cube
 
 
@@ -28,11 +28,9 @@ class Reruns:
     def __init__(self, job: SwaptionJob, prices: pd.DataFrame) -> None:
         self._job, self._moves = job, plan_moves(job.series, job.expiry.tolist(), job.sampling)
         self._shapes = _shapes(self._moves)
-        fitted = matches(job.book.strikes, job.fitted)
-        self.swaptions = prices.loc[:, ["expiry", "tenor", "strike", "strike_label"]].assign(
-            fitted=fitted[job.shown] >= 0
-        )
-        self.original = self._priced(self._moves, [None] * len(job.cells), {})
+        terms = prices.loc[:, ["expiry", "tenor", "strike", "strike_label"]]
+        self.swaptions = terms.assign(fitted=job.is_fitted)
+        self.original = self.with_method()
 
     def with_method(self, **settings: object) -> pd.DataFrame:
         """Fields of `SmileMethod`."""
@@ -66,7 +64,7 @@ class Reruns:
         return table.assign(**changes, reason=rerun["reason"])
 
     def _priced(
-        self, moves: SwapMoves, reasons: list[Any], settings: dict[str, Any]
+        self, moves: SwapMoves, reasons: list[str | None], settings: dict[str, Any]
     ) -> pd.DataFrame:
         job, lends = self._job, self._job.book.lending > 0
         value, error = np.full((2, *job.shown.shape), np.nan)
@@ -115,13 +113,11 @@ def _padded(moves: SwapMoves, shapes: list[Any]) -> SwapMoves:
 
 
 def _book_of(book: SmileBook, rows: np.ndarray) -> SmileBook:
-    by_smile = ("strikes", "swaps", "slopes", "quotes", "worth")
+    by_smile = ("strikes", "swaps", "slopes", "quotes")
     noise, vega, beside_stated, labels = book.slack
     return book._replace(
         **{field: rows_of(getattr(book, field), rows) for field in by_smile},
-        slack=Slack(
-            noise, vega[rows], beside_stated[rows], [labels[row] for row in map(int, rows)]
-        ),
+        slack=Slack(noise, vega[rows], beside_stated[rows], [labels[row] for row in rows.tolist()]),
         lending=book.lending[np.ix_(rows, rows)],
         names=[book.names[row] for row in rows],
     )
