@@ -12,12 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from entrojax._numerics import for_each, in_threads
-from entrojax.core import Divergence, Fit, Solution, divergence_of
+from entrojax._numerics import T, for_each, in_threads
+from entrojax.core import Fit, Solution, divergence_of
 from entrojax.models.history._changes import SwapMoves
 from entrojax.models.history._pools import Pools
 from entrojax.models.history._resampling import (
-    GROUPS,
     MoveSample,
     Ranks,
     Recipe,
@@ -56,8 +55,9 @@ class SmileMethod(NamedTuple):
 
     @property
     def form(self) -> Form:
-        ratios = self.ratio_shift is not None
-        return Form(*map(np.asarray, (ratios, float(self.ratio_shift or 0), self.rescale)))
+        ratios, shift = self.ratio_shift is not None, float(self.ratio_shift or 0)
+        settings = map(np.asarray, (ratios, shift, self.rescale, self.cutoff / 2))
+        return Form(*settings, divergence=divergence_of(self.gamma, jnp.zeros(())))
 
 
 class Smiles(NamedTuple):
@@ -77,11 +77,11 @@ def price_smiles(
 ) -> Smiles:
     """`terms` has the smiles in front, like the rest. JAX must be in float64."""
     run, size = _pipeline(moves, method)
+    form = method.form
 
     def batch(rows: np.ndarray) -> Smiles:
-        nodes, effective, placed, divergence, solution, quality = run(rows, terms)
-        far = method.cutoff / 2
-        values = _values(nodes, placed, method.form, divergence, solution, strikes[rows], far)
+        nodes, effective, placed, solution, quality = run(rows, terms)
+        values = _values(nodes, placed, solution, strikes[rows], form)
         return jax.device_get(Smiles(values, quality, effective))
 
     count = len(strikes)
@@ -93,13 +93,11 @@ def price_smiles(
 def fit_of_smile(moves: SwapMoves, terms: SmileTargets, method: SmileMethod, row: int) -> Fit:
     """To explain a failure. The instruments are the forward swap, the quotes and padding."""
     run, size = _pipeline(moves, method)
-    nodes, _, placed, divergence, solution, _ = run(np.full(size, row), terms)
-    nodes, placed, solution = rows_of((nodes, placed, solution), 0)
-    problem = problem_of(nodes, placed, method.form, divergence)
-    return Fit(_problem=problem, _solution=solution, _labels=None)
+    nodes, _, placed, solution, _ = rows_of(run(np.full(size, row), terms), 0)
+    return Fit(_problem=problem_of(nodes, placed, method.form), _solution=solution, _labels=None)
 
 
-def rows_of(tree: PyTree, rows: np.ndarray | int) -> Any:
+def rows_of(tree: T, rows: np.ndarray | int) -> T:
     return jax.tree.map(lambda field: field[rows], tree)
 
 
@@ -114,12 +112,11 @@ def _pipeline(moves: SwapMoves, method: SmileMethod) -> tuple[Callable[..., Any]
         pools = jax.device_put(moves.pools)
         ranks = _ranks(np.uint64(method.seed), method.scenarios)
     scenarios = method.scenarios if ranks else np.size(rows_of(moves.source, 0).values)
-    divergence = divergence_of(method.gamma, jnp.zeros(()))
+    form = method.form
 
     def run(rows: np.ndarray, terms: SmileTargets) -> Any:
         nodes, effective = _draw(pools, ranks, rows_of(moves.source, rows), method.cutoff, smoothed)
-        placed, *rest = _weigh(nodes, rows_of(terms, rows), method.form, divergence)
-        return nodes, effective, placed, divergence, *rest
+        return nodes, effective, *_weigh(nodes, rows_of(terms, rows), form)
 
     most = _MOST_SMILES if smoothed and scenarios < 2**20 else _MOST_ENTRIES // scenarios
     return run, int(np.clip(most, 1, _MOST_SMILES))
@@ -150,26 +147,17 @@ def _draw(
 
 @jax.jit
 def _weigh(
-    nodes: Nodes, terms: SmileTargets, form: Form, divergence: Divergence
+    nodes: Nodes, terms: SmileTargets, form: Form
 ) -> tuple[SmileTargets, Solution, SmileQuality]:
     def one(nodes: Nodes, terms: SmileTargets) -> tuple[SmileTargets, Solution, SmileQuality]:
         placed = placed_targets(nodes, terms, form)
-        return placed, *weigh(problem_of(nodes, placed, form, divergence))
+        return placed, *weigh(problem_of(nodes, placed, form))
 
     return for_each(one, nodes, terms)
 
 
 @jax.jit
 def _values(
-    nodes: Nodes,
-    terms: SmileTargets,
-    form: Form,
-    divergence: Divergence,
-    solution: Solution,
-    strikes: Array,
-    far: ArrayLike,
+    nodes: Nodes, terms: SmileTargets, solution: Solution, strikes: Array, form: Form
 ) -> SmileValues:
-    def one(nodes: Nodes, terms: SmileTargets, solution: Solution, strikes: Array) -> SmileValues:
-        return values_of(nodes, terms, form, divergence, solution, strikes, far, GROUPS)
-
-    return for_each(one, nodes, terms, solution, strikes)
+    return for_each(partial(values_of, form=form), nodes, terms, solution, strikes)

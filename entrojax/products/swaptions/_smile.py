@@ -20,6 +20,7 @@ from entrojax.core import (
     regression_at,
     solve,
 )
+from entrojax.models.history._resampling import GROUPS
 
 _PerSmile = Float[ArrayLike, "*smiles"]
 PerNode = Float[Array, " nodes"]
@@ -50,10 +51,15 @@ class SmileTargets(NamedTuple):
 
 
 class Form(NamedTuple):
+    """What all smiles share."""
+
     ratios: Bool[ArrayLike, ""]
     shift: Float[ArrayLike, ""]
     rescale: Bool[ArrayLike, ""]
     """Whether the prior is first moved to the forward, and spread to meet the first quote."""
+    far: Float[ArrayLike, ""]
+    """The size of move that `SmileValues.far` counts from."""
+    divergence: Divergence
 
 
 class SmileValues(NamedTuple):
@@ -102,13 +108,13 @@ def placed_targets(nodes: Nodes, terms: SmileTargets, form: Form) -> SmileTarget
     return centred(jnp.where(fitted, found, given))
 
 
-def problem_of(nodes: Nodes, terms: SmileTargets, form: Form, divergence: Divergence) -> Problem:
+def problem_of(nodes: Nodes, terms: SmileTargets, form: Form) -> Problem:
     """The forward swap and the quotes, as the engine takes them."""
     payoffs, _ = _instruments(_rates(nodes, terms, form), terms)
     used, targets = jnp.append(True, terms.quoted), jnp.append(0, terms.values)
     bid, ask = jnp.where(used, targets, -jnp.inf), jnp.where(used, targets, jnp.inf)
     noise = jnp.append(0, terms.noise)
-    return Problem(payoffs, bid, ask, noise, nodes.prior, divergence, Shards())
+    return Problem(payoffs, bid, ask, noise, nodes.prior, form.divergence, Shards())
 
 
 def weigh(problem: Problem) -> tuple[Solution, SmileQuality]:
@@ -125,15 +131,12 @@ def weigh(problem: Problem) -> tuple[Solution, SmileQuality]:
 def values_of(
     nodes: Nodes,
     terms: SmileTargets,
-    form: Form,
-    divergence: Divergence,
     solution: Solution,
     strikes: Float[Array, " claims"],
-    far: ArrayLike,
-    groups: int,
+    form: Form,
 ) -> SmileValues:
     """By the adjoint method: through the weights first, and then through `placed_targets`."""
-    problem, rates = problem_of(nodes, terms, form, divergence), _rates(nodes, terms, form)
+    problem, rates = problem_of(nodes, terms, form), _rates(nodes, terms, form)
     _, slopes = _instruments(rates, terms)
     weights, regression = calibrated_weights(problem, solution), regression_at(problem, solution)
 
@@ -145,7 +148,7 @@ def values_of(
 
     # All that is needed of a claim is its sum against a few vectors, so none is regressed itself.
     rows, curved = solution.scaling.rows(problem.payoffs), regression.curvatures[None, :]
-    parts = jnp.stack([weights, weights * (abs(nodes.move) > far)])
+    parts = jnp.stack([weights, weights * (abs(nodes.move) > form.far)])
     vectors = jnp.concatenate([parts, curved * tilt[None, :] * moves, curved * rows.T])
     weighted = moves * weights[None, :]
 
@@ -156,7 +159,7 @@ def values_of(
 
     if nodes.levers is None:  # A group at a time, whose payoffs stay in cache.
         whole = rates, vectors, weighted, weights
-        blocks = tuple(jnp.moveaxis(x.reshape(*x.shape[:-1], groups, -1), -2, 0) for x in whole)
+        blocks = tuple(jnp.moveaxis(x.reshape(*x.shape[:-1], GROUPS, -1), -2, 0) for x in whole)
         sums, by_slope, weighted_groups = for_each(claim_sums, blocks)
         sums, by_slope = sums.sum(axis=0), by_slope.sum(axis=0)
     else:
@@ -170,7 +173,7 @@ def values_of(
 
     def by_group(weights: PerNode, columns: Array) -> Float[Array, "groups columns"]:
         if nodes.levers is None:
-            return (weights[:, None] * columns).reshape(groups, -1, columns.shape[1]).sum(axis=1)
+            return (weights[:, None] * columns).reshape(GROUPS, -1, columns.shape[1]).sum(axis=1)
         return matmul(nodes.levers, weights[:, None] * columns)
 
     # The prior is renormalised as it moves.
