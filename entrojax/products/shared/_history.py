@@ -10,25 +10,16 @@ from entrojax.market._bootstrap import curve_instruments
 from entrojax.models.history._dynamics import MEASURED_PERIODS, Dynamics, estimate_dynamics
 from entrojax.models.history._prior import PastCurves, quarterly_forwards
 from entrojax.products.shared._inputs import STALE_DAYS
-from entrojax.products.shared._market import curve_of_row, date_of, gap_notes, no_curve
+from entrojax.products.shared._market import date_of, gap_notes, no_curve, own_curve
 
 _SHORTEST_NEEDED = 1.0  # Years. A curve that starts later says little about the first caplets.
 _FEW_QUARTERS = 12
 
 
 def curve_on(history: History, date: Day, horizon: float) -> CurveQuotes:
-    """The history's own curve of `date`. No other day stands in for it."""
+    """`own_curve`, with the tenors that caps to the `horizon` need."""
     usable = history.spans(_SHORTEST_NEEDED, horizon)
-    if not (today := usable & (history.dates == date)).any():
-        remedy = (
-            f"Use `date` {history.dates[usable][-1]}, the latest that has one, or give `curve`."
-            if usable.any()
-            else _tenor_remedy(history)
-        )
-        raise InputError(
-            f"The history has no curve for {date} with {needed_tenors(horizon)}. {remedy}"
-        )
-    return curve_of_row(history, today.argmax())
+    return own_curve(history, date, usable, needed_tenors(horizon), _tenor_remedy(history))
 
 
 def curves_of(history: History, coupons_per_year: int, horizon: float) -> PastCurves:

@@ -193,11 +193,20 @@ def require_solved_curve(*values: ArrayLike) -> None:
         )
 
 
-def curve_of_row(history: History, row: int | np.integer) -> CurveQuotes:
-    date, rates, kind = history.dates[row], history.rates[row], history.terms.kind
+def own_curve(past: History, day: Day, usable: np.ndarray, needed: str, remedy: str) -> CurveQuotes:
+    """The history's own curve of `day`. No other day stands in for it.
+
+    The `usable` dates have the tenors that are `needed`. `remedy` is for a history with none.
+    """
+    if not (today := usable & (past.dates == day)).any():
+        if usable.any():
+            latest = past.dates[usable][-1]
+            remedy = f"Use `date` {latest}, the latest that has one, or give today's as `curve`."
+        raise InputError(f"The history has no curve for {day}, with {needed}. {remedy}")
+    rates, kind = past.rates[today.argmax()], past.terms.kind
     quoted = ~np.isnan(rates)
-    ends = history.tenors[quoted]
-    description = f"{kind} rates of {date} in the history, {len(ends)} tenors"
+    ends = past.tenors[quoted]
+    description = f"{kind} rates of {day} in the history, {len(ends)} tenors"
     return CurveQuotes(kind, np.zeros_like(ends), ends, rates[quoted], description)
 
 
@@ -230,17 +239,8 @@ def no_curve(day: int) -> InputError:
 
 
 def todays_curve(past: History, day: Day) -> CurveQuotes:
-    """The history's own. No other day stands in for it."""
+    """`own_curve`, with the tenors that a forward swap rate needs."""
     quoted = ~np.isnan(past.rates)
     usable = quoted[:, past.tenors <= _SHORTEST_NEEDED].any(axis=1) & (quoted.sum(axis=1) > 1)
-    for row in np.flatnonzero(usable & (past.dates == day)):
-        return curve_of_row(past, row)
-    latest = (
-        f"Use `date` {past.dates[usable][-1]}, the latest that has one, or give"
-        if usable.any()
-        else "Give"
-    )
-    raise InputError(
-        f"The history has no curve for {day}, with several tenors and one of "
-        f"{tenor_label(_SHORTEST_NEEDED)} or less. {latest} today's as `curve`."
-    )
+    needed = f"several tenors and one of {tenor_label(_SHORTEST_NEEDED)} or less"
+    return own_curve(past, day, usable, needed, "Give today's as `curve`.")
