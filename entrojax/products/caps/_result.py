@@ -12,13 +12,14 @@ from entrojax.products.caps._pricing import Repricing, Surface
 from entrojax.products.caps._reading import CapJob
 from entrojax.products.caps._terms import describe_settings
 from entrojax.products.shared._market import Sticky, describe_sticky
-from entrojax.products.shared._quote_notes import describe_quotes, quote_notes
+from entrojax.products.shared._quote_notes import describe_quotes, quote_notes, vol_cases
 from entrojax.products.shared._report import (
     UNRELIABLE,
     Report,
     amount_columns,
     fixed,
     named_notes,
+    side_by_side,
     text_table,
 )
 
@@ -65,9 +66,8 @@ class CapSurface(Report):
 
     def to_frame(self) -> pd.DataFrame:
         """`prices`, then the `hedge_`, `delta_` and `floor_delta_` columns: what `--out` writes."""
-        parts = {"hedge_": self.hedges, "delta_": self.deltas, "floor_delta_": self.floor_deltas}
-        renamed = [table.add_prefix(prefix) for prefix, table in parts.items()]
-        return pd.concat([self.prices, *renamed], axis=1)
+        parts = {"hedge": self.hedges, "delta": self.deltas, "floor_delta": self.floor_deltas}
+        return side_by_side(self.prices, parts)
 
 
 def cap_surface(
@@ -127,34 +127,17 @@ def cap_surface(
     )
 
 
-def cap_doubts(prices: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which caps have no time value, which a rough one, and which no Black volatility."""
-    normal, black, cap, floor, error = (
-        prices[column].to_numpy()
-        for column in ("normal_vol", "black_vol", "price", "floor_price", "std_error")
-    )
-    found = ~np.isnan(normal)
-    return ~found, found & (error > UNRELIABLE * np.minimum(cap, floor)), found & np.isnan(black)
+def cap_doubts(prices: pd.DataFrame, remedy: str = "") -> dict[str, np.ndarray]:
+    """The `vol_cases` of caps."""
+    cap, floor, error = (prices[name].to_numpy() for name in ("price", "floor_price", "std_error"))
+    return vol_cases(prices, error > UNRELIABLE * np.minimum(cap, floor), remedy)
 
 
 def price_notes(prices: pd.DataFrame, static: bool) -> list[str]:
     """Name the caps whose numbers are missing or rest on a handful of scenarios."""
-    names = np.array(
-        [
-            f"{tenor_label(m)} {k}"
-            for m, k in zip(prices["maturity"], prices["strike_label"], strict=True)
-        ]
-    )
+    names = prices["maturity"].map(tenor_label) + " " + prices["strike_label"]
     remedy = "Use another `grid`" if static else "Raise `scenarios`"
-    cases = (
-        "The scenarios give no time value to {}, so these have no volatility and no true sampling "
-        f"error. {remedy} if they matter.",
-        "Very few scenarios cross the strike of {}, so these volatilities and sampling errors are "
-        f"rough. {remedy} if they matter.",
-        "No Black volatility exists for {}, as rates are too near or below zero. Read normal_vol, "
-        "or set a larger `shift`.",
-    )
-    return named_notes(names, dict(zip(cases, cap_doubts(prices), strict=True)))
+    return named_notes(names.to_numpy(), cap_doubts(prices, f" {remedy} if they matter."))
 
 
 def surface_text(surface: CapSurface) -> str:

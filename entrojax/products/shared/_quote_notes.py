@@ -1,4 +1,4 @@
-"""How well a table of quotes was fitted, in words."""
+"""How well quotes were fitted, and how far volatilities can be trusted, in words."""
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,19 @@ def quote_notes(quotes: pd.DataFrame, noise: float | None) -> list[str]:
         f"quote, in bp of normal volatility: {listing(largest)}; the rest are within {rest:.2g}. "
         "Set `noise` to 0 to insist on an exact fit, and be told which quotes prevent it."
     ]
+
+
+def vol_cases(prices: pd.DataFrame, rough: np.ndarray, remedy: str = "") -> dict[str, np.ndarray]:
+    """For `named_notes`: the rows with no time value, a `rough` one, and no Black volatility."""
+    found = prices["normal_vol"].notna().to_numpy()
+    return {
+        "The scenarios give no time value to {}, so these have no volatility and no true sampling "
+        "error." + remedy: ~found,
+        "Very few scenarios cross the strike of {}, so these volatilities and sampling errors are "
+        "rough." + remedy: found & rough,
+        "No Black volatility exists for {}, as rates are too near or below zero. Read normal_vol, "
+        "or set a larger `shift`.": found & prices["black_vol"].isna().to_numpy(),
+    }
 
 
 def _misses(quotes: pd.DataFrame) -> np.ndarray:

@@ -1,10 +1,9 @@
 """How a result prints, in a terminal and in a notebook. Users' text can act on neither."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,6 +44,16 @@ def named_notes(names: np.ndarray, cases: dict[str, np.ndarray]) -> list[str]:
     ]
 
 
+def side_by_side(prices: pd.DataFrame, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Tables that share their rows. Each part's name goes in front of its columns'."""
+    renamed = [table.add_prefix(f"{name}_") for name, table in parts.items()]
+    return pd.concat([prices, *renamed], axis=1)
+
+
+def rms(values: np.ndarray | pd.Series) -> float:
+    return float((values**2).mean() ** 0.5)
+
+
 def formatted(values: Iterable, style: str) -> list[str]:
     return ["-" if pd.isna(value) else format(value, style) for value in values]
 
@@ -53,7 +62,7 @@ def fixed(values: Iterable[float], places: int) -> list[str]:
     return formatted(values, f"z.{places}f")
 
 
-def text_table(table: dict[str, Any], legend: str) -> str:
+def text_table(table: Mapping[str, Iterable], legend: str) -> str:
     lines = pd.DataFrame(table).to_string(index=False).split("\n")
     return "\n".join([*(line.rstrip() for line in lines), legend])
 

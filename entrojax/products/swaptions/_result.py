@@ -8,19 +8,18 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import ShortHistoryWarning
-from entrojax.contracts._times import tenor_label
 from entrojax.core import fewest_reliable
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.market._options import out_of_money_vols
 from entrojax.products.shared._inputs import Progress
 from entrojax.products.shared._market import RatesMarket
-from entrojax.products.shared._quote_notes import describe_quotes, quote_notes
-from entrojax.products.shared._report import UNRELIABLE, Report, named_notes
+from entrojax.products.shared._quote_notes import describe_quotes, quote_notes, vol_cases
+from entrojax.products.shared._report import UNRELIABLE, Report, named_notes, rms, side_by_side
 from entrojax.products.swaptions._history import describe_history, short_history
 from entrojax.products.swaptions._market import SmileQuotes, matches
 from entrojax.products.swaptions._pricing import Cube, SwaptionJob
 from entrojax.products.swaptions._reading import history_used
-from entrojax.products.swaptions._terms import Request, describe_contracts
+from entrojax.products.swaptions._terms import Request, describe_contracts, describe_method
 from entrojax.products.swaptions.diagnostics._changes import describe_autocorrelation
 from entrojax.products.swaptions.diagnostics._result import SwaptionDiagnostics
 
@@ -75,13 +74,8 @@ class SwaptionCube(Report):
 
     def to_frame(self) -> pd.DataFrame:
         """`prices`, then `hedge_`, `delta_` and `receiver_delta_` columns: what `--out` writes."""
-        parts = {
-            "hedge_": self.hedges,
-            "delta_": self.deltas,
-            "receiver_delta_": self.receiver_deltas,
-        }
-        renamed = [table.add_prefix(prefix) for prefix, table in parts.items()]
-        return pd.concat([self.prices, *renamed], axis=1)
+        parts = {"hedge": self.hedges, "delta": self.deltas, "receiver_delta": self.receiver_deltas}
+        return side_by_side(self.prices, parts)
 
     def diagnose(
         self,
@@ -123,13 +117,14 @@ def swaption_cube(
         "Contracts": describe_contracts(market.dating),
         "Quotes": describe_quotes(quotes, asked.noise, False),
         **({"Market": describe_market(job, prices, job.compared)} if job.compared else {}),
-        **describe_method(job),
+        **describe_method(job.method, job.sampling, not quotes.empty),
         "Ljung-Box": describe_autocorrelation(job),
         **describe_fit(job, cube),
     }
     for words in (doubts := short_history(job.series, job.cells, job.sampling)):
         warnings.warn(words, ShortHistoryWarning, stacklevel=3)
     notes = [*doubts, *market.notes(today), *notes, *history_notes]
+    notes += quote_notes(quotes, asked.noise)
     return SwaptionCube(
         prices=prices,
         hedges=size * _hedge_table(job, cube),
@@ -139,34 +134,9 @@ def swaption_cube(
         quotes=quotes,
         date=market.date,
         diagnosis=diagnosis,
-        notes=(*notes, *quote_notes(quotes, asked.noise), *cube_notes(job, cube, prices)),
+        notes=(*notes, *smile_notes(job, cube), *_strike_notes(job, cube, prices)),
         _job=job,
     )
-
-
-def describe_method(job: SwaptionJob) -> dict[str, str]:
-    method, (scheme, block, longitudinal) = job.method, job.sampling
-    changes = "differences" if method.ratio_shift is None else "ratios"
-    changes += f" of the {'forward' if longitudinal else 'spot'} swap rate"
-    changes += f" plus {method.ratio_shift:.2%}" if method.ratio_shift else ""
-    count, length = f"{method.scenarios:,} sums of {changes}", tenor_label(block)
-    scenarios = {
-        "regimes": f"{count}, each drawn within one {length} regime",
-        "independent": f"{count}, drawn independently",
-        "blocks": f"{count}, drawn in {length} blocks",
-        "rolling": f"{changes} over the history's rolling windows",
-    }[scheme]
-    valuation = {
-        "relative-entropy": "relative entropy approach, with a kernel centre and Pareto tails",
-        "canonical": "canonical valuation",
-    }[method.valuation]
-    start = "centred on the forward" if method.rescale else "with the history's drift"
-    if job.book.quotes.quoted.any():
-        start += " and scaled to the quotes" if method.rescale else " and volatility"
-    return {
-        "Scenarios": f"{scenarios}; {start}",
-        "Method": f"{valuation}; gamma {method.gamma:g}, seed {method.seed}",
-    }
 
 
 def describe_fit(job: SwaptionJob, cube: Cube) -> dict[str, str]:
@@ -189,20 +159,16 @@ def describe_market(job: SwaptionJob, prices: pd.DataFrame, market: SmileQuotes)
         return f"{words}; none within {NEAR * 1e4:g} bp of the money was held out of the fit"
     quoted = prices["market_normal_vol"].to_numpy()[unseen]
     # A price with no time value has a volatility of zero, and is an error like any other.
-    error = _rms(prices["normal_vol"].fillna(0).to_numpy()[unseen] - quoted)
+    error = rms(prices["normal_vol"].fillna(0).to_numpy()[unseen] - quoted)
     words += (
         f"; {unseen.sum():,} within {NEAR * 1e4:g} bp of the money were held out, and are missed "
         f"by {1e4 * error:.2f} bp rms of normal volatility"
     )
-    flat = _rms(market.normal_vol[job.shown.nonzero()[0][unseen], 0] - quoted)
+    flat = rms(market.normal_vol[job.shown.nonzero()[0][unseen], 0] - quoted)
     ratio = (
         f", which is {error / flat:.2f} of a flat smile's {1e4 * flat:.2f}" if flat > 1e-9 else ""
     )
     return words + ratio
-
-
-def cube_notes(job: SwaptionJob, cube: Cube, prices: pd.DataFrame) -> list[str]:
-    return [*_smile_notes(job, cube), *_strike_notes(job, cube, prices)]
 
 
 def _price_table(job: SwaptionJob, cube: Cube, notional: float | None) -> pd.DataFrame:
@@ -285,7 +251,7 @@ def _terms(job: SwaptionJob) -> dict[str, np.ndarray]:
     return {"expiry": expiry, "tenor": tenor, "forward": swaps.forward, "annuity": swaps.annuity}
 
 
-def _smile_notes(job: SwaptionJob, cube: Cube) -> list[str]:
+def smile_notes(job: SwaptionJob, cube: Cube) -> list[str]:
     quotes, borrows = job.book.quotes.quoted.sum(axis=1), job.book.lending.any(axis=1)
     few = cube.effective < [fewest_reliable(before) for before in cube.prior_effective]
     cases = {
@@ -322,27 +288,18 @@ def _strike_notes(job: SwaptionJob, cube: Cube, prices: pd.DataFrame) -> list[st
     fitted = (job.method.valuation == "relative-entropy") & found & ~_between_quotes(job)[shown]
     cut = fitted & (cube.far_share[shown] > _FAR_SHARE)
     distance = abs(prices["strike"] - prices["forward"]).to_numpy()
-    cases = {
-        "The scenarios give no time value to {}, so these have no volatility and no true sampling "
-        "error.": ~found,
-        "Very few scenarios cross the strike of {}, so these volatilities and sampling errors are "
-        "rough.": found & (noisy | (value < _UNRESOLVED * spread)),
+    cases = vol_cases(prices, noisy | (value < _UNRESOLVED * spread))
+    tails = {
         "The strikes of {} are far out in a Pareto tail, which may be thinner or fatter than the "
         "history's. Compare `method` canonical.": fitted & ~cut & (distance > _REMOTE * spread),
         f"Over {_FAR_SHARE:.0%} of the time value of {{}}, or of its smile's at the money, comes "
         f"from moves beyond {job.method.cutoff / 2:g} standard deviations. It depends on where the "
         "tails end.": cut,
-        "No Black volatility exists for {}, as rates are too near or below zero. Read normal_vol, "
-        "or set a larger `shift`.": found & prices["black_vol"].isna().to_numpy(),
     }
-    return named_notes(names, cases)
+    return named_notes(names, cases | tails)
 
 
 def _between_quotes(job: SwaptionJob) -> np.ndarray:
     strikes, quotes = job.book.strikes[:, :, None], job.book.quotes
     gaps = np.where(quotes.quoted[:, None], strikes - quotes.strike[:, None], np.nan)
     return np.logical_and((gaps >= 0).any(axis=2), (gaps <= 0).any(axis=2))
-
-
-def _rms(errors: np.ndarray) -> float:
-    return float(np.sqrt((errors**2).mean()))

@@ -178,6 +178,31 @@ def read_method(
     return SmileMethod(valuation, float(gamma), rounded, int(seed), bool(rescale))
 
 
+def describe_method(method: SmileMethod, sampling: Sampling, has_quotes: bool) -> dict[str, str]:
+    scheme, block, longitudinal = sampling
+    changes = "differences" if method.ratio_shift is None else "ratios"
+    changes += f" of the {'forward' if longitudinal else 'spot'} swap rate"
+    changes += f" plus {method.ratio_shift:.2%}" if method.ratio_shift else ""
+    count, length = f"{method.scenarios:,} sums of {changes}", tenor_label(block)
+    scenarios = {
+        "regimes": f"{count}, each drawn within one {length} regime",
+        "independent": f"{count}, drawn independently",
+        "blocks": f"{count}, drawn in {length} blocks",
+        "rolling": f"{changes} over the history's rolling windows",
+    }[scheme]
+    valuation = {
+        "relative-entropy": "relative entropy approach, with a kernel centre and Pareto tails",
+        "canonical": "canonical valuation",
+    }[method.valuation]
+    start = "centred on the forward" if method.rescale else "with the history's drift"
+    if has_quotes:
+        start += " and scaled to the quotes" if method.rescale else " and volatility"
+    return {
+        "Scenarios": f"{scenarios}; {start}",
+        "Method": f"{valuation}; gamma {method.gamma:g}, seed {method.seed}",
+    }
+
+
 def require_room_for_smiles(method: SmileMethod, claims: int, quotes: int) -> None:
     unsmoothed = (method.valuation == "canonical") * (32 + 12 * (claims + quotes))
     require_room(method.scenarios, 16 + unsmoothed)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax.contracts._times import tenor_label
-from entrojax.products.shared._report import amount_columns, fixed, text_table
+from entrojax.products.shared._report import amount_columns, fixed, rms, text_table
 from entrojax.products.swaptions._result import SwaptionCube
 
 _MOST_ROWS = 120
@@ -77,7 +77,7 @@ def _errors_by_expiry(unseen: pd.DataFrame) -> str:
         "expiry": list(groups),
         "quotes": [len(own) for own in groups.values()],
         "mean": fixed((own.mean() for own in groups.values()), 2),
-        "rms": fixed((np.sqrt((own**2).mean()) for own in groups.values()), 2),
+        "rms": fixed(map(rms, groups.values()), 2),
         "worst": fixed((max(own, key=abs) for own in groups.values()), 2),
     }
     return text_table(

@@ -7,7 +7,7 @@ import pytest
 from swaption_markets import ATM, CURVE, SMILE, history, price, quotes
 
 import entrojax as ej
-from entrojax.products.swaptions._result import cube_notes
+from entrojax.products.swaptions._result import smile_notes
 
 
 def smile(*vols):
@@ -142,4 +142,4 @@ def test_a_gamma_that_cannot_act_is_noted():
     cube = price(quotes=ATM)
     assert abs(cube.smiles["divergence"]).max() < 1e-15
     job = replace(cube._job, method=cube._job.method._replace(gamma=1.0))
-    assert "`gamma` changes nothing" in cube_notes(job, cube._job.price(), cube.prices)[1]
+    assert "`gamma` changes nothing" in smile_notes(job, cube._job.price())[1]

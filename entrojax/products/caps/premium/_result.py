@@ -167,7 +167,7 @@ def premium_table(
         table[name] = results[name][rows]
     table["shift"] = study.shift
     few = results["effective_scenarios"][date] < fewest_reliable(study.prior.scenarios)
-    doubts = [few, thin[date], *cap_doubts(table)]
+    doubts = [few, thin[date], *cap_doubts(table).values()]
     if study.quoted:
         price, vol = results["market_price"][rows], results["market_normal_vol"][rows]
         high = vol > LARGEST_NORMAL_VOL * (1 + 1e-6)

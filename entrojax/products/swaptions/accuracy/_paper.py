@@ -1,12 +1,11 @@
 """Tables 5.1 to 5.3 of Jackson's dissertation: his figures, and the study's set beside them."""
 
-import math
-
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from entrojax.contracts._times import tenor_label
+from entrojax.products.shared._report import fixed
 
 # Of kappa, theta and sigma.
 ESTIMATE_MEANS = np.array([0.0651, 0.0522, 0.01755])
@@ -80,12 +79,8 @@ def _errors(errors: pd.DataFrame, column: str) -> str:
     lines = [f"{'F/K':8}{expiries}{'± up to':>9}"]
     for moneyness, block in errors.groupby("moneyness"):
         for method, row in block.groupby("method", sort=False):
-            pairs = zip(row[column], row[f"paper_{column}"], strict=True)
-            cells = "".join(f"{_percent(ours)} ({_percent(its)})".rjust(14) for ours, its in pairs)
-            doubt = _percent(row[f"{column}_std_error"].to_numpy().max(), 3)
+            ours, its = (fixed(100 * row[name], 2) for name in (column, f"paper_{column}"))
+            cells = "".join(f"{a} ({b})".rjust(14) for a, b in zip(ours, its, strict=True))
+            (doubt,) = fixed([100 * row[f"{column}_std_error"].to_numpy().max()], 3)
             lines.append(f"{moneyness:.2f} {method}{cells}{doubt:>9}")
     return "\n".join(lines)
-
-
-def _percent(share: float, digits: int = 2) -> str:
-    return "-" if math.isnan(share) else f"{100 * share:z.{digits}f}"

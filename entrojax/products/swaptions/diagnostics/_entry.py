@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax._numerics import require_whole
+from entrojax._numerics import T, require_whole
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.models.history._changes import YEAR_DAYS, SwapSeries
 from entrojax.products.shared._inputs import Progress, parse_option
@@ -56,7 +56,7 @@ def diagnose(
     later = range(0 if job.sampling.scheme == "rolling" else int(seeds) - 1)
     done, total = count(1), sum(map(len, (horizons, sizes, windows, tails, later)))
 
-    def counted(tasks: Iterable) -> Iterator[Any]:
+    def counted(tasks: Iterable[T]) -> Iterator[T]:
         for task in tasks:
             yield task
             if progress:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from entrojax.contracts._times import tenor_label
+from entrojax.products.shared._report import rms
 from entrojax.products.swaptions.diagnostics._changes import SIZE
 from entrojax.products.swaptions.diagnostics._result import (
     SwaptionDiagnostics,
-    rms,
     unfitted,
     usual_smile,
 )

@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import tenor_label
 from entrojax.io._inert import printable
-from entrojax.products.shared._report import formatted
+from entrojax.products.shared._report import formatted, rms
 from entrojax.products.swaptions._pricing import SwaptionJob
 from entrojax.products.swaptions.diagnostics._changes import SIZE, describe_autocorrelation
 
@@ -63,12 +62,9 @@ class SwaptionDiagnostics:
         return pd.concat(tables, names=["diagnostic"]).reset_index(0).reset_index(drop=True)
 
     def __repr__(self) -> str:
-        return "\n".join(map(printable, "\n\n".join(sections(self)).split("\n")))
-
-
-def sections(found: SwaptionDiagnostics) -> list[str]:
-    parts = (_autocorrelation, _normality, _sample_size, _windows, _precision, _tails)
-    return [part(found) for part in parts]
+        parts = (_autocorrelation, _normality, _sample_size, _windows, _precision, _tails)
+        text = "\n\n".join(part(self) for part in parts)
+        return "\n".join(map(printable, text.split("\n")))
 
 
 def unfitted(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,10 +79,6 @@ def usual_smile(table: pd.DataFrame) -> SwaptionTerms:
     ]
     counts = {cell: smiles.count(cell) for cell in set(smiles)}
     return min(counts, key=lambda c: (-counts[c], abs(np.log(np.divide(c, _USUAL))).sum(), c))
-
-
-def rms(values: Any) -> float:
-    return float((values**2).mean() ** 0.5)
 
 
 def _autocorrelation(found: SwaptionDiagnostics) -> str:
