@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from entrojax._errors import InfeasibleError, InputError, listing
-from entrojax.core import Status, failure
+from entrojax.core import Status
 from entrojax.market._strip import Inversion, QuoteKind
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import CapMarket, MarketInputs, contains
@@ -97,11 +97,6 @@ def curve_fault(method: CapMethod, status: int, rate_miss: float) -> str | None:
             f"{1e4 * rate_miss:,.0f} bp. Change `grid` or `grid_range`, or raise `curve_noise`."
         )
     return None
-
-
-def check_curve(method: CapMethod, status: int, rate_miss: float) -> None:
-    if fault := curve_fault(method, status, rate_miss):
-        raise failure(status or Status.INFEASIBLE, fault, None)
 
 
 def _named(labels: Sequence[str], chosen: np.ndarray) -> str:

@@ -7,7 +7,7 @@ so many dates share one set of weights.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,11 +19,7 @@ from entrojax.contracts._times import QUARTER
 from entrojax.core import (
     Estimate,
     Optimum,
-    Problem,
     Quotes,
-    Solution,
-    effective_scenarios,
-    residuals,
     sampling_error,
 )
 from entrojax.models.history._paths import ForwardMoves
@@ -49,7 +45,7 @@ class Targets(NamedTuple):
     """What turns an FRA's price in these units into one per unit of notional."""
 
 
-class Dates(NamedTuple):
+class DatedBook(NamedTuple):
     """A date whose discount factors are NaN is skipped."""
 
     discounts: Float[Array, "*dates resets+1"]
@@ -79,7 +75,7 @@ class Valued(NamedTuple):
     quality: CapQuality
 
 
-def over_measures(method: CapMethod, measure: Valuer, dates: Dates, groups: int) -> Valued:
+def over_measures(method: CapMethod, measure: Valuer, dates: DatedBook, groups: int) -> Valued:
     """`groups` is that of the measure's estimates."""
     resets = dates.discounts.shape[1] - 1
     fras = method.fras(resets)
@@ -105,10 +101,12 @@ def claims_of(bonds: Bonds, units: Bonds, book: CapClaims, reset: Array | None) 
     return caplets_at(reset, bonds, units, book)
 
 
-def date_by_date(value: Callable[[Dates, Any], T], dates: Dates, items: PyTree = None) -> T:
+def date_by_date(
+    value: Callable[[DatedBook, PyTree], T], dates: DatedBook, items: PyTree = None
+) -> T:
     """With zeros for the dates that are skipped."""
 
-    def unless_skipped(given: tuple[Dates, Any]) -> T:
+    def unless_skipped(given: tuple[DatedBook, PyTree]) -> T:
         nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(value, *given))
         return run_if(jnp.isfinite(given[0].discounts[0]), lambda: value(*given), nothing)
 
@@ -134,11 +132,6 @@ def finish(method: CapMethod, estimate: Estimate, book: CapClaims) -> tuple[Arra
 def coarse_group(group: int, scenarios: int) -> int:
     """A multiple of `group` that leaves few enough groups to hold for every claim."""
     return group * -(-scenarios // (group * _MOST_GROUPS))
-
-
-def quality_of(problem: Problem, solution: Solution, fras: Fras, target: Targets) -> CapQuality:
-    misses, effective = residuals(problem, solution), effective_scenarios(problem, solution)
-    return rated(solution, effective, misses * target.worth, fras)
 
 
 def rated(optimum: Optimum, effective: Array, misses: Array, fras: Fras) -> CapQuality:

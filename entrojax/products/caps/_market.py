@@ -81,11 +81,8 @@ class CapMarket(NamedTuple):
 
 
 def resolve(periods: Caplets, caps: Caps, restruck: bool = False) -> Resolved:
-    return resolve_on(periods.held(caps.holds), caps, restruck)
-
-
-def resolve_on(caplets: Caplets, caps: Caps, restruck: bool = False) -> Resolved:
     """A contract keeps its strike when the curve is bumped, unless it is `restruck`."""
+    caplets = periods.held(caps.holds)
     atm = caplets.swap_rate()
     strike = jnp.where(caps.relative, atm if restruck else lax.stop_gradient(atm), 0) + caps.offset
     contracts = QuarterlyCaps(caps.holds[:, 1:], strike, jnp.where(strike < atm, -1.0, 1.0))

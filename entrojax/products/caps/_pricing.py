@@ -23,13 +23,12 @@ from entrojax.pricing._quote_fit import (
 )
 from entrojax.products.caps._checks import (
     check_calendar,
-    check_curve,
     check_market,
     check_reach,
     curve_fault,
 )
 from entrojax.products.caps._claims import CapClaims, claims_of_caps
-from entrojax.products.caps._dates import CapQuality, Dates
+from entrojax.products.caps._dates import CapQuality, DatedBook
 from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._market import (
     CapMarket,
@@ -144,7 +143,8 @@ def price_surface(
         found, quality = _chain(fit, fras, market, wanted, values, slopes, noises)
     else:
         found, quality = _by_caplet(method, group, paths, market, wanted, slopes)
-    check_curve(method, int(quality.status), float(quality.rate_miss))
+    if fault := curve_fault(method, int(quality.status), float(quality.rate_miss)):
+        raise failure(int(quality.status) or Status.INFEASIBLE, fault, None)
     return jax.device_get((*_assemble(market, wanted, found, shift), quality))
 
 
@@ -163,7 +163,7 @@ def _by_caplet(
 ) -> tuple[_Found, CapQuality]:
     holds, strike, _ = jax.device_get(wanted.contracts)
     book = claims_of_caps(strike[None], holds.sum(axis=1)[None] - 1)
-    date = Dates(market.discounts, CapClaims(*(field[0] for field in book)))  # pyright: ignore
+    date = DatedBook(market.discounts, CapClaims(*(field[0] for field in book)))  # pyright: ignore
     (*prices, std_error, quality), to_discounts = value_caplets(method, group, paths, date)
     if quality.status == Status.SOLVED:
         warn_if_few(1 / (np.asarray(paths.prior) ** 2).sum(), quality.effective_scenarios)

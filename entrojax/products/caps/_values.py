@@ -20,6 +20,7 @@ from entrojax.core import (
     Window,
     calibrate,
     estimator,
+    residuals,
     responder,
     sampling_error,
     sweep,
@@ -28,12 +29,12 @@ from entrojax.core import (
 from entrojax.models.history._paths import ForwardMoves, Paths
 from entrojax.products.caps._claims import both_sides, caplets_at, held_from
 from entrojax.products.caps._dates import (
-    Dates,
+    DatedBook,
     Valued,
     bond_units,
     coarse_group,
     finish,
-    quality_of,
+    rated,
     targets,
     unit_bonds,
     worst_of,
@@ -183,7 +184,7 @@ def _mean_moves(
 
 @partial(jax.jit, static_argnums=(0, 1))
 def value_caplets(
-    method: CapMethod, group: int, paths: Paths, date: Dates
+    method: CapMethod, group: int, paths: Paths, date: DatedBook
 ) -> tuple[Valued, Float[Array, "2 caps resets+1"]]:
     """The caps, and d price / d discounts of caps and floors. `group` is as in `sampling_error`."""
     resets, scenarios = paths.moves.fixing.shape
@@ -203,9 +204,11 @@ def value_caplets(
             return matmul(fit.weights, claims), (fit, claims, target)
 
         slopes, (fit, claims, target) = jax.jacfwd(prices, has_aux=True)(jnp.zeros(3))
-        own = estimator(*unpack(fit), group)(claims), matmul(slopes, touched).T
+        problem, solution = unpack(fit)
+        own = estimator(problem, solution, group)(claims), matmul(slopes, touched).T
         totals = jax.tree.map(lambda total, x: total + held_from(reset, x, date.book), totals, own)
-        return totals, quality_of(*unpack(fit), fras, target)
+        misses = residuals(problem, solution) * target.worth
+        return totals, rated(solution, fit.effective_scenarios, misses, fras)
 
     nothing = jnp.zeros(jnp.size(date.book.row))
     zeros = (jnp.tile(nothing, (rows, 1)) for rows in (-(-scenarios // group), resets + 1))

@@ -11,7 +11,7 @@ from primal import solve_primal
 import entrojax as ej
 from entrojax.models.history._prior import as_paths, plain_forwards, svensson_forwards
 from entrojax.products.caps._claims import claims_of_caps
-from entrojax.products.caps._dates import Dates
+from entrojax.products.caps._dates import DatedBook
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps.premium._pricing import grid_pricer
 
@@ -55,7 +55,7 @@ def on_tile(method, discounts, forwards=FORWARDS, strike_drift=0.0):
     count = len(discounts)
     strikes = STRIKES + strike_drift * np.arange(count)[:, None]
     book = claims_of_caps(strikes, np.tile(LAST, (count, 1)))
-    dates = Dates(discounts, book)
+    dates = DatedBook(discounts, book)
     return grid_pricer(method, as_paths(forwards), book)(dates)
 
 

@@ -47,7 +47,7 @@ _OVERLAP = 0.7  # A kernel's deviation over its spacing; any less leaves ripples
 _bachelier = jax.jit(bachelier_price)
 
 
-class _Book(NamedTuple):
+class _QuotedCaps(NamedTuple):
     """The quoted caps, over the periods that are not yet fixed."""
 
     forward: _PerReset
@@ -126,7 +126,7 @@ def market_densities(
 
     start, end = discounts[: holds.shape[1]], discounts[1 : holds.shape[1] + 1]
     expiry = QUARTER * np.arange(1, len(end) + 1)
-    book = _Book((start / end - 1) / QUARTER, expiry, holds * QUARTER * end, strike)
+    book = _QuotedCaps((start / end - 1) / QUARTER, expiry, holds * QUARTER * end, strike)
     deviation, skew = _spread(book, normal_vol, length)
     # The slope at the money describes a lognormal smile well, but misleads where both wings rise.
     fits = (_fit(book, normal_vol, _kernels(deviation, share * skew)) for share in (0, 0.5, 1))
@@ -180,7 +180,9 @@ def _checked_schedule(
     return holds
 
 
-def _spread(book: _Book, normal_vol: _PerQuote, length: np.ndarray) -> tuple[_PerReset, _PerReset]:
+def _spread(
+    book: _QuotedCaps, normal_vol: _PerQuote, length: np.ndarray
+) -> tuple[_PerReset, _PerReset]:
     """Roughly each rate's deviation, and that of its logarithm were it shifted lognormal."""
     caps = [np.flatnonzero(length == each) for each in np.unique(length)]
     smiles = [quotes for quotes in caps if len(np.unique(book.strike[quotes])) >= FEWEST_STRIKES]
@@ -204,7 +206,9 @@ def _kernels(deviation: _PerReset, skew: _PerReset) -> _Kernels:
     return _Kernels(scale * centres, scale * _OVERLAP * gaps)
 
 
-def _at_the_money(book: _Book, normal_vol: _PerQuote, quotes: np.ndarray) -> tuple[float, float]:
+def _at_the_money(
+    book: _QuotedCaps, normal_vol: _PerQuote, quotes: np.ndarray
+) -> tuple[float, float]:
     """One maturity's log volatility and its slope in the strike, or those at the nearest strike."""
     strikes, which = np.unique(book.strike[quotes], return_inverse=True)
     levels = np.bincount(which, np.log(normal_vol[quotes])) / np.bincount(which)
@@ -216,7 +220,7 @@ def _at_the_money(book: _Book, normal_vol: _PerQuote, quotes: np.ndarray) -> tup
     return level, (high - low) / np.ptp(ends) if len(strikes) > 1 else 0.0
 
 
-def _unflattened(book: _Book, quotes: list[int], flat: list[float]) -> _PerReset:
+def _unflattened(book: _QuotedCaps, quotes: list[int], flat: list[float]) -> _PerReset:
     """Smooth values for the caplets, whose vega-weighted means are near the caps' `flat` ones."""
     vegas = book.annuity[quotes] * np.sqrt(book.expiry)
     same = np.eye(len(book.expiry))
@@ -225,7 +229,7 @@ def _unflattened(book: _Book, quotes: list[int], flat: list[float]) -> _PerReset
     return np.linalg.lstsq(system, np.pad(flat, (0, len(smoothing))))[0]
 
 
-def _fit(book: _Book, normal_vol: _PerQuote, kernels: _Kernels) -> _Mixtures:
+def _fit(book: _QuotedCaps, normal_vol: _PerQuote, kernels: _Kernels) -> _Mixtures:
     bumped = normal_vol[:, None, None] + np.array([0, _VOL_NOISE])
     price, higher = book.prices(np.zeros(1), bumped).sum(axis=1).T
     noise = higher - price + _PRICE_NOISE * book.annuity.sum(axis=1)

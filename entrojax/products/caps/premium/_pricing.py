@@ -34,7 +34,7 @@ from entrojax.models.history._paths import Paths
 from entrojax.products.caps._claims import CapClaims
 from entrojax.products.caps._dates import (
     CapQuality,
-    Dates,
+    DatedBook,
     Valued,
     bond_units,
     claims_of,
@@ -68,13 +68,13 @@ class _Laid(NamedTuple):
     """In the unit of the measure's bonds, which on a grid is the same for all of them."""
 
 
-def grid_pricer(method: CapMethod, paths: Paths, books: CapClaims) -> Callable[[Dates], Valued]:
+def grid_pricer(method: CapMethod, paths: Paths, books: CapClaims) -> Callable[[DatedBook], Valued]:
     """For tiles of the dates whose `books` these are."""
     alike = all((np.asarray(field) == field[0]).all() for field in books)  # pyright: ignore
     grid, joint = _prepare(method, paths, jax.tree.map(lambda x: x[0], books) if alike else None)
     narrow = method.fras(len(paths.mean_size)).years.shape[1] <= MOST_NARROW
 
-    def value(dates: Dates) -> Valued:
+    def value(dates: DatedBook) -> Valued:
         valued = jax.device_get(_value_tile(method, narrow, grid, joint, dates))
         left = (valued.quality.status != Status.SOLVED) & np.isfinite(dates.discounts[:, 0])
         if not (narrow and left.any()):
@@ -107,7 +107,7 @@ def _lay_out(method: CapMethod, grid: _Grid, fras: Fras, reset: Array | None) ->
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _value_tile(
-    method: CapMethod, narrow: bool, grid: _Grid, joint: _Laid | None, dates: Dates
+    method: CapMethod, narrow: bool, grid: _Grid, joint: _Laid | None, dates: DatedBook
 ) -> Valued:
     def measure(fras: Fras, reset: Array | None) -> tuple[Estimate, CapQuality]:
         laid = joint or _lay_out(method, grid, fras, reset)
@@ -118,7 +118,7 @@ def _value_tile(
         else:
             optima = calibrate_many(laid.payoffs, quotes, grid.prior, gamma=method.gamma)._solution
 
-        def own_claims(date: Dates, given: tuple) -> Any:
+        def own_claims(date: DatedBook, given: tuple) -> Any:
             claims = claims_of(grid.bonds, bond_units(method, date.discounts), date.book, reset)
             sides, point = jax.tree.map(lambda x: x[None], given)
             alone = estimate(laid.basis, problem.quoted(sides), point, claims)
@@ -149,7 +149,7 @@ def _solve_narrow(laid: _Laid, problem: Problem) -> Optimum:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def value_with_one_fit(method: CapMethod, group: int, paths: Paths, dates: Dates) -> Valued:
+def value_with_one_fit(method: CapMethod, group: int, paths: Paths, dates: DatedBook) -> Valued:
     """`group` is as in `sampling_error`."""
     bonds, group = unit_bonds(method, paths.moves), coarse_group(group, len(paths.prior))
 
@@ -160,7 +160,7 @@ def value_with_one_fit(method: CapMethod, group: int, paths: Paths, dates: Dates
         estimate = estimator(problem, solution, group)
         misses, effective = residuals(problem, solution), fit.effective_scenarios
 
-        def value(date: Dates, _: None) -> tuple[Estimate, CapQuality]:
+        def value(date: DatedBook, _: None) -> tuple[Estimate, CapQuality]:
             claims = claims_of(bonds, bond_units(method, date.discounts), date.book, reset)
             worth = targets(method, fras, date.discounts).worth
             return estimate(claims), rated(solution, effective, misses * worth, fras)

@@ -23,9 +23,9 @@ from entrojax.models.history._paths import Paths
 from entrojax.models.history._prior import CapPrior, PastCurves
 from entrojax.products.caps._checks import curve_fault
 from entrojax.products.caps._claims import claims_of_caps
-from entrojax.products.caps._dates import Dates, Valued
+from entrojax.products.caps._dates import DatedBook, Valued
 from entrojax.products.caps._formulation import CapMethod
-from entrojax.products.caps._market import Caps, PerCap, cap_vols, quoted_price, resolve_on
+from entrojax.products.caps._market import Caps, PerCap, cap_vols, quoted_price, resolve
 from entrojax.products.caps.premium._pricing import TILE_DATES, grid_pricer, value_with_one_fit
 from entrojax.products.shared._inputs import Progress
 
@@ -141,9 +141,9 @@ class Study:
         return self.prior.fixed_grid(self.resets)
 
     @cached_property
-    def _dates(self) -> Dates:
+    def _dates(self) -> DatedBook:
         book = claims_of_caps(self.strike, self.caps.quarters - 2)
-        return Dates(self.discounts, book)  # pyright: ignore
+        return DatedBook(self.discounts, book)  # pyright: ignore
 
     @property
     def _width(self) -> int:
@@ -157,8 +157,10 @@ class Study:
         shared = self.drawn_on if self.prior.needs_history else dates // self._width
         return np.split(dates, np.flatnonzero(np.diff(shared)) + 1)
 
-    def _price(self, value: Callable[[Dates], Valued] | None, dates: np.ndarray) -> list[_DateRow]:
-        batch: Dates = jax.tree.map(lambda x: x[np.resize(dates, self._width)], self._dates)
+    def _price(
+        self, value: Callable[[DatedBook], Valued] | None, dates: np.ndarray
+    ) -> list[_DateRow]:
+        batch: DatedBook = jax.tree.map(lambda x: x[np.resize(dates, self._width)], self._dates)
         batch.discounts[len(dates) :] = np.nan  # pyright: ignore[reportIndexIssue]
         if value is None:
             try:
@@ -229,7 +231,7 @@ def cap_rows(
 ) -> dict[str, PerCap]:
     """The volatilities are those of the side out of the money."""
     factors = jnp.pad(jnp.asarray(discounts), (1, 0), constant_values=1)
-    wanted = resolve_on(caplets_from(factors, caps.holds, QUARTER), caps)
+    wanted = resolve(caplets_from(factors, np.ones(len(factors) - 1), QUARTER), caps)
     price, rows = jnp.where(wanted.contracts.sign < 0, floor, cap), {}
     groups = {
         "normal_vol": (wanted.strip(), price),

@@ -24,7 +24,7 @@ from entrojax.products.swaptions.accuracy._trials import (
     TRUE_PARAMETERS,
     Experiment,
     HistoryEnd,
-    Trial,
+    TrialPrices,
     run_trials,
 )
 
@@ -105,7 +105,7 @@ def accuracy_study(
     return tabulate(done, design)
 
 
-def tabulate(trials: Trial, design: Experiment) -> AccuracyStudy:
+def tabulate(trials: TrialPrices, design: Experiment) -> AccuracyStudy:
     prices = _prices(trials)
     return AccuracyStudy(
         parameters=_parameters(trials),
@@ -116,7 +116,7 @@ def tabulate(trials: Trial, design: Experiment) -> AccuracyStudy:
     )
 
 
-def _prices(trials: Trial) -> pd.DataFrame:
+def _prices(trials: TrialPrices) -> pd.DataFrame:
     axes = [range(len(trials.prices)), METHODS, TRIAL_EXPIRIES, MONEYNESS]
     rows = pd.MultiIndex.from_product(axes, names=["trial", *_SWAPTION])
     true = trials.true_prices[:, None]
@@ -147,7 +147,7 @@ def _errors(prices: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def _parameters(trials: Trial) -> pd.DataFrame:
+def _parameters(trials: TrialPrices) -> pd.DataFrame:
     estimates = pd.DataFrame(trials.estimates)
     columns = {
         "parameter": list(TRUE_PARAMETERS),
@@ -184,7 +184,7 @@ def _diagnosis(design: Experiment, count: int) -> dict[str, str]:
     }
 
 
-def _notes(trials: Trial) -> tuple[str, ...]:
+def _notes(trials: TrialPrices) -> tuple[str, ...]:
     notes = []
     for name, prices in zip(METHODS, trials.prices.swapaxes(0, 1), strict=True):
         by_expiry = np.isnan(prices.sum(axis=-1))

@@ -48,7 +48,7 @@ class Experiment(NamedTuple):
     """The deviation of errors added to the zero rates, which only the fitted model reads."""
 
 
-class Trial(NamedTuple):
+class TrialPrices(NamedTuple):
     """One history's receiver swaptions, per unit of notional. What failed is NaN."""
 
     estimates: Float[np.ndarray, "*trials parameters"]
@@ -65,7 +65,7 @@ class _World(NamedTuple):
     annuities: Float[Array, " expiries"]
 
 
-def run_trials(design: Experiment, count: int, progress: Progress) -> Trial:
+def run_trials(design: Experiment, count: int, progress: Progress) -> TrialPrices:
     """A trial depends only on the seed and its own number, so a longer study extends a shorter."""
     trials = []
     for trial in in_threads(partial(_trial, design), range(count), _MOST_THREADS):
@@ -74,7 +74,7 @@ def run_trials(design: Experiment, count: int, progress: Progress) -> Trial:
     return jax.tree.map(lambda *fields: np.stack(fields), *trials)
 
 
-def _trial(design: Experiment, number: int) -> Trial:
+def _trial(design: Experiment, number: int) -> TrialPrices:
     seeds = np.random.SeedSequence([design.method.seed, number]).generate_state(2, np.uint64)
     key = jax.random.key(seeds[0])
     world = jax.device_get(_world(key, design.yield_noise, design.anchor == "today"))
@@ -87,7 +87,7 @@ def _trial(design: Experiment, number: int) -> Trial:
     method = design.method._replace(seed=int(seeds[1]))
     entropic = _entropic_prices(world, strikes, true[:, _AT_THE_MONEY], method)
     estimates = np.array([getattr(fitted, name) for name in TRUE_PARAMETERS])
-    return Trial(estimates, strikes, true, np.stack([refitted, *entropic]))
+    return TrialPrices(estimates, strikes, true, np.stack([refitted, *entropic]))
 
 
 @jax.jit

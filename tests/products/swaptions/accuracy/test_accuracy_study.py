@@ -11,7 +11,7 @@ import entrojax as ej
 from entrojax.cli import _app
 from entrojax.products.swaptions._batches import SmileMethod
 from entrojax.products.swaptions.accuracy._entry import tabulate
-from entrojax.products.swaptions.accuracy._trials import Experiment, Trial
+from entrojax.products.swaptions.accuracy._trials import Experiment, TrialPrices
 
 TRIALS = 4
 
@@ -84,7 +84,7 @@ def test_failures_are_counted_and_left_out_of_the_means():
     prices = np.ones((3, 3, 6, 5)) * np.reshape([2.02, 1.94, 2.1], (3, 1, 1, 1))
     prices[2, 1, 4] = prices[:, 0] = np.nan
     true = np.full((3, 6, 5), 2.0)
-    trials = Trial(np.full((3, 3), np.nan), true, true, prices)
+    trials = TrialPrices(np.full((3, 3), np.nan), true, true, prices)
     study = tabulate(trials, Experiment(SmileMethod(), "today", 0.0))
     errors = study.errors.set_index(["method", "expiry", "moneyness"])
     columns = ["mape", "mpe", "mape_std_error", "mpe_std_error", "trials", "failed"]
