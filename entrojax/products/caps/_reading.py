@@ -1,6 +1,5 @@
 """From a history, today's curve and any quotes to the caps and the scenarios, as arrays."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,18 +10,11 @@ from entrojax._errors import InputError
 from entrojax.contracts._times import QUARTER, SAME_TIME, Day, tenor_label
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
-from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._history import History
 from entrojax.io.markets._titles import counted
-from entrojax.io.markets._vol_quotes import (
-    CapQuote,
-    read_cap_quotes,
-    read_dated_quotes,
-    without_repeats,
-)
-from entrojax.market._bootstrap import curve_instruments
+from entrojax.io.markets._vol_quotes import CapQuote, read_cap_quotes, without_repeats
 from entrojax.models.history._paths import Paths, simulate_paths
-from entrojax.models.history._prior import CapPrior, quarterly_forwards
+from entrojax.models.history._prior import CapPrior
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._market import Caps, MarketInputs
 from entrojax.products.caps._terms import Deal, StruckCap, require_room_for_caps
@@ -83,31 +75,13 @@ def read_cap_job(
     return CapJob(market, today, deal, caps, quotes, prior, method, horizon, wanted, inputs)
 
 
-def dated_quotes(
-    files: Inputs, sources: Sources, start: Day, end: Day, faults: Faults
-) -> dict[int, list[CapQuote]]:
-    """As `read_dated_quotes`; empty if there are no tables."""
-    tables = files.tables(sources, "quotes", "cap_quotes")
-    return read_dated_quotes(tables, start, end, faults) if tables else {}
-
-
 def quotes_within(
-    files: Inputs, quotes: dict[int, list[CapQuote]], longest: float
-) -> dict[int, list[CapQuote]]:
-    """Without the maturities beyond `longest` that every date has. A stray one is a fault."""
-    common = set.intersection(*({quote.maturity for quote in own} for own in quotes.values()))
-    return _without(
-        files, {years for years in common if years > longest + SAME_TIME}, quotes, _ends_at(longest)
-    )
-
-
-def forwards_of(curve: CurveQuotes, coupons_per_year: int, horizon: float) -> np.ndarray:
-    """As in `PastCurves`."""
-    instruments = curve_instruments(curve.kind, curve.ends, curve.starts, coupons_per_year)
-    times, values = QUARTER * np.arange(round(horizon / QUARTER) + 1), curve.values[None, :]
-    return np.asarray(quarterly_forwards(instruments, values, np.ones(values.shape, bool), times))[
-        0
-    ]
+    files: Inputs, quotes: list[CapQuote], longest: float, maturities: set[float]
+) -> list[CapQuote]:
+    """Without those of the `maturities` that are beyond `longest`."""
+    beyond = {years for years in maturities if years > longest + SAME_TIME}
+    why = f"the curve or the history ends at {tenor_label(longest)}"
+    return _without(files, beyond, quotes, why)
 
 
 def require_span(curve: CurveQuotes, horizon: float, option: str = "curve") -> None:
@@ -152,8 +126,7 @@ def _quotes_of(files: Inputs, sources: Sources, day: Day, longest: float) -> lis
     tables = files.tables(sources, "quotes", "cap_quotes")
     quotes = [quote for table in tables for quote in read_cap_quotes(table, day)]
     quotes = without_repeats(quotes, tables[0] if tables else None)
-    beyond = {quote.maturity for quote in quotes if quote.maturity > longest + SAME_TIME}
-    return _without(files, beyond, {0: quotes}, _ends_at(longest))[0]
+    return quotes_within(files, quotes, longest, {quote.maturity for quote in quotes})
 
 
 def _needed(files: Inputs, quotes: list[CapQuote], priced: float) -> list[CapQuote]:
@@ -167,24 +140,16 @@ def _needed(files: Inputs, quotes: list[CapQuote], priced: float) -> list[CapQuo
     longest = max(min(spanning), DEFAULT_YEARS)
     beyond = {quote.maturity for quote in quotes if quote.maturity > longest}
     why = "no cap so long is priced. To fit them too, add the longest to `maturities`"
-    return _without(files, beyond, {0: quotes}, why)[0]
+    return _without(files, beyond, quotes, why)
 
 
 def _without(
-    files: Inputs, maturities: set[float], quotes: Mapping[int, Sequence[CapQuote]], why: str
-) -> dict[int, list[CapQuote]]:
+    files: Inputs, maturities: set[float], quotes: list[CapQuote], why: str
+) -> list[CapQuote]:
     """A broker's matrix runs to 30 years, whatever the curve. If none would stay, all do."""
-    kept = {
-        day: [quote for quote in own if quote.maturity not in maturities]
-        for day, own in quotes.items()
-    }
-    if not maturities or not any(kept.values()):
-        return {day: list(own) for day, own in quotes.items()}
-    count = sum(map(len, quotes.values())) - sum(map(len, kept.values()))
-    labels = ", ".join(map(tenor_label, sorted(maturities)))
+    kept = [quote for quote in quotes if quote.maturity not in maturities]
+    if not maturities or not kept:
+        return quotes
+    count, labels = len(quotes) - len(kept), ", ".join(map(tenor_label, sorted(maturities)))
     files.notes.append(f"Left out {counted(count, 'quote')} at {labels}, since {why}.")
     return kept
-
-
-def _ends_at(years: float) -> str:
-    return f"the curve or the history ends at {tenor_label(years)}"

@@ -1,4 +1,5 @@
 """Caps on many dates: `entropic_premium`.
 
-Data flows from `_entry` through `_reading`, `_study` and `_pricing` to `_result` and `_plot`.
+Data flows from `_entry` through `_reading`, `_slots`, `_study` and `_pricing` to `_result` and
+`_plot`.
 """

@@ -6,19 +6,14 @@ from pathlib import Path
 from typing import Unpack
 
 import jax
-import numpy as np
 
 from entrojax._errors import InputError
 from entrojax._numerics import require_choice
-from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import DateLike
 from entrojax.io.markets._contents import Sources
-from entrojax.io.markets._curve import CurveQuotes
-from entrojax.io.markets._doubts import Faults
-from entrojax.io.markets._history import History
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._titles import Units
-from entrojax.io.markets._vol_quotes import common_shift, parse_maturity
+from entrojax.io.markets._vol_quotes import parse_maturity
 from entrojax.io.results._checkpoint import Checkpoint, digest
 from entrojax.io.results._output import check_destination
 from entrojax.io.tables._cells import parse_decimal, parse_strike
@@ -26,30 +21,15 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models.history._prior import GridName
 from entrojax.products.caps._formulation import Formulation
-from entrojax.products.caps._reading import dated_quotes, default_maturities, quotes_within
-from entrojax.products.caps._terms import (
-    SCENARIOS,
-    describe_settings,
-    read_settings,
-    require_room_for_caps,
-)
+from entrojax.products.caps._terms import SCENARIOS, read_settings
 from entrojax.products.caps.premium._reading import (
-    Slots,
-    calendar_of,
-    days_within,
-    known_by,
+    DatedMarket,
     parse_range,
-    quoted_caps,
-    same_caps,
-    usable_quotes,
+    plan_study,
+    read_dated_market,
+    with_usable_quotes,
 )
-from entrojax.products.caps.premium._result import (
-    CapPremium,
-    date_table,
-    describe_dates,
-    failure_notes,
-    premium_table,
-)
+from entrojax.products.caps.premium._result import CapPremium, cap_premium
 from entrojax.products.caps.premium._study import Redraw, Study, run_study
 from entrojax.products.shared._inputs import (
     Inputs,
@@ -62,7 +42,6 @@ from entrojax.products.shared._inputs import (
 )
 from entrojax.products.shared._market import date_of
 
-_DEFAULT_STRIKES = [Strike(percent / 100, False) for percent in range(1, 15)]
 _PATHS_THROUGH_TIME = 10_000
 
 
@@ -132,100 +111,34 @@ def entropic_premium(
     maturities = given_list("maturities", maturities, parse_maturity)
     struck = given_list("strikes", strikes, parse_strike)
     shift = parse_given("shift", shift, parse_decimal)
-
     if checkpoint is not None:
         check_destination("checkpoint", Path(checkpoint), (), [])
 
-    bad_rows: Faults = {}
-    bad_quotes: Faults = {}
-    if quoted := dated_quotes(files, quotes, first, last, bad_quotes):
-        last = date_of(max(quoted | bad_quotes))
-    ends_with = "the last date of `quotes`" if quoted else "`end`" if date is None else "`date`"
-    past = files.history(history, last, bad_rows, ends_with)
-    kind, coupons = past.terms.kind, files.coupons(past)
-    today = None if curve is None else files.curve(curve, first)
-    wanted = np.array(sorted(quoted | bad_quotes)) if quoted else days_within(past, first, last)
-    if quoted:
-        longest = past.tenors[-1] if today is None else today.ends[-1]
-        if maturities is None:
-            quoted = quotes_within(files, quoted, longest)
-        quoted = usable_quotes(quoted, maturities, struck, longest, bad_quotes)
-    every_quote = [quote for own in quoted.values() for quote in own]
-    ends = maturities or [quote.maturity for quote in every_quote]
-    ends = ends or default_maturities(known_by(past, wanted[0]), today)
-
+    ends_with = "`end`" if date is None else "`date`"
+    market = read_dated_market(files, history, curve, quotes, first, last, ends_with)
+    market = with_usable_quotes(market, maturities, struck)
     with jax.enable_x64(True):
-        calendar = calendar_of(
-            past,
-            today,
-            wanted,
-            bad_rows=bad_rows,
-            bad_quotes=bad_quotes,
-            coupons_per_year=coupons,
-            horizon=max(ends),
-        )
-        layout = (
-            quoted_caps([quoted[day] for day in calendar.days], maturities, struck)
-            if quoted
-            else same_caps(len(calendar.days), ends, struck or _DEFAULT_STRIKES)
-        )
-        study = Study(
-            prior=prior,
-            method=method.ending_at(ends),
-            redraw=redraw,
-            past=calendar.past,
-            days=calendar.days,
-            discounts=calendar.discounts,
-            caps=layout.caps,
-            quoted=layout.quoted,
-            shift=common_shift(every_quote) if shift is None else shift,
-        )
-        require_room_for_caps(prior.scenarios, study.resets, layout.shown.shape[1])
+        study, history_notes = plan_study(market, maturities, struck, shift, prior, method, redraw)
         store = None
         if checkpoint is not None:
-            inputs = _fingerprints(study, layout, past, today, wanted)
-            conventions = {"rates": kind, "coupons_per_year": str(coupons)}
-            if today and today.coupons_per_year != coupons:
-                inputs["curve"] += f" {today.coupons_per_year}"
-            store = Checkpoint(Path(checkpoint), "premium", inputs | conventions)
+            store = Checkpoint(Path(checkpoint), "premium", _fingerprints(market, study))
         results, notes = run_study(study, store, progress)
-
-    dates = date_table(study, results, calendar.faults)
-    prices, doubts = premium_table(study, results, layout.shown, calendar.thin, dates)
-    diagnosis = {
-        **files.findings(past),
-        "Curve": today.description if today else "each date's, from the history",
-        "Quotes": f"{len(every_quote):,}, compared with and not fitted" if quoted else "none",
-        **describe_settings(prior, method, max(ends)),
-        "Settings": f"gamma {gamma:g}, seed {seed}" + f", redrawn {redraw}" * (grid == "paths"),
-    }
-    return CapPremium(
-        prices=prices,
-        dates=dates,
-        diagnosis=describe_dates(dates, prior.scenarios) | diagnosis,
-        notes=(
-            *files.notes,
-            *notes,
-            *(calendar.notes if prior.needs_history else ()),
-            *failure_notes(dates),
-            *doubts,
-        ),
-        _study=study,
-    )
+    return cap_premium(market, study, results, notes + history_notes)
 
 
-def _fingerprints(
-    study: Study, layout: Slots, past: History, today: CurveQuotes | None, wanted: np.ndarray
-) -> dict[str, str]:
+def _fingerprints(market: DatedMarket, study: Study) -> dict[str, str]:
     """Whatever the results depend on, by the argument that sets it. Stored, so never change one."""
-    prior, method, caps = study.prior, study.method, layout.caps
+    prior, method, caps = study.prior, study.method, study.caps
+    past, today, wanted = market.history, market.today, market.wanted
     curve = (today.kind, digest(today.starts, today.ends, today.values)) if today else ()
+    if today and today.coupons_per_year != market.coupons:
+        curve += (str(today.coupons_per_year),)
     inputs = {
         "history": digest(past.dates.astype(int), past.tenors, past.rates),
         "start": date_of(wanted[0]),
         "end": date_of(wanted[-1]),
         "curve": " ".join(curve),
-        "quotes": digest(study.days, *layout.quoted) if layout.quoted else "",
+        "quotes": digest(study.days, *caps.quoted) if caps.quoted else "",
         "maturities": digest(caps.quarters),
         "strikes": digest(caps.offset, caps.relative),
         "shift": f"{study.shift:.12g}",
@@ -238,5 +151,7 @@ def _fingerprints(
         "scenarios": prior.scenarios,
         "gamma": f"{method.gamma:.12g}",
         "seed": prior.seed,
+        "rates": past.terms.kind,
+        "coupons_per_year": market.coupons,
     }
     return {name: str(value) for name, value in inputs.items()}

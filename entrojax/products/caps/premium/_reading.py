@@ -1,55 +1,59 @@
-"""The dates of a run through time, each with its curve or why it has none, and the caps on each."""
+"""The dates of a run through time, each with its curve or why it has none, and with its quotes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Int
 
 from entrojax._errors import InputError
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import QUARTER, SAME_TIME, DateLike, Day, tenor_label
+from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._history import History
-from entrojax.io.markets._vol_quotes import CapQuote
+from entrojax.io.markets._vol_quotes import CapQuote, common_shift, read_dated_quotes
 from entrojax.io.tables._dates import parse_date_option
-from entrojax.models.history._prior import PastCurves
-from entrojax.products.caps._reading import forwards_of, require_span
-from entrojax.products.caps.premium._study import DatedCaps, DatedQuotes
+from entrojax.io.tables._sources import Source
+from entrojax.market._bootstrap import curve_instruments
+from entrojax.models.history._prior import CapPrior, PastCurves, quarterly_forwards
+from entrojax.products.caps._formulation import CapMethod
+from entrojax.products.caps._reading import default_maturities, quotes_within, require_span
+from entrojax.products.caps._terms import require_room_for_caps
+from entrojax.products.caps.premium._slots import quoted_caps, same_caps
+from entrojax.products.caps.premium._study import Redraw, Study
 from entrojax.products.shared._history import curves_of, needed_tenors
-from entrojax.products.shared._inputs import given_date
+from entrojax.products.shared._inputs import Inputs, given_date
 from entrojax.products.shared._market import date_of, gap_notes
 
 _RECENT = 5  # Curves.
+_DEFAULT_STRIKES = [Strike(percent / 100, False) for percent in range(1, 15)]
+_NO_ROW = "The history has no row for this date."
 _NO_FACTORS = (
     "No positive discount factors reprice this date's curve. Look for a rate far from its "
     "neighbours, and check `rates` and `units`."
 )
-_Slot = tuple[float, Strike]
-_MOST_IDLE_SLOTS = 2  # Slots for each one that the fullest date uses.
 
 
-class Slots(NamedTuple):
-    caps: DatedCaps
-    quoted: DatedQuotes | None
-    shown: Bool[np.ndarray, "dates caps"]
-    """False where a slot only pads a date."""
+class DatedMarket(NamedTuple):
+    """What the tables of a run hold. Days count from 1970."""
 
+    files: Inputs
+    history: History
+    today: CurveQuotes | None
+    """If given, the curve of the one date that is wanted."""
+    wanted: Int[np.ndarray, " dates"]
+    quotes: dict[int, list[CapQuote]]
+    """By day; empty if there are no tables."""
+    bad_rows: Faults
+    bad_quotes: Faults
 
-class PricingDates(NamedTuple):
-    """Days count from 1970."""
-
-    past: PastCurves
-    """Every sound curve of the history."""
-    days: Int[np.ndarray, " dates"]
-    discounts: Float[np.ndarray, "dates resets+1"]
-    thin: Bool[np.ndarray, " dates"]
-    """Whether a curve lacks a tenor that the history had just before, and so may jump."""
-    faults: Faults
-    """Of the other dates that were asked for."""
-    notes: list[str]
+    @property
+    def coupons(self) -> int:
+        """Of the fixed legs behind the history's par rates."""
+        return self.files.coupons(self.history)
 
 
 def parse_range(
@@ -67,92 +71,38 @@ def parse_range(
     return first, last
 
 
-def days_within(history: History, start: Day, end: Day) -> Int[np.ndarray, " dates"]:
-    """The history has been read up to `end`. A single date counts even if it has no row."""
-    if start is not None and start == end:
-        return np.array([start]).astype(int)
-    dates = history.dates if start is None else history.dates[history.dates >= start]
-    if not len(dates):
-        raise InputError(
-            f"The history has no date from {start}{'' if end is None else f' to {end}'}; the last "
-            f"before is {history.dates[-1]}. Change `start` or `end`."
-        )
-    return dates.astype(int)
+def read_dated_market(
+    files: Inputs,
+    history: Sources,
+    curve: Source | None,
+    quotes: Sources,
+    first: Day,
+    last: Day,
+    option: str,
+) -> DatedMarket:
+    """`option` is the one that set the `last` day. With quotes, only their dates are wanted."""
+    bad_rows: Faults = {}
+    bad_quotes: Faults = {}
+    tables = files.tables(quotes, "quotes", "cap_quotes")
+    quoted = read_dated_quotes(tables, first, last, bad_quotes) if tables else {}
+    if quoted:
+        last, option = date_of(max(quoted | bad_quotes)), "the last date of `quotes`"
+    past = files.history(history, last, bad_rows, option)
+    today = None if curve is None else files.curve(curve, first)
+    wanted = np.array(sorted(quoted | bad_quotes)) if quoted else _days_within(past, first, last)
+    return DatedMarket(files, past, today, wanted, quoted, bad_rows, bad_quotes)
 
 
-def known_by(history: History, day: int) -> History:
-    """Only the tenors quoted by then, or in the history's first few rows."""
-    rows = max(np.searchsorted(history.dates.astype(int), day, side="right"), _RECENT)
-    known = ~np.isnan(history.rates[:rows]).all(axis=0)
-    known |= not known.any()
-    return replace(history, tenors=history.tenors[known], rates=history.rates[:, known])
-
-
-def calendar_of(
-    history: History,
-    today: CurveQuotes | None,
-    wanted: Int[np.ndarray, " dates"],
-    *,
-    bad_rows: Faults,
-    bad_quotes: Faults,
-    coupons_per_year: int,
-    horizon: float,
-) -> PricingDates:
-    """`today`, if given, is the curve of the one date that is wanted."""
-    curves = curves_of(history, coupons_per_year, horizon)
-    sound = np.isfinite(curves.forwards).all(axis=1)
-    past = PastCurves(*(field[sound] for field in curves))
-    lacking = f"The history lacks {needed_tenors(horizon)} on this date."
-    unusable = (
-        dict.fromkeys(np.setdiff1d(history.dates.astype(int), curves.days).tolist(), lacking)
-        | dict.fromkeys(curves.days[~sound].tolist(), _NO_FACTORS)
-        | bad_rows
-    )
-    periods = round(horizon / QUARTER)
-    forwards = dict(zip(past.days.tolist(), past.forwards[:, :periods], strict=True))
-    if today is not None:
-        require_span(today, horizon)
-        coupons = today.coupons_per_year or coupons_per_year
-        if not np.isfinite(own := forwards_of(today, coupons, horizon)).all():
-            raise InputError(_NO_FACTORS)
-        forwards = {int(wanted[0]): own}
-
-    faults = {
-        day: bad_quotes.get(day) or unusable.get(day, "The history has no row for this date.")
-        for day in wanted.tolist()
-        if day in bad_quotes or day not in forwards
-    }
-    days = [day for day in wanted.tolist() if day not in faults]
-    if not days:
-        day, fault = min(faults.items())
-        raise InputError(f"No date can be priced. On {date_of(day)}: {fault}")
-    discounts = np.exp(-QUARTER * np.cumsum([forwards[day] for day in days], axis=1))
-    left_out: dict[str, list[str]] = {}
-    for day in sorted(unusable.keys() - faults.keys()):
-        left_out.setdefault(unusable[day], []).append(str(date_of(day)))
-    notes = [
-        f"The scenarios leave out the history's {others[0]}"
-        + f" and {len(others) - 1:,} more like it" * (len(others) > 1)
-        + f". {reason}"
-        for reason, others in left_out.items()
-    ]
-    thin = np.isin(days, _thin_days(past) if today is None else [])
-    return PricingDates(past, np.array(days), discounts, thin, faults, notes + gap_notes(past.days))
-
-
-def usable_quotes(
-    quotes: Mapping[int, Sequence[CapQuote]],
-    maturities: Sequence[float] | None,
-    strikes: Sequence[Strike] | None,
-    longest: float,
-    faults: Faults,
-) -> dict[int, list[CapQuote]]:
-    """By day, those at the `maturities`. A day that leaves no cap to price, or has one beyond the
-    curve's `longest` tenor, is recorded in `faults` instead."""
-    kept = {
-        day: [quote for quote in own if maturities is None or quote.maturity in maturities]
-        for day, own in quotes.items()
-    }
+def with_usable_quotes(
+    market: DatedMarket, maturities: Sequence[float] | None, strikes: Sequence[Strike] | None
+) -> DatedMarket:
+    """Only those at the `maturities`. A day that leaves no cap to price, or has one beyond the
+    curve's longest tenor, is recorded in `bad_quotes` instead."""
+    if not (quotes := market.quotes):
+        return market
+    longest = market.history.tenors[-1] if market.today is None else market.today.ends[-1]
+    chosen = maturities or _maturities_within(market, longest)
+    kept = {day: [each for each in own if each.maturity in chosen] for day, own in quotes.items()}
     unquoted = set(maturities or ()) - {quote.maturity for own in kept.values() for quote in own}
     if unquoted and strikes is None:
         raise InputError(
@@ -171,73 +121,126 @@ def usable_quotes(
         bad |= {day: none for day, own in kept.items() if not own}
     if len(bad) == len(kept):
         raise InputError(next(iter(bad.values())))
-    faults |= bad
-    return {day: own for day, own in kept.items() if day not in bad}
+    usable = {day: own for day, own in kept.items() if day not in bad}
+    return market._replace(quotes=usable, bad_quotes=market.bad_quotes | bad)
 
 
-def same_caps(dates: int, maturities: Sequence[float], strikes: Sequence[Strike]) -> Slots:
-    slots = [(maturity, strike) for maturity in maturities for strike in strikes]
-    caps = DatedCaps(*(np.repeat(field, dates, axis=0) for field in _as_arrays([slots])))
-    return Slots(caps, None, np.ones(caps.offset.shape, bool))
+def plan_study(
+    market: DatedMarket,
+    maturities: list[float] | None,
+    strikes: list[Strike] | None,
+    shift: float | None,
+    prior: CapPrior,
+    method: CapMethod,
+    redraw: Redraw,
+) -> tuple[Study, list[str]]:
+    """With notes on the history. What is None comes from the quotes, or has a default."""
+    every_quote = [quote for own in market.quotes.values() for quote in own]
+    ends = maturities or [quote.maturity for quote in every_quote]
+    ends = ends or default_maturities(_known_by(market.history, market.wanted[0]), market.today)
+    past, unusable = _past_curves(market, max(ends))
+    forwards = _forwards_by_day(market, past, max(ends))
+    faults = {
+        day: market.bad_quotes.get(day) or unusable.get(day, _NO_ROW)
+        for day in market.wanted.tolist()
+        if day in market.bad_quotes or day not in forwards
+    }
+    if not (days := [day for day in market.wanted.tolist() if day not in faults]):
+        day, fault = min(faults.items())
+        raise InputError(f"No date can be priced. On {date_of(day)}: {fault}")
+    if market.quotes:
+        caps = quoted_caps([market.quotes[day] for day in days], maturities, strikes)
+    else:
+        caps = same_caps(len(days), ends, strikes or _DEFAULT_STRIKES)
+    study = Study(
+        prior=prior,
+        method=method.ending_at(ends),
+        redraw=redraw,
+        past=past,
+        days=np.array(days),
+        discounts=np.exp(-QUARTER * np.cumsum([forwards[day] for day in days], axis=1)),
+        thin=np.isin(days, _thin_days(past) if market.today is None else []),
+        caps=caps,
+        shift=common_shift(every_quote) if shift is None else shift,
+        faults=faults,
+    )
+    require_room_for_caps(prior.scenarios, study.resets, caps.shown.shape[1])
+    notes = _left_out(unusable, faults) + gap_notes(past.days)
+    return study, notes if prior.needs_history else []
 
 
-def quoted_caps(
-    quotes: Sequence[Sequence[CapQuote]],
-    maturities: Sequence[float] | None,
-    strikes: Sequence[Strike] | None,
-) -> Slots:
-    """A list of quotes a date. What `maturities` and `strikes` leave open is the quotes' own."""
-    wanted = [_wanted(own, maturities, strikes) for own in quotes]
-    if not any(quote for own in wanted for quote in own.values()):
+def _days_within(history: History, start: Day, end: Day) -> Int[np.ndarray, " dates"]:
+    """The history has been read up to `end`. A single date counts even if it has no row."""
+    if start is not None and start == end:
+        return np.array([start]).astype(int)
+    dates = history.dates if start is None else history.dates[history.dates >= start]
+    if not len(dates):
         raise InputError(
-            "None of the caps asked for has a quote. Leave out `maturities` and `strikes` to "
-            "price the quotes' own."
+            f"The history has no date from {start}{'' if end is None else f' to {end}'}; the last "
+            f"before is {history.dates[-1]}. Change `start` or `end`."
         )
-    every, most = sorted({cap for own in wanted for cap in own}, key=_order), max(map(len, wanted))
-    # Dates that share their slots share their payoffs, which is several times faster.
-    slots = [every] * len(wanted)
-    if len(every) > _MOST_IDLE_SLOTS * most:
-        slots = [[*sorted(own, key=_order), *[every[0]] * most][:most] for own in wanted]
+    return dates.astype(int)
 
-    shape = len(wanted), len(slots[0])
-    kind, value, shift = np.zeros(shape, int), np.full(shape, np.nan), np.zeros(shape)
-    shown = np.zeros(shape, bool)
-    for date, (own, caps) in enumerate(zip(wanted, slots, strict=True)):
-        for cap, quote in own.items():
-            at = date, caps.index(cap)
-            shown[at] = True
-            if quote:
-                kind[at], value[at], shift[at] = quote.kind, quote.value, quote.shift
-    return Slots(_as_arrays(slots), DatedQuotes(kind, value, shift), shown)
+
+def _known_by(history: History, day: int) -> History:
+    """Only the tenors quoted by then, or in the history's first few rows."""
+    rows = max(np.searchsorted(history.dates.astype(int), day, side="right"), _RECENT)
+    known = ~np.isnan(history.rates[:rows]).all(axis=0)
+    known |= not known.any()
+    return replace(history, tenors=history.tenors[known], rates=history.rates[:, known])
+
+
+def _maturities_within(market: DatedMarket, longest: float) -> set[float]:
+    """The quoted ones, less any beyond `longest` that every date has. A stray one is a fault."""
+    common = set.intersection(*({each.maturity for each in own} for own in market.quotes.values()))
+    every = [quote for own in market.quotes.values() for quote in own]
+    return {quote.maturity for quote in quotes_within(market.files, every, longest, common)}
+
+
+def _past_curves(market: DatedMarket, horizon: float) -> tuple[PastCurves, Faults]:
+    """The history's sound curves, and why each of its other dates has none."""
+    curves = curves_of(market.history, market.coupons, horizon)
+    sound = np.isfinite(curves.forwards).all(axis=1)
+    short = np.setdiff1d(market.history.dates.astype(int), curves.days).tolist()
+    unusable = (
+        dict.fromkeys(short, f"The history lacks {needed_tenors(horizon)} on this date.")
+        | dict.fromkeys(curves.days[~sound].tolist(), _NO_FACTORS)
+        | market.bad_rows
+    )
+    return PastCurves(*(field[sound] for field in curves)), unusable
+
+
+def _forwards_by_day(
+    market: DatedMarket, past: PastCurves, horizon: float
+) -> dict[int, np.ndarray]:
+    """As in `PastCurves`, up to the `horizon`."""
+    periods, curve = round(horizon / QUARTER), market.today
+    if curve is None:
+        return dict(zip(past.days.tolist(), past.forwards[:, :periods], strict=True))
+    require_span(curve, horizon)
+    coupons = curve.coupons_per_year or market.coupons
+    instruments = curve_instruments(curve.kind, curve.ends, curve.starts, coupons)
+    times, values = QUARTER * np.arange(periods + 1), curve.values[None, :]
+    forwards = quarterly_forwards(instruments, values, np.ones(values.shape, bool), times)
+    if not np.isfinite(forwards).all():
+        raise InputError(_NO_FACTORS)
+    return {int(market.wanted[0]): np.asarray(forwards)[0]}
+
+
+def _left_out(unusable: Faults, told: Faults) -> list[str]:
+    """A note for each reason, of the dates that have no row to tell it."""
+    dates: dict[str, list[str]] = {}
+    for day in sorted(unusable.keys() - told.keys()):
+        dates.setdefault(unusable[day], []).append(str(date_of(day)))
+    return [
+        f"The scenarios leave out the history's {others[0]}"
+        + f" and {len(others) - 1:,} more like it" * (len(others) > 1)
+        + f". {reason}"
+        for reason, others in dates.items()
+    ]
 
 
 def _thin_days(past: PastCurves) -> Int[np.ndarray, " days"]:
     counts = np.pad(past.quoted, ((_RECENT + 1, 0), (0, 0))).cumsum(axis=0)
     recent = counts[_RECENT:-1] > counts[: -_RECENT - 1]
     return past.days[(recent & ~past.quoted).any(axis=1)]
-
-
-def _wanted(
-    quotes: Sequence[CapQuote], maturities: Sequence[float] | None, strikes: Sequence[Strike] | None
-) -> dict[_Slot, CapQuote | None]:
-    own: dict[_Slot, CapQuote | None] = {_cap(each.maturity, each.strike): each for each in quotes}
-    if strikes is None:
-        return own
-    maturities = maturities or sorted({maturity for maturity, _ in own})
-    caps = (_cap(maturity, strike) for maturity in maturities for strike in strikes)
-    return {cap: own.get(cap) for cap in caps}
-
-
-def _cap(maturity: float, strike: Strike) -> _Slot:
-    """Rounded, since "4.1%" and 0.041 differ in the last bit."""
-    return maturity, Strike(round(strike.offset, 12), strike.relative)
-
-
-def _order(cap: _Slot) -> tuple[float, bool, float]:
-    return cap[0], cap[1].relative, cap[1].offset
-
-
-def _as_arrays(slots: Sequence[Sequence[_Slot]]) -> DatedCaps:
-    terms = np.array([[(maturity, *strike) for maturity, strike in caps] for caps in slots], float)
-    maturity, offset, relative = np.moveaxis(terms, 2, 0)
-    return DatedCaps(np.rint(maturity / QUARTER).astype(int), offset, relative.astype(bool))

@@ -5,23 +5,23 @@ from dataclasses import dataclass, field
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool
 
 from entrojax._errors import InputError
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import QUARTER, DateLike, tenor_label
 from entrojax.core import fewest_reliable
-from entrojax.io.markets._doubts import Faults
 from entrojax.io.markets._vol_quotes import LARGEST_NORMAL_VOL
 from entrojax.io.tables._dates import parse_date_option
 from entrojax.products.caps._result import cap_doubts
+from entrojax.products.caps._terms import describe_settings
 from entrojax.products.caps.premium._densities import MeasureReading, read_measure
 from entrojax.products.caps.premium._market_density import market_densities
+from entrojax.products.caps.premium._reading import DatedMarket
 from entrojax.products.caps.premium._study import Results, Study
 from entrojax.products.shared._market import date_of
 from entrojax.products.shared._report import Report
 
-# A row's note, and what a run with such rows says of them. `premium_table` keeps this order.
+# A row's note, and what a run with such rows says of them. `_price_table` keeps this order.
 _DOUBTS = {
     "few effective scenarios": "rest on few effective scenarios, so their prices and sampling "
     "errors are unreliable",
@@ -79,7 +79,7 @@ class CapPremium(Report):
         columns = {"rate": rate, "prior": prior, "calibrated": calibrated}
         columns["premium"] = calibrated - prior
         day = date_of(self._study.days[index])
-        if self._study.quoted:
+        if self._study.caps.quoted:
             own = self.prices.loc[self.prices["date"] == day].dropna(subset="market_normal_vol")
             ends, strikes, vols = own[["maturity", "strike", "market_normal_vol"]].to_numpy().T
             with jax.enable_x64(True):
@@ -132,25 +132,40 @@ class CapPremium(Report):
         return self._latest[index]
 
 
-def date_table(study: Study, results: Results, faults: Faults) -> pd.DataFrame:
+def cap_premium(
+    market: DatedMarket, study: Study, results: Results, notes: list[str]
+) -> CapPremium:
+    prior, method, dates = study.prior, study.method, _date_table(study, results)
+    prices, doubts = _price_table(study, results, dates)
+    quotes = sum(map(len, market.quotes.values()))
+    redrawn = f", redrawn {study.redraw}" if prior.grid == "paths" else ""
+    diagnosis = {
+        **_describe_dates(dates, prior.scenarios),
+        **market.files.findings(market.history),
+        "Curve": market.today.description if market.today else "each date's, from the history",
+        "Quotes": f"{quotes:,}, compared with and not fitted" if market.quotes else "none",
+        **describe_settings(prior, method, QUARTER * (study.resets + 1)),
+        "Settings": f"gamma {method.gamma:g}, seed {prior.seed}{redrawn}",
+    }
+    every = (*market.files.notes, *notes, *_failure_notes(dates), *doubts)
+    return CapPremium(prices=prices, dates=dates, diagnosis=diagnosis, notes=every, _study=study)
+
+
+def _date_table(study: Study, results: Results) -> pd.DataFrame:
     columns = ("repricing_error", "effective_scenarios", "reason")
     table = pd.DataFrame({name: results[name] for name in columns}, index=study.days)
-    table = table.reindex(np.union1d(study.days, np.array(list(faults), int)))
-    reason = table.pop("reason").fillna(pd.Series(faults, dtype=object)).astype(str)
+    table = table.reindex(np.union1d(study.days, np.array(list(study.faults), int)))
+    reason = table.pop("reason").fillna(pd.Series(study.faults, dtype=object)).astype(str)
     table = table.assign(status=np.where(reason == "", "solved", "failed"), reason=reason)
     table.insert(0, "date", date_of(table.index).astype("datetime64[ns]"))
     return table.reset_index(drop=True)
 
 
-def premium_table(
-    study: Study,
-    results: Results,
-    shown: Bool[np.ndarray, "dates caps"],
-    thin: Bool[np.ndarray, " dates"],
-    dates: pd.DataFrame,
+def _price_table(
+    study: Study, results: Results, dates: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row a cap, and one row for a failed date; and notes on the doubtful ones."""
-    rows = shown & (results["reason"] == "")[:, None]
+    rows = study.caps.shown & (results["reason"] == "")[:, None]
     date, caps = np.nonzero(rows)[0], study.caps
     codes, strikes = pd.factorize(caps.offset[rows] + 1j * caps.relative[rows])
     labels = np.array([str(Strike(x.real, bool(x.imag))) for x in strikes], object)
@@ -167,13 +182,13 @@ def premium_table(
         table[name] = results[name][rows]
     table["shift"] = study.shift
     few = results["effective_scenarios"][date] < fewest_reliable(study.prior.scenarios)
-    doubts = [few, thin[date], *cap_doubts(table).values()]
-    if study.quoted:
+    doubts = [few, study.thin[date], *cap_doubts(table).values()]
+    if caps.quoted:
         price, vol = results["market_price"][rows], results["market_normal_vol"][rows]
         high = vol > LARGEST_NORMAL_VOL * (1 + 1e-6)
         premium = np.where(high, np.nan, results["price"][rows] - price)
         table = table.assign(market_price=price, market_normal_vol=vol, premium=premium)
-        none = np.isnan(np.asarray(study.quoted.value)[rows])
+        none = np.isnan(np.asarray(caps.quoted.value)[rows])
         doubts += [none, np.isnan(price) & ~none, np.isnan(vol) & ~np.isnan(price), high]
     table["note"] = _notes(doubts)
     table = table.merge(dates, how="right", on="date")
@@ -185,7 +200,7 @@ def premium_table(
     return table.assign(note=table.pop("note").fillna("")), notes
 
 
-def describe_dates(dates: pd.DataFrame, scenarios: int) -> dict[str, str]:
+def _describe_dates(dates: pd.DataFrame, scenarios: int) -> dict[str, str]:
     solved = dates.loc[dates["status"] == "solved"]
     first, last = (f"{dates['date'].iloc[at]:%Y-%m-%d}" for at in (0, -1))
     span = first if first == last else f"{first} to {last}"
@@ -201,7 +216,7 @@ def describe_dates(dates: pd.DataFrame, scenarios: int) -> dict[str, str]:
     return words
 
 
-def failure_notes(dates: pd.DataFrame) -> list[str]:
+def _failure_notes(dates: pd.DataFrame) -> list[str]:
     failed = dates.loc[dates["status"] == "failed"]
     return [
         f"{len(failed):,} of {len(dates):,} dates failed, and each has a row with its reason. On "

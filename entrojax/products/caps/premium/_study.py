@@ -17,6 +17,7 @@ from jaxtyping import ArrayLike, Bool, Float, Int
 from entrojax._errors import InputError
 from entrojax._numerics import in_threads
 from entrojax.contracts._times import QUARTER
+from entrojax.io.markets._doubts import Faults
 from entrojax.io.results._checkpoint import Checkpoint
 from entrojax.market._caps import caplets_from
 from entrojax.models.history._paths import Paths
@@ -58,6 +59,9 @@ class DatedCaps(NamedTuple):
     quarters: Int[np.ndarray, "dates caps"]
     offset: Float[np.ndarray, "dates caps"]
     relative: Bool[np.ndarray, "dates caps"]
+    shown: Bool[np.ndarray, "dates caps"]
+    """False where a slot only pads a date."""
+    quoted: DatedQuotes | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,11 +72,15 @@ class Study:
     method: CapMethod
     redraw: Redraw
     past: PastCurves
+    """Every sound curve of the history."""
     days: Int[np.ndarray, " dates"]
     discounts: Float[np.ndarray, "dates resets+1"]
+    thin: Bool[np.ndarray, " dates"]
+    """Whether a curve lacks a tenor that the history had just before, and so may jump."""
     caps: DatedCaps
-    quoted: DatedQuotes | None
     shift: float
+    faults: Faults
+    """Of the other dates that were asked for."""
 
     @property
     def resets(self) -> int:
@@ -109,7 +117,7 @@ class Study:
 
     def blank(self) -> Results:
         """The results before any date is priced."""
-        of_caps = _OF_CAPS + (_OF_QUOTES if self.quoted else ())
+        of_caps = _OF_CAPS + (_OF_QUOTES if self.caps.quoted else ())
         return (
             {name: np.full(self.strike.shape, np.nan) for name in of_caps}
             | {name: np.full(len(self.days), np.nan) for name in _OF_DATES}
@@ -182,9 +190,7 @@ class Study:
         price, floor_price, std_error, quality = valued
         if fault := curve_fault(self.method, int(quality.status), float(quality.rate_miss)):
             return {"reason": fault}
-        (quarters, offset, relative), quoted = jax.tree.map(
-            itemgetter(date), (self.caps, self.quoted)
-        )
+        quarters, offset, relative, _, quoted = jax.tree.map(itemgetter(date), self.caps)
         periods = np.arange(self.resets + 1)
         caps = Caps((periods > 0) & (periods < quarters[:, None]), offset, relative)
         row = cap_rows(self.discounts[date], caps, price, floor_price, quoted, self.shift)
