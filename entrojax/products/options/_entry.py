@@ -1,6 +1,5 @@
 """Stutzer's canonical valuation: calls and puts from a history of prices."""
 
-import datetime
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -21,15 +20,15 @@ from entrojax.io.markets._option_quotes import (
     parse_price,
     read_option_quotes,
 )
-from entrojax.io.markets._price_history import read_prices
+from entrojax.io.markets._titles import counted
 from entrojax.io.tables._cells import parse_decimal
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.market._option_chain import OptionMarket
 from entrojax.models.history._returns import ReturnSample, smoothed_bootstrap
-from entrojax.products.options._pricing import OptionFit, check_quotes, fit_options, value_options
-from entrojax.products.options._reading import choose_forward, spot_on, windows_of
-from entrojax.products.options._result import OptionPrices, option_tables, strike_notes
+from entrojax.products.options._pricing import OptionFit, check_quotes, fit_options
+from entrojax.products.options._reading import market_of, read_closes, spot_on, windows_of
+from entrojax.products.options._result import OptionPrices, option_prices
 from entrojax.products.shared._inputs import (
     Inputs,
     Strikes,
@@ -41,6 +40,10 @@ from entrojax.products.shared._inputs import (
 
 _DRAWS, _FEWEST_DRAWS = 100_000, 1000
 _DEFAULT_DEVIATIONS = np.linspace(-2, 2, 9)
+_BOOTSTRAPPED = (
+    "The windows alone cannot fit the quotes, so a bootstrap with wider tails is used. Set "
+    "`scenarios` to 0 to be told which quotes they miss."
+)
 
 
 def price_options(
@@ -110,11 +113,7 @@ def price_options(
     wanted = given_list("strikes", strikes, parse_option_strike)
     day = given_date("date", date)
 
-    if isinstance(history, pd.Series):
-        history = history.to_frame("price" if history.name is None else history.name)
-    if not (tables := files.tables(history, "history", "prices")):
-        raise InputError("`history` is empty. Give a table of dates and prices.")
-    past = read_prices(tables, None if column is None else str(column), day)
+    past = read_closes(files, history, column, day)
     day = past.dates[-1] if day is None else day
     last_day = parse_option("expiry", expiry, partial(parse_option_expiry, today=day))
     days = int((last_day - day).astype(int))
@@ -123,60 +122,28 @@ def price_options(
     windows, span, history_notes = windows_of(past, day, last_day)
     chains = files.tables(quotes, "quotes", "option_quotes")
     quoted, quote_notes = read_option_quotes(chains, day, last_day)
-    forward, source, notes = choose_forward(
-        today, years, rate or 0, forward, dividend_yield, quoted
-    )
-    if rate is None:
-        notes.insert(0, "An interest rate of zero is assumed. Set `rate` to discount.")
-    market = OptionMarket(today, forward, math.exp(-(rate or 0) * years), years, quoted)
+    market, source, notes = market_of(today, years, rate, forward, dividend_yield, quoted)
 
     levels = _strike_levels(wanted, market, windows)
     with jax.enable_x64(True):
-        calibrated, draws = _fit(windows, market, scenarios, noise, gamma, seed)
-        values = value_options(calibrated, market, levels)
-        results = option_tables(calibrated, market, levels, values)
-        fit = calibrated.fit
-        effective = float(1 / (np.asarray(fit.weights) ** 2).sum())
-        misses = abs(np.asarray(fit.residuals))
-
-    if draws and scenarios is None:
-        notes.append(
-            "The windows alone cannot fit the quotes, so a bootstrap with wider tails is used. Set "
-            "`scenarios` to 0 to be told which quotes they miss."
-        )
-    worst = ["the forward", *quoted.labels][misses.argmax()]
-    count = draws or len(windows.prior)
-    diagnosis = {
-        "Date": str(day),
-        "Expiry": f"{last_day}, in {days:,} calendar day{'s' * (days > 1)}",
-        "History": span,
-        **files.findings(),
-        "Scenarios": f"a smoothed bootstrap of the windows, seed {seed}"
-        if draws
-        else "the windows",
-        "Spot": f"{today:.8g}, {'as given' if spot else 'from the history'}",
-        "Rate": f"{rate or 0:.3%}, continuously compounded",
-        "Forward": source,
-        "Quotes": _describe_quotes(market, noise),
-        "Status": f"solved in {fit.steps} steps, gamma {gamma:g}",
-        "Worst repricing error": f"{misses.max():.2g}, on {worst}",
-        "Effective scenarios": f"{effective:,.0f} of {count:,}",
-    }
-    return OptionPrices(
-        **results,
-        date=datetime.date.fromisoformat(str(day)),
-        expiry=datetime.date.fromisoformat(str(last_day)),
-        scenarios=count,
-        effective_scenarios=effective,
-        repricing_error=float(misses.max()),
-        diagnosis=diagnosis,
-        notes=(
-            *notes,
-            *history_notes,
-            *quote_notes,
-            *strike_notes(windows, market, levels, values),
-        ),
-    )
+        calibrated, drawn = _fit(windows, market, scenarios, noise, gamma, seed)
+        if drawn and scenarios is None:
+            notes.append(_BOOTSTRAPPED)
+        sample = f"a smoothed bootstrap of the windows, seed {seed}" if drawn else "the windows"
+        diagnosis = {
+            "Date": str(day),
+            "Expiry": f"{last_day}, in {counted(days, 'calendar day')}",
+            "History": span,
+            **files.findings(),
+            "Scenarios": sample,
+            "Spot": f"{today:.8g}, {'as given' if spot else 'from the history'}",
+            "Rate": f"{rate or 0:.3%}, continuously compounded",
+            "Forward": source,
+            "Quotes": _describe_quotes(market, noise),
+            "Status": f"solved in {calibrated.fit.steps} steps, gamma {gamma:g}",
+        }
+        notes += history_notes + quote_notes
+        return option_prices(calibrated, market, windows, levels, day, last_day, diagnosis, notes)
 
 
 def _parse_rate(text: str) -> float:
@@ -192,8 +159,8 @@ def _fit(
     noise: float,
     gamma: float,
     seed: int,
-) -> tuple[OptionFit, int]:
-    """The fit, and how many scenarios were drawn for it: none, if the windows served."""
+) -> tuple[OptionFit, bool]:
+    """The fit, and whether scenarios were drawn for it, as the windows did not serve."""
     if not noise:
         check_quotes(market)
     needed = np.log(market.quotes.strike[market.must_cross] / market.spot)
@@ -201,14 +168,14 @@ def _fit(
     spanned = np.all((windows.log_return.min() < needed) & (needed < windows.log_return.max()))
     if scenarios == 0 or (scenarios is None and spanned):
         try:
-            return fit_options(windows, market, noise, gamma), 0
+            return fit_options(windows, market, noise, gamma), False
         except CalibrationError:
             if scenarios == 0 or not len(market.quotes.strike):
                 raise
     draws = int(scenarios or _DRAWS)
     require_room(draws, 4 * len(market.quotes.strike) + 128)
     sample = smoothed_bootstrap(windows, draws, seed, needed)
-    return fit_options(sample, market, noise, gamma), draws
+    return fit_options(sample, market, noise, gamma), True
 
 
 def _strike_levels(

@@ -56,6 +56,8 @@ class OptionFit(NamedTuple):
     prices: Float[np.ndarray, " scenarios"]
     """Of the asset at expiry."""
     era: Int[np.ndarray, " scenarios"]
+    scenarios: int
+    """Without the padding."""
 
 
 def check_quotes(market: OptionMarket) -> None:
@@ -105,7 +107,7 @@ def fit_options(
         labels = ["", *quotes.labels, *[""] * padding[1]]
         words = why_not_fitted(fit, labels, f"set `noise`, {_WIDEN}")
         raise failure(fit.status, words or fit.message, fit)
-    return OptionFit(fit, prices, np.pad(returns.era, (0, spare)))
+    return OptionFit(fit, prices, np.pad(returns.era, (0, spare)), len(returns.prior))
 
 
 def _check_reach(market: OptionMarket, low: float, high: float, *, exact: bool) -> None:
@@ -128,7 +130,7 @@ def _check_reach(market: OptionMarket, low: float, high: float, *, exact: bool) 
 
 def value_options(calibrated: OptionFit, market: OptionMarket, strikes: PerStrike) -> OptionValues:
     """The side out of the money is summed, and the other follows from parity, so that is exact."""
-    fit, prices, era = calibrated
+    fit, prices, era, _ = calibrated
     sign = np.where(strikes < market.forward, -1.0, 1.0)
     batches = _sum_payoffs(*unpack(fit), prices, era, _batched(strikes), _batched(sign))
     value, hedge, by_era = (

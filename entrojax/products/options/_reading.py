@@ -3,18 +3,31 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from entrojax._errors import InputError, listing
-from entrojax.io.markets._price_history import PriceHistory
-from entrojax.market._option_chain import OptionQuotes, parity_forward
+from entrojax.contracts._times import Day
+from entrojax.io.markets._contents import Sources
+from entrojax.io.markets._price_history import PriceHistory, read_prices
+from entrojax.market._option_chain import OptionMarket, OptionQuotes, parity_forward
 from entrojax.models.history._returns import ReturnSample, rolling_windows
-from entrojax.products.shared._inputs import STALE_DAYS
+from entrojax.products.shared._inputs import STALE_DAYS, Inputs
 
 _OPEN_SHARE = 0.05  # Of the dates. A day of the week with fewer is not a trading day.
 _FEWEST_WINDOWS, _FEWEST_SEPARATE, _FEW_SEPARATE = 20, 10, 30
 _LONG_GAP_DAYS = 7
 _LIKE_A_SPLIT = 1.4
 _ODD_YIELD, _ODD_GAP = 0.25, 0.02  # A year's, and the whole of it. A forward is odd beyond both.
+
+
+def read_closes(
+    files: Inputs, history: Sources | pd.Series, column: str | None, until: Day
+) -> PriceHistory:
+    if isinstance(history, pd.Series):
+        history = history.to_frame("price" if history.name is None else history.name)
+    if not (tables := files.tables(history, "history", "prices")):
+        raise InputError("`history` is empty. Give a table of dates and prices.")
+    return read_prices(tables, None if column is None else str(column), until)
 
 
 def spot_on(history: PriceHistory, date: np.datetime64) -> float:
@@ -102,19 +115,26 @@ def _history_notes(history: PriceHistory, date: np.datetime64, days: int) -> lis
     return notes
 
 
-def choose_forward(
+def market_of(
     spot: float,
     years: float,
-    rate: float,
+    rate: float | None,
     forward: float | None,
     dividend_yield: float | None,
     quotes: OptionQuotes,
-) -> tuple[float, str, list[str]]:
-    """As given; or from the yield; or from parity; or, with a note, as if nothing were paid out."""
+) -> tuple[OptionMarket, str, list[str]]:
+    """With its forward in words, and notes.
+
+    That is as given; or from the yield; or from parity; or as if nothing were paid out.
+    """
     notes = []
+    if rate is None:
+        rate = 0
+        notes.append("An interest rate of zero is assumed. Set `rate` to discount.")
+    discount = math.exp(-rate * years)
     if forward is not None:
         source = "as given"
-    elif dividend_yield is None and (parity := parity_forward(quotes, math.exp(-rate * years))):
+    elif dividend_yield is None and (parity := parity_forward(quotes, discount)):
         forward, low, high = parity
         source = "from put-call parity of the quotes"
         source += f", which allow {low:.7g} to {high:.7g}" if low < high else ""
@@ -134,4 +154,5 @@ def choose_forward(
             f"The forward is far from the spot: it implies a dividend yield of {implied:.0%}. "
             "Check `date`; and if the history is adjusted or in other units, give `spot`."
         )
-    return forward, f"{forward:.8g}, {source}; a dividend yield of {implied:.3%}", notes
+    market = OptionMarket(spot, forward, discount, years, quotes)
+    return market, f"{forward:.8g}, {source}; a dividend yield of {implied:.3%}", notes

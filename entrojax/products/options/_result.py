@@ -9,7 +9,13 @@ import pandas as pd
 
 from entrojax.market._option_chain import OptionMarket
 from entrojax.models.history._returns import ReturnSample
-from entrojax.products.options._pricing import OptionFit, OptionValues, PerStrike, implied_vols
+from entrojax.products.options._pricing import (
+    OptionFit,
+    OptionValues,
+    PerStrike,
+    implied_vols,
+    value_options,
+)
 from entrojax.products.shared._report import Report, formatted, named_notes, text_table
 
 _UNRELIABLE = 0.5  # Sampling error over the price of the side out of the money.
@@ -55,7 +61,38 @@ class OptionPrices(Report):
         return self.prices.join(self.hedges.add_prefix("hedge_"))
 
 
-def option_tables(
+def option_prices(
+    calibrated: OptionFit,
+    market: OptionMarket,
+    windows: ReturnSample,
+    strikes: PerStrike,
+    date: np.datetime64,
+    expiry: np.datetime64,
+    diagnosis: dict[str, str],
+    notes: list[str],
+) -> OptionPrices:
+    """The `diagnosis` and `notes` are of the inputs, and are added to. It needs float64."""
+    values = value_options(calibrated, market, strikes)
+    weights, misses = np.asarray(calibrated.fit.weights), abs(np.asarray(calibrated.fit.residuals))
+    effective = float(1 / (weights**2).sum())
+    worst = ["the forward", *market.quotes.labels][misses.argmax()]
+    reached = {
+        "Worst repricing error": f"{misses.max():.2g}, on {worst}",
+        "Effective scenarios": f"{effective:,.0f} of {calibrated.scenarios:,}",
+    }
+    return OptionPrices(
+        **_tables(calibrated, market, strikes, values),
+        date=datetime.date.fromisoformat(str(date)),
+        expiry=datetime.date.fromisoformat(str(expiry)),
+        scenarios=calibrated.scenarios,
+        effective_scenarios=effective,
+        repricing_error=float(misses.max()),
+        diagnosis=diagnosis | reached,
+        notes=(*notes, *_strike_notes(windows, market, strikes, values)),
+    )
+
+
+def _tables(
     calibrated: OptionFit, market: OptionMarket, strikes: PerStrike, values: OptionValues
 ) -> dict[str, pd.DataFrame]:
     """The tables of an `OptionPrices`, by name."""
@@ -85,7 +122,7 @@ def option_tables(
     }
 
 
-def strike_notes(
+def _strike_notes(
     windows: ReturnSample, market: OptionMarket, strikes: PerStrike, values: OptionValues
 ) -> list[str]:
     """Name the strikes whose numbers are missing or rest on little of the history."""
