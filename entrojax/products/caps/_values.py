@@ -6,12 +6,12 @@ another's numbers. Three directional derivatives therefore hold every column of 
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from entrojax._numerics import in_batches, matmul
 from entrojax.core import (
@@ -190,13 +190,13 @@ def value_caplets(
     resets, scenarios = paths.moves.fixing.shape
     bonds, group = unit_bonds(method, paths.moves), coarse_group(group, scenarios)
 
-    def add_caplet(totals: tuple[Estimate, Array], given: tuple[Fras, Array]) -> Any:
+    def add_caplet(totals: tuple[Estimate, Array], given: tuple[Fras, Array]) -> PyTree:
         fras, reset = given
         # A caplet depends on three discount factors. For the last one, two of them are the same.
         touched = jax.nn.one_hot(jnp.stack([reset, reset + 1, resets]), resets + 1)
         touched = touched.at[2].multiply(reset + 1 < resets)
 
-        def prices(bump: Array) -> tuple[Array, Any]:
+        def prices(bump: Array) -> tuple[Array, PyTree]:
             discounts = date.discounts + matmul(bump, touched)
             target = targets(method, fras, discounts)
             fit = calibrate(fras.of(*bonds).T, target.quotes, paths.prior, gamma=method.gamma)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from entrojax.core import (
     BLOCKS,
@@ -118,7 +118,7 @@ def _value_tile(
         else:
             optima = calibrate_many(laid.payoffs, quotes, grid.prior, gamma=method.gamma)._solution
 
-        def own_claims(date: DatedBook, given: tuple) -> Any:
+        def own_claims(date: DatedBook, given: PyTree) -> PyTree:
             claims = claims_of(grid.bonds, bond_units(method, date.discounts), date.book, reset)
             sides, point = jax.tree.map(lambda x: x[None], given)
             alone = estimate(laid.basis, problem.quoted(sides), point, claims)
