@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from entrojax._numerics import T, for_each, in_threads
+from entrojax._numerics import for_each, in_threads
 from entrojax.core import Fit, Solution, divergence_of
 from entrojax.models.history._changes import SwapMoves
 from entrojax.models.history._pools import Pools
@@ -97,7 +97,7 @@ def fit_of_smile(moves: SwapMoves, terms: SmileTargets, method: SmileMethod, row
     return Fit(_problem=problem_of(nodes, placed, method.form), _solution=solution, _labels=None)
 
 
-def rows_of(tree: T, rows: np.ndarray | int) -> T:
+def rows_of(tree: PyTree, rows: np.ndarray | int) -> Any:
     return jax.tree.map(lambda field: field[rows], tree)
 
 

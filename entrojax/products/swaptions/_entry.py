@@ -1,25 +1,42 @@
 """A cube of swaptions from a history of rates."""
 
-from typing import Unpack
+from typing import Unpack, get_args
 
 import jax
 
 from entrojax._errors import InputError
+from entrojax._numerics import require_choice
 from entrojax.contracts._times import DateLike
 from entrojax.io.conventions._convention import ConventionLike, checked_notional
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._titles import Units
 from entrojax.io.markets._vol_quotes import only_quote_date
+from entrojax.io.tables._cells import parse_decimal, parse_strike
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models.history._changes import Scheme
-from entrojax.products.shared._inputs import Inputs, Strikes, Tenors, given_date
+from entrojax.products.shared._inputs import (
+    Inputs,
+    Strikes,
+    Tenors,
+    given_date,
+    given_list,
+    parse_given,
+    parse_noise,
+)
 from entrojax.products.shared._market import Dating, read_rates_market, todays_curve
 from entrojax.products.swaptions._batches import Valuation
 from entrojax.products.swaptions._reading import read_swaption_job
 from entrojax.products.swaptions._result import SwaptionCube, swaption_cube
-from entrojax.products.swaptions._terms import Changes, read_method, read_request, read_sampling
+from entrojax.products.swaptions._terms import (
+    Changes,
+    Request,
+    parse_expiry,
+    parse_swap_tenor,
+    read_method,
+    read_sampling,
+)
 
 
 def price_swaptions(
@@ -115,14 +132,26 @@ def price_swaptions(
     """
     files = Inputs(reading, price_swaptions, rates, units, coupons_per_year)
     drawing = read_sampling(sampling, block, longitudinal)
-    weighing = read_method(method, drawing, rescale, scenarios, gamma, seed)
-    asked = read_request(
-        expiries, tenors, strikes, start, noise, shift, changes, extrapolate, atm_only
+    require_choice("changes", changes, get_args(Changes))
+    require_choice("extrapolate", extrapolate, (True, False))
+    require_choice("atm_only", atm_only, (True, False))
+    asked = Request(
+        expiries=given_list("expiries", expiries, parse_expiry),
+        tenors=given_list("tenors", tenors, parse_swap_tenor),
+        strikes=given_list("strikes", strikes, parse_strike),
+        start=given_date("start", start),
+        noise=parse_given("noise", noise, parse_noise),
+        shift=parse_given("shift", shift, parse_decimal),
+        ratios=changes == "ratios",
+        extrapolate=extrapolate,
+        atm_only=atm_only,
+        notional=None if notional is None else checked_notional(notional),
+        sampling=drawing,
+        method=read_method(method, drawing, rescale, scenarios, gamma, seed),
     )
     if quotes is None and (atm_only or noise is not None):
         name = "atm_only" if atm_only else "noise"
         raise InputError(f"`{name}` applies to `quotes`. Give some, or leave it out.")
-    notional = None if notional is None else checked_notional(notional)
     dating, day = Dating.read(convention), given_date("date", date)
 
     sources = {"quotes": quotes, "market": market}
@@ -132,5 +161,5 @@ def price_swaptions(
     rates_market = read_rates_market(files, dating, day, history, curve, discount_curve)
     today = rates_market.given or todays_curve(rates_market.past, rates_market.day)
     with jax.enable_x64(True):
-        job, notes = read_swaption_job(rates_market, today, tables, asked, drawing, weighing)
-        return swaption_cube(rates_market, today, job, job.price(), asked, notional, notes)
+        job, notes = read_swaption_job(rates_market, today, tables, asked)
+        return swaption_cube(rates_market, today, job, asked, notes)

@@ -1,7 +1,7 @@
 """Today's market for a cube of swaptions: forward swap rates, annuities, strikes and quotes."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +16,6 @@ from entrojax.market._options import out_of_money_prices, out_of_money_vols
 from entrojax.market._strip import QuoteKind
 from entrojax.pricing._quote_fit import Slack
 from entrojax.products.shared._market import require_solved_curve
-from entrojax.products.swaptions._batches import SmileMethod
 
 PerClaim = Float[np.ndarray, "smiles claims"]
 ByCell = Mapping[SwaptionTerms, list[SwaptionQuote]]
@@ -85,7 +84,7 @@ def quote_values(
     """A quote with no time value is refused."""
     counts = [len(own) for own in rows]
     quoted = np.greater.outer(counts, np.arange(power_of_two(max(counts), 1)))
-    fields = np.zeros((len(SmileQuotes._fields) - 1, *quoted.shape))
+    fields: Any = np.zeros((len(SmileQuotes._fields) - 1, *quoted.shape))
     if not (quotes := [quote for own in rows for quote in own]):
         return SmileQuotes(quoted, *fields)
     smile = quoted.nonzero()[0]
@@ -145,53 +144,33 @@ def matches(strikes: PerClaim, quotes: SmileQuotes) -> np.ndarray:
     return np.where(same.any(axis=2), same.argmax(axis=2), -1)
 
 
-def book_of(
-    cells: Sequence[SwaptionTerms],
-    strikes: Sequence[Sequence[Strike]],
-    swaps: Underlying,
-    slopes: Underlying,
-    listed: Listed,
-    quotes: SmileQuotes,
-    noise: float | None,
-    method: SmileMethod,
-    longitudinal: bool,
-) -> SmileBook:
-    if method.ratio_shift is not None:
-        lowest = np.minimum(swaps.forward, swaps.start)
-        cell = cells[int(lowest.argmin())]
-        if lowest.min() + method.ratio_shift <= 0:
-            raise InputError(
-                f"Ratios need positive rates, but today a swap rate of {cell} is "
-                f"{lowest.min():.2%}. Set a larger `shift`, or set `changes` to differences."
-            )
+def require_positive_rates(cells: Sequence[SwaptionTerms], swaps: Underlying, shift: float) -> None:
+    lowest = np.minimum(swaps.forward, swaps.start)
+    if lowest.min() + shift <= 0:
+        raise InputError(
+            f"Ratios need positive rates, but today a swap rate of {cells[int(lowest.argmin())]} "
+            f"is {lowest.min():.2%}. Set a larger `shift`, or set `changes` to differences."
+        )
+
+
+def slack_of(listed: Listed, quotes: SmileQuotes, noise: float | None) -> Slack:
     beside_stated = np.zeros_like(quotes.quoted)
     for row, own in zip(beside_stated, listed, strict=True):
         relative = np.array([quote.strike.relative for quote in own], bool)
         row[: len(own)] = relative & ~relative.all()
     labels = [[f"the {quote.name} swaption ({quote.place})" for quote in own] for own in listed]
-    expiry, tenor = np.array(cells).T
-    return SmileBook(
-        strike_rates(strikes, swaps.forward),
-        swaps,
-        slopes,
-        quotes,
-        Slack(noise, quotes.vega, beside_stated, labels),
-        lending_weights(expiry, tenor, quotes.quoted[:, 0] & method.rescale),
-        [str(cell) for cell in cells],
-        longitudinal,
-    )
+    return Slack(noise, quotes.vega, beside_stated, labels)
 
 
 def lending_weights(
-    expiry: Float[np.ndarray, " smiles"],
-    tenor: Float[np.ndarray, " smiles"],
-    quoted: Bool[np.ndarray, " smiles"],
+    cells: Sequence[SwaptionTerms], quoted: Bool[np.ndarray, " smiles"]
 ) -> Float[np.ndarray, "smiles smiles"]:
     """Each unquoted row's weights on the quoted smiles; a quoted row's are zero.
 
     They are linear in the logarithm of the expiry, then in that of the tenor, and flat outside.
     """
-    weights, tenors = np.zeros((len(expiry), len(expiry))), np.unique(tenor[quoted])
+    expiry, tenor = np.array(cells).T
+    weights, tenors = np.zeros((len(cells), len(cells))), np.unique(tenor[quoted])
     for at, own in enumerate(tenors):
         lenders = np.flatnonzero(quoted & (tenor == own))
         lenders = lenders[np.argsort(expiry[lenders])]

@@ -14,18 +14,20 @@ from entrojax.io.markets._history import History
 from entrojax.io.markets._vol_quotes import common_shift, read_swaption_quotes
 from entrojax.io.tables._cells import parse_strike
 from entrojax.io.tables._table import Table
-from entrojax.models.history._changes import Sampling, SwapSeries
+from entrojax.models.history._changes import SwapSeries
 from entrojax.products.shared._inputs import DEFAULT_STRIKES, parse_list
 from entrojax.products.shared._market import RatesMarket
-from entrojax.products.swaptions._batches import SmileMethod
 from entrojax.products.swaptions._history import SwapHistory, sampling_fault
 from entrojax.products.swaptions._market import (
     ByCell,
-    book_of,
+    SmileBook,
     by_cell,
     lending_weights,
     list_quotes,
     quote_values,
+    require_positive_rates,
+    slack_of,
+    strike_rates,
     underlying_of,
 )
 from entrojax.products.swaptions._pricing import SwaptionJob
@@ -41,18 +43,14 @@ from entrojax.products.swaptions._terms import (
 
 
 def read_swaption_job(
-    market: RatesMarket,
-    today: CurveQuotes,
-    tables: Sequence[list[Table]],
-    asked: Request,
-    sampling: Sampling,
-    method: SmileMethod,
+    market: RatesMarket, today: CurveQuotes, tables: Sequence[list[Table]], asked: Request
 ) -> tuple[SwaptionJob, list[str]]:
     """With notes. `tables` have the quotes to fit, and those to compare with. It needs float64."""
     fitted, compared = (read_swaption_quotes(own, market.day) for own in tables)
     compared = compared or (fitted if asked.atm_only else [])
     shift = common_shift(fitted or compared) if asked.shift is None else asked.shift
-    method = method._replace(ratio_shift=shift if asked.ratios else None)
+    sampling = asked.sampling
+    method = asked.method._replace(ratio_shift=shift if asked.ratios else None)
     past, months = history_used(market.past, asked.start), fixed_months(market.dating)
     wanted = wanted_cells(asked.expiries, asked.tenors, compared or fitted)
     series, notes = _choose_smiles(
@@ -71,8 +69,17 @@ def read_swaption_job(
     if compared:
         others = quote_values(list_quotes(cells, by_cell(compared), rates), rates, expiry)
     strikes = _strikes_of(cells, set(wanted), asked.strikes, by_cell(compared))
-    book = book_of(
-        cells, strikes, rates, slopes, listed, quotes, asked.noise, method, sampling.longitudinal
+    if asked.ratios:
+        require_positive_rates(cells, rates, shift)
+    book = SmileBook(
+        strikes=strike_rates(strikes, rates.forward),
+        swaps=rates,
+        slopes=slopes,
+        quotes=quotes,
+        slack=slack_of(listed, quotes, asked.noise),
+        lending=lending_weights(cells, quotes.quoted[:, 0] & method.rescale),
+        names=[str(cell) for cell in cells],
+        starts_at_forward=sampling.longitudinal,
     )
     require_room_for_smiles(method, book.strikes.shape[1], quotes.quoted.shape[1])
     terms = cells, strikes, list(series.values()), expiry, book, sampling, method, shift
@@ -130,8 +137,7 @@ def _choose_smiles(
     others = sorted(set(quoted) - set(wanted)) if set(priced) - set(quoted) else []
     notes += [f"Left out the quotes of {words}" for words in sentences(others)]
     cells = priced + [cell for cell in others if not faults[cell]]
-    expiry, tenor = np.array(cells).T
-    lends = lending_weights(expiry, tenor, np.array([cell in quoted for cell in cells]))
+    lends = lending_weights(cells, np.array([cell in quoted for cell in cells]))
     cells = priced + [cells[at] for at in np.flatnonzero(lends.any(axis=0)) if at >= len(priced)]
     return {cell: series[cell] for cell in cells}, notes
 

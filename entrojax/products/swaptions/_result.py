@@ -101,15 +101,10 @@ class SwaptionCube(Report):
 
 
 def swaption_cube(
-    market: RatesMarket,
-    today: CurveQuotes,
-    job: SwaptionJob,
-    cube: Cube,
-    asked: Request,
-    notional: float | None,
-    notes: list[str],
+    market: RatesMarket, today: CurveQuotes, job: SwaptionJob, asked: Request, notes: list[str]
 ) -> SwaptionCube:
-    prices, quotes, size = _price_table(job, cube, notional), _quote_table(job, cube), notional or 1
+    cube, size = job.price(), asked.notional or 1
+    prices, quotes = _price_table(job, cube, asked.notional), _quote_table(job, cube)
     past = history_used(market.past, asked.start)
     span, history_notes = describe_history(job.series, past, market.day)
     diagnosis = {

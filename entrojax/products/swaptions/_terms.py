@@ -16,23 +16,12 @@ from entrojax.contracts._swaps import (
     resolve_swaps,
     resolve_swaptions,
 )
-from entrojax.contracts._times import QUARTER, DateLike, Day, Times, quarters_in, tenor_label
+from entrojax.contracts._times import QUARTER, Day, Times, quarters_in, tenor_label
 from entrojax.io.markets._vol_quotes import SwaptionQuote
 from entrojax.io.markets._vols import parse_term
-from entrojax.io.tables._cells import parse_decimal, parse_strike
 from entrojax.models.history._changes import Sampling, Scheme
 from entrojax.models.history._resampling import GROUPS
-from entrojax.products.shared._inputs import (
-    RateLike,
-    Strikes,
-    TenorLike,
-    Tenors,
-    given_date,
-    given_list,
-    parse_given,
-    parse_noise,
-    parse_option,
-)
+from entrojax.products.shared._inputs import TenorLike, parse_option
 from entrojax.products.shared._market import Dating
 from entrojax.products.swaptions._batches import SMILE_SCENARIOS, SmileMethod, Valuation
 
@@ -113,33 +102,9 @@ class Request(NamedTuple):
     ratios: bool
     extrapolate: bool
     atm_only: bool
-
-
-def read_request(
-    expiries: Tenors | None,
-    tenors: Tenors | None,
-    strikes: Strikes | None,
-    start: DateLike | None,
-    noise: RateLike | None,
-    shift: RateLike | None,
-    changes: Changes,
-    extrapolate: bool,
-    atm_only: bool,
-) -> Request:
-    require_choice("changes", changes, get_args(Changes))
-    require_choice("extrapolate", extrapolate, (True, False))
-    require_choice("atm_only", atm_only, (True, False))
-    return Request(
-        given_list("expiries", expiries, parse_expiry),
-        given_list("tenors", tenors, parse_swap_tenor),
-        given_list("strikes", strikes, parse_strike),
-        given_date("start", start),
-        parse_given("noise", noise, parse_noise),
-        parse_given("shift", shift, parse_decimal),
-        changes == "ratios",
-        extrapolate,
-        atm_only,
-    )
+    notional: float | None
+    sampling: Sampling
+    method: SmileMethod
 
 
 def read_sampling(scheme: Scheme, block: TenorLike | None, longitudinal: bool) -> Sampling:

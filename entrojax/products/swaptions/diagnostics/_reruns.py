@@ -117,7 +117,9 @@ def _book_of(book: SmileBook, rows: np.ndarray) -> SmileBook:
     noise, vega, beside_stated, labels = book.slack
     return book._replace(
         **{field: rows_of(getattr(book, field), rows) for field in by_smile},
-        slack=Slack(noise, vega[rows], beside_stated[rows], [labels[row] for row in rows.tolist()]),
+        slack=Slack(
+            noise, vega[rows], beside_stated[rows], [labels[row] for row in map(int, rows)]
+        ),
         lending=book.lending[np.ix_(rows, rows)],
         names=[book.names[row] for row in rows],
     )

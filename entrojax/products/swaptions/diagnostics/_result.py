@@ -1,7 +1,6 @@
 """The result of `SwaptionCube.diagnose`, with each table in short and what it shows in words."""
 
 import textwrap
-from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -84,7 +83,7 @@ def usual_smile(table: pd.DataFrame) -> SwaptionTerms:
 def _autocorrelation(found: SwaptionDiagnostics) -> str:
     table = found.autocorrelation
     shown = {
-        "tenor": _labels(table["tenor"]),
+        "tenor": list(map(tenor_label, table["tenor"])),
         "changes": formatted(table["changes"], ","),
         "lags": formatted(table["lags"], "d"),
         "lag 1": formatted(table["autocorrelation"], "z.3f"),
@@ -107,7 +106,7 @@ def _normality(found: SwaptionDiagnostics) -> str:
     pairs = zip(table["shapiro_wilk"], table["anderson_darling"], strict=True)
     rates = table.assign(rates=["/".join(formatted(100 * np.array(pair), ".0f")) for pair in pairs])
     rates = rates.pivot(index="tenor", columns="horizon", values="rates").fillna("")
-    shown = {"tenor": _labels(rates.index)}
+    shown = {"tenor": list(map(tenor_label, rates.index))}
     shown |= {tenor_label(years): list(rates[years]) for years in rates.columns.tolist()}
     words = f"The tests' size is {SIZE:.0%}: they reject that share of normal samples too. "
     tested = table.dropna(subset="trials")
@@ -203,7 +202,7 @@ def _moves(table: pd.DataFrame, *labels: str) -> tuple[pd.DataFrame, dict[str, l
     """A row for each rerun: its labels, and how far the cube moved."""
     table = unfitted(table)
     reruns = [own for _, own in table.groupby(list(labels), sort=False, dropna=False)]
-    changes = [1e4 * own["normal_vol_change"].dropna() for own in reruns]
+    changes = [1e4 * own.loc[:, "normal_vol_change"].dropna() for own in reruns]
     moves = {
         "swaptions": formatted(map(len, changes), ","),
         "rms": formatted(map(rms, changes), ".3f"),
@@ -226,7 +225,3 @@ def _section(title: str, shown: dict[str, list[str]], words: str, table: pd.Data
     if "reason" in table and (reasons := [reason for reason in table["reason"] if reason]):
         lines.append(f"{len(reasons):,} of {len(table):,} rows have a reason, first: {reasons[0]}")
     return "\n".join(lines)
-
-
-def _labels(years: Iterable[float]) -> list[str]:
-    return [tenor_label(each) for each in years]
