@@ -93,13 +93,12 @@ Places = dict[str, tuple[np.ndarray, int]]
 def _places(table: Table, dated: int | None, wanted: Sequence[str] | None) -> Places:
     key, every = find_column(table, ASSETS), np.arange(len(table.cells))
     if key is not None and key != dated and dated is not None:
-        if (
-            column := find_column(table, ("adjclose", "adjustedclose", *CLOSES, *_RETURNS, "value"))
-        ) is None:
+        column = find_column(table, ("adjclose", "adjustedclose", *CLOSES, *_RETURNS, "value"))
+        if column is None:
             raise InputError(
                 f"{table.name} names its assets, so it needs a column close or return."
             )
-        refuse_cells(table, [key], table.cells[:, [key]] == "", "is blank. Name the asset.")
+        refuse_cells(table, [key], table.cells[:, key] == "", "is blank. Name the asset.")
         groups = pd.Series(every).groupby(table.cells[:, key], sort=False).indices
         places, used = {str(name): (rows, column) for name, rows in groups.items()}, [key, column]
     else:
@@ -111,7 +110,7 @@ def _places(table: Table, dated: int | None, wanted: Sequence[str] | None) -> Pl
             raise InputError(f"{table.name} has two columns of one name. Rename or remove one.")
         if {"open", "high", "low"} <= {name.lower() for name in places}:
             raise InputError(f"{table.name} holds one asset's bars. Give a column for each asset.")
-    note_skipped(table, [at for at in range(len(table.header)) if at not in (dated, *used)])
+    note_skipped(table, table.other_columns([dated, *used]))
     for name in wanted or ():
         if name not in places:
             raise InputError(

@@ -48,15 +48,12 @@ def read_bonds(table: Table, units: Units | None) -> pd.DataFrame:
             f"{table.name} has the header {table.header}. Name the columns maturity, coupon, and "
             "price or bid and ask."
         )
-    note_skipped(table, [at for at in range(len(table.header)) if at not in roles.values()])
+    note_skipped(table, table.other_columns(roles.values()))
     bonds = pd.DataFrame({role: _read(table, role, at, units) for role, at in roles.items()})
-    if {"bid", "ask"} <= roles.keys():
-        crossed = (bonds["bid"] > bonds["ask"]).to_numpy()[:, None]
-    else:
-        crossed = np.zeros((len(bonds), 1), bool)
     sound = _sound_prices(table, bonds, {role: roles[role] for role in _PRICES if role in roles})
-    fault = "is above the ask. Correct them, or leave a side blank."
-    refuse_cells(table, [roles.get("bid", 0)], crossed & sound[:, None], fault)
+    if {"bid", "ask"} <= roles.keys():
+        fault = "is above the ask. Correct them, or leave a side blank."
+        refuse_cells(table, [roles["bid"]], sound & (bonds["bid"] > bonds["ask"]).to_numpy(), fault)
     bonds = _without_repeats(table, bonds.loc[sound])
     if bonds.empty:
         raise InputError(f"{table.name} has no bond with a usable price. Give prices per 100.")
@@ -99,13 +96,13 @@ def _coupons(table: Table, column: int, units: Units | None) -> np.ndarray:
             units = "percent"
         elif not units and size >= 0.125:  # The Treasury's smallest coupon, in percent.
             fault = "may be in percent or decimals. Set `units` to percent or decimal."
-            refuse_cells(table, [column], (values == size)[:, None], fault)
+            refuse_cells(table, [column], values == size, fault)
         table.note(f"coupons in {units or 'decimal'}, {how}")
         values = np.where(bare, values / PER_UNIT[units or "decimal"], values)
     odd = (values >= SURELY_PERCENT) | ((values > 0) & (values < 1e-3) & bare)
     if table.reading.get("odd_cells") != "keep":
         fault = "is not in the units of the other coupons. Correct it, or set `odd_cells` to keep."
-        refuse_cells(table, [column], odd[:, None], fault)
+        refuse_cells(table, [column], odd, fault)
     return values
 
 

@@ -176,7 +176,7 @@ def _holds_vols(table: Table) -> bool:
     if "strike" in keys and set(keys) & set(MATURITIES):
         return True
     dated = date_column(table)
-    rest = [at for at in range(len(keys)) if at != dated]
+    rest = table.other_columns([dated])
     if len(rest) < 2:
         return False
     down, across = table.cells[:50, rest[0]], [table.header[at] for at in rest[1:]]

@@ -223,9 +223,8 @@ def _sound_rates(
     choice, rows = table.reading.get("odd_cells"), np.flatnonzero(odd)
     if len(rows) and (not choice or (choice == "skip" and odd.all())):
         raise InputError(
-            f"{table.place(rows[0], column)}: {table.cells[rows[0], column]} is a rate of "
-            f"{100 * values[rows[0]]:.4g}% in this table's units ({units}), which is unlike the "
-            f"rest or too large. {ODD_CELL}"
+            f"{table.cite(rows[0], column)} is a rate of {100 * values[rows[0]]:.4g}% in this "
+            f"table's units ({units}), which is unlike the rest or too large. {ODD_CELL}"
         )
     if len(rows):
         note_odd_cells(table, rows, column)
@@ -237,7 +236,6 @@ def _check_discounts(table: Table, column: int, ends: np.ndarray, values: np.nda
     forwards = -np.diff(logs, prepend=0) / np.diff(ends, prepend=0)
     for row in np.flatnonzero(abs(forwards) > WILDEST_FORWARD)[:1]:
         raise InputError(
-            f"{table.place(row, column)}: {table.cells[row, column]} is not a plausible discount "
-            f"factor, as it implies a forward rate beyond ±{WILDEST_FORWARD:.0%}. Give the price "
-            "of one unit, like 0.97."
+            f"{table.cite(row, column)} is not a plausible discount factor, as it implies a "
+            f"forward rate beyond ±{WILDEST_FORWARD:.0%}. Give the price of one unit, like 0.97."
         )

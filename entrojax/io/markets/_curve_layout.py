@@ -80,16 +80,13 @@ def day_among(table: Table, dates: np.ndarray, date: np.datetime64 | None) -> np
 
 def value_column(table: Table, used: list[int | None]) -> int:
     """Another column of numbers is refused, since it may be a misspelling of one that matters."""
-    free = [at for at in range(len(table.header)) if at not in used]
+    free = table.other_columns(used)
     found = [at for at in free if compact(table.header[at]) in (*DISCOUNT_TITLES, *RATE_TITLES)]
     if any(compact(table.header[at]) in DISCOUNT_TITLES for at in found):
         found += [at for at in free if compact(table.header[at]) == "forwardrate"]
     others = [at for at in free if at not in found and at not in label_columns(table)]
     for at in (at for at in others if holds_numbers(table.cells[:, at])):
-        raise InputError(
-            f"{table.name} has an unknown column {table.header[at]!r}. Remove it, or rename it to "
-            "one of discount, zero_rate, par_rate, rate and start."
-        )
+        raise table.unknown_column(at, "discount, zero_rate, par_rate, rate and start")
     if len(exact := [at for at in found if compact(table.header[at]) in DISCOUNT_TITLES]) == 1:
         found, others = exact, others + [at for at in found if at not in exact]
     if len(found) != 1:

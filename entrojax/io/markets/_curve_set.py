@@ -54,8 +54,8 @@ def read_curve_set(table: Table, units: Units | None) -> list[CurveQuote]:
     if dated not in (None, tenor) and len(set(table.cells[:, dated])) > 1:
         raise InputError(f"{table.name} has quotes of several dates. Keep those of one.")
     kinds = [_kind(cell) for cell in table.cells[:, named]]
-    refuse_cells(table, [named], np.array([[kind is None] for kind in kinds]), _UNKNOWN)
-    refuse_cells(table, [rate], table.cells[:, [rate]] == "", "is blank. Fill or remove the row.")
+    refuse_cells(table, [named], np.array([kind is None for kind in kinds]), _UNKNOWN)
+    refuse_cells(table, [rate], table.cells[:, rate] == "", "is blank. Fill or remove the row.")
     require_years(table, table.cells[:, tenor])
     tenors = [to_calendar(years) for years in parse_column(table, tenor, parse_tenor)]
     table.notes[:0] = [f"{counted(len(tenors), 'quote')} of OIS and LIBOR curves"]
@@ -121,5 +121,5 @@ def _rates(
         bare = PER_UNIT[found] if (found := taken.first or units) else np.nan
         rates[basis] = numbers.values[:, 0] / np.where(numbers.marked[:, 0], 1, bare)
         fault = f"is not a basis within {_WIDEST_BASIS:.0%}. Give its unit, as in 6bp."
-        refuse_cells(table, [column], (basis & ~(abs(rates) <= _WIDEST_BASIS))[:, None], fault)
+        refuse_cells(table, [column], basis & ~(abs(rates) <= _WIDEST_BASIS), fault)
     return rates

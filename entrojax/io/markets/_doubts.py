@@ -81,10 +81,10 @@ def dates_in_order(
     if not len(stray := stray if until is None else stray[days[stray] <= until.astype(int)]):
         return kept
     if not (choice := table.reading.get("odd_cells")):
-        before, own, after = table.cells[stray[0] - 1 : stray[0] + 2, column]
+        before, _, after = table.cells[stray[0] - 1 : stray[0] + 2, column]
         raise InputError(
-            f"{table.place(stray[0], column)}: {own} lies between {before} and {after}, and beyond "
-            f"every other date. {ODD_CELL}"
+            f"{table.cite(stray[0], column)} lies between {before} and {after}, and beyond every "
+            f"other date. {ODD_CELL}"
         )
     note_odd_cells(table, stray, column)
     kept[stray] = choice == "keep"

@@ -28,8 +28,7 @@ class FixingCells(NamedTuple):
         return self._replace(rows=self.rows[chosen])
 
     def shown(self, table: Table, at: int) -> str:
-        row = int(self.rows[at])
-        return f"{table.place(row, self.column)}: {table.cells[row, self.column]}"
+        return table.cite(self.rows[at], self.column)
 
 
 def as_decimals(

@@ -68,7 +68,7 @@ def read_futures(
     kept = dates_in_order(table, dated, dates.astype(int), None)
     table, dates = table.take(kept), dates[kept]
     found = cells_of(table, dated, dates, days, maturities)
-    note_skipped(table, [at for at in range(len(table.header)) if at not in found.used])
+    note_skipped(table, table.other_columns(found.used))
     unknown = found.cells["years"].isna()
     cells = _without_repeats(table, found._replace(cells=found.cells.loc[~unknown]))
     negative = cells["price"] <= 0
@@ -155,8 +155,8 @@ def _steady(table: Table, cells: pd.DataFrame) -> pd.DataFrame:
     rows, columns = cells[["row", "column"]].to_numpy()[odd].T
     if not choice:
         raise InputError(
-            f"{table.place(rows[0], columns[0])}: {table.cells[rows[0], columns[0]]} is far from "
-            f"the prices about it, which are near {usual[odd][0]:g}. {ODD_CELL}"
+            f"{table.cite(rows[0], columns[0])} is far from the prices about it, which are near "
+            f"{usual[odd][0]:g}. {ODD_CELL}"
         )
     note_odd_cells(table, rows, columns[0])
     return cells if choice == "keep" else cells.loc[~odd]

@@ -94,10 +94,9 @@ def cells_of(
 def _price_columns(table: Table, others: Sequence[int]) -> list[int]:
     columns = [
         at
-        for at, (title, cells) in enumerate(zip(table.header, table.cells.T, strict=True))
-        if at not in others
-        and not _NOT_FUTURES.fullmatch(compact(title))
-        and (holds_numbers(cells) or (cells == "").all())
+        for at in table.other_columns(others)
+        if not _NOT_FUTURES.fullmatch(compact(table.header[at]))
+        and (holds_numbers(table.cells[:, at]) or (table.cells[:, at] == "").all())
     ]
     if len(columns) < 2:
         raise InputError(

@@ -81,7 +81,7 @@ def read_futures_curve(
         raise InputError(f"{table.name} needs the columns maturity and price, or to be a history.")
     years, prices = _years(table, when, today), AmountReader().read(table, [price])
     refuse_cells(table, [price], ~(prices > 0), "is not a positive price. Correct or remove it.")
-    refuse_cells(table, [when], np.isnan(years)[:, None], "is blank. Give its maturity.")
+    refuse_cells(table, [when], np.isnan(years), "is blank. Give its maturity.")
     curve: dict[float, float] = {}
     for row, (left, own) in enumerate(zip(years.tolist(), prices[:, 0].tolist(), strict=True)):
         refusal = f"{table.place(row)} prices a future again. Remove one, or set `duplicates`."
@@ -92,9 +92,7 @@ def read_futures_curve(
 
 
 def read_futures_options(table: Table, today: np.datetime64) -> list[OptionQuote]:
-    table.require_columns(("expiry", "maturity", "strike"), _OPTIONAL)
-    at = {name: table.column(name) for name in ("expiry", "maturity", "strike", *_OPTIONAL)}
-    at = {name: column for name, column in at.items() if column is not None}
+    at = table.require_columns(("expiry", "maturity", "strike"), _OPTIONAL)
     blank = np.full(len(table.cells), np.nan)
     expiry, long, short = (
         _years(table, at[name], today) if name in at else blank

@@ -97,11 +97,12 @@ class Checks:
                 break
             if day in (self.faults or ()):
                 continue
+            place = table.place(read.row[at], read.column[at])
             other = self._table(read, rival)
             sheets = other is not table and table.sheet and other.sheet
             fault = (
-                f"{self._place(read, at)}: the {tenor_label(read.tenor.item(at))} "
-                f"rate of {np.datetime64(day, 'D')} is {read.value[at]:.4%}, but another row has "
+                f"{place}: the {tenor_label(read.tenor.item(at))} rate of "
+                f"{np.datetime64(day, 'D')} is {read.value[at]:.4%}, but another row has "
                 f"{read.value[rival]:.4%} ({other.place(read.row.item(rival))}). {REPEATED}"
             ) + " If the sheets are of different curves, pick one with `sheet`." * bool(sheets)
             if self.faults is None:
@@ -201,10 +202,5 @@ class Checks:
     def _table(self, read: Observations, at: int) -> Table:
         return self.layouts[read.part[at]].table
 
-    def _place(self, read: Observations, at: int) -> str:
-        return self._table(read, at).place(read.row[at], read.column[at])
-
     def _cell(self, read: Observations, at: int) -> str:
-        return (
-            f"{self._place(read, at)}: {self._table(read, at).cells[read.row[at], read.column[at]]}"
-        )
+        return self._table(read, at).cite(read.row[at], read.column[at])

@@ -113,11 +113,8 @@ def lines_of(table: Table, dated: int, rates: str | None = None) -> list[SeriesC
     if (key := key_column(table, dated)) is None:
         chosen = rows_of_one_curve(table, [], lambda: pd.DataFrame(table.cells[:, dated]))
         labels, every = labels_of(table), np.flatnonzero(chosen)
-        found = [
-            (Heading(title, labels[at]), at, every)
-            for at, title in enumerate(table.header)
-            if at != dated
-        ]
+        others = table.other_columns([dated])
+        found = [(Heading(table.header[at], labels[at]), at, every) for at in others]
     else:
         found = _long_series(table, dated, key, rates)
     known = identify([heading for heading, *_ in found], titles_of(table), notes)
@@ -148,7 +145,7 @@ def history_layout(table: Table, rates: str | None) -> HistoryLayout:
                 title = line.heading.labels[-1]
             skipped.setdefault(what, []).append(quoted(title))
         else:
-            place = f"{table.name}, header of column {line.column + 1}"
+            place = table.title_place(line.column)
             raise InputError(
                 f"{place if key is None else table.place(int(line.rows[0]), key)}: "
                 f"{quoted(line.heading.title)} is not a tenor, nor the code of a known series. "
@@ -175,7 +172,7 @@ def _long_series(
     table: Table, dated: int, key: int, rates: str | None
 ) -> list[tuple[Heading, int, Rows]]:
     column = rate_column(table, (dated, key), rates)
-    others = [at for at in range(len(table.header)) if at not in (dated, key, column)]
+    others = table.other_columns([dated, key, column])
     note_skipped(table, others)
     chosen = rows_of_one_curve(table, [key], lambda: pd.DataFrame(table.cells[:, [dated, key]]))
     rows = np.flatnonzero(chosen)
@@ -206,7 +203,7 @@ def _split_by_labels(table: Table, rows: Rows, others: Sequence[int]) -> list[Ro
 
 def rate_column(table: Table, used: Sequence[int | None], rates: str | None) -> int:
     """Of a long table: the one that is titled so, or else the only other that holds numbers."""
-    free = [at for at in range(len(table.header)) if at not in used]
+    free = table.other_columns(used)
     found = [at for at in free if compact(table.header[at]) in RATE_TITLES]
     found = found or [
         at

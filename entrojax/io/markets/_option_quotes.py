@@ -163,7 +163,7 @@ def _read_table(
     table: Table, date: np.datetime64 | None, expiry: np.datetime64 | None, notes: list[str]
 ) -> list[_Quote]:
     roles, prefixes = _layout(table)
-    if unused := [title for at, title in enumerate(table.header) if at not in roles.values()]:
+    if unused := [table.header[at] for at in table.other_columns(roles.values())]:
         notes.append(f"Columns of {table.name} that are not used: {', '.join(unused)}.")
     for role, wanted in (("date", date), ("expiry", expiry)):
         if role in roles and wanted is not None and date is not None:
@@ -178,7 +178,7 @@ def _read_table(
     refuse_cells(table, columns, values < 0, "is negative. Correct it, or leave it blank.")
     read = dict(zip(numeric, values.T, strict=True))
     fault = "is not a positive strike. Correct it, or remove the row."
-    refuse_cells(table, [roles["strike"]], ~(read["strike"][:, None] > 0), fault)
+    refuse_cells(table, [roles["strike"]], ~(read["strike"] > 0), fault)
     kinds = parse_column(table, roles["type"], _parse_kind) if "type" in roles else []
 
     quotes, empty, overruled = [], [], 0

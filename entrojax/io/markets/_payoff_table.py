@@ -66,7 +66,7 @@ def read_payoffs(path: Path, reading: Reading | None = None) -> PayoffTable:
         read = reader.read(block, columns)
         refuse_cells(block, columns, np.isnan(read), "holds no number. Fill it, or remove the row.")
         if prior is not None:
-            refuse_cells(block, [prior], read[:, -1:] < 0, "is negative. Give zero or more.")
+            refuse_cells(block, [prior], read[:, -1] < 0, "is negative. Give zero or more.")
         values.append(read)
         labels.append(np.frompyfunc(str.strip, 1, 1)(block.cells[:, labelled]))
         summary = np.vectorize(_is_summary, [bool])(labels[-1])
@@ -93,14 +93,12 @@ def read_payoffs(path: Path, reading: Reading | None = None) -> PayoffTable:
 def read_instrument_quotes(table: Table, scenarios: PayoffTable) -> dict[str, InstrumentQuote]:
     """By the name of the payoff. An instrument that is quoted twice alike counts once."""
     title = "name" if table.column("name") is not None else "instrument"
-    table.require_columns((title,), _NUMBERS)
-    named = table.column(title) or 0
-    present = {name: at for name in _NUMBERS if (at := table.column(name)) is not None}
+    present = table.require_columns((title,), _NUMBERS)
+    named = present.pop(title)
     read = dict(zip(present, AmountReader().read(table, list(present.values())).T, strict=True))
     price, bid, ask, noise = (read.get(n, np.full(len(table.cells), np.nan)) for n in _NUMBERS)
     if "noise" in present:
-        fault = "is negative. Give zero or more."
-        refuse_cells(table, [present["noise"]], noise[:, None] < 0, fault)
+        refuse_cells(table, [present["noise"]], noise < 0, "is negative. Give zero or more.")
 
     quotes: dict[str, InstrumentQuote] = {}
     for row, name in enumerate(table.cells[:, named]):

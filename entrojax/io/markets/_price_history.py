@@ -49,8 +49,7 @@ class _Part(NamedTuple):
 
 def holds_prices(table: Table) -> bool:
     """Whether one column beside the dates is plainly the price."""
-    dated = date_column(table)
-    others = [at for at in _numeric(table) if at != dated]
+    others = _numeric(table, table.other_columns([date_column(table)]))
     return len(others) == 1 or any(compact(table.header[at]) in CLOSES for at in others)
 
 
@@ -177,7 +176,7 @@ def _find_prices(table: Table, wanted: str | None, until: np.datetime64 | None) 
     rows = dates_in_order(table, dated, dates.astype(int), until)
     rows &= until is None or dates <= until
     rows &= asset is None or table.cells[:, key] == asset
-    note_skipped(table, [at for at in range(len(table.header)) if at not in (dated, key, column)])
+    note_skipped(table, table.other_columns([dated, key, column]))
     return _Part(table.take(rows), column, asset or table.header[column], dates[rows])
 
 
@@ -196,12 +195,12 @@ def _asset(table: Table, key: int, wanted: str | None) -> tuple[str, str | None]
     )
 
 
-def _numeric(table: Table) -> list[int]:
-    return [at for at, cells in enumerate(table.cells.T) if holds_numbers(cells)]
+def _numeric(table: Table, columns: Sequence[int]) -> list[int]:
+    return [at for at in columns if holds_numbers(table.cells[:, at])]
 
 
 def _price_column(table: Table, used: Sequence[int | None], wanted: str | None) -> int:
-    others = [at for at in range(len(table.header)) if at not in used]
+    others = table.other_columns(used)
     wanted = wanted or (table.reading.get("series") if used[1] is None and others[1:] else None)
     if wanted is not None:
         if (found := table.column(column_key(wanted))) is None:
@@ -216,7 +215,7 @@ def _price_column(table: Table, used: Sequence[int | None], wanted: str | None) 
             )
         return found
     closes = [at for at in others if compact(table.header[at]) in CLOSES]
-    closes = closes or [at for at in _numeric(table) if at in others] or others
+    closes = closes or _numeric(table, others) or others
     if len(closes) != 1:
         raise InputError(
             f"{table.name} has {'several columns' if closes else 'no column'} that may be the "

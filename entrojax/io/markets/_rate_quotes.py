@@ -77,7 +77,7 @@ def read_rate_quotes(table: Table, units: Units | None) -> list[RateQuote]:
     roles = _roles(table)
     types = np.array([_TYPES.get(compact(cell), "") for cell in table.cells[:, roles["type"]]])
     fault = "is no known instrument. Write deposit, future, FRA or swap."
-    refuse_cells(table, [roles["type"]], (types == "")[:, None], fault)
+    refuse_cells(table, [roles["type"]], types == "", fault)
     counts = ", ".join(counted(int((types == kind).sum()), kind) for kind in dict.fromkeys(types))
     table.notes[:0] = [f"quotes of {counts}"]
     futures = types == "future"
@@ -114,12 +114,9 @@ def _roles(table: Table) -> dict[str, int]:
             f"{table.name} has the header {table.header}. Name the columns type, start and end, "
             "and then quote, or rate and price, or bid and ask."
         )
-    others = [at for at in range(len(table.header)) if at not in roles.values()]
+    others = table.other_columns(roles.values())
     for at in (at for at in others if holds_numbers(table.cells[:, at])):
-        raise InputError(
-            f"{table.name} has an unknown column {table.header[at]!r}. Remove it, or rename it to "
-            f"one of {', '.join(_TITLES)}."
-        )
+        raise table.unknown_column(at, ", ".join(_TITLES))
     note_skipped(table, others)
     return roles
 
@@ -174,12 +171,12 @@ def _rates(
             own = _column_rates(table, roles[role], futures, units)
             if role == "price":
                 fault = "is a second quote in its row. Keep either the rate or the price."
-                refuse_cells(table, [roles[role]], ~np.isnan(own + rates)[:, None], fault)
+                refuse_cells(table, [roles[role]], ~np.isnan(own + rates), fault)
             rates = np.fmax(rates, own)
     if roles.keys() >= {"bid", "ask"}:
         bid, ask = (_column_rates(table, roles[side], futures, units) for side in ("bid", "ask"))
         priced = _are_prices(read_numbers(table, [roles["bid"]]), futures)
-        crossed = np.where(priced, bid < ask, bid > ask)[:, None]
+        crossed = np.where(priced, bid < ask, bid > ask)
         refuse_cells(table, [roles["bid"]], crossed, "is above the ask. Correct them.")
         if (np.isnan(rates) & ~np.isnan(bid + ask)).any():
             table.note("the middle of each bid and ask")
@@ -231,7 +228,7 @@ def _convexity(
             ),
         }
         for fault, faulty in faults.items():
-            refuse_cells(table, [column], (faulty & (abs(values) > 0))[:, None], fault)
+            refuse_cells(table, [column], faulty & (abs(values) > 0), fault)
     if (missing := futures & np.isnan(values)).any():
         table.note(f"{counted(int(missing.sum()), 'future')} with no convexity adjustment")
     return np.nan_to_num(values)

@@ -97,8 +97,7 @@ def find_columns(
             columns.setdefault(terms[term], []).append(at)
     for label in columns.keys() & _LABELS:
         columns[label] = [_best_label(table, label, columns[label])]
-    used = {at for each in columns.values() for at in each}
-    extra = [at for at in range(len(table.header)) if at not in used]
+    extra = table.other_columns({at for each in columns.values() for at in each})
     absent = {term: name for term, name in terms.items() if name not in columns}
     for name in needed:
         if name not in columns:

@@ -142,10 +142,9 @@ class TradeRows:
             stacked = _Stacked.of(self.table, dated, [self.table.cells[cell] for cell in dated])
             for cell, day in zip(dated, read_dates(stacked, 0, series=False).tolist(), strict=True):
                 if day < _EARLIEST:  # Or a trade that ends in '55 would pass for expired.
-                    raise InputError(
-                        f"{self.table.place(*cell)}: {self.table.cells[cell]!r} reads as {day}, "
-                        "too early for a trade. Write it with its year in full, like 2055-06-17."
-                    )
+                    remedy = "Write it with its year in full, like 2055-06-17."
+                    fault = f"reads as {day}, too early for a trade. {remedy}"
+                    raise self.table.error(*cell, fault)
                 found[cell] = day
         by_row = [{cell[0]: found.get(cell) for cell in self._cells(term)} for term in terms]
         return [[each.get(row) for row in range(len(self.names))] for each in by_row]

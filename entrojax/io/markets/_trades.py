@@ -82,7 +82,7 @@ def read_trades(table: Table, today: np.datetime64 | None) -> list[Trade]:
 def _refuse_options(table: Table) -> None:
     """A column of types is not read, so it must not name what has no place in a netting set."""
     for column in (at for at, title in enumerate(table.header) if term_of(title) == "type"):
-        options = np.array([[bool(_OPTION.search(cell))] for cell in table.cells[:, column]])
+        options = np.array([bool(_OPTION.search(cell)) for cell in table.cells[:, column]])
         refuse_cells(table, [column], options, "is not a swap. Remove the trade.")
 
 

@@ -125,8 +125,7 @@ def refuse_other_prices(
         return
     table = layout.table
     others, codes = (NOT_PAYERS, _RECEIVER_CODES) if layout.swaptions else (_NOT_CAPS, _FLOOR_CODES)
-    quotes = {each.column for each in layout.values}
-    for column in (at for at in range(len(table.header)) if at not in quotes):
+    for column in table.other_columns({each.column for each in layout.values}):
         cells = table.cells[rows, column]
         title = plain(table.header[column])
         for text in pd.unique(cells):

@@ -85,7 +85,7 @@ class VolLayout(NamedTuple):
 def vol_layout(table: Table) -> VolLayout:
     table = upright(table)
     roles = _roles(table)
-    free = [at for at in range(len(table.header)) if at not in roles.values()]
+    free = table.other_columns(roles.values())
     if _is_a_result(table):
         return _result_layout(table, roles)
     texts = [at for at in free if _holds_words(table, at)]
@@ -102,7 +102,7 @@ def vol_layout(table: Table) -> VolLayout:
     swaptions = "tenor" in roles or any("swaption" in line for line in said)
     for at in free if swaptions else []:
         if other := NOT_PAYERS.search(plain(table.header[at])):
-            raise InputError(f"{table.name}, header of column {at + 1}: {not_of_payers(other[0])}")
+            raise InputError(f"{table.title_place(at)}: {not_of_payers(other[0])}")
     long = "maturity" in roles and any(each.strike is None for each in named)
     if long:
         _require_long(table, roles, named, free, swaptions)
@@ -207,7 +207,7 @@ def _result_layout(table: Table, roles: dict[Role, int]) -> VolLayout:
         ("firstcaplet", (), "marks caps whose first caplet may not be as the market has it"),
     ):
         if (at := find_column(table, [name])) is not None:
-            other = ~np.isin(table.cells[:, [at]], usual)
+            other = ~np.isin(table.cells[:, at], usual)
             remedy = "Price them again without that option."
             refuse_cells(table, [at], other, f"{fault}, so they cannot serve as quotes. {remedy}")
     roles = roles | {"strike": find_column(table, ["strikelabel"]) or 0}
@@ -253,10 +253,7 @@ def _require_long(
             "for caps at the money."
         )
     for at in sorted(set(free) - {each.column for each in named}):
-        raise InputError(
-            f"{table.name} has an unknown column {table.header[at]!r}. Remove it, or rename it to "
-            "one of strike, price, normal_vol, black_vol, shift and date."
-        )
+        raise table.unknown_column(at, "strike, price, normal_vol, black_vol, shift and date")
 
 
 def _require_at_the_money(table: Table, texts: list[int]) -> None:
@@ -282,7 +279,7 @@ def _by_maturity(table: Table, roles: dict[Role, int], free: list[int]) -> list[
         maturity = tenor_in(title) or tenor_in(re.sub(r"(?i)atm|caps?|vols?|_", "", title))
         if not (coded or maturity) or (coded and maturity and abs(coded - maturity) > 10 / 365):
             raise InputError(
-                f"{table.name}, header of column {at + 1}: {quoted(title)} is not "
+                f"{table.title_place(at)}: {quoted(title)} is not "
                 f"{'the maturity of its ticker' if coded else 'a maturity'}. {_ADVICE}"
             )
         kind = QuoteKind[f"{model}_vol".upper()] if model else None
@@ -338,10 +335,7 @@ def _by_strike(table: Table, free: list[int], named: list[QuoteColumn]) -> list[
     titles = ["atm" if at in at_money else table.header[at] for at in free]
     parse = parse_strikes(table, titles, across=True)
     return [
-        at_money.get(at)
-        or QuoteColumn(
-            at, strike=parse_at(f"{table.name}, header of column {at + 1}", title, parse)
-        )
+        at_money.get(at) or QuoteColumn(at, strike=parse_at(table.title_place(at), title, parse))
         for at, title in zip(free, titles, strict=True)
     ]
 

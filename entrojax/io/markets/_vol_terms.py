@@ -59,7 +59,7 @@ class QuoteSample(NamedTuple):
     def name(self, at: int | None = None) -> str:
         """The place and text of a quote, by default a typical one."""
         row, column = self.cells[["row", "column"]][self.middle if at is None else at].tolist()
-        return f"{self.table.place(row, column)}: {self.table.cells[row, column]}"
+        return self.table.cite(row, column)
 
 
 def kind_in_words(lines: list[str]) -> QuoteKind | None:

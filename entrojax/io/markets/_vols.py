@@ -171,8 +171,9 @@ def _check_maturity(table: Table, column: int, years: float, parse: Callable[[st
     try:
         parse(tenor_label(years))
     except ValueError as error:
-        where = f"{table.name}, header of column {column + 1}"
-        raise InputError(f"{where}: {table.header[column]!r} {error}.") from None
+        raise InputError(
+            f"{table.title_place(column)}: {table.header[column]!r} {error}."
+        ) from None
 
 
 def _without_atm_strikes(layout: VolLayout, cells: np.ndarray) -> np.ndarray:

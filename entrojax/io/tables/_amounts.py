@@ -75,8 +75,8 @@ class AmountReader:
 
 
 def refuse_cells(table: Table, columns: Sequence[int], faulty: np.ndarray, fault: str) -> None:
-    """Name the first of the `faulty` cells, which are (rows, columns), if there is one."""
-    for row, index in np.argwhere(faulty)[:1].tolist():
+    """Name the first of any `faulty` cells, which are (rows, columns), or (rows,) of one column."""
+    for row, index in np.argwhere(faulty.reshape(len(faulty), len(columns)))[:1].tolist():
         text = str(table.cells[row, columns[index]]).strip()
         cell = repr(text) if text else "the cell"
         raise InputError(f"{table.place(row, columns[index])}: {cell} {fault}")

@@ -83,11 +83,9 @@ def _settle_order(table: Table, column: int, cells: _Cells, series: bool) -> str
         orders = _place_year(cells, orders, series)
     for row, cell in cells.items() if len(orders) > 1 else ():
         if len(dates := dict.fromkeys(str(cell.readings[order]) for order in orders)) > 1:
-            raise InputError(
-                f"{table.place(row, column)}: {table.cells[row, column]!r} may be "
-                f"{' or '.join(dates)}, and no other row settles it. Set `date_order` to "
-                f"{' or '.join(orders)}."
-            )
+            remedy = f"Set `date_order` to {' or '.join(orders)}."
+            fault = f"may be {' or '.join(dates)}, and no other row settles it. {remedy}"
+            raise table.error(row, column, fault)
     how = "as given" if given == orders[0] else "inferred"
     despite = ", as `date_order` does not fit" if given and given != orders[0] else ""
     table.note(f"dates as {_ORDERS[orders[0]]}, {how}{despite}")
@@ -103,11 +101,10 @@ def _fitting_orders(table: Table, column: int, cells: _Cells, given: str | None)
     if not orders or (given and len(cells) - fits[given] < _PROOF):
         usual = given or max(_ORDERS, key=lambda order: fits[order])
         row = next(row for row, cell in cells.items() if usual not in cell.readings)
-        remedy = "that `date_order` gives. Change that, or correct it." if given else ""
-        raise InputError(
-            f"{table.place(row, column)}: {table.cells[row, column]!r} is not a date in the order "
-            f"{_ORDERS[usual]} {remedy or f'of the others. {_REMEDY}'}"
-        )
+        remedy = f"of the others. {_REMEDY}"
+        if given:
+            remedy = "that `date_order` gives. Change that, or correct it."
+        raise table.error(row, column, f"is not a date in the order {_ORDERS[usual]} {remedy}")
     return orders
 
 
@@ -136,11 +133,9 @@ def _check_century(table: Table, column: int, cells: _Cells, order: str) -> None
         return
     first = 1900 + CENTURY_PIVOT
     if max(years) - min(years) > 90:
-        row = years[max(years)]
-        raise InputError(
-            f"{table.place(row, column)}: {table.cells[row, column]!r} may be in {max(years)} or "
-            f"{max(years) - 100}, as the column also has {min(years) % 100}. Write years in full."
-        )
+        latest = max(years)
+        fault = f"may be in {latest} or {latest - 100}, as the column also has {min(years) % 100}"
+        raise table.error(years[latest], column, f"{fault}. Write years in full.")
     table.note(f"two-digit years as {first} to {first + 99}")
 
 
@@ -154,12 +149,11 @@ def _check_conversion(
         return
     early = dates - dates.astype("datetime64[M]") < np.timedelta64(12, "D")
     if early[converted].all() and not early[left].any():
-        row = int(converted[0])
-        raise InputError(
-            f"{table.place(row, column)}: {table.cells[row, column]!r} is spelled unlike "
-            f"{table.cells[left[0], column]!r}, so a spreadsheet may have swapped its day and "
-            "month. Check them, and spell all dates alike."
+        fault = (
+            f"is spelled unlike {table.cells[left[0], column]!r}, so a spreadsheet may have "
+            "swapped its day and month. Check them, and spell all dates alike."
         )
+        raise table.error(int(converted[0]), column, fault)
 
 
 def parse_date_option(name: str, value: Any) -> np.datetime64:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Self
@@ -64,26 +64,44 @@ class Table:
         where = f"{self.name}, {self.rows[row]}"
         return where if column is None else f"{where}, column {self.header[column]!r}"
 
+    def title_place(self, column: int) -> str:
+        return f"{self.name}, header of column {column + 1}"
+
+    def cite(self, row: int, column: int) -> str:
+        """A cell's place and its text, to open a message."""
+        return f"{self.place(row, column)}: {self.cells[row, column]}"
+
+    def error(self, row: int, column: int, fault: str) -> InputError:
+        """`fault` follows the text of the cell, which is in quotation marks."""
+        return InputError(f"{self.place(row, column)}: {self.cells[row, column]!r} {fault}")
+
+    def other_columns(self, used: Container[int | None]) -> list[int]:
+        return [at for at in range(len(self.header)) if at not in used]
+
     def column(self, name: str) -> int | None:
         keys = [column_key(title) for title in self.header]
         if keys.count(name) > 1:
             raise InputError(f"{self.name} has two columns named {name!r}. Remove one.")
         return keys.index(name) if name in keys else None
 
-    def require_columns(self, needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
-        """An unknown column is refused, since it may be a misspelling of one that matters."""
+    def require_columns(self, needed: tuple[str, ...], optional: tuple[str, ...]) -> dict[str, int]:
+        """Where each is. An unknown one is refused, since it may misspell one that matters."""
         for name in needed:
             if self.column(name) is None:
                 raise InputError(
                     f"{self.name} has no column {name!r}; its header is {self.header}. Name the "
                     f"columns {', '.join(needed)}, and then any of {', '.join(optional)}."
                 )
-        for title in self.header:
+        for at, title in enumerate(self.header):
             if column_key(title) not in needed + optional:
-                raise InputError(
-                    f"{self.name} has an unknown column {title!r}. Remove it, or rename it to one "
-                    f"of {', '.join(optional)}."
-                )
+                raise self.unknown_column(at, ", ".join(optional))
+        return {name: at for name in needed + optional if (at := self.column(name)) is not None}
+
+    def unknown_column(self, column: int, known: str) -> InputError:
+        return InputError(
+            f"{self.name} has an unknown column {self.header[column]!r}. Remove it, or rename it "
+            f"to one of {known}."
+        )
 
     def take(self, rows: np.ndarray) -> Self:
         return replace(self, cells=self.cells[rows], rows=self.rows[rows])

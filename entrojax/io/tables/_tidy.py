@@ -181,10 +181,8 @@ def refuse_mixed_marks(table: Table, columns: list[Column]) -> None:
         if column.doubts and column.marks:
             row = int(np.argmax(column.codes == column.doubts[0]))
             point, comma = (with_point(table.cells[row, at], mark) for mark in ".,")
-            raise InputError(
-                f"{table.place(row, at)}: {table.cells[row, at]!r} may be {point} or {comma}, as "
-                "its column has both decimal points and commas. Set `decimal` to point or comma."
-            )
+            fault = f"may be {point} or {comma}, as its column has both decimal points and commas"
+            raise table.error(row, at, f"{fault}. Set `decimal` to point or comma.")
 
 
 def with_units(table: Table, under: list[list[str]]) -> Table:
