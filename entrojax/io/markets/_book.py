@@ -6,10 +6,9 @@ from typing import Literal, NamedTuple, get_args
 
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import When
-from entrojax.io.markets._indices import parse_index
 from entrojax.io.markets._titles import compact, counted
 from entrojax.io.markets._trade_rows import TradeRows
-from entrojax.io.tables._cells import parse_decimal, parse_strike, parse_tenor
+from entrojax.io.tables._cells import parse_decimal, parse_index, parse_strike, parse_tenor
 from entrojax.io.tables._marks import in_ascii
 from entrojax.io.tables._table import Table
 

@@ -8,7 +8,6 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.contracts._indices import Index, index_label
 from entrojax.io.markets._fixing_units import FixingCells, as_decimals, sound_fixings
-from entrojax.io.markets._indices import parse_index
 from entrojax.io.markets._titles import (
     Units,
     compact,
@@ -20,6 +19,7 @@ from entrojax.io.markets._titles import (
     quoted,
     tenor_in,
 )
+from entrojax.io.tables._cells import parse_index
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._table import Table
 

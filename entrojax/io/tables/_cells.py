@@ -1,4 +1,4 @@
-"""Numbers, tenors and strikes as people write them. A parser's `ValueError` gives a remedy."""
+"""Numbers, tenors, strikes and indices as people write them. A `ValueError` gives a remedy."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from entrojax._errors import InputError
 from entrojax._numerics import T
 from entrojax.contracts._caps import Strike
+from entrojax.contracts._indices import Index
 from entrojax.io.tables._marks import LONGEST_VALUE, in_ascii, with_point
 
 UNCALCULATED = "=(not calculated)"
@@ -31,6 +32,8 @@ _OVERNIGHT = ("on", "o/n", "overnight")
 _NOT_A_TENOR = "is not a tenor; write it like 1W, 3M or 10Y"
 _NOT_A_STRIKE = "is not a strike; write it like 2%, 0.02, atm or atm+100bp"
 _AT_THE_MONEY = re.compile(r"(?:atmf?|at[ -]the[ -]money)\s*", re.IGNORECASE)
+_CMS_TENOR = r"\d+(?:\.\d+)?(?:[a-z]+?(?:\d+m)?)?"
+_CMS = re.compile(rf"cms-?({_CMS_TENOR})(?:-(?:cms-?)?({_CMS_TENOR}))?")
 _LONGEST_TENOR = 100
 LARGEST_BARE_RATE = 0.2
 """A larger number with no unit is more likely a percentage than a decimal rate."""
@@ -110,6 +113,20 @@ def parse_strike(text: str) -> Strike:
     if abs(offset := parse_decimal(number)) > 1:
         raise ValueError("is beyond 100%; check its unit")
     return Strike(offset, relative)
+
+
+def parse_index(text: str) -> Index:
+    """The rate that a trade or a fixing refers to."""
+    compacted = re.sub(r"[\s_]", "", in_ascii(text).lower())
+    if len(text) > LONGEST_VALUE or not (match := _CMS.fullmatch(compacted)):
+        raise ValueError(
+            "is not an index; write it like CMS10Y or CMS10Y-CMS2Y, or leave it blank for the "
+            "floating rate"
+        )
+    tenors = tuple(parse_tenor(tenor) for tenor in match.groups() if tenor)
+    if len(set(tenors)) < len(tenors):
+        raise ValueError("is always zero; give two different tenors, like CMS10Y-CMS2Y")
+    return tenors
 
 
 def parse_at(place: str, text: str, parse: Callable[[str], T]) -> T:

@@ -42,8 +42,6 @@ def read_records(
 ) -> Table:
     """Columns whose title `is_term` are tidied as in any table. The rest stay as written."""
     sheets = sheets_of(source, role, reading, is_header)
-    if not sheets:
-        raise InputError(f"{source} has no visible sheet. Name one with `sheet`.")
     filled = [(sheet, _filled_lines(sheet)) for sheet in sheets]
     headed = [(*each, at) for each in filled if (at := _header_at(each[1], is_header)) is not None]
     require_one(source, [sheet.title for sheet, *_ in headed])
@@ -119,17 +117,14 @@ def _tidied(table: Table, terms: list[bool]) -> Table:
     columns = [
         Column(each if term else blank) for each, term in zip(table.cells.T, terms, strict=True)
     ]
-    given = table.reading.get("decimal")
-    mark, notes = settle_marks(columns, given, commas_delimit=not table.decimal_comma)
+    mark = settle_marks(table, columns)
     for at in np.flatnonzero(terms):
         # An amount of -999 is no mark of a missing value.
         amounts = np.array([bool(SENTINEL.fullmatch(cell)) for cell in table.cells[:, at]])
         table.cells[~amounts, at] = columns[at].texts[columns[at].codes[~amounts]]
     missing = {word for column in columns for word in column.missing}
     if words := sorted(word for word in missing if not SENTINEL.fullmatch(word)):
-        notes.append(f"{', '.join(map(repr, words))} as missing")
-    for note in notes:
-        table.note(note)
+        table.note(f"{', '.join(map(repr, words))} as missing")
     refuse_mixed_marks(table, columns)
     # Amounts like 1,500m are still as written, and need to know what the other cells showed.
     reading = table.reading.copy()

@@ -48,7 +48,7 @@ def read_table(source: Source, role: str, reading: Reading | None = None) -> Tab
 def read_sheets(source: Source, role: str, reading: Reading | None = None) -> list[Table]:
     """One for each sheet of a workbook that holds a table; otherwise just one."""
     reading = reading or {}
-    found = _outlined(source, sheets_of(source, role, reading), reading, market=True)
+    found = _outlined(sheets_of(source, role, reading), reading, market=True)
     return [tidy_table(empty_table(blocks.sheet, reading), blocks) for blocks in found]
 
 
@@ -56,7 +56,7 @@ def sheets_of(
     source: Source, role: str, reading: Reading, is_header: IsHeader | None = None
 ) -> list[Sheet]:
     if isinstance(source, pd.DataFrame):
-        return [frame_sheet(source, f"`{role}`", TABLES)]
+        return [frame_sheet(source, f"`{role}`")]
     if isinstance(source, str | PathLike):
         return open_sheets(Path(source), TABLES, reading, is_header)
     raise InputError(f"`{role}` must be a DataFrame or a path, not {type(source).__name__}.")
@@ -68,20 +68,16 @@ def read_blocks(path: Path, cells: int, reading: Reading | None = None) -> Itera
     There is at least one part. Its cells and titles are as written, missing values and units too.
     """
     reading = reading or {}
-    found = _outlined(path, open_sheets(path, PAYOFF_TABLES, reading), reading, market=False)
+    found = _outlined(open_sheets(path, PAYOFF_TABLES, reading), reading, market=False)
     require_one(path, [blocks.sheet.title for blocks in found])
     sheet, header = found[0].sheet, [clean(title) for title in found[0].header]
     for rows, block in found[0].read(cells):
         yield replace(empty_table(sheet, reading), header=header, cells=block, rows=rows)
 
 
-def _outlined(
-    source: Source, sheets: list[Sheet], reading: Reading, *, market: bool
-) -> list[Blocks]:
+def _outlined(sheets: list[Sheet], reading: Reading, *, market: bool) -> list[Blocks]:
     """Of several sheets, those with no numbers or dates are passed over, unless asked for."""
     every = [Blocks(sheet, TABLES if market else PAYOFF_TABLES, market=market) for sheet in sheets]
-    if not every:
-        raise InputError(f"{source} has no visible sheet. Name one with `sheet`.")
     if reading.get("sheet"):
         return every
     kept = [blocks for blocks in every if blocks.has_values]
@@ -115,7 +111,7 @@ def empty_table(sheet: Sheet, reading: Reading) -> Table:
 def open_sheets(
     path: Path, limits: Limits, reading: Reading, is_header: IsHeader | None = None
 ) -> list[Sheet]:
-    """Only a workbook can have other than one."""
+    """Only a workbook can have more than one."""
     name, raw = printable(str(path)), _read_bytes(path, limits)
     if raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return workbook_sheets(raw, name, reading.get("sheet"))
@@ -129,8 +125,7 @@ def open_sheets(
     if _MARKUP.match(raw):
         raise InputError(f"{name} is a web page or XML, perhaps from a failed download. {_SAVE}")
     if _JSON.match(raw):
-        TABLES.check(name, bytes=len(raw))
-        return [json_sheet(raw, name, TABLES)]
+        return [json_sheet(raw, name)]
     return [text_sheet(raw, name, limits, notes, is_header)]
 
 

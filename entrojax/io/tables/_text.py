@@ -101,7 +101,8 @@ def as_utf8(raw: bytes, name: str, notes: list[str]) -> bytes:
 
 
 def _raw_lines(raw: bytes, name: str, limits: Limits) -> Iterator[str]:
-    text, longest = io.TextIOWrapper(io.BytesIO(raw), "utf-8", newline=""), _longest_line(limits)
+    text = io.TextIOWrapper(io.BytesIO(raw), "utf-8", newline="")
+    longest = _WIDEST_CELL * limits.columns
     for line in iter(partial(text.readline, longest), ""):
         if len(line) == longest:
             limits.check(name, columns=1 + max(map(line.count, _DELIMITERS)))
@@ -110,10 +111,6 @@ def _raw_lines(raw: bytes, name: str, limits: Limits) -> Iterator[str]:
                 "it is a table, with a line for each row."
             )
         yield line
-
-
-def _longest_line(limits: Limits) -> int:
-    return _WIDEST_CELL * limits.columns
 
 
 def _header_delimiter(sample: list[str], is_header: IsHeader | None) -> str | None:
@@ -237,7 +234,7 @@ def _code_page(raw: bytes) -> str:
     Digits are ASCII in all of them, so a wrong choice can spoil a name but not change a number.
     """
     lines = (line for line in raw.splitlines() if not line.isascii())
-    sample = b"\n".join(line[:1000] for line, _ in zip(lines, range(200), strict=False))
+    sample = b"\n".join(line[:1000] for line in islice(lines, 200))
     pages = [*_WESTERN, *_OTHERS]
     if re.search(rb"[\x80-\xff]{4}", sample):  # Whole words, so not the Latin alphabet.
         from charset_normalizer import from_bytes

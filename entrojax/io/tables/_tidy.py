@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -71,12 +70,6 @@ class Column:
         self.doubts = []
 
 
-class Settled(NamedTuple):
-    mark: str | None
-    """Of the table as a whole, if that is known."""
-    notes: list[str]
-
-
 def clean(cell: str) -> str:
     """Stripped, and empty if missing. Names keep their own characters."""
     if is_missing(cell):
@@ -92,17 +85,20 @@ def cleaned(cells: np.ndarray) -> np.ndarray:
     return np.array([clean(cell) for cell in cells.ravel()], dtype=object).reshape(cells.shape)
 
 
-def settle_marks(columns: list[Column], given: str | None, *, commas_delimit: bool) -> Settled:
-    """Read 1,555 as the rest of its column shows, or else the table, or else as `given`."""
+def settle_marks(table: Table, columns: list[Column]) -> str | None:
+    """Read 1,555 as the rest of its column shows, or else the table, or else as `decimal` says.
+
+    Returns the mark of the table as a whole, if that is known.
+    """
     shown, notes = set().union(*(column.marks for column in columns)), []
-    option = MARKS.get(given or "")
-    table = _only(shown) or option
+    option = MARKS.get(table.reading.get("decimal") or "")
+    usual = _only(shown) or option
     for column in columns:
         if not column.doubts:
             continue
         commas = any("," in column.texts[code] for code in column.doubts)
-        mark = _only(column.marks) or (option if column.marks else table)
-        if commas_delimit and not (commas or column.marks):
+        mark = _only(column.marks) or (option if column.marks else usual)
+        if not (table.decimal_comma or commas or column.marks):
             mark = option if option and not shown else "."
         if mark:
             shown.add(mark)
@@ -111,9 +107,11 @@ def settle_marks(columns: list[Column], given: str | None, *, commas_delimit: bo
             column.settle(mark)
     if "," in shown:
         notes.insert(0, "decimal commas and points" if "." in shown else "decimal commas")
-    if option and table != option:
+    if option and usual != option:
         notes.append("`decimal` not used, as the table shows the other mark")
-    return Settled(table, notes)
+    for note in notes:
+        table.note(note)
+    return usual
 
 
 def tidy_title(cell: str, mark: str | None) -> str:
@@ -136,14 +134,11 @@ def tidy_table(empty: Table, blocks: Blocks) -> Table:
         parts.append(texts[codes].reshape(block.shape))
     cells = np.concatenate(parts)
     columns = [Column(column) for column in cells.T]
-    given = empty.reading.get("decimal")
-    mark, notes = settle_marks(columns, given, commas_delimit=not empty.decimal_comma)
+    mark = settle_marks(empty, columns)
     for at, column in enumerate(columns):
         cells[:, at] = column.texts[column.codes]
     if missing := sorted(set().union(*(column.missing for column in columns))):
-        notes.append(f"{', '.join(map(repr, missing[:_MOST_LISTED]))} as missing")
-    for note in notes:
-        empty.note(note)
+        empty.note(f"{', '.join(map(repr, missing[:_MOST_LISTED]))} as missing")
 
     titles = blocks.above + blocks.under
     table = replace(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from entrojax._errors import InputError
 from entrojax.io.tables._marks import typed_number
-from entrojax.io.tables._sheet import Limits, Line, Sheet
+from entrojax.io.tables._sheet import TABLES, Limits, Line, Sheet
 
 _BATCH_CELLS = 200_000
 _KEYS = {"date", "tenor", "maturity"}
@@ -30,8 +30,8 @@ def cell_text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def frame_sheet(frame: pd.DataFrame, name: str, limits: Limits) -> Sheet:
-    limits.check(name, rows=len(frame), columns=frame.shape[1])
+def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
+    TABLES.check(name, rows=len(frame), columns=frame.shape[1])
     labels = (f"row {cell_text(label)}" for label in frame.index)
     frame = _with_index(frame)
     return Sheet(name, chain(_titles(frame), _rows([frame], labels)), [])
@@ -74,9 +74,10 @@ def parquet_sheet(raw: bytes, name: str, limits: Limits) -> Sheet:
     return Sheet(name, chain(_titles(first), _rows(chain([first], parts), labels)), [])
 
 
-def json_sheet(raw: bytes, name: str, limits: Limits) -> Sheet:
+def json_sheet(raw: bytes, name: str) -> Sheet:
     """An array of records, as the commands write."""
-    limits.check(name, rows=raw.count(b"{") + raw.count(b"[") - 1, cells=raw.count(b","))
+    rows = raw.count(b"{") + raw.count(b"[") - 1
+    TABLES.check(name, bytes=len(raw), rows=rows, cells=raw.count(b","))
     try:
         records = json.loads(raw, object_pairs_hook=tuple)
     except (ValueError, RecursionError) as error:
@@ -87,7 +88,7 @@ def json_sheet(raw: bytes, name: str, limits: Limits) -> Sheet:
             '[{"date": "2024-11-18", "1Y": 4.3}], or give CSV.'
         )
     titles = list(dict.fromkeys(key for record in records for key, _ in record))
-    limits.check(name, rows=len(records), columns=len(titles))
+    TABLES.check(name, rows=len(records), columns=len(titles))
     lines = (
         (f"record {number}", [cell_text(record.get(title)) for title in titles])
         for number, record in enumerate(map(dict, records), 1)

@@ -36,6 +36,8 @@ def workbook_sheets(raw: bytes, name: str, wanted: str | Sequence[str] | None) -
         names = [name if len(survey.paths) == 1 else f"{name}, sheet {title!r}" for title in titles]
         specials = [survey.sheet(*pair) for pair in zip(titles, names, strict=True)]
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    if not titles:
+        raise InputError(f"{name} has no visible sheet. Name one with `sheet`.")
     notes = [f"hidden sheet {title!r} skipped" for title in survey.hidden if not wanted]
     return [
         Sheet(
