@@ -7,7 +7,7 @@ from entrojax._errors import InputError
 from entrojax.io.markets._doubts import ODD_CELL, REPEATED, note_odd_cells, note_skipped
 from entrojax.io.markets._rates import SURELY_PERCENT, typical
 from entrojax.io.markets._titles import DATES, PER_UNIT, Units, counted, find_column, tenor_in
-from entrojax.io.tables._amounts import AmountReader, read_numbers, refuse_cells
+from entrojax.io.tables._amounts import AmountReader, read_column, refuse_cells
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._table import Table, parse_column
@@ -87,9 +87,9 @@ def _read(table: Table, role: str, column: int, units: Units | None) -> np.ndarr
 
 
 def _coupons(table: Table, column: int, units: Units | None) -> np.ndarray:
-    numbers = read_numbers(table, [column])
+    numbers = read_column(table, column)
     refuse_cells(table, [column], ~(numbers.values >= 0), "is not a coupon. Give zero or more.")
-    values, bare = numbers.values[:, 0], ~numbers.marked[:, 0]
+    values, bare = numbers.values, ~numbers.marked
     if (paying := bare & (values > 0)).any():
         size, how = typical(values[paying]), "as given" if units else "inferred"
         if not units and (table.header[column].lower() == "tcouprt" or size >= SURELY_PERCENT):
@@ -98,7 +98,7 @@ def _coupons(table: Table, column: int, units: Units | None) -> np.ndarray:
             fault = "may be in percent or decimals. Set `units` to percent or decimal."
             refuse_cells(table, [column], values == size, fault)
         table.note(f"coupons in {units or 'decimal'}, {how}")
-        values = np.where(bare, values / PER_UNIT[units or "decimal"], values)
+        values = numbers.as_decimals(PER_UNIT[units or "decimal"])
     odd = (values >= SURELY_PERCENT) | ((values > 0) & (values < 1e-3) & bare)
     if table.reading.get("odd_cells") != "keep":
         fault = "is not in the units of the other coupons. Correct it, or set `odd_cells` to keep."

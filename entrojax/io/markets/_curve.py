@@ -1,6 +1,7 @@
 """Today's curve: tenors with discount factors, zero rates or par rates; or a day of a history."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,6 @@ from entrojax.io.markets._rates import (
     BareUnits,
     as_continuous,
     odd_tenor,
-    typical,
     units_by_size,
     units_in_doubt,
 )
@@ -47,7 +47,7 @@ from entrojax.io.markets._titles import (
     require_years,
     stated_units,
 )
-from entrojax.io.tables._amounts import read_numbers
+from entrojax.io.tables._amounts import read_column
 from entrojax.io.tables._cells import parse_tenor, parse_years
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._table import Table, parse_cell, parse_column
@@ -108,7 +108,7 @@ def read_curve(
 
     require_years(table, table.cells[:, tenor])
     ends = np.array(parse_column(table, tenor, parse_years))
-    values = read_numbers(table, [column]).values[:, 0]
+    values = read_column(table, column).values
     rows = _distinct_rows(table, column, ends, values)
     if kind == "discount" and len(rows) > 1 and (ends[rows[0]], values[rows[0]]) == (0, 1):
         rows = rows[1:]  # Today's factor of one says nothing.
@@ -132,14 +132,14 @@ def decimal_rates(
     table: Table, column: int, units: Units | None, *, own_units: bool
 ) -> tuple[np.ndarray, np.ndarray, BareUnits]:
     """A column with no blanks as decimals; which of them to use; and their units."""
-    numbers, taken = read_numbers(table, [column]), BareUnits()
-    values, marked = numbers.values[:, 0], numbers.marked[:, 0]
+    numbers, taken = read_column(table, column), BareUnits()
+    values, marked = numbers.values, numbers.marked
     if not marked.all():
         found, how = _bare_units(table.take(~marked), column, values[~marked], units, own_units)
-        values = np.where(marked, values, values / PER_UNIT[found])
+        values = numbers.as_decimals(PER_UNIT[found])
         taken = BareUnits(((found, how),))
     table.note_units(str(taken), 1)
-    sound = _sound_rates(table, column, values, marked & ~numbers.titled[:, 0], str(taken))
+    sound = _sound_rates(table, column, values, numbers.doubted, str(taken))
     return values, sound, taken
 
 
@@ -204,17 +204,13 @@ def _bare_units(
         return given, "as given"
     if by_size:
         return by_size, "inferred"
-    row = int(np.argmax(abs(values) == typical(values)))
-    raise InputError(
-        f"{table.place(row, column)}: {table.cells[row, column]} {units_in_doubt(values)}"
-    )
+    raise InputError(units_in_doubt(values, partial(table.cite, column=column)))
 
 
 def _sound_rates(
-    table: Table, column: int, values: np.ndarray, own_unit: np.ndarray, units: str
+    table: Table, column: int, values: np.ndarray, doubted: np.ndarray, units: str
 ) -> np.ndarray:
     """Which to use."""
-    doubted = ~own_unit | (2 * own_unit.sum() > len(own_unit))
     odd = abs(values) >= np.where(doubted, SURELY_PERCENT, 1)
     while pair := odd_tenor(values[None, (rest := np.flatnonzero(~odd))]):
         if not doubted[rest[pair[0]]]:

@@ -21,7 +21,7 @@ from entrojax.io.markets._titles import (
     require_years,
     to_calendar,
 )
-from entrojax.io.tables._amounts import read_numbers, refuse_cells
+from entrojax.io.tables._amounts import read_column, refuse_cells
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._table import Table, parse_column
 from entrojax.market._multi_curve import LONG, OIS, SHORT, CurveQuote
@@ -117,9 +117,8 @@ def _rates(
     rates = np.full(len(kinds), np.nan)
     rates[rows[sound]] = values[sound]
     if basis.any():
-        numbers = read_numbers(table.take(basis), [column])
         bare = PER_UNIT[found] if (found := taken.first or units) else np.nan
-        rates[basis] = numbers.values[:, 0] / np.where(numbers.marked[:, 0], 1, bare)
+        rates[basis] = read_column(table.take(basis), column).as_decimals(bare)
         fault = f"is not a basis within {_WIDEST_BASIS:.0%}. Give its unit, as in 6bp."
         refuse_cells(table, [column], basis & ~(abs(rates) <= _WIDEST_BASIS), fault)
     return rates

@@ -1,24 +1,33 @@
-"""Past fixings of the floating rate and of CMS rates, by date."""
+"""Past fixings of the floating rate and of CMS rates, by date, with their units settled."""
 
 import datetime
 import re
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.contracts._indices import Index, index_label
-from entrojax.io.markets._fixing_units import FixingCells, as_decimals, sound_fixings
+from entrojax.io.markets._rates import Flat, hundredfold, units_by_size, units_in_doubt
 from entrojax.io.markets._titles import (
+    PER_UNIT,
     Units,
     compact,
     counted,
     date_column,
+    declared_units,
     few,
     find_column,
     holds_numbers,
+    labels_of,
     quoted,
+    stated_units,
     tenor_in,
+    titles_of,
 )
+from entrojax.io.tables._amounts import read_column
 from entrojax.io.tables._cells import parse_index
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._table import Table
@@ -26,6 +35,23 @@ from entrojax.io.tables._table import Table
 _NAMES = ("index", "indexname", "series", "ratetype", "name", "ticker", "benchmark")
 _RATES = ("rate", "fixing", "rates", "fixings", "value", "obsvalue")
 _LAYOUT = "Give the columns date and rate; or date, index and rate."
+_NEIGHBOURS = np.timedelta64(100, "D")  # Within this a rate hardly changes a hundredfold.
+_LARGEST_RATE, _LARGEST_SPREAD = 1.0, 0.05
+
+
+class _FixingCells(NamedTuple):
+    """The filled cells of one index, which are in one column."""
+
+    name: str
+    key: Index
+    rows: np.ndarray
+    column: int
+
+    def take(self, chosen: np.ndarray) -> "_FixingCells":
+        return self._replace(rows=self.rows[chosen])
+
+    def shown(self, table: Table, at: int) -> str:
+        return table.cite(self.rows[at], self.column)
 
 
 def read_fixings(table: Table, units: Units | None) -> dict[Index, dict[datetime.date, float]]:
@@ -39,9 +65,9 @@ def read_fixings(table: Table, units: Units | None) -> dict[Index, dict[datetime
     days = np.zeros(len(table.cells), "datetime64[D]")
     days[needed] = read_dates(table.take(needed), dated)
     fixings: dict[Index, dict[datetime.date, float]] = {}
-    for series, rates in zip(every, as_decimals(table, every, days, units), strict=True):
+    for series, rates in zip(every, _as_decimals(table, every, days, units), strict=True):
         own = fixings.setdefault(series.key, {})
-        for at in sound_fixings(table, series, days[series.rows], rates):
+        for at in _sound_fixings(table, series, days[series.rows], rates):
             row = int(series.rows[at])
             _add(table, own, days[row].item(), float(rates[at]), series, row)
     for index, own in fixings.items():
@@ -53,7 +79,7 @@ def read_fixings(table: Table, units: Units | None) -> dict[Index, dict[datetime
     return {index: dict(sorted(own.items())) for index, own in fixings.items()}
 
 
-def _find_series(table: Table, dated: int) -> list[FixingCells]:
+def _find_series(table: Table, dated: int) -> list[_FixingCells]:
     filled = table.cells != ""
     others = [at for at in range(len(table.header)) if at != dated and filled[:, at].any()]
     numeric = [at for at in others if holds_numbers(table.cells[:, at])]
@@ -82,7 +108,7 @@ def _find_series(table: Table, dated: int) -> list[FixingCells]:
         )
     if unused := [quoted(table.header[at]) for at in others if at not in used]:
         table.note(f"column{'s' * (len(unused) > 1)} not used: {few(unused)}")
-    return [FixingCells(name, _index(table, name), rows, column) for name, rows, column in found]
+    return [_FixingCells(name, _index(table, name), rows, column) for name, rows, column in found]
 
 
 def _index(table: Table, name: str) -> Index:
@@ -99,7 +125,7 @@ def _index(table: Table, name: str) -> Index:
         ) from None
 
 
-def _one_floating_rate(table: Table, every: list[FixingCells]) -> list[FixingCells]:
+def _one_floating_rate(table: Table, every: list[_FixingCells]) -> list[_FixingCells]:
     """`series` chooses among several. It serves other files too, so with one it is not used."""
     names = {compact(series.name): series.name for series in every if not series.key}
     if len(names) < 2:
@@ -119,7 +145,7 @@ def _add(
     fixings: dict[datetime.date, float],
     day: datetime.date,
     rate: float,
-    series: FixingCells,
+    series: _FixingCells,
     row: int,
 ) -> None:
     keep = table.reading.get("duplicates")
@@ -134,3 +160,76 @@ def _add(
     table.note(f"of different fixings for one date, the {keep}")
     if keep == "last":
         fixings[day] = rate
+
+
+def _as_decimals(
+    table: Table, every: Sequence[_FixingCells], days: np.ndarray, given: Units | None
+) -> list[Flat]:
+    """`days` has the date of each of the table's rows."""
+    rates, unsettled = [], []
+    for cells in every:
+        numbers = read_column(table.take(cells.rows), cells.column)
+        rates.append(values := numbers.values)
+        if (bare := ~numbers.marked).any():
+            labels = [table.header[cells.column], *labels_of(table)[cells.column]]
+            stated = stated_units(labels) or stated_units(titles_of(table))
+            units, how = declared_units(table, stated, given)
+            if units:
+                table.note_units(f"{units}, {how}")
+                values[bare] /= PER_UNIT[units]
+            else:
+                unsettled.append((cells.take(bare), values, bare))
+    if unsettled:
+        units = _by_size(table, [(cells, values[bare]) for cells, values, bare in unsettled], days)
+        table.note_units(f"{units}, inferred")
+        for _, values, bare in unsettled:
+            values[bare] /= PER_UNIT[units]
+    return rates
+
+
+def _by_size(table: Table, bare: Sequence[tuple[_FixingCells, Flat]], days: np.ndarray) -> Units:
+    """One unit for all. A spread's size says nothing, as it may be near zero in any."""
+    rates = [(cells, values) for cells, values in bare if len(cells.key) < 2]
+    sizes = [
+        units_by_size(values, days[cells.rows].astype(int), np.zeros(len(values)))
+        for cells, values in rates
+    ]
+    if "percent" in sizes and "decimal" not in sizes:
+        return "percent"
+    # SOFR and SONIA spent 2021 near 0.05%, so only a swap rate can show decimals.
+    if set(sizes) == {"decimal"} and any(cells.key for cells, _ in rates):
+        return "decimal"
+    doubtful = (each for each, size in zip(rates, sizes, strict=True) if size != "percent")
+    cells, values = next(doubtful, bare[0])
+    raise InputError(units_in_doubt(values, partial(cells.shown, table)))
+
+
+def _sound_fixings(table: Table, cells: _FixingCells, days: np.ndarray, rates: Flat) -> list[int]:
+    """Which of the cells to use. `days` and `rates` are theirs."""
+    odd_cells, kept = table.reading.get("odd_cells"), np.argsort(days, kind="stable")
+    skipped = []
+    while (
+        odd_cells != "keep" and (odd := _first_odd(cells.key, days[kept], rates[kept])) is not None
+    ):
+        at = int(kept[odd])
+        if odd_cells != "skip" or 2 * len(kept) <= len(rates) + 1:
+            raise InputError(
+                f"{cells.shown(table, at)} reads as {100 * rates[at]:g}%, which looks to be in the "
+                "wrong unit. Correct it or `units`, or set `odd_cells` to keep or skip."
+            )
+        skipped.append(table.rows[cells.rows[at]])
+        kept = np.delete(kept, odd)
+    if skipped:
+        table.note(f"skipped the odd fixings on {few(skipped)}")
+    return sorted(kept.tolist())
+
+
+def _first_odd(index: Index, days: np.ndarray, rates: Flat) -> int | None:
+    spread = len(index) > 1
+    for at in np.flatnonzero(abs(rates) > (_LARGEST_SPREAD if spread else _LARGEST_RATE)).tolist():
+        return at
+    leaps = hundredfold(rates[:-1], rates[1:]) & (np.diff(days) <= _NEIGHBOURS)
+    for at in () if spread else np.flatnonzero(leaps).tolist():
+        usual = np.median(rates[max(at - 10, 0) : at + 12])
+        return at + int(abs(rates[at + 1] - usual) >= abs(rates[at] - usual))
+    return None

@@ -18,7 +18,7 @@ from entrojax.io.markets._rates import (
     units_by_size,
     units_in_doubt,
 )
-from entrojax.io.markets._titles import PER_UNIT, Units, counted, number_in
+from entrojax.io.markets._titles import PER_UNIT, Units, counted, declared_units, number_in
 from entrojax.io.tables._amounts import Numbers, read_numbers
 from entrojax.io.tables._table import RowError, Table
 
@@ -89,17 +89,17 @@ def read_observations(
         table.note(f"{counted(int(absent.sum()), 'cell')} of {mark} taken as missing")
 
     at = np.nonzero(~np.isnan(numbers.values) & ~absent)
-    line, own_unit = line_at[at], numbers.marked[at] & ~numbers.titled[at]
+    line, numbers = line_at[at], Numbers._make(field[at] for field in numbers)
     read = Observations(
         day=layout.days[at[0]],
         tenor=np.array([each.series.tenor for each in lines if each.series])[line],
-        value=numbers.values[at],
-        doubted=~own_unit | (2 * own_unit.sum() > len(own_unit)),
+        value=numbers.values,
+        doubted=numbers.doubted,
         part=np.full(len(line), part),
         row=at[0],
         column=np.array(columns)[at[1]],
     )
-    taken, bare = [], ~numbers.marked[at]
+    taken, bare = [], ~numbers.marked
     for stated in (*PER_UNIT, None):
         if (chosen := bare & np.array([each.units == stated for each in lines])[line]).any():
             found, how = _settle_units(layout, read.take(chosen), stated, units, usual)
@@ -158,13 +158,9 @@ def _settle_units(
     usual: Units | None,
 ) -> tuple[Units, str]:
     table = layout.table
-    if stated and given and stated != given:
-        raise InputError(
-            f"{table.name} says that its rates are in {stated}, but `units` is {given}. Leave that "
-            "option out, or correct the table's title."
-        )
-    if found := stated or given:
-        return found, "as stated" if stated else "as given"
+    found, how = declared_units(table, stated, given)
+    if found:
+        return found, how
     by_size = units_by_size(bare.value, bare.day, bare.tenor)
     origins = [origin_of(line) for line in layout.lines]
     published = all(origin.published for origin in origins)
@@ -181,8 +177,5 @@ def _settle_units(
     doubt = (published and origins[0].certain) or (bare.tenor.max() < 2 and usual != "decimal")
     if by_size and not (by_size == "decimal" and doubt):
         return by_size, "inferred"
-    at = int(np.argmax(abs(bare.value) == typical(bare.value)))
-    row, column = int(bare.row[at]), int(bare.column[at])
-    raise UnitsInDoubtError(
-        f"{table.place(row, column)}: {table.cells[row, column]} {units_in_doubt(bare.value)}"
-    )
+    fault = units_in_doubt(bare.value, lambda at: table.cite(bare.row[at], bare.column[at]))
+    raise UnitsInDoubtError(fault)

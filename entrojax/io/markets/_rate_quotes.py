@@ -22,7 +22,7 @@ from entrojax.io.markets._titles import (
     holds_numbers,
     require_years,
 )
-from entrojax.io.tables._amounts import Numbers, read_numbers, refuse_cells
+from entrojax.io.tables._amounts import Numbers, read_column, refuse_cells
 from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._dates import is_date, read_dates
 from entrojax.io.tables._table import Table, parse_cell
@@ -175,7 +175,7 @@ def _rates(
             rates = np.fmax(rates, own)
     if roles.keys() >= {"bid", "ask"}:
         bid, ask = (_column_rates(table, roles[side], futures, units) for side in ("bid", "ask"))
-        priced = _are_prices(read_numbers(table, [roles["bid"]]), futures)
+        priced = _are_prices(read_column(table, roles["bid"]), futures)
         crossed = np.where(priced, bid < ask, bid > ask)
         refuse_cells(table, [roles["bid"]], crossed, "is above the ask. Correct them.")
         if (np.isnan(rates) & ~np.isnan(bid + ask)).any():
@@ -192,18 +192,18 @@ def _rates(
 
 def _are_prices(numbers: Numbers, futures: np.ndarray) -> np.ndarray:
     """A unit in the column's title is that of its rates."""
-    written = numbers.values[:, 0] * np.where(numbers.titled[:, 0], 100, 1)
+    written = numbers.values * np.where(numbers.titled, 100, 1)
     return futures & (written > _FUTURES_PRICES[0]) & (written < _FUTURES_PRICES[1])
 
 
 def _column_rates(
     table: Table, column: int, futures: np.ndarray, units: Units | None
 ) -> np.ndarray:
-    numbers, rates = read_numbers(table, [column]), np.full(len(futures), np.nan)
+    numbers, rates = read_column(table, column), np.full(len(futures), np.nan)
     prices = _are_prices(numbers, futures)
-    bare = read_numbers(replace(table, units={}).take(prices), [column]).values[:, 0]
+    bare = read_column(replace(table, units={}).take(prices), column).values
     rates[prices] = 1 - bare / 100
-    given = ~prices & ~np.isnan(numbers.values[:, 0])
+    given = ~prices & ~np.isnan(numbers.values)
     if given.any():
         values, sound, _ = decimal_rates(table.take(given), column, units, own_units=True)
         rates[given] = np.where(sound, values, np.nan)
@@ -216,9 +216,8 @@ def _convexity(
     """What is taken off each future's rate."""
     values = np.full(len(futures), np.nan)
     if (column := roles.get("convexity")) is not None:
-        numbers = read_numbers(table, [column])
-        values, bare = numbers.values[:, 0], ~numbers.marked[:, 0]
-        values = np.where(bare, values / PER_UNIT[units or "decimal"], values)
+        numbers = read_column(table, column)
+        values, bare = numbers.as_decimals(PER_UNIT[units or "decimal"]), ~numbers.marked
         faults = {
             "is a convexity adjustment, which only a future has. Remove it.": ~futures,
             "has no unit. Write it like 0.12bp, or name the column convexity (bp).": bare

@@ -1,6 +1,7 @@
 """The units of bare interest rates, and the checks that catch a cell in the wrong one."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -82,11 +83,13 @@ def typical(values: Flat) -> float:
     return float(np.quantile(abs(values), 0.75, method="lower"))
 
 
-def units_in_doubt(values: Flat) -> str:
-    """What follows the name of a typical cell, in a message."""
-    if typical(values) >= _SURELY_BP:
-        return "is too large for a rate in percent. If it is in basis points, set `units` to bp."
-    return "may be in percent or decimals, like the rest. Set `units` to percent or decimal."
+def units_in_doubt(values: Flat, cite: Callable[[int], str]) -> str:
+    """A message about a typical one, whose cell `cite` names by its index."""
+    size = typical(values)
+    fault = "may be in percent or decimals, like the rest. Set `units` to percent or decimal."
+    if size >= _SURELY_BP:
+        fault = "is too large for a rate in percent. If it is in basis points, set `units` to bp."
+    return f"{cite(int(np.argmax(abs(values) == size)))} {fault}"
 
 
 def _widths(values: Flat, days: Days) -> np.ndarray:

@@ -102,6 +102,22 @@ def stated_units(lines: Iterable[str]) -> Units | None:
     return found[0] if len(found) == 1 else None
 
 
+def declared_units(
+    table: Table,
+    stated: Units | None,
+    given: Units | None,
+    what: str = "rates",
+    option: str = "units",
+) -> tuple[Units | None, str]:
+    """Those that a table states or an option gives, and on what grounds. None if neither."""
+    if stated and given and stated != given:
+        raise InputError(
+            f"{table.name} says that its {what} are in {stated}, but `{option}` is {given}. Leave "
+            "that option out, or correct the table's title."
+        )
+    return stated or given, "as stated" if stated else "as given" if given else "inferred"
+
+
 def tenor_in(text: str) -> float | None:
     """If the text is a tenor and nothing else."""
     try:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from entrojax._errors import InputError
-from entrojax.io.markets._titles import PER_UNIT, Units, stated_units
+from entrojax.io.markets._titles import PER_UNIT, Units, declared_units, stated_units
 from entrojax.io.tables._cells import parse_at, parse_decimal
 from entrojax.io.tables._reading import given_shift
 from entrojax.io.tables._table import Table
@@ -85,7 +85,7 @@ def settle(
     """
     table = sample.table
     given = {"normal": NORMAL, "black": BLACK, None: None}[table.reading.get("vol_type")]
-    said, asked = stated_units(words), table.reading.get("vol_units")
+    said = stated_units(words)
     bare = sample._replace(cells=sample.cells[~sample.cells["marked"]])
     if stated == PRICE:
         if not (said or decimals or not len(bare.cells)) and bare.cells["value"].max() > 0.2:
@@ -95,12 +95,8 @@ def settle(
             )
         table.note(KINDS[PRICE])
         return PRICE, PER_UNIT[said or "decimal"]
-    if said and asked and said != asked and len(bare.cells):
-        raise InputError(
-            f"{table.name} says that its quotes are in {said}, but `vol_units` is {asked}. Leave "
-            "that option out, or correct the table's title."
-        )
-    units = said or asked
+    asked = table.reading.get("vol_units") if len(bare.cells) else None
+    units, grounds = declared_units(table, said, asked, "quotes", "vol_units")
     if stated and given and stated != given:
         _require_doubtful(sample, stated, units or ("decimal" if decimals else None))
         kind, how = given, "as given, against its title"
@@ -113,11 +109,10 @@ def settle(
     table.note(f"{KINDS[kind]}, {how}")
     if not len(bare.cells):
         return kind, 1.0
-    how = "as stated" if said else "as given" if asked else "inferred"
     if not units and decimals and not given:
-        units, how = "decimal", "by default"
+        units, grounds = "decimal", "by default"
     units = units or _units_by_size(bare, kind)
-    table.note_units(f"{units}, {how}")
+    table.note_units(f"{units}, {grounds}")
     return kind, PER_UNIT[units]
 
 

@@ -27,12 +27,22 @@ _NOT_A_NUMBER = "is not a number; write it like 1555.25"
 
 
 class Numbers(NamedTuple):
-    values: Float[np.ndarray, "rows columns"]
+    values: Float[np.ndarray, "*cells"]
     """Decimals where `marked`, and otherwise as written. NaN where missing."""
-    marked: Bool[np.ndarray, "rows columns"]
+    marked: Bool[np.ndarray, "*cells"]
     """Which cells have a % or bp, of their own or in the title of their column."""
-    titled: Bool[np.ndarray, "rows columns"]
+    titled: Bool[np.ndarray, "*cells"]
     """Which have it from the title alone, and so may be in the wrong unit as a bare cell may."""
+
+    @property
+    def doubted(self) -> Bool[np.ndarray, "*cells"]:
+        """False where a cell has a unit of its own and most have none, so it is surely meant."""
+        own_unit = self.marked & ~self.titled
+        return ~own_unit | (2 * own_unit.sum() > own_unit.size)
+
+    def as_decimals(self, per_unit: float) -> Float[np.ndarray, "*cells"]:
+        """With the bare ones divided by `per_unit`."""
+        return np.where(self.marked, self.values, self.values / per_unit)
 
 
 def parse_amount(text: str, mark: str = ".") -> float:
@@ -125,16 +135,18 @@ def _reading(text: str, mark: str) -> float:
 
 
 def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
-    """A cell that is no number is a `RowError`. Each distinct cell of a column is parsed once."""
-    shape = len(table.cells), len(columns)
-    numbers = Numbers(np.empty(shape), np.empty(shape, bool), np.empty(shape, bool))
-    for index, column in enumerate(columns):
-        codes, texts = pd.factorize(table.cells[:, column])
-        read = np.full((len(texts), 3), (np.nan, False, False))
-        for code, row in enumerate(np.unique(codes, return_index=True)[1].tolist()):
-            if text := texts[code]:
-                value, marked = parse_cell(table, row, column, parse_number)
-                read[code] = value, marked, marked and text[-1] in "0123456789."
-        for result, distinct in zip(numbers, read.T, strict=True):
-            result[:, index] = distinct[codes]
-    return numbers
+    """As `read_column`, with a column for each."""
+    each = [read_column(table, column) for column in columns]
+    return Numbers._make(map(np.column_stack, zip(*each, strict=True)))
+
+
+def read_column(table: Table, column: int) -> Numbers:
+    """A cell that is no number is a `RowError`. Each distinct cell is parsed once."""
+    codes, texts = pd.factorize(table.cells[:, column])
+    read = np.full((len(texts), 3), (np.nan, False, False))
+    for code, row in enumerate(np.unique(codes, return_index=True)[1].tolist()):
+        if text := texts[code]:
+            value, marked = parse_cell(table, row, column, parse_number)
+            read[code] = value, marked, marked and text[-1] in "0123456789."
+    values, marked, titled = read.T
+    return Numbers(values[codes], marked.astype(bool)[codes], titled.astype(bool)[codes])
