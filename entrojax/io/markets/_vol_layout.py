@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,12 @@ class VolLayout(NamedTuple):
     """All that is said of the whole table."""
     long: bool
     swaptions: bool
+    dates: np.ndarray | None = None
+    """Of each row, once they are read, if the table has any."""
+
+    def take(self, rows: np.ndarray) -> Self:
+        dates = None if self.dates is None else self.dates[rows]
+        return self._replace(table=self.table.take(rows), dates=dates)
 
 
 def vol_layout(table: Table) -> VolLayout:

@@ -1,7 +1,7 @@
 """Quotes of caps and of swaptions: of one curve and one date, with one quote a contract."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from entrojax.io.markets._doubts import REPEATED, Faults, rows_of_one_curve, set
 from entrojax.io.markets._titles import to_calendar
 from entrojax.io.markets._vol_layout import VolLayout, vol_layout
 from entrojax.io.markets._vol_terms import LARGEST
-from entrojax.io.markets._vols import parse_term, read_vols
+from entrojax.io.markets._vols import parse_term, read_as_written, read_vols
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._table import Table
@@ -57,24 +57,31 @@ class CapQuote(NamedTuple):
 AnyQuote = TypeVar("AnyQuote", CapQuote, SwaptionQuote)
 
 
-def dated_layout(table: Table) -> tuple[VolLayout, np.ndarray | None]:
-    """Of the quotes on one curve, and each row's date if it has one."""
+def _dated_layout(table: Table) -> VolLayout:
+    """Of the quotes on one curve, with each row's date if it has one."""
     layout = vol_layout(table)
     table, terms = layout.table, list(layout.roles.values())
-    dates = read_dates(table, layout.roles["date"]) if "date" in layout.roles else None
-    rows = rows_of_one_curve(table, terms, lambda: pd.DataFrame(table.cells[:, terms]))
-    return layout._replace(table=table.take(rows)), None if dates is None else dates[rows]
+    if "date" in layout.roles:
+        layout = layout._replace(dates=read_dates(table, layout.roles["date"]))
+    return layout.take(rows_of_one_curve(table, terms, lambda: pd.DataFrame(table.cells[:, terms])))
 
 
-def quotes_of_date(
-    layout: VolLayout,
-    dates: np.ndarray | None,
-    date: np.datetime64 | None,
-    parse_maturity: Callable[[str], float],
-    terms: Iterable[str],
-) -> Iterator[tuple[Any, ...]]:
-    """As `quote_fields`. If the rows have `dates`, only those of `date`. Any fault is refused."""
-    name = layout.table.name
+def every_quote(layout: VolLayout, *, as_written: bool = False, when: str = "") -> np.ndarray:
+    """As records of `QUOTE`. Any fault is refused. `when` says in words which rows were kept."""
+    read = read_as_written if as_written else read_vols
+    cells, faults = read(layout, parse_term if layout.swaptions else parse_maturity)
+    if faults:
+        raise InputError(faults[min(faults)])
+    if not len(cells):
+        raise InputError(
+            f"{layout.table.name} has only blank quotes{when}. Fill them, or leave it out."
+        )
+    return cells
+
+
+def _quotes_of_date(layout: VolLayout, date: np.datetime64 | None) -> Iterator[tuple[Any, ...]]:
+    """As `_quote_fields`. If the rows have dates, only those of `date`."""
+    name, dates = layout.table.name, layout.dates
     if dates is not None and len(dates):
         if date is None and len(np.unique(dates)) > 1:
             raise InputError(f"{name} has quotes of several dates. Pick one with `date`.")
@@ -83,26 +90,16 @@ def quotes_of_date(
                 f"{name} has no quotes for {date}; they run from {dates.min()} to "
                 f"{dates.max()}. Set `date` to a day that has some."
             )
-        layout = layout._replace(
-            table=layout.table.take(dates == (dates[0] if date is None else date))
-        )
-    cells, faults = read_vols(layout, parse_maturity, None)
-    if faults:
-        raise InputError(faults[min(faults)])
-    if not len(cells):
-        when = "" if dates is None or date is None else f" for {date}"
-        raise InputError(f"{name} has only blank quotes{when}. Fill them, or leave it out.")
-    return quote_fields(layout, cells, terms)
+        layout = layout.take(dates == (dates[0] if date is None else date))
+    when = "" if dates is None or date is None else f" for {date}"
+    return _quote_fields(layout, every_quote(layout, when=when))
 
 
-def quote_fields(
-    layout: VolLayout, cells: np.ndarray, terms: Iterable[str]
-) -> Iterator[tuple[Any, ...]]:
-    """For each record of `QUOTE`, its `terms`, then its strike, kind, value, shift and place."""
-    fields = (*terms, "strike", "relative", "kind", "value", "shift", "row", "column")
-    for *years, strike, relative, kind, value, shift, row, column in zip(
-        *(cells[field].tolist() for field in fields), strict=True
-    ):
+def _quote_fields(layout: VolLayout, cells: np.ndarray) -> Iterator[tuple[Any, ...]]:
+    """For each record of `QUOTE`, the fields of a `CapQuote` or of a `SwaptionQuote`."""
+    terms = ("maturity", "tenor") if layout.swaptions else ("maturity",)
+    fields = [*terms, "strike", "relative", "kind", "value", "shift", "row", "column"]
+    for *years, strike, relative, kind, value, shift, row, column in cells[fields].tolist():
         place = layout.table.place(row, None if layout.long else column)
         # Adding zero makes -0% and 0% one strike.
         yield *years, Strike(strike + 0.0, relative), QuoteKind(kind), value, shift, place
@@ -147,9 +144,7 @@ def parse_maturity(text: str) -> float:
 
 def read_cap_quotes(table: Table, date: np.datetime64 | None) -> list[CapQuote]:
     """If the table has dates, only the quotes of `date`."""
-    layout, dates = cap_layout(table)
-    found = quotes_of_date(layout, dates, date, parse_maturity, ["maturity"])
-    return [CapQuote(*fields) for fields in found]
+    return [CapQuote(*fields) for fields in _quotes_of_date(cap_layout(table), date)]
 
 
 def read_dated_quotes(
@@ -159,8 +154,8 @@ def read_dated_quotes(
     found: dict[int, list[CapQuote]] = {}
     bad: Faults = {}
     for table in tables:
-        layout, dates = cap_layout(table)
-        if dates is None:
+        layout = cap_layout(table)
+        if (dates := layout.dates) is None:
             if start is None or start != end:
                 raise InputError(f"{table.name} has no column 'date'. Add one, or set `date`.")
             dates = np.full(len(layout.table.cells), start)
@@ -172,12 +167,11 @@ def read_dated_quotes(
                 f"{table.name} has no quotes on the dates asked for; they run from {dates.min()} "
                 f"to {dates.max()}. Change `start`, `end` or `date`."
             )
-        layout, days = layout._replace(table=layout.table.take(within)), dates[within].astype(int)
-        cells, rows = read_vols(layout, parse_maturity, days)
+        layout, days = layout._replace(dates=dates).take(within), dates[within].astype(int)
+        cells, rows = read_vols(layout, parse_maturity)
         for row, fault in sorted(rows.items()):
             bad.setdefault(int(days[row]), fault)
-        each = quote_fields(layout, cells, ["maturity"])
-        for day, fields in zip(cells["day"].tolist(), each, strict=True):
+        for day, fields in zip(cells["day"].tolist(), _quote_fields(layout, cells), strict=True):
             found.setdefault(day, []).append(CapQuote(*fields))
 
     quotes = {}
@@ -193,15 +187,15 @@ def read_dated_quotes(
     return quotes
 
 
-def cap_layout(table: Table) -> tuple[VolLayout, np.ndarray | None]:
-    """As `dated_layout`, of a table that must not be of swaptions."""
-    layout, dates = dated_layout(table)
+def cap_layout(table: Table) -> VolLayout:
+    """As `_dated_layout`, of a table that must not be of swaptions."""
+    layout = _dated_layout(table)
     if layout.swaptions:
         raise InputError(
             f"{table.name} holds swaption quotes, by expiry and swap tenor, but quotes of caps are "
             "needed here. Give those; entrojax inspect shows what a file holds."
         )
-    return layout, dates
+    return layout
 
 
 def read_swaption_quotes(
@@ -210,22 +204,22 @@ def read_swaption_quotes(
     """One for each contract, in the tables' order. Of a table with dates, only those of `date`."""
     quotes = [
         SwaptionQuote(*fields)
-        for layout, dates in map(swaption_layout, tables)
-        for fields in quotes_of_date(layout, dates, date, parse_term, ["maturity", "tenor"])
+        for table in tables
+        for fields in _quotes_of_date(swaption_layout(table), date)
     ]
     return without_repeats(quotes, tables[0] if tables else None, "swaption")
 
 
 def only_quote_date(tables: Sequence[Table]) -> np.datetime64 | None:
     """The one date of these tables of swaption quotes; None if they have none, or several."""
-    dated = [dates for _, dates in map(swaption_layout, tables) if dates is not None]
+    dated = [each.dates for each in map(swaption_layout, tables) if each.dates is not None]
     distinct = np.unique(np.concatenate(dated)) if dated else []
     return distinct[0] if len(distinct) == 1 else None
 
 
-def swaption_layout(table: Table) -> tuple[VolLayout, np.ndarray | None]:
-    """As `dated_layout`, of a table that must give each quote an expiry and a tenor."""
-    layout, dates = dated_layout(table)
+def swaption_layout(table: Table) -> VolLayout:
+    """As `_dated_layout`, of a table that must give each quote an expiry and a tenor."""
+    layout = _dated_layout(table)
     for role in ("maturity", "tenor"):
         if role not in layout.roles and not all(getattr(each, role) for each in layout.values):
             seems = "" if layout.swaptions else " and seems to hold cap quotes"
@@ -234,4 +228,4 @@ def swaption_layout(table: Table) -> tuple[VolLayout, np.ndarray | None]:
                 "need the columns expiry and tenor; or a row for each expiry, and a column for "
                 "each tenor with a title like 10Y."
             )
-    return layout, dates
+    return layout

@@ -39,13 +39,13 @@ _SHIFTED = re.compile(r"(?<!no )(?<!not )(?<!non-)\b(?:shift|displace)")
 
 
 def read_vols(
-    layout: VolLayout, parse_maturity: Callable[[str], float], days: np.ndarray | None
+    layout: VolLayout, parse_maturity: Callable[[str], float]
 ) -> tuple[np.ndarray, RowFaults]:
     """As `read_as_written`, but with each `kind` settled, and each value and shift a decimal."""
     table, words = layout.table, [*layout.words, *map(plain, layout.table.below)]
     if (said := kind_in_words(layout.words)) is None and kind_in_words(words) != PRICE:
         said = kind_in_words(words)  # A note that prices are indicative does not make these prices.
-    cells, faults = read_as_written(layout, parse_maturity, days)
+    cells, faults = read_as_written(layout, parse_maturity)
     if not len(cells):
         return cells, faults
     cells = _without_atm_strikes(layout, cells)
@@ -73,9 +73,9 @@ def read_vols(
 
 
 def read_as_written(
-    layout: VolLayout, parse_maturity: Callable[[str], float], days: np.ndarray | None
+    layout: VolLayout, parse_maturity: Callable[[str], float]
 ) -> tuple[np.ndarray, RowFaults]:
-    """A `QUOTE` for each, of the rows that have no fault. `days` are those of the table's rows."""
+    """A `QUOTE` for each, of the rows that have no fault."""
     table, faults = layout.table, {}
     filled = table.cells[:, [each.column for each in layout.values]] != ""
     if layout.long:
@@ -95,7 +95,6 @@ def read_as_written(
         value, marked = _parse_rows(table, each.column, own, parse_number, 2, faults)[:, own]
         part = of_row[own]
         part["column"], part["value"], part["marked"] = each.column, value, marked
-        part["day"] = 0 if days is None else days[own]
         titled = {"maturity": each.maturity, "tenor": each.tenor, "kind": each.kind}
         if each.strike:
             titled["strike"], titled["relative"] = each.strike
@@ -121,6 +120,8 @@ def _terms_of_rows(
     table, roles = layout.table, layout.roles
     terms = np.zeros(len(table.cells), QUOTE)
     terms["row"], terms["kind"], terms["relative"] = np.arange(len(terms)), _UNSTATED, True
+    if layout.dates is not None:
+        terms["day"] = layout.dates.astype(int)
     for role, parse_years in (("maturity", parse_maturity), ("tenor", parse_term)):
         if role in roles:
             require_years(table, pd.unique(table.cells[:, roles[role]]))

@@ -33,9 +33,7 @@ from entrojax.io.markets._price_history import read_prices
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._rate_quotes import rate_frame
 from entrojax.io.markets._titles import Units
-from entrojax.io.markets._vol_layout import VolLayout
-from entrojax.io.markets._vol_quotes import cap_layout, parse_maturity, swaption_layout
-from entrojax.io.markets._vols import parse_term, read_as_written, read_vols
+from entrojax.io.markets._vol_quotes import cap_layout, every_quote, swaption_layout
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.io.tables._table import Table
@@ -203,7 +201,8 @@ def vol_frame(
     tables: Sequence[Table], *, swaptions: bool, as_written: bool = False
 ) -> pd.DataFrame:
     """As `MarketData` describes it; or with a column `value` of the numbers `as_written`."""
-    parts = [_read(table, swaptions, as_written) for table in tables]
+    layouts = map(swaption_layout if swaptions else cap_layout, tables)
+    parts = [(layout, every_quote(layout, as_written=as_written)) for layout in layouts]
     if len(dated := {"date" in layout.roles for layout, _ in parts}) > 1:
         raise InputError("Only some of the tables of quotes have dates. Read them apart.")
     cells = np.concatenate([own for _, own in parts])
@@ -227,18 +226,6 @@ def vol_frame(
         if kind == QuoteKind.BLACK_VOL:
             columns["shift"] = np.where(cells["kind"] == kind, cells["shift"], np.nan)
     return pd.DataFrame(columns)
-
-
-def _read(table: Table, swaptions: bool, as_written: bool) -> tuple[VolLayout, np.ndarray]:
-    layout, dates = swaption_layout(table) if swaptions else cap_layout(table)
-    read = read_as_written if as_written else read_vols
-    parse = parse_term if swaptions else parse_maturity
-    cells, faults = read(layout, parse, None if dates is None else dates.astype(int))
-    if faults:
-        raise InputError(faults[min(faults)])
-    if not len(cells):
-        raise InputError(f"{table.name} has only blank quotes. Fill them, or leave it out.")
-    return layout, cells
 
 
 def _without_repeats(cells: np.ndarray, tables: Sequence[Table]) -> np.ndarray:
