@@ -4,9 +4,22 @@ import numpy as np
 import pandas as pd
 
 from entrojax._errors import InputError
-from entrojax.io.markets._doubts import ODD_CELL, REPEATED, note_odd_cells, note_skipped
+from entrojax.io.markets._doubts import (
+    ODD_CELL,
+    REPEATED,
+    note_odd_cells,
+    note_skipped,
+    settle_repeat,
+)
 from entrojax.io.markets._rates import SURELY_PERCENT, typical
-from entrojax.io.markets._titles import DATES, PER_UNIT, Units, counted, find_column, tenor_in
+from entrojax.io.markets._titles import (
+    DATES,
+    PER_UNIT,
+    Units,
+    counted,
+    find_column,
+    tenor_in,
+)
 from entrojax.io.tables._amounts import AmountReader, read_column, refuse_cells
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.io.tables._dates import read_dates
@@ -126,9 +139,8 @@ def _without_repeats(table: Table, bonds: pd.DataFrame) -> pd.DataFrame:
         return bonds
     keys = [role for role in ("date", "id", "maturity") if role in bonds]
     repeated = bonds.duplicated(keys, keep=keep or "first") & (bonds["id"] != "")
-    if repeated.any() and not keep:
-        row = bonds.index.to_numpy()[repeated.to_numpy()][0]
-        raise InputError(f"{table.place(row)} quotes {bonds['id'][row]} a second time. {REPEATED}")
     if repeated.any():
-        table.note(f"of different quotes for one bond, the {keep} is used, as asked")
+        row = bonds.index.to_numpy()[repeated.to_numpy()][0]
+        refusal = f"{table.place(row)} quotes {bonds['id'][row]} a second time. {REPEATED}"
+        settle_repeat(table, "bond", refusal)
     return bonds.loc[~repeated]

@@ -52,11 +52,11 @@ def find_repeats(
     return Repeats(kept, order[clash], rivals[clash])
 
 
-def settle_repeat(table: Table, what: str, refusal: str) -> bool:
-    """Whether the later of two different quotes for one `what` is used, as `duplicates` says."""
+def settle_repeat(table: Table, what: str, refusal: str, quotes: str = "quotes") -> bool:
+    """Whether the later of two different `quotes` for one `what` is used, as `duplicates` says."""
     if not (keep := table.reading.get("duplicates")):
         raise InputError(refusal)
-    table.note(f"of different quotes for one {what}, the {keep} is used, as asked")
+    table.note(f"of different {quotes} for one {what}, the {keep} is used, as asked")
     return keep == "last"
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from entrojax._errors import InputError
 from entrojax.contracts._indices import Index, index_label
+from entrojax.io.markets._doubts import REPEATED, settle_repeat
 from entrojax.io.markets._rates import Flat, hundredfold, units_by_size, units_in_doubt
 from entrojax.io.markets._titles import (
     PER_UNIT,
@@ -68,8 +69,16 @@ def read_fixings(table: Table, units: Units | None) -> dict[Index, dict[datetime
     for series, rates in zip(every, _as_decimals(table, every, days, units), strict=True):
         own = fixings.setdefault(series.key, {})
         for at in _sound_fixings(table, series, days[series.rows], rates):
-            row = int(series.rows[at])
-            _add(table, own, days[row].item(), float(rates[at]), series, row)
+            row, rate = series.rows[at], float(rates[at])
+            day = days[row].item()
+            if abs(own.setdefault(day, rate) - rate) < 1e-12:
+                continue
+            refusal = (
+                f"{table.place(row, series.column)}: {index_label(series.key)} on {day} is "
+                f"{100 * rate:g}% here and {100 * own[day]:g}% before. {REPEATED}"
+            )
+            if settle_repeat(table, "date", refusal, "fixings"):
+                own[day] = rate
     for index, own in fixings.items():
         table.note(
             f"{counted(len(own), 'fixing')} of {index_label(index)}, {min(own)} to {max(own)}"
@@ -138,28 +147,6 @@ def _one_floating_rate(table: Table, every: list[_FixingCells]) -> list[_FixingC
         )
     table.note(f"{quoted(names[chosen[0]])} as the floating rate, of {len(names)}")
     return [series for series in every if series.key or compact(series.name) in chosen]
-
-
-def _add(
-    table: Table,
-    fixings: dict[datetime.date, float],
-    day: datetime.date,
-    rate: float,
-    series: _FixingCells,
-    row: int,
-) -> None:
-    keep = table.reading.get("duplicates")
-    if abs(fixings.setdefault(day, rate) - rate) < 1e-12:
-        return
-    if keep is None:
-        raise InputError(
-            f"{table.place(row, series.column)}: {index_label(series.key)} on {day} is "
-            f"{100 * rate:g}% here and {100 * fixings[day]:g}% before. Remove one, or set "
-            "`duplicates` to first or last."
-        )
-    table.note(f"of different fixings for one date, the {keep}")
-    if keep == "last":
-        fixings[day] = rate
 
 
 def _as_decimals(

@@ -24,7 +24,7 @@ from entrojax.io.markets._contents import (
 )
 from entrojax.io.markets._curve import read_curve
 from entrojax.io.markets._curve_set import curve_set_frame
-from entrojax.io.markets._doubts import REPEATED, find_repeats
+from entrojax.io.markets._doubts import REPEATED, find_repeats, settle_repeat
 from entrojax.io.markets._futures import read_futures
 from entrojax.io.markets._history import read_history
 from entrojax.io.markets._option_quotes import option_frame
@@ -234,11 +234,10 @@ def _without_repeats(cells: np.ndarray, tables: Sequence[Table]) -> np.ndarray:
     keys = pd.DataFrame(cells).groupby([*terms, "relative"]).ngroup().to_numpy()
     found = [find_repeats(keys, cells[name], keep) for name in ("value", "kind", "shift")]
     for _, clashing, rivals in (each for each in found if len(each.clashing)):
-        if not keep:
-            first, second = (
-                tables[at].place(*cells[["row", "column"]][at].tolist())
-                for at in (int(rivals[0]), int(clashing[0]))
-            )
-            raise InputError(f"One contract has two quotes, on {first} and on {second}. {REPEATED}")
-        tables[0].note(f"of different quotes for one contract, the {keep} is used, as asked")
+        first, second = (
+            tables[at].place(*cells[["row", "column"]][at].tolist())
+            for at in (int(rivals[0]), int(clashing[0]))
+        )
+        refusal = f"One contract has two quotes, on {first} and on {second}. {REPEATED}"
+        settle_repeat(tables[0], "contract", refusal)
     return cells[np.sort(found[0].kept)]
