@@ -1,6 +1,7 @@
 """Quotes of an OIS curve and of the 3M and 6M curves beside it: a row an instrument."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,17 @@ def holds_curve_set(table: Table) -> bool:
 
 def read_curve_set(table: Table, units: Units | None) -> list[CurveQuote]:
     """In the table's order."""
+    return [quote for _, quote in _read_instruments(table, units)]
+
+
+def curve_set_frame(table: Table, units: Units | None) -> pd.DataFrame:
+    quotes = _read_instruments(table, units)
+    rows = [(instrument, tenor_label(quote.tenor), quote.rate) for instrument, quote in quotes]
+    return pd.DataFrame(rows, columns=["instrument", "tenor", "rate"])
+
+
+def _read_instruments(table: Table, units: Units | None) -> list[tuple[str, CurveQuote]]:
+    """Each quote, with what the table calls its instrument."""
     named, tenor, rate = (find_column(table, titles) for titles in _TITLES)
     if named is None or tenor is None or rate is None:
         raise InputError(
@@ -60,28 +72,24 @@ def read_curve_set(table: Table, units: Units | None) -> list[CurveQuote]:
     tenors = [to_calendar(years) for years in parse_column(table, tenor, parse_tenor)]
     table.notes[:0] = [f"{counted(len(tenors), 'quote')} of OIS and LIBOR curves"]
     rates = _rates(table, rate, kinds, np.array(tenors), units)
-    quotes: dict[tuple[bool, float, float], CurveQuote] = {}
+    quotes: dict[tuple[bool, float, float], tuple[str, CurveQuote]] = {}
     for row, (kind, years) in enumerate(zip(kinds, tenors, strict=True)):
         if kind is None or np.isnan(rates[row]):
             continue
         period = years if kind[1] is None else kind[1]
         _require_tenor(table.place(row, tenor), kind[0], period, years)
-        name = f"{plain(table.cells[row, named])} {tenor_label(years)}"
-        quote = CurveQuote(kind[0], period, years, rates[row].item(), name)  # pyright: ignore[reportArgumentType]
+        instrument = plain(table.cells[row, named])
+        name = f"{instrument} {tenor_label(years)}"
+        quote = CurveQuote(kind[0], period, years, rates[row].item(), name)
         key = kind[0] == "basis", period, round(years, 9)
         refusal = f"{table.place(row)} quotes {name} again. Remove one, or set `duplicates`."
-        differs = quotes.setdefault(key, quote).rate != quote.rate
-        if differs and settle_repeat(table, "instrument", refusal):
-            quotes[key] = quote
+        _, first = quotes.setdefault(key, (instrument, quote))
+        if first.rate != quote.rate and settle_repeat(table, "instrument", refusal):
+            quotes[key] = instrument, quote
     return list(quotes.values())
 
 
-def curve_set_frame(table: Table, units: Units | None) -> pd.DataFrame:
-    rows = [(*quote.name.rsplit(" ", 1), quote.rate) for quote in read_curve_set(table, units)]
-    return pd.DataFrame(rows, columns=["instrument", "tenor", "rate"])
-
-
-def _kind(text: str) -> tuple[str, float | None] | None:
+def _kind(text: str) -> tuple[Literal["deposit", "swap", "basis"], float | None] | None:
     """A LIBOR deposit that names no period has its tenor."""
     words = set(re.split(r"[^\w€]+", plain(text)))
     periods = [period for word, period in _PERIODS.items() if word in words]

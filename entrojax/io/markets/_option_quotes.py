@@ -12,9 +12,9 @@ import pandas as pd
 from entrojax._errors import InputError, listing
 from entrojax.contracts._times import DAYS_A_YEAR
 from entrojax.io.markets._doubts import REPEATED, quote_sides, settle_repeat
-from entrojax.io.markets._titles import compact, counted
+from entrojax.io.markets._titles import compact, counted, number_in
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
-from entrojax.io.tables._cells import parse_number, parse_tenor, split_atm
+from entrojax.io.tables._cells import parse_tenor, split_atm
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._kinds import only_reading
 from entrojax.io.tables._table import Table, parse_column
@@ -90,7 +90,7 @@ def read_option_quotes(
         bid=np.array([quote.bid for quote in quotes], float),
         ask=np.array([quote.ask for quote in quotes], float),
         labels=[f"the {quote.name} ({quote.place})" for quote in quotes],
-    ), notes
+    ), [f"{phrase[0].upper()}{phrase[1:]}." for phrase in notes]
 
 
 def holds_options(table: Table) -> bool:
@@ -105,7 +105,7 @@ def option_frame(table: Table) -> pd.DataFrame:
     """Every quote: any `date` and `expiry`, then `strike`, `type`, `bid` and `ask`."""
     notes: list[str] = []
     quotes = sorted(_read_table(table, None, None, notes), key=lambda quote: quote.row)
-    table.notes.extend(note[0].lower() + note[1:].rstrip(".") for note in notes)
+    table.notes.extend(notes)
     roles, rows = _layout(table)[0], [quote.row for quote in quotes]
     terms = {
         role: table.cells[rows, at] if _in_tenors(table, at) else read_dates(table, at)[rows]
@@ -129,10 +129,9 @@ def parse_option_expiry(text: str, today: np.datetime64) -> np.datetime64:
 
 def parse_option_strike(text: str) -> OptionStrike:
     from_money, number = split_atm(text)
-    try:
-        value, marked = parse_number(number)
-    except ValueError:
-        raise ValueError(_NOT_A_STRIKE) from None
+    if (read := number_in(number)) is None:
+        raise ValueError(_NOT_A_STRIKE)
+    value, marked = read
     if from_money:
         value = 1 + value if marked else 0
     if value <= 0:
@@ -142,13 +141,10 @@ def parse_option_strike(text: str) -> OptionStrike:
 
 def parse_price(text: str, *, zero: bool = False) -> float:
     """In the units of the history."""
-    try:
-        value, marked = parse_number(text)
-    except ValueError:
-        value, marked = -1, False
-    if marked or value < 0 or not (value or zero):
+    number = number_in(text)
+    if number is None or number.marked or number.value < 0 or not (number.value or zero):
         raise ValueError(f"is not a {'' if zero else 'positive '}price; write it like 12.5")
-    return value
+    return number.value
 
 
 def _in_tenors(table: Table, column: int) -> bool:
@@ -162,9 +158,10 @@ def _in_tenors(table: Table, column: int) -> bool:
 def _read_table(
     table: Table, date: np.datetime64 | None, expiry: np.datetime64 | None, notes: list[str]
 ) -> list[_Quote]:
+    """All that is not used is added to `notes`, as phrases like those of a table."""
     roles, prefixes = _layout(table)
     if unused := [table.header[at] for at in table.other_columns(roles.values())]:
-        notes.append(f"Columns of {table.name} that are not used: {', '.join(unused)}.")
+        notes.append(f"columns of {table.name} that are not used: {', '.join(unused)}")
     for role, wanted in (("date", date), ("expiry", expiry)):
         if role in roles and wanted is not None and date is not None:
             table = _rows_of(table, roles[role], role, wanted, date, notes)
@@ -198,11 +195,9 @@ def _read_table(
         raise InputError(f"{table.name} has no bid, ask or price above zero. Fill it, or omit it.")
     table.notes[:0] = [f"{counted(len(quotes), 'quote')} of calls and puts"]
     if empty:
-        notes.append(f"Blank or zero in {table.name}, so taken as not quoted: {listing(empty)}.")
+        notes.append(f"blank or zero in {table.name}, so taken as not quoted: {listing(empty)}")
     if overruled:
-        notes.append(
-            f"Bid and ask are used, and not price, for {overruled} quotes of {table.name}."
-        )
+        notes.append(f"bid and ask are used, and not price, for {overruled} quotes of {table.name}")
     return quotes
 
 
@@ -245,7 +240,7 @@ def _rows_of(
             f"{listing(list(np.unique(dates).astype(str)))}. Set `{role}` to one that it has."
         )
     if others := (dates != wanted).sum():
-        notes.append(f"Left out {others:,} rows of {table.name} whose {role} is not {wanted}.")
+        notes.append(f"left out {others:,} rows of {table.name} whose {role} is not {wanted}")
     return table.take(dates == wanted)
 
 

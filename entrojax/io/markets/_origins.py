@@ -1,7 +1,7 @@
 """One curve from all the series that were given, and the kind of rates that their sources imply."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from entrojax._errors import InputError
 from entrojax.io.markets._doubts import wanted_series
@@ -15,8 +15,8 @@ class RateBasis(NamedTuple):
     kind: RateKind
     coupons_per_year: int | None
     """As given or implied; None if neither."""
-    basis: str
-    """How the kind is known: "as given", "as the source implies" or "by default"."""
+    basis: Literal["as given", "as the source implies", "by default"]
+    """How the kind is known."""
     warnings: list[str]
 
 
@@ -72,8 +72,8 @@ def settle_terms(
                 f"{name} has the header of the Treasury's real yields, which are not those of a "
                 "nominal curve. Give its par yield curve; or set `rates`, if these are nominal."
             )
-        if implied := _contradiction(origin, rates, coupons):
-            words = f"{name} holds {implied[0]} by {origin.title}, but {implied[1]}."
+        if contradiction := _contradiction(origin, rates, coupons):
+            words = f"{name} holds {contradiction}."
             if origin.certain:
                 raise InputError(f"{words} Leave that option out.")
             warnings.append(f"{words} The option is followed; leave it out if it is wrong.")
@@ -95,15 +95,12 @@ def settle_terms(
     return RateBasis(kind, coupons or next(iter(counts), None), basis, warnings)
 
 
-def _contradiction(
-    origin: Origin, rates: str | None, coupons: int | None
-) -> tuple[str, str] | None:
+def _contradiction(origin: Origin, rates: str | None, coupons: int | None) -> str | None:
     if rates and origin.kind and rates != origin.kind:
-        return f"{origin.kind} rates", f"`rates` is {rates}"
+        return f"{origin.kind} rates by {origin.title}, but `rates` is {rates}"
     if coupons and origin.coupons_per_year and coupons != origin.coupons_per_year:
-        return f"rates with {coupon_words(origin.coupons_per_year)}", (
-            f"`coupons_per_year` is {coupons}"
-        )
+        implied = coupon_words(origin.coupons_per_year)
+        return f"rates with {implied} by {origin.title}, but `coupons_per_year` is {coupons}"
     return None
 
 
