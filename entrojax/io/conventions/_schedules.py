@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ import QuantLib as ql
 from jaxtyping import ArrayLike
 
 from entrojax._errors import InputError
+from entrojax._numerics import T
 from entrojax.contracts._schedule import Periods, Schedule, Stub, exercise_lags
 from entrojax.contracts._times import DAYS_A_YEAR, When, months_in, when_label
 from entrojax.io.tables._cells import parse_years
@@ -251,7 +251,7 @@ def parse_when(text: str) -> When:
         raise ValueError("is not a day of the calendar; write it like 2030-06-17") from None
 
 
-def calendar_named(field: str, names: str, holidays: Iterable[datetime.date] = ()) -> Any:
+def calendar_named(field: str, names: str, holidays: Iterable[datetime.date] = ()) -> ql.Calendar:
     """Like "TARGET" or "UnitedStates/SOFR". Of several joined by +, a holiday of any is one."""
     # Adding holidays to a named calendar would change it for every user of QuantLib here.
     extra = ql.BespokeCalendar("extra holidays")
@@ -263,7 +263,7 @@ def calendar_named(field: str, names: str, holidays: Iterable[datetime.date] = (
     return joined
 
 
-def to_quantlib(day: datetime.date) -> Any:
+def to_quantlib(day: datetime.date) -> ql.Date:
     if day.year not in _YEARS:
         raise InputError(
             f"{day} is outside the calendars' years, {_YEARS[0]} to {_YEARS[-1]}. Check the date."
@@ -271,7 +271,7 @@ def to_quantlib(day: datetime.date) -> Any:
     return ql.Date(day.day, day.month, day.year)
 
 
-def _one_calendar(field: str, name: str) -> Any:
+def _one_calendar(field: str, name: str) -> ql.Calendar:
     place, _, market = (part.strip() for part in name.partition("/"))
     kind = _choose(field, place, _CALENDARS)
     markets = {key: code for key, code in vars(kind).items() if type(code) is int}
@@ -286,7 +286,7 @@ def _one_calendar(field: str, name: str) -> Any:
         ) from None
 
 
-def _choose(field: str, name: str, known: dict[str, Any]) -> Any:
+def _choose(field: str, name: str, known: dict[str, T]) -> T:
     for title, value in known.items():
         if title.casefold() == name.casefold():
             return value

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, get_args
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import When
 from entrojax.io.markets._titles import compact, counted
+from entrojax.io.markets._trade_columns import find_columns
 from entrojax.io.markets._trade_rows import TradeRows
 from entrojax.io.tables._cells import parse_decimal, parse_index, parse_strike, parse_tenor
 from entrojax.io.tables._marks import in_ascii
@@ -81,7 +82,7 @@ class BookRow(NamedTuple):
 
 def read_book(table: Table) -> list[BookRow]:
     """`table` is best from `read_trade_table`, which keeps ids as written."""
-    rows = TradeRows.of(table, _TERMS, _NEEDED, _REMEDIES)
+    rows = TradeRows.of(table, find_columns(table, _TERMS, _NEEDED, _REMEDIES))
     kinds: list[TradeType] = [_kind(rows, row) for row in range(len(rows.names))]
     notionals, finals = rows.amounts("notional"), rows.amounts("end_notional")
     starts, ends = rows.times("start", "end")

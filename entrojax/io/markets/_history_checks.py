@@ -97,7 +97,7 @@ class Checks:
                 break
             if day in (self.faults or ()):
                 continue
-            place = table.place(read.row[at], read.column[at])
+            place = table.place(read.row.item(at), read.column.item(at))
             other = self._table(read, rival)
             sheets = other is not table and table.sheet and other.sheet
             fault = (

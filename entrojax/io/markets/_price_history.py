@@ -95,9 +95,8 @@ def read_series(table: Table, column: int, dates: np.ndarray, *, prices: bool) -
 def _read_part(part: _Part, index: int, positive: bool = True) -> pd.DataFrame:
     table, column, _, dates = part
     prices = AmountReader().read(table, [column])
-    if (odd := np.flatnonzero(positive & (prices <= 0))).size and table.reading.get(
-        "odd_cells"
-    ) == "skip":
+    odd = np.flatnonzero(positive & (prices <= 0))
+    if len(odd) and table.reading.get("odd_cells") == "skip":
         note_odd_cells(table, odd, column)
         prices[odd] = np.nan
     fault = (

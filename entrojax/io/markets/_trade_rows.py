@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Self
@@ -17,7 +17,6 @@ from entrojax.io.markets._trade_columns import (
     CURRENCY,
     SCALES,
     Columns,
-    find_columns,
     term_of,
     title_scale,
 )
@@ -64,15 +63,7 @@ class TradeRows:
     names: list[str]
 
     @classmethod
-    def of(
-        cls,
-        table: Table,
-        terms: Mapping[str, str],
-        needed: Collection[str],
-        remedies: Mapping[str, str],
-    ) -> Self:
-        """The arguments are those of `find_columns`."""
-        columns = find_columns(table, terms, needed, remedies)
+    def of(cls, table: Table, columns: Columns) -> Self:
         table = _without_totals(table, columns)
         ids = table.cells[:, columns["id"][0]].tolist() if "id" in columns else []
         names = [name or str(row) for row, name in enumerate(ids or [""] * len(table.cells), 1)]

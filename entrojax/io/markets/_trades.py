@@ -9,7 +9,7 @@ import numpy as np
 from entrojax._errors import InputError
 from entrojax.contracts._times import Day, When
 from entrojax.io.markets._titles import counted
-from entrojax.io.markets._trade_columns import term_of
+from entrojax.io.markets._trade_columns import find_columns, term_of
 from entrojax.io.markets._trade_rows import TradeRows
 from entrojax.io.tables._amounts import refuse_cells
 from entrojax.io.tables._cells import parse_decimal, parse_tenor
@@ -52,7 +52,7 @@ class Trade(NamedTuple):
 
 def read_trades(table: Table, today: np.datetime64 | None) -> list[Trade]:
     """Times are years from today."""
-    rows = TradeRows.of(table, _TERMS, _NEEDED, _REMEDIES)
+    rows = TradeRows.of(table, find_columns(table, _TERMS, _NEEDED, _REMEDIES))
     _refuse_options(rows.table)
     notionals, (starts, ends) = rows.amounts("notional"), rows.times("start", "maturity")
     trades = []

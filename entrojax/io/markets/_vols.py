@@ -29,7 +29,7 @@ from entrojax.io.markets._vol_terms import (
     settle,
     table_shift,
 )
-from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor
+from entrojax.io.tables._cells import parse_at, parse_decimal, parse_number, parse_tenor
 from entrojax.io.tables._table import RowError, Table, parse_cell
 from entrojax.market._strip import QuoteKind
 
@@ -169,12 +169,8 @@ def _parse_model(text: str) -> int:
 
 
 def _check_maturity(table: Table, column: int, years: float, parse: Callable[[str], float]) -> None:
-    try:
-        parse(tenor_label(years))
-    except ValueError as error:
-        raise InputError(
-            f"{table.title_place(column)}: {table.header[column]!r} {error}."
-        ) from None
+    """The title may be a ticker, so what is parsed is the `years` that it stands for."""
+    parse_at(table.title_place(column), table.header[column], lambda _: parse(tenor_label(years)))
 
 
 def _without_atm_strikes(layout: VolLayout, cells: np.ndarray) -> np.ndarray:
