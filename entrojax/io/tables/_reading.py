@@ -3,7 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypedDict, cast, get_args, get_origin
+from typing import Any, Literal, TypedDict, cast
 
 from entrojax._errors import InputError
 from entrojax.io.tables._cells import parse_at, parse_decimal
@@ -33,10 +33,12 @@ class Reading(TypedDict, total=False):
 
 
 _CHOICES = {
-    name: get_args(kind)
-    for name, annotation in Reading.__annotations__.items()
-    for kind in get_args(annotation)
-    if get_origin(kind) is Literal
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "duplicates": ("first", "last"),
+    "odd_cells": ("keep", "skip"),
+    "vol_type": ("normal", "black"),
+    "vol_units": ("bp", "percent", "decimal"),
 }
 
 
