@@ -152,7 +152,7 @@ def test_a_gpu_gets_no_loop_over_blocks_and_the_same_paths(monkeypatch):
     traced = jax.jit(lambda own: own.payoffs(cap)).trace(measure)
     for platform, wanted in (("cpu", True), ("cuda", False)):
         text = traced.lower(lowering_platforms=(platform,)).as_text()
-        assert bool(re.search(r"dynamic_update_slice.*tensor<16x500x1xf64>", text)) == wanted
+        assert bool(re.search(r"dynamic_update_slice.*tensor<32x250x1xf64>", text)) == wanted
         assert "callback" not in text
     expected = measure.payoffs(cap)
     monkeypatch.setattr(_tracing.lax, "platform_dependent", lambda x, cpu, default: default(x))

@@ -122,7 +122,7 @@ def _learn(chances: _Chance, open_: Array, weights: Float[Array, " paths"]) -> E
         shares /= jnp.maximum(shares.sum(), jnp.finfo(shares.dtype).tiny)
         centre = matmul(rates, shares)
         spread = jnp.sqrt(matmul((rates - centre[:, None]) ** 2, shares)) + _LEAST
-        basis = _basis(ExerciseRule(centre, spread, centre), given[0])
+        basis = jnp.stack(_basis(ExerciseRule(centre, spread, centre), given[0]))
         gram = matmul(basis * shares[None], basis.T) + _RIDGE * jnp.eye(
             len(basis), dtype=value.dtype
         )
@@ -136,17 +136,18 @@ def _learn(chances: _Chance, open_: Array, weights: Float[Array, " paths"]) -> E
 def _decide(later: Array, chance: _Chance, open_: Array, rule: ExerciseRule) -> Array:
     """One Bermudan's value by path. The choice is blurred, so that the price is smooth."""
     gain = chance.gain
-    waiting = jnp.maximum((rule.coefficients[:, None] * _basis(rule, chance)).sum(axis=0), 0)
+    terms = zip(rule.coefficients, _basis(rule, chance), strict=True)
+    waiting = jnp.maximum(sum(coefficient * term for coefficient, term in terms), 0)
     width = lax.stop_gradient(jnp.minimum(_BLUR * rule.spread[0], waiting))
     taken = open_ * smooth_step(gain - waiting, width)
     return later + taken * (chance.annuity * gain - later)
 
 
-def _basis(rule: ExerciseRule, chance: _Chance) -> Float[Array, "basis paths"]:
+def _basis(rule: ExerciseRule, chance: _Chance) -> list[Float[Array, " paths"]]:
     """All but one are bounded, so that an outlier neither steers the fit nor is misjudged."""
     level, slope = ((chance[1 + at] - rule.centre[at]) / rule.spread[at] for at in range(2))
-    u, v = (x * lax.rsqrt(9 + x**2) for x in (level, slope))
-    return jnp.stack([jnp.ones_like(u), level, u, u**2, u**3, v, u * v])
+    u, v = (x / jnp.sqrt(9 + x**2) for x in (level, slope))
+    return [jnp.ones_like(u), level, u, u**2, u**3, v, u * v]
 
 
 def _constant(tree: tuple[CurvePaths, Bermudans]) -> tuple[CurvePaths, Bermudans]:

@@ -132,7 +132,7 @@ def today_of(book: Book, curves: Curves) -> LegsToday:
 
 def loadings_of(
     grid: GridBook, today: LegsToday, steps: int, curves: int, between: bool
-) -> list[Float[Array, "steps places parts curves maturities"]]:
+) -> list[Float[Array, "steps places maturities×parts×curves"]]:
     """Of each group. With a twin the parts are the grid, its move and the twin; else its sum."""
     legs, dtype, matrices, first = grid.book.payments.leg, today.legs.dtype, [], 0
     nodes, shares = (jnp.asarray(x)[:, np.array([1, 0, 1])] for x in (grid.nodes, grid.shares))
@@ -143,11 +143,11 @@ def loadings_of(
     parts = jnp.zeros((steps, grid.places, 3), dtype).at[grid.step, grid.place].set(parts)
     for places, width in grid.groups:
         own = jnp.where((place >= first) & (place > 0), place - first, places)
-        matrix = jnp.zeros((steps, places, curves, width), dtype)
-        matrix = matrix.at[step, own, curve, nodes].add(values, mode="drop")[:, :, None]
-        matrices.append(
-            matrix * parts[:, first : first + places, :, None, None] if between else matrix
-        )
+        matrix = jnp.zeros((steps, places, width, curves), dtype)
+        matrix = matrix.at[step, own, nodes, curve].add(values, mode="drop")
+        if between:
+            matrix = matrix[:, :, :, None] * parts[:, first : first + places, None, :, None]
+        matrices.append(matrix.reshape(steps, places, -1))
         first += places
     return matrices
 

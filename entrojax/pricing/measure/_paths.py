@@ -25,7 +25,7 @@ from entrojax.models._draws import (
     lattice_uniforms,
 )
 
-PATHS = 500
+PATHS = 250
 """Of a block. Groups of dependent paths divide it, or are made of whole ones."""
 _MOST_THREADS, _FEWEST_BLOCKS = 8, 8
 _GROUPS = (25, 50, 100, 125, 250, 500, 1000, 2000)

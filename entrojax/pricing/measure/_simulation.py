@@ -46,7 +46,7 @@ def simulate(
         loadings_of(grid, today, steps, curves, between)
         for grid, today in zip(grids, todays, strict=True)
     ]
-    scales = scale_on_grid(paths.knots, steps, quarters)
+    scales = _summing(scale_on_grid(paths.knots, steps, quarters))
     lean = np.float32 if paths.single else dtype
     scales, loadings = jax.tree.map(lambda x: x.astype(lean), (scales, loadings))
     if model._gives_changes:
@@ -60,7 +60,7 @@ def simulate(
         normals = model._drawn(jnp.moveaxis(normals, 2, 0))
         states = jax.tree.map(lambda x: x.astype(jnp.result_type(x, dtype)), states)
         quarter = jax.checkpoint(partial(_quarter, model), prevent_cse=False)
-        start = states, jnp.zeros((curves, quarters + 1, PATHS), lean)
+        start = states, jnp.zeros((quarters + 1, curves, PATHS), lean)
         _, (moves, sizes) = lax.scan(
             quarter, start, (jnp.arange(steps), jnp.moveaxis(normals, 0, 2), scales, loadings)
         )
@@ -78,34 +78,39 @@ def simulate(
 
 def _quarter(
     model: CurveGenerator,
-    carry: tuple[PyTree, Float[Array, "curves maturities paths"]],
-    given: tuple[Array, Array, Array, list[list[Array]]],
+    carry: tuple[PyTree, Float[Array, "maturities curves paths"]],
+    given: tuple[Array, Float[Array, "twins factors paths"], Array, list[list[Array]]],
 ) -> tuple[tuple[PyTree, Array], tuple[list[Array], Array]]:
     """The grid is held less one, and its maturities count from the start of the quarter."""
-    (states, grid), (step, draws, scale, loadings) = carry, given
-    quarters, dtype = len(scale), grid.dtype
+    (states, grid), (step, draws, summing, loadings) = carry, given
+    quarters, (twins, _, paths) = summing.shape[1], draws.shape
     ends = QUARTER * jnp.minimum(step + 1 + jnp.arange(quarters), quarters).astype(draws.dtype)
+    time = QUARTER * step.astype(draws.dtype)
+
+    def moved(normals: Array) -> tuple[PyTree, Array]:
+        return jax.vmap(model._moves, (0, None, 1, None), (0, 1))(states, time, normals, ends)
+
+    after, moves = jax.vmap(moved)(draws)
+    returns = matmul(summing, moves.astype(grid.dtype).reshape(-1, quarters).T)
+    returns = returns.reshape(len(grid), twins, -1, paths)
+    bonds = (1 + grid[:, None, :1]) * returns[:, :, :1].clip(-LARGEST_RETURN, LARGEST_RETURN)
+    changes = jnp.concatenate([bonds, returns[:, :, 1:]], axis=2)
+    parts = jnp.concatenate([grid[:, None], changes], 1) if twins > 1 else grid[:, None] + changes
+    seen = parts.reshape(-1, paths)
+    legs = [jnp.concatenate([matmul(x, seen[: x.shape[1]]) for x in own]) for own in loadings]
+    moved_on = parts[1:, 0] + parts[1:, 1] if twins > 1 else parts[1:, 0]
+    grid = jnp.pad(moved_on, ((0, 1), (0, 0), (0, 0)))
+    after = jax.tree.map(lambda x: x[0], after)
+    return (_like(after, states), grid), (legs, abs(moves[0, -1]).mean(axis=0))
+
+
+def _summing(scales: Float[Array, "steps quarters"]) -> Float[Array, "steps maturities quarters"]:
+    """From the moves of forward rates to the scaled returns of bonds."""
+    quarters = scales.shape[1]
+    ones = np.tril(np.ones((quarters + 1, quarters), scales.dtype), -1)
     # The quarter's own forward rate moves as the next does, for the fixings that fall within it.
-    summing = np.tril(np.ones((quarters + 1, quarters), dtype), -1)
-    summing[0, :2] = 1, -1
-
-    def moved(normals: Array) -> tuple[PyTree, Array, Array]:
-        terms = states, QUARTER * step.astype(draws.dtype), normals, ends
-        after, moves = jax.vmap(model._moves, (0, None, 1, None), (0, 1))(*terms)
-        first, *rest = (matmul(summing * scale[None], each.astype(dtype).T) for each in moves)
-        bonds = (1 + grid[0]) * first.clip(-LARGEST_RETURN, LARGEST_RETURN)
-        return after, moves[-1], jnp.stack([bonds, *rest])
-
-    after, moves, change = moved(draws[0])
-    parts = [grid, change, moved(draws[1])[2]] if len(draws) > 1 else [grid + change]
-
-    def observed(matrix: Array) -> Array:
-        seen = jnp.stack([part[:, : matrix.shape[-1]] for part in parts])
-        return matmul(matrix.reshape(len(matrix), -1), seen.reshape(-1, PATHS))
-
-    legs = [jnp.concatenate([observed(matrix) for matrix in own]) for own in loadings]
-    grid = jnp.pad((grid + change)[:, 1:], ((0, 0), (0, 1), (0, 0)))
-    return (_like(after, states), grid), (legs, abs(moves).mean(axis=0))
+    ones[0, :2] = 1, -1
+    return ones[None] * scales[:, None]
 
 
 def _like(after: PyTree, before: PyTree) -> PyTree:
