@@ -66,3 +66,7 @@ def listing(items: Sequence[str], separator: str = ", ") -> str:
     """The first few items, and a count of the rest."""
     rest = len(items) - _MOST_NAMED
     return separator.join(items[:_MOST_NAMED]) + (f"{separator}and {rest} more" if rest > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,7 +1,7 @@
 """`entrojax book`."""
 
 from entrojax.cli import _flags as flag
-from entrojax.cli._command import Run, command
+from entrojax.cli._command import Run, command, drawing
 from entrojax.cli._progress import ProgressLine
 
 
@@ -48,11 +48,6 @@ def book(run: Run) -> None:
     by_trade = run.options.pop("risk_by") == "trade" and "risk" in run.outputs
     risk = by_trade or ("total" if run.outputs.keys() & {"risk", "plot"} else False)
     found = price_book(**run.options, risk=risk, progress=ProgressLine("steps"))
-
-    def plot() -> object:
-        from entrojax.products.book._plot import book_figure
-
-        return book_figure(found)
-
+    plot = drawing("entrojax.products.book._plot:book_figure", found)
     tables = {"out": found.prices, "risk": found.risk, "fit": found.quotes}
     run.deliver(found, book_text(found), **tables, plot=plot)

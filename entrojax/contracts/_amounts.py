@@ -33,11 +33,11 @@ def amounts_of(value: Reals, last: Reals | None, periods: int) -> Amounts:
         notional = notional + (rate_of("end_notional", last, np.inf) - notional) * gone
     if periods % (steps := np.size(notional)):
         raise InputError(
-            f"`notional` has {steps} steps, which do not divide the {periods} floating periods "
+            f"The notional has {steps} steps, which do not divide the {periods} floating periods "
             "evenly. Give one for each period, past ones too."
         )
     if (seen := concrete(notional)) is not None and seen.min() < 0 < seen.max():
-        raise InputError("`notional` changes sign. Make it all long, or all short.")
+        raise InputError("The notional changes sign. Make it all long, or all short.")
     return notional
 
 

@@ -25,7 +25,7 @@ from entrojax.contracts._flows import NONE, CashFlow, Pays, known_rate, listed, 
 from entrojax.contracts._times import SAME_TIME, When, when_label
 
 
-class _Caplets(Contract):
+class _CapOrFloor(Contract):
     strike: Amounts
     _sign: ClassVar[float]
 
@@ -40,7 +40,7 @@ class _Caplets(Contract):
         return [self.strike]
 
 
-class Cap(_Caplets):
+class Cap(_CapOrFloor):
     """Each period pays notional × accrual × (rate − strike)⁺. Other terms are as in `Contract`.
 
     With no `start` it is the spot cap that markets quote, which leaves out a first period whose
@@ -50,7 +50,7 @@ class Cap(_Caplets):
     _sign = 1.0
 
 
-class Floor(_Caplets):
+class Floor(_CapOrFloor):
     """As a `Cap`, but it pays on (strike − rate)⁺."""
 
     _sign = -1.0

@@ -55,7 +55,7 @@ class Basis(NamedTuple):
         )
 
 
-class _Iterate(NamedTuple):
+class _Progress(NamedTuple):
     point: Coordinates
     gradient: Coordinates
     gram: Float[Array, "portfolios portfolios"]
@@ -82,26 +82,26 @@ def solve_narrow(basis: Basis, pairs: Pairs, problem: Problem, tolerance: ArrayL
     def move_from(gradient: Coordinates, gram: Array) -> Coordinates:
         return -basis.solve(gram, dual.variance, matmul(gradient, basis.holdings))
 
-    def rough_step(here: _Iterate) -> _Iterate:
+    def rough_step(here: _Progress) -> _Progress:
         point, moments, gram = _rough_pass(basis, pairs, dual.divergence, here.point + here.move)
         gradient = gradient_at(point, moments)
         kept = matmul(gradient, here.move) <= -_OVERSHOOT * matmul(here.gradient, here.move)
         near = abs(gradient).max() < _NEAR
-        there = _Iterate(point, gradient, gram, move_from(gradient, gram), here.steps, near)
+        there = _Progress(point, gradient, gram, move_from(gradient, gram), here.steps, near)
         after = select(kept | near, there, here._replace(move=here.move / _BACKTRACK))
         return after._replace(steps=here.steps + 1)
 
-    def fine_step(here: _Iterate) -> _Iterate:
+    def fine_step(here: _Progress) -> _Progress:
         point = here.point + here.move
         moments = _moments(basis, dual, point)
         gradient = gradient_at(point, moments)
         move = move_from(gradient, here.gram)
-        return _Iterate(
+        return _Progress(
             point, gradient, here.gram, move, here.steps + 1, dual.converged(point, moments)
         )
 
     zero = jnp.zeros_like(target)
-    first = _Iterate(zero, zero, jnp.diag(zero).astype(jnp.float32), zero, jnp.int32(0), ~valid)
+    first = _Progress(zero, zero, jnp.diag(zero).astype(jnp.float32), zero, jnp.int32(0), ~valid)
     near = lax.while_loop(lambda x: ~x.done & (x.steps < _MOST_ROUGH_STEPS), rough_step, first)
     most = jnp.where(valid & near.done, near.steps + _MOST_FINE_STEPS, 0)
     last = lax.while_loop(

@@ -157,7 +157,7 @@ def newton_direction(
     return jnp.where(step == -(point * scale), -point, step / scale)
 
 
-class _State(NamedTuple):
+class _Search(NamedTuple):
     point: PerInstrument
     steps: Int[Array, ""]
     error: Float[Array, ""]
@@ -168,7 +168,7 @@ class _State(NamedTuple):
 
 
 def _minimise(partition: Partition, bounds: Bounds, start: PerInstrument) -> Outcome:
-    def advance(state: _State) -> _State:
+    def advance(state: _Search) -> _Search:
         point = state.point
         prices, hessian = partition.expand(point)
         finite = jnp.isfinite(prices).all() & jnp.isfinite(hessian).all()
@@ -193,11 +193,11 @@ def _minimise(partition: Partition, bounds: Bounds, start: PerInstrument) -> Out
         )
         stuck = (moved == point).all() & ~(error.max() < state.error)
         done = (status != state.status) | stuck | (state.steps >= _MOST_STEPS)
-        return _State(moved, state.steps + ~done, error.max(), status, arbitrage, done)
+        return _Search(moved, state.steps + ~done, error.max(), status, arbitrage, done)
 
     start, stalled = finite_or_zero(start), jnp.int32(Status.STALLED)
     far = jnp.asarray(jnp.inf, start.dtype)
-    first = _State(start, jnp.int32(0), far, stalled, jnp.zeros_like(start), jnp.asarray(False))
+    first = _Search(start, jnp.int32(0), far, stalled, jnp.zeros_like(start), jnp.asarray(False))
     point, steps, _, status, arbitrage, _ = lax.while_loop(lambda s: ~s.done, advance, first)
     return Outcome(jnp.where(status == int(Status.SOLVED), point, 0), status, steps, arbitrage)
 

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._doubts import dates_in_order, note_skipped
 from entrojax.io.markets._history_layout import upright
 from entrojax.io.markets._price_history import ASSETS, CLOSES, read_series
 from entrojax.io.markets._titles import (
     PER_UNIT,
     Units,
-    counted,
     date_column,
     find_column,
     holds_numbers,

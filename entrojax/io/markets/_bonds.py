@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._doubts import (
     ODD_CELL,
     REPEATED,
@@ -16,7 +16,6 @@ from entrojax.io.markets._titles import (
     DATES,
     PER_UNIT,
     Units,
-    counted,
     find_column,
     tenor_in,
 )

@@ -4,9 +4,10 @@ import datetime
 import re
 from typing import Literal, NamedTuple, get_args
 
+from entrojax._errors import counted
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import When
-from entrojax.io.markets._titles import compact, counted
+from entrojax.io.markets._titles import compact
 from entrojax.io.markets._trade_columns import find_columns
 from entrojax.io.markets._trade_rows import TradeRows
 from entrojax.io.tables._cells import parse_decimal, parse_index, parse_strike, parse_tenor

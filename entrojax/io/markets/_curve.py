@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._curve_layout import (
     are_maturities,
@@ -40,7 +40,6 @@ from entrojax.io.markets._titles import (
     MATURITIES,
     PER_UNIT,
     Units,
-    counted,
     date_column,
     find_column,
     remarks_of,

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._curve import decimal_rates
 from entrojax.io.markets._doubts import settle_repeat
@@ -16,7 +16,6 @@ from entrojax.io.markets._titles import (
     MATURITIES,
     PER_UNIT,
     Units,
-    counted,
     find_column,
     plain,
     require_years,

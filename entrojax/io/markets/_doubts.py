@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._titles import (
     compact,
-    counted,
     few,
     find_column,
     holds_numbers,

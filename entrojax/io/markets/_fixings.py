@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._indices import Index, index_label
 from entrojax.io.markets._doubts import REPEATED, settle_repeat
 from entrojax.io.markets._rates import Flat, hundredfold, units_by_size, units_in_doubt
@@ -16,7 +16,6 @@ from entrojax.io.markets._titles import (
     PER_UNIT,
     Units,
     compact,
-    counted,
     date_column,
     declared_units,
     few,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._doubts import (
     ODD_CELL,
     REPEATED,
@@ -18,7 +18,7 @@ from entrojax.io.markets._doubts import (
     note_skipped,
 )
 from entrojax.io.markets._futures_layout import Cells, cells_of, dates_of
-from entrojax.io.markets._titles import counted, few, quoted
+from entrojax.io.markets._titles import few, quoted
 from entrojax.io.tables._table import Table
 
 _LARGEST_RATIO = 5.0  # Of a price to those about it.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._times import SAME_TIME
 from entrojax.io.markets._doubts import settle_repeat
 from entrojax.io.markets._futures import read_futures
 from entrojax.io.markets._futures_layout import EXPIRIES, PRICES
-from entrojax.io.markets._titles import DATES, counted, find_column
+from entrojax.io.markets._titles import DATES, find_column
 from entrojax.io.tables._amounts import AmountReader, parse_amount, refuse_cells
 from entrojax.io.tables._cells import parse_decimal, parse_tenor, split_atm
 from entrojax.io.tables._dates import is_date, parse_date_option, read_dates

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.io.markets._doubts import Faults, dates_in_order
 from entrojax.io.markets._history_checks import Checks
@@ -16,7 +16,7 @@ from entrojax.io.markets._observations import Observations, UnitsInDoubtError, r
 from entrojax.io.markets._origins import RateBasis, one_curve, settle_terms
 from entrojax.io.markets._publishers import RateKind
 from entrojax.io.markets._rates import BareUnits, as_continuous
-from entrojax.io.markets._titles import Units, counted
+from entrojax.io.markets._titles import Units
 from entrojax.io.tables._table import Table
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import SAME_TIME, tenor_label
 from entrojax.io.markets._doubts import ODD_CELL, REPEATED, Faults, find_repeats, note_odd_cells
 from entrojax.io.markets._history_layout import HistoryLayout
@@ -18,7 +18,7 @@ from entrojax.io.markets._rates import (
     odd_in_time,
     odd_tenor,
 )
-from entrojax.io.markets._titles import counted, quoted
+from entrojax.io.markets._titles import quoted
 from entrojax.io.tables._table import Table
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._doubts import note_skipped, rows_of_one_curve
 from entrojax.io.markets._publishers import Series, decode
 from entrojax.io.markets._series import MISMATCHED, Heading, identify, other_than_rates
@@ -17,7 +17,6 @@ from entrojax.io.markets._titles import (
     MATURITIES,
     Units,
     compact,
-    counted,
     date_column,
     few,
     find_column,

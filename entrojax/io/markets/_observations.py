@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._doubts import Faults, note_odd_cells
 from entrojax.io.markets._history_layout import HistoryLayout
 from entrojax.io.markets._origins import origin_of
@@ -18,7 +18,7 @@ from entrojax.io.markets._rates import (
     units_by_size,
     units_in_doubt,
 )
-from entrojax.io.markets._titles import PER_UNIT, Units, counted, declared_units, number_in
+from entrojax.io.markets._titles import PER_UNIT, Units, declared_units, number_in
 from entrojax.io.tables._amounts import Numbers, read_numbers
 from entrojax.io.tables._table import RowError, Table
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError, listing
+from entrojax._errors import InputError, counted, listing
 from entrojax.contracts._times import DAYS_A_YEAR
 from entrojax.io.markets._doubts import REPEATED, quote_sides, settle_repeat
-from entrojax.io.markets._titles import compact, counted, number_in
+from entrojax.io.markets._titles import compact, number_in
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
 from entrojax.io.tables._cells import parse_tenor, split_atm
 from entrojax.io.tables._dates import read_dates

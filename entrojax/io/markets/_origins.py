@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._doubts import wanted_series
 from entrojax.io.markets._history_layout import HistoryLayout, SeriesCells
 from entrojax.io.markets._publishers import Origin, RateKind, Series
 from entrojax.io.markets._series import like_real_yields
-from entrojax.io.markets._titles import counted, few, quoted
+from entrojax.io.markets._titles import few, quoted
 
 
 class RateBasis(NamedTuple):

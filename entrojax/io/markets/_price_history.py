@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.markets._doubts import (
     ODD_CELL,
     REPEATED,
@@ -17,7 +17,7 @@ from entrojax.io.markets._doubts import (
     note_skipped,
 )
 from entrojax.io.markets._history_layout import upright
-from entrojax.io.markets._titles import compact, counted, date_column, find_column, holds_numbers
+from entrojax.io.markets._titles import compact, date_column, find_column, holds_numbers
 from entrojax.io.tables._amounts import AmountReader, refuse_cells
 from entrojax.io.tables._dates import is_date, read_dates
 from entrojax.io.tables._table import Table, column_key, suggestion

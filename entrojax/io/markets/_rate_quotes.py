@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import When
 from entrojax.io.markets._curve import decimal_rates
 from entrojax.io.markets._doubts import note_skipped
@@ -17,7 +17,6 @@ from entrojax.io.markets._titles import (
     PER_UNIT,
     Units,
     compact,
-    counted,
     find_column,
     holds_numbers,
     require_years,

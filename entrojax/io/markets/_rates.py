@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from entrojax.io.markets._titles import Units, counted, remarks_of
+from entrojax._errors import counted
+from entrojax.io.markets._titles import Units, remarks_of
 from entrojax.io.tables._table import Table
 
 Flat = Float[np.ndarray, " rates"]

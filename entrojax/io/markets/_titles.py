@@ -169,10 +169,6 @@ def few(items: Sequence[str]) -> str:
     return ", ".join(items[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def quoted(title: str) -> str:
     """For a message. Of a long title the end is kept too, as publishers put their codes there."""
     return repr(title if len(title) <= 60 else f"{title[:35]}...{title[-22:]}")

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import Day, When
-from entrojax.io.markets._titles import counted
 from entrojax.io.markets._trade_columns import find_columns, term_of
 from entrojax.io.markets._trade_rows import TradeRows
 from entrojax.io.tables._amounts import refuse_cells

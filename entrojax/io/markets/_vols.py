@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import tenor_label
 from entrojax.io.markets._doubts import note_skipped
-from entrojax.io.markets._titles import counted, plain, require_years, to_calendar
+from entrojax.io.markets._titles import plain, require_years, to_calendar
 from entrojax.io.markets._vol_checks import (
     RowFaults,
     refuse_other_prices,

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.io.tables._kinds import MONTHS, VALUES, CellKind, cell_kind
 from entrojax.io.tables._marks import in_ascii
 from entrojax.io.tables._outline import Body, Row, find_body, find_header, has_values, kinds_of
@@ -54,7 +54,9 @@ class Blocks:
         """Whether there are numbers or dates under a header, as there are not on a cover sheet."""
         self._lines = chain(head[start:], lines)
         if titles := len(self.above) + len(self.under):
-            sheet.notes.append(f"header on {self._header_label}, with {_count(titles)} of titles")
+            sheet.notes.append(
+                f"header on {self._header_label}, with {counted(titles, 'row')} of titles"
+            )
 
     def read(self, cells: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The labels of the rows, and about this many cells. There is at least one block."""
@@ -112,14 +114,14 @@ class Blocks:
                 yield line
         for count, what in ((repeats, "that repeat the header"), (comments, "of comments")):
             if count:
-                self.sheet.notes.append(f"skipped {_count(count)} {what}")
+                self.sheet.notes.append(f"skipped {counted(count, 'row')} {what}")
 
     def _without_notes(self, lines: list[Line]) -> list[Line]:
         first = find_notes([row for _, row in lines], self._body, summaries=self._market)
         if notes := lines[first:]:
             self.below = [", ".join(filter(None, map(str.strip, row))) for _, row in notes]
             self.sheet.notes.append(
-                f"skipped {_count(len(notes))} under the data, from {notes[0][0]} "
+                f"skipped {counted(len(notes), 'row')} under the data, from {notes[0][0]} "
                 f"({self.below[0][:40]!r})"
             )
         return lines[:first]
@@ -191,10 +193,6 @@ def find_notes(rows: Sequence[Row], body: Body | None, *, summaries: bool) -> in
         elif has_values(rows[at]) or not body.keyed or body.holds(rows[at]):
             break
     return first
-
-
-def _count(lines: int) -> str:
-    return f"{lines:,} row{'s' * (lines != 1)}"
 
 
 def _is_summary(row: Row, body: Body) -> bool:

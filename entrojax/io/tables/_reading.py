@@ -26,7 +26,7 @@ class Reading(TypedDict, total=False):
     """What to do with a cell that looks to be in the wrong unit."""
     vol_type: Literal["normal", "black"] | None
     """Of volatilities whose table does not say."""
-    vol_units: Literal["bp", "percent", "decimal"] | None
+    vol_units: Literal["percent", "decimal", "bp"] | None
     """Of volatilities that are bare numbers."""
     quote_shift: float | str | None
     """Of Black volatilities whose table gives none."""
@@ -38,7 +38,7 @@ _CHOICES = {
     "duplicates": ("first", "last"),
     "odd_cells": ("keep", "skip"),
     "vol_type": ("normal", "black"),
-    "vol_units": ("bp", "percent", "decimal"),
+    "vol_units": ("percent", "decimal", "bp"),
 }
 
 

@@ -114,8 +114,8 @@ def build_model(
         found(curves)
     except ArgumentError as error:
         raise InputError(
-            f"The {name} model cannot be used. {str(error).replace('`', '')} Check `parameters`, "
-            "or choose another `model`."
+            f"The {name} model cannot be used: {error.argument} {error.fault}. {error.remedy} "
+            "Check `parameters`, or choose another `model`."
         ) from None
     return found, span
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._contract import Contract
 from entrojax.contracts._times import SAME_TIME, Day, tenor_label
 from entrojax.contracts._trades import Cap, Swaption
 from entrojax.io.markets._contents import Sources
-from entrojax.io.markets._titles import counted
 from entrojax.io.markets._vol_quotes import (
     CapQuote,
     SwaptionQuote,

@@ -46,9 +46,7 @@ def trades_of(
         try:
             contracts.append(_contract(row, schedules(row.period, row.fixed_period), past))
         except InputError as error:
-            raise InputError(
-                f"{row.place}: {str(error).replace('`notional`', 'The notional')}"
-            ) from None
+            raise InputError(f"{row.place}: {error}") from None
     pairs = list(zip(rows, contracts, strict=True))
     cases = {
         "{} has no payout, so it pays at 100% a year: its notional times each accrual.": [

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax.contracts._times import QUARTER, SAME_TIME, Day, tenor_label
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._curve import CurveQuotes
 from entrojax.io.markets._history import History
-from entrojax.io.markets._titles import counted
 from entrojax.io.markets._vol_quotes import CapQuote, read_cap_quotes, without_repeats
 from entrojax.models.history._paths import Paths, simulate_paths
 from entrojax.models.history._prior import CapPrior

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from entrojax._errors import InfeasibleError, InputError, StalledError, listing
+from entrojax._errors import InfeasibleError, InputError, StalledError, counted, listing
 from entrojax._numerics import require_real
 from entrojax.contracts._schedule import EvenSchedule, even_periods
 from entrojax.contracts._times import DAYS_A_YEAR, Day, Times, distinct, places, tenor_label
 from entrojax.core import Status
-from entrojax.io.markets._titles import counted
 from entrojax.io.tables._cells import parse_decimal, parse_tenor
 from entrojax.market._discount_fit import Falls, falls_of, smallest_mispricing
 from entrojax.products.curves._pricing import fit_bonds

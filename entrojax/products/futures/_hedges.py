@@ -9,12 +9,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax._numerics import require_room
 from entrojax.contracts._times import OneOrMore, tenor_label
 from entrojax.io.markets._futures import FuturesHistory
 from entrojax.io.markets._futures_quotes import FuturesOption
-from entrojax.io.markets._titles import counted
 from entrojax.io.tables._cells import parse_tenor
 from entrojax.products.futures._ledger import Ledger, futures_growth, ledger, realised_vols
 from entrojax.products.futures._terms import (

@@ -7,13 +7,13 @@ from typing import NamedTuple, Unpack, get_args
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, counted
 from entrojax._numerics import require_choice
 from entrojax.contracts._times import tenor_label
 from entrojax.io._inert import printable
 from entrojax.io.markets._contents import WORDS, Content, read_source
 from entrojax.io.markets._publishers import RateKind
-from entrojax.io.markets._titles import Units, counted, date_column, few, holds_numbers, quoted
+from entrojax.io.markets._titles import Units, date_column, few, holds_numbers, quoted
 from entrojax.io.markets._vol_terms import UnstatedShiftError
 from entrojax.io.tables._dates import read_dates
 from entrojax.io.tables._reading import Reading

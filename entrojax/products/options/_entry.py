@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import CalibrationError, InputError
+from entrojax._errors import CalibrationError, InputError, counted
 from entrojax._numerics import require_real, require_room, require_whole
 from entrojax.contracts._times import DAYS_A_YEAR, DateLike, WhenLike
 from entrojax.io.markets._contents import Sources
@@ -20,7 +20,6 @@ from entrojax.io.markets._option_quotes import (
     parse_price,
     read_option_quotes,
 )
-from entrojax.io.markets._titles import counted
 from entrojax.io.tables._cells import parse_decimal
 from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
