@@ -9,6 +9,7 @@ from ._errors import FewScenariosWarning as FewScenariosWarning
 from ._errors import InfeasibleError as InfeasibleError
 from ._errors import InputError as InputError
 from ._errors import LoosenedQuotesWarning as LoosenedQuotesWarning
+from ._errors import PriorUnderflowWarning as PriorUnderflowWarning
 from ._errors import ShortHistoryWarning as ShortHistoryWarning
 from ._errors import StalledError as StalledError
 from ._errors import UnidentifiedWarning as UnidentifiedWarning

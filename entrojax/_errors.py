@@ -62,6 +62,10 @@ class FewScenariosWarning(UserWarning):
     """The weights sit on so few scenarios that prices and sampling errors are unreliable."""
 
 
+class PriorUnderflowWarning(UserWarning):
+    """Weight lands on the smallest priors that a float can hold, beside others that are zero."""
+
+
 def listing(items: Sequence[str], separator: str = ", ") -> str:
     """The first few items, and a count of the rest."""
     rest = len(items) - _MOST_NAMED

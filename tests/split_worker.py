@@ -24,6 +24,7 @@ def results(split, thorough):
     )
     fit = ej.calibrate(payoffs, mixed_quotes(LARGE.prices), prior, tolerance=TOLERANCE)
     found = {"price": fit.price(claim), "hedge": fit.hedge(claim)}
+    found["quantile"] = fit.quantile(claim, 0.9)
 
     refused = ej.calibrate(payoffs, -LARGE.prices, prior, throw=False)
     found["infeasible"] = refused.status == ej.Status.INFEASIBLE and "quote" in refused.message
@@ -34,6 +35,13 @@ def results(split, thorough):
     )
     found |= {"by dates": fits.price(SMALL.claim), "last date": fits[-1].weights}
     if thorough:
+        logs = np.random.default_rng(0).normal(size=(40, 60))
+        prices[-2] = 0.9999 * SMALL.payoffs[SMALL.payoffs.sum(axis=1).argmax()] + 1e-4 * prices[-2]
+        own = ej.calibrate_many(
+            SMALL.payoffs, split(prices, "dates"), log_prior=split(logs, "dates"), gamma=-1.5
+        )
+        found["kept"] = own[-2].weights @ SMALL.payoffs
+        prices = dated_prices(SMALL)
 
         def total(quotes, payoffs, prior, claim):
             return ej.calibrate_many(payoffs, quotes, prior, tolerance=TOLERANCE).price(claim).sum()

@@ -40,6 +40,7 @@ from entrojax._numerics._precision import as_floats, as_real_array, enable_x64, 
 from entrojax._numerics._roots import increasing_root, newton_root, solve_linear
 from entrojax._numerics._threads import in_threads
 from entrojax._numerics._tracing import (
+    DEVICE_NUMBERS,
     concrete,
     deviation,
     finite_or_zero,
@@ -50,6 +51,7 @@ from entrojax._numerics._tracing import (
     inverse,
     namespace,
     nan_unless,
+    on_cpu,
     run_if,
     select,
     stored,

@@ -2,6 +2,10 @@
 
 On a CPU, a batched LAPACK call holds one of XLA's threads while it waits for the others. As many
 such calls at once as there are threads wait for ever, so under `vmap` these go matrix by matrix.
+
+OpenBLAS also hands quite small matrices to threads of its own, which spin as they wait. Beside any
+other work each such call then takes a hundred times as long. The factorisations that every solve
+needs are therefore cut into pieces that it leaves on one thread.
 """
 
 import functools
@@ -15,7 +19,14 @@ from jax.custom_batching import custom_vmap
 from jax.scipy import linalg
 from jaxtyping import Array, Float
 
+from entrojax._numerics._precision import matmul
+
 Matrix = Float[Array, "rows columns"]
+
+# OpenBLAS uses threads for a Cholesky factor of so many rows, and a solve for so many entries.
+_THREADED_ROWS, _THREADED_ENTRIES = 128, 1024
+_PANEL_ROWS = 80
+_WORTH_THREADS = 500  # Rows.
 
 
 def _one_at_a_time_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -38,7 +49,41 @@ def _one_at_a_time_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
 @_one_at_a_time_on_cpu
 def cholesky(matrix: Matrix) -> Matrix:
     """Upper triangular `R` with `RᵀR = matrix`; NaN if there is none."""
+    if not _THREADED_ROWS <= len(matrix) <= _WORTH_THREADS:
+        return _cholesky(matrix)
+    return lax.platform_dependent(matrix, cpu=_cholesky_in_panels, default=_cholesky)
+
+
+def _cholesky(matrix: Matrix) -> Matrix:
     return jnp.linalg.cholesky(matrix).T
+
+
+def _cholesky_in_panels(matrix: Matrix) -> Matrix:
+    count, panels = len(matrix), -(-len(matrix) // _PANEL_ROWS)
+    height = -(-count // panels)
+    size = panels * height
+
+    def panel(rest: Matrix, first: Array) -> tuple[Matrix, Matrix]:
+        rows = lax.dynamic_slice_in_dim(rest, first, height)
+        corner = _cholesky(lax.dynamic_slice_in_dim(rows, first, height, axis=1))
+        upper = jnp.arange(size)[None, :] >= first + jnp.arange(height)[:, None]
+        rows = jnp.where(upper, _forward_in_columns(corner, rows), 0)
+        return rest - matmul(rows.T, rows), rows
+
+    padded = jnp.eye(size, dtype=matrix.dtype).at[:count, :count].set(matrix)
+    _, rows = lax.scan(panel, padded, height * jnp.arange(panels))
+    return rows.reshape(size, size)[:count, :count]
+
+
+def _forward(upper: Matrix, right: Matrix) -> Matrix:
+    return linalg.solve_triangular(upper.T, right, lower=True)
+
+
+def _forward_in_columns(upper: Matrix, right: Matrix) -> Matrix:
+    (rows, columns), width = right.shape, (_THREADED_ENTRIES - 1) // len(right)
+    pieces = jnp.pad(right.T, ((0, -columns % width), (0, 0))).reshape(-1, width, rows)
+    solved = lax.map(lambda piece: _forward(upper, piece.T).T, pieces)
+    return solved.reshape(-1, rows)[:columns].T
 
 
 @_one_at_a_time_on_cpu
@@ -55,7 +100,10 @@ def solve_with_root(upper: Matrix, right: Float[Array, " rows"]) -> Float[Array,
 
 @_one_at_a_time_on_cpu
 def invert_root(upper: Matrix) -> Matrix:
-    return linalg.solve_triangular(upper, jnp.eye(len(upper), dtype=upper.dtype))
+    identity = jnp.eye(len(upper), dtype=upper.dtype)
+    if upper.size < _THREADED_ENTRIES or len(upper) > _WORTH_THREADS:
+        return _forward(upper, identity).T
+    return lax.platform_dependent(upper, identity, cpu=_forward_in_columns, default=_forward).T
 
 
 @_one_at_a_time_on_cpu

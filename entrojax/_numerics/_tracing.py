@@ -14,7 +14,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
 from entrojax._numerics._types import Reals, T
 
-_DEVICE_NUMBERS = 10**9
+DEVICE_NUMBERS = 10**9
+"""How many floats a program may work on at once on a device other than the CPU: at most 8 GB."""
 
 
 def concrete(value: Reals) -> np.ndarray | None:
@@ -42,6 +43,11 @@ def _any_in_batch_rule(_: int, __: list[bool], flags: Bool[Array, " batch"]) -> 
     return _any_in_batch(flags.any()), False
 
 
+def on_cpu() -> Bool[Array, ""]:
+    """A constant, which is chosen as the program is lowered."""
+    return jnp.asarray(lax.platform_dependent(cpu=lambda: True, default=lambda: False))
+
+
 def in_batches(function: Callable[[Any], T], items: PyTree, most: int) -> T:
     """Apply a function of whole batches to the leading axis of `items`, `most` or fewer at a time.
 
@@ -55,11 +61,9 @@ def in_batches(function: Callable[[Any], T], items: PyTree, most: int) -> T:
     return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], results)
 
 
-def for_each(function: Callable[..., T], *stacks: PyTree) -> T:
-    """`vmap`, but in turn on a CPU, whose cache holds one member's arrays and not a batch's."""
-    if jax.default_backend() == "cpu":
-        return lax.map(lambda each: function(*each), stacks)
-    return jax.vmap(function)(*stacks)
+def for_each(function: Callable[..., T], *stacks: PyTree, numbers_each: int = 1) -> T:
+    """`in_blocks_on_cpu`, of a function of several arguments."""
+    return in_blocks_on_cpu(lambda each: function(*each), stacks, numbers_each)
 
 
 def in_blocks_on_cpu(function: Callable[[Any], T], blocks: PyTree, numbers_each: int) -> T:
@@ -67,7 +71,7 @@ def in_blocks_on_cpu(function: Callable[[Any], T], blocks: PyTree, numbers_each:
 
     Other devices take all at once, or as many as fit in 8 GB if each holds `numbers_each` floats.
     """
-    count, most = len(jax.tree.leaves(blocks)[0]), max(_DEVICE_NUMBERS // numbers_each, 1)
+    count, most = len(jax.tree.leaves(blocks)[0]), max(DEVICE_NUMBERS // max(numbers_each, 1), 1)
     # Tracing is cached by the function, so both branches share one trace of it.
     function = jax.jit(function)
     whole = jax.vmap(function)
@@ -132,6 +136,8 @@ def _nan_unless_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array])
 
 def varying_like(tree: T, like: Array) -> T:
     """Mark arrays as differing between devices wherever `like` does."""
+    if not jax.typeof(like).sharding.mesh.manual_axes:
+        return tree
     return jax.tree.map(lambda x: jnp.where(jnp.ones_like(like, bool, ()), x, x), tree)
 
 

@@ -17,13 +17,11 @@ from entrojax.core._fit import Fit, unpack
 from entrojax.core._fits import Fits
 from entrojax.core._implicit import solve
 from entrojax.core._inputs import (
-    DEFAULT_TOLERANCE,
-    build_labels,
     build_problem,
     build_settings,
     divergence_of,
-    require_order,
 )
+from entrojax.core._labels import build_labels, require_order, require_rows
 from entrojax.core._narrow_dates import (
     BLOCKS,
     MOST_NARROW,
@@ -32,6 +30,7 @@ from entrojax.core._narrow_dates import (
     basis_of,
     pairs_of,
     solve_narrow,
+    solve_wide,
 )
 from entrojax.core._partition import (
     Outcome,
@@ -47,6 +46,7 @@ from entrojax.core._partition import (
 )
 from entrojax.core._passes import Window, sweep
 from entrojax.core._problem import (
+    DEFAULT_TOLERANCE,
     Coordinates,
     Optimum,
     PerInstrument,
@@ -58,6 +58,7 @@ from entrojax.core._problem import (
 )
 from entrojax.core._quantities import effective_scenarios, residuals
 from entrojax.core._quotes import Quotes, QuotesLike
-from entrojax.core._response import regression_at, responder, sampling_error
+from entrojax.core._regression import regression_at
+from entrojax.core._response import responder, sampling_error
 from entrojax.core._result import ClaimLike, instrument_names
 from entrojax.core._shards import Shards

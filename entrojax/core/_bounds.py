@@ -29,3 +29,12 @@ class Bounds(eqx.Module):
         """How far each optimality condition is from holding."""
         binding = prices + self.variance * point - self.edge(point)
         return abs(jnp.where(point != 0, binding, prices - prices.clip(self.lower, self.upper)))
+
+    def residuals(self, point: Coordinates, moments: Coordinates) -> Coordinates:
+        """The misses once the weights, whose sum is the first moment, are normalised."""
+        return self.misses(
+            point, jnp.where(jnp.arange(len(point)) > 0, moments / moments[0], moments)
+        )
+
+    def converged(self, point: Coordinates, moments: Coordinates) -> Bool[Array, ""]:
+        return (self.residuals(point, moments) <= self.tolerance).all()

@@ -5,79 +5,92 @@ difference away.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jax import lax
+from jaxtyping import Array, ArrayLike, DTypeLike, Float
 
-from entrojax._numerics import cholesky, eigen, epsilon, matmul, run_if
+from entrojax._numerics import cholesky, epsilon, invert_root, matmul, varying_like
 from entrojax.core._dual import Dual
 from entrojax.core._passes import Payoffs, PerScenario, Window, is_narrow, sweep
 from entrojax.core._problem import Coordinates, Scaling
 from entrojax.core._shards import Shards
 
 Square = Float[Array, "1+instruments 1+instruments"]
+Pivot = Float[Array, ""]
+"""The least squared pivot of a Hessian with a unit diagonal. Its least eigenvalue is no more."""
 
 SAMPLE_ROWS = 4096
-_BLOCK_ENTRIES = 4000 * 80  # Standardised rows stay in cache until they have been multiplied.
+_BLOCK_ENTRIES = 10_000 * 80  # Standardised rows stay in cache until they have been multiplied.
 _FEWEST_BLOCK_ROWS = 2000
 _FEWEST_COLUMNS = 4  # XLA multiplies fewer three times more slowly.
-_GOLDEN_RATIO = 0.6180339887498949
-_SINGLE_EPSILON = 2.0**-23
+_SHIFT_GROWTH = 30
+_LONGEST = 1e15  # Of a squared length. Its own square is still a number in float32.
+_GOLDEN_TURN = round(2**32 * (5**0.5 - 1) / 2)
 
 
-class _Factor(NamedTuple):
-    root: Square
-    inverse: Square
-    reciprocal_condition: Float[Array, ""]
+def even_shares(count: int, dtype: DTypeLike) -> Float[Array, " count"]:
+    """Spread over (0, 1) in steps of the golden ratio, which no grid or pairing keeps time with."""
+    # Whole numbers wrap round exactly, where float32 would lose the fraction.
+    turns = jnp.arange(1, count + 1, dtype=jnp.uint32) * jnp.uint32(_GOLDEN_TURN)
+    return ((turns >> 9).astype(dtype) + 0.5) / 2**23
 
 
-def sampled_root(dual: Dual, curvatures: PerScenario) -> Square:
-    """From a stratified sample of rows, for about the cost of one pass."""
-    if is_narrow(dual.payoffs):  # Choosing rows would cost more than using them all.
-        return rough_root(dual, curvatures)[0]
-    chosen, counts = sample_rows(curvatures / dual.total(curvatures) + dual.prior)
-    hessian = gram(dual.payoffs[chosen], dual.scaling, curvatures[chosen] * counts, dual.shards)
-    # The sample may miss the few rows that tell two payoffs apart, so allow for one of them.
-    return shifted_cholesky(hessian, 1 / len(curvatures))[0]
+def sampled_gram(dual: Dual, curvatures: PerScenario) -> Square:
+    """From a stratified sample of rows, for less than the cost of one pass."""
+    count = len(curvatures)
+    # Choosing among narrow rows would cost more than using them all.
+    if count <= SAMPLE_ROWS or is_narrow(dual.payoffs):
+        return rough_gram(dual, curvatures)
+    each = count / SAMPLE_ROWS
+    places = (jnp.arange(SAMPLE_ROWS) + even_shares(SAMPLE_ROWS, curvatures.dtype)) * each
+    chosen = places.astype(jnp.int32).clip(max=count - 1)
+    return gram(dual.payoffs[chosen], dual.scaling, curvatures[chosen] * each, dual.shards, _single)
 
 
-def sample_rows(chance: PerScenario) -> tuple[Int[Array, " sample"], Float[Array, " sample"]]:
-    """A stratified sample in proportion to `chance`, and how many rows each draw stands for."""
-    cumulative = jnp.cumsum(chance)
-    stratum = jnp.arange(SAMPLE_ROWS, dtype=chance.dtype)
-    # Irrational offsets keep the sample from falling in step with a grid or antithetic pairs.
-    levels = (stratum + ((stratum + 1) * _GOLDEN_RATIO) % 1) / SAMPLE_ROWS * cumulative[-1]
-    chosen = jnp.searchsorted(cumulative, levels).clip(max=len(chance) - 1)
-    return chosen, jnp.where(chance[chosen] > 0, cumulative[-1] / chance[chosen] / SAMPLE_ROWS, 0)
+def rough_gram(dual: Dual, curvatures: PerScenario) -> Square:
+    """From every row, in float32."""
+    return gram(dual.payoffs, dual.scaling, curvatures, dual.shards, _single)
 
 
-def rough_root(dual: Dual, curvatures: PerScenario) -> tuple[Square, Bool[Array, ""]]:
-    """From every row in float32, and whether that precision resolved every direction."""
-    hessian = gram(
-        dual.payoffs, dual.scaling, curvatures, dual.shards, lambda rows: rows.astype(jnp.float32)
+def _single(rows: Array) -> Array:
+    return rows.astype(jnp.float32)
+
+
+def rounding_of(hessian: Square, precision: ArrayLike | None = None) -> ArrayLike:
+    """Of its eigenvalues, if it has a unit diagonal and was summed in this precision."""
+    return (epsilon(hessian) if precision is None else precision) * 2 * len(hessian) ** 0.5
+
+
+def shifted_root(hessian: Square, rounding: ArrayLike) -> tuple[Square, Pivot]:
+    """By Cholesky. If a pivot is lost in the `rounding`, the diagonal is raised until none is."""
+    unit, norms = with_unit_diagonal(hessian)
+    identity = jnp.eye(len(unit), dtype=unit.dtype)
+
+    def attempt(before: tuple[Array, Square, Pivot]) -> tuple[Array, Square, Pivot]:
+        upper = cholesky(unit + before[0] * identity)
+        pivots = jnp.diag(upper) ** 2
+        shift = jnp.maximum(_SHIFT_GROWTH * before[0], 2 * rounding).astype(unit.dtype)
+        return shift, upper, jnp.where(pivots > 0, pivots, 0).min()
+
+    zero = varying_like(jnp.zeros((), unit.dtype), unit)
+    _, upper, pivot = lax.while_loop(
+        lambda last: (last[2] <= rounding) & (last[0] < 1), attempt, (zero, unit, zero)
     )
-    rounding = 2 * _SINGLE_EPSILON * len(hessian) ** 0.5
-    root, least_pivot = shifted_cholesky(hessian, rounding)
-    # The shift is a bound on the rounding, and slows the last steps more than the rounding does.
-    unshifted, pivot = shifted_cholesky(hessian, 0)
-    return jnp.where(pivot > least_pivot / 2, unshifted, root), least_pivot > 30 * rounding
+    return upper * norms[None, :], pivot
 
 
-def precise_root(
-    payoffs: Payoffs, scaling: Scaling, curvatures: PerScenario, shards: Shards, error: float
+def refined_root(
+    inverse: Square, root: Square, whitened_gram: Callable[[Square], Square]
 ) -> Square:
-    """From every row. A second pass over whitened rows refines it if they are so nearly dependent
-    that solving with it would exceed this relative `error`."""
-    first = factorise(gram(payoffs, scaling, curvatures, shards))
+    """From the Hessian of rows that are multiplied by the root's inverse, which loses no digits."""
+    whitened = whitened_gram(inverse)
+    return matmul(shifted_root(whitened, rounding_of(whitened))[0], root)
 
-    def refine() -> Square:
-        whitened = gram(
-            payoffs, scaling, curvatures, shards, lambda rows: matmul(rows, first.inverse)
-        )
-        return matmul(factorise(whitened).root, first.root)
 
-    return run_if(first.reciprocal_condition * error < epsilon(payoffs), refine, first.root)
+def inverse_of(root: Square) -> Square:
+    """The empty column of a payoff that does not vary counts as the identity's."""
+    return invert_root(root + jnp.diag((jnp.diag(root) == 0).astype(root.dtype)))
 
 
 def fold_in(root: Square, step: Coordinates, response: Coordinates) -> Square:
@@ -112,30 +125,19 @@ def gram(
     return shards.sum(sweep(payoffs, size, add_block, empty))
 
 
-def shifted_cholesky(hessian: Square, shift: float) -> tuple[Square, Float[Array, ""]]:
-    """A root with `shift` added to the unit diagonal, and its least squared pivot.
+def squared_lengths(payoffs: Payoffs, scaling: Scaling, inverse: Square) -> PerScenario:
+    """Of the rows, whitened by a root's inverse. Times a curvature, each is a rough leverage."""
 
-    Of LAPACK's factorisations only Cholesky leaves OpenBLAS's threads asleep at this size. Once
-    woken they spin, and halve the speed of the passes that follow.
-    """
-    unit, norms = _with_unit_diagonal(hessian)
-    upper = cholesky(unit + shift * jnp.eye(len(unit), dtype=unit.dtype))
-    return upper * norms[None, :], jnp.diag(upper).min() ** 2
+    def visit(window: Window, lengths: PerScenario) -> PerScenario:
+        rows = matmul(_single(scaling.rows(window.of(payoffs))), _single(inverse))
+        squares = matmul(rows**2, jnp.ones(len(inverse), rows.dtype))
+        return window.put(jnp.fmin(squares, _LONGEST).astype(lengths.dtype), lengths)
 
-
-def factorise(hessian: Square) -> _Factor:
-    """Eigenvalues below the Hessian's own rounding error are raised to it."""
-    unit, norms = _with_unit_diagonal(hessian)
-    values, vectors = eigen(unit)
-    lengths = jnp.sqrt(jnp.maximum(values, epsilon(values) * values[-1]))
-    return _Factor(
-        root=lengths[:, None] * vectors.T * norms[None, :],
-        inverse=vectors / lengths[None, :] / jnp.where(norms == 0, 1, norms)[:, None],
-        reciprocal_condition=values[0] / values[-1],
-    )
+    nothing = varying_like(jnp.zeros(len(payoffs), payoffs.dtype), payoffs)
+    return sweep(payoffs, SAMPLE_ROWS, visit, nothing)
 
 
-def _with_unit_diagonal(hessian: Square) -> tuple[Square, Float[Array, " 1+instruments"]]:
+def with_unit_diagonal(hessian: Square) -> tuple[Square, Float[Array, " 1+instruments"]]:
     norms = jnp.sqrt(jnp.diag(hessian))
     divisors = jnp.where(norms == 0, 1, norms)
     unit = hessian / divisors[:, None] / divisors[None, :]

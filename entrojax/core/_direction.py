@@ -16,7 +16,7 @@ from entrojax.core._curvature import Square
 from entrojax.core._problem import Coordinates
 
 
-class _Face(NamedTuple):
+class _ActiveSet(NamedTuple):
     direction: Coordinates
     side: Coordinates  # +1 where the bid binds, −1 where the ask does, 0 where neither.
     optimal: Bool[Array, ""]
@@ -32,18 +32,30 @@ def search_direction(
     dual: Bounds, point: Coordinates, moments: Coordinates, root: Square, ridge: Float[Array, ""]
 ) -> Coordinates:
     """Minimise the model with Hessian `rootᵀ root + ridge·I` about `point`."""
-    hessian, diagonal = matmul(root.T, root), dual.variance + ridge
-    gradient = moments + dual.variance * point
+    return model_minimum(dual, point, moments, matmul(root.T, root), ridge, root)
+
+
+def model_minimum(
+    dual: Bounds,
+    point: Coordinates,
+    moments: Coordinates,
+    hessian: Square,
+    ridge: Float[Array, ""],
+    root: Square | None = None,
+) -> Coordinates:
+    """Without the `root` it is NaN, or poor, if the Hessian has lost a direction."""
+    diagonal, gradient = dual.variance + ridge, moments + dual.variance * point
 
     def model_gradient(direction: Coordinates) -> Coordinates:
-        return gradient + matmul(matmul(root, direction), root) + diagonal * direction
+        bend = matmul(hessian, direction) if root is None else matmul(matmul(root, direction), root)
+        return gradient + bend + diagonal * direction
 
     def admit_violated(side: Coordinates, prices: Coordinates) -> Coordinates:
         slack = dual.tolerance / 8
         wanted = jnp.sign(prices.clip(dual.lower - slack, dual.upper + slack) - prices)
         return jnp.where((side == 0) & ~dual.exact, wanted, side)
 
-    def improve(face: _Face) -> _Face:
+    def improve(face: _ActiveSet) -> _ActiveSet:
         free = dual.exact | (face.side != 0)
         downhill = dual.edge(face.side) - model_gradient(face.direction)
         move = _solve_on_face(root, hessian, diagonal, free, downhill)
@@ -58,17 +70,17 @@ def search_direction(
         blocked = released.any()
         side = jnp.where(blocked, side, admit_violated(side, model_gradient(direction)))
         optimal = ~blocked & (side == face.side).all()
-        return _Face(direction, side, optimal | jnp.isnan(move).any(), face.changes + 1)
+        return _ActiveSet(direction, side, optimal | jnp.isnan(move).any(), face.changes + 1)
 
     side = admit_violated(jnp.sign(point), gradient)
-    first = _Face(jnp.zeros_like(point), side, jnp.asarray(False), jnp.int32(0))
+    first = _ActiveSet(jnp.zeros_like(point), side, jnp.asarray(False), jnp.int32(0))
     # Every face lowers the model, so stopping early still leaves a descent direction.
     most = 10 + 4 * len(point)
     return lax.while_loop(lambda f: ~f.optimal & (f.changes < most), improve, first).direction
 
 
 def _solve_on_face(
-    root: Square,
+    root: Square | None,
     hessian: Square,
     diagonal: Coordinates,
     free: Bool[Array, " 1+instruments"],
@@ -79,10 +91,11 @@ def _solve_on_face(
     face = jnp.where(free[:, None] & free[None, :], hessian, 0) + jnp.diag(diagonal)
     upper = cholesky(face)
 
-    def from_root() -> Square:
+    def from_root(root: Square) -> Square:
         stacked = jnp.concatenate([jnp.where(free[None, :], root, 0), jnp.diag(diagonal**0.5)])
         return triangular_root(stacked)
 
-    sound = (jnp.diag(upper) ** 2 > epsilon(face) ** 0.8 * jnp.diag(face)).all()
-    upper = run_if(~sound, from_root, upper)
+    if root is not None:
+        sound = (jnp.diag(upper) ** 2 > epsilon(face) ** 0.8 * jnp.diag(face)).all()
+        upper = run_if(~sound, lambda: from_root(root), upper)
     return jnp.where(free, solve_with_root(upper, jnp.where(free, right, 0)), 0)

@@ -9,7 +9,7 @@ import abc
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax._numerics import epsilon
 
@@ -17,7 +17,11 @@ Scores = Float[Array, " scenarios"]
 
 
 class Divergence(eqx.Module):
-    """A member of the family. Every method acts on each score alone."""
+    """A member of the family. Every method acts on each score alone.
+
+    A result that takes `log_prior` is multiplied by its exponential. A ratio can overflow where its
+    prior underflows, so the two are only ever met as logarithms.
+    """
 
     @property
     @abc.abstractmethod
@@ -25,11 +29,11 @@ class Divergence(eqx.Module):
         """The score at which a scenario keeps its prior weight."""
 
     @abc.abstractmethod
-    def conjugate(self, score: Scores) -> Scores:
+    def conjugate(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
         """φ*, less its value at the origin."""
 
     @abc.abstractmethod
-    def ratio(self, score: Scores) -> Scores:
+    def ratio(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
         """φ*′, the weight over the prior: zero or more, and infinite outside φ*'s domain."""
 
     @abc.abstractmethod
@@ -40,13 +44,15 @@ class Divergence(eqx.Module):
     def base(self, score: Scores) -> Scores:
         """`1 + γu`, which is the ratio to the power γ wherever that is positive."""
 
-    def curvature(self, score: Scores) -> Scores:
+    def curvature(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
         """φ*″, by automatic differentiation."""
-        return jax.jvp(self.ratio, (score,), (jnp.ones_like(score),))[1]
+        return jax.jvp(lambda x: self.ratio(x, log_prior), (score,), (jnp.ones_like(score),))[1]
 
-    def cost(self, score: Scores) -> Scores:
+    def cost(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
         """φ of the ratio, by Fenchel's equality, which stays smooth where a weight is zero."""
-        return self.ratio(score) * (score - self.origin) - self.conjugate(score)
+        return self.ratio(score, log_prior) * (score - self.origin) - self.conjugate(
+            score, log_prior
+        )
 
 
 class RelativeEntropy(Divergence):
@@ -56,11 +62,11 @@ class RelativeEntropy(Divergence):
     def origin(self) -> float:
         return 0.0
 
-    def conjugate(self, score: Scores) -> Scores:
-        return jnp.expm1(score)
+    def conjugate(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+        return score * _scaled_expm1_over(score, log_prior)
 
-    def ratio(self, score: Scores) -> Scores:
-        return jnp.exp(score)
+    def ratio(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+        return jnp.exp(score + log_prior)
 
     def room(self, score: Scores, change: Scores) -> Scores:
         return jnp.full_like(score, jnp.inf)
@@ -82,16 +88,18 @@ class CressieRead(Divergence):
     def origin(self) -> Array:
         return jnp.where(self._shifted, 1 / self._divisor, 0)
 
-    def conjugate(self, score: Scores) -> Scores:
+    def conjugate(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
         log_ratio, inside = self._log_ratio(score)
-        value = log_ratio * _expm1_over((self.gamma + 1) * log_ratio)
-        outside = jnp.where(self.gamma > 0, -1 / (abs(self.gamma) + 1), jnp.inf)
+        value = log_ratio * _scaled_expm1_over((self.gamma + 1) * log_ratio, log_prior)
+        outside = jnp.where(self.gamma > 0, -jnp.exp(log_prior) / (abs(self.gamma) + 1), jnp.inf)
         return jnp.where(inside, value, outside)
 
-    def ratio(self, score: Scores) -> Scores:
+    def ratio(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
         log_ratio, inside = self._log_ratio(score)
-        outside = jnp.where(self.gamma > 0, jnp.zeros_like(self.gamma), jnp.inf)
-        return jnp.where(inside, jnp.exp(log_ratio), outside)
+        outside = jnp.where(
+            (self.gamma > 0) | (log_prior == -jnp.inf), 0, jnp.full_like(self.gamma, jnp.inf)
+        )
+        return jnp.where(inside, jnp.exp(log_ratio + log_prior), outside)
 
     def room(self, score: Scores, change: Scores) -> Scores:
         approaching = (self.gamma < 0) & (change > 0)
@@ -125,6 +133,12 @@ def _log1p_over(x: Array, base: Array, logarithm: Array) -> Array:
     small = abs(x) < epsilon(x) ** 0.2
     series = 1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5)))
     return jnp.where(small, series, logarithm / jnp.where(small, 1, base - 1))
+
+
+def _scaled_expm1_over(x: Array, log_scale: ArrayLike) -> Array:
+    """exp(log_scale) (exp(x) − 1) / x, of which the first two may not be numbers alone."""
+    large = x > 1
+    return jnp.exp(log_scale + jnp.where(large, x, 0)) * _expm1_over(jnp.where(large, -x, x))
 
 
 def _expm1_over(x: Array) -> Array:

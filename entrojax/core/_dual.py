@@ -28,11 +28,16 @@ _CENTRE_ROWS = 1024
 
 class Dual(Bounds):
     payoffs: Payoffs
-    prior: PerScenario
+    log_prior: PerScenario
+    """Normalised, and −∞ for a scenario outside the prior."""
     divergence: Divergence
     scaling: Scaling
     prior_moments: Coordinates
     shards: Shards = eqx.field(static=True)
+
+    @property
+    def possible(self) -> Bool[Array, " scenarios"]:
+        return self.log_prior > -jnp.inf
 
     def scores(self, point: Coordinates) -> Scores:
         """`θ·g_k` for every scenario: one pass."""
@@ -41,11 +46,11 @@ class Dual(Bounds):
         return portfolio_payoff(self.payoffs, holdings) + level
 
     def weights(self, score: Scores) -> PerScenario:
-        return jnp.where(self.prior > 0, self.prior * self.divergence.ratio(score), 0)
+        return jnp.where(self.possible, self.divergence.ratio(score, self.log_prior), 0)
 
     def curvatures(self, score: Scores) -> PerScenario:
         """The weight of each row in the Hessian."""
-        return jnp.where(self.prior > 0, self.prior * self.divergence.curvature(score), 0)
+        return jnp.where(self.possible, self.divergence.curvature(score, self.log_prior), 0)
 
     def moments(self, weights: PerScenario) -> Coordinates:
         """`Σ_k weights_k g_k`, the gradient of the smooth part: one pass."""
@@ -60,23 +65,15 @@ class Dual(Bounds):
         )
         return jnp.concatenate([total[None], centred * gain])
 
-    def residuals(self, point: Coordinates, moments: Coordinates) -> Coordinates:
-        """How far each optimality condition is from holding, once the weights are normalised."""
-        prices = jnp.concatenate([moments[:1], moments[1:] / moments[0]])
-        return self.misses(point, prices)
-
     def value(self, point: Coordinates, score: Scores) -> Float[Array, ""]:
         """The objective, which is zero at the prior."""
         smooth = self.total(
-            jnp.where(self.prior > 0, self.prior * self.divergence.conjugate(score), 0)
+            jnp.where(self.possible, self.divergence.conjugate(score, self.log_prior), 0)
         )
         return smooth + (point * (self.variance * point / 2 - self.edge(point))).sum()
 
     def total(self, values: PerScenario) -> Float[Array, ""]:
         return self.shards.sum(values.sum())
-
-    def converged(self, point: Coordinates, moments: Coordinates) -> Bool[Array, ""]:
-        return (self.residuals(point, moments) <= self.tolerance).all()
 
 
 class Survey(NamedTuple):
@@ -110,7 +107,18 @@ def survey_payoffs(problem: Problem) -> Survey:
     """One pass."""
     prior = problem.probabilities
     centre = _approximate_mean(problem.payoffs, prior, problem.shards)
-    return Survey(centre, *problem.shards.sum(centred_sums(problem.payoffs, centre, prior)))
+    survey = Survey(centre, *problem.shards.sum(centred_sums(problem.payoffs, centre, prior)))
+    # A payoff may vary only where the prior is too small to show it.
+    hidden = survey.spread <= survey.rounding
+    reach = run_if(hidden.any(), lambda: even_spread(problem, centre), survey.spread)
+    return survey._replace(spread=jnp.where(hidden, reach, survey.spread))
+
+
+def even_spread(problem: Problem, centre: PerInstrument) -> PerInstrument:
+    """The mean distance of each payoff from the centre, over the scenarios of the prior alike."""
+    possible, shards = (problem.prior > 0).astype(centre.dtype), problem.shards
+    total, count = shards.sum((centred_sums(problem.payoffs, centre, possible)[1], possible.sum()))
+    return total / jnp.maximum(count, 1)
 
 
 def standardise(
@@ -120,19 +128,20 @@ def standardise(
     scaling: Scaling | None = None,
 ) -> Dual:
     """The dual in the units of `scaling`, by default its own. The tolerance is in its own."""
-    own, prior = survey.scaling(problem.bid, problem.ask), problem.probabilities
+    own = survey.scaling(problem.bid, problem.ask)
+    mean = survey.offset if scaling is None else survey.offset + (survey.centre - scaling.centre)
     scaling = scaling or own
     allowed = (survey.rounding + tolerance * own.scale) / scaling.scale
     return Dual(
         payoffs=problem.payoffs,
-        prior=prior,
+        log_prior=problem.normalised_prior.constant_log,
         divergence=problem.divergence,
         scaling=scaling,
         lower=scaling.targets(problem.bid),
         upper=scaling.targets(problem.ask),
         variance=scaling.variances(problem.noise),
         tolerance=jnp.pad(allowed, (1, 0), constant_values=tolerance),
-        prior_moments=jnp.pad(survey.offset * scaling.gain, (1, 0), constant_values=1),
+        prior_moments=jnp.pad(mean * scaling.gain, (1, 0), constant_values=1),
         shards=problem.shards,
     )
 

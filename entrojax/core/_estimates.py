@@ -19,7 +19,8 @@ from entrojax.core._narrow_dates import BLOCKS, Basis, in_blocks
 from entrojax.core._passes import Window, sweep
 from entrojax.core._problem import Coordinates, PerInstrument, Problem, Solution, calibrated_weights
 from entrojax.core._quantities import beyond_quotes
-from entrojax.core._response import Claims, group_sums, regression_at
+from entrojax.core._regression import Claims, regression_at
+from entrojax.core._response import group_sums
 
 _ROWS = 2000
 _REGRESSED = 200  # Effective scenarios for each coefficient. An error is then within about 2%.

@@ -7,22 +7,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax._errors import (
     EntrojaxError,
     FewScenariosWarning,
     InfeasibleError,
     InputError,
+    PriorUnderflowWarning,
     StalledError,
     listing,
 )
-from entrojax._numerics import concrete
+from entrojax._numerics import Reals, concrete
 from entrojax.core._arbitrage import sure_gain
-from entrojax.core._problem import Problem, Solution, Status
+from entrojax.core._problem import Problem, Solution, Status, calibrated_weights
 from entrojax.core._shards import WHOLE
+from entrojax.core._stalls import why_stalled
 
 _MUST_BE_FINITE = "but must be finite. Correct or remove it."
+_BRINK, _NOTABLE_WEIGHT = 1e4, 1e-6
 
 
 def explain(problem: Problem, solution: Solution, labels: Sequence[str] | None) -> str:
@@ -39,18 +42,18 @@ def explain(problem: Problem, solution: Solution, labels: Sequence[str] | None) 
             return f"Solved in {solution.steps} steps."
         case Status.INVALID_INPUT:
             return _invalid(problem, names)
+        case Status.INFEASIBLE if may_have_underflowed(problem):
+            return (
+                f"{infeasibility(problem, solution.arbitrage, names)} But `prior` seems to have "
+                "underflowed to zero, which rules scenarios out. Pass its logarithm as `log_prior`."
+            )
         case Status.INFEASIBLE:
             return (
                 f"{infeasibility(problem, solution.arbitrage, names)} Check these quotes; or widen "
                 "the scenarios, or loosen the quotes with Quotes(bid, ask, noise)."
             )
         case Status.STALLED:
-            return (
-                f"The solver stalled after {solution.steps} steps: it neither repriced the quotes "
-                "nor proved that impossible. They are probably at the edge of what the scenarios "
-                "can reach. Loosen them with Quotes(bid, ask, noise), add scenarios, bring gamma "
-                "closer to 0, or raise `max_steps` or `tolerance`."
-            )
+            return why_stalled(problem, solution.steps, lambda x: infeasibility(problem, x, names))
 
 
 def names_of(problem: Problem, labels: Sequence[str] | None) -> Sequence[str]:
@@ -110,9 +113,9 @@ def failure(status: ArrayLike, message: str, result: object) -> EntrojaxError:
     return (InfeasibleError if status == Status.INFEASIBLE else StalledError)(message, result)
 
 
-def prior_scenarios(problem: Problem) -> Float[Array, ""]:
+def prior_scenarios(problem: Problem) -> Float[Array, "*dates"]:
     """The effective scenarios of the prior."""
-    return 1 / problem.shards.sum((lax.stop_gradient(problem.probabilities) ** 2).sum())
+    return 1 / problem.shards.sum((lax.stop_gradient(problem.probabilities) ** 2).sum(axis=-1))
 
 
 def fewest_reliable(effective_before: float) -> float:
@@ -131,6 +134,35 @@ def warn_if_few(
             f"Only {left} left of {before:,.0f}{when}, so prices and their sampling errors are "
             "unreliable. Use more scenarios, a prior nearer the quotes, or looser quotes.",
             FewScenariosWarning,
+            stacklevel=3,
+        )
+
+
+@jax.jit
+def may_have_underflowed(problem: Problem) -> Bool[Array, "*dates"]:
+    """Whether the prior has zeros beside numbers that are nearly too small to hold."""
+    prior = lax.stop_gradient(problem.prior)
+    return (prior == 0).any(axis=-1) & _is_on_brink(prior).any(axis=-1)
+
+
+def weight_on_brink(problem: Problem, solution: Solution) -> Float[Array, ""]:
+    """On such numbers, if there are zeros: those scenarios would have had weight too."""
+    on_brink = jnp.where(_is_on_brink(problem.prior), calibrated_weights(problem, solution), 0)
+    weight, zeros = problem.shards.sum((on_brink.sum(), (problem.prior == 0).sum()))
+    return jnp.where(zeros > 0, weight, 0)
+
+
+def _is_on_brink(prior: Array) -> Array:
+    return (prior > 0) & (prior < _BRINK * jnp.finfo(prior.dtype).tiny)
+
+
+def warn_if_underflowed(on_brink: Reals) -> None:
+    if (weight := float(np.asarray(concrete(on_brink)))) > _NOTABLE_WEIGHT:
+        warnings.warn(
+            f"{weight:.2g} of the weight is on priors that barely escape underflow, and the "
+            "scenarios beyond them, whose prior is zero, get none. Prices and derivatives are "
+            "those of a prior that is cut off there. Pass its logarithm as `log_prior`.",
+            PriorUnderflowWarning,
             stacklevel=3,
         )
 
@@ -174,6 +206,11 @@ def _first_fault(name: str, values: Array, faulty: Callable[[Array], Array]) -> 
 
 def _invalid(problem: Problem, names: Sequence[str]) -> str:
     gammas = [("gamma", gamma) for gamma in jax.tree.leaves(problem.divergence)]
+    if problem.log_prior is not None:
+        if fault := _first_fault("log_prior", problem.log_prior, lambda logs: ~(logs < jnp.inf)):
+            return f"{fault}, but must be finite, or -inf for a prior of zero."
+        if not problem.prior.any():
+            return "`log_prior` is -inf everywhere. Give at least one scenario a finite one."
     for name, values in [("payoffs", problem.payoffs), ("prior", problem.prior), *gammas]:
         if fault := _first_fault(name, values, _not_finite):
             return f"{fault}, {_MUST_BE_FINITE}"

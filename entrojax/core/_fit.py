@@ -10,7 +10,7 @@ from entrojax._numerics import concrete, nan_unless
 from entrojax.core._explain import explain
 from entrojax.core._problem import Problem, Solution, calibrated_weights, solution_layout
 from entrojax.core._quantities import Quantity, grouped_error, std_error
-from entrojax.core._response import Claims
+from entrojax.core._regression import Claims
 from entrojax.core._result import Result, headline, summary
 from entrojax.core._shards import WHOLE
 
@@ -42,10 +42,10 @@ class Fit(Result):
         """The calibrated probabilities, which sum to one."""
         return self._derive(calibrated_weights)
 
-    def _derive(self, quantity: Quantity, *claims: Claims) -> Array:
+    def _derive(self, quantity: Quantity, *claims: Claims, options: tuple = ()) -> Array:
         if quantity is std_error and self._group > 1:
             quantity = grouped_error(self._group)
-        return _evaluate(quantity, self._problem, self._solution, claims)
+        return _evaluate(quantity, self._problem, self._solution, claims, options)
 
 
 def unpack(fit: Fit) -> tuple[Problem, Solution]:
@@ -54,23 +54,31 @@ def unpack(fit: Fit) -> tuple[Problem, Solution]:
 
 
 def unless_failed(
-    quantity: Quantity, problem: Problem, solution: Solution, claims: tuple[Claims, ...]
+    quantity: Quantity,
+    problem: Problem,
+    solution: Solution,
+    claims: tuple[Claims, ...],
+    options: tuple,
 ) -> Array:
     """Quantities are worked out from finite stand-ins and only then made NaN, so that a failure
     which the caller masks leaves no NaN in the gradients of shared inputs."""
-    return nan_unless(solution.solved, quantity(problem, solution, *claims))
+    return nan_unless(solution.solved, quantity(problem, solution, *claims, *options))
 
 
 @partial(jax.jit, static_argnums=0)
 def _evaluate(
-    quantity: Quantity, problem: Problem, solution: Solution, claims: tuple[Claims, ...]
+    quantity: Quantity,
+    problem: Problem,
+    solution: Solution,
+    claims: tuple[Claims, ...],
+    options: tuple,
 ) -> Array:
     shards = problem.shards
-    layouts = problem.layout, solution_layout(shards), shards.by_scenario
+    layouts = problem.layout, solution_layout(shards), shards.by_scenario, WHOLE
     result = shards.by_scenario if quantity is calibrated_weights else WHOLE
 
     def one(problem: Problem, solution: Solution) -> Array:
-        arguments = problem, solution, claims
+        arguments = problem, solution, claims, options
         return shards.run(partial(unless_failed, quantity), arguments, layouts, result)
 
     for _ in range(solution.status.ndim):

@@ -1,6 +1,5 @@
 """From what a caller passes to a `Problem`. Shapes and types are checked here, values later."""
 
-from collections.abc import Sequence
 from typing import Any, get_args
 
 import jax
@@ -12,11 +11,10 @@ from entrojax._errors import InputError
 from entrojax._numerics import Reals, as_floats, require_choice, require_room
 from entrojax.core._divergence import CressieRead, RelativeEntropy
 from entrojax.core._fit import Fit
-from entrojax.core._problem import Problem, Settings, SolverName
+from entrojax.core._problem import DEFAULT_TOLERANCE, Problem, Settings, SolverName
 from entrojax.core._quotes import Quotes, QuotesLike
 from entrojax.core._shards import shards_of
 
-DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
 MOST_SCENARIOS = 10**9  # Rows are counted in 32 bits.
 MOST_INSTRUMENTS = 5000  # The Hessian is dense, and factorising it takes cubic time.
 # What a solve holds beside the payoffs.
@@ -24,20 +22,27 @@ _VECTORS, _SQUARES, _ROWS_PER_DATE = 16, 20, 10
 
 
 def build_problem(
-    payoffs: Reals, quotes: QuotesLike, prior: Reals | None, gamma: Reals, *, many: bool = False
+    payoffs: Reals,
+    quotes: QuotesLike,
+    prior: Reals | None,
+    gamma: Reals,
+    *,
+    log_prior: Reals | None = None,
+    many: bool = False,
 ) -> Problem:
+    name, prior = prior_as_given(prior, log_prior)
     if isinstance(quotes, Quotes):
         sides = {"bid": quotes.bid, "ask": quotes.ask, "noise": quotes.noise}
     else:
         sides = {"quotes": quotes}
     by_date: list[Any] = [
-        side for side in sides.values() if many and len(getattr(side, "shape", ())) == 2
+        side for side in (*sides.values(), prior) if many and len(getattr(side, "shape", ())) == 2
     ]
     shards = shards_of(payoffs, prior, *by_date)
     require_solvable_size(
         payoffs, max((len(side) for side in by_date), default=0), shards.scenario_shares
     )
-    given = {"payoffs": payoffs, **sides} | ({} if prior is None else {"prior": prior})
+    given = {"payoffs": payoffs, **sides} | ({} if prior is None else {name: prior})
     arrays = dict(zip(given, as_floats(**given), strict=True))
 
     matrix = arrays["payoffs"]
@@ -48,7 +53,9 @@ def build_problem(
         )
     scenarios, instruments = matrix.shape
     if many:
-        bid, ask, noise = _by_date({side: arrays[side] for side in sides}, instruments)
+        bid, ask, noise = _by_date(
+            {side: arrays[side] for side in sides}, instruments, arrays.get(name)
+        )
     elif "quotes" in arrays:
         bid = ask = _shaped("quotes", arrays["quotes"], instruments, "column", instruments == 1)
         noise = jnp.zeros_like(bid)
@@ -56,11 +63,28 @@ def build_problem(
         bid, ask, noise = (
             _shaped(side, arrays[side], instruments, "column", True) for side in sides
         )
-    if prior is None:
-        weights = jnp.ones(scenarios, matrix.dtype)
-    else:
-        weights = _shaped("prior", arrays["prior"], scenarios, "row", False)
-    return Problem(matrix, bid, ask, noise, weights, divergence_of(gamma, matrix), shards)
+    weights, logs = arrays.get(name, jnp.ones(scenarios, matrix.dtype)), None
+    if not many:
+        weights = _shaped(name, weights, scenarios, "row", False)
+    elif weights.shape not in ((scenarios,), (len(bid), scenarios)):
+        raise InputError(
+            f"`{name}` has shape {weights.shape}, but must be ({scenarios},), an entry per row of "
+            f"`payoffs`; or ({len(bid)}, {scenarios}), with a row of those for each date."
+        )
+    if log_prior is not None:
+        # The plain part then says only which scenarios are possible, or that one is invalid.
+        logs = weights
+        weights = jnp.where(logs < jnp.inf, (logs > -jnp.inf).astype(logs.dtype), jnp.nan)
+    return Problem(matrix, bid, ask, noise, weights, divergence_of(gamma, matrix), shards, logs)
+
+
+def prior_as_given(prior: Reals | None, log_prior: Reals | None) -> tuple[str, Reals | None]:
+    """With the name of its argument."""
+    if prior is not None and log_prior is not None:
+        raise InputError(
+            "Both `prior` and `log_prior` are given. Add the logarithm of the one to the other."
+        )
+    return ("prior", prior) if log_prior is None else ("log_prior", log_prior)
 
 
 def build_settings(
@@ -86,40 +110,6 @@ def build_settings(
     return Settings(method, np.asarray(tolerance, dtype), np.asarray(max_steps, np.int32), start)
 
 
-def build_labels(
-    labels: Sequence[str] | None, payoffs: Reals, quotes: QuotesLike, instruments: int
-) -> tuple[str, ...] | None:
-    """The caller's names for the instruments, or else the payoffs' or the quotes' own."""
-    columns = getattr(payoffs, "columns", None)
-    if columns is not None:
-        require_order(quotes, list(columns))
-    own = (list(side.axes[-1]) for side in _labelled(quotes))
-    of_quotes = next((each for each in own if each != list(range(instruments))), None)
-    names = next((each for each in (labels, columns, of_quotes) if each is not None), None)
-    if names is not None and len(names) != instruments:
-        raise InputError(f"There are {len(names)} `labels` for {instruments} instruments.")
-    return None if names is None else tuple(str(name) for name in names)
-
-
-def require_order(quotes: QuotesLike, names: list) -> None:
-    for side in _labelled(quotes):
-        if (order := list(side.axes[-1])) not in (names, list(range(len(names)))):
-            raise InputError(
-                f"The quotes are labelled {order} but the payoffs {names}. They are matched by "
-                "position, so pass quotes[payoffs.columns]."
-            )
-
-
-def date_labels(quotes: QuotesLike) -> tuple | None:
-    """The index of a DataFrame of quotes."""
-    return next((tuple(side.index) for side in _labelled(quotes) if side.ndim == 2), None)
-
-
-def _labelled(quotes: QuotesLike) -> list:
-    sides = (quotes.bid, quotes.ask, quotes.noise) if isinstance(quotes, Quotes) else (quotes,)
-    return [side for side in sides if hasattr(side, "reindex")]
-
-
 def _shaped(name: str, array: Array, length: int, axis: str, scalar_allowed: bool) -> Array:
     if array.shape == (length,):
         return array
@@ -131,9 +121,11 @@ def _shaped(name: str, array: Array, length: int, axis: str, scalar_allowed: boo
     )
 
 
-def _by_date(sides: dict[str, Array], instruments: int) -> tuple[Array, Array, Array]:
-    """Bid, ask and noise, each (dates, instruments)."""
-    dates = next((len(side) for side in sides.values() if side.ndim == 2), 0)
+def _by_date(
+    sides: dict[str, Array], instruments: int, prior: Array | None
+) -> tuple[Array, Array, Array]:
+    """Bid, ask and noise, each (dates, instruments). The prior alone may have the dates."""
+    dates = next((len(x) for x in (*sides.values(), prior) if x is not None and x.ndim == 2), 0)
     for name, side in sides.items():
         if not dates or side.shape not in ((dates, instruments), (instruments,), ()):
             raise InputError(

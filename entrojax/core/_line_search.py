@@ -8,12 +8,13 @@ objective are lost to rounding.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from entrojax._numerics import epsilon, increasing_root, matmul, run_if, select
+from entrojax._numerics import epsilon, increasing_root, select
 from entrojax.core._bounds import Bounds
 from entrojax.core._divergence import RelativeEntropy, Scores
 from entrojax.core._dual import Dual
+from entrojax.core._passes import PerScenario
 from entrojax.core._problem import Coordinates, PerInstrument
 
 SLOPE_REDUCTION = 0.1
@@ -27,12 +28,13 @@ class Iterate(NamedTuple):
 
     point: Coordinates
     score: Scores
+    weights: PerScenario
     moments: Coordinates
 
 
 def cold_start(dual: Dual) -> Iterate:
-    score = jnp.zeros_like(dual.prior) + dual.divergence.origin
-    return Iterate(jnp.zeros_like(dual.lower), score, dual.prior_moments)
+    score = jnp.zeros_like(dual.log_prior) + dual.divergence.origin
+    return Iterate(jnp.zeros_like(dual.lower), score, dual.weights(score), dual.prior_moments)
 
 
 def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:
@@ -42,7 +44,7 @@ def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:
     point = jnp.where(jnp.isfinite(dual.edge(point)), point, 0)
     tilt = dual.scores(point)
     # With the top score at the origin, every score is in the domain and the total is at most one.
-    top = dual.shards.max(tilt.max(where=dual.prior > 0, initial=-jnp.inf))
+    top = dual.shards.max(tilt.max(where=dual.possible, initial=-jnp.inf))
     lowered = cold.score + (tilt - top)
     lift = increasing_root(
         lambda lift: jnp.log(dual.total(dual.weights(lowered + lift))),
@@ -51,48 +53,48 @@ def warm_start(dual: Dual, multipliers: PerInstrument) -> Iterate:
         limit=jnp.inf,
     )
     point, score = point.at[0].set(lift - top), lowered + lift
-    warm = Iterate(point, score, dual.moments(dual.weights(score)))
+    weights = dual.weights(score)
+    warm = Iterate(point, score, weights, dual.moments(weights))
     return select(dual.value(point, score) < 0, warm, cold)
 
 
 def advance(
-    dual: Dual, here: Iterate, direction: Coordinates, ridge: Float[Array, ""]
+    dual: Dual, here: Iterate, direction: Coordinates, ridge: Float[Array, ""], least: ArrayLike
 ) -> tuple[Iterate, Float[Array, ""]]:
-    """The next iterate, and the multiple of `direction` that led to it: zero if none descends."""
+    """The next iterate, and the multiple of `direction` that led to it.
+
+    That is zero if none descends, or if the best is below `least`.
+    """
     change = dual.scores(direction)
     first_slope = slope_at_start(dual, here.point, here.moments, direction)
     stiffness = ((dual.variance + ridge) * direction**2).sum()
     tolerance = -SLOPE_REDUCTION * first_slope
-    room = dual.divergence.room(here.score, change).min(where=dual.prior > 0, initial=jnp.inf)
-    room = dual.shards.min(room)
-    limit = jnp.minimum(_SHARE_OF_ROOM * room, room_before_kink(dual, here.point, direction))
+    limit = room_before_kink(dual, here.point, direction)
+    if not isinstance(dual.divergence, RelativeEntropy):
+        room = dual.divergence.room(here.score, change).min(where=dual.possible, initial=jnp.inf)
+        limit = jnp.minimum(_SHARE_OF_ROOM * dual.shards.min(room), limit)
 
-    def search() -> tuple[Array, Array]:
-        before = dual.weights(here.score)
+    def slope(length: Array) -> Array:
+        moved = dual.weights(here.score + length * change) - here.weights
+        return first_slope + dual.total(moved * change) + length * stiffness
 
-        def slope(length: Array) -> Array:
-            moved = dual.weights(here.score + length * change) - before
-            return first_slope + dual.total(moved * change) + length * stiffness
-
-        start = jnp.where(first_slope < 0, jnp.minimum(limit, 1), 0)
-        length = increasing_root(slope, start, tolerance=tolerance, limit=limit)
-        return length, dual.weights(_moved(here.score, length, change))
-
-    weights = dual.weights(here.score + change)
-    rise = dual.shards.sum(matmul(weights, change)) - matmul(here.moments, direction)
-    accepted = (abs(first_slope + rise + stiffness) < tolerance) & (limit >= 1)
-    length, weights = run_if(~accepted, search, (jnp.ones_like(limit), weights))
+    start = jnp.where(first_slope < 0, jnp.minimum(limit, 1), 0)
+    length = increasing_root(slope, start, tolerance=tolerance, limit=limit)
+    length = jnp.where(length < least, 0, length)
     point, score = _moved(here.point, length, direction), _moved(here.score, length, change)
-    return _normalised(dual, Iterate(point, score, dual.moments(weights))), length
+    weights = dual.weights(score)
+    return normalised(dual, Iterate(point, score, weights, dual.moments(weights))), length
 
 
-def _normalised(dual: Dual, iterate: Iterate) -> Iterate:
+def normalised(dual: Dual, iterate: Iterate) -> Iterate:
     """At γ = 0 a shift of the scores scales the weights, so their sum is mended with no pass."""
     if not isinstance(dual.divergence, RelativeEntropy):
         return iterate
-    point, score, moments = iterate
+    point, score, weights, moments = iterate
     shift = jnp.log(moments[0])
-    return Iterate(point.at[0].add(-shift), score - shift, moments / moments[0])
+    return Iterate(
+        point.at[0].add(-shift), score - shift, weights / moments[0], moments / moments[0]
+    )
 
 
 def _moved(start: Array, length: Float[Array, ""], change: Array) -> Array:

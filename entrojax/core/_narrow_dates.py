@@ -14,9 +14,10 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from entrojax._numerics import cholesky, eigen, epsilon, matmul, select, solve_with_root
+from entrojax.core._dates import minimise_dates
 from entrojax.core._divergence import Divergence, RelativeEntropy
 from entrojax.core._dual import Dual, Survey, standardise, survey_payoffs
-from entrojax.core._problem import Coordinates, Optimum, Problem, Scaling, Status
+from entrojax.core._problem import Coordinates, Optimum, Problem, Scaling, Status, usual_settings
 
 MOST_NARROW = 24
 _MOST_ROUGH_STEPS, _MOST_FINE_STEPS = 40, 8
@@ -109,6 +110,18 @@ def solve_narrow(basis: Basis, pairs: Pairs, problem: Problem, tolerance: ArrayL
     )
     status = jnp.where(last.done, jnp.int32(Status.SOLVED), jnp.int32(Status.STALLED))
     return Optimum(jnp.where(last.done, last.point, 0), dual.scaling, status, last.steps, zero[1:])
+
+
+def solve_wide(basis: Basis, problem: Problem) -> Optimum:
+    """Many dates' verdicts by `calibrate_many`'s solver, in the form that `solve_narrow` gives."""
+    # With no room for scores, a date is solved only if its multipliers meet the quotes.
+    found, _ = minimise_dates(problem, usual_settings(problem), slots=0)
+
+    def one(dual: Coordinates, status: Array, steps: Array, arbitrage: Array) -> Optimum:
+        point = dual.at[1:].multiply(basis.scaling.scale / found.scaling.scale)
+        return Optimum(point, basis.scaling, status, steps, arbitrage)
+
+    return jax.vmap(one)(found.dual, found.status, found.steps, found.arbitrage)
 
 
 def basis_of(problem: Problem, quoted: Bool[Array, " instruments"]) -> Basis:

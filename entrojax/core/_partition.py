@@ -28,7 +28,7 @@ from entrojax._numerics import (
     run_if,
 )
 from entrojax.core._bounds import Bounds
-from entrojax.core._curvature import Square, factorise
+from entrojax.core._curvature import Square, with_unit_diagonal
 from entrojax.core._direction import first_ridge, search_direction
 from entrojax.core._line_search import SLOPE_REDUCTION, room_before_kink, slope_at_start
 from entrojax.core._problem import PerInstrument, Status
@@ -151,13 +151,21 @@ def newton_direction(
     scale = jnp.sqrt(jnp.maximum(variances, jnp.maximum(bounds.tolerance**2, epsilon(point) ** 3)))
     lower, upper, tolerance = (x / scale for x in (bounds.lower, bounds.upper, bounds.tolerance))
     scaled = Bounds(lower, upper, bounds.variance / scale**2, tolerance)
-    root = factorise(hessian / scale[:, None] / scale[None, :]).root
+    root = _root(hessian / scale[:, None] / scale[None, :])
     step = search_direction(scaled, point * scale, prices / scale, root, first_ridge(point) / 100)
     # A released multiplier must come to exactly zero.
     return jnp.where(step == -(point * scale), -point, step / scale)
 
 
-class _Search(NamedTuple):
+def _root(hessian: Square) -> Square:
+    """Eigenvalues below the Hessian's own rounding error are raised to it."""
+    unit, norms = with_unit_diagonal(hessian)
+    values, vectors = eigen(unit)
+    lengths = jnp.sqrt(jnp.maximum(values, epsilon(values) * values[-1]))
+    return lengths[:, None] * vectors.T * norms[None, :]
+
+
+class _Attempts(NamedTuple):
     point: PerInstrument
     steps: Int[Array, ""]
     error: Float[Array, ""]
@@ -168,7 +176,7 @@ class _Search(NamedTuple):
 
 
 def _minimise(partition: Partition, bounds: Bounds, start: PerInstrument) -> Outcome:
-    def advance(state: _Search) -> _Search:
+    def advance(state: _Attempts) -> _Attempts:
         point = state.point
         prices, hessian = partition.expand(point)
         finite = jnp.isfinite(prices).all() & jnp.isfinite(hessian).all()
@@ -193,11 +201,11 @@ def _minimise(partition: Partition, bounds: Bounds, start: PerInstrument) -> Out
         )
         stuck = (moved == point).all() & ~(error.max() < state.error)
         done = (status != state.status) | stuck | (state.steps >= _MOST_STEPS)
-        return _Search(moved, state.steps + ~done, error.max(), status, arbitrage, done)
+        return _Attempts(moved, state.steps + ~done, error.max(), status, arbitrage, done)
 
     start, stalled = finite_or_zero(start), jnp.int32(Status.STALLED)
     far = jnp.asarray(jnp.inf, start.dtype)
-    first = _Search(start, jnp.int32(0), far, stalled, jnp.zeros_like(start), jnp.asarray(False))
+    first = _Attempts(start, jnp.int32(0), far, stalled, jnp.zeros_like(start), jnp.asarray(False))
     point, steps, _, status, arbitrage, _ = lax.while_loop(lambda s: ~s.done, advance, first)
     return Outcome(jnp.where(status == int(Status.SOLVED), point, 0), status, steps, arbitrage)
 

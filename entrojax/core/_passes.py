@@ -4,6 +4,7 @@ They avoid a copy of the matrix: allocating one costs several passes, and double
 are over the device's own scenarios.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -13,14 +14,24 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from entrojax._numerics import T, finite_or_zero, matmul, varying_like
-from entrojax.core._problem import Optimum, PerInstrument, Problem, Scaling, Solution
+from entrojax._numerics import (
+    DEVICE_NUMBERS,
+    T,
+    finite_or_zero,
+    in_blocks_on_cpu,
+    matmul,
+    varying_like,
+)
+from entrojax.core._problem import Optima, PerInstrument, Problem, Scaling, Solution
 
 Payoffs = Float[Array, "scenarios instruments"]
 PerScenario = Float[Array, " scenarios"]
 
+BLOCK_ROWS = 4000
+"""Of a pass that serves many dates."""
 _CACHE_BYTES = 6 * 2**20
 _MOST_COLUMNS, _HELD_ENTRIES = 32, 2**22
+_MOST_DATES, _DATED_ENTRIES = 256, 64 * 100_000
 
 # Reverse mode would otherwise keep every standardised block, which is a copy of the matrix.
 _recomputed = partial(jax.checkpoint, prevent_cse=False)
@@ -43,17 +54,28 @@ class Window(NamedTuple):
         return lax.dynamic_update_slice_in_dim(array, rows, self.start, 0)
 
 
-def sweep(rows: Array, size: int, visit: Callable[[Window, T], T], carry: T) -> T:
-    """Visit `rows` in blocks of `size`. Not for reverse-mode derivatives."""
+def sweep(rows: Array, size: int, visit: Callable[[Window, T], T], carry: T, width: int = 0) -> T:
+    """Visit `rows` in blocks of `size`, which suits a CPU's cache. Not for reverse mode.
+
+    Any other device takes them whole; or as many as fit, if a visit holds `width` floats a row.
+    """
     count = len(rows)
 
-    def one(block: Array, carry: T) -> T:
-        start = jnp.minimum(block * size, count - size)
-        return visit(Window(start, start + jnp.arange(size) >= block * size), carry)
+    def in_blocks(size: int, carry: T) -> T:
+        def one(block: Array, carry: T) -> T:
+            start = jnp.minimum(block * size, count - size)
+            return visit(Window(start, start + jnp.arange(size) >= block * size), carry)
+
+        if size >= count:
+            return visit(Window(jnp.int32(0), jnp.ones(count, bool)), carry)
+        return lax.fori_loop(0, -(-count // size), one, carry)
 
     if size >= count:
-        return visit(Window(jnp.int32(0), jnp.ones(count, bool)), carry)
-    return lax.fori_loop(0, -(-count // size), one, varying_like(carry, rows))
+        return in_blocks(size, carry)
+    most = max(DEVICE_NUMBERS // (width or 4 * rows.size // count), size)
+    return lax.platform_dependent(
+        varying_like(carry, rows), cpu=partial(in_blocks, size), default=partial(in_blocks, most)
+    )
 
 
 def is_narrow(payoffs: Payoffs) -> bool:
@@ -68,8 +90,13 @@ def _cached_rows(payoffs: Payoffs) -> int:
 
 
 def columns_held(scenarios: int) -> int:
-    """How many claims' payoffs, or dates' weights, to hold at once."""
+    """How many claims' payoffs to hold at once."""
     return min(_MOST_COLUMNS, max(_HELD_ENTRIES // scenarios, 1))
+
+
+def dates_held(scenarios: int) -> int:
+    """How many dates' weights to hold at once. The more there are, the more they share."""
+    return min(_MOST_DATES, max(_DATED_ENTRIES // scenarios, 1))
 
 
 def portfolio_payoff(payoffs: Payoffs, holdings: PerInstrument) -> PerScenario:
@@ -119,31 +146,44 @@ def rows_times(
     def product(block: Payoffs) -> Array:
         return matmul(_rows(block, scaling), right)
 
-    return lax.map(product, _in_blocks(payoffs)).reshape(len(payoffs), -1)
+    blocks = _in_blocks(payoffs)
+    return in_blocks_on_cpu(product, blocks, 2 * math.prod(blocks.shape[1:])).reshape(
+        len(payoffs), -1
+    )
 
 
 def rows_summed(
     payoffs: Payoffs, scaling: Scaling, weights: Float[Array, "scenarios columns"]
 ) -> Float[Array, "1+instruments columns"]:
     """The transpose of `rows_times`."""
-    blocks = _in_blocks(payoffs)
 
     @_recomputed
-    def add(total: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
-        return total + matmul(block[1].T, _rows(block[0], scaling)), None
+    def product(block: tuple[Array, Array]) -> Array:
+        return matmul(block[1].T, _rows(block[0], scaling))
 
-    nothing = jnp.zeros((weights.shape[1], 1 + payoffs.shape[1]), payoffs.dtype)
-    nothing = varying_like(nothing, payoffs)
-    return lax.scan(add, nothing, (blocks, weights.reshape(*blocks.shape[:2], -1)))[0].T
+    blocks = _in_blocks(payoffs)
+    both = blocks, weights.reshape(*blocks.shape[:2], -1)
+    return in_blocks_on_cpu(product, both, 2 * math.prod(blocks.shape[1:])).sum(axis=0).T
 
 
-def with_scores(problem: Problem, optimum: Optimum) -> Solution:
-    """Make one date's scores again from its multipliers."""
+def with_scores(problem: Problem, optimum: Optima) -> Solution:
+    """Make one date's scores again from its multipliers, unless they were kept."""
     tilt = rows_times(problem.payoffs, optimum.scaling, optimum.dual[:, None])[:, 0]
     # The derivative of the first multiplier includes the origin's.
-    score = problem.usable(lax.stop_gradient(problem.finite_divergence).origin + tilt)
-    dual, status, steps, arbitrage = optimum.by_date
+    score = lax.stop_gradient(problem.finite_divergence).origin + tilt
+    kept = optimum.kept[optimum.slot] + (score - lax.stop_gradient(score))
+    score = problem.usable(jnp.where(optimum.slot < 0, score, kept))
+    dual, status, steps, arbitrage, _ = optimum.by_date
     return Solution(dual, optimum.scaling, status, steps, arbitrage, score)
+
+
+def with_all_scores(problem: Problem, optima: Optima) -> Solution:
+    """Likewise for every date at once, but not differentiable."""
+    made = matmul(optima.dual, _rows(problem.payoffs, optima.scaling).T)
+    made += problem.finite_divergence.origin
+    scores = jnp.where(optima.slot[:, None] < 0, made, optima.kept[optima.slot])
+    scores = jax.vmap(lambda dated, own: problem.on(dated).usable(own))(problem.by_date, scores)
+    return Solution(optima.dual, optima.scaling, *optima.by_date[1:4], scores)
 
 
 def _rows(block: Payoffs, scaling: Scaling) -> Array:

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
@@ -14,12 +15,15 @@ from entrojax._numerics import finite_or_zero
 from entrojax.core._divergence import Divergence, Scores
 from entrojax.core._shards import WHOLE, Shards
 
+DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
 SolverName = Literal["auto", "newton", "lbfgs"]
 PerInstrument = Float[Array, " instruments"]
 Coordinates = Float[Array, " 1+instruments"]
 """One entry for the constraint that weights sum to one, then one per standardised instrument."""
 Sides = tuple[PerInstrument, PerInstrument, PerInstrument]
 """Bid, ask and noise."""
+Dated = tuple[Sides, tuple[Array, Array | None] | None]
+"""The quotes; and the prior in its two parts, unless all dates share it."""
 
 
 class Status(IntEnum):
@@ -35,10 +39,23 @@ class Status(IntEnum):
     """A value is NaN or infinite, a bid exceeds its ask, or a prior or noise is negative."""
 
 
-class Problem(eqx.Module):
-    """Everything that a solution can be differentiated in. The prior need not sum to one.
+class Prior(NamedTuple):
+    """Probabilities, as `mass × exp(log)`. A mass is one or zero, but carries a derivative."""
 
-    For many dates, the quotes have the dates in front.
+    mass: Float[Array, "*dates scenarios"]
+    log: Float[Array, "*dates scenarios"]
+
+    @property
+    def constant_log(self) -> Float[Array, "*dates scenarios"]:
+        """The logarithms of the probabilities, for work that is not differentiated."""
+        return jnp.where(self.mass > 0, self.log, -jnp.inf)
+
+
+class Problem(eqx.Module):
+    """Everything that a solution can be differentiated in.
+
+    The prior is `prior × exp(log_prior)`, and need not sum to one. For many dates, the quotes have
+    the dates in front, and the prior may.
     """
 
     payoffs: Float[Array, "scenarios instruments"]
@@ -48,12 +65,16 @@ class Problem(eqx.Module):
     prior: Float[Array, " scenarios"]
     divergence: Divergence
     shards: Shards = eqx.field(static=True)
+    log_prior: Float[Array, " scenarios"] | None = None
 
     @property
     def layout(self) -> Any:
         """How each field is split over devices."""
         rows, dates = self.shards.by_scenario, self.shards.by_date
-        return replace(self.quoted((dates,) * 3), payoffs=rows, prior=rows, divergence=WHOLE)
+        prior = self.shards.by_both if self.has_dated_prior else rows
+        logs = None if self.log_prior is None else prior
+        quoted = self.quoted((dates,) * 3)
+        return replace(quoted, payoffs=rows, prior=prior, log_prior=logs, divergence=WHOLE)
 
     @property
     def quotes(self) -> Sides:
@@ -64,11 +85,41 @@ class Problem(eqx.Module):
         return replace(self, bid=bid, ask=ask, noise=noise)
 
     @property
+    def has_dated_prior(self) -> bool:
+        return self.prior.ndim == self.bid.ndim > 1
+
+    @property
+    def by_date(self) -> Dated:
+        """Of many dates, all that differs between them."""
+        return self.quotes, (self.prior, self.log_prior) if self.has_dated_prior else None
+
+    def on(self, dated: Dated) -> "Problem":
+        """One date, or some others, on the same grid."""
+        prior, log_prior = dated[1] or (self.prior, self.log_prior)
+        return replace(self.quoted(dated[0]), prior=prior, log_prior=log_prior)
+
+    @property
+    def normalised_prior(self) -> Prior:
+        """It is finite even for invalid input, whose NaN must not spread."""
+        given = jnp.where((self.prior >= 0) & (self.prior < jnp.inf), self.prior, 0)
+        possible, fixed = given > 0, lax.stop_gradient(given)
+        largest = self._largest(fixed)
+        unit = jnp.where(possible, fixed, jnp.where(largest > 0, largest, 1))
+        mass, log = _over_constant(given, unit), jnp.log(unit)
+        if self.log_prior is not None:
+            log += finite_or_zero(self.log_prior)
+        top = self._largest(jnp.where(possible, lax.stop_gradient(log), -jnp.inf))
+        log = jnp.where(possible, log - finite_or_zero(top), 0)
+        total = self.shards.sum((mass * jnp.exp(log)).sum(axis=-1, keepdims=True))
+        return Prior(mass, log - jnp.log(jnp.where(total > 0, total, 1)))
+
+    def _largest(self, values: Array) -> Array:
+        return self.shards.max(values.max(axis=-1, keepdims=True))
+
+    @property
     def probabilities(self) -> Float[Array, " scenarios"]:
-        """The normalised prior. It is finite even for invalid input, whose NaN must not spread."""
-        prior = finite_or_zero(self.prior)
-        total = self.shards.sum(prior.sum())
-        return prior / jnp.where(total > 0, total, 1)
+        mass, log = self.normalised_prior
+        return mass * jnp.exp(log)
 
     def valid_apart_from_payoffs(self) -> Bool[Array, ""]:
         quotes = (self.bid <= self.ask) & (self.bid < jnp.inf) & (self.ask > -jnp.inf)
@@ -80,7 +131,13 @@ class Problem(eqx.Module):
 
     def weights(self, score: Scores) -> Float[Array, " scenarios"]:
         """Prior times ratio. They sum to one only within the solver's tolerance."""
-        return self.probabilities * self.finite_divergence.ratio(score)
+        mass, log = self.normalised_prior
+        return mass * self.finite_divergence.ratio(score, log)
+
+    def curvatures(self, score: Scores) -> Float[Array, " scenarios"]:
+        """The weight of each row in the Hessian."""
+        mass, log = self.normalised_prior
+        return mass * self.finite_divergence.curvature(score, log)
 
     def usable(self, score: Scores) -> Scores:
         """Reset scenarios outside the prior whose ratio is so large that `0 × ratio` may be NaN."""
@@ -94,6 +151,17 @@ class Problem(eqx.Module):
         return jax.tree.map(finite_or_zero, self.divergence)
 
 
+@jax.custom_jvp
+def _over_constant(value: Array, unit: Array) -> Array:
+    """Of a value that is its unit or zero. XLA may divide by way of a reciprocal, which rounds."""
+    return (value > 0).astype(value.dtype)
+
+
+@_over_constant.defjvp
+def _over_constant_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+    return _over_constant(*primals), tangents[0] / primals[1]
+
+
 class Settings(eqx.Module):
     """How to solve. None of it changes the solution by more than the tolerance."""
 
@@ -101,6 +169,11 @@ class Settings(eqx.Module):
     tolerance: Float[ArrayLike, ""]
     max_steps: Int[ArrayLike, ""]
     start: PerInstrument | None
+
+
+def usual_settings(problem: Problem) -> Settings:
+    dtype = problem.payoffs.dtype
+    return Settings("auto", np.asarray(DEFAULT_TOLERANCE[dtype.name], dtype), np.int32(500), None)
 
 
 class Scaling(eqx.Module):
@@ -146,13 +219,28 @@ class Optimum(eqx.Module):
     def solved(self) -> Bool[Array, ""]:
         return self.status == int(Status.SOLVED)
 
+
+class Optima(Optimum):
+    """Of many dates. Weights are made again from the multipliers, or else from kept scores."""
+
+    slot: Int[Array, " dates"]
+    """Each date's row of `kept`, or −1."""
+    kept: Float[Array, "slots scenarios"]
+
     @property
     def by_date(self) -> tuple[Array, ...]:
-        return self.dual, self.status, self.steps, self.arbitrage
+        return self.dual, self.status, self.steps, self.arbitrage, self.slot
 
-    def on(self, by_date: tuple[Array, ...]) -> "Optimum":
-        """Other dates in the same scaling."""
-        return Optimum(by_date[0], self.scaling, *by_date[1:])
+    def on(self, by_date: tuple[Array, ...]) -> "Optima":
+        """One date, or some others, in the same scaling."""
+        return Optima(by_date[0], self.scaling, *by_date[1:], self.kept)
+
+
+def optima_layout(shards: Shards, dates: Any) -> Any:
+    """`dates` is how the fields with one entry a date are split."""
+    whole: Any = WHOLE
+    kept: Any = shards.by_both
+    return Optima(dates, whole, dates, dates, dates, dates, kept)
 
 
 class Solution(Optimum):

@@ -9,7 +9,8 @@ from jaxtyping import Array
 from entrojax._numerics import matmul
 from entrojax.core._passes import rows_summed
 from entrojax.core._problem import Problem, Scaling, Solution, calibrated_weights
-from entrojax.core._response import Claims, responder, sampling_error
+from entrojax.core._regression import Claims
+from entrojax.core._response import response_of, sampling_error
 
 Quantity = Callable[..., Array]
 
@@ -41,7 +42,8 @@ def beyond_quotes(problem: Problem, scaling: Scaling, prices: Array) -> Array:
 
 
 def divergence(problem: Problem, solution: Solution) -> Array:
-    costs = problem.probabilities * problem.finite_divergence.cost(solution.score)
+    mass, log = problem.normalised_prior
+    costs = mass * problem.finite_divergence.cost(solution.score, log)
     return problem.shards.sum(costs.sum())
 
 
@@ -55,16 +57,16 @@ def price(problem: Problem, solution: Solution, claims: Claims) -> Array:
 
 
 def hedge(problem: Problem, solution: Solution, claims: Claims) -> Array:
-    return responder(problem, solution)(claims).hedge
+    return response_of(problem, solution, claims).hedge
 
 
 def std_error(problem: Problem, solution: Solution, claims: Claims) -> Array:
-    return responder(problem, solution)(claims).std_error
+    return response_of(problem, solution, claims).std_error
 
 
 @cache  # One function for each size, so that it compiles once.
 def grouped_error(group: int) -> Quantity:
     def error(problem: Problem, solution: Solution, claims: Claims) -> Array:
-        return sampling_error(responder(problem, solution)(claims).influence, group)
+        return sampling_error(response_of(problem, solution, claims).influence, group)
 
     return error

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -11,17 +12,19 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PyTree
 
 from entrojax._errors import InputError
-from entrojax._numerics import Reals, as_floats, as_real_array, concrete, in_batches
-from entrojax.core import _quantities
+from entrojax._numerics import Reals, as_floats, as_real_array, concrete, in_batches, require
+from entrojax.core import _quantities, _tails
 from entrojax.core._explain import names_of, require_finite, require_numbers
+from entrojax.core._labels import RowLabels, require_rows
 from entrojax.core._passes import columns_held
 from entrojax.core._problem import Optimum, Problem, Status
 from entrojax.core._quantities import Quantity
-from entrojax.core._response import Claims
+from entrojax.core._regression import Claims
 
 ClaimLike = Reals | Callable[..., Array]
 """Payoffs by scenario, or a function that gives them."""
 _MOST_ROWS = 20
+_AS_SHARE = "Write 5% as 0.05."
 
 
 class Result(eqx.Module):
@@ -30,6 +33,7 @@ class Result(eqx.Module):
     _problem: Problem
     _solution: eqx.AbstractVar[Optimum]
     _labels: tuple[str, ...] | None = eqx.field(static=True)
+    _rows: RowLabels | None = eqx.field(static=True, default=None, kw_only=True)
 
     @property
     def status(self) -> Int[Array, "*dates"]:
@@ -109,18 +113,56 @@ class Result(eqx.Module):
         """
         return self._per_claim(_quantities.std_error, payoff, over)
 
-    @abc.abstractmethod
-    def _derive(self, quantity: Quantity, *claims: Claims) -> Array:
-        """The quantity, or NaN after a failure."""
+    def quantile(
+        self, payoff: ClaimLike, level: Reals, *, smoothing: Reals = 0.1, over: PyTree = None
+    ) -> Float[Array, "..."]:
+        """The outcome that the payoff falls below with probability `level` under the weights.
 
-    def _per_claim(self, quantity: Quantity, payoff: ClaimLike, over: PyTree) -> Array:
+        Args:
+            payoff: As for `price`.
+            level: Between 0 and 1; or an array of such, whose shape comes last.
+            smoothing: Quantiles are averaged over `level ± smoothing × level × (1 − level)`. With
+                zero the result is one scenario's outcome, and has no slope in the weights.
+            over: As for `price`.
+        """
+        levels, share = self._in_own_dtype(level=level, smoothing=smoothing)
+        require((levels > 0) & (levels < 1), "is outside (0, 1)", _AS_SHARE, "level", value=levels)
+        if share.ndim or concrete((share >= 0) & (share <= 1)) == np.False_:
+            raise InputError(f"`smoothing` is {smoothing}, but must be one number from 0 to 1.")
+        return self._per_claim(_tails.quantile, payoff, over, levels, share)
+
+    def expected_shortfall(
+        self, payoff: ClaimLike, level: Reals, *, over: PyTree = None
+    ) -> Float[Array, "..."]:
+        """The mean of the payoff over its lowest outcomes, of total weight `level`, such as 0.05.
+
+        It has the payoff's sign, so a loss is negative. For the highest outcomes, negate the payoff
+        and the result. Arguments are as for `quantile`.
+        """
+        (levels,) = self._in_own_dtype(level=level)
+        require((levels > 0) & (levels <= 1), "is outside (0, 1]", _AS_SHARE, "level", value=levels)
+        return self._per_claim(_tails.expected_shortfall, payoff, over, levels)
+
+    @abc.abstractmethod
+    def _derive(self, quantity: Quantity, *claims: Claims, options: tuple = ()) -> Array:
+        """The quantity, or NaN after a failure. `options` are its further arguments."""
+
+    def _in_own_dtype(self, **values: Reals) -> list[Array]:
+        dtype = self._problem.prior.dtype
+        return [jnp.asarray(as_real_array(name, x), dtype) for name, x in values.items()]
+
+    def _per_claim(
+        self, quantity: Quantity, payoff: ClaimLike, over: PyTree, *options: Array
+    ) -> Array:
         if callable(payoff) != (over is not None):
             raise InputError(
                 "`over` goes with a `payoff` that is a function, as in "
                 "price(lambda strike: jnp.maximum(spot - strike, 0), over=strikes)."
             )
         if callable(payoff):
-            return self._per_term(quantity, payoff, _terms(over))
+            return self._per_term(
+                partial(self._derive, quantity, options=options), payoff, _terms(over)
+            )
         (claims,) = as_floats(payoff=payoff)
         scenarios = self._problem.prior.shape[-1]
         if claims.ndim not in (1, 2) or len(claims) != scenarios:
@@ -128,12 +170,15 @@ class Result(eqx.Module):
                 f"`payoff` has shape {claims.shape}, but must be ({scenarios},) or "
                 f"({scenarios}, claims): one row per scenario."
             )
+        require_rows("payoff", payoff, self._rows)
         require_finite("payoff", claims)
         columns = claims if claims.ndim == 2 else claims[:, None]
-        result = self._derive(quantity, columns.astype(self._problem.prior.dtype))
+        result = self._derive(quantity, columns.astype(self._problem.prior.dtype), options=options)
         return result if claims.ndim == 2 else result.squeeze(self.status.ndim)
 
-    def _per_term(self, quantity: Quantity, payoff: Callable[..., Array], terms: PyTree) -> Array:
+    def _per_term(
+        self, derive: Callable[[Claims], Array], payoff: Callable[..., Array], terms: PyTree
+    ) -> Array:
         prior, axis = self._problem.prior, self.status.ndim
 
         def checked(term: PyTree) -> Array:
@@ -154,7 +199,7 @@ class Result(eqx.Module):
 
         def batch(terms: PyTree) -> Array:
             claims = jax.vmap(checked, out_axes=1)(terms)
-            return jnp.moveaxis(self._derive(quantity, claims), axis, 0)
+            return jnp.moveaxis(derive(claims), axis, 0)
 
         return jnp.moveaxis(in_batches(batch, terms, columns_held(prior.shape[-1])), 0, axis)
 

@@ -39,6 +39,11 @@ class Shards:
         return PartitionSpec(self.dates) if self.dates else WHOLE
 
     @property
+    def by_both(self) -> PartitionSpec:
+        """For dates by scenarios."""
+        return PartitionSpec(self.dates or None, self.scenarios or None)
+
+    @property
     def scenario_shares(self) -> int:
         return math.prod(self.mesh.shape[axis] for axis in self.scenarios) if self.mesh else 1
 
@@ -49,6 +54,9 @@ class Shards:
         """Add up what each device found on its own scenarios."""
         return lax.psum(partial, self.scenarios) if self.scenarios else partial
 
+    def sum_dates(self, partial: T) -> T:
+        return lax.psum(partial, self.dates) if self.dates else partial
+
     def mean(self, partial: Array) -> Array:
         return lax.pmean(partial, self.scenarios) if self.scenarios else partial
 
@@ -57,6 +65,9 @@ class Shards:
 
     def min(self, partial: Array) -> Array:
         return lax.pmin(partial, self.scenarios) if self.scenarios else partial
+
+    def all_scenarios(self, own: T) -> T:
+        return lax.all_gather(own, self.scenarios, tiled=True) if self.scenarios else own
 
     def all_dates(self, own: T) -> T:
         """Give every device every date's results, so that any process can read them."""

@@ -1,11 +1,11 @@
-"""Quasi-Newton steps for many dates at once, each pass over the scenarios serving a tile of them.
+"""Quasi-Newton steps for many dates at once, each pass over the scenarios serving all of them.
 
 These steps only ever say "solved", and only on a checked residual. A date that stops making
-progress drops out at once, and is left to the one-date solver and its verdict. All dates first come
-near with float32 passes, at half the price, and then finish in full precision.
+progress drops out at once, and is left to the one-date solver and its verdict. On a CPU all dates
+first come near with float32 passes, at half the price.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,178 +13,192 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, DTypeLike, Float, Int
 
-from entrojax._numerics import matmul, run_if, select
-from entrojax.core._anchor import Anchor, root_near
-from entrojax.core._curvature import fold_in
-from entrojax.core._direction import first_ridge, search_direction
+from entrojax._numerics import matmul, on_cpu, run_if, select
+from entrojax.core._anchor import Anchor, anchor_at, hessian_near, safe_length
+from entrojax.core._bounds import Bounds
+from entrojax.core._curvature import Square
+from entrojax.core._direction import first_ridge, model_minimum
+from entrojax.core._divergence import RelativeEntropy
 from entrojax.core._dual import Dual
+from entrojax.core._due import for_due, in_tiles
 from entrojax.core._line_search import slope_at_start
-from entrojax.core._passes import Window, sweep
-from entrojax.core._problem import Coordinates, Sides
+from entrojax.core._problem import Coordinates
+from entrojax.core._shared_passes import LogPriors, Points, moments_at
 
-TILE = 32
-_BLOCK_ROWS = 4000
 _MOST_STEPS = 60
+_FIRST_ROUNDS, _LATER_ROUNDS = 1, 20  # From the anchor at the prior, and from each one after it.
 _PATIENCE = 6  # Steps that a date may take without halving its residual.
-_REFRESH_MOVE = 0.1  # A step that moves scores by this much, on average, makes the factor stale.
+_REFRESH_MOVE = 0.2  # A move of the scores by this much, on average, makes a Hessian stale.
 _OVERSHOOT = 0.5  # The slope at the end of a step may be this share of the one at its start.
 _BACKTRACK = 4.0
-_NEAR = 3e-4  # In spreads; well above the rounding of a float32 pass.
+_NEAR = 3e-5  # In spreads; well above the rounding of a float32 pass.
+_MARGIN = 0.75  # Of the tolerance. The rest is left for the rounding of the scores.
+_SHORT_STEP = 0.02  # In the units of `_REFRESH_MOVE`. No weight explodes in so short a one.
 
-Points = Float[Array, "dates 1+instruments"]
 
-
-class _Descent(NamedTuple):
-    """One date's; a tile or a group has the dates in front."""
+class Descent(NamedTuple):
+    """One date's. A group has the dates in front."""
 
     point: Coordinates
     moments: Coordinates
-    root: Float[Array, "1+instruments 1+instruments"]
+    move: Coordinates
+    """The last that was kept; and `response` is its change of the moments."""
+    response: Coordinates
+    rough: Bool[Array, ""]
+    """Whether the moments are from a float32 pass."""
     stale: Float[Array, ""]
     length: Float[Array, ""]
     best_error: Float[Array, ""]
     idle: Int[Array, ""]
     steps: Int[Array, ""]
-    effective: Float[Array, ""]
     solved: Bool[Array, ""]
     active: Bool[Array, ""]
 
 
-def solve_near(
-    anchor: Anchor,
-    dual_of: Callable[[Sides], Dual],
-    quotes: Sides,
+class _Rounds(NamedTuple):
+    group: Descent
+    hessians: Float[Array, "dates 1+instruments 1+instruments"]
+    taken: Int[Array, ""]
+
+
+def descend_together(
+    grid: Dual,
+    bounds: Bounds,
+    log_priors: LogPriors,
+    prior_moments: Points,
     wanted: Bool[Array, " dates"],
     max_steps: Int[ArrayLike, ""],
-) -> _Descent:
-    """Take the `wanted` dates from the anchor as far as they go. Their count is whole tiles."""
-    size = min(TILE, len(wanted))
+) -> Descent:
+    """Take the `wanted` dates from their priors as far as they go."""
     most_steps = jnp.minimum(max_steps, _MOST_STEPS)
 
-    def one_round(group: _Descent) -> _Descent:
+    def from_new_anchor(before: _Rounds) -> _Rounds:
+        last = before.taken + jnp.where(before.taken == 0, _FIRST_ROUNDS, _LATER_ROUNDS)
+        return lax.while_loop(
+            lambda now: now.group.active.any() & (now.taken < last),
+            partial(one_round, anchor_at(grid, _centre(before.group))),
+            before,
+        )
+
+    def one_round(anchor: Anchor, before: _Rounds) -> _Rounds:
+        group, hessians, rounds = before
         far = group.active & (group.best_error > _NEAR) & anchor.single_resolves
-        rough = far.any()
+        rough = on_cpu() & far.any()
         due = jnp.where(rough, far, group.active)
-        order = jnp.argsort(~due)
+        logs = None if log_priors is None else log_priors[:, anchor.chosen]
+        propose = partial(_propose, grid, anchor, grid.log_prior[anchor.chosen])
+        hessians, moves = for_due(propose, due, (hessians, group.move), (group, bounds, logs))
 
-        def one_tile(tile: Array, group: _Descent) -> _Descent:
-            dates = lax.dynamic_slice_in_dim(order, tile * size, size)
-            before, own, moving = jax.tree.map(lambda x: x[dates], (group, quotes, due))
-            after = _step_tile(anchor, dual_of, own, before, moving, rough, most_steps)
-            return jax.tree.map(lambda x, new: x.at[dates].set(new), group, after)
+        def trials(dtype: DTypeLike) -> Points:
+            given = group.point + moves, log_priors
+            return in_tiles(lambda own: moments_at(grid, *own, dtype), due, group.moments, given)
 
-        return lax.fori_loop(0, -(-due.sum() // size), one_tile, group)
+        found = lax.cond(rough, partial(trials, jnp.float32), partial(trials, moves.dtype))
+        judge = partial(_after_trial, grid, rough, most_steps)
+        after = jax.vmap(judge)(bounds, group, moves, found)
+        return _Rounds(jax.vmap(select)(due, after, group), hessians, rounds + 1)
 
-    def start(quotes: Sides, active: Bool[Array, ""]) -> _Descent:
-        zero, none = jnp.zeros_like(anchor.point[0]), jnp.int32(0)
-        return _Descent(
-            point=anchor.point,
-            moments=anchor.moments,
-            root=anchor.root,
-            stale=zero,
+    def start(own: Bounds, moments: Coordinates, active: Bool[Array, ""]) -> Descent:
+        point, zero, none = jnp.zeros_like(moments), jnp.zeros_like(moments[0]), jnp.int32(0)
+        return Descent(
+            point=point,
+            moments=moments,
+            move=point,
+            response=point,
+            rough=jnp.asarray(False),
+            stale=zero + jnp.inf,
             length=zero + 1,
-            best_error=dual_of(quotes).residuals(anchor.point, anchor.moments).max(),
+            best_error=own.residuals(point, moments).max(),
             idle=none,
             steps=none,
-            effective=zero,
             solved=jnp.asarray(False),
             active=active & (most_steps > 0),
         )
 
-    first = jax.vmap(start)(quotes, wanted)
-    return lax.while_loop(lambda group: group.active.any(), one_round, first)
+    group = jax.vmap(start)(bounds, prior_moments, wanted)
+    hessians = jnp.zeros_like(group.point, shape=(*group.point.shape, group.point.shape[1]))
+    first = _Rounds(group, hessians, jnp.int32(0))
+    return lax.while_loop(lambda now: now.group.active.any(), from_new_anchor, first).group
 
 
-def shared_pass(
-    dual: Dual, points: Points, dtype: DTypeLike
-) -> tuple[Points, Float[Array, " dates"]]:
-    """The moments and effective scenarios of each point, from its multipliers alone.
-
-    Each block of rows is worked out in `dtype`.
-    """
-    divergence, columns = jax.tree.map(lambda x: x.astype(dtype), (dual.divergence, points.T))
-
-    def visit(window: Window, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        prior = window.once(window.of(dual.prior))[:, None]
-        # A row outside the prior is emptied, or its ratio might be infinite.
-        rows = jnp.where(prior > 0, dual.scaling.rows(window.of(dual.payoffs)), 0)
-        rows = rows.astype(dtype)
-        weights = prior.astype(dtype) * divergence.ratio(divergence.origin + matmul(rows, columns))
-        moments = jnp.einsum("kd,ki->di", weights, rows, precision="highest")
-        squares = (weights**2).sum(axis=0)
-        return sums[0] + moments.astype(points.dtype), sums[1] + squares.astype(points.dtype)
-
-    nothing = jnp.zeros_like(points), jnp.zeros_like(points[:, 0])
-    moments, squares = dual.shards.sum(sweep(dual.payoffs, _BLOCK_ROWS, visit, nothing))
-    return moments, moments[:, 0] ** 2 / squares
+def _centre(group: Descent) -> Coordinates:
+    """The mean of the dates that are still going, but for any that are running off."""
+    sizes = jnp.where(group.active, abs(group.point).sum(axis=1), jnp.inf)
+    median = jnp.sort(sizes)[(group.active.sum() - 1) // 2]
+    usual = (group.solved | group.active) & (abs(group.point).sum(axis=1) <= 3 * median)
+    return matmul(usual.astype(sizes.dtype), group.point) / usual.sum()
 
 
-def _step_tile(
+def _propose(
+    grid: Dual,
     anchor: Anchor,
-    dual_of: Callable[[Sides], Dual],
-    quotes: Sides,
-    tile: _Descent,
-    moving: Bool[Array, " dates"],
-    rough: Bool[Array, ""],
-    most_steps: Int[Array, ""],
-) -> _Descent:
-    grid = dual_of(jax.tree.map(lambda x: x[0], quotes))
-
-    def refreshed(date: _Descent, moves: Array) -> _Descent:
-        def refresh() -> tuple[Array, Array]:
-            return root_near(grid, anchor, date.point), jnp.zeros_like(date.stale)
-
-        due = moves & (date.stale > _REFRESH_MOVE)
-        root, stale = run_if(due, refresh, (date.root, date.stale))
-        return date._replace(root=root, stale=stale)
-
-    def propose(quotes: Sides, date: _Descent) -> Coordinates:
-        ridge = first_ridge(date.point)
-        direction = search_direction(dual_of(quotes), date.point, date.moments, date.root, ridge)
-        return date.length * direction
-
-    def judge(quotes: Sides, date: _Descent, move: Array, found: tuple[Array, Array]) -> _Descent:
-        after = _after_trial(dual_of(quotes), date, move, *found, rough)
-        going = ~after.solved & (after.idle < _PATIENCE) & (after.steps < most_steps)
-        return after._replace(active=going)
-
-    # Dates that only fill the tile may be invalid, so they borrow the quotes of the first.
-    quotes = jax.tree.map(lambda x: jnp.where(moving[:, None], x, x[:1]), quotes)
-    tile = lax.map(lambda each: refreshed(*each), (tile, moving))
-    moves = jax.vmap(propose)(quotes, tile)
-    trials = tile.point + moves
-    found = lax.cond(
-        rough,
-        lambda: shared_pass(grid, trials, jnp.float32),
-        lambda: shared_pass(grid, trials, trials.dtype),
+    shared_log_prior: Float[Array, " sample"],
+    before: tuple[Square, Coordinates],
+    given: tuple[Descent, Bounds, Float[Array, " sample"] | None],
+) -> tuple[Square, Coordinates]:
+    """One date's Hessian, brought up to date, and its next move."""
+    (hessian, _), (date, bounds, log_prior) = before, given
+    log_prior = shared_log_prior if log_prior is None else log_prior
+    hessian = run_if(
+        date.active & (date.stale > _REFRESH_MOVE),
+        lambda: hessian_near(grid, anchor, date.point, log_prior),
+        _folded_in(hessian, date.move, date.response),
     )
-    return jax.vmap(select)(moving, jax.vmap(judge)(quotes, tile, moves, found), tile)
+    direction = model_minimum(bounds, date.point, date.moments, hessian, first_ridge(date.point))
+    stiffness = matmul(bounds.variance * direction, direction)
+    long = date.active & (matmul(matmul(hessian, direction), direction) > _SHORT_STEP**2)
+    safest = partial(safe_length, grid, anchor, date.point, log_prior, direction, stiffness)
+    safe = run_if(long, safest, jnp.ones_like(stiffness))
+    return hessian, date.length * safe * direction
+
+
+def _folded_in(hessian: Square, move: Coordinates, response: Coordinates) -> Square:
+    """The BFGS update."""
+    image = matmul(hessian, move)
+    seen, expected = matmul(move, response), matmul(move, image)
+    sound = (seen > 0) & (expected > 0)
+    more, less = (
+        jnp.where(sound, x * lax.rsqrt(size), 0)
+        for x, size in ((response, seen), (image, expected))
+    )
+    return hessian + jnp.outer(more, more) - jnp.outer(less, less)
 
 
 def _after_trial(
-    dual: Dual,
-    date: _Descent,
-    move: Coordinates,
-    moments: Coordinates,
-    effective: Array,
+    grid: Dual,
     rough: Bool[Array, ""],
-) -> _Descent:
+    most_steps: Int[Array, ""],
+    bounds: Bounds,
+    date: Descent,
+    move: Coordinates,
+    found: Coordinates,
+) -> Descent:
     """Keep the trial unless it overshot."""
-    point, response = date.point + move, moments - date.moments
-    first_slope = slope_at_start(dual, date.point, date.moments, move)
-    last_slope = first_slope + ((response + dual.variance * move) * move).sum()
-    converged, error = dual.converged(point, moments), dual.residuals(point, moments).max()
-    kept = converged | (last_slope <= -_OVERSHOOT * first_slope)
+    first_slope = slope_at_start(bounds, date.point, date.moments, move)
+    if isinstance(grid.divergence, RelativeEntropy):  # Its weights are normalised with no pass.
+        total = found[0]
+        move, found = move.at[0].add(-jnp.log(total)), found / total
+    point, response = date.point + move, found - date.moments
+    last_slope = first_slope + matmul(response + bounds.variance * move, move)
+    residuals = bounds.residuals(point, found)
+    solved, error = (residuals <= _MARGIN * bounds.tolerance).all() & ~rough, residuals.max()
+    # So near, a difference from a float32 pass is mostly its rounding.
+    blurred = date.rough & (date.best_error < _NEAR / 3) & (error < _NEAR)
+    kept = solved | blurred | (last_slope <= -_OVERSHOOT * first_slope)
     improved = kept & (error < date.best_error / 2)
-    return date._replace(
+    idle, steps = jnp.where(improved, 0, date.idle + 1), date.steps + 1
+    travelled = jnp.where(kept, jnp.sqrt(abs(matmul(move, response))), 0)
+    return Descent(
         point=jnp.where(kept, point, date.point),
-        moments=jnp.where(kept, moments, date.moments),
-        root=jnp.where(kept, fold_in(date.root, move, response), date.root),
-        stale=date.stale + jnp.where(kept, jnp.sqrt(abs(matmul(move, response))), 0),
+        moments=jnp.where(kept, found, date.moments),
+        move=jnp.where(kept & ~blurred, move, 0),
+        response=jnp.where(kept, response, 0),
+        rough=jnp.where(kept, rough, date.rough),
+        stale=jnp.where(date.stale > _REFRESH_MOVE, 0, date.stale) + travelled,
         length=jnp.where(kept, jnp.minimum(date.length * _BACKTRACK, 1), date.length / _BACKTRACK),
         best_error=jnp.where(improved, error, date.best_error),
-        idle=jnp.where(improved, 0, date.idle + 1),
-        steps=date.steps + 1,
-        effective=effective,
-        solved=converged & ~rough,
+        idle=idle,
+        steps=steps,
+        solved=solved,
+        active=~solved & (idle < _PATIENCE) & (steps < most_steps),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError, listing
-from entrojax._numerics import fixed_times, nan_unless
+from entrojax._numerics import Reals, as_real_array, fixed_times, nan_unless
 from entrojax.contracts._times import SAME_TIME
 from entrojax.core import (
     ClaimLike,
@@ -22,6 +22,7 @@ from entrojax.core import (
     build_problem,
     calibrate,
     require_order,
+    require_rows,
     unpack,
 )
 from entrojax.models._gains import FreeGain, Trading, quoted_gains, worst_gain
@@ -64,7 +65,11 @@ class Scenarios(eqx.Module):
         at = len(self._times) - 1 if time is None else self._index(time)
         if callable(payoff):
             payoff = self._called(payoff, at)
-        values, numeraire = jnp.asarray(payoff, self.numeraire.dtype), self.numeraire[:, at]
+        require_rows("payoff", payoff, None)
+        values, numeraire = (
+            jnp.asarray(as_real_array("payoff", payoff), self.numeraire.dtype),
+            self.numeraire[:, at],
+        )
         if values.ndim > 2 or values.shape[:1] not in ((), numeraire.shape):
             raise InputError(
                 f"A payoff has shape {values.shape}, but must have a row for each of the "
@@ -74,7 +79,7 @@ class Scenarios(eqx.Module):
 
     def calibrate(
         self,
-        instruments: list | Mapping,
+        instruments: list | Mapping | Reals,
         quotes: QuotesLike,
         *,
         martingales: Processes | None = None,
@@ -89,6 +94,8 @@ class Scenarios(eqx.Module):
 
         Args:
             instruments: A list, or a dictionary by name, of payoffs or of (payoff, time) pairs.
+                Or a matrix (scenarios, instruments), paid at the last time. All are discounted
+                here, so do not pass the results of `discounted`.
             quotes: One for each column of those, in their order.
             martingales: Processes whose values over the numeraire must not drift from one time to
                 the next. Gains from trading them are quoted at zero. Their prices today are not
@@ -101,22 +108,15 @@ class Scenarios(eqx.Module):
             gains follow by martingale, then by period, then by holding: 1, and for each of `given`
             u, u² and u³, where u is tanh of it in the prior's standard deviations from its mean.
         """
-        named = isinstance(instruments, Mapping)
-        if not (named or isinstance(instruments, list)) or not instruments:
-            raise InputError("`instruments` must be a list or a dictionary of one payoff or more.")
-        columns = [
-            self.discounted(*each if isinstance(each, tuple) else [each])
-            for each in (instruments.values() if isinstance(instruments, Mapping) else instruments)
-        ]
-        if named:
-            labels = [
-                label
-                for name, own in zip(instruments, columns, strict=True)
-                for label in ([name] if own.ndim == 1 else _numbered(name, own.shape[1]))
-            ]
+        if own := sorted(options.keys() & {"prior", "log_prior"}):
+            raise InputError(
+                f"`{own[0]}` cannot be given, as the scenarios have their own prior. Pass their "
+                "`discounted` payoffs and your prior to entrojax.calibrate instead."
+            )
+        payoffs, labels = self._instruments(instruments)
+        if labels is not None:
             require_order(quotes, labels)
             options.setdefault("labels", labels)
-        payoffs = jnp.column_stack(columns)
         if martingales is not None:
             gains, rules = quoted_gains(self._trading(martingales, given), self.prior)
             sides = build_problem(payoffs, quotes, self.prior, 0.0).quotes
@@ -150,6 +150,28 @@ class Scenarios(eqx.Module):
             )
         trading, groups = self._trading(martingales, given), -(-count // self._group)
         return worst_gain(replace(fit, _group=self._group), trading, self.prior, groups)
+
+    def _instruments(self, given: Any) -> tuple[Float[Array, "scenarios columns"], list | None]:
+        """Discounted, and with any labels of their own."""
+        shape, count = getattr(given, "shape", None), len(self.prior)
+        if shape is not None and len(shape) == 2 and shape[0] == count:
+            return self.discounted(given), list(given.columns) if hasattr(given, "axes") else None
+        if not isinstance(given, list | Mapping) or not given:
+            what = f"is a {type(given).__name__}" if shape is None else f"has shape {shape}"
+            raise InputError(
+                f"`instruments` {what}, but must be a list or a dictionary of one payoff or more, "
+                f"or a matrix ({count}, instruments). Put a single payoff, or a (payoff, time) "
+                "pair, in a list."
+            )
+        payoffs = given.values() if isinstance(given, Mapping) else given
+        columns = [self.discounted(*x if isinstance(x, tuple) else [x]) for x in payoffs]
+        if not isinstance(given, Mapping):
+            return jnp.column_stack(columns), None
+        return jnp.column_stack(columns), [
+            label
+            for name, own in zip(given, columns, strict=True)
+            for label in ([name] if own.ndim == 1 else _numbered(name, own.shape[1]))
+        ]
 
     def _trading(self, martingales: Processes, given: Processes | None) -> Trading:
         if len(self._times) < 2:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from problems import dated_prices, mixed_quotes, random_market
+from trips import counted_run
 
 import entrojax as ej
 from entrojax.models.history._dynamics import estimate_dynamics
@@ -69,6 +70,35 @@ def test_a_gpu_agrees_with_the_cpu(name):
         for kind in ("gpu", "cpu")
     )
     assert_allclose(on_gpu, expected, atol=1e-7)
+
+
+@pytest.mark.heavy_arithmetic
+@pytest.mark.parametrize(
+    ("name", "most"), [("solve", 15), ("gradient", 20), ("batch", 90), ("vmap", 110), ("paths", 70)]
+)
+def test_a_gpus_shape_gives_the_same_results_in_few_trips(name, most):
+    """The CPU's shape makes hundreds or thousands."""
+    market = random_market(0, 20_000)
+    arrays = market.payoffs, dated_prices(market, 70), market.claim
+    found, trips = counted_run(PROGRAMS[name], *arrays)
+    assert_allclose(found, jax.jit(PROGRAMS[name])(*arrays), atol=1e-7)
+    assert 0 < trips.total() <= most
+
+
+@on_cpu
+def test_a_mapped_gradient_holds_no_copy_of_the_payoffs_for_each_member():
+    def gradients(payoffs, quotes, claim):
+        return jax.vmap(lambda own: gradient(payoffs, own[None], claim))(quotes)
+
+    assert working_bytes(gradients) < 64 * (8 * 100_000 * 79) / 10
+
+
+def test_no_factorisation_of_a_middling_gradient_is_large_enough_for_threads():
+    text = lowered(gradient, scenarios=5000, instruments=152).as_text()
+    factors = re.findall(r"lapack_dpotrf.*: \(tensor<(\d+)x", text)
+    solves = re.findall(r"lapack_dtrsm.*, tensor<(\d+)x(\d+)xf64>.*->", text)
+    assert 0 < max(map(int, factors)) < 128
+    assert 0 < max(int(rows) * int(columns) for rows, columns in solves) < 1024
 
 
 @pytest.mark.parametrize("name", ["batch", "vmap"])

@@ -9,6 +9,8 @@ import pytest
 import split_worker
 from numpy.testing import assert_allclose
 
+pytestmark = pytest.mark.filterwarnings("ignore::entrojax.FewScenariosWarning")
+
 
 @pytest.fixture(scope="module")
 def expected():

@@ -209,3 +209,23 @@ def world():
 def test_refusals(call, words):
     with pytest.raises(ej.InputError, match=words):
         call()
+
+
+def test_a_matrix_of_payoffs_is_discounted_like_any_other_and_what_is_not_taken_is_named():
+    model = ej.models.Vasicek(kappa=0.1, theta=0.03, sigma=0.01, rate=0.03)
+    world = model.generate(jax.random.key(0), 1000, [1.0, 2.0])
+    rate = np.asarray(world.states["rate"][:, -1])
+    matrix = np.column_stack([np.ones_like(rate), np.maximum(rate - 0.03, 0)])
+    quotes = np.asarray(world.prior @ world.discounted(matrix)) * [1, 1.05]
+    np.testing.assert_allclose(
+        world.calibrate(matrix, quotes).price(world.discounted(matrix)), quotes
+    )
+    cases = {
+        r"has shape \(1000,\).*in a list": (rate, {}),
+        r"has shape \(2, 1000\).*matrix \(1000, instruments\)": (matrix.T, {}),
+        "is a function": (lambda rate: rate, {}),
+        "`prior` cannot be given": (matrix, {"prior": np.ones(1000)}),
+    }
+    for words, (instruments, options) in cases.items():
+        with pytest.raises(ej.InputError, match=words):
+            world.calibrate(instruments, quotes, **options)

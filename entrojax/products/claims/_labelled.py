@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from entrojax._errors import InputError, listing
 from entrojax._numerics import Reals, as_floats, concrete, require_real
-from entrojax.core import Fit, Fits, Status, divergence_of, fit_of, instrument_names
+from entrojax.core import Fit, Fits, Status, divergence_of, fit_of, instrument_names, require_rows
 from entrojax.products.claims._price_range import extreme_price, objective
 from entrojax.products.shared._report import Report
 
@@ -138,9 +138,12 @@ def _claims(
         names = [claims.name]
     if isinstance(claims, Mapping):
         names, each = list(claims), as_floats(**{f"claims[{k!r}]": x for k, x in claims.items()})
-        if not each or any(x.shape != fit._problem.prior.shape for x in each):
+        if not each or any(x.shape != fit._problem.prior.shape[-1:] for x in each):
             raise InputError("Each of `claims` must be one payoff, with a value for each scenario.")
+        for name, claim in claims.items():
+            require_rows(f"claims[{name!r}]", claim, fit._rows)
         claims = jnp.stack(each, axis=1)
+    require_rows("claims", claims, fit._rows)
     (payoffs,) = as_floats(claims=claims)
     payoffs = payoffs.reshape(-1, 1) if payoffs.ndim < 2 else payoffs
     names = range(payoffs.shape[1]) if names is None else names

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from entrojax._numerics import for_each, in_threads
+from entrojax._numerics import DEVICE_NUMBERS, for_each, in_threads
 from entrojax.core import Fit, Solution, divergence_of
 from entrojax.models.history._changes import SwapMoves
 from entrojax.models.history._pools import Pools
@@ -41,6 +41,10 @@ Valuation = Literal["relative-entropy", "canonical"]
 SMILE_SCENARIOS = 10_000
 _MOST_SMILES, _MOST_ENTRIES = 8, 2**17
 _MOST_THREADS = 2
+_WHOLE_CUBE, _HELD_EACH = (
+    128,
+    200,
+)  # Smiles of a GPU's batch, and floats for each of their scenarios.
 
 
 class SmileMethod(NamedTuple):
@@ -81,12 +85,13 @@ def price_smiles(
 
     def batch(rows: np.ndarray) -> Smiles:
         nodes, effective, placed, solution, quality = run(rows, terms)
-        values = _values(nodes, placed, solution, strikes[rows], form)
-        return jax.device_get(Smiles(values, quality, effective))
+        smiles = Smiles(_values(nodes, placed, solution, strikes[rows], form), quality, effective)
+        # A CPU's thread must wait, or it would race ahead with one core idle.
+        return jax.block_until_ready(smiles) if _on_cpu() else smiles
 
     count = len(strikes)
     batches = np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size)
-    parts = in_threads(batch, list(batches), _MOST_THREADS)
+    parts = jax.device_get(list(in_threads(batch, list(batches), _MOST_THREADS)))
     return jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
 
 
@@ -118,8 +123,14 @@ def _pipeline(moves: SwapMoves, method: SmileMethod) -> tuple[Callable[..., Any]
         nodes, effective = _draw(pools, ranks, rows_of(moves.source, rows), method.cutoff, smoothed)
         return nodes, effective, *_weigh(nodes, rows_of(terms, rows), form)
 
+    if not _on_cpu():
+        return run, int(np.clip(DEVICE_NUMBERS // (_HELD_EACH * scenarios), 1, _WHOLE_CUBE))
     most = _MOST_SMILES if smoothed and scenarios < 2**20 else _MOST_ENTRIES // scenarios
     return run, int(np.clip(most, 1, _MOST_SMILES))
+
+
+def _on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
 
 
 @partial(jax.jit, static_argnums=1)

@@ -22,12 +22,12 @@ from entrojax.core import (
     basis_of,
     build_problem,
     calibrate,
-    calibrate_many,
     estimate,
     estimator,
     pairs_of,
     residuals,
     solve_narrow,
+    solve_wide,
     unpack,
 )
 from entrojax.models.history._paths import Paths
@@ -113,10 +113,7 @@ def _value_tile(
         laid = joint or _lay_out(method, grid, fras, reset)
         quotes, worth = jax.vmap(partial(targets, method, fras))(dates.discounts)
         problem = build_problem(laid.payoffs, quotes, grid.prior, method.gamma, many=True)
-        if narrow:
-            optima = _solve_narrow(laid, problem)
-        else:
-            optima = calibrate_many(laid.payoffs, quotes, grid.prior, gamma=method.gamma)._solution
+        optima = _solve_narrow(laid, problem) if narrow else solve_wide(laid.basis, problem)
 
         def own_claims(date: DatedBook, given: PyTree) -> PyTree:
             claims = claims_of(grid.bonds, bond_units(method, date.discounts), date.book, reset)
@@ -132,10 +129,7 @@ def _value_tile(
             found, misses, effective = estimate(laid.basis, problem, optima.dual, laid.claims)
             found = jax.vmap(lambda unit, x: Estimate(*(unit * y for y in x)))(worth[:, 0], found)
 
-        def rate(date: tuple[Array, ...], effective: Array, misses: Array) -> CapQuality:
-            return rated(optima.on(date), effective, misses, fras)
-
-        return found, jax.vmap(rate)(optima.by_date, effective, misses * worth)
+        return found, jax.vmap(partial(rated, fras=fras))(optima, effective, misses * worth)
 
     return over_measures(method, measure, dates, BLOCKS)
 
