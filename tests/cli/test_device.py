@@ -159,10 +159,34 @@ def test_auto_does_not_overrule_an_environment_that_fails():
 def test_the_reason_fits_the_machine(monkeypatch, plugin, driver, visible, words, surprising):
     monkeypatch.setattr(_cuda, "installed_plugins", lambda: {"plugin": "1"} if plugin else {})
     monkeypatch.setattr(_cuda, "_DRIVER_FILES", (__file__ if driver else "absent",))
+    monkeypatch.setattr(_cuda, "oldest_card", lambda: None)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
     reason = _cuda.explain_no_gpu(None)
     assert words in str(reason)
     assert reason.surprising == surprising
+
+
+@pytest.mark.parametrize(
+    ("listed", "installed", "words"),
+    [
+        ("NVIDIA H100, 9.0, 580.65.06", "", "Run pip install '.[cuda13]'"),
+        ("Tesla T4, 7.5, 575.51.03", "", "Run pip install '.[cuda12]'"),
+        (
+            "NVIDIA A100, 8.0, 590.1\nTesla V100, 7.0, 590.1",
+            "",
+            "[cuda12]' in entrojax's folder, s",
+        ),
+        ("Tesla V100, 7.0, 580.65.06", "jax-cuda13-plugin", "uninstall jax-cuda13-plugin"),
+        ("Tesla P100, 6.0, 515.43.04", "", "Update the driver to 525, then run"),
+        ("Tesla K80, 3.7, 470.82.01", "", "Use the CPU: the Tesla K80"),
+        ('Field "compute_cap" is not a valid field to query.', "", "capability below 7.5"),
+    ],
+)
+def test_the_advice_fits_the_card_and_its_driver(monkeypatch, listed, installed, words):
+    monkeypatch.setattr(_cuda, "_QUERY", (sys.executable, "-c", f"print({listed!r})"))
+    monkeypatch.setattr(_cuda, "installed_plugins", lambda: {installed: "1"} if installed else {})
+    monkeypatch.setattr(_cuda, "_DRIVER_FILES", (__file__,))
+    assert words in str(_cuda.explain_no_gpu(None))
 
 
 def test_help_for_info_does_not_import_jax():
