@@ -14,7 +14,6 @@ from jaxtyping import Array, Bool, Float, Int
 
 from entrojax._numerics import cholesky, invert_root, matmul
 from entrojax.core._curvature import (
-    SAMPLE_ROWS,
     Square,
     even_shares,
     gram,
@@ -25,11 +24,13 @@ from entrojax.core._curvature import (
 )
 from entrojax.core._dual import Dual
 from entrojax.core._passes import PerScenario
+from entrojax.core._prior import Prior
 from entrojax.core._problem import Coordinates
 
 # In a direction where the sample holds less than this share of the anchor's curvature, the anchor's
 # own is trusted instead.
 _UNSEEN = 0.01
+_SAMPLE_ROWS = 4096
 _SINGLE_PIVOT = 1e-6
 _LENGTHS, _OUTRUN = np.array([1, 0.75, 0.55, 0.4, 0.25, 0.12, 0.05]), 1.25
 
@@ -53,9 +54,9 @@ def anchor_at(dual: Dual, point: Coordinates) -> Anchor:
     root, pivot = shifted_root(hessian, 100 * rounding_of(hessian))
     inverse = inverse_of(root)
 
-    if len(curvatures) > SAMPLE_ROWS:
+    if len(curvatures) > _SAMPLE_ROWS:
         # A long row counts for much in the Hessian, and its weight differs most between dates.
-        shares = curvatures / hessian[0, 0] + jnp.exp(dual.log_prior)
+        shares = curvatures / hessian[0, 0] + jnp.exp(dual.prior.logarithms)
         lengths = squared_lengths(dual.payoffs, dual.scaling, inverse) / len(root)
         chosen, counts = _sample(jnp.where(dual.possible, shares * (0.3 + lengths) ** 2, 0))
     else:
@@ -80,7 +81,7 @@ def hessian_near(
 ) -> Square:
     """At `point` and under this prior, with no pass over the scenarios."""
     score = dual.divergence.origin + matmul(anchor.rows, point)
-    curvatures = anchor.counts * dual.divergence.curvature(score, log_prior)
+    curvatures = anchor.counts * dual.divergence.curvature(score, Prior(log=log_prior))
     # Whitened rows are so well conditioned that float32 is enough.
     rows = anchor.whitened * jnp.sqrt(curvatures).astype(jnp.float32)[:, None]
     seen = dual.shards.sum(jnp.einsum("ki,kj->ij", rows, rows, precision="highest"))
@@ -105,9 +106,11 @@ def safe_length(
     def summed(values: Array) -> Array:
         return dual.shards.sum(matmul(values, anchor.counts * change))
 
-    moved = jax.vmap(lambda x: summed(dual.divergence.ratio(score + x * change, log_prior)))
+    moved = jax.vmap(
+        lambda x: summed(dual.divergence.ratio(score + x * change, Prior(log=log_prior)))
+    )
     slopes = moved(np.append(lengths, lengths[:1] * 0))
-    expected = summed(dual.divergence.curvature(score, log_prior) * change) + stiffness
+    expected = summed(dual.divergence.curvature(score, Prior(log=log_prior)) * change) + stiffness
     safe = slopes[:-1] - slopes[-1] + lengths * stiffness <= _OUTRUN * expected
     return jnp.where(safe, lengths, lengths[-1]).max()
 
@@ -115,6 +118,6 @@ def safe_length(
 def _sample(chance: PerScenario) -> tuple[Int[Array, " sample"], Float[Array, " sample"]]:
     """Duffield, Lund and Thorup's priority sample: no row twice, and every heavy row once."""
     priority = (chance / even_shares(len(chance), chance.dtype)).astype(jnp.float32)
-    priorities, chosen = lax.optimization_barrier(lax.top_k(priority, SAMPLE_ROWS + 1))
+    priorities, chosen = lax.optimization_barrier(lax.top_k(priority, _SAMPLE_ROWS + 1))
     own = chance[chosen[:-1]]
     return chosen[:-1], jnp.where(own > 0, jnp.maximum(priorities[-1] / own, 1), 0)

@@ -20,7 +20,7 @@ Square = Float[Array, "1+instruments 1+instruments"]
 Pivot = Float[Array, ""]
 """The least squared pivot of a Hessian with a unit diagonal. Its least eigenvalue is no more."""
 
-SAMPLE_ROWS = 4096
+SAMPLE_ROWS = 8192
 _BLOCK_ENTRIES = 10_000 * 80  # Standardised rows stay in cache until they have been multiplied.
 _FEWEST_BLOCK_ROWS = 2000
 _FEWEST_COLUMNS = 4  # XLA multiplies fewer three times more slowly.

@@ -5,6 +5,7 @@ and so gets the very verdict that `calibrate` gives it.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -66,7 +67,7 @@ def minimise_dates(
 
     Under `vmap` the members go in turn, since each already fills a device.
     """
-    return sequential_vmap(lambda *given: _minimise_dates(*given, slots))(problem, settings)
+    return sequential_vmap(partial(_minimise_dates, slots=slots))(problem, settings)
 
 
 def _minimise_dates(problem: Problem, settings: Settings, slots: int) -> tuple[Optima, Array]:
@@ -103,10 +104,9 @@ def _with_mean_prior(problem: Problem, *, local: bool = False) -> Problem:
     one = problem.quoted((-wide, wide, jnp.zeros_like(wide)))
     if not problem.has_dated_prior:
         return one
-    prior = problem.normalised_prior
-    mean = (prior.mass * jnp.exp(prior.log)).sum(axis=0) + jnp.finfo(wide.dtype).tiny ** 0.5 * (
-        prior.mass.max(axis=0)
-    )
+    # The floor keeps a scenario whose every probability underflows.
+    floor = jnp.finfo(wide.dtype).tiny ** 0.5 * (problem.prior > 0).any(axis=0)
+    mean = problem.probabilities.sum(axis=0) + floor
     return replace(one, prior=mean if local else problem.shards.sum_dates(mean), log_prior=None)
 
 
@@ -132,7 +132,12 @@ def _solve_group(
         dual = standardise(own, found, settings.tolerance, grid.scaling)
         bounds = Bounds(dual.lower, dual.upper, dual.variance, dual.tolerance)
         valid = own.valid_apart_from_payoffs() & found.finite
-        return bounds, dual.prior_moments, valid, dual.log_prior if group.has_dated_prior else None
+        return (
+            bounds,
+            dual.prior_moments,
+            valid,
+            dual.prior.logarithms if group.has_dated_prior else None,
+        )
 
     if group.has_dated_prior:
         each = for_each(prepared, group.by_date, numbers_each=8 * len(group.payoffs))

@@ -9,18 +9,20 @@ import abc
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from entrojax._numerics import epsilon
+from entrojax.core._prior import Prior
 
 Scores = Float[Array, " scenarios"]
+_UNIT = Prior()
 
 
 class Divergence(eqx.Module):
     """A member of the family. Every method acts on each score alone.
 
-    A result that takes `log_prior` is multiplied by its exponential. A ratio can overflow where its
-    prior underflows, so the two are only ever met as logarithms.
+    A method that is given a `prior` multiplies its result by that. It does so as it goes, since a
+    ratio can overflow where its prior underflows.
     """
 
     @property
@@ -29,11 +31,11 @@ class Divergence(eqx.Module):
         """The score at which a scenario keeps its prior weight."""
 
     @abc.abstractmethod
-    def conjugate(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+    def conjugate(self, score: Scores, prior: Prior = _UNIT) -> Scores:
         """φ*, less its value at the origin."""
 
     @abc.abstractmethod
-    def ratio(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+    def ratio(self, score: Scores, prior: Prior = _UNIT) -> Scores:
         """φ*′, the weight over the prior: zero or more, and infinite outside φ*'s domain."""
 
     @abc.abstractmethod
@@ -44,15 +46,13 @@ class Divergence(eqx.Module):
     def base(self, score: Scores) -> Scores:
         """`1 + γu`, which is the ratio to the power γ wherever that is positive."""
 
-    def curvature(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+    def curvature(self, score: Scores, prior: Prior = _UNIT) -> Scores:
         """φ*″, by automatic differentiation."""
-        return jax.jvp(lambda x: self.ratio(x, log_prior), (score,), (jnp.ones_like(score),))[1]
+        return jax.jvp(lambda x: self.ratio(x, prior), (score,), (jnp.ones_like(score),))[1]
 
-    def cost(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+    def cost(self, score: Scores, prior: Prior = _UNIT) -> Scores:
         """φ of the ratio, by Fenchel's equality, which stays smooth where a weight is zero."""
-        return self.ratio(score, log_prior) * (score - self.origin) - self.conjugate(
-            score, log_prior
-        )
+        return self.ratio(score, prior) * (score - self.origin) - self.conjugate(score, prior)
 
 
 class RelativeEntropy(Divergence):
@@ -62,11 +62,11 @@ class RelativeEntropy(Divergence):
     def origin(self) -> float:
         return 0.0
 
-    def conjugate(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
-        return score * _scaled_expm1_over(score, log_prior)
+    def conjugate(self, score: Scores, prior: Prior = _UNIT) -> Scores:
+        return score * _scaled_expm1_over(score, prior)
 
-    def ratio(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
-        return jnp.exp(score + log_prior)
+    def ratio(self, score: Scores, prior: Prior = _UNIT) -> Scores:
+        return prior.times_exp(score)
 
     def room(self, score: Scores, change: Scores) -> Scores:
         return jnp.full_like(score, jnp.inf)
@@ -88,18 +88,20 @@ class CressieRead(Divergence):
     def origin(self) -> Array:
         return jnp.where(self._shifted, 1 / self._divisor, 0)
 
-    def conjugate(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+    def conjugate(self, score: Scores, prior: Prior = _UNIT) -> Scores:
         log_ratio, inside = self._log_ratio(score)
-        value = log_ratio * _scaled_expm1_over((self.gamma + 1) * log_ratio, log_prior)
-        outside = jnp.where(self.gamma > 0, -jnp.exp(log_prior) / (abs(self.gamma) + 1), jnp.inf)
+        value = log_ratio * _scaled_expm1_over((self.gamma + 1) * log_ratio, prior)
+        outside = jnp.where(
+            self.gamma > 0, -prior.times_exp(jnp.zeros_like(score)) / (abs(self.gamma) + 1), jnp.inf
+        )
         return jnp.where(inside, value, outside)
 
-    def ratio(self, score: Scores, log_prior: ArrayLike = 0.0) -> Scores:
+    def ratio(self, score: Scores, prior: Prior = _UNIT) -> Scores:
         log_ratio, inside = self._log_ratio(score)
         outside = jnp.where(
-            (self.gamma > 0) | (log_prior == -jnp.inf), 0, jnp.full_like(self.gamma, jnp.inf)
+            (self.gamma > 0) | (prior.log == -jnp.inf), 0, jnp.full_like(self.gamma, jnp.inf)
         )
-        return jnp.where(inside, jnp.exp(log_ratio + log_prior), outside)
+        return jnp.where(inside, prior.times_exp(log_ratio), outside)
 
     def room(self, score: Scores, change: Scores) -> Scores:
         approaching = (self.gamma < 0) & (change > 0)
@@ -135,10 +137,10 @@ def _log1p_over(x: Array, base: Array, logarithm: Array) -> Array:
     return jnp.where(small, series, logarithm / jnp.where(small, 1, base - 1))
 
 
-def _scaled_expm1_over(x: Array, log_scale: ArrayLike) -> Array:
-    """exp(log_scale) (exp(x) − 1) / x, of which the first two may not be numbers alone."""
+def _scaled_expm1_over(x: Array, prior: Prior) -> Array:
+    """The prior times (exp(x) − 1) / x."""
     large = x > 1
-    return jnp.exp(log_scale + jnp.where(large, x, 0)) * _expm1_over(jnp.where(large, -x, x))
+    return prior.times_exp(jnp.where(large, x, 0)) * _expm1_over(jnp.where(large, -x, x))
 
 
 def _expm1_over(x: Array) -> Array:

@@ -7,6 +7,7 @@ With `g_k` the standardised row of scenario `k`, the dual minimises over θ
 where `edge_j` is the bid while `θ_j > 0` and the ask while `θ_j < 0`.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import equinox as eqx
@@ -17,6 +18,7 @@ from entrojax._numerics import epsilon, finite_or_zero, matmul, run_if
 from entrojax.core._bounds import Bounds
 from entrojax.core._divergence import Divergence, Scores
 from entrojax.core._passes import Payoffs, PerScenario, centred_sums, portfolio_payoff, weighted_sum
+from entrojax.core._prior import Prior
 from entrojax.core._problem import Coordinates, PerInstrument, Problem, Scaling
 from entrojax.core._shards import Shards
 
@@ -28,8 +30,7 @@ _CENTRE_ROWS = 1024
 
 class Dual(Bounds):
     payoffs: Payoffs
-    log_prior: PerScenario
-    """Normalised, and −∞ for a scenario outside the prior."""
+    prior: Prior
     divergence: Divergence
     scaling: Scaling
     prior_moments: Coordinates
@@ -37,7 +38,7 @@ class Dual(Bounds):
 
     @property
     def possible(self) -> Bool[Array, " scenarios"]:
-        return self.log_prior > -jnp.inf
+        return self.prior.possible
 
     def scores(self, point: Coordinates) -> Scores:
         """`θ·g_k` for every scenario: one pass."""
@@ -46,11 +47,14 @@ class Dual(Bounds):
         return portfolio_payoff(self.payoffs, holdings) + level
 
     def weights(self, score: Scores) -> PerScenario:
-        return jnp.where(self.possible, self.divergence.ratio(score, self.log_prior), 0)
+        return self._times_prior(self.divergence.ratio, score)
 
     def curvatures(self, score: Scores) -> PerScenario:
         """The weight of each row in the Hessian."""
-        return jnp.where(self.possible, self.divergence.curvature(score, self.log_prior), 0)
+        return self._times_prior(self.divergence.curvature, score)
+
+    def _times_prior(self, function: Callable[[Scores, Prior], Scores], score: Scores) -> Scores:
+        return jnp.where(self.possible, function(score, self.prior), 0)
 
     def moments(self, weights: PerScenario) -> Coordinates:
         """`Σ_k weights_k g_k`, the gradient of the smooth part: one pass."""
@@ -67,9 +71,7 @@ class Dual(Bounds):
 
     def value(self, point: Coordinates, score: Scores) -> Float[Array, ""]:
         """The objective, which is zero at the prior."""
-        smooth = self.total(
-            jnp.where(self.possible, self.divergence.conjugate(score, self.log_prior), 0)
-        )
+        smooth = self.total(self._times_prior(self.divergence.conjugate, score))
         return smooth + (point * (self.variance * point / 2 - self.edge(point))).sum()
 
     def total(self, values: PerScenario) -> Float[Array, ""]:
@@ -134,7 +136,7 @@ def standardise(
     allowed = (survey.rounding + tolerance * own.scale) / scaling.scale
     return Dual(
         payoffs=problem.payoffs,
-        log_prior=problem.normalised_prior.constant_log,
+        prior=problem.normalised_prior,
         divergence=problem.divergence,
         scaling=scaling,
         lower=scaling.targets(problem.bid),

@@ -29,7 +29,7 @@ class Fits(Result):
     not `SOLVED` is NaN.
     """
 
-    _solution: Optima
+    _solution: Optima  # pyright: ignore[reportIncompatibleVariableOverride]
     _dates: tuple | None = eqx.field(static=True, default=None)
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from entrojax._numerics import cholesky, matmul, select, solve_with_root
 from entrojax.core._curvature import gram
 from entrojax.core._direction import first_ridge
 from entrojax.core._dual import Dual
-from entrojax.core._line_search import Iterate, normalised
+from entrojax.core._line_search import Iterate, with_unit_total
 
 _SLOPE_LEFT = 0.3  # The slope at the end of a step may be this share of the one at its start.
 _Carry = tuple[Iterate, Int[Array, ""], Bool[Array, ""]]
@@ -36,7 +36,9 @@ def full_steps(
         move = -solve_with_root(cholesky(hessian + diagonal), gradient_at(here))
         score = here.score + dual.scores(move)
         weights = dual.weights(score)
-        there = normalised(dual, Iterate(here.point + move, score, weights, dual.moments(weights)))
+        there = with_unit_total(
+            dual, Iterate(here.point + move, score, weights, dual.moments(weights))
+        )
         first, last = matmul(jnp.stack([gradient_at(here), gradient_at(there)]), move)
         good = abs(last) < -_SLOPE_LEFT * first
         return select(good, there, here), steps + good, good & is_unfinished(there, steps + 1)

@@ -33,7 +33,7 @@ class Iterate(NamedTuple):
 
 
 def cold_start(dual: Dual) -> Iterate:
-    score = jnp.zeros_like(dual.log_prior) + dual.divergence.origin
+    score = jnp.zeros_like(dual.prior.mass) + dual.divergence.origin
     return Iterate(jnp.zeros_like(dual.lower), score, dual.weights(score), dual.prior_moments)
 
 
@@ -83,10 +83,10 @@ def advance(
     length = jnp.where(length < least, 0, length)
     point, score = _moved(here.point, length, direction), _moved(here.score, length, change)
     weights = dual.weights(score)
-    return normalised(dual, Iterate(point, score, weights, dual.moments(weights))), length
+    return with_unit_total(dual, Iterate(point, score, weights, dual.moments(weights))), length
 
 
-def normalised(dual: Dual, iterate: Iterate) -> Iterate:
+def with_unit_total(dual: Dual, iterate: Iterate) -> Iterate:
     """At γ = 0 a shift of the scores scales the weights, so their sum is mended with no pass."""
     if not isinstance(dual.divergence, RelativeEntropy):
         return iterate

@@ -183,7 +183,9 @@ def with_all_scores(problem: Problem, optima: Optima) -> Solution:
     made += problem.finite_divergence.origin
     scores = jnp.where(optima.slot[:, None] < 0, made, optima.kept[optima.slot])
     scores = jax.vmap(lambda dated, own: problem.on(dated).usable(own))(problem.by_date, scores)
-    return Solution(optima.dual, optima.scaling, *optima.by_date[1:4], scores)
+    return Solution(
+        optima.dual, optima.scaling, optima.status, optima.steps, optima.arbitrage, scores
+    )
 
 
 def _rows(block: Payoffs, scaling: Scaling) -> Array:

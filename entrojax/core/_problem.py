@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -13,6 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from entrojax._numerics import finite_or_zero
 from entrojax.core._divergence import Divergence, Scores
+from entrojax.core._prior import Prior, normalised
 from entrojax.core._shards import WHOLE, Shards
 
 DEFAULT_TOLERANCE = {"float64": 1e-10, "float32": 1e-5}
@@ -37,18 +38,6 @@ class Status(IntEnum):
     """Neither solved nor proved infeasible within `max_steps`."""
     INVALID_INPUT = 3
     """A value is NaN or infinite, a bid exceeds its ask, or a prior or noise is negative."""
-
-
-class Prior(NamedTuple):
-    """Probabilities, as `mass × exp(log)`. A mass is one or zero, but carries a derivative."""
-
-    mass: Float[Array, "*dates scenarios"]
-    log: Float[Array, "*dates scenarios"]
-
-    @property
-    def constant_log(self) -> Float[Array, "*dates scenarios"]:
-        """The logarithms of the probabilities, for work that is not differentiated."""
-        return jnp.where(self.mass > 0, self.log, -jnp.inf)
 
 
 class Problem(eqx.Module):
@@ -100,26 +89,11 @@ class Problem(eqx.Module):
 
     @property
     def normalised_prior(self) -> Prior:
-        """It is finite even for invalid input, whose NaN must not spread."""
-        given = jnp.where((self.prior >= 0) & (self.prior < jnp.inf), self.prior, 0)
-        possible, fixed = given > 0, lax.stop_gradient(given)
-        largest = self._largest(fixed)
-        unit = jnp.where(possible, fixed, jnp.where(largest > 0, largest, 1))
-        mass, log = _over_constant(given, unit), jnp.log(unit)
-        if self.log_prior is not None:
-            log += finite_or_zero(self.log_prior)
-        top = self._largest(jnp.where(possible, lax.stop_gradient(log), -jnp.inf))
-        log = jnp.where(possible, log - finite_or_zero(top), 0)
-        total = self.shards.sum((mass * jnp.exp(log)).sum(axis=-1, keepdims=True))
-        return Prior(mass, log - jnp.log(jnp.where(total > 0, total, 1)))
-
-    def _largest(self, values: Array) -> Array:
-        return self.shards.max(values.max(axis=-1, keepdims=True))
+        return normalised(self.prior, self.log_prior, self.shards)
 
     @property
     def probabilities(self) -> Float[Array, " scenarios"]:
-        mass, log = self.normalised_prior
-        return mass * jnp.exp(log)
+        return self.normalised_prior.times_exp(jnp.zeros((), self.prior.dtype))
 
     def valid_apart_from_payoffs(self) -> Bool[Array, ""]:
         quotes = (self.bid <= self.ask) & (self.bid < jnp.inf) & (self.ask > -jnp.inf)
@@ -131,35 +105,22 @@ class Problem(eqx.Module):
 
     def weights(self, score: Scores) -> Float[Array, " scenarios"]:
         """Prior times ratio. They sum to one only within the solver's tolerance."""
-        mass, log = self.normalised_prior
-        return mass * self.finite_divergence.ratio(score, log)
+        return self.finite_divergence.ratio(score, self.normalised_prior)
 
     def curvatures(self, score: Scores) -> Float[Array, " scenarios"]:
         """The weight of each row in the Hessian."""
-        mass, log = self.normalised_prior
-        return mass * self.finite_divergence.curvature(score, log)
+        return self.finite_divergence.curvature(score, self.normalised_prior)
 
     def usable(self, score: Scores) -> Scores:
         """Reset scenarios outside the prior whose ratio is so large that `0 × ratio` may be NaN."""
         divergence = lax.stop_gradient(self.finite_divergence)
         huge = float(jnp.finfo(score.dtype).max) ** 0.25
-        keep = (self.prior > 0) | (divergence.ratio(lax.stop_gradient(score)) < huge)
+        keep = self.normalised_prior.possible | (divergence.ratio(lax.stop_gradient(score)) < huge)
         return jnp.where(keep, score, divergence.origin)
 
     @property
     def finite_divergence(self) -> Divergence:
         return jax.tree.map(finite_or_zero, self.divergence)
-
-
-@jax.custom_jvp
-def _over_constant(value: Array, unit: Array) -> Array:
-    """Of a value that is its unit or zero. XLA may divide by way of a reciprocal, which rounds."""
-    return (value > 0).astype(value.dtype)
-
-
-@_over_constant.defjvp
-def _over_constant_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
-    return _over_constant(*primals), tangents[0] / primals[1]
 
 
 class Settings(eqx.Module):
@@ -233,7 +194,8 @@ class Optima(Optimum):
 
     def on(self, by_date: tuple[Array, ...]) -> "Optima":
         """One date, or some others, in the same scaling."""
-        return Optima(by_date[0], self.scaling, *by_date[1:], self.kept)
+        dual, status, steps, arbitrage, slot = by_date
+        return Optima(dual, self.scaling, status, steps, arbitrage, slot, self.kept)
 
 
 def optima_layout(shards: Shards, dates: Any) -> Any:

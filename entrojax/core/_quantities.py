@@ -42,8 +42,7 @@ def beyond_quotes(problem: Problem, scaling: Scaling, prices: Array) -> Array:
 
 
 def divergence(problem: Problem, solution: Solution) -> Array:
-    mass, log = problem.normalised_prior
-    costs = mass * problem.finite_divergence.cost(solution.score, log)
+    costs = problem.finite_divergence.cost(solution.score, problem.normalised_prior)
     return problem.shards.sum(costs.sum())
 
 

@@ -12,6 +12,7 @@ from entrojax._numerics import epsilon, matmul
 from entrojax.core._divergence import Divergence
 from entrojax.core._dual import Dual
 from entrojax.core._passes import BLOCK_ROWS, Window, sweep
+from entrojax.core._prior import Prior
 
 Points = Float[Array, "dates 1+instruments"]
 LogPriors = Float[Array, "dates scenarios"] | None
@@ -29,15 +30,14 @@ class _ScoredRows(NamedTuple):
     divergence: Divergence
     rows: Float[Array, "block 1+instruments"]
     scores: Float[Array, "block dates"]
-    log_priors: Float[Array, "block dates"]
-    """Or one column for all."""
+    prior: Prior
 
 
 def moments_at(grid: Dual, points: Points, log_priors: LogPriors, dtype: DTypeLike) -> Points:
     """Each block of rows is worked out in `dtype`."""
 
     def moments(block: _ScoredRows) -> Array:
-        weights = block.divergence.ratio(block.scores, block.log_priors)
+        weights = block.divergence.ratio(block.scores, block.prior)
         return jnp.einsum("kd,ki->di", weights, block.rows, precision="highest")
 
     return _summed(moments, jnp.zeros_like(points), grid, points, log_priors, dtype)
@@ -53,8 +53,8 @@ def appraise(grid: Dual, points: Points, log_priors: LogPriors) -> Appraisal:
         lengths = matmul(block.rows**2, jnp.full(columns, 1 / columns, points.dtype)).clip(1)
         # Just past each score, so as to see a weight that is zero but for rounding.
         scores = block.scores + jnp.outer(jnp.sqrt(lengths), ulp)
-        weights = block.divergence.ratio(scores, block.log_priors)
-        curvatures = block.divergence.curvature(scores, block.log_priors)
+        weights = block.divergence.ratio(scores, block.prior)
+        curvatures = block.divergence.curvature(scores, block.prior)
         # Beyond a pole the weight is infinite, and has no slope.
         curvatures = jnp.where(weights < jnp.inf, curvatures, jnp.inf)
         return jnp.stack([matmul(lengths**0, weights**2), matmul(lengths**2, curvatures**2)])
@@ -73,7 +73,7 @@ def _summed(
     dtype: DTypeLike,
 ) -> Array:
     divergence, columns = jax.tree.map(lambda x: x.astype(dtype), (grid.divergence, points.T))
-    every = grid.log_prior[None] if log_priors is None else log_priors
+    every = grid.prior.logarithms[None] if log_priors is None else log_priors
 
     def visit(window: Window, total: Array) -> Array:
         logs = lax.dynamic_slice_in_dim(every, window.start, len(window.fresh), axis=1).T
@@ -81,7 +81,9 @@ def _summed(
         # A row outside every prior is emptied, since it may be too large to multiply.
         rows = grid.scaling.rows(window.of(grid.payoffs))
         rows = jnp.where(window.of(grid.possible)[:, None], rows, 0).astype(dtype)
-        block = _ScoredRows(divergence, rows, divergence.origin + matmul(rows, columns), logs)
+        block = _ScoredRows(
+            divergence, rows, divergence.origin + matmul(rows, columns), Prior(log=logs)
+        )
         return total + part(block).astype(total.dtype)
 
     width = 4 * sum(points.shape)

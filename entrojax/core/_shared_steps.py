@@ -86,12 +86,14 @@ def descend_together(
         rough = on_cpu() & far.any()
         due = jnp.where(rough, far, group.active)
         logs = None if log_priors is None else log_priors[:, anchor.chosen]
-        propose = partial(_propose, grid, anchor, grid.log_prior[anchor.chosen])
+        propose = partial(_propose, grid, anchor, grid.prior.logarithms[anchor.chosen])
         hessians, moves = for_due(propose, due, (hessians, group.move), (group, bounds, logs))
 
         def trials(dtype: DTypeLike) -> Points:
             given = group.point + moves, log_priors
-            return in_tiles(lambda own: moments_at(grid, *own, dtype), due, group.moments, given)
+            return in_tiles(
+                lambda own: moments_at(grid, own[0], own[1], dtype), due, group.moments, given
+            )
 
         found = lax.cond(rough, partial(trials, jnp.float32), partial(trials, moves.dtype))
         judge = partial(_after_trial, grid, rough, most_steps)

@@ -45,7 +45,7 @@ from entrojax.core._problem import (
 _LBFGS_MEMORY = 8  # Also the length of a round: by then a new factor is the better buy.
 _SAMPLED_ROUND = 2
 _MOST_SAMPLED_STEPS = 8
-_FAR = 0.03  # In spreads; about the sampling error of the sampled Hessian.
+_FAR = 0.02  # In spreads; about the sampling error of the sampled Hessian.
 _STEP_ERROR = 1e-3  # A Newton step needs the Hessian to only this relative accuracy.
 _POOR_STEP = 0.1  # A step this much shorter than the model's shows that the model is stale.
 _RESOLVED = 30  # Roundings. A float32 Hessian with a smaller pivot has lost a direction.
@@ -103,7 +103,7 @@ def minimise(problem: Problem, settings: Settings, survey: Survey | None = None)
         round=_Round(unset, no, no),
         left=jnp.int32(0),
         error_before=error,
-        may_sample=jnp.asarray(len(dual.log_prior) > SAMPLE_ROWS),
+        may_sample=jnp.asarray(len(dual.payoffs) > SAMPLE_ROWS),
         needs_precision=no,
         arbitrage=jnp.zeros_like(problem.bid),
     )
@@ -115,7 +115,7 @@ def _is_newton(problem: Problem, method: SolverName) -> bool | Bool[Array, ""]:
     """It takes fewer steps, and wins wherever a Hessian costs little more than a gradient."""
     if method != "auto":
         return method == "newton"
-    return len(problem.payoffs) <= 2 * SAMPLE_ROWS or ~on_cpu()
+    return len(problem.payoffs) <= SAMPLE_ROWS or ~on_cpu()
 
 
 def _step(problem: Problem, settings: Settings, dual: Dual, state: _State) -> _State:
@@ -144,7 +144,8 @@ def _step(problem: Problem, settings: Settings, dual: Dual, state: _State) -> _S
     relaxed = jnp.maximum(state.ridge / 100, epsilon(error) ** 1.5)
 
     left = jnp.where(fresh, jnp.where(own.sampled, _SAMPLED_ROUND, _LBFGS_MEMORY), state.left)
-    left = jnp.where(poor | newton | (steps >= settings.max_steps), 0, left - 1).astype(steps.dtype)
+    over = poor | newton | (steps >= settings.max_steps) | (own.sampled & (error < _FAR))
+    left = jnp.where(over, 0, left - 1).astype(steps.dtype)
     error_before = jnp.where(fresh, state.error, state.error_before)
 
     def arbitrage() -> PerInstrument:

@@ -110,7 +110,7 @@ def _summing(scales: Float[Array, "steps quarters"]) -> Float[Array, "steps matu
     ones = np.tril(np.ones((quarters + 1, quarters), scales.dtype), -1)
     # The quarter's own forward rate moves as the next does, for the fixings that fall within it.
     ones[0, :2] = 1, -1
-    return ones[None] * scales[:, None]
+    return scales[:, None] * ones[None]
 
 
 def _like(after: PyTree, before: PyTree) -> PyTree:
