@@ -8,6 +8,7 @@ import numpy as np
 import entrojax as ej
 from entrojax.io.markets._history import read_history
 from entrojax.io.tables._sources import read_table
+from entrojax.models.history._dynamics import Dynamics
 from entrojax.models.history._paths import simulate_paths
 from entrojax.products.caps._formulation import CapMethod
 from entrojax.products.caps._payoffs import ResetMarket, bonds_at
@@ -61,15 +62,18 @@ def row_blocks(rows: int, size: int = BLOCK_ROWS) -> list[slice]:
     return [slice(start, start + size) for start in range(0, rows, size)]
 
 
+def example_dynamics() -> Dynamics:
+    history = read_history([read_table(example_history(), "history")], None, None)
+    return dynamics_of(history, None, 2, (RESETS + 1) / 4)[0]
+
+
 def cap_problem(scenarios: int = 100_000) -> Problem:
     """The 79 martingale constraints of forty quarterly caplets, on the built-in history.
 
     The paths' convexity drift is left out, so that the weights must supply it. That is the harder
     problem, and the one that the method's paper poses.
     """
-    history = read_history([read_table(example_history(), "history")], None, None)
-    dynamics, *_ = dynamics_of(history, None, 2, (RESETS + 1) / 4)
-    moves, prior, _ = simulate_paths(jax.random.key(0), dynamics, scenarios, RESETS)
+    moves, prior, _ = simulate_paths(jax.random.key(0), example_dynamics(), scenarios, RESETS)
     none = 0 * moves.later
     discounts = np.exp(-RATE * np.arange(1, RESETS + 2) / 4)
     terms = ResetMarket(discounts[:-1], discounts[1:], np.ones(RESETS))

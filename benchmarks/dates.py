@@ -1,6 +1,7 @@
 """Many dates on one grid: their speed beside a NumPy Newton loop, and their memory."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ def measure(scenarios: int) -> Iterator[Table]:
     base = cap_problem(scenarios)
     series = quotes_by_date(base, max(_SERIES))
     yield _speed(base._replace(quotes=series[:_DATES]))
+    yield _derivatives(base._replace(quotes=series[:_DATES]))
     rows = {}
     for dates in _SERIES:
         with saved(base._replace(quotes=series[:dates])) as folder:
@@ -35,45 +37,30 @@ def measure(scenarios: int) -> Iterator[Table]:
 
 def _speed(series: Problem) -> Table:
     payoffs, quotes, prior = series.on_device()
-    spoiled, sample, few, claim = jax.device_put(
-        (_spoiled(series), series.quotes[_SAMPLE], series.quotes[_SAMPLE[::2]], call_payoff(series))
-    )
+    spoiled = jax.device_put(_spoiled(series))
     scales = {date: _on(series, date).scales() for date in {*_SAMPLE, *(_SAMPLE - 1)}}
 
-    def newton(date: int, start: Solved | None = None) -> Solved:
-        return numpy_newton(_on(series, date), scales[date], start)
-
-    def total(quotes: jax.Array, payoffs: jax.Array, prior: jax.Array, claim: jax.Array) -> Any:
-        return ej.calibrate_many(payoffs, quotes, prior).price(claim).sum()
+    def newton(date: int, start: Solved | None = None, tuned: bool = True) -> Solved:
+        return numpy_newton(_on(series, date), scales[date], start, tuned=tuned)
 
     before = {date: newton(date - 1) for date in _SAMPLE}
-    mapped = jax.jit(jax.vmap(ej.calibrate, (None, 0, None)))
-    gradient = jax.jit(jax.grad(total))
-    many, mixed, vmapped, gradients, cold, warm = compare(
+    many, mixed, plain, cold, warm = compare(
         {
             "many": lambda: ej.calibrate_many(payoffs, quotes, prior),
             "mixed": lambda: ej.calibrate_many(payoffs, spoiled, prior, throw=False),
-            "vmap": lambda: mapped(payoffs, few, prior).weights,
-            "gradient": lambda: gradient(sample, payoffs, prior, claim),
         },
         {
+            "plain": lambda: [newton(date, tuned=False) for date in _SAMPLE],
             "cold": lambda: [newton(date) for date in _SAMPLE],
             "warm": lambda: [newton(date, before[date]) for date in _SAMPLE],
         },
-        rounds=2,
         repeats=1,
     ).values()
-    (prices,) = compare({"price": lambda: many.result.price(claim)}, rounds=2, repeats=1).values()
 
     def speed(timing: Timing, dates: int) -> Row:
-        each = timing.ms / dates
-        return {
-            "dates": dates,
-            "ms a date": each,
-            "speed-up, cold": cold.ms / len(_SAMPLE) / each,
-            "speed-up, warm": warm.ms / len(_SAMPLE) / each,
-            "compile s": timing.compiling,
-        }
+        each, loops = timing.ms / dates, {"plain": plain, "tuned": cold, "tuned, warm": warm}
+        ratios = {f"over {name}": loop.ms / len(_SAMPLE) / each for name, loop in loops.items()}
+        return {"ms a date": each, **ratios, "compile s": timing.compiling}
 
     def loop(timing: Timing) -> Row:
         return speed(timing, len(_SAMPLE)) | {
@@ -81,19 +68,16 @@ def _speed(series: Problem) -> Table:
             "mean steps": float(np.mean([solved.steps for solved in timing.result])),
         }
 
-    good = np.delete(np.arange(_DATES), [_INFEASIBLE, _NAN])
-    moved = float(abs(np.asarray(mixed.result.price(claim) - prices.result))[good].max())
+    good, claim = np.delete(np.arange(_DATES), [_INFEASIBLE, _NAN]), call_payoff(series)
+    moved = abs(np.asarray(mixed.result.price(claim) - many.result.price(claim)))[good].max()
     verdicts = [ej.Status(int(mixed.result.status[date])).name for date in (_INFEASIBLE, _NAN)]
     effective = np.asarray(many.result.effective_scenarios) / len(prior)
     rows = {
         "calibrate_many": speed(many, _DATES) | _checked(series, many.result, range(_DATES)),
         "with two bad dates": speed(mixed, _DATES) | _checked(series, mixed.result, good),
-        "vmap(calibrate)": speed(vmapped, len(few))
-        | {"residual": _residual(series, _SAMPLE[::2], vmapped.result)},
-        "NumPy Newton, cold": loop(cold),
-        "NumPy Newton, warm": loop(warm),
-        "fits.price": {"dates": _DATES, "ms a date": prices.ms / _DATES},
-        "solve, price and gradient": speed(gradients, len(sample)),
+        "NumPy Newton, plain": loop(plain),
+        "NumPy Newton, tuned": loop(cold),
+        "the same, warm": loop(warm),
     }
     title = (
         f"Dates on one grid of {len(prior):,} scenarios, {effective.min():.0%} to "
@@ -101,6 +85,33 @@ def _speed(series: Problem) -> Table:
         f"The bad dates are {' and '.join(verdicts)}, and move the others' prices by {moved:.0e}"
     )
     return Table("dates", title, rows)
+
+
+def _derivatives(series: Problem) -> Table:
+    def many(method: str, quotes: Any, payoffs: Any, prior: Any, claim: Any) -> Any:
+        return getattr(ej.calibrate_many(payoffs, quotes, prior), method)(claim)
+
+    def mapped(method: str, quotes: Any, payoffs: Any, prior: Any, claim: Any) -> Any:
+        return jax.vmap(lambda x: getattr(ej.calibrate(payoffs, x, prior), method)(claim))(quotes)
+
+    programs = {}
+    for name, call in {"calibrate_many": many, "vmap(calibrate)": mapped}.items():
+        programs |= {(name, x): partial(call, x) for x in ("price", "hedge", "std_error")}
+        programs[name, "gradient"] = jax.grad(lambda *x, call=call: call("price", *x).sum())
+    payoffs, quotes, prior = series.on_device()
+    given = quotes, payoffs, prior, jax.device_put(call_payoff(series))
+    compiled = {name: jax.jit(x).lower(*given).compile() for name, x in programs.items()}
+    times = compare({name: partial(x, *given) for name, x in compiled.items()}, repeats=1)
+    rows = {
+        ", ".join(name): {
+            "ms a date": timing.ms / len(quotes),
+            "over its prices": timing.seconds / times[name[0], "price"].seconds,
+            "over calibrate_many": timing.seconds / times["calibrate_many", name[1]].seconds,
+            "scratch MB": compiled[name].memory_analysis().temp_size_in_bytes // 10**6,
+        }
+        for name, timing in times.items()
+    }
+    return Table("dates derivatives", "One claim on each date, with the solve, under jit", rows)
 
 
 def _first_call(folder: Path) -> Row:

@@ -25,6 +25,8 @@ _SIMULATED = (
     "peers",
     "chain_rules",
     "book",
+    "compiling",
+    "busy",
 )
 _ON_DATA = (
     "command",

@@ -102,8 +102,8 @@ def _smiles(data: Path) -> Table:
     return Table("swaption smiles", "Swaption smiles: error over a flat smile's", rows)
 
 
-def _speed() -> Table:
-    """On twenty years of simulated days: the built-in example's changes, repeated."""
+def simulated_cube() -> dict[str, Any]:
+    """Keywords of `price_swaptions`, on twenty years of the built-in changes, repeated."""
     changes = example_history().diff().dropna()
     days = pd.bdate_range(end="2024-06-28", periods=5220, name="date")
     walk = np.resize((changes - changes.mean()).to_numpy(), (len(days), changes.shape[1])).cumsum(0)
@@ -111,13 +111,14 @@ def _speed() -> Table:
     cells = [(expiry, tenor, 0.008) for expiry in EXPIRIES for tenor in TENORS]
     quotes = pd.DataFrame(cells, columns=["expiry", "tenor", "normal_vol"])
     terms = {"rates": "zero", "quotes": quotes, "strikes": STRIKES, "extrapolate": True}
+    return {"history": history, **terms}
 
-    rows: dict[str, Row] = {}
+
+def _speed() -> Table:
+    terms, rows = simulated_cube(), {}
     for method in ("relative-entropy", "canonical"):
         for scenarios in (10_000, 100_000):
-            whole = partial(
-                ej.price_swaptions, history, method=method, scenarios=scenarios, **terms
-            )
+            whole = partial(ej.price_swaptions, method=method, scenarios=scenarios, **terms)
             first = once(whole)
             job = first.result._job
             loops = {name: partial(_loop, job, name == "tuned") for name in ("plain", "tuned")}
