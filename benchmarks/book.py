@@ -1,4 +1,4 @@
-"""200 trades on real dates and one measure, beside QuantLib's Hull–White. All of it is simulated.
+"""200 trades on one measure, beside QuantLib's Hull–White. All of it is simulated.
 
 A valuation is a whole `price_book`: reading its tables, scaling, simulating, calibrating, exercise,
 prices, errors and the free gain.
@@ -17,7 +17,11 @@ import entrojax as ej
 
 
 def measure(scenarios: int) -> Iterator[Table]:
-    rows = {f"to {years} years": call_afresh(_whole, years, scenarios) for years in (10, 30)}
+    rows = {
+        f"to {years} years, on {times}": call_afresh(_whole, years, times == "tenors", scenarios)
+        for years in (10, 30)
+        for times in ("tenors", "real dates")
+    }
     yield Table("book", f"A book of 200 trades, {scenarios:,} scenarios", rows)
     title = (
         "Calibration, prices, and the total's deltas and vegas, of the trades that QuantLib can do"
@@ -25,10 +29,11 @@ def measure(scenarios: int) -> Iterator[Table]:
     yield Table("book_quantlib", title, _beside_quantlib(scenarios))
 
 
-def _whole(years: int, scenarios: int) -> Row:
-    value = partial(
-        ej.price_book, book_trades.trades(years), **book_trades.market(years), scenarios=scenarios
-    )
+def _whole(years: int, on_tenors: bool, scenarios: int) -> Row:
+    trades, market = book_trades.trades(years), book_trades.market(years)
+    if on_tenors:
+        trades, market = book_trades.on_tenors(trades), market | {"convention": None}
+    value = partial(ej.price_book, trades, **market, scenarios=scenarios)
     first, peak = once(value).seconds, peak_gigabytes()
     seconds = sorted(once(value).seconds for _ in range(3))[1]
     row: Row = {"s": seconds, "first s": first, "peak GB": peak}

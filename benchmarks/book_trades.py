@@ -86,3 +86,13 @@ def trades(years: int) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+def on_tenors(dated: pd.DataFrame) -> pd.DataFrame:
+    """The same trades, each moved to start a whole number of quarters from today."""
+    start, end = (
+        (pd.to_datetime(dated[x]) - pd.Timestamp(TODAY)).dt.days / 365.25 for x in ("start", "end")
+    )
+    first = 3 * np.where(start > 0, np.ceil(4 * start), np.round(4 * start)).astype(int)
+    last = first + 12 * np.round(end - start).astype(int)
+    return dated.assign(start=[f"{x}M" for x in first], end=[f"{x}M" for x in last])

@@ -36,7 +36,14 @@ from entrojax._numerics._linalg import (
     triangular_root,
 )
 from entrojax._numerics._memory import memory_bytes, require_room
-from entrojax._numerics._precision import as_floats, as_real_array, enable_x64, epsilon, matmul
+from entrojax._numerics._precision import (
+    as_floats,
+    as_real_array,
+    enable_x64,
+    epsilon,
+    matmul,
+    require_own_precision,
+)
 from entrojax._numerics._roots import increasing_root, newton_root, solve_linear
 from entrojax._numerics._threads import in_threads
 from entrojax._numerics._tracing import (

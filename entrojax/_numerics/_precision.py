@@ -20,6 +20,12 @@ def x64_enabled() -> bool:
     return jax.dtypes.canonicalize_dtype(np.float64) == np.float64
 
 
+def require_own_precision(name: str, made: Array) -> None:
+    """Of a result that may have been made while JAX ran in float64."""
+    if made.dtype == np.float64 and not x64_enabled():
+        raise InputError(f"This {name} is float64, but JAX now runs in float32. {X64_REMEDY}.")
+
+
 def matmul(left: ArrayLike, right: ArrayLike) -> Array:
     """A product at full precision; a GPU would otherwise round float32 operands to TF32."""
     return jnp.matmul(left, right, precision="highest")

@@ -11,7 +11,15 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import FixedTimes, concrete, epsilon, fixed_times, nan_unless, require_room
+from entrojax._numerics import (
+    FixedTimes,
+    concrete,
+    epsilon,
+    fixed_times,
+    nan_unless,
+    require_own_precision,
+    require_room,
+)
 from entrojax.contracts._book import as_contracts
 from entrojax.contracts._contract import Contract
 from entrojax.core import Fit, Status, grouped_estimate, sampling_error, unpack
@@ -77,16 +85,19 @@ class RatesMeasure(eqx.Module):
 
         It is to first order, and NaN for an instrument that has no such volatility.
         """
+        require_own_precision("measure", self.slack)
         vega = self._setting.vols()[1]
         return nan_unless(vega > 0, self.fit.residuals[: len(vega)] / jnp.where(vega > 0, vega, 1))
 
     def scale(self, times: FixedTimes, maturities: FixedTimes) -> Float[Array, "times maturities"]:
         """What the model's volatility was multiplied by, at some times and years to maturity."""
+        require_own_precision("measure", self.slack)
         given = {"times": times, "maturities": maturities}
         return scale_of(self._paths.knots, *(np.ravel(fixed_times(*x)) for x in given.items()))
 
     def free_gain(self) -> FreeGain:
         """The worst gain that is left, of rules for trading swaps that were not constrained."""
+        require_own_precision("measure", self.slack)
         return self._summary(self._unconstrained[:, :0])[2]
 
     def _summary(self, payoffs: Float[Array, "scenarios claims"]) -> tuple[Array, Array, FreeGain]:
@@ -97,6 +108,7 @@ class RatesMeasure(eqx.Module):
         return prices, errors, worst_rule(gains, noise, _RULES, groups)
 
     def _valued(self, contracts: Contracts) -> ValuedClaims:
+        require_own_precision("measure", self.slack)
         if self.fit.status.ndim:
             raise InputError("This measure came out of jax.vmap. Price inside the mapped function.")
         listed, paths = as_contracts("contracts", contracts), self._paths

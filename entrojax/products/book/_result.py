@@ -43,7 +43,7 @@ class BookPrices(Report):
             the change in price for 1 bp on one input of a curve, and each `vega_` that for 1 bp on
             one quote's normal volatility.
         quotes: A row a quote, per unit of notional: as given and as fitted, and its `noise`.
-        measure: The calibrated measure, to price more contracts on in float64.
+        measure: The calibrated measure, to price more contracts on. That needs `enable_x64`.
         date: The pricing date, if it is known.
         diagnosis: What was read, assumed and found, by topic.
         notes: What to know before relying on the prices.

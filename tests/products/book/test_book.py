@@ -3,6 +3,7 @@
 import io
 from functools import cache
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -298,6 +299,9 @@ def test_contracts_may_stand_for_the_table_and_the_measure_prices_more():
     found = ej.price_book({"mine": Cap(end=2, strike=0.06)}, model="hull-white", scenarios=1000)
     assert list(found.prices.id) == ["mine"] and "model's and not" in found.diagnosis["Quotes"]
     assert_allclose(found.measure.price(Cap(end=2, strike=0.06)), found.total, rtol=1e-9)
+    for use in (lambda x: x.price(Cap(end=2, strike=0.06)), lambda x: x.free_gain()):
+        with jax.enable_x64(False), pytest.raises(ej.InputError, match=r"enable_x64\(\)"):
+            use(found.measure)
 
 
 @pytest.mark.exhaustive
