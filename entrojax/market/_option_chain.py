@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from scipy.optimize import linprog
 
 from entrojax._errors import listing
 
 _PerOption = Float[np.ndarray, " quotes"]
+_Places = Int[np.ndarray, " pairs"]
 
 _FAR = 100  # Times the highest strike, which stands in for an unbounded price.
 _LEVEL = 1e4  # The forward in the linear program, whose tolerances are absolute.
 _LEAST_GAIN = 1e-6
+_SAME_PRICE = 1e-12  # Of the forward.
 
 
 class OptionQuotes(NamedTuple):
@@ -53,6 +55,25 @@ class OptionMarket(NamedTuple):
         """The quotes that have time value, so that scenarios must lie on both sides of them."""
         return self.quotes.bid - self.intrinsic > _LEAST_GAIN / _LEVEL * self.forward
 
+    def repeats(self, side: _PerOption) -> Bool[np.ndarray, " quotes"]:
+        """The bids, or asks, that parity already gives from the other option at their strike.
+
+        Of such a pair it is the put's; or the call's if the put is exact; or neither if both are.
+        """
+        quotes, found = self.quotes, np.zeros(len(side), bool)
+        call, put = _pairs(quotes, np.isfinite(side))
+        time_value, exact = side - self.intrinsic, quotes.bid == quotes.ask
+        tied = abs(time_value[call] - time_value[put]) < _SAME_PRICE * self.forward
+        found[np.where(exact[put], call, put)[tied]] = True
+        return found & ~exact
+
+
+def _pairs(quotes: OptionQuotes, among: Bool[np.ndarray, " quotes"]) -> tuple[_Places, _Places]:
+    """The calls and the puts that share a strike."""
+    calls, puts = (np.flatnonzero((quotes.put == put) & among) for put in (0, 1))
+    _, call, put = np.intersect1d(quotes.strike[calls], quotes.strike[puts], True, True)
+    return calls[call], puts[put]
+
 
 def parity_forward(quotes: OptionQuotes, discount: float) -> tuple[float, float, float] | None:
     """A forward, and the least and greatest that every pair of a call and a put allows.
@@ -60,12 +81,11 @@ def parity_forward(quotes: OptionQuotes, discount: float) -> tuple[float, float,
     It is the middle of that range. If the pairs allow none, it is the median of their own middles.
     None if no strike has an ask for both.
     """
-    calls, puts = (np.flatnonzero((quotes.put == put) & (quotes.ask < np.inf)) for put in (0, 1))
-    strike, call, put = np.intersect1d(quotes.strike[calls], quotes.strike[puts], True, True)
-    if not len(strike):
+    call, put = _pairs(quotes, quotes.ask < np.inf)
+    if not len(call):
         return None
-    lows = strike + (quotes.bid[calls[call]] - quotes.ask[puts[put]]) / discount
-    highs = strike + (quotes.ask[calls[call]] - quotes.bid[puts[put]]) / discount
+    lows = quotes.strike[call] + (quotes.bid[call] - quotes.ask[put]) / discount
+    highs = quotes.strike[call] + (quotes.ask[call] - quotes.bid[put]) / discount
     low, high = float(lows.max()), float(highs.min())
     return (low + high) / 2 if low <= high else float(np.median(lows + highs)) / 2, low, high
 

@@ -96,10 +96,13 @@ def fit_options(
     payoffs *= market.discount
     prepaid = market.discount * market.forward
     # A bid of zero holds of itself, and would bind only by rounding.
-    bid = np.r_[prepaid, np.where(quotes.bid > 0, quotes.bid, -np.inf)]
+    bid, ask = np.where(quotes.bid > 0, quotes.bid, -np.inf), quotes.ask
+    if not noise:  # Rounding would choose between two equal bounds, and so choose the hedge.
+        bid = np.where(market.repeats(bid), -np.inf, bid)
+        ask = np.where(market.repeats(ask), np.inf, ask)
     bounds = Quotes(
-        np.pad(bid, padding, constant_values=-np.inf),
-        np.pad(np.r_[prepaid, quotes.ask], padding, constant_values=np.inf),
+        np.pad(np.r_[prepaid, bid], padding, constant_values=-np.inf),
+        np.pad(np.r_[prepaid, ask], padding, constant_values=np.inf),
         np.pad(np.r_[0, np.full(count - 1, float(noise))], padding),
     )
     fit = calibrate(payoffs, bounds, np.pad(returns.prior, (0, spare)), gamma=gamma, throw=False)

@@ -71,6 +71,20 @@ def test_the_forward_comes_from_parity_and_says_so():
     assert_allclose(price(quotes=quotes, forward=100.2).prices["forward"], 100.2)
 
 
+@pytest.mark.parametrize("mid", [1.2, 1.5, 3.4, 3.7])
+@pytest.mark.parametrize("holder", ["call", "put"])
+def test_a_bound_that_parity_repeats_is_hedged_in_one_option(mid, holder):
+    """Equal spreads tie a call's bounds with its put's, and rounding must not pick the hedge."""
+    edge = 0.1 if mid < 2 else -0.1  # The ask binds below history's price, and the bid above.
+    for gap in (0.0, 0.1, 0.2, 0.3, -0.1, -0.2):
+        put = (mid - gap - 0.1, mid - gap + 0.1) if holder == "call" else (mid - gap + edge,) * 2
+        quotes = option_table((100, "call", mid - 0.1, mid + 0.1), (100, "put", *put))
+        result = price(quotes=quotes, forward=100 + gap / DISCOUNT, strikes=[100.0])
+        assert_allclose(result.quotes["fitted_price"], [mid + edge, mid - gap + edge])
+        held = result.hedges[["forward", "call_100", "put_100"]].iloc[0]
+        assert_allclose(held, [0, 1, 0] if holder == "call" else [1, 0, 1], atol=1e-8)
+
+
 def test_no_row_after_the_date_is_used():
     later = pd.Series(["oops", -5, 1e9], pd.bdate_range("2024-07-01", periods=3), name="close")
     spoiled = price(pd.concat([later, CLOSES]), date=TODAY)
