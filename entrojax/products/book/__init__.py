@@ -1,5 +1,4 @@
-"""A book of trades, marked on one measure.
+"""A book of trades, marked on the measure that `shared/book` calibrates.
 
-Data flows through `_reading` (with `_trades`, `_fixings` and `_quotes`), `_models`, `_pricing`,
-`_result` and `_plot`. `_entry` joins them.
+Data flows through `_pricing`, `_result` and `_plot`. `_entry` joins them.
 """

@@ -16,9 +16,7 @@ from entrojax.io.tables._sources import Source
 from entrojax.models._curve_generator import CurveGenerator
 from entrojax.models.history._typical import ShapeName
 from entrojax.pricing.measure._paths import FEWEST_SCENARIOS
-from entrojax.products.book._models import ModelName, ModelParameters, choose_model
-from entrojax.products.book._pricing import BookMethod, Risk, mark_book
-from entrojax.products.book._reading import BookSource, read_book_job
+from entrojax.products.book._pricing import Risk, mark_book
 from entrojax.products.book._result import BookPrices, book_prices
 from entrojax.products.shared._inputs import (
     Inputs,
@@ -30,6 +28,9 @@ from entrojax.products.shared._inputs import (
 )
 from entrojax.products.shared._last_smiles import require_quotes_for
 from entrojax.products.shared._market import Dating, Sticky, read_rates_market
+from entrojax.products.shared.book._calibration import BookMethod, calibrate_book
+from entrojax.products.shared.book._models import ModelName, ModelParameters, choose_model
+from entrojax.products.shared.book._reading import BookSource, read_book_job
 
 
 def price_book(
@@ -113,9 +114,7 @@ def price_book(
     require_real("gamma", gamma)
     require_quotes_for(last_smiles, quotes)
     choice, noise = choose_model(model, parameters, shape), parse_given("noise", noise, parse_noise)
-    method = BookMethod(
-        choice, noise, bool(martingale), scenarios, float(gamma), seed, risk, sticky
-    )
+    method = BookMethod(choice, noise, bool(martingale), scenarios, float(gamma), seed, sticky)
     market = read_rates_market(files, Dating.read(convention), day, history, curve, discount_curve)
     steps = count(1)
 
@@ -125,4 +124,5 @@ def price_book(
 
     with jax.enable_x64(True):
         job = read_book_job(market, trades, quotes, fixings, last_smiles)
-        return book_prices(job, method, mark_book(job, method, done))
+        book = calibrate_book(job, method, done)
+        return book_prices(job, method, book, mark_book(job, book, risk, done))

@@ -18,7 +18,7 @@ from entrojax.contracts._times import SAME_TIME, When, tenor_label, when_label
 from entrojax.contracts._trades import Cap, DigitalCap, DigitalFloor, Floor, Swap, Swaption
 from entrojax.io.conventions._convention import Convention
 from entrojax.io.markets._book import BookRow
-from entrojax.products.book._fixings import FixingTable
+from entrojax.products.shared.book._fixings import FixingTable
 
 _CAPS = {"cap": Cap, "floor": Floor, "digital_cap": DigitalCap, "digital_floor": DigitalFloor}
 

@@ -20,16 +20,16 @@ from entrojax.io.markets._vol_quotes import RateQuote
 from entrojax.io.tables._sources import Source
 from entrojax.io.tables._table import Table
 from entrojax.pricing._guides import Links
-from entrojax.products.book import _example as example
-from entrojax.products.book._fixings import FixingTable
-from entrojax.products.book._quotes import needed_quotes, read_quotes
-from entrojax.products.book._trades import Trades, given_trades, trades_of
 from entrojax.products.shared._guide_quotes import Guiding, guide_quotes
 from entrojax.products.shared._inputs import Inputs
 from entrojax.products.shared._last_smiles import read_last_smiles
 from entrojax.products.shared._market import RatesMarket, todays_curve
 from entrojax.products.shared._results_as_quotes import require_same_contracts
 from entrojax.products.shared._smiles import quoted_contracts
+from entrojax.products.shared.book import _example as example
+from entrojax.products.shared.book._fixings import FixingTable
+from entrojax.products.shared.book._quotes import needed_quotes, read_quotes
+from entrojax.products.shared.book._trades import Trades, given_trades, trades_of
 
 BookSource = Source | Sequence[Contract] | Mapping[str, Contract] | None
 _ROLL = 0.04  # Years by which the spot lag and business days may carry a trade past its tenor.
