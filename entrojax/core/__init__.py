@@ -58,6 +58,7 @@ from entrojax.core._problem import (
 )
 from entrojax.core._quantities import effective_scenarios, residuals
 from entrojax.core._quotes import Quotes, QuotesLike
+from entrojax.core._ranges import CLAIMS_TOGETHER, USUAL_EXCESS
 from entrojax.core._regression import regression_at
 from entrojax.core._response import responder, sampling_error
 from entrojax.core._result import ClaimLike, instrument_names

@@ -53,6 +53,9 @@ class Dual(Bounds):
         """The weight of each row in the Hessian."""
         return self._times_prior(self.divergence.curvature, score)
 
+    def conjugates(self, score: Scores) -> PerScenario:
+        return self._times_prior(self.divergence.conjugate, score)
+
     def _times_prior(self, function: Callable[[Scores, Prior], Scores], score: Scores) -> Scores:
         return jnp.where(self.possible, function(score, self.prior), 0)
 
@@ -71,7 +74,7 @@ class Dual(Bounds):
 
     def value(self, point: Coordinates, score: Scores) -> Float[Array, ""]:
         """The objective, which is zero at the prior."""
-        smooth = self.total(self._times_prior(self.divergence.conjugate, score))
+        smooth = self.total(self.conjugates(score))
         return smooth + (point * (self.variance * point / 2 - self.edge(point))).sum()
 
     def total(self, values: PerScenario) -> Float[Array, ""]:

@@ -73,7 +73,7 @@ def _minimise_batch(size: int, batched: list, problem: Problem, settings: Settin
 def _solve_jvp(primals: tuple[Problem, Settings], tangents: tuple) -> tuple[Solution, Solution]:
     problem, settings = primals
     solution = solve(problem, settings)
-    changes = _optimum_change(problem, solution, tangents[0])
+    changes = optimum_change(problem, solution, tangents[0])
     unchanged = jax.tree.map(lambda _: None, solution)
     return solution, replace(unchanged, dual=changes[0], score=changes[1])
 
@@ -92,14 +92,14 @@ def _solve_dates_jvp(primals: tuple[Problem, Settings], tangents: tuple) -> Any:
 
     def one_date(dated: Dated, moves: Dated, date: tuple[Array, ...]) -> Coordinates:
         own = problem.on(dated)
-        return _optimum_change(own, with_scores(own, optima.on(date)), tangent.on(moves))[0]
+        return optimum_change(own, with_scores(own, optima.on(date)), tangent.on(moves))[0]
 
     dates, most = (problem.by_date, moves, optima.by_date), dates_held(len(problem.payoffs))
     change = in_batches(lambda batch: jax.vmap(one_date)(*batch), dates, most)
     return (optima, effective), (replace(jax.tree.map(lambda _: None, optima), dual=change), None)
 
 
-def _optimum_change(
+def optimum_change(
     problem: Problem, solution: Solution, tangent: Problem
 ) -> tuple[Coordinates, Scores]:
     """How the dual and the scores move. A field of `tangent` is None if it does not."""

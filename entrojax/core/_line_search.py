@@ -70,9 +70,7 @@ def advance(
     stiffness = ((dual.variance + ridge) * direction**2).sum()
     tolerance = -SLOPE_REDUCTION * first_slope
     limit = room_before_kink(dual, here.point, direction)
-    if not isinstance(dual.divergence, RelativeEntropy):
-        room = dual.divergence.room(here.score, change).min(where=dual.possible, initial=jnp.inf)
-        limit = jnp.minimum(_SHARE_OF_ROOM * dual.shards.min(room), limit)
+    limit = jnp.minimum(limit, room_before_pole(dual, here.score, change))
 
     def slope(length: Array) -> Array:
         moved = dual.weights(here.score + length * change) - here.weights
@@ -111,6 +109,14 @@ def slope_at_start(
     after = dual.edge(jnp.where(end != 0, end, point))
     gradient = moments + dual.variance * point
     return ((gradient - after) * direction - (after - before) * point).sum()
+
+
+def room_before_pole(dual: Dual, score: Scores, change: Scores) -> ArrayLike:
+    """The multiple of `change` that a step may take before a weight becomes infinite."""
+    if isinstance(dual.divergence, RelativeEntropy):
+        return jnp.inf
+    room = dual.divergence.room(score, change).min(where=dual.possible, initial=jnp.inf)
+    return _SHARE_OF_ROOM * dual.shards.min(room)
 
 
 def room_before_kink(dual: Bounds, point: Coordinates, direction: Coordinates) -> Float[Array, ""]:

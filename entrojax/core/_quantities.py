@@ -6,7 +6,7 @@ from functools import cache
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from entrojax._numerics import matmul
+from entrojax._numerics import finite_or_zero, matmul
 from entrojax.core._passes import rows_summed
 from entrojax.core._problem import Problem, Scaling, Solution, calibrated_weights
 from entrojax.core._regression import Claims
@@ -44,6 +44,12 @@ def beyond_quotes(problem: Problem, scaling: Scaling, prices: Array) -> Array:
 def divergence(problem: Problem, solution: Solution) -> Array:
     costs = problem.finite_divergence.cost(solution.score, problem.normalised_prior)
     return problem.shards.sum(costs.sum())
+
+
+def total_divergence(problem: Problem, solution: Solution) -> Array:
+    # A noisy quote is missed by its variance times its multiplier.
+    misses = finite_or_zero(problem.noise) * multipliers(problem, solution)
+    return divergence(problem, solution) + (misses**2).sum() / 2
 
 
 def effective_scenarios(problem: Problem, solution: Solution) -> Array:

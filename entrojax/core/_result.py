@@ -19,6 +19,7 @@ from entrojax.core._labels import RowLabels, require_rows
 from entrojax.core._passes import columns_held
 from entrojax.core._problem import Optimum, Problem, Status
 from entrojax.core._quantities import Quantity
+from entrojax.core._ranges import USUAL_EXCESS, price_range
 from entrojax.core._regression import Claims
 
 ClaimLike = Reals | Callable[..., Array]
@@ -82,6 +83,11 @@ class Result(eqx.Module):
         return self._derive(_quantities.divergence)
 
     @property
+    def total_divergence(self) -> Float[Array, "*dates"]:
+        """What was minimised: `divergence`, plus ½ (residual / noise)² for each noisy quote."""
+        return self._derive(_quantities.total_divergence)
+
+    @property
     def effective_scenarios(self) -> Float[Array, "*dates"]:
         """`1 / Σ weights²`: how many equally likely scenarios would be as informative."""
         return self._derive(_quantities.effective_scenarios)
@@ -112,6 +118,25 @@ class Result(eqx.Module):
         scenarios, or few that pay, it is itself unreliable. Arguments are as for `price`.
         """
         return self._per_claim(_quantities.std_error, payoff, over)
+
+    def price_range(
+        self, payoff: ClaimLike, excess: Reals = USUAL_EXCESS, *, over: PyTree = None
+    ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+        """The lowest and the highest price, among weights that meet the quotes nearly as cheaply.
+
+        Each is shaped like `price`, and is NaN if the search for it fails.
+
+        Args:
+            payoff: As for `price`.
+            excess: By how much those weights' `total_divergence` may exceed the fit's. The default
+                is enough to move the volatility of one normal variable by a tenth.
+            over: As for `price`.
+        """
+        (room,) = self._in_own_dtype(excess=excess)
+        if room.ndim or concrete((room >= 0) & (room < jnp.inf)) == np.False_:
+            raise InputError(f"`excess` is {excess}, but must be one finite number, zero or more.")
+        found = self._per_claim(price_range, payoff, over, room)
+        return found[..., 0], found[..., 1]
 
     def quantile(
         self, payoff: ClaimLike, level: Reals, *, smoothing: Reals = 0.1, over: PyTree = None

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from entrojax._errors import InputError, listing
+from entrojax._errors import InputError, StalledError, listing
 from entrojax._numerics import Reals, as_floats, concrete, require_real
 from entrojax.core import Fit, Fits, Status, divergence_of, fit_of, instrument_names, require_rows
-from entrojax.products.claims._price_range import extreme_price, objective
+from entrojax.products.shared._inputs import Progress
 from entrojax.products.shared._report import Report
 
 _USUAL_ROOM = (0.001, 0.01, 0.1)  # Beyond the fit's own divergence.
@@ -61,8 +61,10 @@ def model_risk(
     *,
     gammas: Sequence[float] = (-1.0, -0.5, 0.0, 0.5, 1.0),
     divergences: float | Sequence[float] | None = None,
+    excess: float | Sequence[float] | None = None,
+    progress: Progress | None = None,
 ) -> ModelRisk:
-    """How far the quotes leave claims' prices open. It cannot be traced.
+    """How far the quotes leave claims' prices open. `Fit.price_range` is its traceable form.
 
     Args:
         fit: A solved one, whose scenarios, prior and quotes are used.
@@ -70,7 +72,9 @@ def model_risk(
         gammas: To calibrate again with.
         divergences: From the prior, by the fit's γ and with the penalty of any noisy quotes. Each
             gives the extreme prices of all weights within it that meet the quotes. By default they
-            are 0.001, 0.01 and 0.1 more than the fit's own, which is the least.
+            are 0.001, 0.01 and 0.1 more than the fit's `total_divergence`, which is the least.
+        excess: The same, counted from that least.
+        progress: Called with the number of divergences done, and of all.
 
     Raises:
         InputError: The fit is not solved, or a divergence is below its own.
@@ -79,22 +83,32 @@ def model_risk(
     names, payoffs = _claims(fit, claims, (Fit,))
     if fit.status != Status.SOLVED:
         raise InputError(f"`fit` has no weights. {fit.message}")
-    prices, least = np.asarray(fit.price(payoffs)), objective(fit)
-    limits = np.add(least, _USUAL_ROOM) if divergences is None else divergences
-    limits, gammas = np.ravel(limits).tolist(), np.ravel(gammas).tolist()
-    for name, values in {"divergences": limits, "gammas": gammas}.items():
-        for value in values or [None]:
-            require_real(name, value)
-    if min(limits) < least * (1 - 1e-9):
-        raise InputError(
-            f"No weights within a divergence of {min(limits):.6g} meet the quotes, which need "
-            f"{least:.6g}. Raise `divergences`."
-        )
-    bounds = [
-        (extreme_price(fit, claim, limit, -1), price, extreme_price(fit, claim, limit, 1))
-        for claim, price in zip(payoffs.T, prices, strict=True)
-        for limit in limits
-    ]
+    if divergences is not None and excess is not None:
+        raise InputError("`divergences` and `excess` say the same in two ways. Give one of them.")
+    least, gammas = float(fit.total_divergence), _numbers("gammas", gammas)
+    if divergences is None:
+        rooms = _numbers("excess", _USUAL_ROOM if excess is None else excess)
+        limits = [least + room for room in rooms]
+    else:
+        limits = _numbers("divergences", divergences)
+        rooms = [max(limit - least, 0) for limit in limits]
+        if min(limits) < least * (1 - 1e-9):
+            raise InputError(
+                f"No weights within a divergence of {min(limits):.6g} meet the quotes, which need "
+                f"{least:.6g} with the penalty of any noise. Raise `divergences`, or give `excess`."
+            )
+    prices, bounds = fit.price(payoffs), []
+    for done, room in enumerate(rooms, 1):
+        low, high = fit.price_range(payoffs, room)
+        if lost := list(map(str, names[np.isnan(low + high)])):
+            raise StalledError(
+                f"The search for the extreme prices of {listing(lost)} stalls at an excess of "
+                f"{room:.6g}. Choose smaller `divergences` or `excess`, or a gamma nearer to 0."
+            )
+        bounds.append(np.column_stack([low, prices, high]))
+        if progress:
+            progress(done, len(rooms))
+    bounds = np.stack(bounds, axis=1).reshape(-1, 3).astype(float)
 
     def index(name: str, values: list[float]) -> pd.MultiIndex:
         return pd.MultiIndex.from_product([names, values], names=["claim", name])
@@ -113,6 +127,13 @@ def model_risk(
         },
         notes=tuple(notes),
     )
+
+
+def _numbers(name: str, given: float | Sequence[float]) -> list[float]:
+    values = np.ravel(given).tolist()
+    for value in values or [None]:
+        require_real(name, value)
+    return values
 
 
 def _under(fit: Fit, gamma: float, payoffs: Array) -> pd.DataFrame:

@@ -41,6 +41,20 @@ def test_bounds_match_cvxpy(gamma, noise):
         np.testing.assert_allclose(row[["lowest", "highest"]], expected, atol=2e-6)
 
 
+def test_an_excess_counts_from_the_total_divergence():
+    fit = ej.calibrate(PAYOFFS, ej.Quotes(QUOTES.bid, QUOTES.ask, [0, 0.05]), PRIOR)
+    steps, least = [], float(fit.total_divergence)
+    risk = ej.model_risk(
+        fit, CLAIMS, gammas=[1.0], excess=2e-4, progress=lambda *x: steps.append(x)
+    )
+    assert least > fit.divergence + 2e-4 and steps == [(1, 1)]
+    expected = by_cvxpy(CLAIMS["digital"].to_numpy(), least + 2e-4, 0, 0.05)
+    found = risk.bounds.loc[("digital", least + 2e-4), ["lowest", "highest"]]
+    np.testing.assert_allclose(found, expected, atol=2e-6)
+    with pytest.raises(ej.InputError, match="Give one of them"):
+        ej.model_risk(fit, CLAIMS, divergences=1, excess=0.1)
+
+
 def test_prices_across_gamma_and_a_claim_that_the_quotes_fix():
     fit = ej.calibrate(PAYOFFS, QUOTES, PRIOR)
     risk = ej.model_risk(fit, {"call 1": CLAIMS["call 1"], "spanned": 3 * OUTCOMES + 1})
