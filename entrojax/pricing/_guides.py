@@ -79,10 +79,18 @@ class Links(NamedTuple):
     to_vol: Float[ArrayLike, "guides quotes"]
     to_offset: Float[ArrayLike, "guides quotes"]
 
-    def moves(self, vols: Float[Array, " all"], offsets: Float[Array, " all"]) -> Array:
-        """Zeros for the whole list, whose derivatives are those of the guides' volatilities."""
-        count = np.shape(self.to_vol)[1]
-        vols, offsets = (x[:count] - lax.stop_gradient(x[:count]) for x in (vols, offsets))
+    def moves(
+        self,
+        vols: Float[Array, " all"],
+        offsets: Float[Array, " all"],
+        before: tuple[Array, Array] | None = None,
+    ) -> Array:
+        """Of the guides' volatilities, for the whole list, since those two were as `before`.
+
+        Without that they are zeros, which have the right derivatives.
+        """
+        count, before = np.shape(self.to_vol)[1], before or lax.stop_gradient((vols, offsets))
+        vols, offsets = (vols - before[0])[:count], (offsets - before[1])[:count]
         return jnp.pad(matmul(self.to_vol, vols) + matmul(self.to_offset, offsets), (count, 0))
 
 

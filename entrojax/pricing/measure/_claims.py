@@ -1,12 +1,14 @@
 """Contracts to be priced, on the paths of a measure."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax.contracts._book import book_of, last_time
+from entrojax.contracts._book import Book, book_of, last_time
 from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import Pays
 from entrojax.models._curve_generator import CurveGenerator
@@ -37,10 +39,20 @@ class RateClaims(NamedTuple):
         return plain + exercised(seen[1], self.bermudans, rule)
 
 
-def claims_of(contracts: Sequence[Contract]) -> RateClaims:
+def claims_of(contracts: Sequence[Contract], later: float = 0.0) -> RateClaims:
+    """As they will stand some years `later`, with what is paid by then still counted."""
     plain = book_of(contracts, lambda flow: flow.pays is not Pays.EXERCISE)
     chances = book_of(contracts, lambda flow: flow.pays is Pays.EXERCISE)
-    return RateClaims(on_grid(plain), bermudans_of(chances))
+    return RateClaims(on_grid(_aged(plain, later)), bermudans_of(_aged(chances, later)))
+
+
+def _aged(book: Book, years: float) -> Book:
+    """A rate whose time has come is read off the curve."""
+    (time, further), rows = book.times.T, book.payments
+    rows = rows._replace(start=rows.start - years, end=rows.end - years, paid=rows.paid - years)
+    # The variance of a compounded rate is that of a third of the time that its period has left.
+    times = np.column_stack([time - years, further - (years - time).clip(0) / 3]).clip(0)
+    return replace(book, payments=rows, times=times) if years else book
 
 
 def require_reach(model: CurveGenerator, contracts: Sequence[Contract]) -> None:

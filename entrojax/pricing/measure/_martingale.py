@@ -100,8 +100,31 @@ class Martingales(NamedTuple):
 
 def martingales_of(quoted: Sequence[Contract], *, gains: bool, rolls: bool) -> Martingales:
     """To the end of the longest quote. Later moves leave the weights alone, and so stay fair."""
-    builder, (dates, horizon) = BookBuilder(), _dates(quoted)
-    starts = np.arange(QUARTER, horizon - SAME_TIME, QUARTER).tolist()
+    dates, horizon = _dates(quoted)
+    return _martingales(quoted, dates if gains else [], QUARTER, horizon, rolls)
+
+
+def further_martingales(
+    held: Martingales, contracts: Sequence[Contract], *, rolls: bool
+) -> Martingales | None:
+    """What must be held as well if the weights are to depend on these contracts' payoffs."""
+    reached = QUARTER * (len(held.fras) + 1)
+    dates, horizon = _dates(list(filter(is_random, contracts)), reached)
+    if horizon == reached and len(dates) - 1 <= len(held.holdings.bought):
+        return None
+    return _martingales([], dates, reached, horizon, rolls)
+
+
+def is_random(contract: Contract) -> bool:
+    """Whether today's curve leaves its price open."""
+    return any(flow.pays is not Pays.FORWARD for flow in contract._flows)
+
+
+def _martingales(
+    quoted: Sequence[Contract], dates: list[float], first: float, horizon: float, rolls: bool
+) -> Martingales:
+    """The FRAs start from `first` on."""
+    builder, starts = BookBuilder(), np.arange(first, horizon - SAME_TIME, QUARTER).tolist()
     fras = [_swap(builder, start, start, start + QUARTER) for start in starts]
     # Under a rolling numeraire the FRAs add up to the bonds.
     bonds = [
@@ -110,7 +133,7 @@ def martingales_of(quoted: Sequence[Contract], *, gains: bool, rolls: bool) -> M
     ]
     options = (x for each in quoted for x in each._flows if x.pays is Pays.OPTION and x.expiry > 0)
     swaps = sorted({builder.rate(_unamortised(flow.rate)) for flow in options} - set(fras))
-    holdings = _holdings(builder, dates if gains else [], horizon, (1, horizon))
+    holdings = _holdings(builder, dates, horizon, (1, horizon))
     fras, bonds, swaps = (np.array(each, np.int32) for each in (fras, bonds, swaps))
     return Martingales(on_grid(builder.book()), fras, bonds, swaps, holdings)
 
@@ -136,10 +159,10 @@ def _time(seen: Seen, rates: Array) -> Array:
     return jnp.asarray(seen.book.times, seen.today.dtype)[annuities, :1]
 
 
-def _dates(quoted: Sequence[Contract]) -> tuple[list[float], float]:
+def _dates(quoted: Sequence[Contract], shortest: float = 1.0) -> tuple[list[float], float]:
     """Up to the first on which all that the quotes observe is known; and their last quarter."""
     end = max(map(last_time, quoted), default=0) - _OVERRUN
-    horizon = max(QUARTER * math.ceil(end / QUARTER), 1.0)
+    horizon = max(QUARTER * math.ceil(end / QUARTER), shortest)
     last = max((flow.annuity.time for each in quoted for flow in each._flows), default=0)
     count = np.searchsorted(_DATES, max(last - _OVERRUN, 2 * QUARTER)) + 1
     return sorted({min(float(date), horizon - QUARTER) for date in _DATES[:count]}), horizon

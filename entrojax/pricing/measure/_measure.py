@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from entrojax._errors import InputError
 from entrojax._numerics import (
     FixedTimes,
+    Reals,
     concrete,
     epsilon,
     fixed_times,
@@ -21,10 +22,11 @@ from entrojax._numerics import (
 )
 from entrojax.contracts._book import as_contracts
 from entrojax.contracts._contract import Contract
-from entrojax.core import Fit, Status, grouped_estimate, sampling_error, unpack
+from entrojax.core import USUAL_EXCESS, Fit, Status, grouped_estimate, sampling_error, unpack
 from entrojax.models._gains import FreeGain, worst_rule
 from entrojax.pricing.measure._claims import claim_payoffs, claims_of, require_reach
 from entrojax.pricing.measure._exercise import exercise_rules
+from entrojax.pricing.measure._holding import held_for
 from entrojax.pricing.measure._martingale import OTHER_RULES, OTHER_SWAPS
 from entrojax.pricing.measure._paths import CurvePaths, scale_of
 from entrojax.pricing.measure._setting import PerQuote, Setting
@@ -74,6 +76,17 @@ class RatesMeasure(eqx.Module):
         hedges = price_slopes(valued, market, 0, total=valued.payoffs.shape[1] == 1)[1]
         return hedges[0] if isinstance(contracts, Contract) else hedges
 
+    def price_range(
+        self, contracts: Contracts, excess: Reals = USUAL_EXCESS
+    ) -> tuple[Float[Array, "*contracts"], Float[Array, "*contracts"]]:
+        """The lowest and the highest price that the quotes leave open, as in `Fit.price_range`.
+
+        The curve and the gains are held for as long as the contracts last. A Bermudan keeps the
+        exercise rule of its price.
+        """
+        payoffs = self.payoffs(contracts)
+        return self._held_for(as_contracts("contracts", contracts)).price_range(payoffs, excess)
+
     def payoffs(self, contracts: Contracts) -> Float[Array, " scenarios *contracts"]:
         """Deflated, for the methods of `fit`. What today's curve fixes stands at its value."""
         payoffs = self._valued(contracts).payoffs
@@ -106,6 +119,9 @@ class RatesMeasure(eqx.Module):
         (gains, prices), (noise, errors) = (jnp.split(each, [len(_RULES)]) for each in found)
         groups = -(-self._paths.scenarios // self._paths.group)
         return prices, errors, worst_rule(gains, noise, _RULES, groups)
+
+    def _held_for(self, contracts: Sequence[Contract]) -> Fit:
+        return held_for(contracts, self.fit, self._paths, self._setting.instruments.martingales)
 
     def _valued(self, contracts: Contracts) -> ValuedClaims:
         require_own_precision("measure", self.slack)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import ArrayLike
 
 from entrojax._errors import EntrojaxError, FewScenariosWarning, InputError
 from entrojax._numerics import Reals, concrete, require
@@ -20,9 +21,10 @@ from entrojax.pricing._quote_fit import (
     why_not_fitted,
 )
 from entrojax.pricing.measure._measure import RatesMeasure
-from entrojax.pricing.measure._setting import LARGEST_VOL, Setting, columns_of
+from entrojax.pricing.measure._paths import CurvePaths
+from entrojax.pricing.measure._setting import LARGEST_VOL, Columns, Setting, columns_of
 
-_EXACT_STEPS = 30
+_EXACT_STEPS, _MOST_STEPS = 30, 500
 _STRAINED = 0.05  # An exact fit that leaves a smaller share of the scenarios is not worth having.
 _LOOSEN = "remove them, let them be missed with `noise`, or raise `scenarios`"
 _NO_CURVE = (
@@ -40,7 +42,7 @@ def fit_measure(
         fault = "imply a normal volatility of over 1,000 bp"
         require(vol < LARGEST_VOL, fault, "Check their units.", "quotes", price=setting.bid)
     paths = replace(setting.paths, knots=setting.knots())
-    payoffs, prior, unconstrained = columns_of(paths, setting.instruments)
+    columns = columns_of(paths, setting.instruments)
     guides = [f"guide {at}" for at in range(len(vol) - len(labels))]
     names = [*labels, *guides, *setting.instruments.martingales.labels]
 
@@ -56,22 +58,10 @@ def fit_measure(
         return fit_guides(solve, one, one) if guides else weighed(setting, slack)
 
     def weighed(setting: Setting, slack: np.ndarray) -> RatesMeasure:
-        more = jnp.asarray(slack, payoffs.dtype)
-        steps = _EXACT_STEPS if may_loosen and not slack.any() else 500
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FewScenariosWarning)  # This fit may not be the last.
-            fit = calibrate(
-                payoffs,
-                setting.quotes(more),
-                prior,
-                gamma=gamma,
-                throw=False,
-                max_steps=steps,
-                labels=names,
-            )
-        return RatesMeasure(replace(fit, _group=paths.group), more, setting, paths, unconstrained)
+        steps = _EXACT_STEPS if may_loosen and not slack.any() else _MOST_STEPS
+        return _weighed(setting, paths, columns, slack, gamma, names, steps)
 
-    seen = all(concrete(each) is not None for each in (payoffs[:1], vega, gamma))
+    seen = all(concrete(each) is not None for each in (columns.payoffs[:1], vega, gamma))
     may_loosen = seen and loosen and len(labels) > 1
     exact = solved(np.zeros(len(labels)))
     if not seen:
@@ -82,9 +72,40 @@ def fit_measure(
         if throw and concrete(exact.fit.status) != Status.SOLVED:
             raise
         measure = exact
-    weights = np.asarray(concrete(prior))
+    weights = np.asarray(concrete(columns.prior))
     warn_if_few(weights.sum() ** 2 / (weights**2).sum(), _effective(measure))
     return measure
+
+
+def refit(measure: RatesMeasure, setting: Setting, gamma: Reals) -> RatesMeasure:
+    """To a market that has moved a little. The slack stays, so that prices move smoothly."""
+    paths = replace(setting.paths, knots=setting.knots())
+    columns = columns_of(paths, setting.instruments)
+    return _weighed(setting, paths, columns, measure.slack, gamma, measure.fit._labels, _MOST_STEPS)
+
+
+def _weighed(
+    setting: Setting,
+    paths: CurvePaths,
+    columns: Columns,
+    slack: ArrayLike,
+    gamma: Reals,
+    names: Sequence[str] | None,
+    steps: int,
+) -> RatesMeasure:
+    (payoffs, prior, unconstrained), more = columns, jnp.asarray(slack, columns.prior.dtype)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FewScenariosWarning)  # This fit may not be the last.
+        fit = calibrate(
+            payoffs,
+            setting.quotes(more),
+            prior,
+            gamma=gamma,
+            throw=False,
+            max_steps=steps,
+            labels=names,
+        )
+    return RatesMeasure(replace(fit, _group=paths.group), more, setting, paths, unconstrained)
 
 
 def _closely(

@@ -43,6 +43,14 @@ class BookMethod(NamedTuple):
     sticky: Sticky
 
 
+class Unmoved(NamedTuple):
+    """Of each quote and guide, before the market moves."""
+
+    money: PerQuote
+    vol: PerQuote
+    offset: PerQuote
+
+
 class QuotedMarket(eqx.Module):
     """A calibration's setting, as a function of changes in the curves' inputs and the quotes."""
 
@@ -55,9 +63,9 @@ class QuotedMarket(eqx.Module):
     links: Links | None
     sticky: Sticky = eqx.field(static=True)
 
-    def __call__(self, change: Float[Array, " inputs"], bumps: PerQuote) -> Setting:
+    def __call__(self, change: Float[Array, " inputs"], bumps: PerQuote, before: Unmoved | None = None) -> Setting:
         """`bumps` are of normal volatility. Each quote is otherwise held as it was given, and
-        guides follow the quotes."""
+        guides follow the quotes. Derivatives need no `before`, but a finite move does."""
         curves = self.inputs._replace(values=self.inputs.values + change).build()
         paths = replace(self.setting.paths, model=self.model(curves), curves=curves)
         instruments = self.setting.instruments
@@ -67,7 +75,8 @@ class QuotedMarket(eqx.Module):
         money = _par_rates(book := instruments.quoted.book, curves)
         guided = np.arange(len(money)) >= len(bumps)
         restruck = guided | (self.sticky == "moneyness")
-        strikes = offset + relative * jnp.where(restruck, money, lax.stop_gradient(money))
+        kept = before.money if before else lax.stop_gradient(money)
+        strikes = offset + relative * jnp.where(restruck, money, kept)
         book = replace(book, strikes=jnp.pad(strikes, (1, 0)))
         quoted, _ = strips_of(
             book, instruments.vanillas, curves, kind == QuoteKind.BLACK_VOL, shift
@@ -77,7 +86,7 @@ class QuotedMarket(eqx.Module):
         vol, vega = vol_and_vega(normal, price)
         moves, noise, guides = jnp.pad(bumps, (0, guided.sum())), self.noise * vega, None
         if self.links is not None:
-            moves += self.links.moves(vol + moves, strikes - money)
+            moves += self.links.moves(vol + moves, strikes - money, before and before[1:])
             noise = jnp.where(guided, BOOK_GUIDE_NOISE * money_vegas(normal), noise)
             guides = vega[guided, None] * self.links.to_vol / vega[None, ~guided]
         price += moves * vega
@@ -113,6 +122,13 @@ def calibrate_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -
     market = eqx.tree_at(lambda own: own.setting.looseness, market, measure._setting.looseness)
     done()
     return CalibratedBook(measure, market, _struck(job, curves), history)
+
+
+def unmoved(measure: RatesMeasure) -> Unmoved:
+    setting = measure._setting
+    book = setting.instruments.quoted.book
+    money = _par_rates(book, setting.paths.curves)
+    return Unmoved(money, setting.vols()[0], jnp.asarray(book.strikes)[1:] - money)
 
 
 def _quoted_market(
