@@ -35,7 +35,8 @@ class SeenLeg(NamedTuple):
     floating: bool
     periods: tuple[Period, ...]
     further: float = 0.0
-    """Years for which it moves on after `time`, as a compounded rate does within its period."""
+    """Years for which it moves on after `time`, as a compounded rate does within its period.
+    If negative, it is seen so much earlier, on the way to what is seen at `time`."""
 
 
 class SeenRate(NamedTuple):

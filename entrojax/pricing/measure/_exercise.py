@@ -106,6 +106,20 @@ def exercised(
     return nothing.at[last.owner].set(amounts_of(seen, last)[:, None] * value)
 
 
+def chances_taken(
+    seen: Seen, bermudans: Bermudans, rule: ExerciseRule
+) -> Float[Array, "flows paths"]:
+    """One where a Bermudan is exercised at this flow, and near the boundary a share of that."""
+
+    def later(alive: Array, given: tuple[_Chance, Array, ExerciseRule]) -> tuple[Array, Array]:
+        taken = alive * jax.vmap(_taken)(*given)
+        return alive - taken, taken
+
+    chances, flows = _chances(seen, bermudans), seen.book.flows[Pays.EXERCISE.name]
+    _, taken = lax.scan(later, jnp.ones_like(chances.gain[0]), (chances, bermudans.open, rule))
+    return jnp.zeros((len(flows.owner), PATHS), taken.dtype).at[bermudans.chances].add(taken)
+
+
 def _chances(seen: Seen, bermudans: Bermudans) -> _Chance:
     flows = jax.tree.map(jnp.asarray, seen.book.flows[Pays.EXERCISE.name]).take(bermudans.chances)
     rate = seen.rate(flows.rate)
@@ -134,13 +148,16 @@ def _learn(chances: _Chance, open_: Array, weights: Float[Array, " paths"]) -> E
 
 
 def _decide(later: Array, chance: _Chance, open_: Array, rule: ExerciseRule) -> Array:
-    """One Bermudan's value by path. The choice is blurred, so that the price is smooth."""
-    gain = chance.gain
+    """One Bermudan's value by path."""
+    return later + _taken(chance, open_, rule) * (chance.annuity * chance.gain - later)
+
+
+def _taken(chance: _Chance, open_: Array, rule: ExerciseRule) -> Array:
+    """The choice is blurred, so that the price is smooth."""
     terms = zip(rule.coefficients, _basis(rule, chance), strict=True)
     waiting = jnp.maximum(sum(coefficient * term for coefficient, term in terms), 0)
     width = lax.stop_gradient(jnp.minimum(_BLUR * rule.spread[0], waiting))
-    taken = open_ * smooth_step(gain - waiting, width)
-    return later + taken * (chance.annuity * gain - later)
+    return open_ * smooth_step(chance.gain - waiting, width)
 
 
 def _basis(rule: ExerciseRule, chance: _Chance) -> list[Float[Array, " paths"]]:

@@ -6,6 +6,7 @@ is a martingale too, and one matrix product observes all the legs of a quarter.
 
 Between maturities the grid is interpolated. A share `f` of the way through a quarter, it has made
 `f` of the quarter's move and `√(f (1 − f))` of an independent twin of it: a Brownian bridge.
+A leg that is seen shortly before another time is bridged back from that one, by a second twin.
 """
 
 from typing import NamedTuple
@@ -54,8 +55,8 @@ class GridBook(eqx.Module):
     book: Book
     step: Int[Column, " legs"]
     place: Int[Column, " legs"]
-    bridge: Float[Column, "legs 2"]
-    """How much of the quarter's move and of its twin each has made."""
+    bridge: Float[Column, "legs 3"]
+    """How much of the quarter's move and of its twins each has made."""
     nodes: Int[Column, "payments 2 2"]
     """The maturities on either side of each start and end, counted from the leg's quarter."""
     shares: Float[Column, "payments 2 2"]
@@ -64,8 +65,8 @@ class GridBook(eqx.Module):
     """To the last maturity."""
     groups: tuple[tuple[int, int], ...] = eqx.field(static=True)
     """The places and the maturities of the near legs, and of the far ones."""
-    between: bool = eqx.field(static=True)
-    """Whether any leg needs the twin."""
+    between: int = eqx.field(static=True)
+    """How many twins the legs need."""
 
     @property
     def places(self) -> int:
@@ -82,10 +83,15 @@ class LegsToday(NamedTuple):
 
 def on_grid(book: Book) -> GridBook:
     (time, further), payments = book.times.T, book.payments
+    back, further = (-further).clip(0), further.clip(0)
+    apart = np.ceil(_in_quarters(time - back)) < np.ceil(_in_quarters(time))
+    time, back = time - back * apart, back * ~apart
     moves = (time > SAME_TIME) | (further > SAME_TIME)
     step = (np.ceil(_in_quarters(time)).astype(int) - 1).clip(0)
     gone = _in_quarters(time) - step
-    bridge = np.column_stack([gone, np.sqrt(gone * (1 - gone) + further / QUARTER)])
+    kept = 1 - back / QUARTER / np.where(back > 0, gone, 1)
+    twin = np.sqrt(gone * (1 - gone) + further / QUARTER)
+    bridge = np.column_stack([kept * gone, kept * twin, np.sqrt(gone * kept * (1 - kept))])
 
     ahead = _in_quarters(np.column_stack(payments[3:5])) - step[payments.leg, None]
     ahead[:, 0] = np.where(payments.floating, ahead[:, 0], ahead[:, 1])
@@ -114,7 +120,7 @@ def on_grid(book: Book) -> GridBook:
         steps,
         max(int((step + width).max()) - 1, steps + 1),
         tuple(group for group in groups if group[0]),
-        bool(bridge[:, 1].any()),
+        2 if bridge[:, 2].any() else int(bridge[:, 1].any()),
     )
 
 
@@ -131,16 +137,17 @@ def today_of(book: Book, curves: Curves) -> LegsToday:
 
 
 def loadings_of(
-    grid: GridBook, today: LegsToday, steps: int, curves: int, between: bool
+    grid: GridBook, today: LegsToday, steps: int, curves: int, between: int
 ) -> list[Float[Array, "steps places maturities×parts×curves"]]:
-    """Of each group. With a twin the parts are the grid, its move and the twin; else its sum."""
+    """Of each group. With twins the parts are the grid, its move and those; else its sum."""
     legs, dtype, matrices, first = grid.book.payments.leg, today.legs.dtype, [], 0
     nodes, shares = (jnp.asarray(x)[:, np.array([1, 0, 1])] for x in (grid.nodes, grid.shares))
     values = today.loadings[..., None] * shares.astype(dtype)
     step, place = (jnp.asarray(x)[legs][:, None, None] for x in (grid.step, grid.place))
     curve = np.array([0, curves - 1, curves - 1])[None, :, None]
-    parts = jnp.pad(jnp.asarray(grid.bridge, dtype), ((0, 0), (1, 0)), constant_values=1)
-    parts = jnp.zeros((steps, grid.places, 3), dtype).at[grid.step, grid.place].set(parts)
+    parts = jnp.asarray(grid.bridge, dtype)[:, : 1 + between]
+    parts = jnp.pad(parts, ((0, 0), (1, 0)), constant_values=1)
+    parts = jnp.zeros((steps, grid.places, 2 + between), dtype).at[grid.step, grid.place].set(parts)
     for places, width in grid.groups:
         own = jnp.where((place >= first) & (place > 0), place - first, places)
         matrix = jnp.zeros((steps, places, width, curves), dtype)

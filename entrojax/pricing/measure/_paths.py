@@ -128,11 +128,11 @@ def on_cores(
 
 
 def block_draws(
-    paths: CurvePaths, block: Array, steps: int, factors: int, twins: bool
+    paths: CurvePaths, block: Array, steps: int, factors: int, twins: int
 ) -> tuple[
     Float[Array, " paths"], Float[Array, "steps twins factors paths"], Float[Array, " paths"]
 ]:
-    """A uniform draw for today, normal ones for each quarter and its twin, and their weights."""
+    """A uniform draw for today, normal ones for each quarter and its twins, and their weights."""
     dtype, even = paths.curves[0]._dtype, min(factors, LATTICE_FACTORS)
     (batch, first), keys = jnp.divmod(block * PATHS, BLOCK), jax.random.split(paths.key, 3)
     design, key = design_of(paths.group, _LATTICE_STEPS, even), jax.random.fold_in(keys[0], batch)
@@ -153,4 +153,5 @@ def block_draws(
 
     if normals.shape[:2] != (steps, factors):
         normals = independent(keys[1]).at[: len(normals), :even].set(normals)
-    return uniforms[0], jnp.stack([normals, independent(keys[2])] if twins else [normals], 1), odds
+    others = [independent(key) for key in (keys[2], jax.random.fold_in(keys[2], 2**31))[:twins]]
+    return uniforms[0], jnp.stack([normals, *others], 1), odds

@@ -40,7 +40,7 @@ def simulate(
     """What `reduce` makes of each block and of its part of `given`, with the blocks in front."""
     steps, quarters = max(x.steps for x in grids), max(x.quarters for x in grids)
     model, dtype = paths.model._sized(quarters), paths.curves[0]._dtype
-    curves, between = 1 + model._projects, any(grid.between for grid in grids)
+    curves, between = 1 + model._projects, max(grid.between for grid in grids)
     todays = [today_of(grid.book, paths.curves) for grid in grids]
     loadings = [
         loadings_of(grid, today, steps, curves, between)
