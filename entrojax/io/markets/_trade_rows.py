@@ -20,7 +20,7 @@ from entrojax.io.markets._trade_columns import (
     term_of,
     title_scale,
 )
-from entrojax.io.tables._amounts import AmountReader
+from entrojax.io.tables._amounts import AmountReader, parse_amount
 from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._dates import is_day, read_maturities
 from entrojax.io.tables._marks import LONGEST_VALUE, in_ascii, with_point
@@ -195,6 +195,12 @@ def _refuse_repeats(table: Table, names: list[str]) -> None:
                 f"{table.place(row)}: the id {name!r} is a duplicate of that on "
                 f"{table.rows[first[name]]}. Give each trade its own id, or remove one."
             )
+
+
+def parse_size(text: str) -> float:
+    """One amount, like 10m or 250,000, with a decimal point."""
+    number, sign, power = _split_amount(text, 0)
+    return sign * parse_amount(number) * 10**power
 
 
 def _split_amount(text: str, scale: int) -> tuple[str, int, int]:

@@ -56,7 +56,7 @@ class BookJob(NamedTuple):
 
 def read_book_job(
     market: RatesMarket,
-    trades: BookSource,
+    trades: BookSource | Table,
     quotes: Sources,
     fixings: Source | None,
     last_smiles: Sources = None,
@@ -68,7 +68,7 @@ def read_book_job(
         {} if fixings is None else read_fixings(files.any_table(fixings, "fixings"), files.units)
     )
     past = FixingTable(known, market.date, market.dating.dates)
-    if not isinstance(trades, pd.DataFrame | str | PathLike | None):
+    if not isinstance(trades, pd.DataFrame | str | PathLike | Table | None):
         book = _given(trades, fixings)
     else:
         if trades is None:
@@ -77,7 +77,7 @@ def read_book_job(
                 read_trade_table(example.example_trades(), ""),
             )
         else:
-            table = files.any_table(trades, "trades")
+            table = trades if isinstance(trades, Table) else files.any_table(trades, "trades")
             _refuse_marks(table)
         book = trades_of(read_book(table), convention, past, files.notes)
     end = min(each.ends[-1] for each in (today, market.discounting) if each)
