@@ -24,6 +24,7 @@ from .core import calibrate_many as calibrate_many
 from .io.conventions._convention import Convention as Convention
 from .pricing._adjustments import Adjustments as Adjustments
 from .pricing._adjustments import value_adjustments as value_adjustments
+from .pricing._collateral import Collateral as Collateral
 from .pricing._credit import Credit as Credit
 from .pricing._exposure import Exposure as Exposure
 from .pricing._exposure import simulate_exposure as simulate_exposure

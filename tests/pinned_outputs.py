@@ -44,7 +44,7 @@ CASES = {
     "| out hedges",
     "tree": "tree --horizon 6Y --normal-vol 60bp --gamma 1.5 --strikes atm,6% | out states",
     "xva": "xva trades.csv --driver lognormal --smile 5Yx1Y --scenarios 4000 --own-intensity 50bp "
-    "| out exposure fit sensitivities",
+    "--no-refit | out exposure fit sensitivities",
     "premium": f"{_PREMIUM} --start 2024-01-01 --grid plain --quotes dated_caps.csv "
     "| out densities positions",
     "options": "options closes.csv --expiry 1M --rate 2% --quotes chain.csv | out",

@@ -1,4 +1,4 @@
-"""A netting set's value on simulated paths, which are drawn in batches to bound the memory."""
+"""A netting set's value on a rational model's paths, drawn in batches to bound the memory."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -7,17 +7,25 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from entrojax._errors import InputError
-from entrojax._numerics import FixedTimes, T, fixed_times, nan_unless, require_draws, require_room
+from entrojax._numerics import FixedTimes, T, nan_unless, require_draws
 from entrojax.contracts._legs import Leg, coupon_dates, sound_legs
 from entrojax.contracts._times import distinct, places
 from entrojax.models.rational._driver import ByTime, Driver, walk
 from entrojax.models.rational._model import RationalModel
 from entrojax.pricing._netting import NettingSet, checked_legs, marks_of, netted
+from entrojax.pricing._timeline import (
+    MOST_TIMES,
+    Marked,
+    Timeline,
+    require_room_for_exposure,
+    steps_to,
+    timeline,
+)
 
-_MOST_TIMES, _MOST_CELLS, _BATCH_CELLS = 10_000, 3 * 10**7, 200_000
+_BATCH_CELLS = 200_000
 
 
 class Exposure(NamedTuple):
@@ -32,24 +40,23 @@ class Exposure(NamedTuple):
     """For the LIBOR driver's `bridge_weights`."""
 
 
-class Timeline(NamedTuple):
-    times: np.ndarray
-    """All that are simulated."""
-    edges: np.ndarray
-    """Of the intervals of default, within which nothing is paid."""
-    shown: np.ndarray
-    """Each step and half step."""
+class DatedLegs(NamedTuple):
+    """A netting set, and where a timeline's dates fall among the times that are simulated."""
+
+    book: NettingSet
+    at: Int[np.ndarray, " dates"]
+    called_at: Int[np.ndarray, " dates"] | None
+    """A margin period earlier."""
+    sound: Bool[Array, ""]
 
 
 class Draw(NamedTuple):
     """One batch."""
 
-    values: ByTime
-    """Times the kernel."""
+    marked: Marked
     libor_state: ByTime
     libor_factor: ByTime
     ois_factor: ByTime | None
-    credit_factor: ByTime | None
 
 
 def simulate_exposure(
@@ -67,58 +74,51 @@ def simulate_exposure(
     """
     legs = checked_legs(model, legs)
     require_draws(key, scenarios=scenarios)
-    return exposure_on(model, legs, timeline(legs, step), key, int(scenarios))
+    line = legs_timeline(legs, step)
+    require_room_for_exposure(scenarios, len(line.shown))
+    shown = jnp.asarray(places(line.dates, line.shown))
+    found = _exposure(model, dated_legs(model, legs, line), shown, key, int(scenarios))
+    return Exposure(line.shown, *found)
 
 
-def timeline(
-    legs: Sequence[Leg],
-    step: FixedTimes,
-    jumps: Iterable[float] = (),
-    extra: Sequence[float] | np.ndarray = (),
+def legs_timeline(
+    legs: Sequence[Leg], step: FixedTimes, jumps: Iterable[float] = (), at_end: bool = False
 ) -> Timeline:
-    """`jumps` are more edges, and `extra` more times to simulate."""
-    (payments, fixings), step = coupon_dates(legs), fixed_times("step", step)
-    end = payments.max()
-    if step.ndim or not end / _MOST_TIMES <= step < np.inf:
+    """Every payment ends an interval."""
+    payments, _ = coupon_dates(legs)
+    steps = steps_to(payments.max(), step)
+    return timeline(steps, distinct(steps, payments), jumps, at_end)
+
+
+def dated_legs(
+    model: RationalModel,
+    legs: Sequence[Leg],
+    line: Timeline,
+    margin_period: float = 0.0,
+    extra: Sequence[float] | np.ndarray = (),
+) -> DatedLegs:
+    """`extra` are more times to simulate."""
+    dates, edges = line.dates, line.edges
+    calls = (dates - margin_period).clip(0)
+    # The middles are always drawn, so that `timing` does not change the paths.
+    times = distinct(
+        edges, (edges[1:] + edges[:-1]) / 2, dates, calls, coupon_dates(legs)[1], extra
+    )
+    if len(times) > MOST_TIMES:
         raise InputError(
-            f"`step` is {step}, but must be one number of years, like 0.25, that cuts the trades' "
-            f"life into {_MOST_TIMES:,} parts or fewer."
-        )
-    regular = distinct(np.arange(0, end, float(step)), [end])
-    edges = distinct(regular, payments, [each for each in jumps if each < end])
-    shown = distinct(regular, middles(regular))
-    times = distinct(edges, middles(edges), shown, fixings, extra)
-    if len(times) > _MOST_TIMES:
-        raise InputError(
-            f"The legs and `step` call for {len(times):,} times, and the most is {_MOST_TIMES:,}. "
+            f"The legs and `step` call for {len(times):,} times, and the most is {MOST_TIMES:,}. "
             "Raise `step`, or round the legs' dates."
         )
-    return Timeline(times, edges, shown)
-
-
-def middles(edges: np.ndarray) -> np.ndarray:
-    return (edges[1:] + edges[:-1]) / 2
-
-
-def require_room_for_exposure(scenarios: int, times: int) -> None:
-    remedy = "Ask for fewer `scenarios`, or raise `step`."
-    require_room(scenarios, times, remedy, most_numbers=_MOST_CELLS)
-
-
-def exposure_on(
-    model: RationalModel, legs: list[Leg], line: Timeline, key: PRNGKeyArray, scenarios: int
-) -> Exposure:
-    require_room_for_exposure(scenarios, len(line.shown))
-    book, at = netted(legs, line.times, model._array(0).dtype), places(line.times, line.shown)
-    return Exposure(
-        line.shown, *_exposure(model, book, sound_legs(legs), jnp.asarray(at), key, scenarios)
+    book, called_at = netted(legs, times, model._array(0).dtype), places(times, calls)
+    return DatedLegs(
+        book, places(times, dates), called_at if margin_period else None, sound_legs(legs)
     )
 
 
 def over_paths(
     summary: Callable[[Draw], T],
     model: RationalModel,
-    book: NettingSet,
+    legs: DatedLegs,
     credit: Driver | None,
     key: PRNGKeyArray,
     scenarios: int,
@@ -127,7 +127,15 @@ def over_paths(
 
     Reverse mode draws each batch again, and so holds only one.
     """
-    times, marks = book.times, marks_of(model, book)
+    times, at = legs.book.times, jnp.asarray(legs.at)
+    views = [
+        marks_of(model, legs.book, jnp.asarray(seen_at), at)
+        for seen_at in (at, legs.called_at)
+        if seen_at is not None
+    ]
+    base, loading = (each[:, None] for each in model._bond(times[at]))
+    # The last payment leaves nothing, but for rounding.
+    live = (at < at[-1])[:, None]
     batches = min(-(-scenarios * len(times) // _BATCH_CELLS), scenarios)
     size = -(-scenarios // batches)
     drivers = [
@@ -137,13 +145,17 @@ def over_paths(
     steps = [each and each._steps(times) for each in drivers]
 
     def batch(key: PRNGKeyArray) -> T:
-        libor, ois, default = (
+        (state, factor), (_, ois), (_, default) = (
             walk(driver, own, times, key, size) if driver else (None, None)
             for driver, own, key in zip(drivers, steps, jax.random.split(key, 3), strict=True)
         )
-        state, factor = libor
         assert state is not None and factor is not None
-        return summary(Draw(marks.values(ois[1], factor), state, factor, ois[1], default[1]))
+        values = [jnp.where(live, marks.values(ois, factor), 0) for marks in views]
+        moves = jnp.zeros_like(factor) if ois is None else ois
+        kernels = [base + loading * moves[marks.seen_at] for marks in views]
+        called = values[1] / kernels[1] if views[1:] else None
+        marked = Marked(values[0], kernels[0], called, None if default is None else default[at])
+        return summary(Draw(marked, state, factor, ois))
 
     found = jax.lax.map(jax.checkpoint(batch), jax.random.split(key, batches))
     return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:scenarios], found)
@@ -152,20 +164,14 @@ def over_paths(
 @eqx.filter_jit
 def _exposure(
     model: RationalModel,
-    book: NettingSet,
-    sound: Array,
-    at: Int[Array, " shown"],
+    legs: DatedLegs,
+    shown: Int[Array, " shown"],
     key: PRNGKeyArray,
     scenarios: int,
 ) -> list[Array]:
-    base, loading = (each[:, None] for each in model._bond(book.times[at]))
-    # The last payment leaves nothing, but for rounding.
-    live = (at < at[-1])[:, None]
+    def summary(draw: Draw) -> list[Array]:
+        values, kernel = draw.marked[:2]
+        return [each[shown].T for each in (values / kernel, kernel, draw.libor_state[legs.at])]
 
-    def summary(draw: Draw) -> tuple[Array, ...]:
-        ois = jnp.zeros_like(draw.values) if draw.ois_factor is None else draw.ois_factor
-        kernel = base + loading * ois[at]
-        return jnp.where(live, draw.values[at] / kernel, 0).T, kernel.T, draw.libor_state[at].T
-
-    found = over_paths(summary, model, book, None, key, scenarios)
-    return [nan_unless(sound & model._valid(), each) for each in found]
+    found = over_paths(summary, model, legs, None, key, scenarios)
+    return [nan_unless(legs.sound & model._valid(), each) for each in found]

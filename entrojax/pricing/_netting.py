@@ -85,38 +85,44 @@ def _net(
 
 
 class Marks(NamedTuple):
-    """What values a book on any path. By time, they are of what is paid later and not yet fixed."""
+    """What values, on any path, the payments after some dates. It sees each from an earlier time.
 
-    constant: Float[Array, " times"]
-    ois_slope: Float[Array, " times"]
-    libor_slope: Float[Array, " times"]
+    By date, the first three are of what is not yet fixed at that time.
+    """
+
+    constant: Float[Array, " dates"]
+    ois_slope: Float[Array, " dates"]
+    libor_slope: Float[Array, " dates"]
+    seen_at: Int[Array, " dates"]
     coupons: Float[Array, "5 fixings"]
     """Each floating coupon's amount, F P, b₂, P and b₁."""
     fixed_at: Int[Array, " fixings"]
-    paid_at: Int[Array, " fixings"]
+    running: Int[Array, "2 fixings"]
+    """The first date on which each is fixed and unpaid, and the first after that."""
 
-    def values(self, ois: ByTime | None, libor: ByTime) -> ByTime:
-        """The kernel times the book's value, just after any payment."""
-        found = self.constant[:, None] + self.libor_slope[:, None] * libor
+    def values(self, ois: ByTime | None, libor: ByTime) -> Float[Array, "dates scenarios"]:
+        """The kernel times the value."""
+        found = self.constant[:, None] + self.libor_slope[:, None] * libor[self.seen_at]
         amount, forward, loading, bond, bond_loading = self.coupons[..., None]
         paid = amount * (forward + loading * libor[self.fixed_at])
         if ois is None:
             return found + self._running(paid)
         paid /= bond + bond_loading * ois[self.fixed_at]
         slope = self.ois_slope[:, None] + self._running(paid * bond_loading)
-        return found + self._running(paid * bond) + slope * ois
+        return found + self._running(paid * bond) + slope * ois[self.seen_at]
 
-    def _running(self, amounts: Float[Array, "fixings scenarios"]) -> ByTime:
+    def _running(self, amounts: Float[Array, "fixings scenarios"]) -> Array:
         """The sum of the coupons that are fixed and unpaid."""
         changes = jnp.zeros((len(self.constant), amounts.shape[1]), amounts.dtype)
-        changes = changes.at[self.fixed_at].add(amounts).at[self.paid_at].add(-amounts)
+        for at, change in zip(self.running, (amounts, -amounts), strict=True):
+            changes = changes.at[at].add(change, mode="drop")
         return jax.lax.scan(lambda so_far, x: (so_far + x, so_far + x), 0 * changes[0], changes)[1]
 
 
-def marks_of(model: RationalModel, book: NettingSet) -> Marks:
-    def later(amounts: Array) -> Array:
-        return jnp.cumsum(jnp.pad(amounts[1:], (0, 1))[::-1])[::-1]
-
+def marks_of(
+    model: RationalModel, book: NettingSet, seen_at: Int[Array, " dates"], at: Int[Array, " dates"]
+) -> Marks:
+    """The dates, and the times that they are seen from, are rising places among the book's."""
     nothing = jnp.zeros(0, int)
     coupons, fixed_at, paid_at = [jnp.zeros((5, 0), book.times.dtype)], [nothing], [nothing]
     for period, own in book.floating.items():
@@ -125,14 +131,19 @@ def marks_of(model: RationalModel, book: NettingSet) -> Marks:
         fixed_at.append(own.fixed_at)
         paid_at.append(own.paid_at)
     coupons, fixed_at = jnp.concatenate(coupons, axis=1), jnp.concatenate(fixed_at)
-    forward, loading = (
-        jax.ops.segment_sum(coupons[0] * each, fixed_at, len(book.times)) for each in coupons[1:3]
-    )
-    bond, bond_loading = model._bond(book.times)
-    by_time = book.known * bond + forward, book.known * bond_loading, loading
-    return Marks(*map(later, by_time), coupons, fixed_at, jnp.concatenate(paid_at))  # pyright: ignore[reportCallIssue]
+    paid = jnp.searchsorted(at, jnp.concatenate(paid_at))
+    fixed = jnp.minimum(jnp.searchsorted(seen_at, fixed_at), paid)
+
+    def until(amounts: Array, ends: Array) -> Array:
+        return jnp.cumsum(jax.ops.segment_sum(amounts, ends, len(at) + 1)[:0:-1])[::-1]
+
+    due = jnp.searchsorted(at, jnp.arange(len(book.times)))
+    known, ois_slope = (until(book.known * each, due) for each in model._bond(book.times))
+    forward, slope = (until(coupons[0] * each, fixed) for each in coupons[1:3])
+    running = jnp.stack([fixed, paid])
+    return Marks(known + forward, ois_slope, slope, seen_at, coupons, fixed_at, running)
 
 
-def value_today(marks: Marks) -> Scalar:
-    today = jnp.where(marks.fixed_at == 0, marks.coupons[0] * marks.coupons[1], 0)
-    return marks.constant[0] + today.sum()
+def value_today(model: RationalModel, book: NettingSet) -> Scalar:
+    today, still = jnp.zeros(1, int), jnp.zeros((len(book.times), 1), book.times.dtype)
+    return marks_of(model, book, today, today).values(None, still)[0, 0]

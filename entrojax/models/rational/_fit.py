@@ -63,6 +63,9 @@ class RationalFit(NamedTuple):
     """Of each period's loading, from the swaptions' `starts`."""
     at_limit: list[str]
     """Parameters that ended on the edge of their search."""
+    free: Float[np.ndarray, " free"]
+    """Where the search ended."""
+    held: dict[str, float]
 
 
 class ModelQuotes(NamedTuple):
@@ -98,7 +101,7 @@ def fit_rational(
         period: np.linalg.solve(share[money], own[money])
         for period, share, own in zip(sorted(curves.libor), shares, sums, strict=True)
     }
-    return RationalFit({name: float(x) for name, x in given.items()}, steps, at_limit)
+    return RationalFit({name: float(x) for name, x in given.items()}, steps, at_limit, free, held)
 
 
 def quoted_legs(model: RationalModel, quotes: QuotedSwaptions) -> tuple[SwapLegs, Array]:

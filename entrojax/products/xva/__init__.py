@@ -1,5 +1,6 @@
 """Value adjustments: `price_xva`.
 
-Data flows from `_entry` through `_terms`, `_reading`, `_quotes`, `_model` and `_pricing` to
-`_result` and `_plot`.
+`_entry` reads `_terms`, and takes one of two routes. A book's trades go through `_of_book`. A file
+of legs goes through `_reading`, `_quotes`, `_model`, `_pricing`, `_sensitivities` and `_of_legs`.
+Both end in `_profile`, `_result` and `_plot`.
 """

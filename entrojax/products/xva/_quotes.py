@@ -1,7 +1,8 @@
 """Of a cube of swaptions, those that a rational model is fitted to, as normal volatilities."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from copy import copy
+from typing import Literal, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -45,7 +46,12 @@ def parse_pair(text: str) -> SmileTerms:
 
 
 class QuotedCube:
-    """The quotes on one LIBOR whose swaps have whole periods. `role` is their argument."""
+    """The quotes on one LIBOR. `role` is their argument.
+
+    Attributes:
+        groups: Those whose swaps have whole periods.
+        used: The normal volatility of each that has gone into a smile so far.
+    """
 
     def __init__(
         self,
@@ -55,35 +61,66 @@ class QuotedCube:
         period: float,
         fixed: float,
     ) -> None:
-        self._role, self._curves, self.schedule = role, curves, EvenSchedule(period, fixed)
+        self.role, self._curves, self.schedule = role, curves, EvenSchedule(period, fixed)
+        self.given, self._rises = quotes, dict[SwaptionQuote, float]()
         self.groups: dict[SmileTerms, list[SwaptionQuote]] = {}
-        for quote in quotes:
-            if not quote.tenor % max(fixed, *curves.libor):
-                self.groups.setdefault(SmileTerms(quote.expiry, quote.tenor), []).append(quote)
+        self.used: dict[SwaptionQuote, float] = {}
+        for quote in filter(self.is_whole, quotes):
+            self.groups.setdefault(SmileTerms(quote.expiry, quote.tenor), []).append(quote)
+
+    def is_whole(self, quote: SwaptionQuote) -> bool:
+        return not quote.tenor % max(self.schedule.fixed_period, *self._curves.libor)
+
+    def name(self, quote: SwaptionQuote) -> str:
+        return f"swaption{self.role.removeprefix('quotes')}_{quote.name.replace(' ', '_')}"
+
+    def needs_curves(self) -> bool:
+        """Whether any that is used has a normal volatility, or an offset, that depends on them."""
+        return not all(x.kind == QuoteKind.NORMAL_VOL and x.strike.relative for x in self.used)
+
+    def on(self, curves: MultiCurve) -> Self:
+        moved = copy(self)
+        moved._curves, moved.used = curves, {}
+        return moved
+
+    def raised(self, role: str, quote: SwaptionQuote, rise: float) -> Self:
+        """With that quote's normal volatility so much higher, if it is one of these."""
+        moved = self.on(self._curves)
+        moved._rises = {quote: rise} if role == self.role else {}
+        return moved
 
     def smiles(self, pairs: Sequence[SmileTerms], notes: list[str]) -> list[_QuotedSmile]:
         """Each has a volatility at the money."""
         if missing := [str(pair) for pair in pairs if pair not in self.groups]:
             raise InputError(
-                f"`{self._role}` has nothing for {listing(missing)}. Add quotes at the money, or "
+                f"`{self.role}` has nothing for {listing(missing)}. Add quotes at the money, or "
                 "choose another `smile`, on a swap of whole periods."
             )
         quotes = [quote for pair in pairs for quote in self.groups[pair]]
-        offsets, vols = self._normal(quotes)
+        offsets, vols = self.normal(quotes)
+        for row in np.flatnonzero(~(vols > 0))[:1]:
+            raise InputError(
+                f"{quotes[row].place}: {quotes[row].name} has no time value on these curves, or a "
+                "Black volatility has a strike or a forward below zero. Check its units and any "
+                "shift, or remove it."
+            )
+        self.used |= zip(quotes, vols.tolist(), strict=True)
+        vols = vols + [self._rises.get(quote, 0) for quote in quotes]
         cuts = np.cumsum([len(self.groups[pair]) for pair in pairs])[:-1]
         found, between = [], []
         for pair, own in zip(pairs, np.split(np.arange(len(quotes)), cuts), strict=True):
             order = own[np.argsort(offsets[own])]
             found.append(smile := _QuotedSmile(offsets[order], vols[order]))
             if np.isnan(smile.at(0)):
-                raise InputError(f"`{self._role}` has no {pair} at or around the money. Add one.")
+                raise InputError(f"`{self.role}` has no {pair} at or around the money. Add one.")
             if 0 not in smile.offsets:
                 between.append(str(pair))
         if between:
             notes.append(f"At the money, {listing(between)} is interpolated between strikes.")
         return found
 
-    def _normal(self, quotes: list[SwaptionQuote]) -> tuple[np.ndarray, np.ndarray]:
+    def normal(self, quotes: list[SwaptionQuote]) -> tuple[np.ndarray, np.ndarray]:
+        """Offsets from the money, and normal volatilities, which are NaN if none exists."""
         expiry, tenor, offset, relative, kind, value, shift = np.array(
             [(*quote[:2], *quote.strike, *quote[3:6]) for quote in quotes], float
         ).T
@@ -95,16 +132,12 @@ class QuotedCube:
             forward = floating / annuity
             offset = np.where(relative, offset, offset - forward).round(9)
             price, strike = value / annuity, forward + offset
-            if black.any():
+            price[black] = np.nan
+            if (black := black & (np.minimum(forward, strike) + shift > 0)).any():
                 terms = (each[black] for each in (forward, strike, expiry, value))
                 price[black] = black_price(*terms, shift=shift[black])
             implied = bachelier_vol(forward, strike, expiry, price, throw=False)
             value = np.where(normal, value, implied)
-        for row in np.flatnonzero(~(value > 0))[:1]:
-            raise InputError(
-                f"{quotes[row].place}: {quotes[row].name} has no time value on these curves. Check "
-                "its units, or remove it."
-            )
         return offset, value
 
 

@@ -17,6 +17,7 @@ from entrojax.io.markets._curve_set import read_curve_set
 from entrojax.io.markets._trades import Side, Trade, read_trades
 from entrojax.io.markets._vol_quotes import SwaptionQuote, only_quote_date, read_swaption_quotes
 from entrojax.io.tables._sources import Source, read_table
+from entrojax.io.tables._table import Table
 from entrojax.market._bootstrap import CurveInstruments
 from entrojax.market._multi_curve import LONG, SHORT, CurveQuote, CurveSet, MultiCurve, curve_set
 from entrojax.models.rational._fit import QuotedSwaptions
@@ -42,6 +43,9 @@ class XvaMarket(NamedTuple):
     curves: MultiCurve
     legs: list[Leg]
     trades: pd.DataFrame
+    fit: FitChoice
+    cubes: list[QuotedCube]
+    """By rising period."""
     swaptions: QuotedSwaptions
     labels: dict[str, str]
     """Of what is the example's."""
@@ -53,6 +57,10 @@ class XvaMarket(NamedTuple):
     @property
     def fitted_to(self) -> float:
         return float(max(self.swaptions.expiry + self.swaptions.tenor))
+
+    def choose(self, cubes: Sequence[QuotedCube]) -> QuotedSwaptions:
+        """What would be fitted, of other quotes."""
+        return choose_swaptions(cubes, self.fit.smile, self.fit.method, self.longest, [])
 
 
 def xva_market(
@@ -74,7 +82,9 @@ def xva_market(
         for role, period in _sources(tables, sorted(today.libor), notes)
     ]
     chosen = choose_swaptions(cubes, fit.smile, fit.method, longest, notes)
-    market = XvaMarket(tables.curves, layout, today, legs, trades, chosen, tables.labels)
+    market = XvaMarket(
+        tables.curves, layout, today, legs, trades, fit, cubes, chosen, tables.labels
+    )
     _require_curves(layout.instruments, max(longest, market.fitted_to))
     return market
 
@@ -157,7 +167,7 @@ def read_xva_tables(
     files: Inputs,
     curves: Source | None,
     quotes: dict[str, Sources],
-    trades: Source | None,
+    trades: Table | None,
     day: Day,
 ) -> XvaTables:
     labels = {}
@@ -176,9 +186,8 @@ def read_xva_tables(
         }
     day = only_quote_date(tables["quotes"]) if day is None else day
     if trades is None:
-        labels["Trades"], book = example.TRADE_LABEL, read_table(example.example_trades(), "trades")
-    else:
-        book = files.any_table(trades, "trades")
+        labels["Trades"] = example.TRADE_LABEL
+        trades = read_table(example.example_trades(), "trades")
     cubes = {role: read_swaption_quotes(own, day) for role, own in tables.items()}
     files.notes += [
         f"{table.name} was priced under {made}. Its volatilities are taken for those of idealised "
@@ -187,7 +196,7 @@ def read_xva_tables(
         for table in own
         if (made := contracts_of(table)) not in (None, IDEALISED)
     ]
-    return XvaTables(read_curve_set(sheet, files.units), cubes, read_trades(book, day), labels)
+    return XvaTables(read_curve_set(sheet, files.units), cubes, read_trades(trades, day), labels)
 
 
 def _sources(read: XvaTables, periods: list[float], notes: list[str]) -> list[tuple[str, float]]:

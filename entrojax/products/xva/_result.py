@@ -1,30 +1,21 @@
 """What `price_xva` returns."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from entrojax._errors import listing
 from entrojax.contracts._legs import Leg
-from entrojax.contracts._times import SAME_TIME, tenor_label
-from entrojax.market._multi_curve import CurveQuote
-from entrojax.models.rational._fit import normal_vols
-from entrojax.models.rational._kernel import Steps
-from entrojax.models.rational._model import RationalModel
-from entrojax.pricing._adjustments import ADJUSTMENTS
-from entrojax.products.shared._inputs import Inputs
+from entrojax.io._inert import printable
+from entrojax.models._curve_generator import CurveGenerator
+from entrojax.pricing.measure._measure import RatesMeasure
 from entrojax.products.shared._report import Report, figures
-from entrojax.products.xva._model import Fitted
-from entrojax.products.xva._pricing import Levels, Simulated, XvaValuation, slopes
-from entrojax.products.xva._reading import XvaMarket
-from entrojax.products.xva._terms import CreditTerms, FitChoice, Simulation
 
 _MOST_TRADES = 20
+_WITHOUT = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [1, -1, 1, 0]]
+_FULL = [[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1], [0, 0, 0, 1]]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -32,22 +23,30 @@ class XvaPrices(Report):
     """From `price_xva`. Amounts are in the units of the notionals, and times are years.
 
     Attributes:
-        adjustments: A row for each `collateral` (none or full) and `adjustment` (cva, dva, lva and
-            total, which is the cost cva − dva + lva): its `value` and `std_error`, and with the
-            engine's weights `reweighted` and `reweighted_std_error`, or NaN.
+        adjustments: A row for each `collateral` (none, full, and with any terms agreed) and
+            `adjustment` (cva, dva, lva and total, which is the cost cva − dva + lva): its `value`
+            and `std_error`. For a file of legs, `reweighted` and `reweighted_std_error` are those
+            with the engine's weights. For a book they are NaN, as `value` has the weights.
         exposure: A row for each `measure` and `time`, just after any payment and not discounted:
             `discount`, `mean`, `positive` and `negative` with their `_std_error`, the quantiles
-            `q025` to `q975` (in thousandths), and `effective_scenarios`.
+            `q025` to `q975` (in thousandths), and `effective_scenarios`. With terms of collateral
+            there are rows for each `collateral`, none and agreed.
         trades: A row a trade, with any par rate filled in, and its `value` today.
-        fit: A row a swaption: LIBOR's `period`, `expiry`, `tenor`, `offset` from the money,
-            `strike`, `normal_vol`, `model_normal_vol` and `reweighted_normal_vol`.
-        parameters: Of the drivers, by name.
+        fit: For a book, as `BookPrices.quotes`. For a file of legs, a row for each swaption that
+            is fitted: LIBOR's `period`, `expiry`, `tenor`, `offset` from the money, `strike`,
+            `normal_vol`, `model_normal_vol` and `reweighted_normal_vol`.
+        misses: A row a `quote`: its `type`, `expiry`, `tenor`, `strike` and `normal_vol`, the
+            `model_normal_vol`, the `miss` of model less market, and whether it was `fitted`.
+        parameters: Of the model or its drivers, by name.
         loadings: The steps of b₂, or for a heat kernel f₂: a row a start, and a column a LIBOR.
+            For a book it is empty.
         sensitivities: If asked for, a row an `input`: its `kind` and `level`, and the slopes of
-            `value`, `cva`, `dva`, `lva` and `collateralised_lva` for a rise of 1, with all the
-            other rows fixed. They are of the model's own weights.
-        model: For `value_adjustments` and `simulate_exposure`, in float64.
-        legs: Likewise.
+            `value`, `cva`, `dva`, `lva` and `collateralised_lva` for a rise of 1. With terms of
+            collateral there are `agreed_cva`, `agreed_dva` and `agreed_lva` too.
+        model: In float64. For a file of legs it is the fitted `RationalModel`, for
+            `value_adjustments` and `simulate_exposure`. For a book it is as before calibration.
+        legs: For those two functions. A book has none.
+        measure: A book's calibrated measure, as in `BookPrices`; otherwise None.
         diagnosis: What was read, assumed and achieved, in words, by topic.
         notes: What to know before trusting it.
     """
@@ -56,148 +55,71 @@ class XvaPrices(Report):
     exposure: pd.DataFrame
     trades: pd.DataFrame
     fit: pd.DataFrame
+    misses: pd.DataFrame
     parameters: dict[str, float]
     loadings: pd.DataFrame
     sensitivities: pd.DataFrame | None
-    model: RationalModel
+    model: CurveGenerator
     legs: tuple[Leg, ...]
+    measure: RatesMeasure | None
 
 
-def xva_prices(
-    files: Inputs,
-    market: XvaMarket,
-    fit: FitChoice,
-    fitted: Fitted,
-    credit: CreditTerms,
-    run: Simulation,
-    found: Simulated,
-    sensitivities: bool,
-) -> XvaPrices:
-    diagnosis = market.labels | files.findings() | _describe(fitted, fit)
-    table = fitted.table().assign(reweighted_normal_vol=np.nan)
-    reweighted = list(np.full((2, 5), np.nan))
-    if engine := found.reweighted:
-        vols = normal_vols(market.swaptions, engine.prices)
-        table["reweighted_normal_vol"] = vols.ravel()
-        reweighted = engine.adjustments, engine.std_errors
-        effective = f"{1 / (engine.weights @ engine.weights):,.0f} effective scenarios"
-        diagnosis["Reweighted"] = f"{fitted.smile_error(vols)}; {effective}"
-    times = len(found.valuation.terms.book.times)
-    diagnosis["Credit"] = credit.words
-    diagnosis["Scenarios"] = f"{run.scenarios:,}, at {times} times; seed {run.seed}"
-    notes = [*files.notes, *_doubts(market, fit, credit, found.exposure, run.scenarios)]
-    slopes = sensitivity_table(market.quotes, fitted, found.valuation) if sensitivities else None
-    return XvaPrices(
-        adjustments=adjustment_table(found.by_scenario, reweighted),
-        exposure=found.exposure,
-        trades=market.trades,
-        fit=table,
-        parameters=fitted.fit.parameters,
-        loadings=fitted.loadings(),
-        sensitivities=slopes,
-        model=fitted.model,
-        legs=tuple(market.legs),
-        diagnosis=diagnosis,
-        notes=tuple(dict.fromkeys(notes)),
-    )
+def with_totals(
+    adjustments: Float[np.ndarray, "scenarios adjustments"],
+) -> Float[np.ndarray, "scenarios rows"]:
+    """From the order of `by_scenario` to that of `adjustment_table`."""
+    usual, agreed = np.split(adjustments, [4], axis=1)
+    rows = [usual @ np.transpose([*_WITHOUT, *_FULL])]
+    return np.hstack(rows + ([agreed @ np.transpose(_WITHOUT)[:3]] if agreed.size else []))
 
 
-def _doubts(
-    market: XvaMarket, fit: FitChoice, credit: CreditTerms, exposure: pd.DataFrame, scenarios: int
-) -> Iterator[str]:
-    if credit.assumed and "Trades" not in market.labels:
-        yield f"Assumed, as in the report: {listing(credit.assumed)}."
-    if fit.method == "tenors":
-        yield (
-            f"Only swaptions that expire in {tenor_label(fit.smile.expiry)} are fitted, so "
-            "exposure at other times can be far from the market's. The coterminal `method` fits "
-            "those."
-        )
-    if market.longest > market.fitted_to + SAME_TIME:
-        yield (
-            f"The swaptions end at {tenor_label(market.fitted_to)}, and the last loading is held "
-            f"from there to {tenor_label(market.longest)}. Choose a `smile` that ends later."
-        )
-    if (thin := exposure["effective_scenarios"].to_numpy() < scenarios / 100).any():
-        first = exposure.loc[thin].iloc[0]
-        yield (
-            f"From {first['time']:g} years the {first['measure']} exposure rests on under 1% of "
-            "the scenarios, and is rough."
-        )
-
-
-def adjustment_table(by_scenario: np.ndarray, reweighted: Sequence[np.ndarray]) -> pd.DataFrame:
-    """From `with_total`; and its reweighted means and errors."""
-    means = by_scenario.mean(axis=0)
-    errors = by_scenario.std(axis=0, ddof=1) / len(by_scenario) ** 0.5
-    names = "value", "std_error", "reweighted", "reweighted_std_error"
-    # Full collateral leaves no loss on default: the appended column is that zero.
-    columns = {
-        name: np.append(own, 0 * own[0])[[0, 1, 2, 4, 5, 5, 3, 3]]
-        for name, own in zip(names, (means, errors, *reweighted), strict=True)
-    }
+def adjustment_table(*columns: Float[np.ndarray, " rows"]) -> pd.DataFrame:
+    """Of means and their errors, and then of any reweighted ones."""
+    cases = ["none", "full", "agreed"][: len(columns[0]) // 4]
     labels = {
-        "collateral": ["none"] * 4 + ["full"] * 4,
-        "adjustment": [*ADJUSTMENTS[:3], "total"] * 2,
+        "collateral": [case for case in cases for _ in range(4)],
+        "adjustment": ["cva", "dva", "lva", "total"] * len(cases),
     }
-    return pd.DataFrame(labels | columns)
+    names = "value", "std_error", "reweighted", "reweighted_std_error"
+    numbers = {
+        name: own + 0.0 for name, own in zip(names, (*columns, np.nan, np.nan), strict=False)
+    }
+    return pd.DataFrame(labels | numbers)
 
 
-def sensitivity_table(
-    quotes: Sequence[CurveQuote], fitted: Fitted, valuation: XvaValuation
-) -> pd.DataFrame:
-    numbers = np.array([quote.rate for quote in quotes]), fitted.fit.parameters
-    rates, parameters = jax.tree.map(jnp.asarray, numbers)
-    terms, loading = valuation.terms, "f2" if fitted.family.heat else "b2"
-    loadings = cast(dict[float, Steps], fitted.model.loadings)
-    levels = Levels(rates, parameters, loadings, terms.credit, terms.spreads)
-
-    def entries(of: Levels) -> dict[tuple[str, str], np.ndarray]:
-        of = jax.device_get(of)
-        found = {("curve", quote.name): of.quotes[..., at] for at, quote in enumerate(quotes)}
-        found |= {("driver", name): x for name, x in of.parameters.items()}
-        steps = {("loading", f"{loading} {tenor_label(p)}"): own for p, own in of.loadings.items()}
-        for name in ("intensity", "own_intensity"):
-            steps["credit", name] = getattr(of.credit, name)
-        for (kind, name), own in steps.items():
-            for at, start in enumerate(own.starts):
-                found[kind, f"{name} from {tenor_label(start)}"] = own.values[..., at]
-        for name in ("recovery", "own_recovery"):
-            found["credit", name] = getattr(of.credit, name)
-        return found | {("funding", name): x for name, x in of.spreads.items()}  # pyright: ignore[reportReturnType]
-
-    rows = [
-        (name, kind, float(level), *own)
-        for ((kind, name), level), own in zip(
-            entries(levels).items(), entries(slopes(valuation, levels)).values(), strict=True
-        )
+def exposure_doubts(exposure: pd.DataFrame, scenarios: int) -> list[str]:
+    thin = exposure.loc[exposure["effective_scenarios"].to_numpy() < scenarios / 100].head(1)
+    return [
+        f"From {time:g} years the {measure} exposure rests on under 1% of the scenarios, and is "
+        "rough."
+        for measure, time in thin[["measure", "time"]].to_numpy()
     ]
-    return pd.DataFrame(rows, columns=["input", "kind", "level", "value", *ADJUSTMENTS])
-
-
-def _describe(fitted: Fitted, fit: FitChoice) -> dict[str, str]:
-    values = ", ".join(f"{name} {value:.4g}" for name, value in fitted.fit.parameters.items())
-    ois = "deterministic" if fitted.model.ois_driver is None else "stochastic"
-    kind = "co-terminal swaptions" if fit.method == "coterminal" else "tenors"
-    swaptions = f"{fit.smile} and {len(fitted.quotes.starts)} {kind}"
-    return {
-        "Model": f"{fitted.family.driver} driver, {values}; OIS rates {ois}",
-        "Fit": f"{swaptions}; {fitted.smile_error(fitted.vols)}",
-    }
 
 
 def xva_text(found: XvaPrices) -> str:
     trades, value = found.trades.head(_MOST_TRADES).round(9), found.trades["value"].sum()
     more = f" It has {len(found.trades)} trades." * (len(found.trades) > len(trades))
+    worth = f"{value:z,.{max(0, 6 - int(np.log10(max(abs(value), 1))))}f}"
+    if found.measure is not None:
+        trades = trades.dropna(axis=1, how="all").assign(id=[*map(printable, trades["id"])])
+        words = trades.select_dtypes(exclude="number").columns
+        trades = trades.fillna(dict.fromkeys(words, "-"))
+    legend = ["The total is a cost: cva - dva + lva."]
     shown = found.exposure.query("measure == 'pricing'")
-    peak = shown.loc[shown["q975"].idxmax()]
-    legend = (
-        "The total is a cost: cva - dva + lva. Positive exposure peaks at "
-        f"{shown['positive'].max():.4g} on average, and at {peak['q975']:.4g} ({peak['time']:g} "
-        "years) in one case in forty."
-    )
+    cases = shown.groupby("collateral", sort=False) if "collateral" in shown else [("none", shown)]
+    for collateral, own in cases:
+        peak = own.loc[own["q975"].idxmax()]
+        legend.append(
+            f"{'Positive exposure' if collateral == 'none' else 'With the agreed collateral it'} "
+            f"peaks at {_amount(own['positive'].max())} on average, and at {_amount(peak['q975'])} "
+            f"({peak['time']:.4g} years) in one case in forty."
+        )
     blocks = (
-        figures(trades, f"The netting set is worth {value:z.6f}.{more}"),
-        figures(found.adjustments.dropna(axis=1), legend),
+        figures(trades, f"The netting set is worth {worth}.{more}"),
+        figures(found.adjustments.dropna(axis=1), "\n".join(legend)),
     )
     return "\n\n".join(blocks)
+
+
+def _amount(value: Any) -> str:
+    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"

@@ -1,5 +1,6 @@
-"""The options of `price_xva`, from numbers or text: the fit, the simulation and the credit."""
+"""The options of `price_xva`, from numbers or text: fit, simulation, credit and collateral."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, get_args
@@ -9,25 +10,30 @@ import pandas as pd
 
 from entrojax._errors import InputError, listing
 from entrojax._numerics import require_choice, require_real, require_whole
-from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor
+from entrojax.contracts._times import DAYS_A_YEAR
+from entrojax.io.markets._trade_rows import parse_size
+from entrojax.io.tables._cells import parse_decimal, parse_number, parse_tenor, parse_years
 from entrojax.models.rational._brownian import Lognormal
 from entrojax.models.rational._family import FITTED, OIS_FACTOR, USUAL_U, DriverName
 from entrojax.pricing._adjustments import SPREADS
+from entrojax.pricing._collateral import Collateral
 from entrojax.pricing._credit import Credit
 from entrojax.products.shared._inputs import RateLike, TenorLike, parse_option
 from entrojax.products.xva._quotes import FitMethod, SmileTerms, parse_pair
 
 Intensity = RateLike | Mapping[TenorLike, RateLike] | pd.Series
 Parameters = Mapping[str, float | str] | str
+Amount = float | str
 View = float | Sequence[float] | str
 
 ASSUMED = {"intensity": "1%", "recovery": "0%", "borrowing_spread": "2%"}
-"""The report's. Any other rate is zero."""
+"""Those of report 2 of the 2014 Financial Mathematics Team Challenge. Any other rate is zero."""
 _USUAL_SMILES = {"coterminal": "9Yx1Y", "tenors": "1Yx2Y"}
 _FEWEST_SCENARIOS = 1000
 
 
 class FitChoice(NamedTuple):
+    driver: DriverName
     method: FitMethod
     smile: SmileTerms
     held: dict[str, float]
@@ -46,8 +52,34 @@ class CreditTerms(NamedTuple):
     credit: Credit
     spreads: dict[str, float]
     """Of funding."""
+    collateral: Collateral | None
     words: str
     assumed: list[str]
+
+    def findings(self) -> dict[str, str]:
+        """For a diagnosis."""
+        if self.collateral is None:
+            return {"Credit": self.words}
+        terms = [f"{name} {float(x):,.12g}" for name, x in self.collateral._amounts().items()]
+        days = f"margin_period {DAYS_A_YEAR * self.collateral.margin_period:.3g} calendar days"
+        return {"Credit": self.words, "Collateral": "; ".join([*terms, days])}
+
+    def doubts(self, is_example: bool) -> list[str]:
+        notes = []
+        if self.assumed and not is_example:
+            notes.append(f"Not given, and so assumed: {listing(self.assumed)}.")
+        if self.collateral is not None and not self.collateral.margin_period:
+            notes.append(
+                "With no `margin_period`, collateral is called and arrives at the very moment of "
+                "default. Ten business days are 2W."
+            )
+        if self.collateral is not None and self.collateral.minimum_transfer > 0:
+            notes.append(
+                "Calls are simulated a few times a `step` and not daily, which understates what "
+                "the `minimum_transfer` leaves uncovered. For an upper bound, add it to the "
+                "`threshold` instead."
+            )
+        return notes
 
 
 def read_fit(
@@ -56,7 +88,7 @@ def read_fit(
     require_choice("driver", driver, get_args(DriverName))
     require_choice("method", method, get_args(FitMethod))
     terms = parse_option("smile", smile or _USUAL_SMILES[method], parse_pair)
-    return FitChoice(method, terms, held_parameters(driver, parameters))
+    return FitChoice(driver, method, terms, held_parameters(driver, parameters))
 
 
 def read_simulation(
@@ -75,7 +107,9 @@ def read_simulation(
     return Simulation(scenarios, seed, step, gamma if reweight else None, view)
 
 
-def credit_terms(given: Mapping[str, Intensity | None]) -> CreditTerms:
+def credit_terms(
+    given: Mapping[str, Intensity | None], agreed: Mapping[str, Amount | None]
+) -> CreditTerms:
     """A value of None was not given. JAX must be in float64."""
     assumed = [f"`{name}` {x}" for name, x in ASSUMED.items() if given[name] is None]
     given = ASSUMED | {name: value for name, value in given.items() if value is not None}
@@ -91,7 +125,23 @@ def credit_terms(given: Mapping[str, Intensity | None]) -> CreditTerms:
         terms["driver"] = Lognormal(vol=vol)
     spreads = {name: parse_option(name, given.get(name, 0), parse_decimal) for name in SPREADS}
     words = "; ".join(f"{name} {value}" for name, value in given.items())
-    return CreditTerms(Credit(**terms), spreads, words, assumed)
+    return CreditTerms(Credit(**terms), spreads, _collateral(agreed), words, assumed)
+
+
+def _collateral(given: Mapping[str, Amount | None]) -> Collateral | None:
+    terms = {
+        name: parse_option(name, value, parse_years if name == "margin_period" else _parse_limit)
+        for name, value in given.items()
+        if value is not None
+    }
+    return Collateral(**terms) if terms else None
+
+
+def _parse_limit(text: str) -> float:
+    try:
+        return math.inf if text.lower() in ("inf", "infinity") else parse_size(text)
+    except ValueError:
+        raise ValueError("is not an amount; write it like 10m, 250k, 1,000,000 or inf") from None
 
 
 def _intensity(name: str, given: Intensity | None) -> float | tuple[list[float], list[float]]:
