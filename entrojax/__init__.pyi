@@ -32,6 +32,8 @@ from .pricing.measure._calibration import calibrate_rates as calibrate_rates
 from .pricing.measure._measure import RatesMeasure as RatesMeasure
 from .products.book._entry import price_book as price_book
 from .products.book._result import BookPrices as BookPrices
+from .products.book.explain._entry import explain_book as explain_book
+from .products.book.explain._result import BookExplanation as BookExplanation
 from .products.caps._entry import price_caps as price_caps
 from .products.caps._result import CapSurface as CapSurface
 from .products.caps.premium._entry import entropic_premium as entropic_premium

@@ -1,6 +1,7 @@
 """The exceptions and warnings of the package. Importing this module does not import JAX."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 _MOST_NAMED = 12
@@ -64,6 +65,16 @@ class FewScenariosWarning(UserWarning):
 
 class PriorUnderflowWarning(UserWarning):
     """Weight lands on the smallest priors that a float can hold, beside others that are zero."""
+
+
+@contextmanager
+def prefixed(words: str) -> Iterator[None]:
+    """Say where an error arose, for a call that does one job several times."""
+    try:
+        yield
+    except EntrojaxError as error:
+        error.args = (f"{words}{error}",)
+        raise
 
 
 def listing(items: Sequence[str], separator: str = ", ") -> str:

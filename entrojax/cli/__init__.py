@@ -9,6 +9,7 @@ from entrojax.cli._caps import caps
 from entrojax.cli._command import Command
 from entrojax.cli._curve import curve
 from entrojax.cli._diversify import diversify
+from entrojax.cli._explain import explain
 from entrojax.cli._futures import futures
 from entrojax.cli._info import info
 from entrojax.cli._inspect import inspect
@@ -28,7 +29,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_PRICERS = book, caps, swaptions, curve, tree, xva, premium, options
+_PRICERS = book, explain, caps, swaptions, curve, tree, xva, premium, options
 for _action in (*_PRICERS, diversify, calibrate, accuracy, inspect, info):
     _needs_files = _action in (premium, options, calibrate, inspect)
     _app.command(cls=Command, no_args_is_help=_needs_files)(_action)

@@ -110,6 +110,16 @@ SHAPE = choice(
 )
 GAMMA = Flag("The Cressie-Read exponent; 0 is relative entropy.", float, default=0.0)
 SEED = number("One seed gives one answer.", 0)
+MEASURE = {
+    "parameters": text("LIST", "Of the model, like kappa=0.03,sigma=0.01."),
+    "shape": SHAPE,
+    "noise": NOISE,
+    "martingale": Flag("Hold trading gains at zero, which Bermudans need.", bool, default=True),
+    "scenarios": number("To simulate.", 100_000),
+    "gamma": GAMMA,
+    "seed": SEED,
+}
+"""How a book's measure is made."""
 MACHINE = {
     "device": choice(
         "auto cpu gpu",

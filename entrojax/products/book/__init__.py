@@ -1,4 +1,5 @@
 """A book of trades, marked on the measure that `shared/book` calibrates.
 
-Data flows through `_pricing`, `_result` and `_plot`. `_entry` joins them.
+Data flows through `_pricing` (with `_ranges` and `_greeks`), `_result` (with `_vegas`) and `_plot`.
+`_entry` joins them. `explain/` compares two dates, and shares `_moves` with the Greeks.
 """

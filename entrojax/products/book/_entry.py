@@ -1,12 +1,14 @@
 """Trades, a market and any quotes in; prices, errors and risk out."""
 
-from itertools import count
+from collections.abc import Sequence
 from typing import Unpack
 
 import jax
 
-from entrojax._numerics import require_choice, require_real, require_whole
+from entrojax._errors import InputError
+from entrojax._numerics import require_choice, require_real
 from entrojax.contracts._times import DateLike
+from entrojax.core import USUAL_EXCESS
 from entrojax.io.conventions._convention import ConventionLike
 from entrojax.io.markets._contents import Sources
 from entrojax.io.markets._publishers import RateKind
@@ -15,21 +17,18 @@ from entrojax.io.tables._reading import Reading
 from entrojax.io.tables._sources import Source
 from entrojax.models._curve_generator import CurveGenerator
 from entrojax.models.history._typical import ShapeName
-from entrojax.pricing.measure._paths import FEWEST_SCENARIOS
-from entrojax.products.book._pricing import Risk, mark_book
+from entrojax.products.book._pricing import Risk, Wanted, mark_book
 from entrojax.products.book._result import BookPrices, book_prices
 from entrojax.products.shared._inputs import (
     Inputs,
     Progress,
     RateLike,
     given_date,
-    parse_given,
-    parse_noise,
 )
 from entrojax.products.shared._last_smiles import require_quotes_for
 from entrojax.products.shared._market import Dating, Sticky, read_rates_market
-from entrojax.products.shared.book._calibration import BookMethod, calibrate_book
-from entrojax.products.shared.book._models import ModelName, ModelParameters, choose_model
+from entrojax.products.shared.book._calibration import book_method
+from entrojax.products.shared.book._models import ModelName, ModelParameters, choose_models
 from entrojax.products.shared.book._reading import BookSource, read_book_job
 
 
@@ -42,7 +41,7 @@ def price_book(
     last_smiles: Sources = None,
     fixings: Source | None = None,
     date: DateLike | None = None,
-    model: ModelName | CurveGenerator = "history",
+    model: ModelName | CurveGenerator | Sequence[ModelName | CurveGenerator] = "history",
     parameters: ModelParameters | None = None,
     shape: ShapeName | None = None,
     convention: ConventionLike | None = None,
@@ -50,6 +49,9 @@ def price_book(
     noise: RateLike | None = None,
     martingale: bool = True,
     risk: Risk = False,
+    greeks: bool = False,
+    model_risk: bool = False,
+    excess: float | None = None,
     sticky: Sticky = "moneyness",
     scenarios: int = 100_000,
     gamma: float = 0.0,
@@ -76,9 +78,11 @@ def price_book(
             smiles that `quotes` give a level, and get no vegas.
         fixings: Past rates by date, for trades that have begun.
         date: The pricing date, by default the history's last. No later row is used.
-        model: What moves the curve: a name, or a `CurveGenerator` whose moves are to be used.
+        model: What moves the curve: a name, or a `CurveGenerator` whose moves are to be used. Of
+            a list, the first marks the book, and the others' prices are set beside its own.
         parameters: Of a named model: `kappa` and `sigma` for hull-white; a Black `vol` for libor;
-            and for rational its driver's `vol`, and a normal volatility `sigma`.
+            and for rational its driver's `vol`, and a normal volatility `sigma`. Where two models
+            take one, write it like `libor.vol`.
         shape: Of the history's model, as for `price_caps`.
         convention: The market whose dates the trades, the quotes and today's par rates follow.
         discount_curve: Like `curve`, if the convention's payments are discounted on another.
@@ -87,6 +91,9 @@ def price_book(
         martingale: As in `calibrate_rates`.
         risk: True gives the deltas and vegas of each trade and of the total. "total" gives those
             of the total alone, which is much quicker.
+        greeks: Whether to give each trade's delta, gamma, vega and theta, for parallel moves.
+        model_risk: Whether to give the `low` and `high` prices that the quotes leave open.
+        excess: The size of those ranges, as in `Fit.price_range`; by default 0.01.
         sticky: What quotes struck from the money keep as the curve moves: their "moneyness", as in
             a rerun, or their "strike". Trades always keep their strikes.
         scenarios: At least 1,000.
@@ -108,21 +115,22 @@ def price_book(
         given_date("date", date),
     )
     require_choice("risk", risk, (False, True, "total"))
-    require_choice("sticky", sticky, ("moneyness", "strike"))
-    require_whole("scenarios", scenarios, FEWEST_SCENARIOS)
-    require_whole("seed", seed, 0)
-    require_real("gamma", gamma)
     require_quotes_for(last_smiles, quotes)
-    choice, noise = choose_model(model, parameters, shape), parse_given("noise", noise, parse_noise)
-    method = BookMethod(choice, noise, bool(martingale), scenarios, float(gamma), seed, sticky)
+    choice, *others = choose_models(model, parameters, shape)
+    wanted = Wanted(risk, bool(greeks), _excess(model_risk, excess), others)
+    method = book_method(choice, noise, martingale, scenarios, gamma, seed, sticky)
     market = read_rates_market(files, Dating.read(convention), day, history, curve, discount_curve)
-    steps = count(1)
-
-    def done() -> None:
-        if progress:
-            progress(next(steps), 3 + bool(risk))
-
     with jax.enable_x64(True):
         job = read_book_job(market, trades, quotes, fixings, last_smiles)
-        book = calibrate_book(job, method, done)
-        return book_prices(job, method, book, mark_book(job, book, risk, done))
+        return book_prices(job, method, wanted, mark_book(job, method, wanted, progress))
+
+
+def _excess(model_risk: bool, excess: float | None) -> float | None:
+    if excess is None:
+        return USUAL_EXCESS if model_risk else None
+    if not model_risk:
+        raise InputError("`excess` sets the size of the ranges. Ask for them with `model_risk`.")
+    require_real("excess", excess)
+    if excess <= 0:
+        raise InputError(f"`excess` is {excess:g}, but must be above zero, like {USUAL_EXCESS}.")
+    return float(excess)

@@ -1,47 +1,107 @@
-"""From a calibrated book to its prices and risk. JAX must be in float64."""
+"""From a book's job to its prices and risk. JAX must be in float64."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Literal, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
-from entrojax._errors import InputError
+from entrojax._errors import InputError, prefixed
 from entrojax.models._gains import FreeGain
-from entrojax.pricing.measure._slopes import price_slopes
-from entrojax.products.shared.book._calibration import CalibratedBook
+from entrojax.pricing.measure._slopes import ValuedClaims, price_slopes
+from entrojax.products.book._greeks import GREEK_STEPS, book_greeks
+from entrojax.products.book._ranges import book_ranges, range_steps
+from entrojax.products.shared._inputs import Progress
+from entrojax.products.shared.book._calibration import BookMethod, CalibratedBook, calibrate_book
+from entrojax.products.shared.book._findings import book_findings
+from entrojax.products.shared.book._models import ModelChoice
 from entrojax.products.shared.book._reading import BookJob
 
 Risk = bool | Literal["total"]
+WithTotal = Float[np.ndarray, " trades+1"]
+"""The total's is last."""
+VALUATION_STEPS = 3
+
+
+class Wanted(NamedTuple):
+    """What is asked for beside the prices."""
+
+    risk: Risk
+    greeks: bool
+    excess: float | None
+    """Of the ranges, if there are to be any."""
+    others: Sequence[ModelChoice]
+
+
+class Valuation(NamedTuple):
+    price: WithTotal
+    std_error: WithTotal
+    free_gain: FreeGain
+
+
+class OtherModel(NamedTuple):
+    choice: ModelChoice
+    price: WithTotal
+    std_error: WithTotal
+    diagnosis: dict[str, str]
+    notes: list[str]
 
 
 class BookMarks(NamedTuple):
-    """The last price, error and row of slopes are the total's."""
-
-    price: Float[np.ndarray, " trades+1"]
-    std_error: Float[np.ndarray, " trades+1"]
-    free_gain: FreeGain
+    book: CalibratedBook
+    valuation: Valuation
     slopes: tuple[Float[np.ndarray, "rows inputs"], Float[np.ndarray, "rows quotes"]] | None
-    """In the curves' inputs, and in the quotes' normal volatilities."""
+    """In the curves' inputs, and in the quotes' normal volatilities. The total's row is last."""
+    greeks: dict[str, WithTotal] | None
+    ranges: Float[np.ndarray, "2 trades+1"] | None
+    others: list[OtherModel]
 
 
 def mark_book(
-    job: BookJob, book: CalibratedBook, risk: Risk, done: Callable[[], None]
+    job: BookJob, method: BookMethod, wanted: Wanted, progress: Progress | None
 ) -> BookMarks:
-    """`done` is called after each step."""
-    valued = book.measure._valued(book.contracts)
-    price, error, free_gain = jax.device_get(book.measure._summary(valued.payoffs))
-    for at in np.flatnonzero(~np.isfinite(price[:-1]))[:1]:
-        raise InputError(f"{job.trades.places[at]}: its payoff is not finite. Check its terms.")
+    steps = VALUATION_STEPS * (1 + len(wanted.others)) + bool(wanted.risk)
+    steps += GREEK_STEPS * wanted.greeks
+    steps += 0 if wanted.excess is None else range_steps(job.trades.contracts)
+    done = counting(progress, steps)
+    book = calibrate_book(job, method, done)
+    valued, valuation = value_book(job, book)
     done()
-    slopes = None
-    if risk:
-        total, inputs = (
-            risk == "total" or len(book.contracts) == 1,
-            np.size(book.market.inputs.values),
-        )
-        found = jax.device_get(price_slopes(valued, book.market, inputs, total=total))
+    others = [_on_other(job, method._replace(model=choice), done) for choice in wanted.others]
+    slopes = greeks = ranges = None
+    if wanted.excess is not None:
+        ranges = book_ranges(book, valued.payoffs, valuation.price, wanted.excess, done)
+    if wanted.greeks:
+        greeks = book_greeks(book, valued, method.gamma, done)
+    if risk := wanted.risk:
+        total, inputs = risk == "total" or len(book.contracts) == 1, book.market.inputs.values
+        found = jax.device_get(price_slopes(valued, book.market, np.size(inputs), total=total))
         slopes = found if risk == "total" else tuple(np.vstack([x, x.sum(axis=0)]) for x in found)
         done()
-    return BookMarks(price, error, free_gain, slopes)  # pyright: ignore[reportArgumentType]
+    return BookMarks(book, valuation, slopes, greeks, ranges, others)  # pyright: ignore[reportArgumentType]
+
+
+def counting(progress: Progress | None, steps: int) -> Callable[[], None]:
+    """What to call after each step."""
+    counter = count(1)
+    return lambda: progress(next(counter), steps) if progress else None
+
+
+def value_book(job: BookJob, book: CalibratedBook) -> tuple[ValuedClaims, Valuation]:
+    valued = book.measure._valued(book.contracts)
+    found = Valuation(*jax.device_get(book.measure._summary(valued.payoffs)))
+    for at in np.flatnonzero(~np.isfinite(found.price[:-1]))[:1]:
+        raise InputError(f"{job.trades.places[at]}: its payoff is not finite. Check its terms.")
+    return valued, found
+
+
+def _on_other(job: BookJob, method: BookMethod, done: Callable[[], None]) -> OtherModel:
+    """Its measure is not kept, so that memory does not grow with the models."""
+    with prefixed(f"With `model` {method.model.name}: "):
+        book = calibrate_book(job, method, done)
+    price, std_error, gain = value_book(job, book)[1]
+    _, diagnosis, notes = book_findings(job, method, book, gain, price[:-1], std_error[:-1])
+    done()
+    return OtherModel(method.model, price, std_error, diagnosis, notes)

@@ -12,6 +12,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError, listing
+from entrojax._numerics import require_choice, require_real, require_whole
 from entrojax.contracts._book import Book, book_of
 from entrojax.contracts._contract import Contract
 from entrojax.market._curve import CurveInputs
@@ -21,10 +22,12 @@ from entrojax.pricing._guides import GUIDE_NOISE, Links, money_vegas
 from entrojax.pricing.measure._calibration import paths_of, setting_of
 from entrojax.pricing.measure._grid import seen_today, today_of
 from entrojax.pricing.measure._measure import RatesMeasure
+from entrojax.pricing.measure._paths import FEWEST_SCENARIOS
 from entrojax.pricing.measure._payoffs import par_rates
 from entrojax.pricing.measure._setting import LARGEST_VOL, PerQuote, Setting
 from entrojax.pricing.measure._vols import strips_of, vol_and_vega
 from entrojax.pricing.measure._weighting import fit_measure
+from entrojax.products.shared._inputs import RateLike, parse_given, parse_noise
 from entrojax.products.shared._market import Sticky, require_solved_curve
 from entrojax.products.shared._smiles import quote_label
 from entrojax.products.shared.book._models import ModelChoice, ModelOnCurves, build_model
@@ -63,7 +66,9 @@ class QuotedMarket(eqx.Module):
     links: Links | None
     sticky: Sticky = eqx.field(static=True)
 
-    def __call__(self, change: Float[Array, " inputs"], bumps: PerQuote, before: Unmoved | None = None) -> Setting:
+    def __call__(
+        self, change: Float[Array, " inputs"], bumps: PerQuote, before: Unmoved | None = None
+    ) -> Setting:
         """`bumps` are of normal volatility. Each quote is otherwise held as it was given, and
         guides follow the quotes. Derivatives need no `before`, but a finite move does."""
         curves = self.inputs._replace(values=self.inputs.values + change).build()
@@ -105,12 +110,42 @@ class CalibratedBook(NamedTuple):
     """What was used of it, in words."""
 
 
-def calibrate_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -> CalibratedBook:
-    """`done` is called after each of its two steps."""
-    inputs = job.market.curve_inputs(job.today)
+def book_method(
+    model: ModelChoice,
+    noise: RateLike | None,
+    martingale: bool,
+    scenarios: int,
+    gamma: float,
+    seed: int,
+    sticky: Sticky,
+) -> BookMethod:
+    """From a caller's options, checked."""
+    require_choice("sticky", sticky, ("moneyness", "strike"))
+    require_whole("scenarios", scenarios, FEWEST_SCENARIOS)
+    require_whole("seed", seed, 0)
+    require_real("gamma", gamma)
+    slack = parse_given("noise", noise, parse_noise)
+    return BookMethod(model, slack, bool(martingale), scenarios, float(gamma), seed, sticky)
+
+
+def curves_of_job(job: BookJob, inputs: CurveInputs | None = None) -> tuple[CurveInputs, Curves]:
+    inputs = inputs or job.market.curve_inputs(job.today)
     curves = eqx.filter_jit(CurveInputs.build)(inputs)
     require_solved_curve(*jax.tree.leaves(curves))
-    model, history = build_model(method.model, job.market, curves, job.horizon)
+    return inputs, curves
+
+
+def calibrate_book(
+    job: BookJob,
+    method: BookMethod,
+    done: Callable[[], None],
+    inputs: CurveInputs | None = None,
+    model: ModelOnCurves | None = None,
+) -> CalibratedBook:
+    """`done` is called after each of its two steps. The last two stand in for the job's own."""
+    (inputs, curves), history = curves_of_job(job, inputs), None
+    if model is None:
+        model, history = build_model(method.model, job.market, curves, job.horizon)
     market = _quoted_market(job, method, inputs, model, curves)
     setting = eqx.filter_jit(QuotedMarket.__call__)(
         market, jnp.zeros(np.size(inputs.values)), jnp.zeros(len(job.quotes))
@@ -121,7 +156,7 @@ def calibrate_book(job: BookJob, method: BookMethod, done: Callable[[], None]) -
     measure = fit_measure(setting, labels, method.gamma, loosen=method.noise is None)
     market = eqx.tree_at(lambda own: own.setting.looseness, market, measure._setting.looseness)
     done()
-    return CalibratedBook(measure, market, _struck(job, curves), history)
+    return CalibratedBook(measure, market, struck(job, curves), history)
 
 
 def unmoved(measure: RatesMeasure) -> Unmoved:
@@ -167,7 +202,7 @@ def _require_volatilities(setting: Setting, labels: list[str]) -> None:
             )
 
 
-def _struck(job: BookJob, curves: Curves) -> list[Contract]:
+def struck(job: BookJob, curves: Curves) -> list[Contract]:
     """With strikes in place of offsets from the money. They then stay as the curve moves."""
     contracts, rows = list(job.trades.contracts), np.flatnonzero(job.trades.relative).tolist()
     if rows:

@@ -21,17 +21,17 @@ def example_trades() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def example_quotes() -> list[pd.DataFrame]:
-    """Of caps, and of swaptions."""
+def example_quotes(rise: int = 0) -> list[pd.DataFrame]:
+    """Of caps, and of swaptions. `rise` is added to each, in bp."""
     caps = {"1Y": 78, "2Y": 90, "3Y": 96, "5Y": 100, "7Y": 100, "10Y": 97}
     swaptions = {("1Y", "2Y"): 96, ("1Y", "5Y"): 91, ("2Y", "5Y"): 90, ("5Y", "5Y"): 84}
     return [
         pd.DataFrame(
-            [(end, "atm", f"{vol}bp") for end, vol in caps.items()],
+            [(end, "atm", f"{vol + rise}bp") for end, vol in caps.items()],
             columns=["maturity", "strike", "normal_vol"],
         ),
         pd.DataFrame(
-            [(*terms, "atm", f"{vol}bp") for terms, vol in swaptions.items()],
+            [(*terms, "atm", f"{vol + rise}bp") for terms, vol in swaptions.items()],
             columns=["expiry", "tenor", "strike", "normal_vol"],
         ),
     ]

@@ -1,7 +1,7 @@
 """The models that a book can be marked on, by name."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, get_args
 
 import equinox as eqx
@@ -47,9 +47,13 @@ class ModelChoice(NamedTuple):
     shape: ShapeName | None
     """Of the history's model."""
 
+    @property
+    def name(self) -> str:
+        return self.model if isinstance(self.model, str) else type(self.model).__name__
+
     def __str__(self) -> str:
         if not isinstance(self.model, str):
-            return f"{type(self.model).__name__}, as given"
+            return f"{self.name}, as given"
         given = ", ".join(f"{name} {value:g}" for name, value in self.parameters.items())
         return _WORDS[self.model] + f"; {given}" * bool(given)
 
@@ -88,21 +92,51 @@ def choose_model(
         raise InputError("`shape` applies only with `model` history. Choose that, or leave it out.")
     if not isinstance(model, CurveGenerator):
         require_choice("model", model, get_args(ModelName))
-    if isinstance(given, str):
-        given = {name: x for name, _, x in (part.partition("=") for part in given.split(","))}
-    if not isinstance(given, Mapping | None):
-        raise InputError("`parameters` must be like {'kappa': 0.03}.")
-    usual = _USUAL[model] if isinstance(model, str) else {}
-    own = {
-        str(name).strip(): parse_option("parameters", value, parse_number).value
-        for name, value in (given or {}).items()
-    }
+    usual, own = _USUAL[model] if isinstance(model, str) else {}, _parameters(given)
     if unknown := sorted(own.keys() - usual.keys()):
         takes = f"takes {listing(list(usual))}" if usual else "takes none"
         raise InputError(f"`parameters` has {listing(unknown)}, but this `model` {takes}.")
     if not 0 < own.get("sigma", 0.01) < 0.2 or own.get("vol", 1) <= 0:
         raise InputError("In `parameters`, give a positive vol, and sigma like 0.01 or 100bp.")
     return ModelChoice(model, usual | own, (shape or "market") if historical else None)
+
+
+def choose_models(
+    models: ModelName | CurveGenerator | Sequence[ModelName | CurveGenerator],
+    given: ModelParameters | None,
+    shape: ShapeName | None,
+) -> list[ModelChoice]:
+    """Of several, a parameter goes to the one that takes it, or is written like libor.vol."""
+    listed = list(models) if isinstance(models, list | tuple) else [models]
+    plain = [choose_model(model, None) for model in listed]  # pyright: ignore[reportArgumentType]
+    names = [each.name for each in plain]
+    if not names or len(set(names)) < len(names):
+        raise InputError("`model` must name at least one model, and each of them once.")
+    own: dict[str, dict[str, float | str]] = {name: {} for name in names}
+    for title, value in _parameters(given).items():
+        model, _, name = title.rpartition(".")
+        takers = [x.name for x in plain if name in x.parameters and model in ("", x.name)]
+        if len(takers) > 1:
+            raise InputError(
+                f"`parameters` has {name}, which {' and '.join(takers)} both take. Write it like "
+                f"{takers[0]}.{name}."
+            )
+        if not takers and len(names) > 1:
+            raise InputError(f"`parameters` has {title}, which no `model` takes. Remove it.")
+        own[(takers or names)[0]][name if takers else title] = value
+    shaped = "history" if "history" in names else names[0]
+    return [choose_model(x.model, own[x.name], shape if x.name == shaped else None) for x in plain]
+
+
+def _parameters(given: ModelParameters | None) -> dict[str, float]:
+    if isinstance(given, str):
+        given = {name: x for name, _, x in (part.partition("=") for part in given.split(","))}
+    if not isinstance(given, Mapping | None):
+        raise InputError("`parameters` must be like {'kappa': 0.03}.")
+    return {
+        str(name).strip(): parse_option("parameters", value, parse_number).value
+        for name, value in (given or {}).items()
+    }
 
 
 def build_model(

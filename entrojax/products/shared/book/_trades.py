@@ -31,6 +31,9 @@ class Trades(NamedTuple):
     """Whether each strike is, so far, only its offset from the money."""
     table: pd.DataFrame
     """What describes each, from its `id` on."""
+    rows: Sequence[BookRow] = ()
+    past: FixingTable | None = None
+    """What they were made from, if that was a table."""
 
 
 def given_trades(names: Sequence[str], contracts: list[Contract]) -> Trades:
@@ -41,10 +44,11 @@ def given_trades(names: Sequence[str], contracts: list[Contract]) -> Trades:
 def trades_of(
     rows: Sequence[BookRow], convention: Convention | None, past: FixingTable, notes: list[str]
 ) -> Trades:
-    schedules, contracts = cache(partial(_schedule, convention, past.today)), []
+    schedules, contracts = cache(partial(date_terms, convention, past.today)), []
     for row in rows:
         try:
-            contracts.append(_contract(row, schedules(row.period, row.fixed_period), past))
+            dates = schedules(row.period, row.fixed_period)
+            contracts.append(contract_of(in_years(row, past), dates, past, past))
         except InputError as error:
             raise InputError(f"{row.place}: {error}") from None
     pairs = list(zip(rows, contracts, strict=True))
@@ -74,21 +78,27 @@ def trades_of(
         for row in rows
     )
     relative = [bool(row.strike and row.strike.relative) for row in rows]
-    return Trades(contracts, [row.place for row in rows], relative, table)
+    return Trades(contracts, [row.place for row in rows], relative, table, rows, past)
 
 
-def _contract(row: BookRow, dates: dict[str, Any], past: FixingTable) -> Contract:
-    def when(given: When) -> When:
-        by_months = isinstance(given, datetime.date) and "schedule" not in dates
-        return past.years_to(given) if by_months else given  # pyright: ignore[reportArgumentType]
+def in_years(row: BookRow, past: FixingTable) -> BookRow:
+    """With no convention, dates become years that count by months."""
+    days = {"start": row.start, "end": row.end} if past.dates is None else {}
+    years = {name: past.years_to(x) for name, x in days.items() if isinstance(x, datetime.date)}
+    return row._replace(**years)  # pyright: ignore[reportArgumentType]
 
+
+def contract_of(
+    row: BookRow, dates: dict[str, Any], past: FixingTable, fixings: FixingTable
+) -> Contract:
+    """The row is `in_years` from the day of `past`. That of the `fixings` may be a later one."""
     strike = row.strike or Strike(0.0, relative=False)
     if strike.relative and _has_begun(row, past):
         raise InputError(
             f"It has begun, so {strike} is not its strike. Give the rate that was dealt."
         )
-    start, payer = None if row.start is None else when(row.start), row.kind.startswith("payer")
-    terms = dates | {"end": when(row.end), "end_notional": row.end_notional}
+    start, payer = row.start, row.kind.startswith("payer")
+    terms = dates | {"end": row.end, "end_notional": row.end_notional}
     terms["notional"] = row.notionals if row.notionals[1:] else row.notionals[0]
     if row.kind.endswith("swaption"):
         assert start is not None
@@ -98,7 +108,7 @@ def _contract(row: BookRow, dates: dict[str, Any], past: FixingTable) -> Contrac
     if start is None and _is_past(row.end, past):
         start = _a_period_before(terms["end"])
     index = CMS(row.index[0], less=row.index[1] if row.index[1:] else None) if row.index else None
-    terms |= {"index": index, "fixing": past}
+    terms |= {"index": index, "fixing": fixings}
     terms |= {} if start is None else {"start": start}
     terms |= {} if row.payout is None else {"payout": row.payout}
     if row.kind == "range_accrual":
@@ -122,7 +132,7 @@ def _has_begun(row: BookRow, past: FixingTable) -> bool:
     return (past.years_to(start) if isinstance(start, datetime.date) else start) < -SAME_TIME
 
 
-def _schedule(
+def date_terms(
     convention: Convention | None,
     today: datetime.date | None,
     period: float | None,
