@@ -25,6 +25,7 @@ _SIMULATED = (
     "peers",
     "chain_rules",
     "book",
+    "book_risk",
     "compiling",
     "busy",
 )
@@ -34,6 +35,7 @@ _ON_DATA = (
     "unseen_smiles",
     "smile_constants",
     "real_book",
+    "real_risk",
     "forecasts",
     "premium",
     "spx",

@@ -62,7 +62,9 @@ def hedge_table(
 ) -> pd.DataFrame:
     """As `BookPrices.hedge`, but for the ids."""
     root = _covariance_root(quotes)
-    sold = np.array([_cheapest(root, own, leave) for own in vegas])
+    # A dealer's spread goes with the vega, and is wider where volatility moves more.
+    costs = np.linalg.norm(root, axis=0)
+    sold = np.array([_cheapest(root / costs, own * costs, leave) for own in vegas]) / costs
     left, notionals = vegas - sold, sold / quotes.vega
     summary = {
         "gross": abs(notionals).sum(axis=1),
@@ -90,10 +92,7 @@ def _covariance_root(quotes: HedgeInstruments) -> Float[np.ndarray, "quotes quot
 
 
 def _cheapest(root: np.ndarray, vegas: PerQuoted, leave: float) -> PerQuoted:
-    """The vegas to sell. Their gross is the least that leaves this share of the risk: a lasso.
-
-    Dealing costs go with the vega that is dealt.
-    """
+    """The vegas to sell. Their gross is the least that leaves this share of the risk: a lasso."""
     from scipy.optimize import brentq, nnls  # They are slow to load.
 
     if not (risk := np.linalg.norm(root @ vegas)):

@@ -1,6 +1,5 @@
 """`price_book` and `entrojax book`, against QuantLib on real dates and against reruns."""
 
-import io
 from functools import cache
 
 import jax
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
+from books import DAYS, FIXINGS, TODAY, curve, dates, marks, table, value, with_fixings
 from hull_white import KAPPA, SIGMA, bermudan
 from markets import DATA, needs_data
 from numpy.testing import assert_allclose
@@ -17,43 +17,6 @@ from typer.testing import CliRunner
 import entrojax as ej
 from entrojax.cli import _app
 from entrojax.contracts._trades import Cap
-
-TODAY = "2025-03-10"
-DAYS = pd.bdate_range("2023-01-01", "2025-03-07")
-FIXINGS = pd.DataFrame(
-    {"date": DAYS, "rate (%)": (4.4 + 0.3 * np.sin(np.arange(len(DAYS)) / 9)).round(3)}
-)
-
-
-def table(text):
-    return pd.read_csv(io.StringIO(text.replace(" ", "\n")), dtype=str, keep_default_na=False)
-
-
-def curve(rates=RATES):
-    return pd.DataFrame({"tenor": TENORS, "par_rate": [f"{100 * rate:.8f}%" for rate in rates]})
-
-
-def marks(trades, **options):
-    usual = {"curve": curve(), "date": TODAY, "model": "hull-white", "scenarios": 20_000}
-    return ej.price_book(table(trades), **usual | options)
-
-
-def dates(market, start, end, period):
-    first, last = map(ql.DateParser.parseISO, (start, end))
-    roll, rule = ql.ModifiedFollowing, ql.DateGeneration.Backward
-    return ql.Schedule(first, last, ql.Period(period), market.calendar, roll, roll, rule, False)
-
-
-def with_fixings(market):
-    market.index.clearFixings()
-    for day, rate in FIXINGS.itertuples(index=False):
-        if market.index.isValidFixingDate(day := ql.Date(day.day, day.month, day.year)):
-            market.index.addFixing(day, rate / 100)
-    return market
-
-
-def value(market, leg):
-    return ql.CashFlows.npv(leg, market.discount, False)
 
 
 @pytest.fixture(autouse=True)
@@ -217,6 +180,11 @@ def test_a_fault_names_the_row(row, options, words):
         ({"parameters": "sigma=1"}, "sigma like 0.01"),
         ({"parameters": "kappa=-1"}, "kappa is negative"),
         ({"model": "libor", "curve": curve(RATES - 0.05)}, "Lognormal rates are positive"),
+        ({"model": ["libor", "libor"]}, "each of them once"),
+        ({"model": ["libor", "rational"], "parameters": "vol=0.2"}, "Write it like libor.vol"),
+        ({"model": ["libor", "history"], "parameters": "kappa=1"}, "which no `model` takes"),
+        ({"excess": 0.1}, "Ask for them with `model_risk`"),
+        ({"excess": -1, "model_risk": True}, "must be above zero"),
         ({"risk": "all"}, "`risk` is 'all'"),
         ({"quotes": table("maturity,strike,price 2Y,1%,0.001")}, "below its intrinsic.*2Y 1% cap"),
     ],
@@ -293,6 +261,46 @@ def test_sticky_strikes_are_those_of_a_rerun_on_stated_strikes():
     assert_allclose(
         found.risk.filter(regex="^delta").sum(axis=1), (up.total - down.total) / 2, rtol=0.01
     )
+
+
+@pytest.mark.heavy_arithmetic
+def test_buckets_and_hedges_add_up_to_the_vegas():
+    book = small(risk="total")
+    first, second, third = book.risk.filter(regex="^vega_").iloc[0]
+    expected = {"cap_0-1Y": first, "cap_1Y+": second, "swaption_0-1Y_1Y+": third}
+    assert book.vegas("1Y").iloc[0, 1:].to_dict() == {f"vega_{k}": x for k, x in expected.items()}
+    hedge = book.hedge("20%", "1Y").iloc[0]
+    assert hedge.risk_left <= 0.2001 * hedge.risk and hedge.gross < hedge.exact_gross
+    unit = [small(vols=(*x,)).quotes.price - small(vols=(*-x,)).quotes.price for x in np.eye(3)]
+    sold = hedge.filter(regex="^hedge_").to_numpy(float) * np.diag(unit) / 2
+    left = hedge.filter(regex="^left_").to_numpy(float)
+    assert_allclose(sold + left, [first, second, third], rtol=1e-4)
+    with pytest.raises(ej.InputError, match="Ask for them with `risk`"):
+        small(vols=(1, 0, 0)).hedge()
+
+
+@pytest.mark.exhaustive
+@pytest.mark.heavy_arithmetic
+@pytest.mark.parametrize("sticky", ["moneyness", "strike"])
+def test_greeks_match_the_risk_and_reruns(sticky):
+    book = small(risk=True, greeks=True, sticky=sticky)
+    for name in ("delta", "vega"):
+        summed = book.risk.filter(regex=f"^{name}_").sum(axis=1)
+        assert_allclose(book.greeks[name], summed, rtol=0.02, atol=0.3)
+    if sticky == "moneyness":
+        up, down = (small(rates=(x,) * 10).prices.price for x in (10, -10))
+        bends = (up + down - 2 * book.prices.price) / 100
+        assert_allclose(book.greeks.gamma[:-1], bends, rtol=0.1)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.heavy_arithmetic
+def test_other_models_stand_beside_the_first_as_they_price_alone():
+    both = small(model=("history", "hull-white"), parameters="kappa=0.1")
+    alone = small(model="hull-white", parameters="kappa=0.1")
+    assert_allclose(both.prices.price, small().prices.price, rtol=1e-12)
+    assert_allclose(both.prices["price_hull-white"], alone.prices.price, rtol=1e-12)
+    assert both.totals["price_hull-white"] == alone.total != both.total
 
 
 def test_contracts_may_stand_for_the_table_and_the_measure_prices_more():
