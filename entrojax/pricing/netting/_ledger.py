@@ -8,6 +8,7 @@ still has open options gets a row, for which `_regression` finds a value.
 
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +27,12 @@ from entrojax.contracts._flows import (
     known_rate,
     swap_rate,
 )
-from entrojax.contracts._times import SAME_TIME, Times
+from entrojax.contracts._times import QUARTER, SAME_TIME, Times
 from entrojax.contracts._trades import Swaption
 from entrojax.pricing.measure._grid import GridBook, on_grid
+
+PerView = Float[np.ndarray, " views"]
+_IN_VIEW = -1.0  # In place of the time at which a payment's value is settled.
 
 
 class Outcome(IntEnum):
@@ -165,14 +169,19 @@ class _Keeper:
         return Ledger(rates, events, chosen, rows, *self._legs(), np.array(deflators, np.int32))
 
     def _legs(self) -> tuple[GridBook, np.ndarray, np.ndarray]:
-        """All the payments of one view that one event multiplies are one leg."""
+        """All the payments of one view that one event multiplies, and one time sees, are a leg."""
         # An empty payment leads, so that there is always a leg.
         table = np.concatenate([np.zeros((9, 1)), *self._payments], axis=1)
-        shape = len(self._seen), len(self._events), 2
-        keys = np.ravel_multi_index(tuple(table[:3].astype(int)), shape)
+        moments, moment = np.unique(table[2], return_inverse=True)
+        shape = len(self._seen), len(self._events), len(moments)
+        keys = np.ravel_multi_index((*table[:2].astype(int), moment), shape)
         keys, leg = np.unique(keys, return_inverse=True)
-        view, event, moves = np.unravel_index(keys, shape)
-        times = np.column_stack([self._dates, self._seen - self._dates])[view] * moves[:, None]
+        view, event, moment = np.unravel_index(keys, shape)
+        times, settled = (
+            np.column_stack([self._dates, self._seen - self._dates]),
+            moments[moment, None],
+        )
+        times = np.where(settled == _IN_VIEW, times[view], settled * [1, 0])
         whole = (x.astype(np.int32) for x in (leg, table[3], np.arange(len(leg))))
         payments, rates = LegPayments(*whole, *table[5:]), BookBuilder().book().rates
         return on_grid(Book(payments, times, rates, {}, (), np.zeros(1), table[4], 0)), view, event
@@ -220,37 +229,48 @@ class _Keeper:
     ) -> None:
         """A swap's coupon, which is in the netting set from the time `since`, if `gate` opens."""
         (period,), rate = flow.annuity.periods, flow.rate
-        held, gone = size * (self._seen > since - SAME_TIME), np.zeros(len(self._seen))
+        held = size * (self._seen > since - SAME_TIME)
         if rate.gearing:
             (own,) = rate.floating.periods
-            gone += self._seen > flow.annuity.time - SAME_TIME
-            # A compounded rate is settled day by day.
             if own.fixing > own.start + SAME_TIME:
-                gone *= ((self._dates - own.start) / (own.end - own.start)).clip(0, 1)
-            self._pay(self._event(contract, flow, 0.0, gate), period, held * gone)
-            floating = held * flow.sign * rate.gearing * (gone < 1)
-            rest = own.start + gone * (own.end - own.start)
-            self._pay(gate, own, floating, rest)
-            # Today's forward rates differ within the period. These keep the mean exact.
-            self._pay(gate, own, -floating * (gone > 0), rest, moves=False)
-            self._pay(gate, own, floating * (gone > 0) * (1 - gone), own.start, moves=False)
-        spread = flow.sign * (rate.known - _strike(contract, flow))
-        self._pay(gate, period, held * (1 - gone) * spread)
+                self._compounded(gate, own, held * flow.sign * rate.gearing)
+            else:
+                fixed = self._seen > flow.annuity.time - SAME_TIME
+                self._pay(self._event(contract, flow, 0.0, gate), period, held * fixed)
+                held = held * ~fixed
+                self._pay(gate, own, held * flow.sign * rate.gearing, own.start)
+        self._pay(gate, period, held * flow.sign * (rate.known - _strike(contract, flow)))
+
+    def _compounded(self, gate: int, period: Period, amounts: PerView) -> None:
+        """Each quarter's interest is settled in the middle of its days, and is then reinvested.
+
+        Its deflated value stays as it was then: that of the interest from its first day on, less
+        that from its last.
+        """
+        reached = self._dates.clip(period.start, period.end)
+        self._pay(gate, period, amounts, reached)
+        first, last = np.floor(period.start / QUARTER), np.ceil(period.end / QUARTER)
+        edges = (QUARTER * np.arange(first, last + 1)).clip(period.start, period.end)
+        for start, end in pairwise(edges.tolist()):
+            ends = reached.clip(start, end)
+            settled = np.minimum((start + ends) / 2, self._seen).clip(0)
+            self._pay(gate, period, amounts * (ends > start), start, settled)
+            self._pay(gate, period, -amounts * (ends > start), ends, settled)
 
     def _pay(
         self,
         event: int,
         period: Period,
-        amounts: Float[np.ndarray, " views"],
-        floats_from: np.ndarray | float | None = None,
-        *,
-        moves: bool = True,
+        amounts: PerView,
+        floats_from: PerView | float | None = None,
+        settled: PerView | float = _IN_VIEW,
     ) -> None:
         views = np.flatnonzero(amounts * (period.paid > self._dates + SAME_TIME))
         start = period.start if floats_from is None else floats_from
         rows = np.empty((9, len(views)))
-        rows.T[:] = 0, event, moves, floats_from is not None, 0, *period[:4]
-        rows[[0, 4, 5]] = views, amounts[views], np.broadcast_to(start, amounts.shape)[views]
+        rows.T[:] = 0, event, 0, floats_from is not None, 0, *period[:4]
+        by_view = (np.broadcast_to(x, amounts.shape)[views] for x in (settled, amounts, start))
+        rows[[0, 2, 4, 5]] = views, *by_view
         self._payments.append(rows)
 
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from entrojax._errors import InputError
+from entrojax._errors import CalibrationError, InputError
 from entrojax.pricing._adjustments import terms_of
 from entrojax.pricing._timeline import require_room_for_exposure
 from entrojax.pricing.netting._adjusting import (
@@ -43,7 +43,14 @@ def adjust_book(
     line = contracts_timeline(job.trades.contracts, step, credit.credit)
     require_room_for_exposure(method.scenarios, len(line.shown))
     terms = terms_of(credit.credit, credit.spreads, credit.collateral, line)
-    book = calibrate_book(job, method, done)
+    try:
+        book = calibrate_book(job, method, done)
+    except CalibrationError as error:
+        if method.model.model == "rational":
+            error.args = (
+                f"{error} With `model` history, which has many factors, more is in reach.",
+            )
+        raise
     measure, count = book.measure, len(book.contracts)
     found = adjust_on_measure(measure, book.contracts, terms, line)
     for at in np.flatnonzero(~np.isfinite(found.payoffs).all(axis=0))[:1]:
