@@ -1,4 +1,4 @@
-"""A book's Greeks against quadrature, its ranges against the solver, and its hedge against CVXPY."""
+"""A book's Greeks against quadrature, its ranges against the solver, its hedge against CVXPY."""
 
 import cvxpy as cp
 import numpy as np
