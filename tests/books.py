@@ -36,8 +36,9 @@ def dates(market, start, end, period):
 
 
 def with_fixings(market):
+    """Those before its date. QuantLib would put the day's own into the swaps of its curve."""
     market.index.clearFixings()
-    for day, rate in FIXINGS.itertuples(index=False):
+    for day, rate in FIXINGS[FIXINGS.date < market.today.ISO()].itertuples(index=False):
         if market.index.isValidFixingDate(day := ql.Date(day.day, day.month, day.year)):
             market.index.addFixing(day, rate / 100)
     return market

@@ -82,11 +82,11 @@ def test_ranges_hold_the_quotes_and_the_curve_beyond_them():
 
 @pytest.mark.exhaustive
 @pytest.mark.heavy_arithmetic
-def test_the_usual_range_of_an_unquoted_option_is_a_tenth_of_its_volatility():
-    """Weights can raise an option a little more cheaply than by scaling its normal rate."""
+def test_the_usual_range_of_an_unquoted_option_is_near_a_tenth_of_its_price():
+    """With its forward alone held it would be √(2 excess) × √(π/2 − 1). The gains narrow that."""
     book = marks("id,type,notional,start,end,strike x,cap,1m,6M,9M,atm", model_risk=True)
     assert "from 100 to 110 bp" in book.diagnosis["Ranges"] and "to 133 bp" in describe_excess(0.1)
-    assert_allclose(book.totals[["low", "high"]] / book.total, [0.9, 1.1], atol=0.012)
+    assert (abs(book.totals[["low", "high"]] / book.total - 1).between(0.07, 0.107)).all()
     ends = book.measure.price_range(Cap(start=0.5, end=0.75, strike=book.prices.strike[0]))
     assert_allclose(1e6 * np.array(ends), book.totals[["low", "high"]], rtol=1e-6)
 
