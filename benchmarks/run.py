@@ -41,6 +41,7 @@ _ON_DATA = (
     "curves",
     "futures",
     "xva",
+    "xva_strips",
     "portfolios",
     "optimisers",
     "learning",

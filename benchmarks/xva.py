@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import book_trades
 import equinox as eqx
 import jax
 import jax.flatten_util
@@ -24,12 +25,14 @@ from entrojax.models.rational._driver import positive_sum
 from entrojax.models.rational._family import FITTED, Family
 from entrojax.models.rational._formulas import SwapShape, swap_legs
 from entrojax.pricing._adjustments import SPREADS, terms_of
-from entrojax.pricing._exposure import timeline
-from entrojax.products.xva._pricing import Levels, XvaValuation, slopes
+from entrojax.pricing._exposure import dated_legs, legs_timeline
+from entrojax.products.xva._fit_slopes import Levels, XvaValuation, slopes
 
 
 def measure(data: Path | None) -> Iterator[Table]:
     yield Table("xva_memory", "The built-in example, 100,000 paths", call_afresh(_example))
+    rows = {f"{count} trades": call_afresh(_book, count) for count in (20, 200)}
+    yield Table("xva_book", "Simulated SOFR trades to ten years, 100,000 paths", rows)
     if data:
         files = [data / "swaptions" / f"eur_2024-06-03_{name}.csv" for name in ("curves", "cube")]
         fits = {
@@ -53,6 +56,16 @@ def _example() -> dict[str, Row]:
         ej.price_xva(**options)
         rows[name] = {"s": time.perf_counter() - start, "GB": peak_gigabytes()}
     return rows
+
+
+def _book(count: int) -> Row:
+    trades = book_trades.trades(10).sample(count, random_state=0)
+    terms, row = book_trades.market(10) | {"model": "history"}, {}
+    for name in ("first s", "s"):
+        start = time.perf_counter()
+        ej.price_xva(trades=trades, **terms)
+        row[name] = time.perf_counter() - start
+    return row | {"peak GB": peak_gigabytes()}
 
 
 def _fit_row(found: ej.XvaPrices) -> Row:
@@ -124,9 +137,10 @@ def _quadrature(model: ej.models.RationalModel) -> Table:
 def _reverse(curves: Path, driver: str, found: ej.XvaPrices) -> Row:
     quotes, legs = read_curve_set(read_table(curves, "curves"), None), list(found.legs)
     credit, spreads = ej.Credit(intensity=0.01, recovery=0.0), dict.fromkeys(SPREADS, 0.02)
-    terms = terms_of(found.model, legs, credit, spreads, timeline(legs, 0.25))
+    line = legs_timeline(legs, 0.25)
+    dated, terms = dated_legs(found.model, legs, line), terms_of(credit, spreads, None, line)
     family, layout = Family(driver, found.model.horizon), curve_set(quotes, 1, 360)
-    valuation = XvaValuation(family, layout, terms, jax.random.key(0), 100_000)
+    valuation = XvaValuation(family, layout, dated, terms, jax.random.key(0), 100_000)
     numbers = jax.tree.map(jnp.asarray, (np.array([x.rate for x in quotes]), found.parameters))
     levels = Levels(*numbers, found.model.loadings, credit, terms.spreads)
     value = eqx.filter_jit(lambda levels: valuation(levels))

@@ -1,7 +1,7 @@
 """Single swaps' CVAs on the joint measure, beside QuantLib's strips of market swaptions.
 
 A default costs an option on what is left of the swap. QuantLib gives its dates, interpolates the
-quoted cube bilinearly, and prices it by Bachelier's formula. Only today's discount factors are ours.
+quoted cube bilinearly, and prices it by Bachelier's formula. Only the discount factors are ours.
 
 On a fixed coupon's date that option is a swaption. Between those dates it holds a running coupon
 too, which no quote covers: the strip gives that the volatility of the rest of the swap.

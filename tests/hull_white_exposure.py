@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 NODES = np.linspace(-6, 6, 1201)
 MASS = norm.pdf(NODES) / norm.pdf(NODES).sum()
+SIDES = np.maximum, np.minimum
 
 
 def _variance(time):
@@ -76,9 +77,6 @@ class Lattice:
         called = value(time - lag) / self.bonds(time - lag, [time])[0]
         left = value(time)[None] - called[:, None] * self.bonds(time, [time])
         return MASS @ (self.moves(time - lag, time) * left.clip(0)).sum(axis=1)
-
-
-SIDES = np.maximum, np.minimum
 
 
 def sides(values):

@@ -19,6 +19,7 @@ from jaxtyping import Array, Float, Int
 from entrojax._errors import InputError
 from entrojax._numerics import Named, T, for_each, in_threads, matmul
 from entrojax.contracts._contract import Contract
+from entrojax.contracts._payoff import Payoff
 from entrojax.contracts._times import SAME_TIME, distinct, places
 from entrojax.pricing._adjustments import XvaTerms, by_scenario, shown_paths
 from entrojax.pricing._credit import Credit
@@ -87,6 +88,11 @@ class AdjustedPaths(NamedTuple):
 
 def contracts_timeline(contracts: Sequence[Contract], step: float, credit: Credit) -> Timeline:
     """Exposure jumps at a payment, so the largest of those end intervals too."""
+    for contract in (each for each in contracts if isinstance(each, Payoff)):
+        raise InputError(
+            f"The {contract} is a function of your own, whose value on later dates cannot be "
+            "found. Remove it from the netting set."
+        )
     paid, sizes = payment_sizes(contracts)
     if not len(paid):
         raise InputError("All the trades have expired, so nothing is at risk. Give a live one.")

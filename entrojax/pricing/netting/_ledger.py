@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from entrojax._errors import InputError
 from entrojax.contracts._book import Book, BookBuilder, Column, LegPayments
 from entrojax.contracts._contract import Contract
 from entrojax.contracts._flows import (
@@ -132,11 +131,6 @@ class _Keeper:
         self._payments: list[np.ndarray] = []
 
     def enter(self, contract: Contract) -> None:
-        if any(flow.pays is Pays.CUSTOM for flow in contract._flows):
-            raise InputError(
-                f"The {contract} is a function of your own, whose value on later dates cannot be "
-                "found. Remove it from the netting set."
-            )
         self._builder.enter(contract, lambda _: False)
         self._first, self._next = self._next, self._next + np.size(contract._amounts())
         options = [flow for flow in contract._flows if flow.pays is not Pays.FORWARD]

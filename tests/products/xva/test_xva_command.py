@@ -102,13 +102,7 @@ def test_exposure_sums_to_the_cva_and_follows_the_view():
 
 @pytest.mark.exhaustive
 def test_black_volatilities_at_absolute_strikes_give_the_same_fit():
-    fit = usual().fit.query("period == 0.25")
-    terms = [x.to_numpy() for x in (fit["strike"] - fit["offset"], fit["strike"], fit["expiry"])]
-    prices = ej.market.bachelier_price(*terms, fit["normal_vol"].to_numpy())
-    quotes = fit[["expiry", "tenor", "strike"]].assign(
-        black_vol=ej.market.black_vol(*terms, prices)
-    )
-    assert price(quotes=quotes).parameters == pytest.approx(usual().parameters, rel=1e-5)
+    assert price(quotes=black_quotes()).parameters == pytest.approx(usual().parameters, rel=1e-5)
 
 
 def test_a_missing_smile_is_interpolated_and_said_to_be():
@@ -132,9 +126,73 @@ def test_a_models_own_quotes_give_back_its_parameters(driver):
     assert any("Only swaptions that expire in 5Y" in note for note in found.notes)
 
 
-def test_sensitivities_match_differences():
+def black_quotes():
+    fit = usual().fit.query("period == 0.25")
+    terms = [x.to_numpy() for x in (fit["strike"] - fit["offset"], fit["strike"], fit["expiry"])]
+    prices = ej.market.bachelier_price(*terms, fit["normal_vol"].to_numpy())
+    return fit[["expiry", "tenor", "strike"]].assign(black_vol=ej.market.black_vol(*terms, prices))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "lognormal",
+        *(pytest.param(x, marks=pytest.mark.exhaustive) for x in ("nig", "heat", "black")),
+    ],
+)
+def test_sensitivities_through_the_fit_match_reruns(case):
+    trades, quotes = table("notional,maturity,pay,receive\n100,10Y,3%,6M"), QUOTES
+    if case == "black":
+        offsets = usual().fit.query("period == 0.25")["offset"]
+        quotes = black_quotes().astype({"strike": str})[abs(offsets) < 0.015]
+        quotes.loc[offsets == 0, "strike"] = "atm"
+    options = {"trades": trades, "driver": "lognormal" if case == "black" else case}
+    slopes = price(quotes=quotes, sensitivities=True, **options).sensitivities.set_index("input")
+
+    def cva(name, size):
+        curves, moved = CURVES.assign(rate=slopes["level"].to_numpy()[: len(CURVES)]), quotes.copy()
+        if name.startswith("swaption"):
+            names = "swaption_" + quotes["expiry"] + "_" + quotes["tenor"] + "_" + quotes["strike"]
+            row = names.str.removesuffix("+0bp") == name
+            moved.loc[row, "normal_vol"] = f"{1e4 * (slopes.loc[name, 'level'] + size)}bp"
+        else:
+            curves.loc[slopes.index.get_loc(name), "rate"] += size
+        return price(curves, moved, **options).adjustments["value"][0]
+
+    vegas = () if case == "black" else ("swaption_4Y_6Y_atm", "swaption_9Y_1Y_atm+100bp")
+    for name in ("libor 3m swap 10Y", *vegas):
+        difference = (cva(name, 1e-5) - cva(name, -1e-5)) / 2e-5
+        assert slopes.loc[name, "cva"] == pytest.approx(difference, rel=5e-3)
+
+
+def test_every_quote_gets_its_miss():
+    found = usual()
+    misses = found.misses.set_index("quote")
+    assert len(misses) == len(QUOTES) and misses["fitted"].sum() == len(found.fit) // 2
+    row, terms = misses.loc["swaption_1Y_1Y_atm"], (np.array(1.0), 1.0)
+    price = found.model.swaption(*terms, row["strike"], fixed_period=1)
+    vol = float(price / found.model.annuity(*terms, period=1) / norm.pdf(0))
+    assert row["miss"] == pytest.approx(vol - 0.01) and abs(row["miss"]) > 3e-4
+    worst = abs(misses["miss"]).idxmax().replace("_", " ")
+    assert f"over {len(QUOTES)} quotes" in found.diagnosis["Misses"]
+    assert f"at worst {worst}," in found.diagnosis["Misses"]
+    assert any("at the money by over 3%" in note for note in found.notes)
+
+
+@pytest.mark.exhaustive
+def test_collateral_adds_its_own_rows_to_the_same_results():
+    found = price(reweight=True, real_world="-0.5", threshold="inf")
+    pd.testing.assert_frame_equal(found.adjustments[:8], usual().adjustments)
+    assert list(found.adjustments["collateral"][8:]) == ["agreed"] * 4
+    np.testing.assert_allclose(found.adjustments.iloc[8:, 2:], found.adjustments.iloc[:4, 2:])
+    agreed = price(threshold=1, margin_period="2W").exposure.query("collateral == 'agreed'")
+    assert 1 < agreed["q975"].max() < 5 < usual().exposure["q975"].max()
+
+
+@pytest.mark.exhaustive
+def test_sensitivities_with_the_model_held_match_differences():
     trades = table("notional,maturity,pay,receive\n100,10Y,3%,6M")
-    found = price(trades=trades, sensitivities=True)
+    found = price(trades=trades, sensitivities=True, refit=False)
     slopes = found.sensitivities.set_index("input")
     assert (slopes["kind"] == "curve").sum() == len(CURVES)
 
