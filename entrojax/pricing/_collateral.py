@@ -18,7 +18,7 @@ _TRANSFER = Rule(lambda x: (x >= 0) & (x < jnp.inf), "is not a finite amount", _
 _RULES = Rules(
     {"threshold": _THRESHOLD, "own_threshold": _THRESHOLD, "minimum_transfer": _TRANSFER}
 )
-_BLUR = 0.1  # Of the minimum transfer. A sharp step would lose a part of every slope.
+_BLUR = 0.05  # Of the minimum transfer. A sharp step would lose a part of every slope.
 
 
 class Collateral(eqx.Module):

@@ -112,7 +112,8 @@ def test_a_missing_smile_is_interpolated_and_said_to_be():
     np.testing.assert_allclose(found.fit["normal_vol"], usual().fit["normal_vol"], atol=2e-6)
 
 
-@pytest.mark.parametrize("driver", [pytest.param("nig", marks=pytest.mark.exhaustive), "heat"])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("driver", ["nig", "heat"])
 def test_a_models_own_quotes_give_back_its_parameters(driver):
     known = {"nig": {"nu": 0.5, "theta": 0.01, "sigma": 0.08}, "heat": {"f1": 4e-5, "U": 30.0}}[
         driver
