@@ -112,6 +112,7 @@ def standard_errors(function: Callable[[PyTree], PyTree], maximum: Maximum) -> P
 
 def _climb(function: Callable[[_Vector], Array], start: _Vector) -> _Point:
     """Steps are cut to a radius that shrinks when one fails and grows when one succeeds."""
+    # Newton's method, since the verdict and the standard errors need the Hessian in any case.
 
     def step(carry: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
         point, radius, count = carry
@@ -139,6 +140,7 @@ def _glide(function: Callable[[_Vector], Array], start: _Vector, observations: i
     """Uphill by L-BFGS, whose steps cost a gradient where Newton's cost one for each parameter."""
     import optax  # Only fits need it.
 
+    # A longer memory and a looser end than Optax's own are quicker, and Newton finishes the climb.
     solver, tolerance = optax.lbfgs(memory_size=30), max(1e-5, epsilon(start) ** 0.5)
     fresh, zero = solver.init(start), jnp.zeros_like(start)
 

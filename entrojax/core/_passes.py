@@ -2,6 +2,10 @@
 
 They avoid a copy of the matrix: allocating one costs several passes, and doubles the memory. Sums
 are over the device's own scenarios.
+
+For that reason the matrix is not transposed, nor copied to float32 for the early steps. A step's
+two products are separate passes, since XLA copies a block that serves both. Nor is there a loop of
+small blocks for each core, since XLA runs such loops one after the other.
 """
 
 import math

@@ -110,6 +110,7 @@ def _valleys(observed: Observed) -> Float[Array, "starts 2"]:
 
 def _descend(start: LogDecays, observed: Observed) -> tuple[_Decays, Bool[Array, ""]]:
     """Newton's method, damped so that no step is longer than a radius that adapts."""
+    # Optax's L-BFGS is slower here. So is Optimistix's BFGS with one decay, which shares this code.
     eps = epsilon(start)
     spread = jnp.sqrt((observed.shares * observed.rates**2).sum())
 

@@ -1,7 +1,8 @@
 """Spectral projected gradient descent over long, fully invested portfolios.
 
 Each turn of the loop takes one gradient, whether its step is kept or not, so a batch of starts
-moves together with no inner loop.
+moves together with no inner loop. Optax's L-BFGS and Optimistix's BFGS are slower here, cannot hold
+the mean return fixed, and sometimes find fewer bets.
 """
 
 from collections.abc import Callable

@@ -85,6 +85,7 @@ def fit_rational(
     free, at_limit = np.array(search.starts[0], float), []
     if FITTED[family.driver][0] not in held:
         bounds = search.lowest, search.highest
+        # Optax's L-BFGS and Optimistix's BFGS end with larger errors than this does.
         fits = [
             least_squares(problem.misses, start, problem.slopes, bounds, gtol=1e-10, max_nfev=200)  # pyright: ignore[reportArgumentType]
             for start in search.starts

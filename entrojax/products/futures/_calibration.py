@@ -165,6 +165,8 @@ def _rescale(
     def measured(logs: np.ndarray) -> tuple:
         return jax.device_get(_misfit(logs, inputs, given, market.maturities, market.book))
 
+    # A trust region: far from the model there are several minima, and a long step can end in a
+    # worse one.
     found = optimize.minimize(
         lambda logs: measured(logs)[:2],
         np.zeros(2),
