@@ -14,6 +14,7 @@ from ._errors import ShortHistoryWarning as ShortHistoryWarning
 from ._errors import StalledError as StalledError
 from ._errors import UnidentifiedWarning as UnidentifiedWarning
 from ._numerics import enable_x64 as enable_x64
+from ._programs import cache_programs as cache_programs
 from .contracts._legs import Leg as Leg
 from .core import Fit as Fit
 from .core import Fits as Fits

@@ -15,6 +15,7 @@ from entrojax.cli._inspect import inspect
 from entrojax.cli._messages import prompt_exit
 from entrojax.cli._options import options
 from entrojax.cli._premium import premium
+from entrojax.cli._process import quick_process
 from entrojax.cli._progress import heartbeat
 from entrojax.cli._swaptions import swaptions
 from entrojax.cli._tree import tree
@@ -42,5 +43,5 @@ def _entrojax() -> None:
 
 def main() -> None:
     """Run the command that `sys.argv` names, and exit."""
-    with prompt_exit(), heartbeat():
+    with quick_process(), prompt_exit(), heartbeat():
         _app(prog_name="entrojax")

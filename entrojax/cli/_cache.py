@@ -1,50 +1,48 @@
-"""Compiled programs kept from one run to the next, since compiling is most of a first run."""
+"""Compiled programs kept from one run to the next, since making them is most of a first run."""
 
-import errno
 import os
-import warnings
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
-
-from platformdirs import user_cache_path
-
-_LARGEST_BYTES = 200 * 10**6
 
 
 def configure_cache(wanted: bool) -> None:
-    """A cache that the user has set up for JAX is used as it is."""
+    """A cache that the user has set up for JAX stays as it is, and ours goes inside it."""
     import jax
+
+    from entrojax._programs import LARGEST_BYTES, cache_programs, usual_folder
 
     if not wanted:
         jax.config.update("jax_enable_compilation_cache", False)
-    if not wanted or "JAX_COMPILATION_CACHE_DIR" in os.environ:
+    elif (theirs := os.environ.get("JAX_COMPILATION_CACHE_DIR")) is not None:
+        if theirs and "://" not in theirs and jax.config.values["jax_enable_compilation_cache"]:
+            cache_programs(Path(theirs, "entrojax"))
+    elif not jax.config.values["jax_enable_compilation_cache"]:
         return
-    folder = user_cache_path("entrojax", appauthor=False)
-    try:
-        # Whoever can write here chooses the code that runs.
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        # Otherwise JAX would warn once for every program.
-        if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
-            raise PermissionError(errno.EACCES, "The folder is not writable")
-    except OSError as error:
-        warnings.warn(
-            f"Cannot keep compiled programs in {folder}: {error.strerror}. Every run will compile "
-            "afresh; --no-cache silences this.",
-            stacklevel=1,
-        )
-        return
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_compilation_cache_max_size", _LARGEST_BYTES)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    elif not cache_programs() and os.access(usual_folder(), os.R_OK | os.W_OK | os.X_OK):
+        # JAX's own cache saves the compiling, though not the tracing.
+        jax.config.update("jax_compilation_cache_dir", str(usual_folder()))
+        jax.config.update("jax_compilation_cache_max_size", LARGEST_BYTES)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def preloading(job: list[str]) -> AbstractContextManager[None]:
+    """Load the programs that this job used last time, while its modules and files are read."""
+    from entrojax._programs import current_store
+
+    return store.preloading(job) if (store := current_store()) else nullcontext()
 
 
 def describe_cache() -> str:
-    """The folder, size and limit that JAX has been given, whether by entrojax or by the user."""
+    """The folder, size and limit of our cache, or else of JAX's."""
     import jax
+
+    from entrojax._programs import LARGEST_BYTES, current_store
 
     settings = jax.config.values
     folder = settings["jax_compilation_cache_dir"]
     limit = settings["jax_compilation_cache_max_size"]
+    if store := current_store():
+        folder, limit = str(store.folder), LARGEST_BYTES
     if not (settings["jax_enable_compilation_cache"] and folder and limit):
         return "off"
     bound = "no limit" if limit < 0 else f"limit {limit / 1e6:,.0f} MB"

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from typer.core import TyperCommand
 
+from entrojax.cli._cache import preloading
 from entrojax.cli._device import describe, start_jax
 from entrojax.cli._early import check_checkpoint, check_size
 from entrojax.cli._flags import MACHINE, Flag
@@ -91,6 +92,7 @@ def command(
                     import jax
 
                     stack.enter_context(jax.enable_x64(True))
+                    stack.enter_context(preloading([work.__name__, *sorted(options)]))
                 work(run)
 
         parameters = [flag.parameter(name) for name, flag in flags.items()]

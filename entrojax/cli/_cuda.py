@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 import sys
-from importlib.metadata import distributions
+from importlib.metadata import Distribution
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,7 +34,10 @@ class NoGpu(NamedTuple):
 
 def installed_plugins() -> dict[str, str]:
     """The version of each of JAX's CUDA plugins, by name."""
-    names = (((package.name or "").replace("_", "-"), package) for package in distributions())
+    # Reading every package's name takes longer than looking for a plugin's folder.
+    folders = (Path(folder).glob("jax_cuda*_plugin-*-info") for folder in sys.path)
+    packages = (Distribution.at(path) for paths in folders for path in paths)
+    names = (((package.name or "").replace("_", "-"), package) for package in packages)
     return {
         name: package.version
         for name, package in names

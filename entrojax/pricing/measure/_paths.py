@@ -14,6 +14,7 @@ from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 
 from entrojax._numerics import T, in_threads, matmul
+from entrojax._programs import compiled_for
 from entrojax.contracts._times import QUARTER
 from entrojax.models._curve_generator import CurveGenerator, Curves
 from entrojax.models._draws import (
@@ -122,7 +123,7 @@ def on_cores(
         return part, jax.tree.map(own, given), shared
 
     shares = [share(first) for first in range(0, paths.blocks, size)]
-    compiled = work.lower(*shares[0]).compile()  # pyright: ignore[reportFunctionMemberAccess]
+    compiled = compiled_for(work, *shares[0])
     found = in_threads(lambda x: jax.block_until_ready(compiled(*x)), shares, threads, alone=0)
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found)
 

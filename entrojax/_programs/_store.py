@@ -1,0 +1,73 @@
+"""The programs of one folder, and those of them that this process holds."""
+
+import json
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from entrojax._programs._executables import Code, Program, load_code, program_of, to_bytes
+from entrojax._programs._folder import read_entry, write_entry
+from entrojax._programs._keys import digest, installation, source_has_changed
+
+_MOST_HELD = 500
+
+
+class Store:
+    """Whatever fails here means only that a program is compiled, so no failure is reported."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.installed = folder, installation()
+        self._held: dict[str, Program] = {}
+        self._early: dict[str, Code] = {}
+        self._locks: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)
+
+    def lock(self, key: str) -> threading.RLock:
+        """To hold around `find` and `keep`, so that one thread does the work for all."""
+        return self._locks[key]
+
+    def find(self, key: str) -> Program | None:
+        with suppress(Exception):
+            if key not in self._held and (code := self._early.pop(key, None) or self._load(key)):
+                self._hold(key, program_of(code))
+        return self._held.get(key)
+
+    def keep(self, key: str, program: Program) -> None:
+        with suppress(Exception):
+            data = to_bytes(program)
+            self._hold(key, program)
+            if not source_has_changed():
+                write_entry(self.folder, key, data)
+
+    @contextmanager
+    def preloading(self, job: object) -> Iterator[None]:
+        """Meanwhile another thread loads the programs that a `job` of this name used last time."""
+        name, ended = digest(self.installed, job), threading.Event()
+        before = json.loads(read_entry(self.folder, name) or "[]")
+
+        def preload() -> None:
+            for key in before:
+                if not ended.is_set() and (lock := self.lock(key)).acquire(blocking=False):
+                    with suppress(Exception):
+                        if key not in self._held and (code := self._load(key)):
+                            self._early[key] = code
+                    lock.release()
+
+        (thread := threading.Thread(target=preload)).start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+        if (used := list(self._held)) != before:
+            write_entry(self.folder, name, json.dumps(used).encode())
+
+    def _load(self, key: str) -> Code | None:
+        data = read_entry(self.folder, key)
+        return load_code(data) if data else None
+
+    def _hold(self, key: str, program: Program) -> None:
+        self._held[key] = program
+        for oldest in list(self._held)[:-_MOST_HELD]:
+            self._held.pop(oldest, None)
