@@ -41,12 +41,12 @@ _SPREAD = "--expiry 3M --maturity 7M --short-maturity 4M"
 COMMANDS = {
     "caps": f"caps {_USD} --quotes {{data}}/caps/usd_2025-03-10_atm.csv",
     "swaptions": f"swaptions {_USD} --quotes {{data}}/swaptions/usd_2025-03-10_smiles.csv",
-    "curve": "curve {data}/swaptions/eur_2024-06-03_curves.csv --date 2024-06-03 --swaps 8Y",
+    "curve": "curve {data}/swaptions/eur_2024-06-03_curves.csv --series estr_swap --swaps 8Y",
     "curve of bonds": "curve {data}/bonds/ust_2006-12-29.csv --date 2006-12-29",
     "book": "book",
     "xva": "xva",
     "tree": "tree",
-    "premium": f"premium {_SOFR} --start 2025-03-03",
+    "premium": f"premium {_SOFR} --start 2025-01-02",
     "options": "options {data}/equity/sp500_index.csv --date 2013-04-19 --expiry 62D "
     "--quotes {data}/equity/spx_options_2013-04-19.csv",
     "futures fit": "futures fit {data}/futures/copper_1996-2010.csv",

@@ -60,6 +60,7 @@ from entrojax._numerics._tracing import (
     namespace,
     nan_unless,
     on_cpu,
+    padded_rows,
     power_of_two,
     run_if,
     select,

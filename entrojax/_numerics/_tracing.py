@@ -53,6 +53,12 @@ def power_of_two(size: int, least: int) -> int:
     return 1 << (max(size, least) - 1).bit_length()
 
 
+def padded_rows(count: int, least: int) -> np.ndarray:
+    """Indices that repeat the last row, up to one of few sizes that waste at most a third."""
+    step = max(power_of_two(count, least) // 4, least)
+    return np.arange(count + -count % step).clip(max=count - 1)
+
+
 def in_batches(function: Callable[[Any], T], items: PyTree, most: int) -> T:
     """Apply a function of whole batches to the leading axis of `items`, `most` or fewer at a time.
 

@@ -10,17 +10,27 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+import jax
+
 from entrojax._errors import InputError
+from entrojax._programs._effort import compiler_options
 from entrojax._programs._executables import Program, jax_is_known, private
 from entrojax._programs._folder import usual_folder
 from entrojax._programs._keys import key_of_call
 from entrojax._programs._store import Store
 
 _NO_EFFECTS = SimpleNamespace(effects=frozenset(), consts=())
+_rehearsing = ContextVar("rehearsing", default=False)
+
+
+class _AlreadyKept(Exception):
+    pass
 
 
 class _Untraced(NamedTuple):
@@ -32,7 +42,7 @@ class _Hook:
     def __init__(self, store: Store) -> None:
         self.store, self._pjit = store, private("pjit")
         self._trace, self._run = self._pjit._infer_params, self._pjit._run_python_pjit
-        self._outside_traces = private("core").trace_state_clean
+        self.outside_traces = private("core").trace_state_clean
         self._pjit._run_python_pjit, self._pjit._infer_params = self.run, self.trace
 
     def remove(self) -> None:
@@ -40,7 +50,7 @@ class _Hook:
 
     def trace(self, fun: Any, ji: Any, args: tuple, kwargs: dict) -> tuple[Any, list]:
         # `lower` and `eval_shape` come here too, and need the trace itself.
-        called = self._outside_traces() and sys._getframe(1).f_code.co_name == "cache_miss"
+        called = self.outside_traces() and sys._getframe(1).f_code.co_name == "cache_miss"
         named = self._name(fun, ji, args, kwargs) if called else None
         return named or self._trace(fun, ji, args, kwargs)
 
@@ -60,9 +70,14 @@ class _Hook:
     def run(self, p: Any, args_flat: list, fun: Any, args: tuple, kwargs: dict) -> tuple:
         if type(p) is not _Untraced:
             return self._run(p, args_flat, fun, args, kwargs)
+        if _rehearsing.get() and _is_deferred(fun, args_flat):
+            return self._begin(p, args_flat, fun, args, kwargs)
         with self.store.lock(p.key):
             if (program := self.store.find(p.key)) is None:
-                found = self._run(*self._trace(fun, p.info, args, kwargs), fun, args, kwargs)
+                traced, leaves = self._trace(fun, p.info, args, kwargs)
+                options = tuple(_options(traced.params["jaxpr"], p.info).items())
+                traced = traced._replace(params=traced.params | {"compiler_options_kvs": options})
+                found = self._run(traced, leaves, fun, args, kwargs)
                 _, _, results, leaves, jaxpr, executable, _, constants = found
                 if len(leaves) == len(args_flat) and not (constants or jaxpr.effects):
                     self.store.keep(p.key, Program(executable, results))
@@ -70,6 +85,35 @@ class _Hook:
         executable, results = program
         flat = executable.unsafe_call(*args_flat)
         return results.unflatten(flat), flat, results, args_flat, _NO_EFFECTS, executable, None, []
+
+    def _begin(self, p: _Untraced, leaves: list, fun: Any, args: tuple, kwargs: dict) -> tuple:
+        """Leave the compiling to another thread, and give the shapes of the results."""
+        if self.store.has(p.key):
+            raise _AlreadyKept
+        traced = self._pjit._cpp_pjit(fun, p.info).trace(*args, **kwargs)
+        lowered, options = traced.lower(), _options(traced.jaxpr, p.info)
+        double = jax.config.values["jax_enable_x64"]
+
+        def compile_it() -> Program:
+            with jax.enable_x64(double):  # Each thread has its own setting.
+                compiled = lowered.compile(options)
+            return Program(compiled._executable, compiled.out_tree)
+
+        if not (traced.jaxpr.effects or lowered._lowering.const_args):
+            self.store.begin(p.key, compile_it)
+        kinds, results = traced.jaxpr.out_avals, lowered.out_tree
+        flat = [jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in kinds]
+        return results.unflatten(flat), flat, results, leaves, _NO_EFFECTS, None, None, []
+
+
+def _options(jaxpr: Any, info: Any) -> dict[str, Any]:
+    return compiler_options(jaxpr.jaxpr) | dict(info.compiler_options_kvs)
+
+
+def _is_deferred(function: Any, leaves: list) -> bool:
+    """JAX's own operations on real arrays still run, since the caller may keep their results."""
+    ours = not getattr(function, "__module__", "").startswith("jax.")
+    return ours or any(type(leaf) is jax.ShapeDtypeStruct for leaf in leaves)
 
 
 _hook: _Hook | None = None
@@ -80,7 +124,7 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> bool:
 
     Call it once, before the work. It lasts for the process, and covers calls of entrojax and JAX
     that are made outside `jit`, `vmap` and `grad`. A call that involves a function or a class of
-    your own, or several devices, is compiled as usual. Results are the same either way.
+    your own, or several devices, is compiled as usual. Results agree to rounding.
 
     Args:
         folder: Where to keep up to 200 MB, by default the folder that the commands use. Whoever can
@@ -129,3 +173,18 @@ def current_store() -> Store | None:
 def compiled_for(jitted: Any, *arguments: Any) -> Callable[..., Any]:
     """The function in a form that threads can call at once on such arguments, and compile once."""
     return jitted if _hook else jitted.lower(*arguments).compile()
+
+
+def rehearse(steps: Callable[[], object]) -> None:
+    """Begin to compile, side by side, the programs that `steps` calls, if programs are being kept.
+
+    Within it a jitted function returns only shapes, so it must read no values and change nothing.
+    It stops at a program that is kept already, as those that follow are likely to be.
+    """
+    if _hook and _hook.outside_traces():
+        token = _rehearsing.set(True)
+        try:
+            with suppress(Exception):  # The real calls will meet any fault, and report it.
+                steps()
+        finally:
+            _rehearsing.reset(token)

@@ -84,8 +84,8 @@ def _parts(value: Any) -> tuple:
         return value.start, value.stop, value.step
     if kind in (bytes, range, complex, type(...)):
         return (repr(value),)
-    if isinstance(value, Primitive) and value in _primitives():
-        return (_primitives()[value],)
+    if (kind is object or isinstance(value, Primitive)) and value in _constants():
+        return (_constants()[value],)
     if isinstance(value, jax.sharding.NamedSharding) and value.mesh.empty:
         return repr(value.spec), value.memory_kind
     if isinstance(value, jax.sharding.SingleDeviceSharding):
@@ -183,12 +183,12 @@ def _missing() -> object:
 
 
 @cache
-def _primitives() -> dict[Primitive, str]:
-    """JAX's own, since a user's may share a name with one."""
+def _constants() -> dict[object, str]:
+    """JAX's own primitives and sentinels. A user's primitive may share a name with one."""
     return {
-        value: f"{value.name} {name}"
+        value: f"{module}.{name}"
         for module in sorted(sys.modules.copy())
         if module.startswith(("jax._src.lax.", "jax._src.random", "jax._src.prng", "jax._src.core"))
         for name, value in vars(sys.modules[module]).items()
-        if isinstance(value, Primitive)
+        if type(value) is object or isinstance(value, Primitive)
     }

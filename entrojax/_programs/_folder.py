@@ -24,6 +24,10 @@ def usual_folder() -> Path:
     return user_cache_path("entrojax", appauthor=False)
 
 
+def has_entry(folder: Path, key: str) -> bool:
+    return (folder / f"{key}.program").exists()
+
+
 def read_entry(folder: Path, key: str) -> bytes | None:
     path = folder / f"{key}.program"
     try:

@@ -1,17 +1,19 @@
 """The programs of one folder, and those of them that this process holds."""
 
 import json
+import os
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from entrojax._programs._executables import Code, Program, load_code, program_of, to_bytes
-from entrojax._programs._folder import read_entry, write_entry
+from entrojax._programs._folder import has_entry, read_entry, write_entry
 from entrojax._programs._keys import digest, installation, source_has_changed
 
-_MOST_HELD = 500
+_MOST_HELD, _MOST_THREADS = 500, 4
 
 
 class Store:
@@ -21,14 +23,24 @@ class Store:
         self.folder, self.installed = folder, installation()
         self._held: dict[str, Program] = {}
         self._early: dict[str, Code] = {}
+        self._begun: dict[str, Future] = {}
+        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
         self._locks: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)
 
     def lock(self, key: str) -> threading.RLock:
         """To hold around `find` and `keep`, so that one thread does the work for all."""
         return self._locks[key]
 
+    def has(self, key: str) -> bool:
+        return key in self._held or key in self._begun or has_entry(self.folder, key)
+
+    def begin(self, key: str, compile_it: Callable[[], Program]) -> None:
+        self._begun[key] = self._pool.submit(lambda: self.keep(key, compile_it()))
+
     def find(self, key: str) -> Program | None:
         with suppress(Exception):
+            if begun := self._begun.pop(key, None):
+                begun.result()
             if key not in self._held and (code := self._early.pop(key, None) or self._load(key)):
                 self._hold(key, program_of(code))
         return self._held.get(key)

@@ -17,6 +17,7 @@ from entrojax.contracts._times import SAME_TIME, Times, When, distinct, when_lab
 
 CurveKind = Literal["par", "zero", "discount"]
 PerKnot = Float[Array, " knots"]
+_DATES_AT_ONCE = 256
 
 
 class Spline(eqx.Module):
@@ -123,14 +124,23 @@ def bootstrap(
     return spline_through(ends, nan_unless(found, values))
 
 
-@jax.jit
 def log_discounts_at(
     instruments: CurveInstruments,
     rates: Float[np.ndarray, "dates tenors"],
     quoted: Bool[np.ndarray, "dates tenors"],
     times: Float[np.ndarray, " times"],
+) -> Float[np.ndarray, "dates times"]:
+    """NaN on a date that no curve reprices. One program serves a history of any length."""
+    rows = np.arange(len(rates) + -len(rates) % _DATES_AT_ONCE).clip(max=len(rates) - 1)
+    blocks = rows.reshape(-1, _DATES_AT_ONCE)
+    found = [_log_discounts(instruments, rates[each], quoted[each], times) for each in blocks]
+    return np.reshape(found, (-1, len(times)))[: len(rates)]
+
+
+@jax.jit
+def _log_discounts(
+    instruments: CurveInstruments, rates: np.ndarray, quoted: np.ndarray, times: np.ndarray
 ) -> Float[Array, "dates times"]:
-    """NaN on a date that no curve reprices."""
     logs = jax.vmap(lambda row, known: bootstrap(instruments, row, None, known)(jnp.asarray(times)))
     return logs(rates, quoted)
 

@@ -81,7 +81,7 @@ class HistoricalCurves(CurveGenerator):
         instruments = curve_instruments(kind, tenors, None, coupons_per_year)
         times = QUARTER * np.arange(max(round(tenors[-1] / QUARTER), MEASURED_PERIODS) + 1)
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            forwards = np.asarray(quarterly_forwards(instruments, rates[used], quoted[used], times))
+            forwards = quarterly_forwards(instruments, rates[used], quoted[used], times)
         fault = "No positive discount factors reprice a date of the history"
         require(np.isfinite(forwards).all(axis=1), fault, "Remove it.", row=np.flatnonzero(used))
         dynamics, _ = estimate_dynamics(days[used], forwards, quoted[used])

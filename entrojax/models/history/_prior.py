@@ -8,9 +8,8 @@ import math
 from typing import Literal, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.contracts._times import QUARTER
@@ -114,12 +113,11 @@ def as_paths(forwards: Forwards) -> Paths:
     return Paths(ForwardMoves(fixing, later, still, still), prior, sizes)
 
 
-@jax.jit
 def quarterly_forwards(
     instruments: CurveInstruments,
     rates: Float[np.ndarray, "dates tenors"],
     quoted: Bool[np.ndarray, "dates tenors"],
     times: Float[np.ndarray, " 1+periods"],
-) -> Float[Array, "dates periods"]:
+) -> Float[np.ndarray, "dates periods"]:
     """Continuously compounded."""
-    return -jnp.diff(log_discounts_at(instruments, rates, quoted, times), axis=1) / QUARTER
+    return -np.diff(log_discounts_at(instruments, rates, quoted, times), axis=1) / QUARTER

@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import EntrojaxError, FewScenariosWarning
-from entrojax._numerics import matmul
-from entrojax.core import Fit, Quotes, Status, calibrate, failure, warn_if_few
+from entrojax._numerics import matmul, padded_rows
+from entrojax._programs import rehearse
+from entrojax.core import Fit, Quotes, Status, calibrate, failure, fit_of, unpack, warn_if_few
 from entrojax.models.history._paths import Paths
 from entrojax.pricing._guides import GUIDE_NOISE
 from entrojax.pricing._quote_fit import (
@@ -51,6 +52,7 @@ from entrojax.products.shared._market import Sticky
 # For programs on small arrays, which run for far less time than optimising them would take.
 _jit_quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 _EXACT_STEPS = 100
+_FEWEST_CAPS = 16  # Caps are padded to a multiple of this, so that one more seldom compiles.
 _LOOSEN = "remove them, let them be missed with `noise` (try 1bp), or raise `scenarios`"
 _Guided = tuple[Fit, float]
 
@@ -122,17 +124,31 @@ def price_surface(
     formulation, and a layout needs that and paths."""
     fras = method.fras(len(paths.mean_size)).of_measure(0)
     restruck = sticky == "moneyness" and bool(inputs.quoted.relative.any())
-    market, wanted, targets, slopes = _linearise_market(
-        inputs, paths.mean_size, caps, fras, method.static, restruck
+    count, given, guides = len(caps.offset), len(labels), len(inputs.value) - len(labels)
+    caps = Caps(*(field[padded_rows(count, _FEWEST_CAPS)] for field in caps))
+    linearise = partial(
+        _linearise_market, inputs, paths.mean_size, caps, fras, method.static, restruck
     )
-    given, guides = len(labels), len(inputs.value) - len(labels)
+    moving = restruck or guides > 0
+
+    def dearest_steps() -> None:
+        market, wanted, targets, _ = linearise()
+        quoted = market.quoted.contracts
+        payoffs = instrument_payoffs(market.terms, paths, fras, quoted)
+        shapes = payoffs, Quotes(targets, targets, targets), paths.prior
+        fit = fit_of(unpack(jax.eval_shape(partial(calibrate, gamma=method.gamma), *shapes))[0])
+        value_contracts(fit, market.terms, paths, fras, quoted, wanted.contracts, group, moving)
+
+    if inputs.layout is not None:
+        paths = inputs.layout.arrange(paths)
+    if method.formulation == "joint" and not method.curve_noise:
+        rehearse(dearest_steps)
+    market, wanted, targets, slopes = linearise()
     seen = jax.device_get(market)
     check_market(inputs, seen, [*labels, *["a guide from other smiles"] * guides])
     if not noise:
         check_calendar(seen, labels)
 
-    if inputs.layout is not None:
-        paths = inputs.layout.arrange(paths)
     if method.formulation == "joint":
         payoffs = instrument_payoffs(market.terms, paths, fras, market.quoted.contracts)
         if labels:
@@ -146,14 +162,16 @@ def price_surface(
         fit, *noises = _fit_caps(payoffs, targets, paths.prior, slack, method, *others)
         # Parity gives one side from the other only if the weights meet the curve exactly.
         valued = _with_floors(wanted.contracts) if method.curve_noise else wanted.contracts
-        quoted, moving = market.quoted.contracts, restruck or guides > 0
+        quoted = market.quoted.contracts
         values = value_contracts(fit, market.terms, paths, fras, quoted, valued, group, moving)
         found, quality = _chain(fit, fras, market, wanted, values, slopes, *noises)
     else:
         found, quality = _by_caplet(method, group, paths, market, wanted, slopes)
     if fault := curve_fault(method, int(quality.status), float(quality.rate_miss)):
         raise failure(int(quality.status) or Status.INFEASIBLE, fault, None)
-    return jax.device_get((*_assemble(market, wanted, found, shift), quality))
+    surface, repricing = jax.device_get(_assemble(market, wanted, found, shift))
+    asked = Surface(*(field[:count] for field in surface))._replace(guide_miss=surface.guide_miss)
+    return asked, repricing, jax.device_get(quality)
 
 
 def _with_floors(caps: QuarterlyCaps) -> QuarterlyCaps:

@@ -34,7 +34,7 @@ def curves_of(history: History, coupons_per_year: int, horizon: float) -> PastCu
     quoted = ~np.isnan(rates)
     instruments = curve_instruments(history.terms.kind, history.tenors, None, coupons_per_year)
     times = QUARTER * np.arange(max(round(horizon / QUARTER), MEASURED_PERIODS) + 1)
-    forwards = np.asarray(quarterly_forwards(instruments, rates, quoted, times))
+    forwards = quarterly_forwards(instruments, rates, quoted, times)
     return PastCurves(history.dates[usable].astype(int), forwards, quoted)
 
 

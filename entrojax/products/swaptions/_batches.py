@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
 from entrojax._numerics import DEVICE_NUMBERS, for_each, in_threads
+from entrojax._programs import rehearse
 from entrojax.core import Fit, Solution, divergence_of
 from entrojax.models.history._changes import SwapMoves
 from entrojax.models.history._pools import Pools
@@ -92,6 +93,7 @@ def price_smiles(
 
     count = len(strikes)
     batches = np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size)
+    rehearse(partial(batch, batches[0]))
     parts = jax.device_get(list(in_threads(batch, list(batches), _MOST_THREADS)))
     return jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
 

@@ -243,7 +243,7 @@ def _forwards_by_day(
     forwards = quarterly_forwards(instruments, values, np.ones(values.shape, bool), times)
     if not np.isfinite(forwards).all():
         raise InputError(_NO_FACTORS)
-    return {int(market.wanted[0]): np.asarray(forwards)[0]}
+    return {int(market.wanted[0]): forwards[0]}
 
 
 def _left_out(unusable: Faults, told: Faults) -> list[str]:

@@ -1,0 +1,32 @@
+"""Which programs run for less time than optimising their machine code would take."""
+
+import math
+from typing import Any
+
+import jax
+from jax.extend.core import jaxprs_in_params
+
+_TRIPS = 50  # Supposed of a loop whose length is not known.
+_OVERHEAD = 10  # Of an operation, in numbers.
+_LITTLE_WORK = 10**7  # Unoptimised code computes so many numbers in some hundredths of a second.
+
+
+def compiler_options(jaxpr: Any) -> dict[str, Any]:
+    """Unoptimised machine code for a CPU is about three times as quick to make."""
+    if jax.default_backend() == "cpu" and work_of(jaxpr) < _LITTLE_WORK:
+        return {"xla_backend_optimization_level": 0}
+    return {}
+
+
+def work_of(jaxpr: Any) -> float:
+    """Roughly how many numbers it computes."""
+    total = 0.0
+    for step in jaxpr.eqns:
+        if inner := [work_of(each) for each in jaxprs_in_params(step.params)]:
+            name = step.primitive.name
+            trips = _TRIPS if name == "while" else step.params["length"] if name == "scan" else 1
+            total += trips * (max(inner) if name == "cond" else sum(inner))
+        else:
+            shapes = (getattr(x.aval, "shape", ()) for x in (*step.invars, *step.outvars))
+            total += _OVERHEAD + max(map(math.prod, shapes), default=0)
+    return total
