@@ -5,7 +5,11 @@ from contextlib import contextmanager
 
 from jax import monitoring
 
-_EVENTS = {"jaxpr_trace": "traced", "jaxpr_to_mlir_module": "lowered", "backend_compile": "compiled"}
+_EVENTS = {
+    "jaxpr_trace": "traced",
+    "jaxpr_to_mlir_module": "lowered",
+    "backend_compile": "compiled",
+}
 
 
 @contextmanager

@@ -1,5 +1,11 @@
 """Compiled programs that are kept from one process to the next, once a caller has asked."""
 
-from entrojax._programs._calls import cache_programs, compiled_for, current_store, rehearse, stop_caching
+from entrojax._programs._calls import (
+    cache_programs,
+    compiled_for,
+    current_store,
+    rehearse,
+    stop_caching,
+)
 from entrojax._programs._executables import jax_is_known
 from entrojax._programs._folder import LARGEST_BYTES, usual_folder

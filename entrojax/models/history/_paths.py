@@ -28,6 +28,7 @@ _WORST_STORM = math.log(6)
 _STORM_DECAY = 0.5 ** (1 / 4)  # Per quarter: a half-life of one year.
 
 _PILOT_BLOCKS = 8
+_STAGE, _MOST_STAGES = 24, 2  # Quarters. Each stage compiles on its own.
 
 
 class ForwardMoves(NamedTuple):
@@ -141,24 +142,32 @@ def advance(
 def _move(dynamics: Dynamics, draws: PathDraws) -> tuple[ForwardMoves, Float[Array, " paths"]]:
     """The moves of one block of paths, and their prior weights."""
     resets, dtype = len(draws.major), draws.major.dtype
-    dynamics, ahead = dynamics.of_forwards(slice(resets)), jnp.arange(resets)
-    # A product with this sums each period and those after it, in less time than `cumsum` takes.
-    onwards = jnp.tri(resets, resets + 1, dtype=dtype)
+    dynamics = dynamics.of_forwards(slice(resets))
 
     def quarter(
         state: tuple[Weather, Array], given: tuple[Array, Array, Array]
     ) -> tuple[tuple[Weather, Array], ForwardMoves]:
         """The state's second part is the variation of the sum of the curve from each period on."""
-        row, shocks, left = given
-        live = dynamics._replace(profiles=jnp.where((ahead < left)[None, :], dynamics.profiles, 0))
+        (row, shocks, left), width = given, state[0].curve.shape[1]
+        own, ahead = dynamics.of_forwards(slice(width)), jnp.arange(width)
+        live = own._replace(profiles=jnp.where((ahead < left)[None, :], own.profiles, 0))
         advanced = jax.vmap(partial(advance, live, resets - left), (0, 0, 1))
         weather, step = advanced(state[0], row, shocks)
-        variation = jnp.pad(state[1][:, 1:], ((0, 0), (0, 1))) + matmul(step, onwards) ** 2
+        # This product sums each period and those after it, in less time than `cumsum` takes.
+        onwards = matmul(step, jnp.tri(width, width + 1, dtype=dtype))
+        variation = jnp.pad(state[1][:, 1:], ((0, 0), (0, 1))) + onwards**2
         later = weather.curve[:, 1:].sum(axis=1)
         moves = ForwardMoves(weather.curve[:, 0], later, variation[:, 0], variation[:, 1])
         return (weather, variation), moves
 
     weather, odds = jax.vmap(partial(drawn_weather, dynamics))(draws.start)
-    given = row_of(dynamics, draws.major, draws.minor), draws.shocks, resets - ahead
-    _, moves = lax.scan(quarter, (weather, jnp.zeros((BLOCK, resets + 1), dtype)), given)
-    return moves, draws.odds * odds
+    given = row_of(dynamics, draws.major, draws.minor), draws.shocks, resets - jnp.arange(resets)
+    variation, parts = jnp.zeros((BLOCK, resets + 1), dtype), []
+    # Forwards that have fixed are dropped between stages, which saves a quarter of the work.
+    for stage in np.array_split(np.arange(resets), min(-(-resets // _STAGE), _MOST_STAGES)):
+        width = resets - stage[0] + 1
+        start = weather._replace(curve=weather.curve[:, :width]), variation[:, : width + 1]
+        own = [x[stage[0] : stage[-1] + 1] for x in given]
+        (weather, variation), moves = lax.scan(quarter, start, tuple(own))
+        parts.append(moves)
+    return jax.tree.map(lambda *x: jnp.concatenate(x), *parts), draws.odds * odds

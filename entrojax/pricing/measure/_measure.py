@@ -28,6 +28,7 @@ from entrojax.pricing.measure._claims import claim_payoffs, claims_of, require_r
 from entrojax.pricing.measure._exercise import exercise_rules
 from entrojax.pricing.measure._holding import held_for
 from entrojax.pricing.measure._martingale import OTHER_RULES, OTHER_SWAPS
+from entrojax.pricing.measure._padding import padded_claims, room_for
 from entrojax.pricing.measure._paths import CurvePaths, scale_of
 from entrojax.pricing.measure._setting import PerQuote, Setting
 from entrojax.pricing.measure._slopes import ValuedClaims, price_slopes
@@ -115,15 +116,20 @@ class RatesMeasure(eqx.Module):
 
     def _summary(self, payoffs: Float[Array, "scenarios claims"]) -> tuple[Array, Array, FreeGain]:
         """Prices and errors with their total's last, and the free gain, all from one pass."""
+        rules, count = len(_RULES), payoffs.shape[1]
+        payoffs = jnp.pad(payoffs, ((0, 0), (0, room_for(count) - count)))
         found = _estimates(*lax.stop_gradient((self.fit, self._unconstrained, payoffs)))
-        (gains, prices), (noise, errors) = (jnp.split(each, [len(_RULES)]) for each in found)
+        (gains, prices), (noise, errors) = (
+            (each[:rules], jnp.append(each[rules : rules + count], each[-1])) for each in found
+        )
         groups = -(-self._paths.scenarios // self._paths.group)
         return prices, errors, worst_rule(gains, noise, _RULES, groups)
 
     def _held_for(self, contracts: Sequence[Contract]) -> Fit:
         return held_for(contracts, self.fit, self._paths, self._setting.instruments.martingales)
 
-    def _valued(self, contracts: Contracts) -> ValuedClaims:
+    def _valued(self, contracts: Contracts, *, padded: bool = False) -> ValuedClaims:
+        """The claims may be `padded`, but the payoffs never are."""
         require_own_precision("measure", self.slack)
         if self.fit.status.ndim:
             raise InputError("This measure came out of jax.vmap. Price inside the mapped function.")
@@ -132,9 +138,9 @@ class RatesMeasure(eqx.Module):
             raise InputError("`contracts` is empty. Give at least one.")
         require_reach(paths.model, listed)
         require_room(len(listed), 4 * paths.scenarios, "Price fewer at a time.", things="contracts")
-        claims = claims_of(listed)
+        claims = padded_claims(claims_of(listed)) if padded else claims_of(listed)
         rules = claims.bermudans and exercise_rules(paths, claims.bermudans, self.fit.weights)
-        payoffs = claim_payoffs(paths, claims, rules)
+        payoffs = claim_payoffs(paths, claims, rules)[:, : len(listed)]
         if concrete(self.fit.status) not in (None, Status.SOLVED):
             payoffs = jnp.zeros_like(payoffs)  # Or `fit` would blame the contracts for any NaN.
         return ValuedClaims(self.fit, paths, self.slack, claims, rules, payoffs)

@@ -55,6 +55,9 @@ def price_slopes(
 ) -> tuple[Float[Array, "claims inputs"], Float[Array, "claims quotes"]]:
     """Of each claim, in forward mode; or of their `total` alone, in one reverse pass."""
     fit, paths, slack, claims, rules, payoffs = valued
+    count = payoffs.shape[1]
+    room = claims.plain.book.contracts if isinstance(claims, RateClaims) else count
+    payoffs = jnp.pad(payoffs, ((0, 0), (0, room - count)))  # The claims may be padded.
     weights, to_score, multipliers, hedge = _response(fit, paths, payoffs, total)
     terms = _Terms(
         market,
@@ -67,7 +70,8 @@ def price_slopes(
         total,
     )
     through_paths = on_cores(_through_paths, paths, (weights, to_score, rules), terms)
-    return _through_quotes(terms, fit.status, *through_paths)
+    to_inputs, to_quotes = _through_quotes(terms, fit.status, *through_paths)
+    return to_inputs[:count], to_quotes[:count]
 
 
 @eqx.filter_jit

@@ -12,6 +12,7 @@ from entrojax._numerics import nan_unless
 from entrojax.contracts._times import DAYS_A_YEAR
 from entrojax.core import Estimate, Fit, Status, grouped_estimate, sampling_error, unpack
 from entrojax.pricing.measure._claims import RateClaims, claim_payoffs, claims_of
+from entrojax.pricing.measure._padding import padded_claims
 from entrojax.pricing.measure._slopes import ValuedClaims
 from entrojax.products.book._moves import MarketMove, revalued
 from entrojax.products.shared.book._calibration import CalibratedBook
@@ -62,7 +63,8 @@ def _overnight_change(book: CalibratedBook, valued: ValuedClaims) -> Array:
         payoffs = partial(claim_payoffs, valued.paths, rules=valued.rules)
         return payoffs(claims) + payoffs(_mirrored(claims))
 
-    return (both_ways(claims_of(book.contracts, 1 / DAYS_A_YEAR)) - both_ways(valued.claims)) / 2
+    tomorrow = padded_claims(claims_of(book.contracts, 1 / DAYS_A_YEAR))
+    return (both_ways(tomorrow) - both_ways(valued.claims))[:, : len(book.contracts)] / 2
 
 
 def _mirrored(claims: RateClaims) -> RateClaims:

@@ -50,7 +50,8 @@ def revalued(
 ) -> tuple[RatesMeasure, Float[Array, "scenarios trades"]]:
     """After a small move. Bermudans keep their rules, as they do in the deltas and vegas."""
     measure = refit(book.measure, moved_setting(book, move), gamma)
-    return measure, claim_payoffs(measure._paths, valued.claims, valued.rules)
+    payoffs = claim_payoffs(measure._paths, valued.claims, valued.rules)
+    return measure, payoffs[:, : valued.payoffs.shape[1]]
 
 
 def rates_of(inputs: CurveInputs) -> PerInput:

@@ -90,7 +90,7 @@ def counting(progress: Progress | None, steps: int) -> Callable[[], None]:
 
 
 def value_book(job: BookJob, book: CalibratedBook) -> tuple[ValuedClaims, Valuation]:
-    valued = book.measure._valued(book.contracts)
+    valued = book.measure._valued(book.contracts, padded=True)
     found = Valuation(*jax.device_get(book.measure._summary(valued.payoffs)))
     for at in np.flatnonzero(~np.isfinite(found.price[:-1]))[:1]:
         raise InputError(f"{job.trades.places[at]}: its payoff is not finite. Check its terms.")

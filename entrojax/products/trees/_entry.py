@@ -162,7 +162,7 @@ def _growers(
     normal_vol: Rates | None = None,
     black_vol: Rates | None = None,
     shift: RateLike = 0,
-) -> dict[str, Callable[..., ShortRateTree]]:
+) -> dict[str, partial[ShortRateTree]]:
     def listed(
         name: str, given: Rates | None, parse: Callable[[str], float], low: float, high: float
     ) -> list:
@@ -181,7 +181,7 @@ def _growers(
             f"but these trees need positive rates. Set `shift` to {math.ceil(0.5 - 100 * lowest)}% "
             "or more; or give only `normal_vol`, for Ho and Lee's."
         )
-    growers: dict[str, Callable[..., ShortRateTree]] = {}
+    growers: dict[str, partial[ShortRateTree]] = {}
     for value in listed("gamma", gamma, lambda text: parse_number(text).value, 1, 1000):
         growers[f"maxent {value:g}"] = partial(maxent_tree, gamma=value, step=step, shift=lift)
     for value in listed("normal_vol", normal_vol, parse_decimal, 0, 0.1):

@@ -1,7 +1,8 @@
 """The steps of a tree and its options, from the flags of `entrojax tree`, and their prices."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -139,15 +140,22 @@ def list_options(
 
 
 def prices_and_deltas(
-    grow: Callable[[Array], ShortRateTree], discounts: np.ndarray, step: float, options: Options
+    grow: partial[ShortRateTree], discounts: np.ndarray, step: float, options: Options
 ) -> tuple[Array, Array, ShortRateTree]:
     """A delta is for 1 bp on every zero rate, with the strike and the tree's parameter kept."""
+    prices = _tree_prices(tree := grow(discounts), options)  # Outside `jit`, so that faults raise.
+    grower, times = partial(grow.func, step=step), options._replace(strike=np.zeros(0))
 
-    def prices(discounts: Array) -> tuple[Array, ShortRateTree]:
-        return _tree_prices(tree := grow(discounts), options), tree
+    @jax.jit  # A bare `jvp` would compile each of its steps in every run.
+    def deltas(discounts: Array, numbers: dict[str, float], strike: np.ndarray) -> Array:
+        def priced(discounts: Array) -> Array:
+            return _tree_prices(grower(discounts, **numbers), times._replace(strike=strike))
 
-    move = -_BASIS_POINT * step * np.arange(len(discounts)) * discounts
-    return jax.jvp(prices, (discounts,), (move,), has_aux=True)
+        move = -_BASIS_POINT * step * np.arange(len(discounts)) * discounts
+        return jax.jvp(priced, (discounts,), (move,))[1]
+
+    numbers = {name: float(x) for name, x in grow.keywords.items() if name != "step"}
+    return prices, deltas(discounts, numbers, options.strike), tree
 
 
 def _tree_prices(tree: ShortRateTree, options: Options) -> Float[Array, " options"]:

@@ -47,7 +47,7 @@ def explain(dates: TwoDates, method: BookMethod, progress: Progress | None) -> E
     after = _marked(dates.later, method, done)[1]
     with prefixed(f"With the market of {dates.earlier.market.day} on the later date: "):
         book = _rolled(book, dates, method)
-        valued = book.measure._valued(book.contracts)
+        valued = book.measure._valued(book.contracts, padded=True)
         rolled = np.asarray(valued.fit.price(valued.payoffs))
     done()
     parts = {"carry": rolled + dates.paid - before.price}
