@@ -50,10 +50,8 @@ def run_python(
 
 def caching_in(folder: str | Path) -> dict[str, str]:
     """An environment in which compiled programs are kept there."""
-    return os.environ | {
-        "JAX_COMPILATION_CACHE_DIR": str(folder),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0.1",
-    }
+    usual = {name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    return usual | dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(folder))
 
 
 def call_afresh(function: Callable[..., Any], *arguments: Any, limit: float = 3600) -> Any:

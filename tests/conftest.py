@@ -41,14 +41,6 @@ def free_programs():
     gc.collect()
 
 
-@pytest.fixture(autouse=True, scope="session")
-def no_store_of_programs():
-    """Commands that run inside this process would start one, which cannot see a test's patches."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("entrojax._programs.cache_programs", lambda folder=None: True)
-        yield
-
-
 @pytest.fixture(autouse=True, scope="module")
 def stay_under_the_limit_of_mappings():
     """Each kernel is mapped on its own, and XLA aborts at Linux's usual limit of 65,530."""

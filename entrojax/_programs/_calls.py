@@ -1,8 +1,8 @@
 """Where the store meets JAX: the first call of a jitted function on arrays of new shapes.
 
 JAX handles that call in two steps, `_infer_params` to trace and `_run_python_pjit` to compile and
-run, and later calls in C++. The store stands in for both steps, and so covers every `jit`, and every
-operation outside one, with no mark on them. A call that it cannot name takes JAX's own steps.
+run, and later calls in C++. The store stands in for both steps, and so covers every `jit` and
+every operation outside one, with no mark on them. A call that it cannot name takes JAX's own steps.
 """
 
 import errno
@@ -20,10 +20,10 @@ import jax
 
 from entrojax._errors import InputError
 from entrojax._programs._effort import compiler_options
-from entrojax._programs._executables import Program, jax_is_known, private
+from entrojax._programs._executables import Program, jax_has_a_cache, jax_is_known, private
 from entrojax._programs._folder import usual_folder
 from entrojax._programs._keys import key_of_call
-from entrojax._programs._store import Store
+from entrojax._programs._store import ProgramStore
 
 _NO_EFFECTS = SimpleNamespace(effects=frozenset(), consts=())
 _rehearsing = ContextVar("rehearsing", default=False)
@@ -39,7 +39,7 @@ class _Untraced(NamedTuple):
 
 
 class _Hook:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: ProgramStore) -> None:
         self.store, self._pjit = store, private("pjit")
         self._trace, self._run = self._pjit._infer_params, self._pjit._run_python_pjit
         self.outside_traces = private("core").trace_state_clean
@@ -56,6 +56,8 @@ class _Hook:
 
     def _name(self, fun: Any, ji: Any, args: tuple, kwargs: dict) -> tuple[Any, list] | None:
         try:
+            if jax_has_a_cache():
+                return None
             signature, leaves = private("lib").jax_jit.parse_arguments(
                 *(args, tuple(kwargs.values()), tuple(kwargs)),
                 *(ji.static_argnums, ji.static_argnames, private("tree_util").tracing_registry),
@@ -131,7 +133,8 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> bool:
             write there chooses the code that runs, so keep it private.
 
     Returns:
-        Whether programs are kept. They are not with a release of JAX whose internals are unknown.
+        Whether programs are kept. They are not if JAX's own compilation cache has been set up, or
+        with a release of JAX whose internals are unknown.
 
     Raises:
         InputError: `folder` is not a path.
@@ -151,11 +154,9 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> bool:
             stacklevel=2,
         )
     stop_caching()
-    if jax_is_known():
-        try:
-            _hook = _Hook(Store(path))
-        except (ImportError, OSError, AttributeError, KeyError):  # The installation has no name.
-            return False
+    with suppress(ImportError, OSError, AttributeError, KeyError):  # Or it cannot be told apart.
+        if jax_is_known() and not jax_has_a_cache():
+            _hook = _Hook(ProgramStore(path))
     return _hook is not None
 
 
@@ -166,7 +167,7 @@ def stop_caching() -> None:
     _hook = None
 
 
-def current_store() -> Store | None:
+def current_store() -> ProgramStore | None:
     return _hook and _hook.store
 
 
@@ -181,7 +182,7 @@ def rehearse(steps: Callable[[], object]) -> None:
     Within it a jitted function returns only shapes, so it must read no values and change nothing.
     It stops at a program that is kept already, as those that follow are likely to be.
     """
-    if _hook and _hook.outside_traces():
+    if _hook and _hook.outside_traces() and not jax_has_a_cache():
         token = _rehearsing.set(True)
         try:
             with suppress(Exception):  # The real calls will meet any fault, and report it.

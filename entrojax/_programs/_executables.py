@@ -52,6 +52,13 @@ def jax_is_known() -> bool:
         return False
 
 
+def jax_has_a_cache() -> bool:
+    """A program that JAX has loaded from its own loses its machine code if it is stored again."""
+    values = jax.config.values
+    wanted = values["jax_enable_compilation_cache"] and values["jax_compilation_cache_dir"]
+    return bool(wanted) or private("compilation_cache")._cache is not None
+
+
 class Program(NamedTuple):
     executable: Any
     results: PyTreeDef

@@ -16,7 +16,7 @@ from entrojax._programs._keys import digest, installation, source_has_changed
 _MOST_HELD, _MOST_THREADS = 500, 4
 
 
-class Store:
+class ProgramStore:
     """Whatever fails here means only that a program is compiled, so no failure is reported."""
 
     def __init__(self, folder: Path) -> None:

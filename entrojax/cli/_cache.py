@@ -6,19 +6,17 @@ from pathlib import Path
 
 
 def configure_cache(wanted: bool) -> None:
-    """A cache that the user has set up for JAX stays as it is, and ours goes inside it."""
+    """A cache that the user has set up for JAX is used as it is, in place of ours."""
     import jax
 
     from entrojax._programs import LARGEST_BYTES, cache_programs, usual_folder
 
     if not wanted:
         jax.config.update("jax_enable_compilation_cache", False)
-    elif (theirs := os.environ.get("JAX_COMPILATION_CACHE_DIR")) is not None:
-        if theirs and "://" not in theirs and jax.config.values["jax_enable_compilation_cache"]:
-            cache_programs(Path(theirs, "entrojax"))
-    elif not jax.config.values["jax_enable_compilation_cache"]:
+    enabled = jax.config.values["jax_enable_compilation_cache"]
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or not enabled:
         return
-    elif not cache_programs() and os.access(usual_folder(), os.R_OK | os.W_OK | os.X_OK):
+    if not cache_programs() and os.access(usual_folder(), os.R_OK | os.W_OK | os.X_OK):
         # JAX's own cache saves the compiling, though not the tracing.
         jax.config.update("jax_compilation_cache_dir", str(usual_folder()))
         jax.config.update("jax_compilation_cache_max_size", LARGEST_BYTES)

@@ -16,9 +16,7 @@ def quick_process() -> Iterator[None]:
     with suppress(PackageNotFoundError):
         if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it does not know.
             os.environ.setdefault("XLA_FLAGS", _XLA_FLAGS)
-    os.environ.setdefault(
-        "JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0"
-    )  # Source lines slow the lowering.
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # Source lines slow lowering.
     # Importing and tracing make millions of objects and little garbage.
     gc.set_threshold(200_000, 50, 100)
     try:

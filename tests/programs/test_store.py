@@ -18,11 +18,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from counting import compilations
+from jax.experimental.compilation_cache import compilation_cache
 
 import entrojax as ej
 from entrojax._programs import _calls, _folder, _keys, jax_is_known, rehearse, stop_caching
 from entrojax._programs._descriptions import Undescribable, describe, rebuild
-from entrojax._programs._store import Store
+from entrojax._programs._store import ProgramStore
 from entrojax.contracts._schedule import EvenSchedule
 from entrojax.core import Status
 from entrojax.models.history._paths import ForwardMoves
@@ -59,12 +60,15 @@ X = np.arange(1.0, 4.0)
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path):
-    """JAX's own cache is off, so that what is counted is the store's doing."""
-    jax.config.update("jax_enable_compilation_cache", False)
+    """The other tests share JAX's own cache, beside which nothing is kept."""
+    shared = jax.config.jax_compilation_cache_dir
+    compilation_cache.set_cache_dir(None)
+    compilation_cache.reset_cache()
     assert ej.cache_programs(tmp_path / "programs")
     yield tmp_path / "programs"
     stop_caching()
-    jax.config.update("jax_enable_compilation_cache", True)
+    compilation_cache.set_cache_dir(shared)
+    compilation_cache.reset_cache()
 
 
 def afresh(function, **options):
@@ -267,6 +271,14 @@ def test_an_unknown_jax_compiles_as_usual(folder, monkeypatch):
     assert not entries(folder)
 
 
+def test_nothing_is_kept_beside_a_cache_of_jax(folder):
+    """What JAX loads from there would be stored without its machine code."""
+    compilation_cache.set_cache_dir(str(folder / "theirs"))
+    np.testing.assert_array_equal(afresh(OURS["power"])(X), X**2)
+    assert not entries(folder)
+    assert not ej.cache_programs(folder)
+
+
 def test_a_rehearsal_compiles_what_the_real_calls_need():
     power, triple = afresh(OURS["power"]), afresh(OURS["times"](3))
     with compilations() as counted:
@@ -281,7 +293,7 @@ def test_a_rehearsal_compiles_what_the_real_calls_need():
 def test_a_job_preloads_what_it_used_before(folder):
     with _calls.current_store().preloading("job"):
         afresh(OURS["power"])(X)
-    with (later := Store(folder)).preloading("job"):
+    with (later := ProgramStore(folder)).preloading("job"):
         (loader,) = (x for x in sys.modules["threading"].enumerate() if "preload" in x.name)
         loader.join()
         assert list(later._early) == list(_calls.current_store()._held)
@@ -312,6 +324,7 @@ with compilations() as counted:
     print(float(fit.price(np.linspace(80, 120, 100))), bool(counted))
 """
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    del environment["JAX_COMPILATION_CACHE_DIR"]
     for compiled in ("True", "False"):
         words = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
         assert (float(words.split()[0]), words.split()[1]) == (pytest.approx(101), compiled)
