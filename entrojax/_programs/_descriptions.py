@@ -86,9 +86,11 @@ def _parts(value: Any) -> tuple:
         return (repr(value),)
     if (kind is object or isinstance(value, Primitive)) and value in _constants():
         return (_constants()[value],)
+    if isinstance(value, jax.sharding.AbstractMesh) and value.empty:
+        return ()
     if isinstance(value, jax.sharding.NamedSharding) and value.mesh.empty:
         return repr(value.spec), value.memory_kind
-    if isinstance(value, jax.sharding.SingleDeviceSharding):
+    if isinstance(value, jax.sharding.Sharding) and kind.__name__ == "SingleDeviceSharding":
         return *value.device_set, value.memory_kind
     if isinstance(value, jax.Device):  # pyright: ignore[reportArgumentType]
         return value.platform, value.id, value.device_kind, value.client.platform_version

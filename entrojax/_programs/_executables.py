@@ -15,6 +15,7 @@ from jax.tree_util import PyTreeDef
 
 from entrojax._programs._descriptions import Undescribable, describe, rebuild, rebuild_tree
 
+_LATEST_TESTED = (0, 12)
 # What is left out of an entry, and must therefore be empty.
 _EMPTY = {"unordered_effects": [], "ordered_effects": [], "keepalive": [], "host_callbacks": []}
 _ABSENT = {"mut": None, "pgle_profiler": None}
@@ -37,13 +38,18 @@ def private(name: str) -> Any:
 
 
 def jax_is_known() -> bool:
-    """Whether the private parts of JAX that this package uses are as it expects them."""
+    """Whether the private parts of JAX that this package uses are as it expects them.
+
+    A later release might pass the checks and yet store nothing, where its own cache would serve.
+    """
+    if jax.__version_info__[:2] > _LATEST_TESTED:
+        return False
     try:
         pjit, unloaded = private("pjit"), private("interpreters.pxla").UnloadedMeshExecutable
         (call,) = filter(inspect.iscode, pjit._cpp_pjit.__code__.co_consts)
         steps = pjit._infer_params, pjit._run_python_pjit
         return (
-            (call.co_name, set(call.co_names)) == ("cache_miss", _NAMES_IN_A_CALL)
+            (call.co_name, {*call.co_names, "consts"}) == ("cache_miss", _NAMES_IN_A_CALL)
             and [" ".join(inspect.signature(step).parameters) for step in steps]
             == ["fun ji args kwargs", "p args_flat fun args kwargs"]
             and {each.name for each in dataclasses.fields(unloaded)} == _FIELDS
@@ -111,12 +117,14 @@ def load_code(data: bytes) -> Code:
 
 def program_of(code: Code) -> Program:
     header, device, loaded = code
-    sharding, layout = jax.sharding.SingleDeviceSharding(device), private("layout").Layout
+    newer = getattr(jax.sharding, "make_single_device_sharding", None)
+    sharding = (newer or jax.sharding.SingleDeviceSharding)(device)
+    layout = private("layout").Layout
     unloaded = private("interpreters.pxla").UnloadedMeshExecutable(
         xla_executable=loaded,
         device_list=private("lib").xla_client.DeviceList((device,)),
         backend=device.client,
-        kept_var_idx=set(header["kept"]),
+        kept_var_idx=frozenset(header["kept"]),
         all_args_info=None,
         **_EMPTY | _ABSENT,
         **{name: header[name] for name in _PLAIN},

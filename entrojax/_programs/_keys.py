@@ -34,7 +34,8 @@ def installation() -> str:
     for path in sorted(_source_files()):
         text = Path(path).read_bytes()
         source.update(f"{path.removeprefix(str(_SOURCE))} {len(text)}".encode() + text)
-    libraries = [version(name) for name in _LIBRARIES]
+    # What has been imported may be older than what is now installed.
+    libraries = [getattr(sys.modules.get(x), "__version__", None) or version(x) for x in _LIBRARIES]
     machine = platform.machine(), platform.system(), os.cpu_count(), _processor()
     return digest(source.hexdigest(), sys.version, sys.flags.optimize, libraries, machine)
 

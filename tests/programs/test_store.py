@@ -256,7 +256,7 @@ def test_an_edit_changes_every_key_and_stops_a_running_process_from_saving(folde
     for text in ("x = 1", "x = 2", "x = 1"):
         (source / "module.py").write_text(text)
         names.add(_keys.installation())
-    monkeypatch.setattr(_keys, "version", lambda name: "99")
+    monkeypatch.setattr(eqx, "__version__", "99")
     assert len(names | {_keys.installation()}) == 3
     afresh(OURS["power"])(X)
     assert not entries(folder)
