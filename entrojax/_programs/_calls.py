@@ -81,12 +81,12 @@ class _Hook:
                 traced = traced._replace(params=traced.params | {"compiler_options_kvs": options})
                 found = self._run(traced, leaves, fun, args, kwargs)
                 _, _, results, leaves, jaxpr, executable, _, constants = found
-                if len(leaves) == len(args_flat) and not (constants or jaxpr.effects):
-                    self.store.keep(p.key, Program(executable, results))
+                if len(leaves) == len(args_flat) and not jaxpr.effects:
+                    self.store.keep(p.key, Program(executable, results, constants))
                 return found
-        executable, results = program
-        flat = executable.unsafe_call(*args_flat)
-        return results.unflatten(flat), flat, results, args_flat, _NO_EFFECTS, executable, None, []
+        executable, results, constants = program
+        found = results.unflatten(flat := executable.unsafe_call(*constants, *args_flat))
+        return found, flat, results, args_flat, _NO_EFFECTS, executable, None, constants
 
     def _begin(self, p: _Untraced, leaves: list, fun: Any, args: tuple, kwargs: dict) -> tuple:
         """Leave the compiling to another thread, and give the shapes of the results."""
@@ -99,9 +99,11 @@ class _Hook:
         def compile_it() -> Program:
             with jax.enable_x64(double):  # Each thread has its own setting.
                 compiled = lowered.compile(options)
-            return Program(compiled._executable, compiled.out_tree)
+            executable = compiled._executable
+            constants = executable.shard_const_args(lowered._lowering.const_args)
+            return Program(executable, compiled.out_tree, constants)
 
-        if not (traced.jaxpr.effects or lowered._lowering.const_args):
+        if not traced.jaxpr.effects:
             self.store.begin(p.key, compile_it)
         kinds, results = traced.jaxpr.out_avals, lowered.out_tree
         flat = [jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in kinds]

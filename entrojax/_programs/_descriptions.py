@@ -12,8 +12,8 @@ from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Primitive
 from jax.tree_util import PyTreeDef, default_registry
 
 _PACKAGES = ("entrojax", "jax", "equinox")
@@ -55,6 +55,10 @@ def describe(value: Any, depth: int = 0) -> Any:
         return ["member", _class(kind), value.name]
     if isinstance(value, tuple) and hasattr(kind, "_fields"):
         return ["record", _class(kind), *map(inner, value)]
+    if kind is FunctionType and _named(*(name := (_home(value), value.__qualname__))) is value:
+        return ["function", *name]
+    if callable(value) and vars(jnp).get(name := getattr(value, "__name__", "")) is value:
+        return ["jax.numpy", name]
     if value is _missing():
         return ["missing"]
     if dataclasses.is_dataclass(value):
@@ -67,10 +71,8 @@ def _parts(value: Any) -> tuple:
     """Of what can be part of a key, but is never rebuilt."""
     kind = type(value)
     if kind is FunctionType:
-        # `functools.wraps` can lend our name to a user's function, but not our globals.
-        module = _ours(value.__globals__.get("__name__", ""))
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return module, value.__code__, cells, value.__defaults__, value.__kwdefaults__
+        return _home(value), value.__code__, cells, value.__defaults__, value.__kwdefaults__
     if kind is CodeType:  # One line can hold two lambdas.
         place = value.co_qualname, value.co_firstlineno
         return *place, value.co_code, value.co_names, value.co_consts
@@ -84,7 +86,7 @@ def _parts(value: Any) -> tuple:
         return value.start, value.stop, value.step
     if kind in (bytes, range, complex, type(...)):
         return (repr(value),)
-    if (kind is object or isinstance(value, Primitive)) and value in _constants():
+    if _is_constant(value) and value in _constants():
         return (_constants()[value],)
     if isinstance(value, jax.sharding.AbstractMesh) and value.empty:
         return ()
@@ -121,8 +123,12 @@ def rebuild(description: Any) -> Any:
             return rebuild_tree(description, default_registry)
         case ["built-in", name]:
             return _BUILT_IN[name]
-        case ["class", module, name]:
-            return _named(module, name)
+        case ["class", module, name] if isinstance(found := _named(module, name), type):
+            return found
+        case ["function", module, name] if type(found := _named(module, name)) is FunctionType:
+            return found
+        case ["jax.numpy", name]:
+            return vars(jnp)[name]
         case ["dtype", name]:
             return np.dtype(name)
         case ["array", dtype, shape, digits]:
@@ -168,9 +174,12 @@ def _named(module: str, name: str) -> Any:
     found = sys.modules.get(_ours(module))
     for part in name.split("."):
         found = getattr(found, part, None)
-    if not isinstance(found, type):
-        raise Undescribable(name)
     return found
+
+
+def _home(function: FunctionType) -> str:
+    """`functools.wraps` can lend our module's name to a user's function, but not our globals."""
+    return _ours(function.__globals__.get("__name__", ""))
 
 
 def _ours(module: str) -> str:
@@ -184,6 +193,10 @@ def _missing() -> object:
     return getattr(sys.modules.get("equinox._module._flatten"), "MISSING", None)
 
 
+def _is_constant(value: object) -> bool:
+    return type(value) is object or isinstance(value, sys.modules["jax._src.core"].Primitive)
+
+
 @cache
 def _constants() -> dict[object, str]:
     """JAX's own primitives and sentinels. A user's primitive may share a name with one."""
@@ -192,5 +205,5 @@ def _constants() -> dict[object, str]:
         for module in sorted(sys.modules.copy())
         if module.startswith(("jax._src.lax.", "jax._src.random", "jax._src.prng", "jax._src.core"))
         for name, value in vars(sys.modules[module]).items()
-        if type(value) is object or isinstance(value, Primitive)
+        if _is_constant(value)
     }

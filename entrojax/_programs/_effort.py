@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 import jax
-from jax.extend.core import jaxprs_in_params
+
+from entrojax._programs._executables import private
 
 _TRIPS = 50  # Supposed of a loop whose length is not known.
 _OVERHEAD = 10  # Of an operation, in numbers.
@@ -13,16 +14,16 @@ _LITTLE_WORK = 10**7  # Unoptimised code computes so many numbers in some hundre
 
 def compiler_options(jaxpr: Any) -> dict[str, Any]:
     """Unoptimised machine code for a CPU is about three times as quick to make."""
-    if jax.default_backend() == "cpu" and work_of(jaxpr) < _LITTLE_WORK:
+    if jax.default_backend() == "cpu" and _work_of(jaxpr) < _LITTLE_WORK:
         return {"xla_backend_optimization_level": 0}
     return {}
 
 
-def work_of(jaxpr: Any) -> float:
+def _work_of(jaxpr: Any) -> float:
     """Roughly how many numbers it computes."""
-    total = 0.0
+    total, jaxprs_in_params = 0.0, private("core").jaxprs_in_params
     for step in jaxpr.eqns:
-        if inner := [work_of(each) for each in jaxprs_in_params(step.params)]:
+        if inner := [_work_of(each) for each in jaxprs_in_params(step.params)]:
             name = step.primitive.name
             trips = _TRIPS if name == "while" else step.params["length"] if name == "scan" else 1
             total += trips * (max(inner) if name == "cond" else sum(inner))

@@ -53,6 +53,7 @@ def jax_is_known() -> bool:
             and [" ".join(inspect.signature(step).parameters) for step in steps]
             == ["fun ji args kwargs", "p args_flat fun args kwargs"]
             and {each.name for each in dataclasses.fields(unloaded)} == _FIELDS
+            and callable(private("core").jaxprs_in_params)
         )
     except (ImportError, AttributeError, TypeError, ValueError):
         return False
@@ -68,6 +69,8 @@ def jax_has_a_cache() -> bool:
 class Program(NamedTuple):
     executable: Any
     results: PyTreeDef
+    constants: list
+    """Large ones, which JAX may pass before the arguments."""
 
 
 class Code(NamedTuple):
@@ -87,6 +90,7 @@ def to_bytes(program: Program) -> bytes:
     header = {
         "device": [device.platform, device.id],
         "results": describe(program.results),
+        "constants": describe(list(map(np.asarray, program.constants))),
         "kept": sorted(given.kept_var_idx),
         "lapack": b"lapack_" in code,
         **{name: getattr(given, name) for name in _PLAIN},
@@ -133,7 +137,8 @@ def program_of(code: Code) -> Program:
         **{f"{side}_shardings": [sharding] * len(header[side]) for side in _SIDES},
     )
     results = rebuild_tree(header["results"], private("tree_util").tracing_registry)
-    return Program(unloaded.load(), results)
+    executable = unloaded.load()
+    return Program(executable, results, executable.shard_const_args(rebuild(header["constants"])))
 
 
 def _array(kind: Any) -> list:

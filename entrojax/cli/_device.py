@@ -70,7 +70,6 @@ def _start_cpu() -> Device:
 def _start_best() -> DeviceChoice:
     """A GPU that has run a program, or else the CPU."""
     import jax
-    from jax.extend.backend import clear_backends
 
     # Not "gpu", which demands the plugins of NVIDIA, AMD and Intel all at once.
     jax.config.update("jax_platforms", "")
@@ -87,6 +86,8 @@ def _start_best() -> DeviceChoice:
         _release(records)
         return DeviceChoice(device, None)
     if device is None or device.platform != "cpu":
+        from jax.extend.backend import clear_backends  # It is slow to load.
+
         clear_backends()
     return DeviceChoice(_start_cpu(), explain_no_gpu(_failure(records, raised)))
 

@@ -67,7 +67,7 @@ def test_two_commands_at_once_leave_a_whole_cache():
 
 
 def test_caps_compile_nothing_for_another_day_and_another_strike():
-    words = "caps history.csv --maturities 1Y,3Y --scenarios 4000 --strikes".split()
+    words = ["caps", "history.csv", "--maturities", "1Y,3Y", "--scenarios", "4000", "--strikes"]
     history = pd.read_csv("history.csv")
     history[:-1].to_csv("history.csv", index=False)
     finish(start([*words, "atm,3%"]))

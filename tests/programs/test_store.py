@@ -112,6 +112,7 @@ def test_whatever_changes_a_result_changes_the_program():
         (lambda: afresh(OURS["times"](-X))(whole), -X * X),
         (lambda: afresh(OURS["times"](np.float32(2)))(3.0), np.float32(6)),
         (lambda: afresh(OURS["times"](np.float32(2)))(np.float64(3)), np.float64(6)),
+        (lambda: afresh(OURS["times"](np.arange(5000.0)))(np.float64(2)), np.arange(0.0, 10000, 2)),
         (lambda: afresh(OURS["twins"][0])(X), X + 1),
         (lambda: afresh(OURS["twins"][1])(X), X + 2),
     ]
@@ -301,7 +302,8 @@ def test_a_job_preloads_what_it_used_before(folder):
 
 def test_descriptions_survive_json_and_rebuild_only_our_own_classes():
     values = [1, 1.0, True, -0.0, 0.0, "1", (1,), [1], {"a": None}, Status.SOLVED, np.float32(1)]
-    values += [EvenSchedule(), jax.tree.structure({"a": (1, None)}), np.dtype("f4")]
+    values += [EvenSchedule(), jax.tree.structure({"a": (1, None)}), np.dtype("f4"), ej.calibrate]
+    values += [jax.tree.structure(jax.tree_util.Partial(jnp.exp))]
     texts = [json.dumps(describe(value)) for value in values]
     assert len(set(texts)) == len(values)
     for value, text in zip(values, texts, strict=True):

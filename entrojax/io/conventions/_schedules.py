@@ -7,11 +7,12 @@ import datetime
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import QuantLib as ql
 from jaxtyping import ArrayLike
 
 from entrojax._errors import InputError
@@ -21,28 +22,35 @@ from entrojax.contracts._times import DAYS_A_YEAR, When, months_in, when_label
 from entrojax.io.tables._cells import parse_years
 from entrojax.io.tables._table import suggestion
 
+if TYPE_CHECKING:
+    import QuantLib as ql
+else:
+
+    class _QuantLibOnDemand:
+        """It is slow to load, and only real dates need it."""
+
+        def __getattr__(self, name: str) -> object:
+            return getattr(import_module("QuantLib"), name)
+
+    ql = _QuantLibOnDemand()
+
 _SHORTEST_SWAP = 0.98  # A year, less what business days may take from it.
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[T ]00:00:00(?:\.0+)?)?")
 DAY_COUNTS = {
-    "act/360": ql.Actual360(),
-    "act/365f": ql.Actual365Fixed(),
-    "act/act-isda": ql.ActualActual(ql.ActualActual.ISDA),
-    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
-    "30e/360": ql.Thirty360(ql.Thirty360.European),
+    "act/360": lambda: ql.Actual360(),
+    "act/365f": lambda: ql.Actual365Fixed(),
+    "act/act-isda": lambda: ql.ActualActual(ql.ActualActual.ISDA),
+    "30/360": lambda: ql.Thirty360(ql.Thirty360.BondBasis),
+    "30e/360": lambda: ql.Thirty360(ql.Thirty360.European),
 }
 ROLLS = {
-    "following": ql.Following,
-    "modified-following": ql.ModifiedFollowing,
-    "preceding": ql.Preceding,
-    "modified-preceding": ql.ModifiedPreceding,
+    "following": lambda: ql.Following,
+    "modified-following": lambda: ql.ModifiedFollowing,
+    "preceding": lambda: ql.Preceding,
+    "modified-preceding": lambda: ql.ModifiedPreceding,
 }
 # QuantLib's own range is 1901 to 2199, and a schedule looks a little beyond its ends.
 _YEARS = range(1905, 2195)
-_CALENDARS = {
-    kind.__name__: kind
-    for kind in ql.Calendar.__subclasses__()
-    if kind not in (ql.BespokeCalendar, ql.JointCalendar)
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +85,7 @@ class DatedSchedule(Schedule):
             rules.fixing_calendar or rules.calendar,
             rules.holidays,
         )
-        self._roll = ROLLS[rules.roll]
+        self._roll = ROLLS[rules.roll]()
         self._spot = self._settled(self._fixing_calendar.adjust(self._today))
         self.spot: datetime.date = self._spot.to_date()
         self.spot_time, self.first_caplet = self._time(self._spot), rules.first_caplet
@@ -153,21 +161,21 @@ class DatedSchedule(Schedule):
 
     def accrual(self, start: datetime.date, end: datetime.date) -> float:
         """Of the floating rate."""
-        return DAY_COUNTS[self._terms.day_count].yearFraction(*map(to_quantlib, (start, end)))
+        return DAY_COUNTS[self._terms.day_count]().yearFraction(*map(to_quantlib, (start, end)))
 
-    def _settled(self, traded: ql.Date) -> ql.Date:
+    def _settled(self, traded: "ql.Date") -> "ql.Date":
         start = self._fixing_calendar.advance(traded, self._terms.spot_lag, ql.Days)
         return self._calendar.adjust(start)
 
-    def _notice(self, start: ql.Date) -> float:
+    def _notice(self, start: "ql.Date") -> float:
         return self._time(self._fixing_calendar.advance(start, -self._terms.spot_lag, ql.Days))
 
-    def _after(self, start: ql.Date, tenor: float) -> ql.Date:
+    def _after(self, start: "ql.Date", tenor: float) -> "ql.Date":
         """Not rolled."""
         end = start + ql.Period(round(12 * tenor), ql.Months)
         return self._calendar.endOfMonth(end) if self._keeps_month_ends(start.to_date()) else end
 
-    def _unrolled(self, when: When) -> ql.Date:
+    def _unrolled(self, when: When) -> "ql.Date":
         if isinstance(when, datetime.date):
             return to_quantlib(when)
         to_quantlib(self.spot + datetime.timedelta(366 * when))  # Refuses a year out of range.
@@ -182,7 +190,7 @@ class DatedSchedule(Schedule):
         anchor = to_quantlib(when) if isinstance(when, datetime.date) else self._spot
         return self._terms.end_of_month and self._calendar.isEndOfMonth(anchor)
 
-    def _ends(self, start: When, end: When, roll: int) -> tuple[ql.Date, ql.Date]:
+    def _ends(self, start: When, end: When, roll: int) -> "tuple[ql.Date, ql.Date]":
         first, last = (self._calendar.adjust(self._unrolled(when), roll) for when in (start, end))
         if first < self._spot and not self._seasoned:
             raise InputError(
@@ -196,7 +204,7 @@ class DatedSchedule(Schedule):
             )
         return first, last
 
-    def _dates(self, start: When, end: When, period: str, stub: Stub) -> list[ql.Date]:
+    def _dates(self, start: When, end: When, period: str, stub: Stub) -> "list[ql.Date]":
         self._ends(start, end, self._roll)
         months = round(12 * parse_years(period))
         # Counting forward from a start that a short month has clipped would leave a stub of days.
@@ -223,19 +231,19 @@ class DatedSchedule(Schedule):
             del dates[1 if backward else -2]
         return dates
 
-    def _periods(self, dates: Sequence[ql.Date], day_count: str) -> Periods:
+    def _periods(self, dates: "Sequence[ql.Date]", day_count: str) -> Periods:
         terms, rows = self._terms, []
         for start, end in pairwise(dates):
             fixing = self._fixing_calendar.advance(start, -terms.spot_lag, ql.Days)
             if terms.overnight:
                 fixing = max(start, self._fixing_calendar.advance(end, -1, ql.Days))
             paid = self._calendar.advance(end, terms.payment_lag, ql.Days)
-            accrual, known = DAY_COUNTS[day_count].yearFraction(start, end), self._time(fixing)
+            accrual, known = DAY_COUNTS[day_count]().yearFraction(start, end), self._time(fixing)
             rows.append((*map(self._time, (start, end, paid)), accrual, known, known))
         periods = Periods(*map(np.array, zip(*rows, strict=True)))
         return periods._replace(expiry=periods.variance_time) if terms.vol_decay else periods
 
-    def _time(self, day: ql.Date) -> float:
+    def _time(self, day: "ql.Date") -> float:
         return (day - self._today) / DAYS_A_YEAR
 
 
@@ -251,7 +259,7 @@ def parse_when(text: str) -> When:
         raise ValueError("is not a day of the calendar; write it like 2030-06-17") from None
 
 
-def calendar_named(field: str, names: str, holidays: Iterable[datetime.date] = ()) -> ql.Calendar:
+def calendar_named(field: str, names: str, holidays: Iterable[datetime.date] = ()) -> "ql.Calendar":
     """Like "TARGET" or "UnitedStates/SOFR". Of several joined by +, a holiday of any is one."""
     # Adding holidays to a named calendar would change it for every user of QuantLib here.
     extra = ql.BespokeCalendar("extra holidays")
@@ -263,7 +271,7 @@ def calendar_named(field: str, names: str, holidays: Iterable[datetime.date] = (
     return joined
 
 
-def to_quantlib(day: datetime.date) -> ql.Date:
+def to_quantlib(day: datetime.date) -> "ql.Date":
     if day.year not in _YEARS:
         raise InputError(
             f"{day} is outside the calendars' years, {_YEARS[0]} to {_YEARS[-1]}. Check the date."
@@ -271,9 +279,10 @@ def to_quantlib(day: datetime.date) -> ql.Date:
     return ql.Date(day.day, day.month, day.year)
 
 
-def _one_calendar(field: str, name: str) -> ql.Calendar:
+def _one_calendar(field: str, name: str) -> "ql.Calendar":
     place, _, market = (part.strip() for part in name.partition("/"))
-    kind = _choose(field, place, _CALENDARS)
+    kinds = set(ql.Calendar.__subclasses__()) - {ql.BespokeCalendar, ql.JointCalendar}
+    kind = _choose(field, place, {each.__name__: each for each in sorted(kinds, key=str)})
     markets = {key: code for key, code in vars(kind).items() if type(code) is int}
     if market or not markets:
         return kind(_choose(field, market, markets)) if market else kind()

@@ -66,7 +66,7 @@ class Reset(NamedTuple):
 class CapValues(NamedTuple):
     price: Float[Array, " claims"]
     opposite_price: Float[Array, " claims"]
-    """The floor's for a cap, and the cap's for a floor: summed from its own payoff."""
+    """The floor's for a cap, and the cap's for a floor: by parity under the same weights."""
     std_error: Float[Array, " claims"]
     to_terms: Float[Array, "claims 3 resets"]
     """d price / d `ResetMarket.of_market`, with the instruments' prices held."""
@@ -91,6 +91,7 @@ def value_contracts(
     score_moves, instrument_moves = _instrument_moves(fit, terms, paths, fras, quoted)
     weights, respond = fit.weights, responder(*unpack(fit))
     bonds = bonds_at(terms, paths.moves)
+    mean_bonds = [matmul(each, weights) for each in bonds]
     strike_moves = _strike_moves(bonds, quoted) if restruck else None
 
     def value_batch(batch: QuarterlyCaps) -> CapValues:
@@ -99,13 +100,14 @@ def value_contracts(
             return _mean_moves(moves, exercised, batch, weights)
 
         payoffs = contract_payoffs(bonds, batch)
-        opposite = contract_payoffs(bonds, batch._replace(sign=-batch.sign))
         response = respond(payoffs)
         at_fixed_weights = lax.map(price_moves, _resets(terms, paths, batch))
         reweighting = matmul(score_moves, response.to_score)
         reweighting -= matmul(instrument_moves, response.hedge.T)
         to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
-        prices = (matmul(weights, payoffs), matmul(weights, opposite))
+        start, end = (matmul(jnp.asarray(batch.holds, each.dtype), each) for each in mean_bonds)
+        price = matmul(weights, payoffs)
+        prices = price, jnp.maximum(price - batch.sign * (start - batch.repaid * end), 0)
         std_error = sampling_error(response.influence, group)
         to_strikes = None
         if strike_moves is not None:
