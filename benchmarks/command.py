@@ -49,10 +49,11 @@ COMMANDS = {
     "premium": f"premium {_SOFR} --start 2025-01-02",
     "options": "options {data}/equity/sp500_index.csv --date 2013-04-19 --expiry 62D "
     "--quotes {data}/equity/spx_options_2013-04-19.csv",
-    "futures fit": "futures fit {data}/futures/copper_1996-2010.csv",
+    "futures fit": "futures fit",
     "futures price": f"futures price {_SPREAD}",
     "futures hedge": f"futures hedge {_SPREAD}",
-    "diversify": "diversify {data}/equity/us_20_stocks.csv --start 2018-01-01",
+    "diversify": "diversify {data}/equity/us_20_stocks.csv --start 2018-01-01 --windows 1Y "
+    "--measures variance,effective_bets",
     "calibrate": "calibrate payoffs.csv --quotes quotes.csv",
     "accuracy": "accuracy --trials 2",
     "inspect": f"inspect {_SOFR}",

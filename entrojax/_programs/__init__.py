@@ -5,6 +5,7 @@ from entrojax._programs._calls import (
     compiled_for,
     current_store,
     rehearse,
+    start_caching,
     stop_caching,
 )
 from entrojax._programs._executables import jax_is_known

@@ -39,8 +39,8 @@ class _Untraced(NamedTuple):
 
 
 class _Hook:
-    def __init__(self, store: ProgramStore) -> None:
-        self.store, self._pjit = store, private("pjit")
+    def __init__(self, store: ProgramStore, hasty: bool) -> None:
+        self.store, self._hasty, self._pjit = store, hasty, private("pjit")
         self._trace, self._run = self._pjit._infer_params, self._pjit._run_python_pjit
         self.outside_traces = private("core").trace_state_clean
         self._pjit._run_python_pjit, self._pjit._infer_params = self.run, self.trace
@@ -64,7 +64,8 @@ class _Hook:
             )
             axes = private("core").AxisEnv  # Outside a trace there are none.
             context = tuple(x for x in private("config").trace_context() if type(x) is not axes)
-            key = key_of_call(self.store.installed, fun, ji, signature, leaves, context)
+            installed = [self.store.installed, self._hasty]
+            key = key_of_call(installed, fun, ji, signature, leaves, context)
         except Exception:  # If the call itself is at fault, JAX will say so.
             return None
         return _Untraced(key, ji), leaves
@@ -77,7 +78,7 @@ class _Hook:
         with self.store.lock(p.key):
             if (program := self.store.find(p.key)) is None:
                 traced, leaves = self._trace(fun, p.info, args, kwargs)
-                options = tuple(_options(traced.params["jaxpr"], p.info).items())
+                options = tuple(self._options(traced.params["jaxpr"], p.info).items())
                 traced = traced._replace(params=traced.params | {"compiler_options_kvs": options})
                 found = self._run(traced, leaves, fun, args, kwargs)
                 _, _, results, leaves, jaxpr, executable, _, constants = found
@@ -93,7 +94,7 @@ class _Hook:
         if self.store.has(p.key):
             raise _AlreadyKept
         traced = self._pjit._cpp_pjit(fun, p.info).trace(*args, **kwargs)
-        lowered, options = traced.lower(), _options(traced.jaxpr, p.info)
+        lowered, options = traced.lower(), self._options(traced.jaxpr, p.info)
         double = jax.config.values["jax_enable_x64"]
 
         def compile_it() -> Program:
@@ -109,9 +110,9 @@ class _Hook:
         flat = [jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in kinds]
         return results.unflatten(flat), flat, results, leaves, _NO_EFFECTS, None, None, []
 
-
-def _options(jaxpr: Any, info: Any) -> dict[str, Any]:
-    return compiler_options(jaxpr.jaxpr) | dict(info.compiler_options_kvs)
+    def _options(self, jaxpr: Any, info: Any) -> dict[str, Any]:
+        ours = compiler_options(jaxpr.jaxpr) if self._hasty else {}
+        return ours | dict(info.compiler_options_kvs)
 
 
 def _is_deferred(function: Any, leaves: list) -> bool:
@@ -128,7 +129,7 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> bool:
 
     Call it once, before the work. It lasts for the process, and covers calls of entrojax and JAX
     that are made outside `jit`, `vmap` and `grad`. A call that involves a function or a class of
-    your own, or several devices, is compiled as usual. Results agree to rounding.
+    your own, or several devices, is compiled as usual. Results are the same either way.
 
     Args:
         folder: Where to keep up to 200 MB, by default the folder that the commands use. Whoever can
@@ -141,10 +142,14 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> bool:
     Raises:
         InputError: `folder` is not a path.
     """
-    global _hook
     if not isinstance(folder, str | os.PathLike | None):
         raise InputError(f"`folder` must be a path, not {folder!r}. Or leave it out.")
-    path = usual_folder() if folder is None else Path(folder).expanduser().absolute()
+    return start_caching(usual_folder() if folder is None else Path(folder).expanduser().absolute())
+
+
+def start_caching(path: Path, *, hasty: bool = False) -> bool:
+    """If `hasty`, small programs are left unoptimised: right for a command, and not for a loop."""
+    global _hook
     try:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not os.access(path, os.R_OK | os.W_OK | os.X_OK):
@@ -152,13 +157,13 @@ def cache_programs(folder: str | os.PathLike[str] | None = None) -> bool:
     except OSError as error:
         warnings.warn(
             f"Cannot keep compiled programs in {path}: {error.strerror}. Those that are not there "
-            "already will be compiled in every run. Free the folder, or do without the cache.",
-            stacklevel=2,
+            "already will be compiled in every run. Make it writable, or use no cache.",
+            stacklevel=3,
         )
     stop_caching()
     with suppress(ImportError, OSError, AttributeError, KeyError):  # Or it cannot be told apart.
         if jax_is_known() and not jax_has_a_cache():
-            _hook = _Hook(ProgramStore(path))
+            _hook = _Hook(ProgramStore(path), hasty)
     return _hook is not None
 
 

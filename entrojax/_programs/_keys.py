@@ -21,6 +21,8 @@ _SOURCE = Path(__file__).parents[1]
 _LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpy", "scipy")
 _VARIABLES = ("XLA_", "EQX_", "TF_XLA_", "LIBTPU_")
 _DEBUGGING = ("jax_disable_jit", "jax_debug_nans", "jax_debug_infs", "jax_debug_key_reuse")
+# Others appear as optional parts of JAX are imported. Any that bear on a trace are in its context.
+_SETTINGS = frozenset(name for name in jax.config.values if "_cache" not in name)
 _PROCESSOR = ("model name", "flags", "Features", "CPU part", "CPU implementer")
 
 
@@ -63,10 +65,10 @@ def _processor() -> list[str]:
 
 
 def key_of_call(
-    installed: str, function: Any, info: Any, signature: Any, leaves: Sequence, context: tuple
+    installed: list, function: Any, info: Any, signature: Any, leaves: Sequence, context: tuple
 ) -> str:
     """`info`, `signature` and `context` are what JAX tells its own programs apart by."""
-    settings = {name: x for name, x in jax.config.values.items() if "_cache" not in name}
+    settings = {name: x for name, x in jax.config.values.items() if name in _SETTINGS}
     if any(settings.get(name) for name in _DEBUGGING):
         raise Undescribable
     variables = sorted(each for each in os.environ.items() if each[0].startswith(_VARIABLES))
@@ -74,15 +76,9 @@ def key_of_call(
         (signature.static_arg_names, signature.static_args),
         (signature.dynamic_arg_names, signature.dynamic_arg_treedefs),
     )
-    # Some settings appear only once a module of JAX is imported; those that matter to a trace are
-    # in the context.
-    chosen = {name: x for name, x in sorted(settings.items()) if name in _SETTINGS}
-    surroundings = chosen, context, variables, jax.local_devices()
+    surroundings = settings, context, variables, jax.local_devices()
     call = function, options_of(info), arguments
     return digest(installed, describe((call, surroundings)), list(map(_leaf, leaves)))
-
-
-_SETTINGS = frozenset(jax.config.values)
 
 
 def _leaf(leaf: Any) -> list:

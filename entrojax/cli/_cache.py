@@ -9,16 +9,17 @@ def configure_cache(wanted: bool) -> None:
     """A cache that the user has set up for JAX is used as it is, in place of ours."""
     import jax
 
-    from entrojax._programs import LARGEST_BYTES, cache_programs, usual_folder
+    from entrojax._programs import LARGEST_BYTES, start_caching, usual_folder
 
     if not wanted:
         jax.config.update("jax_enable_compilation_cache", False)
     enabled = jax.config.values["jax_enable_compilation_cache"]
     if "JAX_COMPILATION_CACHE_DIR" in os.environ or not enabled:
         return
-    if not cache_programs() and os.access(usual_folder(), os.R_OK | os.W_OK | os.X_OK):
+    folder = usual_folder()
+    if not start_caching(folder, hasty=True) and os.access(folder, os.R_OK | os.W_OK | os.X_OK):
         # JAX's own cache saves the compiling, though not the tracing.
-        jax.config.update("jax_compilation_cache_dir", str(usual_folder()))
+        jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_compilation_cache_max_size", LARGEST_BYTES)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 

@@ -23,6 +23,7 @@ from jax.experimental.compilation_cache import compilation_cache
 import entrojax as ej
 from entrojax._programs import _calls, _folder, _keys, jax_is_known, rehearse, stop_caching
 from entrojax._programs._descriptions import Undescribable, describe, rebuild
+from entrojax._programs._effort import compiler_options
 from entrojax._programs._store import ProgramStore
 from entrojax.contracts._schedule import EvenSchedule
 from entrojax.core import Status
@@ -278,6 +279,15 @@ def test_nothing_is_kept_beside_a_cache_of_jax(folder):
     np.testing.assert_array_equal(afresh(OURS["power"])(X), X**2)
     assert not entries(folder)
     assert not ej.cache_programs(folder)
+
+
+def test_only_programs_with_little_work_are_left_unoptimised():
+    def in_loop(x):
+        return jax.lax.scan(lambda x, _: (jnp.sin(x), None), x, length=100_000)
+
+    assert compiler_options(jax.make_jaxpr(in_loop)(np.ones(1000)).jaxpr) == {}
+    small = compiler_options(jax.make_jaxpr(jnp.sin)(np.ones(1000)).jaxpr)
+    assert bool(small) == (jax.default_backend() == "cpu")
 
 
 def test_a_rehearsal_compiles_what_the_real_calls_need():
