@@ -74,45 +74,38 @@ class _Hook:
         if type(p) is not _Untraced:
             return self._run(p, args_flat, fun, args, kwargs)
         if _rehearsing.get() and _is_deferred(fun, args_flat):
-            return self._begin(p, args_flat, fun, args, kwargs)
+            if self.store.has(p.key):
+                raise _AlreadyKept
+            traced = self._pjit._cpp_pjit(fun, p.info).trace(*args, **kwargs)
+            if not traced.jaxpr.effects:
+                self.store.begin(p.key, self._compiling(traced, p.info))
+            kinds, results = traced.jaxpr.out_avals, traced.out_tree
+            flat = [jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in kinds]
+            return results.unflatten(flat), flat, results, args_flat, _NO_EFFECTS, None, None, []
         with self.store.lock(p.key):
             if (program := self.store.find(p.key)) is None:
-                traced, leaves = self._trace(fun, p.info, args, kwargs)
-                options = tuple(self._options(traced.params["jaxpr"], p.info).items())
-                traced = traced._replace(params=traced.params | {"compiler_options_kvs": options})
-                found = self._run(traced, leaves, fun, args, kwargs)
-                _, _, results, leaves, jaxpr, executable, _, constants = found
-                if len(leaves) == len(args_flat) and not jaxpr.effects:
-                    self.store.keep(p.key, Program(executable, results, constants))
-                return found
+                traced = self._pjit._cpp_pjit(fun, p.info).trace(*args, **kwargs)
+                if traced.jaxpr.effects:
+                    return self._run(*self._trace(fun, p.info, args, kwargs), fun, args, kwargs)
+                # Before it runs, after which XLA cannot store a program that sorts.
+                self.store.keep(p.key, program := self._compiling(traced, p.info)())
         executable, results, constants = program
         found = results.unflatten(flat := executable.unsafe_call(*constants, *args_flat))
         return found, flat, results, args_flat, _NO_EFFECTS, executable, None, constants
 
-    def _begin(self, p: _Untraced, leaves: list, fun: Any, args: tuple, kwargs: dict) -> tuple:
-        """Leave the compiling to another thread, and give the shapes of the results."""
-        if self.store.has(p.key):
-            raise _AlreadyKept
-        traced = self._pjit._cpp_pjit(fun, p.info).trace(*args, **kwargs)
-        lowered, options = traced.lower(), self._options(traced.jaxpr, p.info)
-        double = jax.config.values["jax_enable_x64"]
+    def _compiling(self, traced: Any, info: Any) -> Callable[[], Program]:
+        """Lower it now, under this thread's settings. Any thread may do the rest."""
+        lowered, double = traced.lower(), jax.config.values["jax_enable_x64"]
+        options = compiler_options(traced.jaxpr.jaxpr) if self._hasty else {}
 
         def compile_it() -> Program:
-            with jax.enable_x64(double):  # Each thread has its own setting.
-                compiled = lowered.compile(options)
+            with jax.enable_x64(double):
+                compiled = lowered.compile(options | dict(info.compiler_options_kvs))
             executable = compiled._executable
             constants = executable.shard_const_args(lowered._lowering.const_args)
             return Program(executable, compiled.out_tree, constants)
 
-        if not traced.jaxpr.effects:
-            self.store.begin(p.key, compile_it)
-        kinds, results = traced.jaxpr.out_avals, lowered.out_tree
-        flat = [jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in kinds]
-        return results.unflatten(flat), flat, results, leaves, _NO_EFFECTS, None, None, []
-
-    def _options(self, jaxpr: Any, info: Any) -> dict[str, Any]:
-        ours = compiler_options(jaxpr.jaxpr) if self._hasty else {}
-        return ours | dict(info.compiler_options_kvs)
+        return compile_it
 
 
 def _is_deferred(function: Any, leaves: list) -> bool:

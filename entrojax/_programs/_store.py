@@ -46,11 +46,10 @@ class ProgramStore:
         return self._held.get(key)
 
     def keep(self, key: str, program: Program) -> None:
+        self._hold(key, program)
         with suppress(Exception):
-            data = to_bytes(program)
-            self._hold(key, program)
             if not source_has_changed():
-                write_entry(self.folder, key, data)
+                write_entry(self.folder, key, to_bytes(program))
 
     @contextmanager
     def preloading(self, job: object) -> Iterator[None]:

@@ -48,6 +48,9 @@ def varied(key, x, unused):
     keys = jax.random.split(key)
     return {"keys": keys, "moves": ForwardMoves(x, x > 0, None, jnp.sin(1.0))}
 
+def ranked(x):
+    return jnp.argsort(-x)
+
 def printed(x):
     jax.debug.print("seen {}", x)
     return x
@@ -114,6 +117,7 @@ def test_whatever_changes_a_result_changes_the_program():
         (lambda: afresh(OURS["times"](np.float32(2)))(3.0), np.float32(6)),
         (lambda: afresh(OURS["times"](np.float32(2)))(np.float64(3)), np.float64(6)),
         (lambda: afresh(OURS["times"](np.arange(5000.0)))(np.float64(2)), np.arange(0.0, 10000, 2)),
+        (lambda: afresh(OURS["ranked"])(X), np.array([2, 1, 0])),
         (lambda: afresh(OURS["twins"][0])(X), X + 1),
         (lambda: afresh(OURS["twins"][1])(X), X + 2),
     ]
