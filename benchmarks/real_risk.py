@@ -16,7 +16,7 @@ _CAPS = pd.DataFrame({"id": _STRIKES, "strike": _STRIKES}).assign(
     type="cap", notional="100m", start="1Y", end="6Y"
 )
 _BANK_FAILURES = "2023-03-10", "2023-03-13"
-_EVERY, _SCENARIOS = 4, 20_000  # Of the pairs of dates. Five would always give one weekday.
+_EVERY, _SCENARIOS = 8, 20_000  # Of the pairs of dates. Five would always give one weekday.
 _PERCENTILES = (25, 50, 75, 90, 99)
 
 
