@@ -6,18 +6,15 @@ import inspect
 import typing
 from pathlib import Path
 
+import reference_pages
 import typer
 
 import entrojax as ej
 from entrojax.cli import _app
 
 PINS = Path(__file__).with_name("public_api.txt")
-REFERENCE = Path(__file__).parents[1] / "docs" / "api.md"
+DOCS = Path(__file__).parents[1] / "docs"
 MODULES = ej, ej.contracts, ej.market, ej.models, ej.portfolio
-_INTRODUCTION = """# API reference
-
-Every public name, with the start of its docstring; `help(name)` has its units and shapes.
-A command's flags are in its `--help`. `python tests/public_api.py` writes this page."""
 
 
 def commands(group=None, path=()):
@@ -32,12 +29,6 @@ def _signature(function):
     found = inspect.signature(function)
     kept = [x.replace(annotation=x.empty) for x in found.parameters.values() if x.name != "self"]
     return str(found.replace(parameters=kept, return_annotation=found.empty))
-
-
-def _summary(thing):
-    """Not one that is inherited, or made by `dataclass` or `NamedTuple`."""
-    words = " ".join((thing.__doc__ or "").strip().split("\n\n")[0].split())
-    return "" if words.startswith(f"{getattr(thing, '__name__', '')}(") else words
 
 
 def _ours(kind):
@@ -56,9 +47,9 @@ def _members(kind):
     for name in sorted({name for base in _ours(kind) for name in vars(base) if name[0] != "_"}):
         member = getattr(kind, name)
         if isinstance(member, property):
-            yield name, _summary(member)
+            yield name
         elif inspect.isroutine(member):
-            yield name + _signature(member), _summary(member)
+            yield name + _signature(member)
 
 
 def _head(name, thing):
@@ -88,7 +79,7 @@ def pins():
                 continue
             lines.append(f"{module.__name__}.{_head(name, thing)}")
             if inspect.isclass(thing):
-                own = [*_fields(thing), *(head for head, _ in _members(thing))]
+                own = [*_fields(thing), *_members(thing)]
                 lines += [f"{module.__name__}.{name}.{each}" for each in own]
     for name, command in commands():
         kinds = inspect.signature(command.callback).parameters
@@ -101,22 +92,12 @@ def pins():
 
 
 def reference():
-    blocks = [_INTRODUCTION]
-    for module in MODULES:
-        blocks.append(f"## `{module.__name__}`")
-        for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
-            if inspect.ismodule(thing := getattr(module, name)):
-                continue
-            lines = [f"- **`{name}`**`{_head(name, thing)[len(name) :]}`".removesuffix("``")]
-            lines += [f"  {words}" for words in [_summary(thing)] if words]
-            if inspect.isclass(thing):
-                if fields := _fields(thing):
-                    lines.append(f"  - {', '.join(f'`{each}`' for each in fields)}")
-                lines += [f"  - `{head}` {words}".rstrip() for head, words in _members(thing)]
-            blocks.append("\n".join(lines))
-    return "\n\n".join(blocks) + "\n"
+    """The text of each of its pages, by path."""
+    pages = reference_pages.pages(MODULES, list(commands()))
+    return {DOCS / name: text for name, text in pages.items()}
 
 
 if __name__ == "__main__":
     PINS.write_text("\n".join(pins()) + "\n", encoding="utf-8")
-    REFERENCE.write_text(reference(), encoding="utf-8")
+    for path, text in reference().items():
+        path.write_text(text, encoding="utf-8")

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from entrojax.cli import _app
 
 COMMANDS = dict(public_api.commands())
-ROOT = public_api.REFERENCE.parents[1]
+ROOT = public_api.DOCS.parent
 
 
 def test_the_public_interface_is_as_pinned():
@@ -23,7 +23,10 @@ def test_the_public_interface_is_as_pinned():
 
 
 def test_the_reference_is_current():
-    assert public_api.REFERENCE.read_text("utf-8") == public_api.reference()
+    pages = public_api.reference()
+    assert set(ROOT.glob("docs/reference/*")) < pages.keys()
+    stale = [path.name for path, text in pages.items() if path.read_text("utf-8") != text]
+    assert not stale, "Run tests/public_api.py."
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -42,7 +45,7 @@ def test_a_command_with_no_example_says_what_it_needs(name):
 
 
 def test_links_in_the_manual_lead_somewhere():
-    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
     for page in pages:
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")

@@ -44,6 +44,12 @@ class Payoff(Contract):
 
     The function gets each `Rate` by its name, as an array of scenarios, and returns one like them.
     Write it in `jax.numpy`. A comparison has a slope of zero, so use `above` for a step.
+
+    Args:
+        function: From the observed rates, each (scenarios,), to the amount for each unit of
+            notional.
+        rates: Each `Rate`, under the name of the argument that receives it.
+        paid: When the amount is paid. Years from today, or with a `schedule` a tenor or a date.
     """
 
     function: Callable[..., Array]

@@ -32,6 +32,15 @@ class RangeAccrual(Contract):
     A day is in range if the index that is fixed on it lies from `lower` to `upper`; either may be
     left out. Days to come are sampled once a month. With `daily` false, the period's own rate
     decides for all its days. A `fixing` stands for every past day of the running period.
+
+    Args:
+        start: When the first period begins. Years from today, or with a `schedule` a tenor or a
+            date.
+        end: When the last period ends, likewise.
+        lower: The bottom of the range, a decimal rate.
+        upper: The top of the range, a decimal rate.
+        payout: The decimal rate a year that is paid; the default of 1 is 100%.
+        daily: Whether each day has its own fixing.
     """
 
     lower: Amounts | None

@@ -11,6 +11,10 @@ def above(rate: Float[Array, "*rates scenarios"], level: ArrayLike = 0.0) -> Arr
 
     The step is spread over about a sixteenth of the rate's standard deviation on either side. A
     rate that is the same in all scenarios has a sharp one.
+
+    Args:
+        rate: Its value in each scenario, on the last axis.
+        level: In the units of `rate`.
     """
     gap = rate - level
     moves = gap - gap[..., :1]

@@ -45,13 +45,26 @@ class Cap(_CapOrFloor):
 
     With no `start` it is the spot cap that markets quote, which leaves out a first period whose
     rate is fixed today. With one, every period from there counts.
+
+    Args:
+        start: When the first period begins. Years from today, or with a `schedule` a tenor or a
+            date.
+        end: When the last period ends, likewise.
+        strike: A decimal rate.
     """
 
     _sign = 1.0
 
 
 class Floor(_CapOrFloor):
-    """As a `Cap`, but it pays on (strike − rate)⁺."""
+    """As a `Cap`, but it pays on (strike − rate)⁺.
+
+    Args:
+        start: When the first period begins. Years from today, or with a `schedule` a tenor or a
+            date.
+        end: When the last period ends, likewise.
+        strike: A decimal rate.
+    """
 
     _sign = -1.0
 
@@ -84,19 +97,43 @@ class _Digitals(Contract):
 
 
 class DigitalCap(_Digitals):
-    """Each period pays notional × accrual × `payout` if its rate is above the strike."""
+    """Each period pays notional × accrual × `payout` if its rate is above the strike.
+
+    Args:
+        start: When the first period begins. Years from today, or with a `schedule` a tenor or a
+            date.
+        end: When the last period ends, likewise.
+        strike: A decimal rate.
+        payout: The decimal rate a year that is paid; the default of 1 is 100%.
+    """
 
     _sign = 1.0
 
 
 class DigitalFloor(_Digitals):
-    """Each period pays notional × accrual × `payout` if its rate is below the strike."""
+    """Each period pays notional × accrual × `payout` if its rate is below the strike.
+
+    Args:
+        start: When the first period begins. Years from today, or with a `schedule` a tenor or a
+            date.
+        end: When the last period ends, likewise.
+        strike: A decimal rate.
+        payout: The decimal rate a year that is paid; the default of 1 is 100%.
+    """
 
     _sign = -1.0
 
 
 class Swap(Contract):
-    """A `payer` pays the fixed `strike`, and receives the floating rate or the `index`."""
+    """A `payer` pays the fixed `strike`, and receives the floating rate or the `index`.
+
+    Args:
+        start: When the first period begins. Years from today, or with a `schedule` a tenor or a
+            date.
+        end: When the last period ends, likewise.
+        strike: The fixed rate, a decimal.
+        payer: Whether the holder pays the fixed rate. Otherwise the holder receives it.
+    """
 
     strike: Amounts
 
@@ -135,6 +172,15 @@ class Swaption(Contract):
     Give the swap's `tenor` or its `end`. With `exercise` it is a Bermudan: at that interval after
     `expiry`, in years, the holder may still enter what is left of the swap. A chance that is past
     is taken to have been let go.
+
+    Args:
+        expiry: The first chance to exercise. Years from today, or with a `schedule` a tenor or a
+            date.
+        tenor: The swap's length in years.
+        end: When the swap ends, in place of `tenor`.
+        strike: The swap's fixed rate, a decimal.
+        payer: Whether the holder would pay that rate.
+        exercise: The years between a Bermudan's chances; at least a month.
     """
 
     strike: Amounts

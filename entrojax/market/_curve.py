@@ -42,7 +42,12 @@ class DiscountCurve(eqx.Module):
 
     @classmethod
     def from_zero_rates(cls, times: FixedTimes, rates: Reals) -> Self:
-        """From continuously compounded zero rates, shaped (inputs,) like their times."""
+        """From continuously compounded zero rates, shaped (inputs,) like their times.
+
+        Args:
+            times: Increasing positive years from today.
+            rates: Decimals.
+        """
         return cls._fit(curve_instruments("zero", fixed_times("times", times)), "rates", rates)
 
     @classmethod

@@ -29,8 +29,18 @@ def black_price(
 ) -> Float[Array, "*shape"]:
     """The undiscounted price if `forward + shift` is lognormal; `expiry` is in years.
 
+    Args:
+        forward: The forward price or rate.
+        strike: In the units of `forward`.
+        expiry: In years.
+        vol: A decimal a year: 20% is 0.2.
+        shift: Added to the forward and the strike.
+        put: Whether to price a put in place of a call.
+
     Raises:
         InputError: The shifted forward or strike is not positive, or a value is invalid.
+
+    The arguments broadcast, and the price is in the units of `forward`.
     """
     return checked_price(*_single(True, forward, strike, expiry, shift, put, vol=vol))
 
@@ -38,7 +48,15 @@ def black_price(
 def bachelier_price(
     forward: Reals, strike: Reals, expiry: Reals, vol: Reals, *, put: Flags = False
 ) -> Float[Array, "*shape"]:
-    """The undiscounted price if the forward is normal; 60 bp a year is a `vol` of 0.006."""
+    """The undiscounted price if the forward is normal; 60 bp a year is a `vol` of 0.006.
+
+    Args:
+        forward: The forward price or rate.
+        strike: In the units of `forward`.
+        expiry: In years.
+        vol: In the units of `forward`, a year.
+        put: Whether to price a put in place of a call.
+    """
     return checked_price(*_single(False, forward, strike, expiry, 0.0, put, vol=vol))
 
 
@@ -53,6 +71,15 @@ def black_vol(
     throw: bool = True,
 ) -> Float[Array, "*shape"]:
     """The inverse of `black_price`. A price within rounding of intrinsic value gives zero.
+
+    Args:
+        forward: The forward price or rate.
+        strike: In the units of `forward`.
+        expiry: In years.
+        price: Undiscounted, in the units of `forward`.
+        shift: Added to the forward and the strike.
+        put: Whether the price is a put's.
+        throw: Whether a price that no volatility gives raises an error.
 
     Raises:
         InputError: With `throw`, naming each price that no volatility gives. Without it, those
@@ -70,7 +97,16 @@ def bachelier_vol(
     put: Flags = False,
     throw: bool = True,
 ) -> Float[Array, "*shape"]:
-    """The inverse of `bachelier_price`, with the conventions of `black_vol`."""
+    """The inverse of `bachelier_price`, with the conventions of `black_vol`.
+
+    Args:
+        forward: The forward price or rate.
+        strike: In the units of `forward`.
+        expiry: In years.
+        price: Undiscounted, in the units of `forward`.
+        put: Whether the price is a put's.
+        throw: Whether a price that no volatility gives raises an error.
+    """
     return checked_vol(*_single(False, forward, strike, expiry, 0.0, put, price=price), throw)
 
 

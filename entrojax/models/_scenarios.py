@@ -61,7 +61,12 @@ class Scenarios(eqx.Module):
     def discounted(
         self, payoff: ClaimLike, time: float | None = None
     ) -> Float[Array, " scenarios *claims"]:
-        """A payoff that is fixed and paid at one of the times, by default the last."""
+        """A payoff that is fixed and paid at one of the times, by default the last.
+
+        Args:
+            payoff: A function of the states, or an array with a row a scenario.
+            time: In years; it must be one of `times`.
+        """
         at = len(self._times) - 1 if time is None else self._index(time)
         if callable(payoff):
             payoff = self._called(payoff, at)

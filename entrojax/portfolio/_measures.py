@@ -44,6 +44,9 @@ def weight_entropy(weights: Reals) -> Measured:
     """exp(−Σ w log w), from 1 to the number of assets, of long weights that sum to one.
 
     Its slope in a weight of zero is infinite.
+
+    Args:
+        weights: The share of the portfolio in each asset, (..., assets).
     """
     weights = _weights(weights)
     long = weights >= 0
@@ -52,7 +55,11 @@ def weight_entropy(weights: Reals) -> Measured:
 
 
 def herfindahl(weights: Reals) -> Measured:
-    """Σ w². The lower, the more diversified."""
+    """Σ w². The lower, the more diversified.
+
+    Args:
+        weights: The share of the portfolio in each asset, (..., assets).
+    """
     return (_weights(weights) ** 2).sum(axis=-1)
 
 
@@ -63,7 +70,14 @@ def variance(
     returns: Reals | None = None,
     probabilities: Reals | None = None,
 ) -> Measured:
-    """wᵀ Σ w. That of `returns` has no correction for the size of the sample."""
+    """wᵀ Σ w. That of `returns` has no correction for the size of the sample.
+
+    Args:
+        weights: The share of the portfolio in each asset, (..., assets).
+        covariance: Of the assets' returns, (..., assets, assets).
+        returns: In place of `covariance`: (scenarios, assets).
+        probabilities: Relative weights of those scenarios, (scenarios,); by default equal.
+    """
     return _of_covariance(portfolio_variance, ("", ""), weights, covariance, returns, probabilities)
 
 
@@ -74,7 +88,14 @@ def intra_portfolio_correlation(
     returns: Reals | None = None,
     probabilities: Reals | None = None,
 ) -> Measured:
-    """The sum of wᵢ wⱼ ρᵢⱼ over i ≠ j. The lower, the more diversified."""
+    """The sum of wᵢ wⱼ ρᵢⱼ over i ≠ j. The lower, the more diversified.
+
+    Args:
+        weights: The share of the portfolio in each asset, (..., assets).
+        covariance: Of the assets' returns, (..., assets, assets).
+        returns: In place of `covariance`: (scenarios, assets).
+        probabilities: Relative weights of those scenarios, (scenarios,); by default equal.
+    """
     return _of_covariance(mean_correlation, _STILL, weights, covariance, returns, probabilities)
 
 
@@ -89,6 +110,12 @@ def diversification_index(
 
     λ are the eigenvalues of wᵢ wⱼ ρᵢⱼ, falling and summing to one. Equal weights give the index of
     the correlations alone.
+
+    Args:
+        weights: The share of the portfolio in each asset, (..., assets).
+        covariance: Of the assets' returns, (..., assets, assets).
+        returns: In place of `covariance`: (scenarios, assets).
+        probabilities: Relative weights of those scenarios, (scenarios,); by default equal.
     """
     return _of_covariance(spectrum_index, _STILL, weights, covariance, returns, probabilities)
 
@@ -105,6 +132,13 @@ def effective_bets(
 
     The factors are the "principal" portfolios, which are not unique where eigenvalues repeat; or
     those of minimum "torsion", which need a covariance of full rank.
+
+    Args:
+        weights: The share of the portfolio in each asset, (..., assets).
+        covariance: Of the assets' returns, (..., assets, assets).
+        method: Which uncorrelated factors to use.
+        returns: In place of `covariance`: (scenarios, assets).
+        probabilities: Relative weights of those scenarios, (scenarios,); by default equal.
     """
     require_choice("method", method, ("principal", "torsion"))
     formula, fault = principal_bets, ("The portfolio has no variance", "Check its weights.")
@@ -128,6 +162,12 @@ def diversification_delta(
 
     H is `entropy` by this `method`. The result is below one, and is negative where assets of very
     different risks are mixed.
+
+    Args:
+        weights: The share of the portfolio in each asset, (..., assets).
+        returns: (scenarios, assets).
+        method: The estimator of entropy.
+        probabilities: Relative weights of those scenarios, (scenarios,); by default equal.
     """
     require_choice("method", method, get_args(Estimator))
     _require_order(weights, returns)

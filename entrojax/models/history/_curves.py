@@ -33,6 +33,7 @@ class HistoricalCurves(CurveGenerator):
     Attributes:
         dynamics: What the history gave. It can be differentiated in, and changed with `_replace`;
             docs/path-prior.md defines its fields.
+        discount_curve: Today's, if another curve than `curve` discounts the payments.
     """
 
     curve: DiscountCurve  # pyright: ignore[reportIncompatibleVariableOverride]

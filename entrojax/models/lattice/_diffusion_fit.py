@@ -98,6 +98,7 @@ class DiffusionFit(eqx.Module):
         return np.array(self._mesh)
 
     def price(self, claims: _Instruments) -> Float[Array, " claims"]:
+        """Today's price of each claim, in the units of its amounts."""
         return _price(self, self._placed(claims), self.state_prices)
 
     def hedge(self, claims: _Instruments) -> Float[Array, "claims instruments"]:

@@ -113,6 +113,14 @@ class ShortRateTree(eqx.Module):
         """The option to receive, or pay, `strike` from `expiry` for `tenor` years.
 
         A `bermudan` may also be exercised at the start of each later period, into what is left.
+
+        Args:
+            expiry: The first chance to exercise, in years.
+            tenor: The swap's length from then, in years.
+            strike: The fixed rate, a decimal.
+            payer: Whether the holder pays that rate.
+            bermudan: Whether there are later chances too.
+            period: The years between payments.
         """
         start, end, every = self._swap(expiry, tenor, period)
         last = end if bermudan else start

@@ -33,7 +33,11 @@ class _Brownian(Driver):
 
 
 class Lognormal(_Brownian):
-    """A = exp(vol X − vol² t / 2) − 1, for a Brownian motion X."""
+    """A = exp(vol X − vol² t / 2) − 1, for a Brownian motion X.
+
+    Attributes:
+        vol: A decimal a year.
+    """
 
     vol: Scalar
     _rules: ClassVar[Rules] = Rules(
@@ -66,6 +70,10 @@ class HeatKernel(_Brownian):
     On a Brownian motion, A = X² − t, and a loading f gives b(T) = f(T) (U − T)² / 2π₀, where
     π₀ = 1 + f₁(0) U³ / 6. With `bridge`, X ends at zero at U: A = U X² / (U − t)² − t / (U − t),
     b(T) = f(T) (U − T)⁴ / 4Uπ₀, and π₀ = 1 + f₁(0) U³ / 12.
+
+    Attributes:
+        horizon: U, in years.
+        bridge: Whether X is a Brownian bridge in place of a Brownian motion.
     """
 
     horizon: Scalar

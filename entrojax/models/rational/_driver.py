@@ -38,6 +38,8 @@ _TERMS = Rules({"constant": FINITE, "slope": FINITE, "time": YEARS})
 
 
 class DriverScenarios(NamedTuple):
+    """Equally likely scenarios, from a driver's `simulate`."""
+
     states: Float[Array, "scenarios times"]
     """The Markov process X."""
     factors: Float[Array, "scenarios times"]

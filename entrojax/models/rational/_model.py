@@ -132,6 +132,7 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
         )
 
     def short_rate(self, time: Reals, ois_factor: Reals = 0.0) -> Values:
+        """The instantaneous OIS rate at `time`, as a decimal, when A₁ is `ois_factor`."""
         return self._evaluate(formulas.short_rate, time=time, ois_factor=ois_factor)
 
     def forward_rate(
@@ -173,6 +174,16 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
         period: float = 0.25,
         fixed_period: float | None = None,
     ) -> Values:
+        """Today's price of a European swaption, per unit of notional.
+
+        Args:
+            expiry: When the option expires and the swap starts, in years.
+            tenor: The swap's length in years. It cannot be traced.
+            strike: The fixed rate, a decimal.
+            payer: Whether the holder pays that rate.
+            period: Of the LIBOR, in years.
+            fixed_period: Of the fixed leg, in years; by default `period`.
+        """
         terms = {"expiry": expiry, "strike": strike, "payer": payer}
         return self._on_swap(formulas.swaption, tenor, period, fixed_period, **terms)
 

@@ -55,6 +55,13 @@ SCHWARTZ_RULES = Rules(
 
 
 class SchwartzScenarios(NamedTuple):
+    """Equally likely scenarios, from `Schwartz97.simulate`.
+
+    Attributes:
+        spot: The price at each time.
+        convenience_yield: At each time, a continuously compounded decimal.
+    """
+
     spot: Float[Array, "scenarios times"]
     convenience_yield: Float[Array, "scenarios times"]
 
@@ -125,6 +132,7 @@ class Schwartz97(Generator):
             setattr(self, name, value)
 
     def futures(self, maturity: Reals) -> Values:
+        """Today's price of the future that matures in `maturity` years."""
         return self._evaluate(_futures, maturity=maturity)
 
     def futures_vol(self, maturity: Reals, expiry: Reals = 0.0) -> Values:
@@ -134,12 +142,20 @@ class Schwartz97(Generator):
     def call(
         self, expiry: Reals, maturity: Reals, strike: Reals, *, future: Reals | None = None
     ) -> Values:
-        """On the future of this `maturity`. Its price is `future`, or else the model's."""
+        """On the future of this `maturity`. Its price is `future`, or else the model's.
+
+        Args:
+            expiry: The option's, in years.
+            maturity: The future's, in years.
+            strike: In the units of `spot`.
+            future: Its market price today.
+        """
         return self._option(option_price, expiry, maturity, None, strike, False, future)
 
     def put(
         self, expiry: Reals, maturity: Reals, strike: Reals, *, future: Reals | None = None
     ) -> Values:
+        """A European put, with the arguments of `call`."""
         return self._option(option_price, expiry, maturity, None, strike, True, future)
 
     def spread_call(
@@ -154,6 +170,13 @@ class Schwartz97(Generator):
         """On the long future less the short one, at a strike of either sign.
 
         `futures` is the pair of their market prices; by default they are the model's.
+
+        Args:
+            expiry: The option's, in years.
+            long_maturity: Of the future that is bought, in years.
+            short_maturity: Of the future that is sold, in years.
+            strike: In the units of `spot`.
+            futures: Today's prices of the long future and the short one.
         """
         return self._option(
             option_price, expiry, long_maturity, short_maturity, strike, False, futures
@@ -168,6 +191,7 @@ class Schwartz97(Generator):
         *,
         futures: Reals | None = None,
     ) -> Values:
+        """A European put on the spread, with the arguments of `spread_call`."""
         return self._option(
             option_price, expiry, long_maturity, short_maturity, strike, True, futures
         )

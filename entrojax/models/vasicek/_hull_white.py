@@ -24,6 +24,7 @@ class HullWhite(CurveGenerator):
     Attributes:
         kappa: The speed of mean reversion a year, zero or more.
         sigma: The short rate's normal volatility a year, as a decimal.
+        discount_curve: Today's, if another curve than `curve` discounts the payments.
     """
 
     curve: DiscountCurve  # pyright: ignore[reportIncompatibleVariableOverride]

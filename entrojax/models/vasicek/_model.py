@@ -93,7 +93,14 @@ class Vasicek(Generator):
     def bond_option(
         self, expiry: Reals, maturity: Reals, strike: Reals, *, put: Flags = False
     ) -> Values:
-        """A European call, or put, on the zero-coupon bond that pays one at `maturity`."""
+        """A European call, or put, on the zero-coupon bond that pays one at `maturity`.
+
+        Args:
+            expiry: The option's, in years.
+            maturity: The bond's, in years from today.
+            strike: A price of the bond, per unit of face value.
+            put: Whether to price the put.
+        """
         return self._price(
             prices.bond_option, expiry=expiry, maturity=maturity, bond_strike=strike, put=put
         )

@@ -63,7 +63,9 @@ class QuotedMarket(eqx.Module):
     links: Links | None
     sticky: Sticky = eqx.field(static=True)
 
-    def __call__(self, change: Float[Array, " inputs"], bumps: PerQuote, before: Unmoved | None = None) -> Setting:
+    def __call__(
+        self, change: Float[Array, " inputs"], bumps: PerQuote, before: Unmoved | None = None
+    ) -> Setting:
         """`bumps` are of normal volatility. Each quote is otherwise held as it was given, and
         guides follow the quotes. Derivatives need no `before`, but a finite move does."""
         curves = self.inputs._replace(values=self.inputs.values + change).build()
