@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from notebook_runs import run_notebook
+from notebook_runs import Kernel
 from tables import Table
 
 
@@ -11,9 +11,11 @@ def measure(data: Path | None) -> Iterator[Table]:
     if not data:
         return
     chain, rows = data / "equity" / "spx_options_2013-04-19.csv", {}
-    for every, first in ((5, 0), (10, 0), (10, 5), (20, 0), (20, 10)):
-        scope = run_notebook("8_learning_a_prior", CHAIN=chain, EVERY=every, FIRST=first)
-        row = {"known": int(scope["known"].sum()), "held out": int((~scope["known"]).sum())}
-        row |= {" ".join(name): x for name, x in scope["result"].unstack().items()}
-        rows[f"every {every} from {first}"] = row
+    with Kernel() as kernel:
+        for every, first in ((5, 0), (10, 0), (10, 5), (20, 0), (20, 10)):
+            kernel.run("8_learning_a_prior", CHAIN=str(chain), EVERY=every, FIRST=first)
+            known, results = kernel.value("known.tolist(), result.unstack().to_dict()")
+            row = {"known": sum(known), "held out": len(known) - sum(known)}
+            row |= {" ".join(name): x for name, x in results.items()}
+            rows[f"every {every} from {first}"] = row
     yield Table("learning", "S&P 500 options: a learnt prior on held-out strikes", rows)
