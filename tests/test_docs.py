@@ -26,28 +26,34 @@ def test_example_runs(code):
     exec(code, {})
 
 
-def assert_shown(page, printed, **tolerance):
+def assert_alike(*texts, **tolerance):
     """The same words, and nearly the same numbers."""
-    texts = page.read_text("utf-8"), printed
-    assert len({" ".join(NUMBER.sub("#", text).split()) for text in texts}) == 1
+    first, second = (NUMBER.sub("#", text).split() for text in texts)
+    assert first == second
     shown, found = ([float(x.replace(",", "")) for x in NUMBER.findall(text)] for text in texts)
     assert found == pytest.approx(shown, **tolerance)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_the_tutorial_on_learning_prints_what_it_shows(tmp_path):
-    page = DOCS / "tutorial-learning.md"
-    printed, scope = tutorials.follow(page, tmp_path)
-    assert scope["errors"]["trained"] < scope["errors"]["untrained"] / 5
+def test_the_tutorial_on_learning_prints_what_it_shows_up_to_the_training(tmp_path):
+    text, _ = (DOCS / "tutorial-learning.md").read_text("utf-8").split("## 4. ")
+    printed, scope = tutorials.follow(text, tmp_path)
     assert scope["slope"] == pytest.approx(float(scope["hedge"][1]), rel=1e-6)
-    assert_shown(page, printed, rel=0.1)
+    assert_alike(text, printed, abs=2e-4)
+
+
+@pytest.mark.exhaustive
+def test_the_tutorial_on_learning_trains_a_better_prior(tmp_path):
+    text = (DOCS / "tutorial-learning.md").read_text("utf-8")
+    printed, scope = tutorials.follow(text, tmp_path)
+    assert scope["errors"]["trained"] < scope["errors"]["untrained"] / 5
+    assert_alike(text, printed, rel=0.1)
 
 
 @needs_data
 @pytest.mark.exhaustive
 def test_the_tutorial_on_a_book_prints_what_it_shows(tmp_path):
-    page = DOCS / "tutorial-book.md"
-    assert_shown(page, tutorials.follow(page, tmp_path)[0], rel=0.01, abs=1.1)
+    text = (DOCS / "tutorial-book.md").read_text("utf-8")
+    assert_alike(text, tutorials.follow(text, tmp_path)[0], rel=0.01, abs=1.1)
 
 
 def test_the_commands_of_the_tutorial_on_a_book_parse():

@@ -1,7 +1,8 @@
 """The tutorials, run as a reader would. `python tests/tutorials.py PAGE` renews what one shows.
 
 A `python` block is followed by a `text` block of what it prints. A `csv` block is the file that the
-text before it last names. A `console` block holds commands, each with what it prints.
+text before it last names. A `console` block holds one command and what it prints; if that ends in
+`...`, only so many lines are shown. The picture `tutorial-NAME.png` is drawn as `NAME.png`.
 """
 
 import contextlib
@@ -29,20 +30,18 @@ def words_of(command):
 
 def _printed_by(command, folder):
     name, *words = words_of(command)
-    if name == "cat":
-        return (folder / words[0]).read_text("utf-8")
     done = subprocess.run(
         [sys.executable, "-m", name, *words], cwd=folder, capture_output=True, encoding="utf-8"
     )
     if done.returncode:
         raise RuntimeError(f"{command}\n{done.stderr}")
-    return done.stdout
+    return done.stdout.splitlines()
 
 
-def follow(page, folder):
-    """The page with the output of this run in place of its own, and the variables at its end."""
+def follow(text, folder):
+    """A page's text with the output of this run in place of its own, and the variables at its end."""
     matplotlib.use("agg")
-    text, scope, printed = page.read_text("utf-8"), {"__name__": "tutorial"}, io.StringIO()
+    scope, printed = {"__name__": "tutorial"}, io.StringIO()
     if DOWNLOAD.name in text:
         shutil.copy(DOWNLOAD, folder)
 
@@ -58,7 +57,11 @@ def follow(page, folder):
         elif kind == "text":
             body = printed.getvalue()
         elif kind == "console":
-            body = "".join(x[0] + _printed_by(x[1], folder) for x in COMMAND.finditer(body))
+            command = COMMAND.match(body)
+            shown, lines = body[command.end() :].splitlines(), _printed_by(command[1], folder)
+            if shown[-1:] == ["..."]:
+                lines = [*lines[: len(shown) - 1], "..."]
+            body = command[0] + "".join(f"{line.rstrip()}\n" for line in lines)
         return f"```{kind}\n{body}```"
 
     return BLOCK.sub(renewed, text), scope
@@ -69,10 +72,10 @@ if __name__ == "__main__":
 
     page = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as name:
-        text, _ = follow(page, Path(name))
+        text, _ = follow(page.read_text("utf-8"), Path(name))
         page.write_text(text, encoding="utf-8")
         for picture in re.findall(r"!\[.*?\]\((.*?)\)", text):
-            drawn = Image.open(Path(name) / f"{picture.removeprefix('tutorial-')}")
+            drawn = Image.open(Path(name) / picture.removeprefix("tutorial-"))
             drawn.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(
                 DOCS / picture, optimize=True
             )
