@@ -43,6 +43,7 @@ _ON_DATA = (
     "curves",
     "futures",
     "xva",
+    "xva_strips",
     "portfolios",
     "optimisers",
     "learning",
