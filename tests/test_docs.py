@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 from html.parser import HTMLParser
 
 import public_api
@@ -73,23 +74,25 @@ def test_the_table_of_words_has_every_call_that_takes(word):
 
 
 class Html(HTMLParser):
-    """What a page loads, and its text outside code."""
+    """What a page loads, and the text of its paragraphs outside code."""
 
     def __init__(self, path):
         super().__init__()
-        self.loads, self.prose, self.verbatim = [], "", 0
+        self.loads, self.prose, self.open = [], "", Counter()
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
-        self.verbatim += tag in ("code", "script")
+        self.open[tag] += 1
         names = ("src",) if tag == "a" else ("src", "href")
         self.loads += [value for name, value in attributes if name in names]
 
     def handle_endtag(self, tag):
-        self.verbatim -= tag in ("code", "script")
+        self.open[tag] -= 1
+        self.prose += "\n" * (tag == "p")
 
     def handle_data(self, data):
-        self.prose += "code" if self.verbatim else data
+        if self.open["p"]:
+            self.prose += "code" if self.open["code"] else data
 
 
 def test_the_site_builds_strictly_and_stands_alone(tmp_path):

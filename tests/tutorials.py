@@ -39,7 +39,7 @@ def _printed_by(command, folder):
 
 
 def follow(text, folder):
-    """A page's text with the output of this run in place of its own, and the variables at its end."""
+    """A page's text with this run's output in place of its own, and the variables at its end."""
     matplotlib.use("agg")
     scope, printed = {"__name__": "tutorial"}, io.StringIO()
     if DOWNLOAD.name in text:
