@@ -66,7 +66,7 @@ class XvaTerms(NamedTuple):
     credit: Credit
     spreads: Named
     collateral: Collateral | None
-    edges: Float[Array, " 1+intervals"]
+    edges: Float[np.ndarray, " 1+intervals"]
     at: Int[np.ndarray, " intervals"]
     """The date that stands for each interval."""
 

@@ -1,5 +1,8 @@
 """The collateral that an agreement calls for, along each path."""
 
+import math
+from numbers import Real
+
 import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
@@ -7,18 +10,16 @@ from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
 from entrojax._numerics import Reals, Rule, Rules, Scalar, fixed_times
-from entrojax.contracts._steps import smooth_step
 from entrojax.contracts._times import QUARTER
 
 ByDate = Float[Array, "dates scenarios"]
 
 _REMEDY = "Give an amount of zero or more, in the units of the notionals."
-_THRESHOLD = Rule(lambda x: x >= 0, "is not an amount", _REMEDY)
-_TRANSFER = Rule(lambda x: (x >= 0) & (x < jnp.inf), "is not a finite amount", _REMEDY)
 _RULES = Rules(
-    {"threshold": _THRESHOLD, "own_threshold": _THRESHOLD, "minimum_transfer": _TRANSFER}
+    dict.fromkeys(
+        ("threshold", "own_threshold"), Rule(lambda x: x >= 0, "is not an amount", _REMEDY)
+    )
 )
-_BLUR = 0.05  # Of the minimum transfer. A sharp step would lose a part of every slope.
 
 
 class Collateral(eqx.Module):
@@ -27,14 +28,15 @@ class Collateral(eqx.Module):
     Attributes:
         threshold: The counterparty posts what it owes beyond this. Infinity means never.
         own_threshold: Likewise for us.
-        minimum_transfer: A call for less than this is not made.
+        minimum_transfer: A call for less than this is not made. It cannot be traced, and slopes
+            hold what it leaves uncalled on each path, since that jumps.
         margin_period: The years from the last call that is met to the close-out, up to a quarter.
             It cannot be traced.
     """
 
     threshold: Scalar
     own_threshold: Scalar
-    minimum_transfer: Scalar
+    minimum_transfer: float = eqx.field(static=True)
     margin_period: float = eqx.field(static=True)
 
     def __init__(
@@ -42,16 +44,18 @@ class Collateral(eqx.Module):
         *,
         threshold: Reals = 0.0,
         own_threshold: Reals | None = None,
-        minimum_transfer: Reals = 0.0,
+        minimum_transfer: float = 0.0,
         margin_period: float = 0.0,
     ) -> None:
         """`own_threshold` is by default the counterparty's."""
-        self.threshold, self.own_threshold, self.minimum_transfer = _RULES.scalars(
+        self.threshold, self.own_threshold = _RULES.scalars(
             "For many agreements use jax.vmap.",
             threshold=threshold,
             own_threshold=threshold if own_threshold is None else own_threshold,
-            minimum_transfer=minimum_transfer,
         ).values()
+        if not isinstance(minimum_transfer, Real) or not 0 <= minimum_transfer < math.inf:
+            raise InputError(f"`minimum_transfer` is not a finite amount, or is traced. {_REMEDY}")
+        self.minimum_transfer = float(minimum_transfer)
         years = fixed_times("margin_period", margin_period)
         if years.ndim or not 0 <= years <= QUARTER:
             raise InputError(
@@ -60,12 +64,11 @@ class Collateral(eqx.Module):
             )
         self.margin_period = float(years)
 
-    def _amounts(self) -> dict[str, Scalar]:
-        names = "threshold", "own_threshold", "minimum_transfer"
-        return {name: getattr(self, name) for name in names}
+    def _thresholds(self) -> dict[str, Scalar]:
+        return {"threshold": self.threshold, "own_threshold": self.own_threshold}
 
     def _valid(self) -> Bool[Array, ""]:
-        return _RULES.hold(self._amounts())
+        return _RULES.hold(self._thresholds())
 
     def _uncovered(self, values: ByDate, called: ByDate | None) -> ByDate:
         """The values less what we hold after each call. The first call is met in full.
@@ -73,12 +76,15 @@ class Collateral(eqx.Module):
         Calls are made on the values that are `called`, or else on these themselves.
         """
         called = values if called is None else called
-        theirs, ours, least = (x.astype(values.dtype) for x in self._amounts().values())
+        theirs, ours = (x.astype(values.dtype) for x in self._thresholds().values())
         due = called - called.clip(-ours, theirs)
+        if not self.minimum_transfer:
+            return values - due
 
         def call(held: Array, due: Array) -> tuple[Array, Array]:
-            kept = smooth_step(least - abs(due - held), _BLUR * least)
-            held = due + kept * (held - due)
-            return held, held
+            held = jnp.where(abs(due - held) < self.minimum_transfer, held, due)
+            return held, due - held
 
-        return values - lax.scan(call, due[0], due)[1]
+        # A smooth rule would multiply a path's slope at each call, until noise drowned the mean.
+        still = lax.stop_gradient(due)
+        return values - due + lax.scan(call, still[0], still)[1]

@@ -50,17 +50,27 @@ def test_no_threshold_is_full_collateral_and_a_huge_one_is_none():
     assert one_way.cva == 0 and one_way.dva == pytest.approx(float(huge.dva), rel=1e-12)
 
 
-@pytest.mark.parametrize(("minimum", "tolerance"), [(0.0, 1e-10), (1.0, 7e-3)])
-def test_calls_match_a_loop_over_the_paths(minimum, tolerance):
-    """The least transfer is blurred by 5%, which the loop's is not."""
+@pytest.mark.parametrize("minimum", [0.0, 1.0])
+def test_calls_match_a_loop_over_the_paths(minimum):
     found = adjust(threshold=0.5, own_threshold=0.2, minimum_transfer=minimum)
     paths = ej.simulate_exposure(MODEL, SWAP, KEY, scenarios=COUNT, step=0.5)
     values, kernel = np.asarray(paths.values), np.asarray(paths.kernel)
     held = balances(values, 0.5, 0.2, minimum)
     left, held = (((values - held) * kernel)[:, 1::2], (held * kernel)[:, 1::2])
-    np.testing.assert_allclose([found.cva, found.dva], losses(left), rtol=tolerance)
+    np.testing.assert_allclose([found.cva, found.dva], losses(left), rtol=1e-10)
     cost = 0.02 * left.clip(0) + 0.001 * held.clip(0) + 0.003 * held.clip(max=0)
-    assert found.lva == pytest.approx(cost.mean(axis=0) @ CHANCES / 0.03, rel=tolerance)
+    assert found.lva == pytest.approx(cost.mean(axis=0) @ CHANCES / 0.03, rel=1e-10)
+
+
+@pytest.mark.exhaustive
+def test_slopes_under_a_minimum_transfer_match_a_wide_bump():
+    def cva(rate):
+        legs = [ej.Leg(notional=100.0, rate=rate, maturity=5, period=0.5), SWAP[1]]
+        return adjust(legs, threshold=0.5, minimum_transfer=0.25).cva
+
+    assert float(jax.grad(cva)(0.03)) == pytest.approx(
+        float(cva(0.0305) - cva(0.0295)) / 1e-3, 0.05
+    )
 
 
 @pytest.mark.exhaustive

@@ -92,11 +92,11 @@ class Ledger(NamedTuple):
     chosen: Int[Column, " chances"]
     """The events of Bermudans."""
     rows: OpenRows
+    deflators: Int[Column, " views"]
+    """Among the legs of `rates`."""
     legs: GridBook
     leg_views: Column
     leg_events: Column
-    deflators: Int[Column, " views"]
-    """Among the legs of `rates`."""
 
 
 def ledger_of(contracts: Sequence[Contract], dates: Times, margin_period: float) -> Ledger:
@@ -150,7 +150,7 @@ class _Keeper:
 
     def ledger(self) -> Ledger:
         deflators = [
-            self._builder.leg(self._from(view, SeenLeg(0, False, (Period(*[at] * 3, 1, at, at),))))
+            self._builder.leg(self._from(view, SeenLeg(0, False, (Period(at, at, at, 1, at, at),))))
             for view, at in enumerate(self._dates.tolist())
         ]
         columns = np.array(self._events).T
@@ -160,7 +160,7 @@ class _Keeper:
         rows = OpenRows(view[:, 0], spans, annuity[:, 0], rates.reshape(-1, 3, 2), *rows[:, 11:].T)
         chosen = np.flatnonzero(events.outcome == Outcome.CHOSEN)
         rates = on_grid(self._builder.book())
-        return Ledger(rates, events, chosen, rows, *self._legs(), np.array(deflators, np.int32))
+        return Ledger(rates, events, chosen, rows, np.array(deflators, np.int32), *self._legs())
 
     def _legs(self) -> tuple[GridBook, np.ndarray, np.ndarray]:
         """All the payments of one view that one event multiplies, and one time sees, are a leg."""
@@ -215,8 +215,8 @@ class _Keeper:
     def _rate_from(self, view: int, rate: SeenRate | None) -> int:
         if rate is None:
             return 0
-        legs = (self._from(view, leg) for leg in rate[:2])
-        return self._builder.rate(SeenRate(*legs, *rate[2:]), self._first)
+        floating, annuity = (self._from(view, leg) for leg in rate[:2])
+        return self._builder.rate(rate._replace(floating=floating, annuity=annuity), self._first)
 
     def _linear(
         self, contract: Contract, flow: CashFlow, size: float, gate: int, since: float

@@ -232,7 +232,7 @@ def price_xva(
         how = BookMethod(choice, *fitting, float(gamma), seed, sticky or "moneyness")
         dating = Dating.read(convention)
         today = read_rates_market(files, dating, day, history, curve, discount_curve)
-        job = read_book_job(today, table or trades, quotes, fixings, last_smiles)
+        job = read_book_job(today, trades if table is None else table, quotes, fixings, last_smiles)
         return adjust_book(job, how, credit, run.step, sensitivities, done)
 
 

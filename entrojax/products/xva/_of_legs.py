@@ -1,6 +1,7 @@
 """The route of a file of legs: a rational model of two LIBORs, fitted to a few swaptions."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import jax.numpy as jnp
 import numpy as np
@@ -95,7 +96,7 @@ def _cube_misses(
     known = np.array([cube.is_whole(quote) for quote in cube.given])
     known &= expiry + tenor < model.horizon + SAME_TIME
     offset, vol, strike, ours = np.full((4, len(known)), np.nan)
-    offset[known], vol[known] = cube.normal([cube.given[at] for at in np.flatnonzero(known)])
+    offset[known], vol[known] = cube.normal(list(compress(cube.given, known)))
     terms = (each[known] for each in (expiry, tenor, offset, vol))
     quotes = QuotedSwaptions(*terms, 0, fitted.quotes.fixed_period)  # pyright: ignore[reportCallIssue]
     found, row = model_quotes(model, quotes), sorted(model.libor).index(cube.schedule.period)

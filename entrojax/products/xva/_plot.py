@@ -48,7 +48,7 @@ def _misses(axes: Axes, table: pd.DataFrame) -> None:
         ("not fitted", "C3", ~table["fitted"]),
         ("fitted", "C0", table["fitted"]),
     ):
-        if own.any():
+        if own.to_numpy().any():
             axes.plot(years[own], 1e4 * table["miss"][own], ".", color=colour, label=label)
     axes.axhline(0, color="black", lw=0.5)
     axes.set(title="Every quote" if len(table) else "No quotes", xlabel="Years to its end")

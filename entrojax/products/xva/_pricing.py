@@ -158,4 +158,4 @@ def _bridge_weights(
     scores, chances = np.polynomial.hermite_e.hermegauss(_ENDS)
     ends = mean + deviation * (shift + scale * scores)
     law = {"ends": ends, "probabilities": chances / chances.sum(), "horizon": horizon}
-    return np.asarray(model.driver.bridge_weights(paths.libor_state, times, **law))
+    return np.asarray(model.driver.bridge_weights(np.asarray(paths.libor_state), times, **law))

@@ -60,7 +60,10 @@ class CreditTerms(NamedTuple):
         """For a diagnosis."""
         if self.collateral is None:
             return {"Credit": self.words}
-        terms = [f"{name} {float(x):,.12g}" for name, x in self.collateral._amounts().items()]
+        amounts = self.collateral._thresholds() | {
+            "minimum_transfer": self.collateral.minimum_transfer
+        }
+        terms = [f"{name} {float(x):,.12g}" for name, x in amounts.items()]
         days = f"margin_period {DAYS_A_YEAR * self.collateral.margin_period:.3g} calendar days"
         return {"Credit": self.words, "Collateral": "; ".join([*terms, days])}
 
@@ -75,9 +78,9 @@ class CreditTerms(NamedTuple):
             )
         if self.collateral is not None and self.collateral.minimum_transfer > 0:
             notes.append(
-                "Calls are simulated a few times a `step` and not daily, which understates what "
-                "the `minimum_transfer` leaves uncovered. For an upper bound, add it to the "
-                "`threshold` instead."
+                "The `minimum_transfer` is tested a few times a `step`, and not daily. Slopes under "
+                "the agreement hold what it leaves uncalled, so they are rough if it adds much to "
+                "the CVA."
             )
         return notes
 

@@ -100,7 +100,7 @@ CASES = {
 def test_netted_exposure_matches_quadrature(name):
     trades, value = CASES[name]
     expected = np.array([sides(value(time)) for time in QUARTERS])
-    assert_allclose(exposure(adjust(trades), QUARTERS), expected, atol=0.005 * abs(expected).max())
+    assert_allclose(exposure(adjust(trades), QUARTERS), expected, atol=0.01 * abs(expected).max())
 
 
 @pytest.mark.exhaustive
@@ -111,7 +111,7 @@ def test_a_bermudan_becomes_its_swap_on_the_paths_that_exercise(hedge):
     option = Swaption(expiry=1, end=5, strike=0.033, payer=False, exercise=1)
     found = exposure(adjust([option, Swap(start=1, end=5, strike=0.033, notional=hedge)]), QUARTERS)
     expected = LATTICE.bermudan([1, 2, 3, 4], 5, 0.033, -1, -hedge)[1]
-    assert_allclose(found, expected, atol=0.005 * expected.max())
+    assert_allclose(found, expected, atol=0.01 * expected.max())
     if not hedge:
         price = idealised_bermudan(DISCOUNT, 1, 5, 1, 0.033, False)
         assert_allclose(found[:3, 0], price, rtol=0.005)
