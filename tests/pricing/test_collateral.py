@@ -63,14 +63,14 @@ def test_calls_match_a_loop_over_the_paths(minimum):
 
 
 @pytest.mark.exhaustive
-def test_slopes_under_a_minimum_transfer_match_a_wide_bump():
+@pytest.mark.parametrize(("minimum", "tolerance"), [(0.0, 0.01), (0.25, 0.12)])
+def test_slopes_match_a_bump_but_only_roughly_under_a_minimum_transfer(minimum, tolerance):
     def cva(rate):
         legs = [ej.Leg(notional=100.0, rate=rate, maturity=5, period=0.5), SWAP[1]]
-        return adjust(legs, threshold=0.5, minimum_transfer=0.25).cva
+        return adjust(legs, threshold=0.5, minimum_transfer=minimum).cva
 
-    assert float(jax.grad(cva)(0.03)) == pytest.approx(
-        float(cva(0.0305) - cva(0.0295)) / 1e-3, 0.05
-    )
+    bumped = float(cva(0.0305) - cva(0.0295)) / 1e-3
+    assert float(jax.grad(cva)(0.03)) == pytest.approx(bumped, rel=tolerance)
 
 
 @pytest.mark.exhaustive

@@ -78,9 +78,9 @@ class CreditTerms(NamedTuple):
             )
         if self.collateral is not None and self.collateral.minimum_transfer > 0:
             notes.append(
-                "The `minimum_transfer` is tested a few times a `step`, and not daily. Slopes under "
-                "the agreement hold what it leaves uncalled, so they are rough if it adds much to "
-                "the CVA."
+                "The `minimum_transfer` is tested a few times a `step`, and not daily. Slopes "
+                "under the agreement hold what it leaves uncalled, and can be off by a tenth or "
+                "more. Check those that matter by a rerun."
             )
         return notes
 

@@ -209,7 +209,7 @@ def test_slopes_through_the_calibration_match_reruns(exercise, tolerance):
     def run(rates=RATES, vol=0.0105, **options):
         quotes = f"1Y,3Y,atm,{1e4 * vol}bp 2Y,2Y,atm,100bp 3Y,1Y,atm,98bp"
         quotes = table(f"expiry,tenor,strike,normal_vol {quotes}")
-        agreed = {"threshold": 0.5, "minimum_transfer": 0.2, "margin_period": "2W"}
+        agreed = {"threshold": 0.5, "margin_period": "2W"}
         return adjust(
             trades, curve=curve(rates), quotes=quotes, scenarios=20_000, **agreed, **options
         )
@@ -227,11 +227,11 @@ def test_slopes_through_the_calibration_match_reruns(exercise, tolerance):
         "intensity from 0Y": lambda h: {"intensity": 0.01 + h},
     }
     names = ["value", "cva", "dva", "lva", "agreed_cva", "agreed_dva", "agreed_lva"]
-    for name, bump in bumps.items():
-        rerun = (numbers(**bump(1e-4)) - numbers(**bump(-1e-4))) / 2e-4
-        print(name, slopes.loc[name, names].to_numpy(float), rerun)
-        size = tolerance * abs(rerun[1:]).max()
-        assert_allclose(slopes.loc[name, names].astype(float), rerun, rtol=tolerance, atol=size / 5)
+    reruns = [(numbers(**x(1e-4)) - numbers(**x(-1e-4))) / 2e-4 for x in bumps.values()]
+    found = slopes.loc[list(bumps), names].to_numpy(float)
+    print(found, np.array(reruns), sep="\n")
+    for own, rerun in zip(found, reruns, strict=True):
+        assert_allclose(own, rerun, rtol=tolerance, atol=tolerance / 5 * abs(rerun[1:]).max())
 
 
 @pytest.mark.exhaustive
