@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 from scipy import optimize
 
@@ -76,25 +78,53 @@ def price_on_quotes(
     names = [*labels, *(f"the futures' drift ({n})" for n in range(1, len(conditions) + 1))]
     half = np.pad((market.ask - market.bid) / 2, (0, len(conditions)))
 
-    def priced(logs: Array, inputs: Array) -> tuple[Array, tuple]:
-        terms = _scaled(given, logs), times, market.maturities, inputs[:-count], every, at
-        payoffs, drifts = _payoffs(key, *terms, conditions, scenarios)
-        quoted = jnp.pad(inputs[-count:], (0, len(conditions)))
-        instruments = jnp.hstack([payoffs[:, :count], drifts])
-        fit = calibrate(
-            instruments, Quotes(quoted - half, quoted + half), gamma=gamma, labels=names
-        )
-        return fit.price(payoffs), (fit, payoffs[:, count:])
-
+    terms = _Simulated(key, given, times, market.maturities, every, at, conditions, half, gamma)
     try:
-        prices, pull_back, (fit, payoffs) = jax.vjp(priced, logs, inputs, has_aux=True)
+        prices, fit, payoffs = _priced(logs, inputs, terms, scenarios, names)
     except InfeasibleError as error:
         raise InfeasibleError(_arbitrage(error.fit, labels), error.fit) from None
-    pulled = jax.device_get([pull_back(row) for row in np.eye(len(prices))[count:]])
-    hedges = np.array([direct + by_logs @ slopes for by_logs, direct in pulled])
+    by_logs, direct = jax.device_get(_price_slopes(logs, inputs, terms, scenarios))
+    hedges = direct + by_logs @ slopes
     prices, errors = np.asarray(prices), np.asarray(fit.std_error(payoffs))
     effective = float(fit.effective_scenarios)
     return Calibrated(prices[count:], errors, hedges, prices[:count], np.exp(logs), effective)
+
+
+class _Simulated(NamedTuple):
+    """What the prices depend on, beside the scales and the market's inputs."""
+
+    key: PRNGKeyArray
+    given: Named
+    times: np.ndarray
+    maturities: np.ndarray
+    every: FuturesBook
+    at: np.ndarray
+    conditions: np.ndarray
+    half: np.ndarray
+    gamma: float
+
+
+def _priced(
+    logs: ArrayLike, inputs: Any, terms: _Simulated, scenarios: int, names: list[str] | None = None
+) -> tuple[Array, Fit, Array]:
+    """The prices of the quotes and then the claims, the fit, and the claims' payoffs."""
+    key, given, times, maturities, every, at, conditions, half, gamma = terms
+    count = len(half) - len(conditions)
+    own = _scaled(given, jnp.asarray(logs)), times, maturities, inputs[:-count], every, at
+    payoffs, drifts = _payoffs(key, *own, conditions, scenarios)
+    quoted = jnp.pad(inputs[-count:], (0, len(conditions)))
+    instruments = jnp.hstack([payoffs[:, :count], drifts])
+    fit = calibrate(instruments, Quotes(quoted - half, quoted + half), gamma=gamma, labels=names)
+    return fit.price(payoffs), fit, payoffs[:, count:]
+
+
+@eqx.filter_jit
+def _price_slopes(
+    logs: ArrayLike, inputs: ArrayLike, terms: _Simulated, scenarios: int
+) -> tuple[Array, Array]:
+    """Of the claims, in the first two arguments. One at a time, to bound the memory."""
+    prices, pull_back = jax.vjp(lambda *x: _priced(*x, terms, scenarios)[0], logs, inputs)
+    return lax.map(pull_back, jnp.eye(len(prices))[len(terms.half) - len(terms.conditions) :])
 
 
 def _arbitrage(fit: Fit, labels: Sequence[str]) -> str:
