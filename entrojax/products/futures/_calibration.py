@@ -123,7 +123,7 @@ def _price_slopes(
     logs: ArrayLike, inputs: ArrayLike, terms: _Simulated, scenarios: int
 ) -> tuple[Array, Array]:
     """Of the claims, in the first two arguments. One at a time, to bound the memory."""
-    prices, pull_back = jax.vjp(lambda *x: _priced(*x, terms, scenarios)[0], logs, inputs)
+    prices, pull_back = jax.vjp(lambda x, y: _priced(x, y, terms, scenarios)[0], logs, inputs)
     return lax.map(pull_back, jnp.eye(len(prices))[len(terms.half) - len(terms.conditions) :])
 
 
