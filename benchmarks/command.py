@@ -44,6 +44,7 @@ COMMANDS = {
     "curve": "curve {data}/swaptions/eur_2024-06-03_curves.csv --series estr_swap --swaps 8Y",
     "curve of bonds": "curve {data}/bonds/ust_2006-12-29.csv --date 2006-12-29",
     "book": "book",
+    "explain": "explain",
     "xva": "xva",
     "tree": "tree",
     "premium": f"premium {_SOFR} --start 2025-01-02",
@@ -97,7 +98,10 @@ def measure(
         for name in names:
             began = time.monotonic()
             words = [word.format(data=data and data.resolve()) for word in COMMANDS[name].split()]
-            runs[name] = [run(name, "-m", "entrojax", *words) for _ in range(2)]
+            try:
+                runs[name] = [run(name, "-m", "entrojax", *words) for _ in range(2)]
+            except RuntimeError as error:  # Another checkout may lack the command.
+                print(error, file=sys.stderr)
             peers.append(run("", "-c", _PEER).seconds)
             print(f"{name} took {time.monotonic() - began:.0f} s", file=sys.stderr)
     peer = statistics.median(peers)

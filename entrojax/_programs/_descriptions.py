@@ -19,7 +19,6 @@ from jax.tree_util import PyTreeDef, default_registry
 _PACKAGES = ("entrojax", "jax", "equinox")
 _COLLECTIONS = {kind.__name__: kind for kind in (tuple, list, frozenset)}
 _BUILT_IN = {kind.__name__: kind for kind in (tuple, list, dict, bool, int, float, type(None))}
-_JITTED = type(jax.jit(abs))
 _DEEPEST = 60
 
 
@@ -80,7 +79,7 @@ def _parts(value: Any) -> tuple:
         return value.func, value.args, value.keywords
     if kind is MethodType:
         return value.__func__, value.__self__
-    if kind is _JITTED:
+    if kind.__name__ == "PjitFunction":
         return value._fun, options_of(value._jit_info)
     if kind is slice:
         return value.start, value.stop, value.step
