@@ -49,7 +49,7 @@ class Extreme(NamedTuple):
     found: Bool[Array, ""]
 
 
-class Origin(NamedTuple):
+class Untilted(NamedTuple):
     """The fit, as every search needs it. Its bounds have a last entry for the claim."""
 
     dual: Dual
@@ -61,7 +61,7 @@ class Origin(NamedTuple):
     solved: Bool[Array, ""]
 
 
-class _Search(NamedTuple):
+class _Tilted(NamedTuple):
     point: Extended
     score: Scores
     moments: Extended
@@ -80,7 +80,7 @@ class _Model(NamedTuple):
     slow: Bool[Array, ""]
 
 
-def origin_of(problem: Problem, solution: Solution) -> Origin:
+def origin_of(problem: Problem, solution: Solution) -> Untilted:
     scaling, score, point = solution.scaling, solution.score, solution.dual
     lower, upper = scaling.targets(problem.bid), scaling.targets(problem.ask)
     variance, shards = scaling.variances(problem.noise), problem.shards
@@ -97,29 +97,29 @@ def origin_of(problem: Problem, solution: Solution) -> Origin:
     if len(score) > 4 * _RENEWED_ROWS:
         root, _ = shifted_root(hessian + jnp.diag(variance), rounding_of(hessian, 2.0**-23))
         lengths = squared_lengths(problem.payoffs, scaling, inverse_of(root))
-    return Origin(dual, jnp.pad(point, (0, 1)), score, hessian, lengths, solution.solved)
+    return Untilted(dual, jnp.pad(point, (0, 1)), score, hessian, lengths, solution.solved)
 
 
-def highest(origin: Origin, claims: Float[Array, "claims scenarios"], excess: Array) -> Extreme:
+def highest(origin: Untilted, claims: Float[Array, "claims scenarios"], excess: Array) -> Extreme:
     """Each claim has a mean of zero under the fit and a spread near one, or is zero throughout."""
     dual, wanted = origin.dual, origin.solved & (origin.dual.shards.max(abs(claims).max(1)) > 0)
     curvatures = dual.curvatures(origin.score)
     moments = jnp.pad(dual.prior_moments, (0, 1))
 
-    def start(cross: Extended) -> tuple[_Search, _Model]:
+    def start(cross: Extended) -> tuple[_Tilted, _Model]:
         zero, hessian = jnp.zeros_like(cross[0]), _bordered(origin.hessian, cross)
         return (
-            _Search(origin.point, origin.score, moments, zero),
+            _Tilted(origin.point, origin.score, moments, zero),
             _Model(hessian, curvatures, jnp.int32(0), 0 * cross, zero, zero + jnp.inf, zero > 0),
         )
 
-    def step(carry: tuple[_Search, _Model, Array, Array]) -> tuple[_Search, _Model, Array, Array]:
+    def step(carry: tuple[_Tilted, _Model, Array, Array]) -> tuple[_Tilted, _Model, Array, Array]:
         search, model, going, steps = carry
         model = for_due(partial(_propose, origin, excess), going, model, (search, claims))
         going &= ~_is_found(excess, search, model)
         moves = model.direction
 
-        def advanced() -> _Search:
+        def advanced() -> _Tilted:
             changes = rows_times(dual.payoffs, dual.scaling, moves[:, :-1].T).T
             given = moves, model.aim, changes + moves[:, -1:] * claims
             after = for_due(partial(_advance, origin, excess), going, search, given)
@@ -156,7 +156,7 @@ def _quoting(dual: Dual, price: Array) -> Dual:
     return replace(dual, lower=dual.lower.at[-1].set(price), upper=dual.upper.at[-1].set(price))
 
 
-def _overspent(dual: Dual, search: _Search) -> Float[Array, ""]:
+def _overspent(dual: Dual, search: _Tilted) -> Float[Array, ""]:
     """What the weights cost, less what they may."""
     point = search.point
     return matmul(
@@ -164,26 +164,28 @@ def _overspent(dual: Dual, search: _Search) -> Float[Array, ""]:
     )
 
 
-def _is_settled(origin: Origin, search: _Search, excess: Array) -> Bool[Array, ""]:
+def _is_settled(origin: Untilted, search: _Tilted, excess: Array) -> Bool[Array, ""]:
     """Whether θ is so large that it adds next to nothing, and rounding is about to stop it."""
     gone, rounding = search.point - origin.point, epsilon(excess)
     blurred = first_ridge(gone) * matmul(gone, gone) > -_overspent(origin.dual, search)
     return blurred & (search.point[-1] * rounding**0.3 > jnp.minimum(excess, excess**0.5))
 
 
-def _is_found(excess: Array, search: _Search, model: _Model) -> Bool[Array, " claims"]:
+def _is_found(excess: Array, search: _Tilted, model: _Model) -> Bool[Array, " claims"]:
     least = epsilon(excess) ** 0.5 * jnp.minimum(excess, 1) + 100 * epsilon(excess)
     return (search.point[:, -1] > 0) & (abs(model.decrease) <= least)
 
 
-def _growth(origin: Origin, search: _Search, excess: Array) -> Float[Array, ""]:
+def _growth(origin: Untilted, search: _Tilted, excess: Array) -> Float[Array, ""]:
     """By what share θ may rise. It waits for the other multipliers, as along a central path."""
     misses = origin.dual.misses(search.point, search.moments)[:-1].max()
     waits = _is_settled(origin, search, excess) & (_overspent(origin.dual, search) < 0)
     return jnp.where(waits, epsilon(excess), _GROWTH / (1 + misses / _ON_PATH))
 
 
-def _propose(origin: Origin, excess: Array, model: _Model, given: tuple[_Search, Array]) -> _Model:
+def _propose(
+    origin: Untilted, excess: Array, model: _Model, given: tuple[_Tilted, Array]
+) -> _Model:
     (search, claim), dual = given, origin.dual
     curvatures, theta = dual.curvatures(search.score), search.point[-1]
 
@@ -218,7 +220,9 @@ def _propose(origin: Origin, excess: Array, model: _Model, given: tuple[_Search,
     return _Model(hessian, held, age, direction, aim, decrease, slow)
 
 
-def _renewed(origin: Origin, model: _Model, claim: Array, curvatures: Array) -> tuple[Array, Array]:
+def _renewed(
+    origin: Untilted, model: _Model, claim: Array, curvatures: Array
+) -> tuple[Array, Array]:
     """The Hessian and its curvatures, with the stalest row of each stratum brought up to date."""
     dual, count = origin.dual, len(claim)
     stale = abs(curvatures - model.held) * origin.lengths
@@ -230,8 +234,8 @@ def _renewed(origin: Origin, model: _Model, claim: Array, curvatures: Array) -> 
 
 
 def _advance(
-    origin: Origin, excess: Array, search: _Search, given: tuple[Extended, Array, Scores]
-) -> _Search:
+    origin: Untilted, excess: Array, search: _Tilted, given: tuple[Extended, Array, Scores]
+) -> _Tilted:
     """To the least bound along a direction. The moments are left as they were."""
     (direction, aim, change), (point, score, moments, _) = given, search
     dual, theta, rise = _quoting(origin.dual, aim), point[-1], direction[-1]
@@ -268,4 +272,4 @@ def _advance(
 
     value = dual.total(conjugates(score) - conjugates(origin.score))
     value += quoted_part(point) - quoted_part(origin.point)
-    return _Search(point, score, moments, (excess + value) / point[-1])
+    return _Tilted(point, score, moments, (excess + value) / point[-1])
