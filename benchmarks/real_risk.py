@@ -13,7 +13,7 @@ import entrojax as ej
 
 _STRIKES = ("2.5%", "3.5%", "5%")
 _CAPS = pd.DataFrame({"id": _STRIKES, "strike": _STRIKES}).assign(
-    type="cap", notional="100m", start="1Y", end="6Y"
+    type="cap", notional="100m", start="6M", end="66M"
 )
 _BANK_FAILURES = "2023-03-10", "2023-03-13"
 _EVERY, _SCENARIOS = 8, 20_000  # Of the pairs of dates. Five would always give one weekday.

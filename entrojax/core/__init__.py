@@ -13,7 +13,7 @@ from entrojax.core._explain import (
     infeasibility,
     warn_if_few,
 )
-from entrojax.core._fit import Fit, unpack
+from entrojax.core._fit import Fit, unlabelled, unpack
 from entrojax.core._fits import Fits
 from entrojax.core._implicit import solve
 from entrojax.core._inputs import (

@@ -1,5 +1,6 @@
 """The result of one calibration."""
 
+from dataclasses import replace
 from functools import partial
 
 import equinox as eqx
@@ -51,6 +52,11 @@ class Fit(Result):
 def unpack(fit: Fit) -> tuple[Problem, Solution]:
     """For the package's own pricers, which go further than the public methods."""
     return fit._problem, fit._solution
+
+
+def unlabelled(fit: Fit) -> Fit:
+    """For a jitted function. Labels are static, so it would compile again for each set of them."""
+    return replace(fit, _labels=None, _rows=None)
 
 
 def unless_failed(

@@ -22,7 +22,15 @@ from entrojax._numerics import (
 )
 from entrojax.contracts._book import as_contracts
 from entrojax.contracts._contract import Contract
-from entrojax.core import USUAL_EXCESS, Fit, Status, grouped_estimate, sampling_error, unpack
+from entrojax.core import (
+    USUAL_EXCESS,
+    Fit,
+    Status,
+    grouped_estimate,
+    sampling_error,
+    unlabelled,
+    unpack,
+)
 from entrojax.models._gains import FreeGain, worst_rule
 from entrojax.pricing.measure._claims import claim_payoffs, claims_of, require_reach
 from entrojax.pricing.measure._exercise import exercise_rules
@@ -118,7 +126,7 @@ class RatesMeasure(eqx.Module):
         """Prices and errors with their total's last, and the free gain, all from one pass."""
         rules, count = len(_RULES), payoffs.shape[1]
         payoffs = jnp.pad(payoffs, ((0, 0), (0, room_for(count) - count)))
-        found = _estimates(*lax.stop_gradient((self.fit, self._unconstrained, payoffs)))
+        found = _estimates(*lax.stop_gradient((unlabelled(self.fit), self._unconstrained, payoffs)))
         (gains, prices), (noise, errors) = (
             (each[:rules], jnp.append(each[rules : rules + count], each[-1])) for each in found
         )

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
 from entrojax._numerics import in_batches, matmul, nan_unless
-from entrojax.core import Fit, Status, responder, unpack
+from entrojax.core import Fit, Status, responder, unlabelled, unpack
 from entrojax.pricing.measure._claims import RateClaims
 from entrojax.pricing.measure._exercise import ExerciseRule
 from entrojax.pricing.measure._paths import CurvePaths, Knots, on_cores
@@ -58,7 +58,7 @@ def price_slopes(
     count = payoffs.shape[1]
     room = claims.plain.book.contracts if isinstance(claims, RateClaims) else count
     payoffs = jnp.pad(payoffs, ((0, 0), (0, room - count)))  # The claims may be padded.
-    weights, to_score, multipliers, hedge = _response(fit, paths, payoffs, total)
+    weights, to_score, multipliers, hedge = _response(unlabelled(fit), paths, payoffs, total)
     terms = _Terms(
         market,
         jnp.zeros(inputs, slack.dtype),

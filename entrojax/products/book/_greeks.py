@@ -10,7 +10,15 @@ from jaxtyping import Array, Float
 
 from entrojax._numerics import nan_unless
 from entrojax.contracts._times import DAYS_A_YEAR
-from entrojax.core import Estimate, Fit, Status, grouped_estimate, sampling_error, unpack
+from entrojax.core import (
+    Estimate,
+    Fit,
+    Status,
+    grouped_estimate,
+    sampling_error,
+    unlabelled,
+    unpack,
+)
 from entrojax.pricing.measure._claims import RateClaims, claim_payoffs, claims_of
 from entrojax.pricing.measure._padding import padded_claims
 from entrojax.pricing.measure._slopes import ValuedClaims
@@ -75,7 +83,7 @@ def _mirrored(claims: RateClaims) -> RateClaims:
 
 
 def _sampled(fit: Fit, payoffs: Array) -> _Sampled:
-    found = np.vstack(_estimate(fit, payoffs))
+    found = np.vstack(_estimate(unlabelled(fit), payoffs))
     return np.column_stack([found, found.sum(axis=1)])
 
 

@@ -175,7 +175,7 @@ def test_the_command_runs_its_example(tmp_path):
 @pytest.mark.heavy_arithmetic
 def test_second_order_terms_explain_most_of_the_largest_real_move():
     found = ej.explain_book(
-        table("id,type,notional,start,end,strike a,cap,100m,1Y,6Y,2.5% b,cap,100m,1Y,6Y,5%"),
+        table("id,type,notional,start,end,strike a,cap,100m,6M,66M,2.5% b,cap,100m,6M,66M,5%"),
         history=DATA / "history/usd_sofr_swaps_2018-2025.csv",
         quotes=DATA / "caps/usd_atm_2022-2024.csv",
         date="2023-03-13",
