@@ -68,6 +68,11 @@ def adjust_book(
     if sensitivities:
         slopes = sensitivity_table(_slopes(job, book, found, fit), terms.names)
         diagnosis |= describe_sticky(method.sticky, sum(x.strike.relative for x in job.quotes))
+        if found.rules is not None:
+            notes.append(
+                "Slopes hold each Bermudan's rule of exercise, so those of the adjustments can be "
+                "off by a fifth, and under collateral by more. Check those that matter by a rerun."
+            )
         done()
     notes += credit.doubts("Trades" in job.labels) + exposure_doubts(exposure, method.scenarios)
     strikes = [float(getattr(each, "strike", np.nan)) for each in book.contracts]
