@@ -30,7 +30,8 @@ def describe(value: Any, depth: int = 0) -> Any:
     """Equal descriptions mean equal traces, so `1`, `1.0` and `True` all differ."""
     if depth > _DEEPEST:  # A closure may hold itself.
         raise Undescribable
-    kind, inner = type(value), partial(describe, depth=depth + 1)
+    kind: type = type(value)
+    inner = partial(describe, depth=depth + 1)
     if value is None or kind in (bool, int, str):
         return value
     if kind is float:
@@ -43,16 +44,16 @@ def describe(value: Any, depth: int = 0) -> Any:
         return ["dict", *map(inner, value.items())]
     if kind is PyTreeDef:
         return ["tree", *_nodes(value, inner)]
-    if isinstance(value, type):
+    if issubclass(kind, type):
         return _class(value)
-    if isinstance(value, np.dtype) and value.kind in "biufc":
+    if issubclass(kind, np.dtype) and value.kind in "biufc":
         return ["dtype", value.str]
-    if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufc":
+    if (kind is np.ndarray or issubclass(kind, np.generic)) and value.dtype.kind in "biufc":
         shape = list(value.shape) if kind is np.ndarray else None
         return ["array", value.dtype.str, shape, value.tobytes().hex()]
-    if isinstance(value, Enum):
+    if issubclass(kind, Enum):
         return ["member", _class(kind), value.name]
-    if isinstance(value, tuple) and hasattr(kind, "_fields"):
+    if issubclass(kind, tuple) and hasattr(kind, "_fields"):
         return ["record", _class(kind), *map(inner, value)]
     if kind is FunctionType and _named(*(name := (_home(value), value.__qualname__))) is value:
         return ["function", *name]
@@ -68,7 +69,7 @@ def describe(value: Any, depth: int = 0) -> Any:
 
 def _parts(value: Any) -> tuple:
     """Of what can be part of a key, but is never rebuilt."""
-    kind = type(value)
+    kind: type = type(value)
     if kind is FunctionType:
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return _home(value), value.__code__, cells, value.__defaults__, value.__kwdefaults__
@@ -87,13 +88,13 @@ def _parts(value: Any) -> tuple:
         return (repr(value),)
     if _is_constant(value) and value in _constants():
         return (_constants()[value],)
-    if isinstance(value, jax.sharding.AbstractMesh) and value.empty:
+    if issubclass(kind, jax.sharding.AbstractMesh) and value.empty:
         return ()
-    if isinstance(value, jax.sharding.NamedSharding) and value.mesh.empty:
+    if issubclass(kind, jax.sharding.NamedSharding) and value.mesh.empty:
         return repr(value.spec), value.memory_kind
-    if isinstance(value, jax.sharding.Sharding) and kind.__name__ == "SingleDeviceSharding":
+    if issubclass(kind, jax.sharding.Sharding) and kind.__name__ == "SingleDeviceSharding":
         return *value.device_set, value.memory_kind
-    if isinstance(value, jax.Device):  # pyright: ignore[reportArgumentType]
+    if issubclass(kind, jax.Device):  # pyright: ignore[reportArgumentType]
         return value.platform, value.id, value.device_kind, value.client.platform_version
     raise Undescribable(kind)
 
@@ -149,13 +150,13 @@ def rebuild(description: Any) -> Any:
     return description
 
 
-def rebuild_tree(description: list, registry: Any) -> PyTreeDef:
+def rebuild_tree(description: Any, registry: Any) -> Any:
     _, node, *children = description
     below = [rebuild_tree(child, registry) for child in children]
     return PyTreeDef.from_node_data_and_children(registry, rebuild(node), below)
 
 
-def _nodes(tree: PyTreeDef, inner: Any) -> list:
+def _nodes(tree: Any, inner: Any) -> list:
     return [inner(tree.node_data()), *map(inner, tree.children())]
 
 

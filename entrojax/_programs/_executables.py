@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.tree_util import PyTreeDef
+from jax.core import ShapedArray
 
 from entrojax._programs._descriptions import Undescribable, describe, rebuild, rebuild_tree
 
@@ -68,7 +68,8 @@ def jax_has_a_cache() -> bool:
 
 class Program(NamedTuple):
     executable: Any
-    results: PyTreeDef
+    results: Any
+    """The structure of their pytree."""
     constants: list
     """Large ones, which JAX may pass before the arguments."""
 
@@ -147,7 +148,7 @@ def _array(kind: Any) -> list:
 
 def _abstract(shape: list[int], dtype: str, weak: bool) -> Any:
     kind = jax.random.key_dtype("threefry2x32") if dtype == "key<fry>" else np.dtype(dtype)
-    return jax.core.ShapedArray(tuple(shape), kind, weak_type=weak)
+    return ShapedArray(tuple(shape), kind, weak_type=weak)
 
 
 def _listed(value: Any) -> Any:

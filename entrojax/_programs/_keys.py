@@ -14,6 +14,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.core import ShapedArray, Tracer
 
 from entrojax._programs._descriptions import Undescribable, describe, options_of
 
@@ -83,7 +84,7 @@ def key_of_call(
 
 def _leaf(leaf: Any) -> list:
     kind = jax.typeof(leaf)
-    if type(kind) is not jax.core.ShapedArray or isinstance(leaf, jax.core.Tracer):
+    if type(kind) is not ShapedArray or isinstance(leaf, Tracer):
         raise Undescribable
     if not kind.sharding.mesh.empty:
         raise Undescribable

@@ -167,7 +167,7 @@ def _move(dynamics: Dynamics, draws: PathDraws) -> tuple[ForwardMoves, Float[Arr
     for stage in np.array_split(np.arange(resets), min(-(-resets // _STAGE), _MOST_STAGES)):
         width = resets - stage[0] + 1
         start = weather._replace(curve=weather.curve[:, :width]), variation[:, : width + 1]
-        own = [x[stage[0] : stage[-1] + 1] for x in given]
-        (weather, variation), moves = lax.scan(quarter, start, tuple(own))
+        row, shocks, left = (x[stage[0] : stage[-1] + 1] for x in given)
+        (weather, variation), moves = lax.scan(quarter, start, (row, shocks, left))
         parts.append(moves)
     return jax.tree.map(lambda *x: jnp.concatenate(x), *parts), draws.odds * odds
