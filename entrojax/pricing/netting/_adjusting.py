@@ -32,11 +32,11 @@ from entrojax.pricing.measure._paths import PATHS, CurvePaths
 from entrojax.pricing.measure._simulation import simulate
 from entrojax.pricing.measure._slopes import Market, ValuedClaims, price_slopes
 from entrojax.pricing.netting._ledger import ledger_of, payment_sizes
-from entrojax.pricing.netting._observing import NettedClaims, Observed
+from entrojax.pricing.netting._observing import NettedClaims, SeenViews
 from entrojax.pricing.netting._regression import (
-    Basis,
     Coefficients,
-    Moments,
+    NormalEquations,
+    RateBasis,
     basis_of,
     fitted,
     moments_of,
@@ -53,10 +53,10 @@ class Valuer(NamedTuple):
 
     netted: NettedClaims
     terms: XvaTerms
-    basis: Basis
+    basis: RateBasis
     coefficients: Coefficients
 
-    def marked(self, seen: Observed) -> Marked:
+    def marked(self, seen: SeenViews) -> Marked:
         per_unit = fitted(self.basis(seen), self.coefficients)
         values = view_values(seen, self.netted.ledger.rows, per_unit)
         if not self.terms.margin_period:
@@ -64,7 +64,7 @@ class Valuer(NamedTuple):
         (values, called), (deflators, earlier) = (jnp.split(x, 2) for x in (values, seen.deflators))
         return Marked(values, deflators, called / earlier)
 
-    def residuals(self, seen: Observed, levers: Float[Array, "rows basis sums"]) -> Array:
+    def residuals(self, seen: SeenViews, levers: Float[Array, "rows basis sums"]) -> Array:
         """What each path's change in each of some sums, through the coefficients."""
         terms = self.basis(seen)
         left = seen.paid - seen.units * fitted(terms, self.coefficients)
@@ -172,9 +172,9 @@ class _Batches:
         self._paths, self._size = paths, -(-paths.blocks // count)
         filled = np.pad(weights, (0, count * self._size * PATHS - len(weights)))
         self._weights = filled.reshape(count, self._size, PATHS)
-        self._room, self._kept = _KEPT_NUMBERS // (each * self._size), dict[int, Observed]()
+        self._room, self._kept = _KEPT_NUMBERS // (each * self._size), dict[int, SeenViews]()
 
-    def observed(self, batch: int) -> Observed:
+    def observed(self, batch: int) -> SeenViews:
         if batch in self._kept:
             return self._kept[batch]
         blocks = batch * self._size + np.arange(self._size)
@@ -209,30 +209,30 @@ def _over_blocks(sums: T) -> T:
 
 
 @eqx.filter_jit
-def _observe(paths: CurvePaths, rules: ExerciseRule | None, netted: NettedClaims) -> Observed:
+def _observe(paths: CurvePaths, rules: ExerciseRule | None, netted: NettedClaims) -> SeenViews:
     return simulate(paths, netted.grids, lambda x, rule: netted.observed(x.seen, rule), rules)
 
 
 @eqx.filter_jit
-def _first_basis(seen: Observed, netted: NettedClaims) -> Basis:
+def _first_basis(seen: SeenViews, netted: NettedClaims) -> RateBasis:
     return basis_of(jax.tree.map(lambda x: x[0], seen), netted.ledger.rows)
 
 
 @jax.jit
-def _moments(seen: Observed, weights: Array, basis: Basis) -> Moments:
+def _moments(seen: SeenViews, weights: Array, basis: RateBasis) -> NormalEquations:
     return _over_blocks(for_each(partial(moments_of, basis=basis), seen, weights))
 
 
-_solved = jax.jit(Moments.solve)
+_solved = jax.jit(NormalEquations.solve)
 
 
 @eqx.filter_jit
 def _valued(
-    seen: Observed, weights: Array, valuer: Valuer, shown: Int[np.ndarray, " times"]
+    seen: SeenViews, weights: Array, valuer: Valuer, shown: Int[np.ndarray, " times"]
 ) -> tuple:
     """By path, the payoffs, adjustments and exposure; and the slopes of the adjustments' sums."""
 
-    def block(seen: Observed, weights: Array) -> tuple:
+    def block(seen: SeenViews, weights: Array) -> tuple:
         def sums(coefficients: Coefficients, credit: Credit, spreads: Named) -> tuple:
             marked = valuer._replace(coefficients=coefficients).marked(seen)
             own = by_scenario(valuer.terms._replace(credit=credit, spreads=spreads), marked)
@@ -246,5 +246,5 @@ def _valued(
 
 
 @eqx.filter_jit
-def _residuals(seen: Observed, _: Array, valuer: Valuer, levers: Array) -> Array:
+def _residuals(seen: SeenViews, _: Array, valuer: Valuer, levers: Array) -> Array:
     return for_each(lambda own: valuer.residuals(own, levers), seen)

@@ -34,7 +34,7 @@ PerView = Float[np.ndarray, " views"]
 _IN_VIEW = -1.0  # In place of the time at which a payment's value is settled.
 
 
-class Outcome(IntEnum):
+class EventKind(IntEnum):
     """What an event makes of `sign × (rate − strike)`."""
 
     ITSELF = 0
@@ -47,12 +47,12 @@ class Outcome(IntEnum):
 
 
 _OUTCOMES = {
-    Pays.FORWARD: Outcome.ITSELF,
-    Pays.SWAPLET: Outcome.ITSELF,
-    Pays.OPTION: Outcome.POSITIVE_PART,
-    Pays.RAMP: Outcome.POSITIVE_PART,
-    Pays.STEP: Outcome.ABOVE,
-    Pays.EXERCISE: Outcome.CHOSEN,
+    Pays.FORWARD: EventKind.ITSELF,
+    Pays.SWAPLET: EventKind.ITSELF,
+    Pays.OPTION: EventKind.POSITIVE_PART,
+    Pays.RAMP: EventKind.POSITIVE_PART,
+    Pays.STEP: EventKind.ABOVE,
+    Pays.EXERCISE: EventKind.CHOSEN,
 }
 
 
@@ -85,7 +85,7 @@ class OpenRows(NamedTuple):
     """The root of the time until its first open event, over the time that has gone."""
 
 
-class Ledger(NamedTuple):
+class ViewLedger(NamedTuple):
     rates: GridBook
     """What the events and the open rows observe."""
     events: Events
@@ -99,7 +99,7 @@ class Ledger(NamedTuple):
     leg_events: Column
 
 
-def ledger_of(contracts: Sequence[Contract], dates: Times, margin_period: float) -> Ledger:
+def ledger_of(contracts: Sequence[Contract], dates: Times, margin_period: float) -> ViewLedger:
     """A view for each date; and with a margin period, then as many again from that much earlier."""
     lags = [0, margin_period] if margin_period else [0]
     seen = np.concatenate([(dates - lag).clip(0) for lag in lags])
@@ -126,7 +126,7 @@ class _Keeper:
     def __init__(self, seen: Times, dates: Times) -> None:
         self._seen, self._dates = seen, dates
         self._builder, self._first, self._next = BookBuilder(), 0, 1
-        self._events: list[tuple] = [(0, 0, 0, Outcome.ITSELF, 0, 1.0, -1.0, 0.0)]
+        self._events: list[tuple] = [(0, 0, 0, EventKind.ITSELF, 0, 1.0, -1.0, 0.0)]
         self._rows: list[tuple] = []
         self._payments: list[np.ndarray] = []
 
@@ -148,7 +148,7 @@ class _Keeper:
                 known = self._seen > _settled(flow) - SAME_TIME
                 self._pay(event, flow.annuity.periods[0], _size(contract, flow) * known)
 
-    def ledger(self) -> Ledger:
+    def ledger(self) -> ViewLedger:
         deflators = [
             self._builder.leg(self._from(view, SeenLeg(0, False, (Period(at, at, at, 1, at, at),))))
             for view, at in enumerate(self._dates.tolist())
@@ -158,9 +158,9 @@ class _Keeper:
         rows = np.reshape(self._rows, (-1, 13))
         view, spans, annuity, rates = np.split(rows[:, :11].astype(np.int32), [1, 4, 5], axis=1)
         rows = OpenRows(view[:, 0], spans, annuity[:, 0], rates.reshape(-1, 3, 2), *rows[:, 11:].T)
-        chosen = np.flatnonzero(events.outcome == Outcome.CHOSEN)
+        chosen = np.flatnonzero(events.outcome == EventKind.CHOSEN)
         rates = on_grid(self._builder.book())
-        return Ledger(rates, events, chosen, rows, np.array(deflators, np.int32), *self._legs())
+        return ViewLedger(rates, events, chosen, rows, np.array(deflators, np.int32), *self._legs())
 
     def _legs(self) -> tuple[GridBook, np.ndarray, np.ndarray]:
         """All the payments of one view that one event multiplies, and one time sees, are a leg."""
@@ -183,7 +183,7 @@ class _Keeper:
     def _event(self, contract: Contract, flow: CashFlow, size: float, gate: int = 0) -> int:
         outcome = _OUTCOMES[flow.pays]
         if isinstance(contract, Swaption) and flow.pays is Pays.OPTION:
-            outcome = Outcome.EXERCISED
+            outcome = EventKind.EXERCISED
         rates = (self._builder.rate(x, self._first) if x else 0 for x in _rates(flow))
         observed = self._builder.leg(flow.annuity, self._first), *rates
         self._events.append((*observed, outcome, gate, flow.sign, _strike(contract, flow), size))

@@ -12,12 +12,12 @@ from entrojax.contracts._steps import above
 from entrojax.pricing.measure._claims import RateClaims
 from entrojax.pricing.measure._exercise import ExerciseRule, chances_taken
 from entrojax.pricing.measure._grid import GridBook, Seen
-from entrojax.pricing.netting._ledger import Ledger, Outcome
+from entrojax.pricing.netting._ledger import EventKind, ViewLedger
 
 ByRow = Float[Array, "rows paths"]
 
 
-class Observed(NamedTuple):
+class SeenViews(NamedTuple):
     """Amounts are deflated."""
 
     payoffs: Float[Array, "contracts paths"]
@@ -35,19 +35,19 @@ class Observed(NamedTuple):
 
 class NettedClaims(NamedTuple):
     claims: RateClaims
-    ledger: Ledger
+    ledger: ViewLedger
 
     @property
     def grids(self) -> list[GridBook]:
         return [self.ledger.rates, self.ledger.legs, *self.claims.grids]
 
-    def observed(self, seen: Sequence[Seen], rule: ExerciseRule | None) -> Observed:
+    def observed(self, seen: Sequence[Seen], rule: ExerciseRule | None) -> SeenViews:
         (rates, legs, *own), ledger = seen, self.ledger
         events, rows = jax.tree.map(jnp.asarray, (ledger.events, ledger.rows))
         gap = rates.rate(events.rate) - rates.rate(events.less) - events.strike[:, None]
         gap, kind = events.sign[:, None] * gap, events.outcome[:, None]
-        outcomes = jnp.where(kind == Outcome.POSITIVE_PART, jnp.maximum(gap, 0), gap)
-        outcomes = jnp.where(kind >= Outcome.ABOVE, above(gap), outcomes)
+        outcomes = jnp.where(kind == EventKind.POSITIVE_PART, jnp.maximum(gap, 0), gap)
+        outcomes = jnp.where(kind >= EventKind.ABOVE, above(gap), outcomes)
         if self.claims.bermudans is not None and rule is not None:
             taken = chances_taken(own[1], self.claims.bermudans, rule)
             outcomes = outcomes.at[ledger.chosen].set(taken)
@@ -58,7 +58,7 @@ class NettedClaims(NamedTuple):
             held, ledger.leg_views, len(ledger.deflators), indices_are_sorted=True
         )
 
-        enters = kind >= Outcome.EXERCISED
+        enters = kind >= EventKind.EXERCISED
         pays = events.size[:, None] * rates.leg(events.annuity) * jnp.where(enters, gap, 1)
         sums = _sums_before(jnp.stack([outcomes * pays, outcomes * enters], axis=1))
         first, start, stop = rows.events.T
@@ -67,7 +67,7 @@ class NettedClaims(NamedTuple):
         plus, minus = rates.rate(rows.rates.T)
         gaps = plus - minus - events.strike[start][None, :, None]
         payoffs, paid = self.claims.payoffs(own, rule), sums[stop, 0] - sums[start, 0]
-        return Observed(payoffs, settled, rates.leg(ledger.deflators), gaps, units, paid)
+        return SeenViews(payoffs, settled, rates.leg(ledger.deflators), gaps, units, paid)
 
 
 def _sums_before(terms: Float[Array, "events 2 paths"]) -> Float[Array, "events+1 2 paths"]:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from entrojax._numerics import matmul
 from entrojax.pricing.netting._ledger import OpenRows
-from entrojax.pricing.netting._observing import ByRow, Observed
+from entrojax.pricing.netting._observing import ByRow, SeenViews
 
 Coefficients = Float[Array, "rows basis"]
 Terms = Float[Array, "rows basis paths"]
@@ -22,14 +22,14 @@ _LEAST = 1e-6  # A deviation of a rate that is known.
 _RIDGE = 1e-7
 
 
-class Basis(NamedTuple):
+class RateBasis(NamedTuple):
     """Functions of a row's rates: bends at some deviations from the mean, and at the strike."""
 
     centre: Float[Array, "3 rows 1"]
     spread: Float[Array, "3 rows 1"]
     blur: Float[Array, "rows 1"]
 
-    def __call__(self, seen: Observed) -> Terms:
+    def __call__(self, seen: SeenViews) -> Terms:
         scores = (seen.gaps - self.centre) / self.spread
         terms = [jnp.ones_like(seen.units), *scores]
         for own, knots in zip(scores, _KNOTS, strict=False):
@@ -46,13 +46,13 @@ def _bend(gap: ByRow, blur: Array, score: ByRow) -> ByRow:
     return jnp.sqrt(2 * blur**2 + gap**2) - jnp.sqrt(2 * blur**2 + (gap - score) ** 2)
 
 
-def basis_of(seen: Observed, rows: OpenRows) -> Basis:
+def basis_of(seen: SeenViews, rows: OpenRows) -> RateBasis:
     """From any one block. Its scale need only be roughly right."""
     centre, spread = (each(seen.gaps, axis=-1, keepdims=True) for each in (jnp.mean, jnp.std))
-    return Basis(centre, spread + _LEAST, jnp.asarray(rows.blur)[:, None].clip(max=1))
+    return RateBasis(centre, spread + _LEAST, jnp.asarray(rows.blur)[:, None].clip(max=1))
 
 
-class Moments(NamedTuple):
+class NormalEquations(NamedTuple):
     """Sums over paths."""
 
     gram: Float[Array, "rows basis basis"]
@@ -66,18 +66,20 @@ class Moments(NamedTuple):
         return jnp.linalg.solve(jnp.where(mass > 0, self.gram + ridge, jnp.eye(size)[None]), given)
 
 
-def moments_of(seen: Observed, weights: Float[Array, " paths"], basis: Basis) -> Moments:
+def moments_of(
+    seen: SeenViews, weights: Float[Array, " paths"], basis: RateBasis
+) -> NormalEquations:
     terms = basis(seen)
     weighted = terms * (seen.units * weights[None])[:, None]
     paid = (terms * (seen.paid * weights[None])[:, None]).sum(axis=-1)
-    return Moments(matmul(weighted, terms.swapaxes(1, 2)), paid)
+    return NormalEquations(matmul(weighted, terms.swapaxes(1, 2)), paid)
 
 
 def fitted(terms: Terms, coefficients: Coefficients) -> ByRow:
     return (terms * coefficients[..., None]).sum(axis=1)
 
 
-def view_values(seen: Observed, rows: OpenRows, per_unit: ByRow) -> Float[Array, "views paths"]:
+def view_values(seen: SeenViews, rows: OpenRows, per_unit: ByRow) -> Float[Array, "views paths"]:
     """A bought option is never worth less than nothing, nor a sold one more."""
     open_ = jnp.where(jnp.asarray(rows.side)[:, None] * per_unit < 0, 0, seen.units * per_unit)
     return seen.settled + jax.ops.segment_sum(open_, rows.view, len(seen.settled))

@@ -229,7 +229,6 @@ def test_slopes_through_the_calibration_match_reruns(exercise, tolerance):
     names = ["value", "cva", "dva", "lva", "agreed_cva", "agreed_dva", "agreed_lva"]
     reruns = [(numbers(**x(1e-4)) - numbers(**x(-1e-4))) / 2e-4 for x in bumps.values()]
     found = slopes.loc[list(bumps), names].to_numpy(float)
-    print(found, np.array(reruns), sep="\n")
     held = slice(4 if exercise else None)
     for own, rerun in zip(found[:, held], np.array(reruns)[:, held], strict=True):
         assert_allclose(own, rerun, rtol=tolerance, atol=tolerance / 5 * abs(rerun[1:]).max())
