@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
 from entrojax._numerics import in_batches, matmul, nan_unless
-from entrojax.core import Fit, Status, responder, unpack
+from entrojax.core import Fit, Status, responder, unlabelled, unpack
 from entrojax.pricing.measure._claims import RateClaims
 from entrojax.pricing.measure._exercise import ExerciseRule
 from entrojax.pricing.measure._paths import CurvePaths, Knots, on_cores
@@ -55,7 +55,10 @@ def price_slopes(
 ) -> tuple[Float[Array, "claims inputs"], Float[Array, "claims quotes"]]:
     """Of each claim, in forward mode; or of their `total` alone, in one reverse pass."""
     fit, paths, slack, claims, rules, payoffs = valued
-    weights, to_score, multipliers, hedge = _response(fit, paths, payoffs, total)
+    count = payoffs.shape[1]
+    room = claims.plain.book.contracts if isinstance(claims, RateClaims) else count
+    payoffs = jnp.pad(payoffs, ((0, 0), (0, room - count)))  # The claims may be padded.
+    weights, to_score, multipliers, hedge = _response(unlabelled(fit), paths, payoffs, total)
     terms = _Terms(
         market,
         jnp.zeros(inputs, slack.dtype),
@@ -67,7 +70,8 @@ def price_slopes(
         total,
     )
     through_paths = on_cores(_through_paths, paths, (weights, to_score, rules), terms)
-    return _through_quotes(terms, fit.status, *through_paths)
+    to_inputs, to_quotes = _through_quotes(terms, fit.status, *through_paths)
+    return to_inputs[:count], to_quotes[:count]
 
 
 @eqx.filter_jit
