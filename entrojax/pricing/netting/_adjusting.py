@@ -36,7 +36,7 @@ from entrojax.pricing.netting._observing import NettedClaims, SeenViews
 from entrojax.pricing.netting._regression import (
     Coefficients,
     NormalEquations,
-    RateBasis,
+    RowBasis,
     basis_of,
     fitted,
     moments_of,
@@ -53,7 +53,7 @@ class Valuer(NamedTuple):
 
     netted: NettedClaims
     terms: XvaTerms
-    basis: RateBasis
+    basis: RowBasis
     coefficients: Coefficients
 
     def marked(self, seen: SeenViews) -> Marked:
@@ -214,12 +214,12 @@ def _observe(paths: CurvePaths, rules: ExerciseRule | None, netted: NettedClaims
 
 
 @eqx.filter_jit
-def _first_basis(seen: SeenViews, netted: NettedClaims) -> RateBasis:
+def _first_basis(seen: SeenViews, netted: NettedClaims) -> RowBasis:
     return basis_of(jax.tree.map(lambda x: x[0], seen), netted.ledger.rows)
 
 
 @jax.jit
-def _moments(seen: SeenViews, weights: Array, basis: RateBasis) -> NormalEquations:
+def _moments(seen: SeenViews, weights: Array, basis: RowBasis) -> NormalEquations:
     return _over_blocks(for_each(partial(moments_of, basis=basis), seen, weights))
 
 

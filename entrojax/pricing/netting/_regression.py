@@ -22,7 +22,7 @@ _LEAST = 1e-6  # A deviation of a rate that is known.
 _RIDGE = 1e-7
 
 
-class RateBasis(NamedTuple):
+class RowBasis(NamedTuple):
     """Functions of a row's rates: bends at some deviations from the mean, and at the strike."""
 
     centre: Float[Array, "3 rows 1"]
@@ -46,10 +46,10 @@ def _bend(gap: ByRow, blur: Array, score: ByRow) -> ByRow:
     return jnp.sqrt(2 * blur**2 + gap**2) - jnp.sqrt(2 * blur**2 + (gap - score) ** 2)
 
 
-def basis_of(seen: SeenViews, rows: OpenRows) -> RateBasis:
+def basis_of(seen: SeenViews, rows: OpenRows) -> RowBasis:
     """From any one block. Its scale need only be roughly right."""
     centre, spread = (each(seen.gaps, axis=-1, keepdims=True) for each in (jnp.mean, jnp.std))
-    return RateBasis(centre, spread + _LEAST, jnp.asarray(rows.blur)[:, None].clip(max=1))
+    return RowBasis(centre, spread + _LEAST, jnp.asarray(rows.blur)[:, None].clip(max=1))
 
 
 class NormalEquations(NamedTuple):
@@ -67,7 +67,7 @@ class NormalEquations(NamedTuple):
 
 
 def moments_of(
-    seen: SeenViews, weights: Float[Array, " paths"], basis: RateBasis
+    seen: SeenViews, weights: Float[Array, " paths"], basis: RowBasis
 ) -> NormalEquations:
     terms = basis(seen)
     weighted = terms * (seen.units * weights[None])[:, None]

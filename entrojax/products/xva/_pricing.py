@@ -45,7 +45,7 @@ class Reweighted(NamedTuple):
     std_errors: Float[np.ndarray, " rows"]
 
 
-class Simulated(NamedTuple):
+class SimulatedLegs(NamedTuple):
     valuation: XvaValuation
     by_scenario: Float[np.ndarray, "scenarios rows"]
     """As `with_totals` gives them."""
@@ -69,7 +69,7 @@ def simulate_netting_set(
     run: Simulation,
     times: tuple[Timeline, Times],
     notes: list[str],
-) -> Simulated:
+) -> SimulatedLegs:
     (line, pinned), model, key = times, fitted.model, jax.random.key(run.seed)
     terms = terms_of(credit.credit, credit.spreads, credit.collateral, line)
     legs = dated_legs(model, market.legs, line, terms.margin_period, pinned)
@@ -84,7 +84,7 @@ def simulate_netting_set(
     if run.real_world:
         measures["real-world"] = _bridge_weights(model, paths, line.shown, *run.real_world)
     exposure = profile(line.shown, model.ois, paths.shown, measures)
-    return Simulated(valuation, paths.adjustments, engine, exposure)
+    return SimulatedLegs(valuation, paths.adjustments, engine, exposure)
 
 
 def reweight(
