@@ -90,9 +90,17 @@ def origin_of(problem: Problem, solution: Solution) -> Untilted:
     # The fit's misses are rounding. Left in, those of redundant quotes would be an arbitrage.
     met = jnp.where(point != 0, bounds.edge(point) - variance * point, moments.clip(lower, upper))
     bounds = replace(bounds, lower=lower + moments - met, upper=upper + moments - met)
-    extended = (jnp.pad(each, (0, 1)) for each in jax.tree.leaves(bounds))
+    extended = {name: jnp.pad(each, (0, 1)) for name, each in vars(bounds).items()}
     prior, divergence = problem.normalised_prior, problem.finite_divergence
-    dual = Dual(*extended, problem.payoffs, prior, divergence, scaling, moments, shards)
+    dual = Dual(
+        **extended,
+        payoffs=problem.payoffs,
+        prior=prior,
+        divergence=divergence,
+        scaling=scaling,
+        prior_moments=moments,
+        shards=shards,
+    )
     hessian, lengths = gram(problem.payoffs, scaling, curvatures, shards), jnp.ones_like(score)
     if len(score) > 4 * _RENEWED_ROWS:
         root, _ = shifted_root(hessian + jnp.diag(variance), rounding_of(hessian, 2.0**-23))

@@ -90,7 +90,7 @@ def _extremes_jvp(primals: tuple, tangents: tuple) -> tuple[Extreme, Extreme]:
 
     each = 8 * problem.payoffs.size
     changes = for_each(jax.checkpoint(both), found, claims, claim_moves, numbers_each=each)
-    return found, Extreme(*changes, None)  # pyright: ignore[reportArgumentType]
+    return found, Extreme(changes[0], changes[1], None)  # pyright: ignore[reportArgumentType]
 
 
 def _change(fit: Solution, found: Extreme, given: _Given, moves: _Given) -> tuple[Array, Array]:

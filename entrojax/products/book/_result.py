@@ -94,7 +94,11 @@ class BookPrices(Report):
             raise InputError("The book was marked without its vegas. Ask for them with `risk`.")
         if self.quotes.empty:
             raise InputError("Vegas and hedges are in the quoted options. Give `quotes`.")
-        return self.risk[["id"]], self.risk.filter(regex="^vega_").to_numpy(), self._instruments
+        return (
+            self.risk.filter(["id"]),
+            self.risk.filter(regex="^vega_").to_numpy(),
+            self._instruments,
+        )
 
 
 def book_prices(job: BookJob, method: BookMethod, wanted: Wanted, marks: BookMarks) -> BookPrices:

@@ -55,7 +55,7 @@ def more_trades(count: int) -> str:
 
 def shown_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The first trades and the total, which is last."""
-    return pd.concat([table[:-1].head(MOST_TRADES), table[-1:]])
+    return table.drop(table.index[MOST_TRADES:-1])
 
 
 def _greeks_text(greeks: pd.DataFrame) -> str:

@@ -71,7 +71,7 @@ class LaterSchedule(Schedule):
         return time - self._years, self._aged(fixed), self._aged(floating)
 
     def _aged(self, periods: Periods) -> Periods:
-        start, end, paid, _, fixing, expiry = np.subtract(periods, self._years)
+        start, end, paid, _, fixing, expiry = np.array(periods) - self._years
         between = (np.asarray(periods.paid) > SAME_TIME) & (paid <= SAME_TIME)
         paid = np.where(between, _JUST_DUE, paid)
         return Periods(start, end, paid, periods.accrual, fixing, expiry)

@@ -22,6 +22,6 @@ class ExampleWeek(NamedTuple):
 
 def example_week() -> ExampleWeek:
     history = example_history()
-    fixings = history["3M"].tail(_DAYS + 1).rename("rate (%)").reset_index()
+    fixings = history.filter(["3M"]).tail(_DAYS + 1).set_axis(["rate (%)"], axis=1).reset_index()
     since, quotes = str(fixings["date"][0].date()), (example_quotes(), example_quotes(_RISE))
     return ExampleWeek(example_trades(), history, fixings, since, *quotes)
