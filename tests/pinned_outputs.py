@@ -30,6 +30,7 @@ _SPREAD = "--expiry 3M --maturity 7M --short-maturity 4M"
 # Each option at the end of a line names a file that the command writes.
 CASES = {
     "book": "book --scenarios 4000 | out fit",
+    "explain": "explain --model hull-white --scenarios 1000 | out",
     "caps": f"{_CAPS} --quotes caps.csv | out",
     "caps_loosened": f"{_CAPS} --quotes rounded_caps.csv --shape history | out",
     "caps_on_dates": f"{_CAPS} --quotes caps.csv --convention eur-euribor-6m "

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 # further than a formula or the engine does.
 USUAL, SEARCHES = 1e-7, {"futures_fit": 1e-4, "diversify": 1e-4, "accuracy": 1e-4, "xva": 1e-6}
 SEARCHES["book"] = 3e-3  # Its paths are in float32, where rounding gives a few another change.
-ROUNDING = 1e-11
+SEARCHES["explain"] = 2e-2  # Likewise, and its smallest parts are differences of differences.
+ROUNDING, SLOW = 1e-11, {"explain": [pytest.mark.exhaustive]}
 
 
 def test_every_command_that_writes_a_table_has_a_case():
@@ -22,7 +23,9 @@ def test_every_command_that_writes_a_table_has_a_case():
     assert unpinned == ["info"]
 
 
-@pytest.mark.parametrize("case", pinned_outputs.CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(x, marks=SLOW.get(x, [])) for x in pinned_outputs.CASES]
+)
 def test_the_files_are_as_recorded(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pinned = json.loads((pinned_outputs.RECORDS / f"{case}.json").read_text("utf-8"))

@@ -24,7 +24,7 @@ def test_the_total_divergence_counts_the_noise():
     fit, noisy = ej.calibrate(SMALL.payoffs, QUOTES, SMALL.prior), QUOTES.noise > 0
     penalty = ((np.asarray(fit.residuals)[noisy] / QUOTES.noise[noisy]) ** 2).sum() / 2
     assert penalty > 1e-5
-    assert fit.total_divergence == pytest.approx(fit.divergence + penalty, rel=1e-8)
+    assert fit.total_divergence == pytest.approx(float(fit.divergence) + penalty, rel=1e-8)
 
 
 def test_quoted_and_constant_claims_stay_within_their_quotes():
