@@ -36,9 +36,10 @@ def dates(market, start, end, period):
 
 
 def with_fixings(market):
-    """Those before its date. QuantLib would put the day's own into the swaps of its curve."""
+    """But for a term rate of the day itself, which QuantLib would put into its curve's swaps."""
     market.index.clearFixings()
-    for day, rate in FIXINGS[FIXINGS.date < market.today.ISO()].itertuples(index=False):
+    until = (market.today + int(market.overnight)).ISO()
+    for day, rate in FIXINGS[FIXINGS.date < until].itertuples(index=False):
         if market.index.isValidFixingDate(day := ql.Date(day.day, day.month, day.year)):
             market.index.addFixing(day, rate / 100)
     return market

@@ -50,6 +50,14 @@ def stay_under_the_limit_of_mappings():
         gc.collect()
 
 
+@pytest.fixture(autouse=True)
+def keep_the_shared_cache():
+    """A command that is run in this process with --no-cache turns it off."""
+    yield
+    if not jax.config.jax_enable_compilation_cache:
+        jax.config.update("jax_enable_compilation_cache", True)
+
+
 def pytest_addoption(parser):
     parser.addoption("--optimised", action="store_true", help="compile as a user's program does")
     parser.addoption("--exhaustive", action="store_true", help="run the slow sweeps too")

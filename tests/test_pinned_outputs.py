@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose
 USUAL, SEARCHES = 1e-7, {"futures_fit": 1e-4, "diversify": 1e-4, "accuracy": 1e-4, "xva": 1e-6}
 SEARCHES["book"] = 3e-3  # Its paths are in float32, where rounding gives a few another change.
 SEARCHES["explain"] = 2e-2  # Likewise, and its smallest parts are differences of differences.
-ROUNDING, SLOW = 1e-11, {"explain": [pytest.mark.exhaustive]}
+ROUNDING = 1e-11
+SLOW = dict.fromkeys(("explain", "accuracy", "futures_price_on_quotes"), pytest.mark.exhaustive)
 
 
 def test_every_command_that_writes_a_table_has_a_case():

@@ -59,6 +59,7 @@ def test_scaling_first_keeps_the_scenarios_effective():
     assert scaled > 0.6 * SCENARIOS and plain < 0.8 * scaled
 
 
+@pytest.mark.exhaustive
 def test_without_the_gains_a_trading_rule_earns_for_nothing():
     loose, held = (calibrated(martingale=each, scale=False).free_gain() for each in (False, True))
     assert loose.significant and abs(held.gain) < abs(loose.gain) / 3

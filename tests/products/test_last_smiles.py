@@ -62,6 +62,7 @@ def test_the_hedges_and_deltas_of_caps_go_through_the_last_smiles():
     assert_allclose(1e4 * found.deltas @ TILT, (up - down) / (2 * BUMP), atol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_a_wrong_quote_in_the_last_smiles_is_noted_and_costs_few_scenarios():
     wrong = LAST_CAPS.assign(normal_vol=LAST_CAPS["normal_vol"] * (1 + (np.arange(10) == 8) / 2))
     found = caps(last_smiles=wrong)
@@ -109,6 +110,7 @@ def book(vol=0.0, curve=0.0, **options):
     return ej.price_book(TRADES, **MARKET, curve=bumped(curve), **usual | options)
 
 
+@pytest.mark.exhaustive
 def test_a_book_takes_the_last_shape_and_has_risk_in_todays_quotes_alone():
     found = book(risk="total")
     same = caps(strikes=[0.022, *LABELS[1:]]).prices["price"][5]

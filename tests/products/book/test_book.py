@@ -78,6 +78,7 @@ def test_seasoned_and_amortising_term_trades_on_two_curves_agree_with_quantlib()
     assert_allclose(found.price["e"], expected, rtol=0.005)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.heavy_arithmetic
 def test_a_bermudan_on_real_dates_agrees_with_finite_differences():
     market, span = Market("usd-libor-3m", TODAY), ("2026-04-16", "2033-04-16")
@@ -132,6 +133,7 @@ def test_a_running_overnight_period_compounds_its_fixings_as_quantlib_does(name)
     assert_allclose(found["running"], expected, rtol=0.03)
 
 
+@pytest.mark.exhaustive
 def test_past_days_and_past_swap_rates_come_from_the_fixings():
     days = pd.bdate_range("2025-01-01", "2025-03-07")
     fixings = pd.DataFrame({"date": days, "rate": np.where(days < "2025-02-10", "4%", "6%")})
@@ -330,6 +332,7 @@ def test_the_figure_shows_every_quote_and_input():
     assert (len(deltas.patches), len(vegas.patches)) == (len(TENORS), 3)
 
 
+@pytest.mark.exhaustive
 @needs_data
 @pytest.mark.heavy_arithmetic
 def test_real_caps_and_swaptions_reprice_together_with_most_scenarios_effective():

@@ -39,6 +39,7 @@ def test_a_history_alone_gives_a_sound_surface(history, rates, date):
     assert (np.diff(by_strike, 2) > 0).all()
 
 
+@pytest.mark.exhaustive
 def test_too_few_scenarios_for_the_curve_are_not_blamed_on_the_quotes():
     quotes = DATA / "caps" / "usd_2025-03-10_atm.csv"
     with pytest.raises(ej.InfeasibleError, match=r"today's curve\. Raise `scenarios`"):

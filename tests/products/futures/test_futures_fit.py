@@ -43,6 +43,7 @@ def panel(history):
     return {"maturities": days / 365, "prices": prices, "times": times, "rate": 0.03}
 
 
+@pytest.mark.exhaustive
 def test_every_start_finds_statsmodels_maximum_and_it_is_near_the_truth(panel):
     fits = [fit_schwartz97(**panel, starts=[kappa] * 3) for kappa in (0.1, 1, 8)]
     assert np.ptp([fit.log_likelihood for fit in fits]) < 1e-6

@@ -39,6 +39,7 @@ def quoted():
     return np.array([*calls, spreads[1]]), float(spreads[0])
 
 
+@pytest.mark.exhaustive
 def test_quotes_bring_the_spread_to_the_true_worlds_price(quoted):
     found = calibrated(quoted[0])
     price, error, blind = found.prices.loc[0, ["price", "std_error", "model_price"]]
