@@ -74,7 +74,14 @@ def test_a_gpu_agrees_with_the_cpu(name):
 
 @pytest.mark.heavy_arithmetic
 @pytest.mark.parametrize(
-    ("name", "most"), [("solve", 15), ("gradient", 20), ("batch", 90), ("vmap", 110), ("paths", 70)]
+    ("name", "most"),
+    [
+        ("solve", 15),
+        ("gradient", 20),
+        ("batch", 90),
+        pytest.param("vmap", 110, marks=pytest.mark.exhaustive),
+        ("paths", 70),
+    ],
 )
 def test_a_gpus_shape_gives_the_same_results_in_few_trips(name, most):
     """The CPU's shape makes hundreds or thousands."""

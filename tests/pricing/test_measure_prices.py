@@ -162,6 +162,7 @@ def assert_agrees(model, contracts, expected):
     assert (error < 0.03 * price).all() and (abs(price - np.array(expected)) < 3.5 * error).all()
 
 
+@pytest.mark.exhaustive
 def test_the_libor_market_model_gives_blacks_caplets():
     times = np.arange(8) / 2
     model = LiborMarketModel(

@@ -37,6 +37,7 @@ def caps(vol=0.0, curve=0.0, strike="atm", **options):
     return ej.price_caps(**MARKET, curve=bumped(curve), **usual | options)
 
 
+@pytest.mark.exhaustive
 def test_paths_have_a_skew_where_a_gaussian_history_has_none():
     usual, own = (caps(last_smiles=None, shape=x).prices["normal_vol"] for x in (None, "history"))
     assert 1e4 * (own[9] - own[5]) == pytest.approx(0, abs=3)

@@ -37,6 +37,7 @@ def test_with_sparse_wings_it_is_no_worse_than_fitted_sabr(surfaces):
     assert found["entrojax"] < found["fitted"]
 
 
+@pytest.mark.exhaustive
 def test_last_months_smiles_do_about_as_well_as_carrying_them():
     found = errors(from_last_smiles(*pair) for pair in pairwise(read(month_ends)))
     assert found["entrojax"] < 1.25 * found["carried"]
