@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 # further than a formula or the engine does.
 USUAL, SEARCHES = 1e-7, {"futures_fit": 1e-4, "diversify": 1e-4, "accuracy": 1e-4, "xva": 1e-6}
 SEARCHES["book"] = 3e-3  # Its paths are in float32, where rounding gives a few another change.
-SEARCHES["explain"] = 2e-2  # Likewise, and its smallest parts are differences of differences.
+SEARCHES["explain"] = 5e-3  # Likewise. Its parts are judged beside the change that they split.
 ROUNDING = 1e-11
 SLOW = dict.fromkeys(("explain", "accuracy", "futures_price_on_quotes"), pytest.mark.exhaustive)
 
@@ -41,5 +41,6 @@ def test_the_files_are_as_recorded(case, tmp_path, monkeypatch):
                 continue
             before, now = (np.array(each, float) for each in (cells, found[name][title]))
             size = abs(before[np.isfinite(before)]).max(initial=0)
+            size = max(size, *map(abs, table["change"])) if case == "explain" else size
             slack = ROUNDING + SEARCHES.get(case, USUAL) * size
             assert_allclose(now, before, rtol=0, atol=slack, err_msg=f"{name}: {title}")
