@@ -1,7 +1,6 @@
 """From a book's job to its prices and risk. JAX must be in float64."""
 
 from collections.abc import Callable, Sequence
-from itertools import count
 from typing import Literal, NamedTuple
 
 import jax
@@ -13,7 +12,7 @@ from entrojax.models._gains import FreeGain
 from entrojax.pricing.measure._slopes import ValuedClaims, price_slopes
 from entrojax.products.book._greeks import GREEK_STEPS, book_greeks
 from entrojax.products.book._ranges import book_ranges, range_steps
-from entrojax.products.shared._inputs import Progress
+from entrojax.products.shared._inputs import Progress, counting
 from entrojax.products.shared.book._calibration import BookMethod, CalibratedBook, calibrate_book
 from entrojax.products.shared.book._findings import book_findings
 from entrojax.products.shared.book._models import ModelChoice
@@ -81,12 +80,6 @@ def mark_book(
         slopes = found if risk == "total" else tuple(np.vstack([x, x.sum(axis=0)]) for x in found)
         done()
     return BookMarks(book, valuation, slopes, greeks, ranges, others)  # pyright: ignore[reportArgumentType]
-
-
-def counting(progress: Progress | None, steps: int) -> Callable[[], None]:
-    """What to call after each step."""
-    counter = count(1)
-    return lambda: progress(next(counter), steps) if progress else None
 
 
 def value_book(job: BookJob, book: CalibratedBook) -> tuple[ValuedClaims, Valuation]:

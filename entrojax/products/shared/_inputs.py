@@ -6,6 +6,7 @@ the command line rewrites as that flag.
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -199,6 +200,12 @@ def _as_par(
             what = "a bill's yield, which compounds at half a year, restated as simple interest"
         table.note(f"{tenor_label(tenor)} is {what}")
     return found
+
+
+def counting(progress: Progress | None, steps: int) -> Callable[[], None]:
+    """What to call after each step."""
+    counter = count(1)
+    return lambda: progress(next(counter), steps) if progress else None
 
 
 def parse_option(name: str, value: object, parse: Callable[[str], T]) -> T:

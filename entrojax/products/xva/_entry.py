@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Mapping
-from itertools import count
 from os import PathLike
 from typing import Unpack, get_args
 
@@ -27,13 +26,12 @@ from entrojax.products.shared._inputs import (
     Progress,
     RateLike,
     TenorLike,
+    counting,
     given_date,
-    parse_given,
-    parse_noise,
 )
 from entrojax.products.shared._last_smiles import require_quotes_for
 from entrojax.products.shared._market import Dating, Sticky, read_rates_market
-from entrojax.products.shared.book._calibration import BookMethod
+from entrojax.products.shared.book._calibration import book_method
 from entrojax.products.shared.book._models import ModelName, choose_model
 from entrojax.products.shared.book._reading import BookSource, read_book_job
 from entrojax.products.xva._of_book import adjust_book
@@ -206,11 +204,7 @@ def price_xva(
     given |= {"held_spread": held_spread, "posted_spread": posted_spread}
     agreed = {"threshold": threshold, "own_threshold": own_threshold}
     agreed |= {"minimum_transfer": minimum_transfer, "margin_period": margin_period}
-    steps = count(1)
-
-    def done() -> None:
-        if progress:
-            progress(next(steps), 3 + bool(sensitivities))
+    done = counting(progress, 3 + bool(sensitivities))
 
     with jax.enable_x64(True):
         credit = credit_terms(given, agreed)
@@ -228,8 +222,7 @@ def price_xva(
                 "marks as that gives, set it to history."
             )
         choice = choose_model("rational" if model is None else model, parameters, shape)
-        fitting = parse_given("noise", noise, parse_noise), bool(martingale), scenarios
-        how = BookMethod(choice, *fitting, float(gamma), seed, sticky or "moneyness")
+        how = book_method(choice, noise, martingale, scenarios, gamma, seed, sticky or "moneyness")
         dating = Dating.read(convention)
         today = read_rates_market(files, dating, day, history, curve, discount_curve)
         job = read_book_job(today, trades if table is None else table, quotes, fixings, last_smiles)

@@ -13,9 +13,9 @@ from entrojax._errors import InputError, prefixed
 from entrojax.pricing.measure._slopes import ValuedClaims
 from entrojax.pricing.measure._weighting import fit_measure
 from entrojax.products.book._moves import MarketMove, moved_setting, rates_of, revalued, values_of
-from entrojax.products.book._pricing import counting, value_book
+from entrojax.products.book._pricing import value_book
 from entrojax.products.book.explain._reading import TwoDates
-from entrojax.products.shared._inputs import Progress
+from entrojax.products.shared._inputs import Progress, counting
 from entrojax.products.shared._smiles import quote_label, quoted_contracts
 from entrojax.products.shared.book._calibration import BookMethod, CalibratedBook, calibrate_book
 from entrojax.products.shared.book._findings import book_findings
