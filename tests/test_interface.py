@@ -29,6 +29,22 @@ def test_the_reference_is_current():
     assert not stale, "Run tests/public_api.py."
 
 
+def test_the_reference_describes_every_argument_field_and_flag():
+    rows, blank = 0, []
+    for path in ROOT.glob("docs/reference/*.md"):
+        for section in path.read_text("utf-8").split("\n#"):
+            for table in re.findall(r"(?:^\|.*\n)+", section, re.MULTILINE):
+                titles, _, *lines = table.splitlines()
+                rows += len(lines)
+                blank += [
+                    (section.splitlines()[0].strip("# "), line.split()[1])
+                    for line in lines
+                    if line.endswith("|  |") or not titles.endswith("| meaning |")
+                ]
+    assert rows > 1000
+    assert not blank, "Describe these in their docstrings, and run tests/public_api.py."
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_has_an_example_that_parses(name):
     command = COMMANDS[name]

@@ -29,9 +29,13 @@ from entrojax.contracts._times import QUARTER, SAME_TIME, when_label
 
 @dataclass(frozen=True)
 class Rate:
-    """What a `Payoff` observes: the par rate of a swap, as it starts. Both are in years.
+    """What a `Payoff` observes: the par rate of a swap, as it starts.
 
     A swap of one period, as by default, is the floating rate itself.
+
+    Attributes:
+        start: When the rate is observed and its swap starts, in years from today.
+        tenor: The swap's length, in years.
     """
 
     _: KW_ONLY

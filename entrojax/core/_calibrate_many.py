@@ -44,8 +44,7 @@ def calibrate_many(
     """Calibrate one grid of scenarios to the quotes of many dates, in bounded memory.
 
     Each date gets the answer that `calibrate` would give it, to within the tolerance, whatever
-    becomes of the others. The result is differentiable like `calibrate`'s. Arguments that are not
-    described here are as there.
+    becomes of the others. The result is differentiable like `calibrate`'s.
 
     Args:
         payoffs: Discounted payoffs, (scenarios, instruments), the same on every date.
@@ -53,8 +52,12 @@ def calibrate_many(
             or are (instruments,) or scalar. It is fastest if neighbouring dates are alike.
         prior: (scenarios,); or (dates, scenarios), for a prior on each date.
         log_prior: Likewise.
+        gamma: The Cressie–Read exponent, as in `calibrate`: one number for all dates.
         throw: What a failed date does outside `jit` and `vmap`, beyond its status and NaN prices:
             by default it warns, with True it raises, and with False it does neither.
+        tolerance: The largest repricing error, relative to each payoff's scale, as in `calibrate`.
+        max_steps: A date stalls after this many steps.
+        labels: Names of the instruments, for messages; by default a DataFrame's columns.
 
     Raises:
         InputError: A shape, type or size is wrong; or, with `throw`, a value is invalid.

@@ -106,8 +106,12 @@ class Result(eqx.Module):
     def hedge(self, payoff: ClaimLike, *, over: PyTree = None) -> Float[Array, "... instruments"]:
         """d price / d quotes: the units of each instrument that replicate the claim best.
 
-        Sell them to hedge a long position. Bid and ask move together, so a quote that does not
-        bind has a zero hedge. Redundant instruments share theirs. Arguments are as for `price`.
+        Sell them to hedge a long position. Bid and ask move together, so a quote that does not bind
+        has a zero hedge. Redundant instruments share theirs.
+
+        Args:
+            payoff: Discounted, (scenarios,) or (scenarios, claims); or a function, as for `price`.
+            over: The terms of many claims, as for `price`.
         """
         return self._per_claim(_quantities.hedge, payoff, over)
 
@@ -115,7 +119,11 @@ class Result(eqx.Module):
         """The standard deviation of `price` over independent draws of the scenarios.
 
         It is net of what the quotes pin down, and holds to first order: with few effective
-        scenarios, or few that pay, it is itself unreliable. Arguments are as for `price`.
+        scenarios, or few that pay, it is itself unreliable.
+
+        Args:
+            payoff: Discounted, (scenarios,) or (scenarios, claims); or a function, as for `price`.
+            over: The terms of many claims, as for `price`.
         """
         return self._per_claim(_quantities.std_error, payoff, over)
 
@@ -162,7 +170,12 @@ class Result(eqx.Module):
         """The mean of the payoff over its lowest outcomes, of total weight `level`, such as 0.05.
 
         It has the payoff's sign, so a loss is negative. For the highest outcomes, negate the payoff
-        and the result. Arguments are as for `quantile`.
+        and the result.
+
+        Args:
+            payoff: Discounted, (scenarios,) or (scenarios, claims); or a function, as for `price`.
+            level: Above 0 and up to 1; or an array of such, whose shape comes last.
+            over: The terms of many claims, as for `price`.
         """
         (levels,) = self._in_own_dtype(level=level)
         require((levels > 0) & (levels <= 1), "is outside (0, 1]", _AS_SHARE, "level", value=levels)

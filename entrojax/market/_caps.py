@@ -72,7 +72,15 @@ def atm_strike(
     first_caplet: bool = False,
     discount: DiscountCurve | None = None,
 ) -> Float[Array, "*shape"]:
-    """The swap rate of a cap's periods, at which cap and floor cost the same; see `cap_price`."""
+    """The swap rate of a cap's periods, a decimal, at which cap and floor cost the same.
+
+    Args:
+        curve: It projects the rates, and by default discounts too.
+        maturity: Years to the last payment, or a `CapSchedule`, as for `cap_price`.
+        period: The accrual of each caplet, in years.
+        first_caplet: Whether to include the period that starts today, whose rate is known.
+        discount: The curve that discounts the payments.
+    """
     return _caplets(curve, maturity, period, first_caplet, discount).swap_rate()
 
 
@@ -124,7 +132,21 @@ def cap_vol(
     discount: DiscountCurve | None = None,
     throw: bool = True,
 ) -> Float[Array, "*shape"]:
-    """The flat volatility at which `cap_price` is `price`, with the conventions of `black_vol`."""
+    """The flat volatility at which `cap_price` is `price`, with the conventions of `black_vol`.
+
+    Args:
+        curve: It projects the rates, and by default discounts too.
+        maturity: Years to the last payment, or a `CapSchedule`, as for `cap_price`.
+        strike: A decimal rate.
+        price: Discounted, for a notional of one or that of the `CapSchedule`.
+        model: "black" or "normal".
+        shift: Added to the forwards and the strike in Black's formula.
+        floor: Whether the price is a floor's.
+        period: The accrual of each caplet, in years.
+        first_caplet: Whether to include the period that starts today, whose rate is known.
+        discount: The curve that discounts the payments.
+        throw: Whether a price that no volatility gives raises an error. If not, it gives NaN.
+    """
     caplets = _caplets(curve, maturity, period, first_caplet, discount)
     strip, price = _strip(caplets, model, strike=strike, shift=shift, floor=floor, price=price)
     return checked_vol(strip, price, throw)

@@ -36,7 +36,12 @@ class DiscountCurve(eqx.Module):
 
     @classmethod
     def from_discounts(cls, times: FixedTimes, discounts: Reals) -> Self:
-        """From discount factors at increasing positive times, both shaped (inputs,)."""
+        """From discount factors.
+
+        Args:
+            times: Increasing positive years, (inputs,). They cannot be traced.
+            discounts: Today's price of one unit paid at each, (inputs,).
+        """
         instruments = curve_instruments("discount", fixed_times("times", times))
         return cls._fit(instruments, "discounts", discounts)
 
@@ -80,13 +85,22 @@ class DiscountCurve(eqx.Module):
         return self._log_discount.values.dtype
 
     def discount(self, time: Reals) -> Float[Array, "*shape"]:
-        """Today's price of one unit paid at each time."""
+        """Today's price of one unit paid at each time.
+
+        Args:
+            time: Years from today, zero or more, of any shape.
+        """
         (time,) = as_floats(time=time)
         require(time >= 0, "A time is negative or NaN", "Count years from today.", time=time)
         return _discount(self._log_discount, time)
 
     def forward_rate(self, start: Reals, end: Reals) -> Float[Array, "*shape"]:
-        """The simply compounded rate for lending from `start` to `end`, which broadcast."""
+        """The simply compounded rate for lending from `start` to `end`, which broadcast.
+
+        Args:
+            start: Years from today, zero or more.
+            end: Years from today, after `start`.
+        """
         start, end = jnp.broadcast_arrays(*floats_that_broadcast(start=start, end=end))
         ordered = (start >= 0) & (start < end)
         require(ordered, "A period is empty or past", "Use 0 ≤ start < end.", start=start, end=end)

@@ -40,11 +40,19 @@ class SvenssonCurve(eqx.Module):
         self.decays = jnp.broadcast_to(decays, (*curves, 2))
 
     def zero_rate(self, times: Reals) -> Float[Array, "..."]:
-        """Continuously compounded, shaped (*curves, *times.shape). At time 0 it is β₀ + β₁."""
+        """Continuously compounded, shaped (*curves, *times.shape). At time 0 it is β₀ + β₁.
+
+        Args:
+            times: Years from today, zero or more, of any shape.
+        """
         return _zero_rate(self, self._checked(times))
 
     def discount(self, times: Reals) -> Float[Array, "..."]:
-        """Today's price of one unit paid at each time, shaped (*curves, *times.shape)."""
+        """Today's price of one unit paid at each time, shaped (*curves, *times.shape).
+
+        Args:
+            times: Years from today, zero or more, of any shape.
+        """
         return _discount(self, self._checked(times))
 
     def _checked(self, times: Reals) -> Array:

@@ -60,6 +60,12 @@ def fit_nelson_siegel(
     """As `fit_svensson` with no second hump, from four tenors or more.
 
     The last coefficient is zero, and the second decay repeats the first.
+
+    Args:
+        times: Distinct years from today, (tenors,).
+        zero_rates: Continuously compounded decimals, (..., tenors). NaN marks a missing tenor.
+        ridge: The penalty on the slope and the hump, as in `fit_svensson`.
+        throw: Whether a date that cannot be fitted raises. If not, that date alone is NaN.
     """
     return _checked_fit(times, zero_rates, ridge, throw, second_hump=False)
 

@@ -49,20 +49,45 @@ class CurveGenerator(eqx.Module):
     def step(
         self, state: PyTree, time: Scalar, span: float, normals: Float[Array, " factors"]
     ) -> PyTree:
-        """The state `span` years after `time`, from standard normal draws."""
+        """The state `span` years after `time`.
+
+        Args:
+            state: One scenario's at `time`, from `start` or `step`.
+            time: Years from today.
+            span: The step's length, in years.
+            normals: Standard normal draws, (factors,).
+        """
 
     @abstractmethod
     def bond(self, state: PyTree, time: Scalar, maturity: PerMaturity) -> PerMaturity:
-        """At `time`, the price of one unit paid at each `maturity`. Both count from today."""
+        """At `time`, the price of one unit paid at each `maturity`.
+
+        Args:
+            state: One scenario's at `time`, from `start` or `step`.
+            time: Years from today.
+            maturity: Years from today, (maturities,).
+        """
 
     @abstractmethod
     def numeraire(self, state: PyTree, time: Scalar) -> Scalar:
-        """One today. A payment is worth the mean of itself over this."""
+        """One today. A payment is worth the mean of itself over this.
+
+        Args:
+            state: One scenario's at `time`, from `start` or `step`.
+            time: Years from today.
+        """
 
     def forward(
         self, state: PyTree, time: Scalar, start: PerMaturity, end: PerMaturity
     ) -> PerMaturity:
-        """At `time`, the simply compounded floating rate for each period from `start` to `end`."""
+        """At `time`, the simply compounded floating rate for each period from `start` to `end`.
+
+        Args:
+            state: One scenario's at `time`, from `start` or `step`.
+            time: Years from today.
+            start: When each period starts, in years from today.
+            end: When each ends, with the same shape.
+        """
         curve, discount = (each._log_discount for each in self._curves())
         spread = curve(start) - curve(end) - discount(start) + discount(end)
         growth = self.bond(state, time, start) / self.bond(state, time, end) * jnp.exp(spread)

@@ -51,13 +51,21 @@ class Adjustments(NamedTuple):
     value: Scalar
     """With neither default nor funding. It is exact."""
     cva: Scalar
+    """The price of our loss if the counterparty defaults first."""
     dva: Scalar
+    """The price of its loss if we default first."""
     lva: Scalar
+    """The cost of funding; negative if funding earns more than it costs."""
     collateralised_lva: Scalar
+    """That cost under full collateral."""
     cva_std_error: Scalar
+    """The sampling error of `cva`."""
     dva_std_error: Scalar
+    """The sampling error of `dva`."""
     lva_std_error: Scalar
+    """The sampling error of `lva`."""
     collateralised_lva_std_error: Scalar
+    """The sampling error of `collateralised_lva`."""
 
 
 class XvaTerms(NamedTuple):

@@ -32,6 +32,7 @@ class Exposure(NamedTuple):
     """From `simulate_exposure`, under the measure in which the model's factors are martingales."""
 
     times: Float[np.ndarray, " times"]
+    """In years from today."""
     values: Float[Array, "scenarios times"]
     """Of the netting set, just after any payment, in the money of that time."""
     kernel: Float[Array, "scenarios times"]
@@ -71,6 +72,13 @@ def simulate_exposure(
 
     Each path carries its own past fixings. The result is differentiable in the model and the legs'
     amounts. A bad value raises an `InputError`; under `jit` or `vmap` it gives NaN.
+
+    Args:
+        model: It must cover the last payment.
+        legs: One netting set.
+        key: From `jax.random.key`.
+        scenarios: How many. It cannot be traced.
+        step: In years. It cannot be traced.
     """
     legs = checked_legs(model, legs)
     require_draws(key, scenarios=scenarios)

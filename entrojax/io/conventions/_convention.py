@@ -77,6 +77,9 @@ class Convention(DateRules):
 
         The names are usd-sofr, usd-libor-3m, eur-euribor-3m, eur-euribor-6m, eur-estr, gbp-sonia
         and zar-jibar-3m.
+
+        Args:
+            source: A name, or the path of a file. A `Convention` is returned as it is.
         """
         if isinstance(source, Convention):
             return source
@@ -104,7 +107,8 @@ class Convention(DateRules):
             tenors: Where each instrument ends, in order: like "3M" or in years from the spot date,
                 or a date.
             rates: Decimals, (tenors,). An instrument shorter than a year pays once.
-            starts: Likewise, for FRAs and forward swaps; the spot date by default.
+            starts: Where each begins, written like `tenors`, for FRAs and forward swaps; the spot
+                date by default.
             discount: The curve that discounts the swaps, if not this one.
         """
         if discount is None and self.discounting:
@@ -147,7 +151,11 @@ class Convention(DateRules):
         return CapSchedule(periods, held, self.discounting is not None)
 
     def schedule(self, date: DateLike) -> Schedule:
-        """This market's dates on a pricing date, for the `schedule` of `entrojax.contracts`."""
+        """This market's dates on a pricing date, for the `schedule` of `entrojax.contracts`.
+
+        Args:
+            date: The pricing date, from which the contracts' times count.
+        """
         return DatedSchedule(self, _date("date", date), seasoned=True)
 
     def caplets(
@@ -163,6 +171,13 @@ class Convention(DateRules):
 
         The columns are `fixing_date` (an overnight rate's last), `start_date`, `end_date`,
         `payment_date` and `accrual`, in years by the day count.
+
+        Args:
+            date: The pricing date.
+            maturity: Just one: like "5Y" or in years from the spot date, or a date.
+            forward_start: When the cap starts, written likewise.
+            first_caplet: Whether to include the first period, as in `cap`.
+            stub: Where an odd period goes, as in `cap`.
         """
         (cap,) = cap_terms([_when("maturity", maturity)], forward_start, first_caplet, stub)
         periods = caplet_periods(schedule := schedule_on(self, date), cap)

@@ -51,9 +51,15 @@ class CashFlows(eqx.Module):
     def caplets(
         cls, resets: FixedTimes, strikes: Reals, *, period: float = QUARTER, floor: bool = False
     ) -> Self:
-        """One instrument for each reset, per unit of notional; `strikes` broadcast to them.
+        """One instrument for each reset, per unit of notional.
 
         The rate that is fixed is the short rate at the reset, compounded over `period` years.
+
+        Args:
+            resets: When each rate is fixed, in years from today, (resets,). They cannot be traced.
+            strikes: Decimal rates: one, or one for each reset.
+            period: The accrual of each caplet, in years.
+            floor: Whether they are floorlets instead.
         """
         resets, (strikes, length) = payment_times(resets), as_floats(strikes=strikes, period=period)
         if strikes.shape not in ((), resets.shape) or length.ndim:

@@ -57,7 +57,13 @@ class ShortRateDiffusion(eqx.Module):
 
     @classmethod
     def lognormal(cls, *, rate: Reals, vol: Reals, drift: Reals = 0.0) -> Self:
-        """`dr / r = drift dt + vol dW`, from today's positive `rate`. The state is `log r`."""
+        """`dr / r = drift dt + vol dW`. The state is `log r`.
+
+        Args:
+            rate: Today's short rate, a positive decimal.
+            vol: Its relative volatility a year: 10% is 0.1.
+            drift: Its relative drift a year.
+        """
         rate, vol, drift = _scalars(rate=rate, vol=vol, drift=drift)
         remedy = "Write 4.3% as 0.043. For negative rates use mean_reverting."
         require((rate > 0) & (rate < 1), "`rate` is outside (0, 1)", remedy, rate=rate)
@@ -67,7 +73,14 @@ class ShortRateDiffusion(eqx.Module):
 
     @classmethod
     def mean_reverting(cls, *, rate: Reals, vol: Reals, kappa: Reals, theta: Reals) -> Self:
-        """Vasicek's `dr = kappa (theta − r) dt + vol dW`. The state is the rate itself."""
+        """Vasicek's `dr = kappa (theta − r) dt + vol dW`. The state is the rate itself.
+
+        Args:
+            rate: Today's short rate, a decimal.
+            vol: Its normal volatility a year: 60 bp is 0.006.
+            kappa: The speed of mean reversion, a year; zero or more.
+            theta: The level that the rate reverts to, a decimal.
+        """
         rate, vol, kappa, theta = _scalars(rate=rate, vol=vol, kappa=kappa, theta=theta)
         for name, value in (("rate", rate), ("theta", theta), ("vol", vol)):
             require(abs(value) < 1, f"`{name}` is 100% or more", "Give a decimal.", value=value)
@@ -86,6 +99,12 @@ class ShortRateDiffusion(eqx.Module):
         """Cash flows discounted along independent paths: the payoffs that `calibrate` takes.
 
         List the claims after the quoted instruments, so that they share their paths.
+
+        Args:
+            key: From `jax.random.key`.
+            scenarios: How many. It cannot be traced.
+            cash_flows: The instruments, which become the columns in this order.
+            steps_per_year: Of each path. It cannot be traced.
         """
         require_draws(key, scenarios=scenarios, steps_per_year=steps_per_year)
         blocks, dtype = as_blocks(cash_flows, self.start.dtype), self.start.dtype

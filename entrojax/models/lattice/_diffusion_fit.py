@@ -98,11 +98,19 @@ class DiffusionFit(eqx.Module):
         return np.array(self._mesh)
 
     def price(self, claims: _Instruments) -> Float[Array, " claims"]:
-        """Today's price of each claim, in the units of its amounts."""
+        """Today's price of each claim, in the units of its amounts.
+
+        Args:
+            claims: `CashFlows`, or a list of them, paid within the lattice's times.
+        """
         return _price(self, self._placed(claims), self.state_prices)
 
     def hedge(self, claims: _Instruments) -> Float[Array, "claims instruments"]:
-        """d price / d quotes: how much of each instrument to sell against each claim."""
+        """d price / d quotes: how much of each instrument to sell against each claim.
+
+        Args:
+            claims: `CashFlows`, or a list of them, paid within the lattice's times.
+        """
         return _hedge(self, self._placed(claims))
 
     def _placed(self, claims: _Instruments) -> list[Placed]:

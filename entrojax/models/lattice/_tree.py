@@ -79,7 +79,13 @@ class ShortRateTree(eqx.Module):
     def swap_rate(
         self, expiry: FixedTimes, tenor: FixedTimes, *, period: float | None = None
     ) -> Values:
-        """The par rate of the swap that starts at `expiry`; zero gives the spot rate."""
+        """The par rate of the swap that starts at `expiry`; zero gives the spot rate.
+
+        Args:
+            expiry: Years from today.
+            tenor: The swap's length from then, in years.
+            period: The years between payments; by default one step.
+        """
         start, end, every = self._swap(expiry, tenor, period)
         steps = np.arange(len(self.state_prices)) - start[..., None]
         pays = (steps > 0) & (steps % every == 0) & (steps <= (end - start)[..., None])
@@ -93,7 +99,14 @@ class ShortRateTree(eqx.Module):
         floor: Flags = False,
         period: float | None = None,
     ) -> Values:
-        """Without the first period, whose rate is already fixed."""
+        """Today's price of a cap, without the first period, whose rate is already fixed.
+
+        Args:
+            maturity: Years to the last payment.
+            strike: A decimal rate.
+            floor: Whether to price the floor instead.
+            period: The years between payments; by default one step.
+        """
         _, end, every = self._swap(0, maturity, period, "maturity")
         fault, remedy = "A cap has only its first period", "Give a longer `maturity`."
         require(end > every, fault, remedy, maturity=end * self.step)
@@ -137,9 +150,15 @@ class ShortRateTree(eqx.Module):
     ) -> Float[Array, " paths"]:
         """What a payer swap from today turns out to be worth, on each of equally likely paths.
 
-        Each payment is discounted along its path, so the mean is the swap's price. The strike is
-        by default the par rate. With a `key`, `scenarios` are drawn; without one, all are listed,
-        which takes a swap of up to 17 steps.
+        Each payment is discounted along its path, so the mean is the swap's price.
+
+        Args:
+            tenor: The swap's length in years: one number.
+            strike: Its fixed rate, one decimal; by default the par rate.
+            period: The years between payments; by default one step.
+            key: From `jax.random.key`, to draw paths. Without one all paths are listed, which takes
+                a swap of up to 17 steps.
+            scenarios: How many paths to draw, if there is a `key`.
         """
         start, end, every = self._swap(0, tenor, period)
         strike = self.swap_rate(0, tenor, period=period) if strike is None else strike

@@ -71,8 +71,11 @@ def ho_lee_tree(
 ) -> ShortRateTree:
     """Ho and Lee's tree, whose rates are evenly spaced.
 
-    `vol` is the rate's normal volatility a year: one number, or one a step. The other arguments
-    are those of `maxent_tree`.
+    Args:
+        discounts: Today's discount factors at even steps, (steps + 1,), starting with today's 1.
+        vol: The rate's normal volatility a year, so 0.006 for 60 bp: one number, or one a step.
+        step: In years. It cannot be traced.
+        throw: Whether a failure raises. Without it, and under `jit` or `vmap`, see `status`.
     """
     discounts, vol, _ = _inputs(discounts, step, None, throw, _NORMAL_VOL, vol=vol)
     return _tree(_ho_lee, discounts, 2 * step**1.5 * vol, None, step, throw)
@@ -83,8 +86,12 @@ def black_derman_toy_tree(
 ) -> ShortRateTree:
     """Black, Derman and Toy's tree, whose rates plus `shift` are evenly spaced in their logarithms.
 
-    `vol` is that logarithm's volatility a year: one number, or one a step. The other arguments are
-    those of `maxent_tree`.
+    Args:
+        discounts: Today's discount factors at even steps, (steps + 1,), starting with today's 1.
+        vol: That logarithm's volatility a year, so 0.2 for 20%: one number, or one a step.
+        step: In years. It cannot be traced.
+        shift: Added to every rate first. Each forward rate plus this must be positive.
+        throw: Whether a failure raises. Without it, and under `jit` or `vmap`, see `status`.
     """
     discounts, vol, shift = _inputs(discounts, step, shift, throw, _BLACK_VOL, vol=vol)
     return _tree(_black_derman_toy, discounts, 2 * step**0.5 * vol, shift, step, throw)

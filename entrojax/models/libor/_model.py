@@ -155,7 +155,13 @@ class LiborMarketModel(Generator, CurveGenerator):
         return _simulate(self, key, risk_price, int(count), int(scenarios), int(steps_per_period))
 
     def paths(self, normals: Normals, times: Times) -> tuple:
-        """For `generate`: the `rate` that fixes at each time, and the last bond as numeraire."""
+        """For `generate`: the `rate` that fixes at each time, and the last bond as numeraire.
+
+        Args:
+            normals: Standard normal draws, (scenarios, steps, factors), for all the model's
+                periods.
+            times: Years from today, (times,), each a whole number of periods.
+        """
         last = self.period * (len(self.forwards) - 1)
         shocks, at = as_noise(normals), count_periods("times", times, self.period, 0, last)
         found = _simulate(

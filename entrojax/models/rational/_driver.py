@@ -57,13 +57,25 @@ class Driver(eqx.Module):
     """The normal draws of a step."""
 
     def positive_part(self, constant: Reals, slope: Reals, time: Reals) -> Float[Array, "*shape"]:
-        """The mean of (constant + slope × A at `time`)⁺. The arguments broadcast."""
+        """The mean of (constant + slope × A at `time`)⁺. The arguments broadcast.
+
+        Args:
+            constant: The payoff, before its floor at zero, when A is zero.
+            slope: What each unit of A adds to that, of either sign.
+            time: Years from today.
+        """
         terms = _TERMS.checked(constant=constant, slope=slope, time=time)
         self._require_within(terms["time"])
         return _positive_parts(*self._alike(*terms.values()))
 
     def simulate(self, key: PRNGKeyArray, scenarios: int, times: Reals) -> DriverScenarios:
-        """Independent scenarios at increasing `times`, exact however far apart those are."""
+        """Independent scenarios at increasing `times`, exact however far apart those are.
+
+        Args:
+            key: From `jax.random.key`.
+            scenarios: How many. It cannot be traced.
+            times: Increasing years from today, (times,).
+        """
         require_draws(key, scenarios=scenarios)
         _, times = for_simulation(self._parameters(), times)
         self._require_within(times)

@@ -57,8 +57,11 @@ class RationalScenarios(NamedTuple):
     """A payoff at a time is worth the mean of itself times that time's `kernel`."""
 
     kernel: Float[Array, "scenarios times"]
+    """The pricing kernel h, which is one today."""
     ois_factor: Float[Array, "scenarios times"]
+    """The martingale A₁; zero if OIS rates are deterministic."""
     libor_factor: Float[Array, "scenarios times"]
+    """The martingale A₂."""
     libor_state: Float[Array, "scenarios times"]
     """The X of the LIBOR driver, for its `bridge_weights`."""
 
@@ -126,13 +129,24 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
         require_all(self._conditions(), _CONDITIONS, "ois_loading")
 
     def discount(self, maturity: Reals, time: Reals = 0.0, ois_factor: Reals = 0.0) -> Values:
-        """At `time`, when A₁ is `ois_factor`, the price of one unit paid at `maturity`."""
+        """At `time`, when A₁ is `ois_factor`, the price of one unit paid at `maturity`.
+
+        Args:
+            maturity: Years from today.
+            time: Years from today, up to `maturity`.
+            ois_factor: The value of A₁, which is zero today.
+        """
         return self._evaluate(
             formulas.discount, maturity=maturity, time=time, ois_factor=ois_factor
         )
 
     def short_rate(self, time: Reals, ois_factor: Reals = 0.0) -> Values:
-        """The instantaneous OIS rate at `time`, as a decimal, when A₁ is `ois_factor`."""
+        """The instantaneous OIS rate at `time`, as a decimal, when A₁ is `ois_factor`.
+
+        Args:
+            time: Years from today.
+            ois_factor: The value of A₁, which is zero today.
+        """
         return self._evaluate(formulas.short_rate, time=time, ois_factor=ois_factor)
 
     def forward_rate(
@@ -143,14 +157,27 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
         *,
         period: float = 0.25,
     ) -> Values:
-        """The LIBOR that fixes at `start`, seen at any time until then that has these factors."""
+        """The LIBOR that fixes at `start`, seen at any time until then that has these factors.
+
+        Args:
+            start: Years from today.
+            libor_factor: The value of A₂, which is zero today.
+            ois_factor: The value of A₁, which is zero today.
+            period: Of the LIBOR, in years.
+        """
         factors = {"libor_factor": libor_factor, "ois_factor": ois_factor}
         return self._evaluate(
             formulas.forward_rate, self._period(period), lasting=period, start=start, **factors
         )
 
     def annuity(self, expiry: Reals, tenor: FixedTimes, *, period: float = 0.25) -> Values:
-        """Of a swap that starts at `expiry`, and whose fixed leg has this `period`."""
+        """Today's price of a swap's fixed leg that pays a rate of one.
+
+        Args:
+            expiry: When the swap starts, in years.
+            tenor: Its length in years. It cannot be traced.
+            period: Of the fixed leg, in years.
+        """
         return self._on_swap(formulas.annuity, tenor, None, period, expiry=expiry)
 
     def swap_rate(
@@ -161,7 +188,14 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
         period: float = 0.25,
         fixed_period: float | None = None,
     ) -> Values:
-        """The fixed leg's period is by default the floating one's."""
+        """Today's forward par rate of a swap, a decimal.
+
+        Args:
+            expiry: When the swap starts, in years.
+            tenor: Its length in years. It cannot be traced.
+            period: Of the LIBOR, in years.
+            fixed_period: Of the fixed leg, in years; by default `period`.
+        """
         return self._on_swap(formulas.swap_rate, tenor, period, fixed_period, expiry=expiry)
 
     def swaption(
@@ -190,13 +224,26 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
     def cap(
         self, maturity: Reals, strike: Reals, *, floor: Flags = False, period: float = 0.25
     ) -> Values:
-        """Without the first caplet, which is already fixed."""
+        """Today's price of a cap, without the first caplet, which is already fixed.
+
+        Args:
+            maturity: Years to the last payment, a whole number of periods. It cannot be traced.
+            strike: A decimal rate.
+            floor: Whether to price the floor instead.
+            period: Of the LIBOR, in years.
+        """
         return self._on_swap(
             formulas.cap, maturity, period, None, expiry=0.0, strike=strike, floor=floor
         )
 
     def simulate(self, key: PRNGKeyArray, scenarios: int, times: Reals) -> RationalScenarios:
-        """Under the measure in which the factors are martingales; exact at any spacing."""
+        """Under the measure in which the factors are martingales; exact at any spacing.
+
+        Args:
+            key: From `jax.random.key`.
+            scenarios: How many. It cannot be traced.
+            times: Increasing years from today, (times,).
+        """
         given = _RULES.checked(time=times)
         self._require_covered(times := given["time"])
         libor = self.driver.simulate(key, scenarios, times)
@@ -206,7 +253,12 @@ class RationalModel(formulas.RationalCurves, CurveGenerator):
         return _scenarios(self, times, ois, libor.factors, libor.states)
 
     def paths(self, normals: Normals, times: Times) -> tuple:
-        """For `generate`: `libor_factor` and `ois_factor`, with 1 / kernel as numeraire."""
+        """For `generate`: `libor_factor` and `ois_factor`, with 1 / kernel as numeraire.
+
+        Args:
+            normals: Standard normal draws, (scenarios, times, factors).
+            times: Increasing years from today, (times,).
+        """
         self._require_covered(grid := self._array(times))
         shares = jnp.split(as_noise(normals), [self.driver._factors], axis=1)
         libor, *ois = (

@@ -70,13 +70,17 @@ class FuturesGreeks(NamedTuple):
     """Legs are the long future and then any short one. Vegas keep the futures' prices fixed."""
 
     price: Values
+    """Today's, in the units of `spot`."""
     delta: Float[Array, "*shape legs"]
     """The futures to sell against one option."""
     gamma: Float[Array, "*shape legs legs"]
+    """The slope of each delta in each future's price."""
     spot_vega: Values
-    """The slope in `spot_vol`, as the next two are in `yield_vol` and `rho`."""
+    """The price's slope in `spot_vol`, for a rise of 1."""
     yield_vega: Values
+    """Its slope in `yield_vol`."""
     rho_vega: Values
+    """Its slope in `rho`."""
 
 
 class Schwartz97(Generator):
@@ -132,11 +136,20 @@ class Schwartz97(Generator):
             setattr(self, name, value)
 
     def futures(self, maturity: Reals) -> Values:
-        """Today's price of the future that matures in `maturity` years."""
+        """Today's price of a future, in the units of `spot`.
+
+        Args:
+            maturity: Years from today.
+        """
         return self._evaluate(_futures, maturity=maturity)
 
     def futures_vol(self, maturity: Reals, expiry: Reals = 0.0) -> Values:
-        """Black's volatility of a future up to `expiry`; at zero, its volatility today."""
+        """Black's volatility of a future up to `expiry`; at zero, its volatility today.
+
+        Args:
+            maturity: The future's, in years.
+            expiry: The option's, in years; at most `maturity`.
+        """
         return self._evaluate(_futures_vol, expiry=expiry, maturity=maturity)
 
     def call(
@@ -155,7 +168,14 @@ class Schwartz97(Generator):
     def put(
         self, expiry: Reals, maturity: Reals, strike: Reals, *, future: Reals | None = None
     ) -> Values:
-        """A European put, with the arguments of `call`."""
+        """A European put on a future.
+
+        Args:
+            expiry: The option's, in years.
+            maturity: The future's, in years.
+            strike: In the units of `spot`.
+            future: Its market price today; by default the model's.
+        """
         return self._option(option_price, expiry, maturity, None, strike, True, future)
 
     def spread_call(
@@ -191,7 +211,15 @@ class Schwartz97(Generator):
         *,
         futures: Reals | None = None,
     ) -> Values:
-        """A European put on the spread, with the arguments of `spread_call`."""
+        """A European put on the long future less the short one.
+
+        Args:
+            expiry: The option's, in years.
+            long_maturity: Of the future that is bought, in years.
+            short_maturity: Of the future that is sold, in years.
+            strike: In the units of `spot`.
+            futures: Today's prices of the long future and the short one; by default the model's.
+        """
         return self._option(
             option_price, expiry, long_maturity, short_maturity, strike, True, futures
         )
@@ -205,7 +233,15 @@ class Schwartz97(Generator):
         put: Flags = False,
         future: Reals | None = None,
     ) -> FuturesGreeks:
-        """Of `call`, or of `put`."""
+        """The price and the Greeks of an option on a future.
+
+        Args:
+            expiry: The option's, in years.
+            maturity: The future's, in years.
+            strike: In the units of `spot`.
+            put: Whether the option is a put.
+            future: Its market price today; by default the model's.
+        """
         return self._option(option_greeks, expiry, maturity, None, strike, put, future)
 
     def spread_greeks(
@@ -218,7 +254,16 @@ class Schwartz97(Generator):
         put: Flags = False,
         futures: Reals | None = None,
     ) -> FuturesGreeks:
-        """Of `spread_call`, or of `spread_put`."""
+        """The price and the Greeks of an option on the long future less the short one.
+
+        Args:
+            expiry: The option's, in years.
+            long_maturity: Of the future that is bought, in years.
+            short_maturity: Of the future that is sold, in years.
+            strike: In the units of `spot`.
+            put: Whether the option is a put.
+            futures: Today's prices of the long future and the short one; by default the model's.
+        """
         return self._option(
             option_greeks, expiry, long_maturity, short_maturity, strike, put, futures
         )
@@ -240,7 +285,12 @@ class Schwartz97(Generator):
         return _simulate(key, given, times, int(scenarios))
 
     def paths(self, normals: Normals, times: Times) -> tuple:
-        """For `generate`: risk-neutral `spot` and `convenience_yield`, and the bank account."""
+        """For `generate`: risk-neutral `spot` and `convenience_yield`, and the bank account.
+
+        Args:
+            normals: Standard normal draws, (scenarios, times, factors).
+            times: Increasing years from today, (times,).
+        """
         found = _simulate(as_noise(normals), *for_simulation(self._with(), times), len(normals))
         return found._asdict(), jnp.exp(self.rate * times)
 

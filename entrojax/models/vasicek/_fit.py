@@ -108,7 +108,7 @@ def fit_vasicek(
         noise: The errors' standard deviation: "shared" estimates one for all tenors, and "each" one
             for each. Or give it, as one decimal or one a tenor; one tenor's may be zero.
         kappa: The speed of mean reversion, to hold it fixed; by default it is estimated.
-        risk_price: The market price of risk, likewise.
+        risk_price: The market price of risk, as `Vasicek.simulate` takes it, to hold it fixed.
         throw: Whether a failure raises. Without it, and under `jit` or `vmap`, the fit is NaN and
             its `status` says why.
 

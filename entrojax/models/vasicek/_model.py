@@ -83,11 +83,19 @@ class Vasicek(Generator):
         self.kappa, self.theta, self.sigma, self.rate = given.values()
 
     def discount(self, time: Reals) -> Values:
-        """The price of a zero-coupon bond that pays one at `time`."""
+        """The price of a zero-coupon bond that pays one at `time`.
+
+        Args:
+            time: Years from today.
+        """
         return self._price(prices.discount, time=time)
 
     def zero_rate(self, time: Reals) -> Values:
-        """That bond's continuously compounded yield; at time zero, the short rate."""
+        """A zero-coupon bond's continuously compounded yield; at time zero, the short rate.
+
+        Args:
+            time: Years from today to the bond's maturity.
+        """
         return self._price(prices.zero_rate, time=time)
 
     def bond_option(
@@ -106,11 +114,23 @@ class Vasicek(Generator):
         )
 
     def annuity(self, expiry: Reals, tenor: FixedTimes, *, period: float = QUARTER) -> Values:
-        """The price of a fixed leg that pays a rate of one. The arguments are `swaption`'s."""
+        """The price of a swap's fixed leg that pays a rate of one.
+
+        Args:
+            expiry: When the swap starts, in years.
+            tenor: Its length in years, a whole number of periods. It cannot be traced.
+            period: The accrual of each fixed payment, up to a year. It cannot be traced.
+        """
         return self._price(prices.annuity, _fixed_leg(tenor, period), expiry=expiry)
 
     def swap_rate(self, expiry: Reals, tenor: FixedTimes, *, period: float = QUARTER) -> Values:
-        """The forward par rate of the swap that starts at `expiry`; zero gives the spot rate."""
+        """The forward par rate of the swap that starts at `expiry`; zero gives the spot rate.
+
+        Args:
+            expiry: When the swap starts, in years.
+            tenor: Its length in years, a whole number of periods. It cannot be traced.
+            period: The accrual of each fixed payment, up to a year. It cannot be traced.
+        """
         return self._price(prices.swap_rate, _fixed_leg(tenor, period), expiry=expiry)
 
     def swaption(
@@ -152,7 +172,12 @@ class Vasicek(Generator):
         )
 
     def paths(self, normals: Normals, times: Times) -> tuple:
-        """For `generate`: the short `rate`, with the bank account as numeraire."""
+        """For `generate`: the short `rate`, with the bank account as numeraire.
+
+        Args:
+            normals: Standard normal draws, (scenarios, times, factors).
+            times: Increasing years from today, (times,).
+        """
         given = for_simulation(self._with(risk_price=0.0), times)
         found = _simulate(as_noise(normals), *given, len(normals))
         return {"rate": found.rates}, inverse(found.deflators)

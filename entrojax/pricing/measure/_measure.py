@@ -72,15 +72,27 @@ class RatesMeasure(eqx.Module):
         return f"{words}: {Status(int(status)).name}"
 
     def price(self, contracts: Contracts) -> Float[Array, "*contracts"]:
-        """Today's value to the holder, in the units of the notional."""
+        """Today's value to the holder, in the units of the notional.
+
+        Args:
+            contracts: One of `entrojax.contracts`, or a list of them.
+        """
         return self.fit.price(self.payoffs(contracts))
 
     def std_error(self, contracts: Contracts) -> Float[Array, "*contracts"]:
-        """The standard deviation of `price` from one key to another."""
+        """The standard deviation of `price` from one key to another.
+
+        Args:
+            contracts: One of `entrojax.contracts`, or a list of them.
+        """
         return self.fit.std_error(self.payoffs(contracts))
 
     def hedge(self, contracts: Contracts) -> Float[Array, "*contracts quotes"]:
-        """d price / d quotes, through the scale and the weights: what to sell against each."""
+        """d price / d quotes, through the scale and the weights: what to sell against each.
+
+        Args:
+            contracts: One of `entrojax.contracts`, or a list of them.
+        """
         valued, market = self._valued(contracts), Partial(_shifted, self._setting)
         hedges = price_slopes(valued, market, 0, total=valued.payoffs.shape[1] == 1)[1]
         return hedges[0] if isinstance(contracts, Contract) else hedges
@@ -92,12 +104,20 @@ class RatesMeasure(eqx.Module):
 
         The curve and the gains are held for as long as the contracts last. A Bermudan keeps the
         exercise rule of its price.
+
+        Args:
+            contracts: One of `entrojax.contracts`, or a list of them.
+            excess: By how much the weights' `total_divergence` may exceed the fit's.
         """
         payoffs = self.payoffs(contracts)
         return self._held_for(as_contracts("contracts", contracts)).price_range(payoffs, excess)
 
     def payoffs(self, contracts: Contracts) -> Float[Array, " scenarios *contracts"]:
-        """Deflated, for the methods of `fit`. What today's curve fixes stands at its value."""
+        """Deflated, for the methods of `fit`. What today's curve fixes stands at its value.
+
+        Args:
+            contracts: One of `entrojax.contracts`, or a list of them.
+        """
         payoffs = self._valued(contracts).payoffs
         return payoffs[:, 0] if isinstance(contracts, Contract) else payoffs
 
@@ -112,7 +132,12 @@ class RatesMeasure(eqx.Module):
         return nan_unless(vega > 0, self.fit.residuals[: len(vega)] / jnp.where(vega > 0, vega, 1))
 
     def scale(self, times: FixedTimes, maturities: FixedTimes) -> Float[Array, "times maturities"]:
-        """What the model's volatility was multiplied by, at some times and years to maturity."""
+        """What the model's volatility was multiplied by, at some times and years to maturity.
+
+        Args:
+            times: Years from today, (times,). They cannot be traced.
+            maturities: Years left to maturity at each of those, (maturities,). Nor can these.
+        """
         require_own_precision("measure", self.slack)
         given = {"times": times, "maturities": maturities}
         return scale_of(self._paths.knots, *(np.ravel(fixed_times(*x)) for x in given.items()))

@@ -107,8 +107,15 @@ class FuturesModel(StoredModel):
     ) -> HedgeProfits:
         """Sell an option at the model's price, and delta-hedge it on the model's own paths.
 
-        `intervals` are the trading days, 252 a year, between changes of the hedge. The rest is as
-        for `price`.
+        Args:
+            expiry: The option's, like "3M"; by default when the nearer future matures.
+            maturity: Of the future, or of a spread's long leg.
+            short_maturity: Of a spread's short leg.
+            strike: In the units of the futures' prices, or "atm".
+            put: In place of a call.
+            intervals: The trading days, 252 a year, between changes of the hedge. Each is tested.
+            scenarios: How many paths; at least two.
+            seed: One seed gives one answer.
         """
         require_whole("scenarios", scenarios, 2)
         require_whole("seed", seed, 0)

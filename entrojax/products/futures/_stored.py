@@ -70,12 +70,20 @@ class StoredModel:
         return Schwartz97(**self.parameters)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """As JSON, which every later release will load."""
+        """As JSON, which every later release will load.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+        """
         write_all({Path(path): self._bytes()})
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """What `save`, or `entrojax futures fit`, wrote."""
+        """What `save`, or `entrojax futures fit`, wrote.
+
+        Args:
+            path: The JSON file.
+        """
         stored, known = _read_fields(path), {each.name for each in fields(cls)}
         if odd := (stored.keys() - known) | ({"parameters", "date"} - stored.keys()):
             raise InputError(f"{path} lacks or should not have {sorted(odd)}. {_REMEDY}")

@@ -67,13 +67,29 @@ def explain_book(
             strikes like `atm` count from then.
         since: The earlier date; by default the history's last before `date`.
         date: The later date; by default the history's last.
+        history: Daily rates, as for `price_caps`. Each date uses the rows up to its own.
         curve: That of the later date, or of both. By default both are the history's.
         quotes: Likewise. Both dates must quote the same caps and swaptions, in the same terms.
         discount_curve: Likewise.
         since_curve: That of the earlier date, if `curve` does not hold it.
         since_quotes: Likewise.
         since_discount_curve: Likewise.
+        last_smiles: Earlier surfaces of caps and of swaptions, as for `price_book`.
         fixings: Past rates, which must include all that trades fixed on from `since` to `date`.
+        model: What moves the curve: one name, or a `CurveGenerator`.
+        parameters: Of a named model, as for `price_book`.
+        shape: Where the skew of the history's model comes from, as for `price_caps`.
+        convention: The market whose dates the trades, the quotes and par rates follow.
+        noise: A normal volatility by which quotes may be missed, like "1bp", as for `price_book`.
+        martingale: Whether to hold trading rules' gains at zero, as in `calibrate_rates`.
+        scenarios: How many paths; at least 1,000.
+        gamma: The Cressie–Read exponent, as in `calibrate`.
+        seed: One seed gives one answer.
+        progress: Called with the number of steps done, and of all.
+        rates: Whether the history holds "par" or "zero" rates, as for `price_caps`.
+        units: Of bare numbers in the history and the fixings.
+        coupons_per_year: Of the fixed legs behind par rates, as for `price_caps`.
+        **reading: What settles a table that is in doubt, as in `read_market`.
 
     Raises:
         InputError: The two markets do not match, a fixing is missing, or as for `price_book`.

@@ -75,9 +75,13 @@ def entropic_premium(
     """Price caps on many dates from each date's curve alone, and compare them with the market.
 
     No date uses a later rate of the history. A date that cannot be priced is a row with a reason,
-    and leaves the others as they are. Arguments that are not described here are as in `price_caps`.
+    and leaves the others as they are.
 
     Args:
+        history: Dates, and a column of rates for each tenor, as for `price_caps`.
+        rates: Whether the history holds "par" or "zero" rates, as for `price_caps`.
+        units: Of the history's bare numbers, as for `price_caps`.
+        coupons_per_year: Of the fixed legs behind par rates, as for `price_caps`.
         start: The first date, by default that of the quotes, or else of the history.
         end: The last date, likewise.
         date: One date, in place of `start` and `end`.
@@ -86,11 +90,20 @@ def entropic_premium(
             with and never fitted, and only their dates are priced.
         maturities: By default the quotes' own, or else 1Y to 10Y.
         strikes: By default the quotes' own, or else 1% to 14%.
+        shift: Of the Black volatilities returned: a decimal, or text like "3%".
+        grid: The scenarios: "paths", or a grid of whole curves, as in `price_caps`.
+        formulation: The measure and the constraints, as in `price_caps`.
+        grid_period: How much of the curve each joint constraint on a grid spans; by default "1Y".
+        grid_range: The lowest and highest rate of a plain or Svensson grid; by default −2% and 12%.
+        curve_noise: By how much a grid may miss each forward rate; by default 5 bp.
         redraw: How often paths are drawn afresh from the history: "daily", or on the first date of
             each week ("weekly") or month ("monthly"). By default monthly, and daily for `date`.
         scenarios: As in `price_caps`, except that there are 10,000 paths unless `date` is given.
+        gamma: The Cressie–Read exponent, as in `calibrate`.
+        seed: One seed gives one answer.
         checkpoint: A file that keeps the dates done so far. If it exists, the run resumes from it.
         progress: Called now and then with the number of dates done, and of all.
+        **reading: What settles a table that is in doubt, as in `read_market`.
 
     Raises:
         InputError: A table or option cannot be used, no date has a curve, or the checkpoint is of

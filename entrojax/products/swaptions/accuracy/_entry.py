@@ -79,11 +79,13 @@ def accuracy_study(
 
     Args:
         trials: How many independent histories.
-        scenarios: Drawn for each expiry of each trial. This, `gamma` and `rescale` are as in
-            `price_swaptions`; `rescale=False` is the paper's own recipe.
+        scenarios: How many are drawn for each expiry of each trial.
+        gamma: The Cressie–Read exponent, as in `calibrate`.
+        rescale: Whether scenarios are centred and scaled to the price at the money before they are
+            reweighted. False is the recipe of Jackson (2016).
         anchor: Whether the short rate is 6% "today" or at the "start" of the history.
-        yield_noise: The deviation of errors added to the zero rates that HVM is fitted to, like
-            0.001 or "10bp". With none, as in the paper, the filter assumes 1 bp.
+        yield_noise: The standard deviation of errors added to the zero rates that Vasicek's model
+            is fitted to, like 0.001 or "10bp". With none, the filter assumes 1 bp.
         seed: One seed gives one answer, and more trials keep the earlier ones.
         progress: Called with the number of trials done, and of all.
 
