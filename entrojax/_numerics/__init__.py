@@ -33,6 +33,7 @@ from entrojax._numerics._linalg import (
     eigen,
     invert_root,
     singular,
+    solve_square,
     solve_with_root,
     triangular_root,
 )

@@ -1,4 +1,4 @@
-"""Factorisations of small matrices. They are not for differentiating.
+"""Factorisations of small matrices. `cholesky`, `eigen` and `solve_square` are differentiable.
 
 On a CPU, a batched LAPACK call holds one of XLA's threads while it waits for the others. As many
 such calls at once as there are threads wait for ever, so under `vmap` these go matrix by matrix.
@@ -46,12 +46,26 @@ def _one_at_a_time_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
     return functools.wraps(function)(lambda *arrays: wrapped(*arrays))
 
 
+@jax.custom_jvp
 @_one_at_a_time_on_cpu
 def cholesky(matrix: Matrix) -> Matrix:
     """Upper triangular `R` with `RᵀR = matrix`; NaN if there is none."""
     if not _THREADED_ROWS <= len(matrix) <= _WORTH_THREADS:
         return _cholesky(matrix)
     return lax.platform_dependent(matrix, cpu=_cholesky_in_panels, default=_cholesky)
+
+
+@cholesky.defjvp
+def _cholesky_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[Matrix, Matrix]:
+    upper = cholesky(*primals)
+    inverse = solve_square(upper, jnp.eye(len(upper), dtype=upper.dtype))
+    turned = _turned(tangents[0], inverse)
+    return upper, matmul(jnp.triu(turned) + jnp.triu(turned, 1), upper) / 2
+
+
+def _turned(change: Matrix, basis: Matrix) -> Matrix:
+    """Only the symmetric part of a change counts."""
+    return matmul(matmul(basis.T, (change + change.T) / 2), basis)
 
 
 def _cholesky(matrix: Matrix) -> Matrix:
@@ -106,11 +120,34 @@ def invert_root(upper: Matrix) -> Matrix:
     return lax.platform_dependent(upper, identity, cpu=_forward_in_columns, default=_forward).T
 
 
+@jax.custom_jvp
+@_one_at_a_time_on_cpu
+def solve_square(matrix: Matrix, right: Float[Array, " rows *columns"]) -> Array:
+    """By LU. Where many `right` sides are mapped over one matrix, solve for its inverse."""
+    return jnp.linalg.solve(matrix, right)
+
+
+@solve_square.defjvp
+def _solve_square_jvp(primals: tuple[Matrix, Array], tangents: tuple[Matrix, Array]) -> tuple:
+    matrix, found = primals[0], solve_square(*primals)
+    inverse = solve_square(matrix, jnp.eye(len(matrix), dtype=matrix.dtype))
+    return found, matmul(inverse, tangents[1] - matmul(tangents[0], found))
+
+
+@jax.custom_jvp
 @_one_at_a_time_on_cpu
 def eigen(symmetric: Matrix) -> tuple[Float[Array, " rows"], Matrix]:
     """Eigenvalues, rising, and eigenvectors in columns."""
     values, vectors = jnp.linalg.eigh(symmetric)
     return values, vectors
+
+
+@eigen.defjvp
+def _eigen_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[tuple, tuple]:
+    values, vectors = eigen(*primals)
+    turned, own = _turned(tangents[0], vectors), jnp.eye(len(values), dtype=bool)
+    gaps = jnp.where(own, 1, values[None, :] - values[:, None])
+    return (values, vectors), (jnp.diag(turned), matmul(vectors, jnp.where(own, 0, turned / gaps)))
 
 
 @_one_at_a_time_on_cpu

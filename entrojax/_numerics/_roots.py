@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from entrojax._numerics._linalg import solve_square
 from entrojax._numerics._precision import epsilon, matmul
 
 _MAX_EVALUATIONS = 150
@@ -96,7 +97,8 @@ def _power_step(function: Callable[[Array], Array], point: Array) -> tuple[Array
 
 def solve_linear(linear: Equations, right: Vector) -> Vector:
     """For the derivatives of a root with few unknowns."""
-    return matmul(jnp.linalg.inv(jax.jacfwd(linear)(right)), right)
+    identity = jnp.eye(len(right), dtype=right.dtype)
+    return matmul(solve_square(jax.jacfwd(linear)(right), identity), right)
 
 
 def newton_root(errors: Equations, guess: Vector) -> tuple[Vector, Array]:
@@ -105,7 +107,7 @@ def newton_root(errors: Equations, guess: Vector) -> tuple[Vector, Array]:
     def iterate(errors: Equations, guess: Vector) -> tuple[Vector, Array]:
         def step(carry: tuple[Vector, Array, int]) -> tuple[Vector, Array, int]:
             values, _, count = carry
-            move = jnp.linalg.solve(jax.jacfwd(errors)(values), errors(values))
+            move = solve_square(jax.jacfwd(errors)(values), errors(values))
             return values - move.clip(-1, 1), abs(move).max(), count + 1
 
         values, last_move, _ = lax.while_loop(

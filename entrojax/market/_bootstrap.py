@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import matmul, nan_unless, newton_root, require_choice
+from entrojax._numerics import matmul, nan_unless, newton_root, require_choice, solve_square
 from entrojax.contracts._schedule import EvenSchedule, Schedule
 from entrojax.contracts._swaps import Swaps, SwapTerms, resolve_swaps
 from entrojax.contracts._times import SAME_TIME, Times, When, distinct, when_label
@@ -174,4 +174,5 @@ def spline_through(knots: PerKnot, values: PerKnot) -> Spline:
     between = widths[jnp.maximum(inner[:, None], inner[None, :])]
     system = jnp.diag(2 * (widths[:-1] + widths[1:])) + jnp.where(neighbours, between, 0)
     # The inverse depends on the knots alone, so a batch of curves shares it.
-    return Spline(knots, values, jnp.pad(matmul(jnp.linalg.inv(system), 6 * turns), 1))
+    inverse = solve_square(system, jnp.eye(len(system), dtype=system.dtype))
+    return Spline(knots, values, jnp.pad(matmul(inverse, 6 * turns), 1))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from entrojax._numerics import Scalar, epsilon, matmul, solve_linear
+from entrojax._numerics import Scalar, eigen, epsilon, matmul, solve_linear
 from entrojax.portfolio._sample import Covariance, PerAsset, correlation_of, shannon
 
 _MOST_TORSION_STEPS = 20_000
@@ -20,7 +20,7 @@ def log_bets(weights: PerAsset, factors: Covariance) -> Scalar:
 
 
 def principal_factors(covariance: Covariance) -> Covariance:
-    values, vectors = jnp.linalg.eigh(covariance)
+    values, vectors = eigen(covariance)
     real = values > len(values) * epsilon(values) * values[-1]
     return (jnp.sqrt(jnp.where(real, values, 1)) * real)[:, None] * vectors.T
 
@@ -32,7 +32,7 @@ def torsion_factors(covariance: Covariance) -> tuple[Covariance, Bool[Array, ""]
     """
     correlation, deviations = correlation_of(covariance)
     small = epsilon(covariance) ** 0.75
-    regular = jnp.linalg.eigvalsh(lax.stop_gradient(correlation))[0] > small
+    regular = eigen(lax.stop_gradient(correlation))[0][0] > small
     correlation = jnp.where(regular, correlation, jnp.eye(len(covariance), dtype=covariance.dtype))
 
     def root(sizes: PerAsset) -> Covariance:
@@ -60,7 +60,7 @@ def torsion_factors(covariance: Covariance) -> tuple[Covariance, Bool[Array, ""]
 
 @jax.custom_jvp
 def _square_root(matrix: Covariance) -> Covariance:
-    values, vectors = jnp.linalg.eigh(matrix)
+    values, vectors = eigen(matrix)
     return matmul(vectors * jnp.sqrt(abs(values))[None], vectors.T)
 
 
@@ -69,7 +69,7 @@ def _square_root_jvp(
     primals: tuple[Covariance], tangents: tuple[Covariance]
 ) -> tuple[Covariance, Covariance]:
     """Unlike the eigenvectors' slope, this is finite where eigenvalues repeat."""
-    values, vectors = jnp.linalg.eigh(primals[0])
+    values, vectors = eigen(primals[0])
     roots = jnp.sqrt(abs(values))
     turned = matmul(matmul(vectors.T, tangents[0]), vectors) / (roots[:, None] + roots[None])
     return _square_root(*primals), matmul(matmul(vectors, turned), vectors.T)

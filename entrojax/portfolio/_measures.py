@@ -18,7 +18,16 @@ from jax.scipy.special import entr
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import Reals, Scalar, as_floats, matmul, nan_unless, require, require_choice
+from entrojax._numerics import (
+    Reals,
+    Scalar,
+    as_floats,
+    eigen,
+    matmul,
+    nan_unless,
+    require,
+    require_choice,
+)
 from entrojax.portfolio._bets import log_bets, principal_factors, torsion_factors
 from entrojax.portfolio._entropy import CONSTANT, Estimator, estimate_entropy
 from entrojax.portfolio._sample import (
@@ -191,7 +200,7 @@ def mean_correlation(weights: PerAsset, covariance: Covariance) -> Verdict:
 def spectrum_index(weights: PerAsset, covariance: Covariance) -> Verdict:
     weighted, defined = _weighted_correlation(weights, covariance)
     total, ranks = jnp.trace(weighted), jnp.arange(len(weights), 0, -1, dtype=weights.dtype)
-    mean_rank = matmul(ranks, jnp.linalg.eigvalsh(weighted)) / jnp.where(total > 0, total, 1)
+    mean_rank = matmul(ranks, eigen(weighted)[0]) / jnp.where(total > 0, total, 1)
     return 2 * mean_rank - 1, defined & (total > 0)
 
 

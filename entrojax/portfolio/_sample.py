@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import Reals, as_floats, epsilon, matmul, require
+from entrojax._numerics import Reals, as_floats, eigen, epsilon, matmul, require
 
 ByScenario = Float[Array, " scenarios"]
 PerAsset = Float[Array, " assets"]
@@ -66,7 +66,7 @@ def correlation_of(covariance: Covariance) -> tuple[Covariance, PerAsset]:
 def is_covariance(covariance: Covariance) -> Bool[Array, ""]:
     """To the rounding of a matrix that was worked out in this precision."""
     scaled, slack = correlation_of(covariance)[0], epsilon(covariance) ** 0.5
-    positive = jnp.linalg.eigvalsh(scaled)[0] > -slack * len(scaled)
+    positive = eigen(scaled)[0][0] > -slack * len(scaled)
     return (abs(scaled - scaled.T) <= slack).all() & (jnp.diag(covariance) >= 0).all() & positive
 
 

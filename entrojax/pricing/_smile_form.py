@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from entrojax._numerics import matmul
+from entrojax._numerics import matmul, solve_square
 from entrojax.models.history._typical import SOFTEST, TypicalSmile
 
 _BUMP_UNIT, _BUMP_WIDTH = 0.01, 0.4  # Bumps are even in the asinh of an offset over this unit.
@@ -77,7 +77,7 @@ def fitted_terms(prior: Forms, smile: QuotedSmiles) -> Terms:
     def step(terms: Terms, _: None) -> tuple[Terms, None]:
         slopes, miss = jax.jacfwd(misses, has_aux=True)(terms)
         pull = matmul(miss, slopes) + trust * (terms - expected)
-        change = jnp.linalg.solve(matmul(slopes.T, slopes) + np.diag(trust), pull)
+        change = solve_square(matmul(slopes.T, slopes) + np.diag(trust), pull)
         return terms - change / jnp.maximum(abs(change[:3]).max() / _LONGEST_STEP, 1), None
 
     return lax.scan(step, expected.at[0].set(jnp.log(vols[0])), length=_ITERATIONS)[0]

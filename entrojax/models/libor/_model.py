@@ -21,6 +21,8 @@ from entrojax._numerics import (
     Values,
     all_hold,
     as_floats,
+    cholesky,
+    eigen,
     epsilon,
     finite_or_zero,
     guarded,
@@ -205,9 +207,7 @@ class LiborMarketModel(Generator, CurveGenerator):
             return jnp.ones((count, 1), self.forwards.dtype)
         # Adding rounding error's worth lets Cholesky's method factor a singular matrix.
         slack, matrix = _rounding(self.correlation), self.correlation[:count, :count]
-        return jnp.linalg.cholesky(
-            (matrix + slack * jnp.eye(count, dtype=matrix.dtype)) / (1 + slack)
-        )
+        return cholesky((matrix + slack * jnp.eye(count, dtype=matrix.dtype)) / (1 + slack)).T
 
     def _shocks(self) -> int:
         return 1 if self.correlation is None else len(self.forwards)
@@ -236,7 +236,7 @@ def _survey(model: LiborMarketModel) -> Requirements:
     if matrix is None:
         return checks
     mirrored = jnp.where(jnp.eye(len(matrix), dtype=bool), 1, matrix.T)
-    lowest, slack = jnp.linalg.eigvalsh(matrix)[0], _rounding(matrix) / 2
+    lowest, slack = eigen(matrix)[0][0], _rounding(matrix) / 2
     return [
         *checks,
         (abs(matrix - mirrored) <= slack, {"value": matrix}),

@@ -16,7 +16,7 @@ from jax import lax
 from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float
 
-from entrojax._numerics import matmul
+from entrojax._numerics import matmul, solve_square
 from entrojax.contracts._times import QUARTER
 from entrojax.market._strip import Strip
 from entrojax.pricing.measure._grid import GridBook
@@ -100,7 +100,7 @@ def _least_squares(
         slopes = jax.jacfwd(level)(knots)
         weighted = slopes.T * trust[None]
         pull = matmul(weighted, wanted - level(knots)) - matmul(penalty, knots)
-        change = jnp.linalg.solve(matmul(weighted, slopes) + penalty, pull)
+        change = solve_square(matmul(weighted, slopes) + penalty, pull)
         return knots + change / jnp.maximum(abs(change).max() / _LONGEST_STEP, 1), None
 
     return lax.scan(step, start, length=_ITERATIONS)[0]

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from entrojax._numerics import matmul
+from entrojax._numerics import matmul, solve_square
 from entrojax.pricing.netting._ledger import OpenRows
 from entrojax.pricing.netting._observing import ByRow, SeenViews
 
@@ -63,7 +63,8 @@ class NormalEquations(NamedTuple):
         size = self.gram.shape[1]
         mass = self.gram[:, :1, :1]
         ridge = _RIDGE * mass * jnp.diag(jnp.arange(size) > 0)[None]
-        return jnp.linalg.solve(jnp.where(mass > 0, self.gram + ridge, jnp.eye(size)[None]), given)
+        systems = jnp.where(mass > 0, self.gram + ridge, jnp.eye(size)[None])
+        return jax.vmap(solve_square)(systems, given)
 
 
 def moments_of(

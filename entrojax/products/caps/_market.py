@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from entrojax._numerics import matmul
+from entrojax._numerics import matmul, solve_square
 from entrojax.contracts._schedule import even_periods
 from entrojax.contracts._times import QUARTER
 from entrojax.market._caps import Caplets, caplets_of
@@ -184,7 +184,7 @@ def _scale(
     resets = jnp.eye(len(sizes), dtype=sizes.dtype)
     shares, steps = matmul(shares, resets[row]), jnp.diff(resets, axis=0)
     system = matmul(shares.T, shares) + _SMOOTHING * matmul(steps.T, steps)
-    return jnp.exp(jnp.linalg.solve(system, matmul(misses, shares)))
+    return jnp.exp(solve_square(system, matmul(misses, shares)))
 
 
 def cap_vols(*groups: tuple[Strip, PerCap], tolerance: float = 0.0) -> list[PerCap]:
