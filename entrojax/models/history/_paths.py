@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from entrojax._numerics import Scalar, in_blocks_on_cpu, matmul, stored
 from entrojax.models._draws import BLOCK, LatticeDesign, PathDraws, design_of, draw_block
@@ -29,6 +29,7 @@ _STORM_DECAY = 0.5 ** (1 / 4)  # Per quarter: a half-life of one year.
 
 _PILOT_BLOCKS = 8
 _STAGE, _MOST_STAGES = 24, 2  # Quarters. Each stage compiles on its own.
+_LANES = 4  # Of a vector register, which the rows of a block fill exactly.
 
 
 class ForwardMoves(NamedTuple):
@@ -60,6 +61,10 @@ class Weather(NamedTuple):
     unusual: Scalar
     activity: Scalar
     storm: Scalar
+
+
+_State = tuple[Weather, Float[Array, "paths ahead"]]
+"""Of a block. The array is the variation of the sum of the curve from each period on."""
 
 
 @partial(jax.jit, static_argnames=("scenarios", "resets", "pilot"))
@@ -120,6 +125,18 @@ def advance(
     dynamics: Dynamics, quarter: Array, weather: Weather, row: Array, shocks: Float[Array, " 2"]
 ) -> tuple[Weather, Float[Array, " ahead"]]:
     """One path over a `quarter`, from zero; and the change of each forward that has yet to fix."""
+    weather, row, regime, vol = _next_weather(dynamics, weather, row, shocks)
+    curve = jnp.pad(weather.curve[1:], (0, 1))
+    skews = _skews(dynamics, quarter + np.arange(len(curve), dtype=np.int32), curve.dtype)
+    local = _local_vol(dynamics, skews, curve)
+    step = _row(dynamics.shapes, row) * _row(dynamics.profiles, regime) * vol * local
+    return weather._replace(curve=curve + step), step
+
+
+def _next_weather(
+    dynamics: Dynamics, weather: Weather, row: Array, shocks: Float[Array, " 2"]
+) -> tuple[Weather, Int[Array, ""], Int[Array, ""], Scalar]:
+    """With the curve not yet moved; and the quarter's row of shapes, regime and volatility."""
     curve, unusual, activity, storm = weather
     innovation = dynamics.dispersion * jnp.sqrt(1 - dynamics.persistence**2)
     renewal = jnp.sqrt(1 - dynamics.activity_persistence**2)
@@ -128,46 +145,84 @@ def advance(
     regime = (activity > BOUNDARIES.astype(curve.dtype)).sum()
     vol = jnp.exp(dynamics.usual_log_vol + unusual + storm)
     row, regime = (x.astype(jnp.int32) for x in stored(row.astype(curve.dtype), regime))
-    curve = jnp.pad(curve[1:], (0, 1))
+    return Weather(curve, unusual, activity, storm * _STORM_DECAY), row, regime, vol
+
+
+def _row(table: Float[ArrayLike, "rows ahead"], row: Int[Array, ""]) -> Float[Array, " ahead"]:
+    """Plain indexing leaves branches in a CPU's inner loop, which is then not vectorised."""
+    return jnp.take(table, row, axis=0, mode="clip")
+
+
+def _skews(dynamics: Dynamics, resets: Int[ArrayLike, " ahead"], dtype: np.dtype) -> Array:
+    return jnp.asarray(dynamics.skews, dtype).take(resets, mode="clip")
+
+
+def _local_vol(dynamics: Dynamics, skews: Array, curve: Float[Array, " ahead"]) -> Array:
+    """What the displacements so far multiply the volatilities of these forwards by."""
+    skewed = skews * curve
+    # The added skew levels off, or a few stormy paths would outweigh all others. XLA would make a
+    # division by the root into `rsqrt`, which a CPU works out one number at a time.
+    rise = dynamics.elasticity * curve + skewed * jnp.sqrt(1 + skewed**2) / (1 + skewed**2)
     # Like exp(rise) near zero, but it grows only linearly, so that no path explodes.
-    resets = quarter + np.arange(len(curve), dtype=np.int32)
-    skews = jnp.asarray(dynamics.skews, curve.dtype).take(resets, mode="clip")
-    # The added skew levels off, or a few stormy paths would outweigh all others.
-    rise = dynamics.elasticity * curve + skews * curve / jnp.sqrt(1 + (skews * curve) ** 2)
-    local = rise + jnp.sqrt(1 + rise**2)
-    step = jnp.asarray(dynamics.shapes)[row] * jnp.asarray(dynamics.profiles)[regime] * vol * local
-    return Weather(curve + step, unusual, activity, storm * _STORM_DECAY), step
+    return rise + jnp.sqrt(1 + rise**2)
 
 
 def _move(dynamics: Dynamics, draws: PathDraws) -> tuple[ForwardMoves, Float[Array, " paths"]]:
     """The moves of one block of paths, and their prior weights."""
-    resets, dtype = len(draws.major), draws.major.dtype
-    dynamics = dynamics.of_forwards(slice(resets))
-
-    def quarter(
-        state: tuple[Weather, Array], given: tuple[Array, Array, Array]
-    ) -> tuple[tuple[Weather, Array], ForwardMoves]:
-        """The state's second part is the variation of the sum of the curve from each period on."""
-        (row, shocks, left), width = given, state[0].curve.shape[1]
-        own, ahead = dynamics.of_forwards(slice(width)), jnp.arange(width)
-        live = own._replace(profiles=jnp.where((ahead < left)[None, :], own.profiles, 0))
-        advanced = jax.vmap(partial(advance, live, resets - left), (0, 0, 1))
-        weather, step = advanced(state[0], row, shocks)
-        # This product sums each period and those after it, in less time than `cumsum` takes.
-        onwards = matmul(step, jnp.tri(width, width + 1, dtype=dtype))
-        variation = jnp.pad(state[1][:, 1:], ((0, 0), (0, 1))) + onwards**2
-        later = weather.curve[:, 1:].sum(axis=1)
-        moves = ForwardMoves(weather.curve[:, 0], later, variation[:, 0], variation[:, 1])
-        return (weather, variation), moves
-
+    resets, rows = len(draws.major), row_of(dynamics, draws.major, draws.minor)
     weather, odds = jax.vmap(partial(drawn_weather, dynamics))(draws.start)
-    given = row_of(dynamics, draws.major, draws.minor), draws.shocks, resets - jnp.arange(resets)
-    variation, parts = jnp.zeros((BLOCK, resets + 1), dtype), []
+    nothing = jnp.zeros((BLOCK, resets + _LANES), draws.major.dtype)
+    state, parts = (weather._replace(curve=nothing), nothing), []
     # Forwards that have fixed are dropped between stages, which saves a quarter of the work.
     for stage in np.array_split(np.arange(resets), min(-(-resets // _STAGE), _MOST_STAGES)):
-        width = resets - stage[0] + 1
-        start = weather._replace(curve=weather.curve[:, :width]), variation[:, : width + 1]
-        row, shocks, left = (x[stage[0] : stage[-1] + 1] for x in given)
-        (weather, variation), moves = lax.scan(quarter, start, (row, shocks, left))
+        own = slice(stage[0], stage[-1] + 1)
+        state, moves = _stage(
+            dynamics, state, np.arange(stage[0], resets), rows[own], draws.shocks[own]
+        )
         parts.append(moves)
     return jax.tree.map(lambda *x: jnp.concatenate(x), *parts), draws.odds * odds
+
+
+def _stage(
+    dynamics: Dynamics,
+    state: _State,
+    resets: Int[np.ndarray, " left"],
+    rows: Int[Array, "quarters paths"],
+    shocks: Float[Array, "quarters 2 paths"],
+) -> tuple[_State, ForwardMoves]:
+    """`advance` a block, of whose forwards these `resets` are left, and drop those that fix.
+
+    Each forward keeps its column while the shapes slide past, so that no curve is copied.
+    """
+    (weather, variation), left, quarters = state, len(resets), len(rows)
+    width, dtype = _LANES * (left // _LANES + 1), variation.dtype
+    column, fixings = (np.arange(count, dtype=np.int32) for count in (width, quarters))
+    ahead = column[None, :] - fixings[:, None]
+    shapes = jnp.pad(jnp.asarray(dynamics.shapes)[:, :left], ((0, 0), (quarters, _LANES)))
+    profiles = jnp.asarray(dynamics.profiles).T[ahead.clip(0, left - 1)].swapaxes(1, 2)
+    profiles = jnp.where(((ahead >= 0) & (column < left))[:, None], profiles, 0)
+    skews = _skews(dynamics, resets[0] + column, dtype)
+
+    def quarter(state: _State, given: tuple[Array, ...]) -> tuple[_State, ForwardMoves]:
+        (weather, variation), (fixing, profiles, row, shocks) = state, given
+        slid = lax.dynamic_slice_in_dim(shapes, quarters - fixing, width, axis=1)
+
+        def one(weather: Weather, row: Array, shocks: Array) -> tuple[Weather, Array]:
+            weather, row, regime, vol = _next_weather(dynamics, weather, row, shocks)
+            local = _local_vol(dynamics, skews, weather.curve)
+            step = _row(slid, row) * _row(profiles, regime) * vol * local
+            return weather._replace(curve=weather.curve + step), step
+
+        weather, step = jax.vmap(one, (0, 0, 1))(weather, row, shocks)
+        # This product sums each period and those after it, in less time than `cumsum` takes.
+        variation += matmul(step, np.tri(width, dtype=dtype)) ** 2
+        later = matmul(weather.curve, (column > fixing).astype(dtype))
+        variations = lax.dynamic_slice_in_dim(variation, fixing, 2, axis=1)
+        return (weather, variation), ForwardMoves(weather.curve[:, fixing], later, *variations.T)
+
+    curve, variation = (
+        jnp.pad(x, ((0, 0), (0, _LANES)))[:, :width] for x in (weather.curve, variation)
+    )
+    start = weather._replace(curve=curve), variation
+    (weather, variation), moves = lax.scan(quarter, start, (fixings, profiles, rows, shocks))
+    return (weather._replace(curve=weather.curve[:, quarters:]), variation[:, quarters:]), moves

@@ -125,7 +125,9 @@ def price_surface(
     fras = method.fras(len(paths.mean_size)).of_measure(0)
     restruck = sticky == "moneyness" and bool(inputs.quoted.relative.any())
     count, given, guides = len(caps.offset), len(labels), len(inputs.value) - len(labels)
-    caps = Caps(*(field[padded_rows(count, _FEWEST_CAPS)] for field in caps))
+    rows = padded_rows(count, _FEWEST_CAPS)
+    rows[count:] = caps.holds.sum(axis=1).argmin()  # The shortest costs least.
+    caps = Caps(*(field[rows] for field in caps))
     linearise = partial(
         _linearise_market, inputs, paths.mean_size, caps, fras, method.static, restruck
     )

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Float, Int, PyTree
 
 from entrojax._numerics import in_batches, matmul
+from entrojax.contracts._times import QUARTER
 from entrojax.core import (
     Estimate,
     Fit,
@@ -46,21 +47,33 @@ from entrojax.products.caps._payoffs import (
     ResetMarket,
     bonds_at,
     caplet_payoffs,
-    contract_payoffs,
 )
 
 _BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
-_BLOCK_ROWS = 5000  # Likewise scenarios, so that it does not grow with quotes.
+_BLOCK_ROWS = 4000  # Scenarios whose caplets fit in a CPU's cache.
 
 _Pair = tuple[Array, Array]
 
 
-class Reset(NamedTuple):
-    """One reset's share of the arrays, or all of them stacked."""
+class _Linearised(NamedTuple):
+    """One reset, on one block of scenarios."""
 
-    terms: ResetMarket
-    moves: ForwardMoves
-    held: Array
+    bonds: Bonds
+    moves: Bonds
+    """Their derivatives in the terms, each (3, scenarios)."""
+    exercised: Float[Array, "scenarios contracts"]
+    """The sign of each caplet that pays, and otherwise zero."""
+
+
+class _Moves(NamedTuple):
+    """How the calibration answers each reset's terms, at fixed multipliers."""
+
+    scores: Float[Array, "resets 3 scenarios"]
+    means: Float[Array, "resets 3 instruments"]
+    """Of the instruments, at fixed weights."""
+    strikes: Float[Array, "scenarios quotes"] | None
+    """d payoff / d strike, if it is asked for."""
+    mean_bonds: Float[Array, "resets 2"]
 
 
 class CapValues(NamedTuple):
@@ -88,99 +101,120 @@ def value_contracts(
 ) -> CapValues:
     """`fit` is the calibration of `instrument_payoffs(terms, paths, fras, quoted)`, and `group` is
     as in `sampling_error`. `restruck` asks for the slopes in the quotes' strikes."""
-    score_moves, instrument_moves = _instrument_moves(fit, terms, paths, fras, quoted)
-    weights, respond = fit.weights, responder(*unpack(fit))
-    bonds = bonds_at(terms, paths.moves)
-    mean_bonds = [matmul(each, weights) for each in bonds]
-    strike_moves = _strike_moves(bonds, quoted) if restruck else None
+    weights, respond, first = fit.weights, responder(*unpack(fit)), len(fras.years)
+    moves = _instrument_moves(fit, terms, paths, fras, quoted, restruck)
 
     def value_batch(batch: QuarterlyCaps) -> CapValues:
-        def price_moves(reset: Reset) -> Array:
-            moves, exercised = _linearise(reset, batch)
-            return _mean_moves(moves, exercised, batch, weights)
-
-        payoffs = contract_payoffs(bonds, batch)
+        payoffs, at_fixed_weights = _claim_moves(terms, paths, weights, batch)
         response = respond(payoffs)
-        at_fixed_weights = lax.map(price_moves, _resets(terms, paths, batch))
-        reweighting = matmul(score_moves, response.to_score)
-        reweighting -= matmul(instrument_moves, response.hedge.T)
+        reweighting = matmul(moves.scores, response.to_score)
+        reweighting -= matmul(moves.means, response.hedge.T)
         to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
-        start, end = (matmul(jnp.asarray(batch.holds, each.dtype), each) for each in mean_bonds)
+        start, end = matmul(jnp.asarray(batch.holds, weights.dtype), moves.mean_bonds).T
         price = matmul(weights, payoffs)
         prices = price, jnp.maximum(price - batch.sign * (start - batch.repaid * end), 0)
         std_error = sampling_error(response.influence, group)
         to_strikes = None
-        if strike_moves is not None:
-            first = len(fras.years)
-            to_strikes = matmul(response.to_score.T, strike_moves) * fit.multipliers[None, first:]
-            to_strikes -= response.hedge[:, first:] * matmul(weights, strike_moves)[None, :]
+        if moves.strikes is not None:
+            to_strikes = matmul(response.to_score.T, moves.strikes) * fit.multipliers[None, first:]
+            to_strikes -= response.hedge[:, first:] * matmul(weights, moves.strikes)[None, :]
         return CapValues(*prices, std_error, to_terms, response.hedge, to_strikes)
 
-    return in_batches(value_batch, claims, _BATCH)
+    # Caps of like lengths share a batch, which stops at the last reset that it holds.
+    order = jnp.argsort(-_lengths(claims))
+    found = in_batches(value_batch, jax.tree.map(lambda x: x[order], claims), _BATCH)
+    return jax.tree.map(lambda x: x[jnp.argsort(order)], found)
 
 
-def _strike_moves(bonds: Bonds, quoted: QuarterlyCaps) -> Float[Array, "scenarios quotes"]:
-    """Each quote's payoff depends on no strike but its own, so one direction serves for all."""
+def _lengths(contracts: QuarterlyCaps) -> Int[Array, " contracts"]:
+    holds = jnp.asarray(contracts.holds)
+    return jnp.where(holds, 1 + jnp.arange(holds.shape[1])[None, :], 0).max(axis=1)
 
-    def payoffs(strike: Array) -> Array:
-        return contract_payoffs(bonds, quoted._replace(strike=strike))
 
-    return jax.jvp(payoffs, (quoted.strike,), (jnp.ones_like(quoted.strike),))[1]
+def _claim_moves(
+    terms: ResetMarket, paths: Paths, weights: Float[Array, " scenarios"], claims: QuarterlyCaps
+) -> tuple[Float[Array, "scenarios claims"], Float[Array, "resets 3 claims"]]:
+    """The payoffs, and how each reset's terms move their means at fixed weights."""
+    count, resets = len(claims.sign), _lengths(claims).max()
+
+    def add_block(window: Window, found: _Pair) -> _Pair:
+        shares = window.once(window.of(weights))
+
+        def add_reset(reset: Array, sums: _Pair) -> _Pair:
+            own = _linearise(terms, paths, claims, reset, window)
+            gain = own.bonds.start[:, None] - claims.repaid[None, :] * own.bonds.end[:, None]
+            means = _mean_moves(own, claims, shares)
+            return sums[0] + own.exercised * gain, sums[1].at[reset].add(means)
+
+        start = jnp.zeros((len(shares), count)), found[1]
+        payoffs, means = lax.fori_loop(0, resets, add_reset, start)
+        return window.put(payoffs, found[0]), means
+
+    nothing = jnp.zeros((len(weights), count)), jnp.zeros((len(terms.scale), 3, count))
+    return sweep(weights, _BLOCK_ROWS, add_block, nothing, 4 * count)
 
 
 def _instrument_moves(
-    fit: Fit, terms: ResetMarket, paths: Paths, fras: Fras, quoted: QuarterlyCaps
-) -> tuple[Float[Array, "resets 3 scenarios"], Float[Array, "resets 3 instruments"]]:
-    """How each reset's terms move the scores, and the instruments' means at fixed weights."""
-    weights = fit.weights
-    own = jnp.eye(len(terms.scale), dtype=weights.dtype)
+    fit: Fit, terms: ResetMarket, paths: Paths, fras: Fras, quoted: QuarterlyCaps, restruck: bool
+) -> _Moves:
+    weights, resets, quotes = fit.weights, len(terms.scale), len(quoted.sign)
     # How many of each reset's two bonds each martingale constraint holds.
-    recipes = Bonds(fras.of(own, 0 * own).T, fras.of(0 * own, own).T)
-    on_martingales, on_quotes = jnp.split(fit.multipliers, [recipes.start.shape[1]])
+    each = jnp.eye(resets, dtype=weights.dtype)
+    recipes = jnp.stack([fras.of(each, 0 * each).T, fras.of(0 * each, each).T], axis=1)
+    on_martingales, on_quotes = jnp.split(fit.multipliers, [recipes.shape[2]])
+    held = matmul(recipes, on_martingales)
+    if_exercised = jnp.stack([on_quotes, -quoted.repaid * on_quotes], axis=1)
 
-    def add_block(reset: Reset, recipe: Bonds, window: Window, sums: _Pair) -> _Pair:
-        block = reset._replace(moves=ForwardMoves(*map(window.of, reset.moves)))
-        moves, exercised = _linearise(block, quoted)
+    def add_block(window: Window, found: _Moves) -> _Moves:
         shares = window.once(window.of(weights))
-        starts = matmul(recipe.start, on_martingales) + matmul(exercised, on_quotes)
-        ends = matmul(recipe.end, on_martingales) - matmul(exercised, quoted.repaid * on_quotes)
-        scores = moves.start * starts[None, :] + moves.end * ends[None, :]
-        of_martingales = jnp.outer(matmul(moves.start, shares), recipe.start)
-        of_martingales += jnp.outer(matmul(moves.end, shares), recipe.end)
-        means = jnp.concatenate([of_martingales, _mean_moves(moves, exercised, quoted, shares)], 1)
-        return window.put(scores.T, sums[0]), sums[1] + means
 
-    def one_reset(given: tuple[Reset, Bonds]) -> _Pair:
-        nothing = jnp.zeros((len(weights), 3)), jnp.zeros((3, len(fit.multipliers)))
-        scores, means = sweep(weights, _BLOCK_ROWS, partial(add_block, *given), nothing)
-        return scores.T, means
+        def add_reset(strikes: Array | None, reset: Array) -> tuple[Array | None, tuple]:
+            own = _linearise(terms, paths, quoted, reset, window)
+            amounts = held[reset][:, None] + matmul(own.exercised, if_exercised).T
+            scores = own.moves.start * amounts[:1] + own.moves.end * amounts[1:]
+            of_martingales = matmul(matmul(jnp.stack(own.moves), shares).T, recipes[reset])
+            means = jnp.concatenate([of_martingales, _mean_moves(own, quoted, shares)], axis=1)
+            if strikes is not None:  # Each quote's payoff depends on no strike but its own.
+                strikes -= QUARTER * own.exercised * own.bonds.end[:, None]
+            return strikes, (scores, means, matmul(jnp.stack(own.bonds), shares))
 
-    return lax.map(one_reset, (_resets(terms, paths, quoted), recipes))
+        start = jnp.zeros((len(shares), quotes)) if restruck else None
+        strikes, (scores, means, bonds) = lax.scan(add_reset, start, jnp.arange(resets))
+        return _Moves(
+            lax.dynamic_update_slice_in_dim(found.scores, scores, window.start, axis=2),
+            found.means + means,
+            jax.tree.map(window.put, strikes, found.strikes),
+            found.mean_bonds + bonds,
+        )
 
-
-def _resets(terms: ResetMarket, paths: Paths, contracts: QuarterlyCaps) -> Reset:
-    return Reset(terms, paths.moves, jnp.asarray(contracts.holds).T)
+    nothing = _Moves(
+        jnp.zeros((resets, 3, len(weights))),
+        jnp.zeros((resets, 3, len(fit.multipliers))),
+        jnp.zeros((len(weights), quotes)) if restruck else None,
+        jnp.zeros((resets, 2)),
+    )
+    return sweep(weights, _BLOCK_ROWS, add_block, nothing, 4 * quotes)
 
 
 def _linearise(
-    reset: Reset, contracts: QuarterlyCaps
-) -> tuple[Bonds, Float[Array, "scenarios contracts"]]:
-    """The bonds' derivatives in the terms, each (3, scenarios), and the sign of each exercise."""
+    terms: ResetMarket, paths: Paths, contracts: QuarterlyCaps, reset: Array, window: Window
+) -> _Linearised:
+    own, moves = jax.tree.map(lambda x: x[reset], (terms, paths.moves))
+    moves = ForwardMoves(*map(window.of, moves))
 
     def bonds_from(terms: Array) -> Bonds:
-        return bonds_at(ResetMarket(*terms, stretch=reset.terms.stretch), reset.moves)
+        return bonds_at(ResetMarket(*terms, stretch=own.stretch), moves)
 
-    terms = reset.terms.of_market
-    bonds, along = jax.linearize(bonds_from, terms)
-    pays = caplet_payoffs(bonds, reset.held, contracts) > 0
-    exercised = jnp.where(pays, contracts.sign[None, :], 0)
-    return jax.vmap(along)(jnp.eye(3, dtype=terms.dtype)), exercised
+    bonds, along = jax.linearize(bonds_from, own.of_market)
+    slopes = jax.vmap(along)(jnp.eye(3, dtype=own.scale.dtype))
+    pays = caplet_payoffs(bonds, jnp.asarray(contracts.holds)[:, reset], contracts) > 0
+    return _Linearised(bonds, slopes, jnp.where(pays, contracts.sign[None, :], 0))
 
 
 def _mean_moves(
-    moves: Bonds, exercised: Array, contracts: QuarterlyCaps, weights: Array
+    own: _Linearised, contracts: QuarterlyCaps, weights: Array
 ) -> Float[Array, "3 contracts"]:
-    start, end = jnp.split(matmul(jnp.concatenate(moves) * weights[None, :], exercised), 2)
+    start, end = jnp.split(matmul(jnp.concatenate(own.moves) * weights[None, :], own.exercised), 2)
     return start - contracts.repaid[None, :] * end
 
 
