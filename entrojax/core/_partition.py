@@ -5,7 +5,7 @@ verdicts, and are differentiated through their optimality conditions in the same
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -50,8 +50,8 @@ class Partition(eqx.Module):
         """The most that any multipliers could make this portfolio worth."""
 
     @abstractmethod
-    def expand(self, multipliers: PerInstrument) -> tuple[PerInstrument, Square]:
-        """The gradient and the Hessian."""
+    def expand(self, multipliers: PerInstrument) -> tuple[PerInstrument, Callable[[], Square]]:
+        """The gradient, and what works out the Hessian if it is needed."""
 
 
 class Outcome(NamedTuple):
@@ -128,7 +128,7 @@ def respond(
 ) -> Float[Array, "instruments n"]:
     """The inverse Hessian times `right`. Slack quotes get zero, and redundant ones share."""
     binding = outcome.solved & (bounds.exact | (outcome.multipliers != 0))
-    hessian = partition.expand(outcome.multipliers)[1] + jnp.diag(bounds.variance)
+    hessian = partition.expand(outcome.multipliers)[1]() + jnp.diag(bounds.variance)
     hessian = jnp.where(binding[:, None] & binding[None, :], hessian, 0)
     fixed = lax.stop_gradient(hessian)
     gains = finite_or_zero(jnp.diag(fixed) ** -0.5)
@@ -178,15 +178,17 @@ class _Attempts(NamedTuple):
 def _minimise(partition: Partition, bounds: Bounds, start: PerInstrument) -> Outcome:
     def advance(state: _Attempts) -> _Attempts:
         point = state.point
-        prices, hessian = partition.expand(point)
-        finite = jnp.isfinite(prices).all() & jnp.isfinite(hessian).all()
-        invalid = ~sound_quotes(bounds).all() | (~finite & (state.steps == 0))
+        prices, hessian_here = partition.expand(point)
         error = bounds.misses(point, prices) / (bounds.tolerance + jnp.finfo(point.dtype).tiny)
         # Large multipliers cancel digits. A small miss that has stopped falling is that rounding.
         floored = (error.max() < epsilon(point) ** _ROUNDING_POWER) & (
             error.max() > state.error / 2
         )
-        solved = ~invalid & ((error.max() <= 1) | floored)
+        met = (error.max() <= 1) | floored
+        hessian = run_if(~met, hessian_here, jnp.zeros((len(point),) * 2, point.dtype))
+        finite = jnp.isfinite(prices).all() & jnp.isfinite(hessian).all()
+        invalid = ~sound_quotes(bounds).all() | (~finite & (state.steps == 0))
+        solved = ~invalid & met
 
         def step() -> tuple[PerInstrument, PerInstrument]:
             direction = newton_direction(bounds, point, prices, finite_or_zero(hessian))

@@ -5,6 +5,7 @@ discount factor from each time of a mesh to the next, what is left of it at the 
 mispricing. Each is the mean of a variable that lies at one of its two bounds.
 """
 
+from collections.abc import Callable
 from numbers import Real
 from typing import NamedTuple
 
@@ -171,11 +172,11 @@ class _Bounded(Partition):
         falls = self.lengths * jax.nn.sigmoid(matmul(self.payoffs, multipliers))
         return falls, self.mispricing * jnp.tanh(self.mispricing * multipliers)
 
-    def expand(self, multipliers: Coordinates) -> tuple[Coordinates, Square]:
+    def expand(self, multipliers: Coordinates) -> tuple[Coordinates, Callable[[], Square]]:
         falls, errors = self.means(multipliers)
         curved = self.payoffs * (falls * (1 - falls / self.lengths))[:, None]
         hessian = matmul(self.payoffs.T, curved) + jnp.diag(self.mispricing**2 - errors**2)
-        return matmul(falls, self.payoffs) + errors, hessian
+        return matmul(falls, self.payoffs) + errors, lambda: hessian
 
 
 @jax.jit

@@ -53,6 +53,7 @@ from entrojax.models.lattice._rate_lattice import (
     build_lattice,
     cash_on,
     node_count,
+    prices_of,
 )
 
 Entropy = Literal["discounted", "pure"]
@@ -230,7 +231,7 @@ def _fit(
     outcome = outcome._replace(status=jnp.where(narrow, jnp.int32(Status.STALLED), outcome.status))
     lengths, solved = jnp.diff(mesh), outcome.solved
     mean, deviation = jax.vmap(transition, (None, 0, 0, 0))(prior, mesh[:-1], lengths, states[:-1])
-    prices = jnp.concatenate([_worth(cash, state_prices) for cash in lattice.cash])
+    prices = prices_of(lattice.cash, state_prices)
     return DiffusionFit(
         curve=knots.curve(nan_unless(solved, state_prices.sum(axis=1))),
         prices=nan_unless(solved, prices),
@@ -248,16 +249,10 @@ def _fit(
     )
 
 
-def _worth(cash: Float[Array, " mesh #nodes claims"], state_prices: Grid) -> Array:
-    if cash.shape[1] == 1:
-        state_prices = state_prices.sum(axis=1, keepdims=True)
-    return jnp.tensordot(state_prices, cash, 2, precision="highest")
-
-
 @jax.jit
 def _price(fit: DiffusionFit, claims: list[Placed], state_prices: Grid) -> Array:
     cash = [cash_on(fit._prior, fit._states, block) for block in claims]
-    return jnp.concatenate([_worth(block, state_prices) for block in cash])
+    return prices_of(cash, state_prices)
 
 
 @jax.jit

@@ -9,6 +9,8 @@ Nodes are one step's deviation apart, where the trapezoid rule integrates a norm
 So nothing depends on where they lie, and derivatives take that as fixed.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -46,6 +48,16 @@ def node_count(mesh: np.ndarray) -> int:
     return 2 * int(np.ceil(reach)) + BRANCHES
 
 
+def _largest(rows: Float[Array, "branches places"]) -> Float[Array, " places"]:
+    """XLA would hand `max` and `sum` to a library that is far slower on so few numbers."""
+    least = np.array(-np.inf, rows.dtype)
+    return lax.reduce(rows, least, lambda one, other: lax.select(one > other, one, other), [0])
+
+
+def _summed(rows: Float[Array, "branches places"]) -> Float[Array, " places"]:
+    return matmul(jnp.ones(len(rows), rows.dtype), rows)
+
+
 class Step(NamedTuple):
     """From each node to `BRANCHES` neighbouring ones of the next time."""
 
@@ -68,14 +80,18 @@ class Step(NamedTuple):
     def tilted(self, later: Layer) -> tuple[Layer, Float[Array, "branches nodes levels"]]:
         """`log Σ p exp(later)`, and the probabilities that attain it."""
         scores = self.reached(later) - self.shocks[..., None] ** 2 / 2
-        top = lax.stop_gradient(scores.max(axis=0))
+        scores = scores.reshape(BRANCHES, -1)  # A CPU vectorises only along the last axis.
+        top = _largest(lax.stop_gradient(scores))
         weights = jnp.exp(scores - top[None])
-        total = weights.sum(axis=0)
-        value = top + jnp.log(total * self.spacing[:, None] / np.sqrt(2 * np.pi).item())
-        return value, weights / total[None]
+        total = _summed(weights)
+        density = total.reshape(later.shape) * self.spacing[:, None] / np.sqrt(2 * np.pi).item()
+        chances = (weights / total[None]).reshape(BRANCHES, *later.shape)
+        return top.reshape(later.shape) + jnp.log(density), chances
 
     def carried(self, values: Float[Array, "nodes levels *rest"]) -> Array:
         carry = jnp.expand_dims(self.carry, range(3, values.ndim + 1))
+        if carry.shape[2] == 1:
+            return carry[:, 0] * values
         return (carry * values[:, None]).sum(axis=2)
 
 
@@ -119,9 +135,12 @@ class Lattice(Partition):
         paid, whole = self.tilt(holdings) * self.discounts[0], self.discounts[1]
         return lax.scan(back, paid[-1], (self.steps, paid[:-1], whole), reverse=True)[0][0]
 
-    def expand(self, multipliers: PerInstrument) -> tuple[PerInstrument, Square]:
-        """The Hessian sums, over steps, the covariance of the instruments' next values."""
-        _, _, later, arriving, leaving = self.flow(multipliers)
+    def expand(self, multipliers: PerInstrument) -> tuple[PerInstrument, Callable[[], Square]]:
+        flow = self.flow(multipliers)
+        return prices_of(self.cash, flow.state_prices), partial(self._hessian, flow)
+
+    def _hessian(self, flow: Flow) -> Square:
+        """It sums, over steps, the covariance of the instruments' next values."""
 
         def paid(worth: Layer, cash: list[Array]) -> Float[Array, "nodes levels instruments"]:
             return jnp.concatenate([worth[..., None] * block[:, None] for block in cash], axis=2)
@@ -131,17 +150,17 @@ class Lattice(Partition):
             chances, reached = step.tilted(later)[1], step.reached(values)
             means = sum(chances[at, ..., None] * reached[at] for at in range(BRANCHES))
             usual = jnp.tensordot(arriving, values, 2, precision="highest") / arriving.sum()
-            for weights, each in ((arriving, values), (-leaving, means)):
-                rows = (each - usual[None, None]).reshape(-1, len(usual))
-                hessian += matmul(rows.T, weights.reshape(-1, 1) * rows)
+            rows = (jnp.stack([values, means]) - usual[None, None, None]).reshape(-1, len(usual))
+            weights = jnp.stack([arriving, -leaving]).ravel()
+            hessian += matmul((weights[:, None] * rows).T[None], rows[None])[0]
             return (paid(worth, cash) + step.carried(means), hessian), None
 
         earlier = jax.tree.map(lambda x: x[:-1], (self.worth, self.cash))
         last = paid(self.worth[-1], [block[-1] for block in self.cash])
-        empty = jnp.zeros((len(multipliers),) * 2, multipliers.dtype)
-        given = (self.steps, later, arriving, leaving, *earlier)
-        (values, hessian), _ = lax.scan(back, (last, empty), given, reverse=True)
-        return values[0, 0], (hessian + hessian.T) / 2
+        empty = jnp.zeros((last.shape[2],) * 2, last.dtype)
+        given = (self.steps, flow.later, flow.arriving, flow.leaving, *earlier)
+        (_, hessian), _ = lax.scan(back, (last, empty), given, reverse=True)
+        return (hessian + hessian.T) / 2
 
     def flow(self, multipliers: PerInstrument) -> Flow:
         probe = jnp.zeros_like(self.worth[1:])
@@ -161,6 +180,16 @@ class Lattice(Partition):
         paid = tilt[..., None] * self.worth
         today, later = lax.scan(back, paid[-1], (self.steps, paid[:-1], probes), reverse=True)
         return today[0, 0], later
+
+
+def prices_of(cash: list[Float[Array, " mesh #nodes claims"]], state_prices: Grid) -> Array:
+    discounts = state_prices.sum(axis=1, keepdims=True)
+    return jnp.concatenate(
+        [
+            jnp.tensordot(state_prices if x.shape[1] > 1 else discounts, x, 2, precision="highest")
+            for x in cash
+        ]
+    )
 
 
 def build_lattice(

@@ -203,10 +203,10 @@ class _Gaps(Partition):
     def support(self, holdings: Array) -> Scalar:
         return self._scores(holdings).max()
 
-    def expand(self, multipliers: Array) -> tuple[Array, Square]:
+    def expand(self, multipliers: Array) -> tuple[Array, Callable[[], Square]]:
         shares = self.shares(multipliers)
         mean = matmul(shares, self.lifts)
-        return mean[None], matmul(shares, (self.lifts - mean) ** 2)[None, None]
+        return mean[None], lambda: matmul(shares, (self.lifts - mean) ** 2)[None, None]
 
 
 def _maxent(

@@ -69,7 +69,7 @@ def test_hedges_match_bumping_and_an_instruments_own_is_one():
 
 def test_the_hessian_is_autodiffs():
     lattice, _, outcome = calibrate()._dual
-    both = jax.jit(lambda own, point: (own.expand(point)[1], jax.hessian(own.value)(point)))
+    both = jax.jit(lambda own, point: (own.expand(point)[1](), jax.hessian(own.value)(point)))
     assert_allclose(*both(lattice, outcome.multipliers), rtol=1e-8)
 
 
