@@ -33,8 +33,12 @@ class OptionQuotes(NamedTuple):
         gains *= np.where(self.put, -1, 1)
         return np.maximum(gains, 0, out=gains)
 
+    def take(self, chosen: Bool[np.ndarray, " quotes"]) -> "OptionQuotes":
+        labels = [self.labels[index] for index in np.flatnonzero(chosen).tolist()]
+        return OptionQuotes(*(field[chosen] for field in self[:4]), labels=labels)  # pyright: ignore
+
     def named(self, chosen: Bool[np.ndarray, " quotes"]) -> str:
-        return listing([self.labels[index] for index in np.flatnonzero(chosen).tolist()], "; ")
+        return listing(self.take(chosen).labels, "; ")
 
 
 class OptionMarket(NamedTuple):
@@ -54,6 +58,16 @@ class OptionMarket(NamedTuple):
     def must_cross(self) -> Bool[np.ndarray, " quotes"]:
         """The quotes that have time value, so that scenarios must lie on both sides of them."""
         return self.quotes.bid - self.intrinsic > _LEAST_GAIN / _LEVEL * self.forward
+
+    def prices(
+        self, ends: Float[np.ndarray, " scenarios"], weights: Float[np.ndarray, " scenarios"]
+    ) -> _PerOption:
+        """Today's, if the asset `ends` at these prices. Payoffs are linear between the strikes."""
+        strikes = np.unique(self.quotes.strike)
+        piece = np.searchsorted(strikes, ends)
+        mass, total = (np.bincount(piece, x) for x in (weights, weights * ends))
+        means = total / np.where(mass > 0, mass, 1)
+        return self.discount * mass @ self.quotes.payoffs(means)
 
     def repeats(self, side: _PerOption) -> Bool[np.ndarray, " quotes"]:
         """The bids, or asks, that parity already gives from the other option at their strike.

@@ -139,7 +139,7 @@ def price_options(
             "Rate": f"{rate or 0:.3%}, continuously compounded",
             "Forward": source,
             "Quotes": _describe_quotes(market, noise),
-            "Status": f"solved in {calibrated.fit.steps} steps, gamma {gamma:g}",
+            "Status": f"solved in {calibrated.steps} steps, gamma {gamma:g}",
         }
         notes += history_notes + quote_notes
         return option_prices(calibrated, market, windows, levels, day, last_day, diagnosis, notes)
@@ -172,7 +172,7 @@ def _fit(
             if scenarios == 0 or not len(market.quotes.strike):
                 raise
     draws = int(scenarios or _DRAWS)
-    require_room(draws, 4 * len(market.quotes.strike) + 128)
+    require_room(draws, 4 * len(market.quotes.strike) + 192)
     sample = smoothed_bootstrap(windows, draws, seed, needed)
     return fit_options(sample, market, noise, gamma), True
 

@@ -1,15 +1,17 @@
 """Calls and puts on one asset's returns, calibrated to its forward and to any quotes."""
 
+import itertools
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from entrojax._errors import InfeasibleError, listing
-from entrojax._numerics import matmul
+from entrojax._numerics import matmul, power_of_two
 from entrojax.core import (
     Fit,
     Problem,
@@ -29,9 +31,14 @@ from entrojax.models.history._returns import MOST_ERAS, ReturnSample
 from entrojax.pricing._quote_fit import why_not_fitted
 
 # Shapes are rounded up, so that tomorrow's history and quotes reuse today's compiled programs.
-_SCENARIO_STEP, _INSTRUMENT_STEP = 4096, 8
+_SCENARIO_STEP, _NARROW, _WIDE = 4096, 8, 64
+_FEWEST_ADDED, _MOST_SWAPS = 8, 12
+_MET = 1e-13  # Of the forward.
 _WIDEN = "give a longer history, or draw a wider sample with `scenarios` (try 100000)"
 PerStrike = Float[np.ndarray, " strikes"]
+PerQuote = Float[np.ndarray, " quotes"]
+PerScenario = Float[np.ndarray, " scenarios"]
+Chosen = Bool[np.ndarray, " quotes"]
 _BATCH = 16  # Strikes whose payoffs are held at once.
 
 
@@ -50,10 +57,14 @@ class OptionValues(NamedTuple):
 
 
 class OptionFit(NamedTuple):
-    """The instruments are the forward, the quotes and padding. Padded scenarios have no prior."""
+    """The instruments are the forward, some quotes and padding. Padded scenarios have no prior."""
 
     fit: Fit
-    prices: Float[np.ndarray, " scenarios"]
+    chosen: Chosen
+    """Those among the instruments. The others lie within their bid and ask."""
+    fitted: PerQuote
+    steps: int
+    prices: PerScenario
     """Of the asset at expiry."""
     era: Int[np.ndarray, " scenarios"]
     scenarios: int
@@ -89,28 +100,72 @@ def fit_options(
     prices = np.pad(market.spot * np.exp(returns.log_return), (0, spare), "edge")
     _check_reach(market, float(prices.min()), float(prices.max()), exact=not noise)
 
-    count = 1 + len(quotes.strike)
-    padding = 0, -count % _INSTRUMENT_STEP
-    payoffs = np.zeros((len(prices), count + padding[1]))
-    payoffs[:, 0], payoffs[:, 1:count] = prices, quotes.payoffs(prices)
-    payoffs *= market.discount
-    prepaid = market.discount * market.forward
     # A bid of zero holds of itself, and would bind only by rounding.
     bid, ask = np.where(quotes.bid > 0, quotes.bid, -np.inf), quotes.ask
     if not noise:  # Rounding would choose between two equal bounds, and so choose the hedge.
         bid = np.where(market.repeats(bid), -np.inf, bid)
         ask = np.where(market.repeats(ask), np.inf, ask)
+    solve = partial(_fit_some, market, prices, np.pad(returns.prior, (0, spare)), noise, gamma)
+
+    # Few quotes of a long chain bind. A fit of some that meets the others too is the fit of all.
+    exact, multipliers, steps = bid == ask, np.zeros(1 + len(bid)), 0
+    chosen = _widened(exact, ~exact, quotes.strike)
+    for attempt in itertools.count():
+        columns = np.flatnonzero(np.append(True, chosen))
+        fit = solve(chosen, bid[chosen], ask[chosen], multipliers[columns])
+        multipliers[columns] = np.asarray(fit.multipliers)[: len(columns)]
+        fitted, steps = market.prices(prices, np.asarray(fit.weights)), steps + int(fit.steps)
+        missed = ~chosen & (abs(fitted - fitted.clip(bid, ask)) > _MET * market.forward)
+        if not missed.any():
+            break
+        if attempt < _MOST_SWAPS:  # After that the set only grows, so the search must end.
+            chosen = exact | (multipliers[1:] != 0)
+        chosen = _widened(chosen, missed, quotes.strike)
+    era = np.pad(returns.era, (0, spare))
+    return OptionFit(fit, chosen, fitted, steps, prices, era, len(returns.prior))
+
+
+def _widened(chosen: Chosen, wanted: Chosen, strikes: PerQuote) -> Chosen:
+    """With as many as there is room for of the `wanted` quotes, spread evenly over the strikes."""
+    room = _width(chosen, min(wanted.sum(), _FEWEST_ADDED)) - 1 - chosen.sum()
+    ranked = np.flatnonzero(wanted)[np.argsort(strikes[wanted], kind="stable")]
+    places = np.linspace(0, len(ranked) - 1, min(room, len(ranked))).round().astype(int)
+    return chosen | np.isin(np.arange(len(chosen)), ranked[places])
+
+
+def _width(chosen: Chosen, added: int = 0) -> int:
+    """Of the payoffs, with the forward and padding."""
+    return _NARROW if len(chosen) < _NARROW else power_of_two(int(1 + chosen.sum() + added), _WIDE)
+
+
+def _fit_some(
+    market: OptionMarket,
+    prices: PerScenario,
+    prior: PerScenario,
+    noise: float,
+    gamma: float,
+    chosen: Chosen,
+    bid: PerQuote,
+    ask: PerQuote,
+    start: Float[np.ndarray, " 1+quotes"],
+) -> Fit:
+    quotes, count = market.quotes.take(chosen), len(start)
+    padding, prepaid = (0, _width(chosen) - count), market.discount * market.forward
+    payoffs = np.zeros((len(prices), _width(chosen)))
+    payoffs[:, 0], payoffs[:, 1:count] = prices, quotes.payoffs(prices)
+    payoffs *= market.discount
     bounds = Quotes(
         np.pad(np.r_[prepaid, bid], padding, constant_values=-np.inf),
         np.pad(np.r_[prepaid, ask], padding, constant_values=np.inf),
         np.pad(np.r_[0, np.full(count - 1, float(noise))], padding),
     )
-    fit = calibrate(payoffs, bounds, np.pad(returns.prior, (0, spare)), gamma=gamma, throw=False)
+    start = np.pad(start, padding)
+    fit = calibrate(payoffs, bounds, prior, gamma=gamma, throw=False, warm_start=start)
     if fit.status != Status.SOLVED:
         labels = ["", *quotes.labels, *[""] * padding[1]]
         words = why_not_fitted(fit, labels, f"set `noise`, {_WIDEN}")
         raise failure(fit.status, words or fit.message, fit)
-    return OptionFit(fit, prices, np.pad(returns.era, (0, spare)), len(returns.prior))
+    return fit
 
 
 def _check_reach(market: OptionMarket, low: float, high: float, *, exact: bool) -> None:
@@ -133,20 +188,22 @@ def _check_reach(market: OptionMarket, low: float, high: float, *, exact: bool) 
 
 def value_options(calibrated: OptionFit, market: OptionMarket, strikes: PerStrike) -> OptionValues:
     """The side out of the money is summed, and the other follows from parity, so that is exact."""
-    fit, prices, era, _ = calibrated
+    fit, chosen, _, _, prices, era, _ = calibrated
     sign = np.where(strikes < market.forward, -1.0, 1.0)
     batches = _sum_payoffs(*unpack(fit), prices, era, _batched(strikes), _batched(sign))
-    value, hedge, by_era = (
-        market.discount * np.concatenate(np.asarray(part))[: len(strikes)] for part in batches
-    )
+    value, held, by_era = (market.discount * np.concatenate(np.asarray(x)) for x in batches)
+    std_error = np.asarray(_sampling_error(by_era.T[: era.max() + 1], 1))
+    value, held, std_error = (x[: len(strikes)] for x in (value, held, std_error))
+    hedge = np.zeros((len(strikes), len(chosen)))
+    hedge[:, chosen] = held[:, 1 : 1 + chosen.sum()]
     swap = market.discount * (market.forward - strikes)
     return OptionValues(
         call=value + np.maximum(swap, 0),
         put=value + np.maximum(-swap, 0),
-        std_error=np.asarray(_sampling_error(by_era.T[: era.max() + 1], 1)),
+        std_error=std_error,
         black_vol=implied_vols(market, strikes, value),
-        call_forwards=hedge[:, 0] + (sign < 0),
-        hedge=hedge[:, 1 : 1 + len(market.quotes.strike)],
+        call_forwards=held[:, 0] + (sign < 0),
+        hedge=hedge,
     )
 
 
@@ -166,7 +223,7 @@ _sampling_error = jax.jit(sampling_error, static_argnums=1)
 def _sum_payoffs(
     problem: Problem,
     solution: Solution,
-    prices: Float[np.ndarray, " scenarios"],
+    prices: PerScenario,
     era: Int[np.ndarray, " scenarios"],
     strikes: Float[np.ndarray, "batches batch"],
     signs: Float[np.ndarray, "batches batch"],

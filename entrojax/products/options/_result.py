@@ -75,7 +75,7 @@ def option_prices(
     values = value_options(calibrated, market, strikes)
     weights, misses = np.asarray(calibrated.fit.weights), abs(np.asarray(calibrated.fit.residuals))
     effective = float(1 / (weights**2).sum())
-    worst = ["the forward", *market.quotes.labels][misses.argmax()]
+    worst = ["the forward", *market.quotes.take(calibrated.chosen).labels][misses.argmax()]
     reached = {
         "Worst repricing error": f"{misses.max():.2g}, on {worst}",
         "Effective scenarios": f"{effective:,.0f} of {calibrated.scenarios:,}",
@@ -110,8 +110,7 @@ def _tables(
     }
     hedges = np.column_stack([values.call_forwards, values.call_forwards - 1, values.hedge])
     sides = {"bid": quotes.bid, "ask": np.where(quotes.ask < np.inf, quotes.ask, np.nan)}
-    mean_payoffs = np.asarray(calibrated.fit.weights) @ quotes.payoffs(calibrated.prices)
-    fitted = {"fitted_price": market.discount * mean_payoffs} | {
+    fitted = {"fitted_price": calibrated.fitted} | {
         f"{side}_vol": implied_vols(market, quotes.strike, price - market.intrinsic)
         for side, price in sides.items()
     }
