@@ -38,6 +38,7 @@ from entrojax._numerics._linalg import (
     triangular_root,
 )
 from entrojax._numerics._memory import memory_bytes, require_room
+from entrojax._numerics._platforms import by_platform, on_cpu, only_for
 from entrojax._numerics._precision import (
     as_floats,
     as_real_array,
@@ -60,7 +61,6 @@ from entrojax._numerics._tracing import (
     inverse,
     namespace,
     nan_unless,
-    on_cpu,
     padded_rows,
     power_of_two,
     run_if,

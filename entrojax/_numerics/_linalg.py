@@ -19,6 +19,7 @@ from jax.custom_batching import custom_vmap
 from jax.scipy import linalg
 from jaxtyping import Array, Float
 
+from entrojax._numerics._platforms import by_platform
 from entrojax._numerics._precision import matmul
 
 Matrix = Float[Array, "rows columns"]
@@ -36,7 +37,7 @@ def _one_at_a_time_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
     def batch(size: int, batched: list[bool], *arrays: Array) -> tuple[Any, Any]:
         pairs = zip(arrays, batched, strict=True)
         stacks = [x if own else jnp.broadcast_to(x, (size, *x.shape)) for x, own in pairs]
-        result = lax.platform_dependent(
+        result = by_platform(
             *stacks,
             cpu=lambda *stacks: lax.map(lambda each: wrapped(*each), stacks),
             default=jax.vmap(function),
@@ -52,7 +53,7 @@ def cholesky(matrix: Matrix) -> Matrix:
     """Upper triangular `R` with `RᵀR = matrix`; NaN if there is none."""
     if not _THREADED_ROWS <= len(matrix) <= _WORTH_THREADS:
         return _cholesky(matrix)
-    return lax.platform_dependent(matrix, cpu=_cholesky_in_panels, default=_cholesky)
+    return by_platform(matrix, cpu=_cholesky_in_panels, default=_cholesky)
 
 
 @cholesky.defjvp
@@ -117,7 +118,7 @@ def invert_root(upper: Matrix) -> Matrix:
     identity = jnp.eye(len(upper), dtype=upper.dtype)
     if upper.size < _THREADED_ENTRIES or len(upper) > _WORTH_THREADS:
         return _forward(upper, identity).T
-    return lax.platform_dependent(upper, identity, cpu=_forward_in_columns, default=_forward).T
+    return by_platform(upper, identity, cpu=_forward_in_columns, default=_forward).T
 
 
 @jax.custom_jvp

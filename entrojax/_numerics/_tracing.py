@@ -12,6 +12,7 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
+from entrojax._numerics._platforms import by_platform
 from entrojax._numerics._types import Reals, T
 
 DEVICE_NUMBERS = 10**9
@@ -41,11 +42,6 @@ def _any_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
 @_any_in_batch.def_vmap
 def _any_in_batch_rule(_: int, __: list[bool], flags: Bool[Array, " batch"]) -> tuple[Array, bool]:
     return _any_in_batch(flags.any()), False
-
-
-def on_cpu() -> Bool[Array, ""]:
-    """A constant, which is chosen as the program is lowered."""
-    return jnp.asarray(lax.platform_dependent(cpu=lambda: True, default=lambda: False))
 
 
 def power_of_two(size: int, least: int) -> int:
@@ -86,7 +82,7 @@ def in_blocks_on_cpu(function: Callable[[Any], T], blocks: PyTree, numbers_each:
     # Tracing is cached by the function, so both branches share one trace of it.
     function = jax.jit(function)
     whole = jax.vmap(function)
-    return lax.platform_dependent(
+    return by_platform(
         blocks,
         cpu=partial(lax.map, function),
         default=whole if count <= most else lambda blocks: in_batches(whole, blocks, most),

@@ -13,10 +13,10 @@ _LITTLE_WORK = 10**7  # Unoptimised code computes so many numbers in some hundre
 
 
 def compiler_options(jaxpr: Any) -> dict[str, Any]:
-    """Unoptimised machine code for a CPU is about three times as quick to make."""
-    if jax.default_backend() == "cpu" and _work_of(jaxpr) < _LITTLE_WORK:
-        return {"xla_backend_optimization_level": 0}
-    return {}
+    """A CPU's code takes a third as long to make at level 0, and at level 1 three quarters."""
+    if jax.default_backend() != "cpu":
+        return {}
+    return {"xla_backend_optimization_level": int(_work_of(jaxpr) >= _LITTLE_WORK)}
 
 
 def _work_of(jaxpr: Any) -> float:

@@ -88,11 +88,14 @@ def command(
                     check_checkpoint(outputs)
                 run = Run(flags, options, inputs, outputs, warned)
                 if needs == "jax":
-                    run.device = describe(start_jax(**run.take(MACHINE)).device)
+                    run.device = describe(device := start_jax(**run.take(MACHINE)).device)
                     import jax
 
                     stack.enter_context(jax.enable_x64(True))
                     stack.enter_context(preloading([work.__name__, *sorted(options)]))
+                    from entrojax._numerics import only_for
+
+                    stack.enter_context(only_for(device))
                 work(run)
 
         parameters = [flag.parameter(name) for name, flag in flags.items()]

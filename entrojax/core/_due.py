@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, PyTree
 
-from entrojax._numerics import T, select
+from entrojax._numerics import T, by_platform, select
 
 Due = Bool[Array, " dates"]
 _TILE = 32
@@ -28,7 +28,7 @@ def one_by_one(work: Callable[[T, Any], T], due: Due, state: T, given: PyTree) -
 def for_due(work: Callable[[T, Any], T], due: Due, state: T, given: PyTree) -> T:
     """Likewise, but off the CPU all at once."""
     work = jax.jit(work)  # Both shapes then share one trace.
-    return lax.platform_dependent(
+    return by_platform(
         state,
         cpu=lambda state: one_by_one(work, due, state, given),
         default=lambda state: jax.vmap(select)(due, jax.vmap(work)(state, given), state),
@@ -50,4 +50,4 @@ def in_tiles(work: Callable[[Any], T], due: Due, before: T, given: PyTree) -> T:
 
         return lax.fori_loop(0, -(-due.sum() // _TILE), one, before)
 
-    return lax.platform_dependent(before, cpu=tiled, default=lambda _: work(given))
+    return by_platform(before, cpu=tiled, default=lambda _: work(given))

@@ -21,6 +21,7 @@ from jaxtyping import Array, Bool, Float
 from entrojax._numerics import (
     DEVICE_NUMBERS,
     T,
+    by_platform,
     finite_or_zero,
     in_blocks_on_cpu,
     matmul,
@@ -77,7 +78,7 @@ def sweep(rows: Array, size: int, visit: Callable[[Window, T], T], carry: T, wid
     if size >= count:
         return in_blocks(size, carry)
     most = max(DEVICE_NUMBERS // (width or 4 * rows.size // count), size)
-    return lax.platform_dependent(
+    return by_platform(
         varying_like(carry, rows), cpu=partial(in_blocks, size), default=partial(in_blocks, most)
     )
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from entrojax._numerics import epsilon, matmul, on_cpu, run_if
+from entrojax._numerics import by_platform, epsilon, matmul, on_cpu, run_if
 from entrojax.core._arbitrage import find_arbitrage
 from entrojax.core._curvature import (
     SAMPLE_ROWS,
@@ -86,7 +86,7 @@ def minimise(problem: Problem, settings: Settings, survey: Survey | None = None)
     valid = problem.valid_apart_from_payoffs() & survey.finite
 
     start = cold_start(dual) if settings.start is None else warm_start(dual, settings.start)
-    start, steps = lax.platform_dependent(
+    start, steps = by_platform(
         start,
         cpu=lambda start: (start, jnp.int32(0)),
         default=lambda start: full_steps(dual, start, valid, settings.max_steps),
