@@ -9,13 +9,14 @@ import jax
 
 from entrojax._numerics._precision import x64_enabled
 from entrojax._numerics._types import T
+from entrojax._programs import in_rehearsal
 
 
 def in_threads(
     work: Callable[[Any], T], pieces: Sequence, most: int, alone: int = 1
 ) -> Generator[T, None, None]:
     """The results in order, in the caller's precision. Closing this cancels those not begun."""
-    double = x64_enabled()
+    double, alone = x64_enabled(), len(pieces) if in_rehearsal() else alone
 
     def alike(piece: object) -> T:
         with jax.enable_x64(double):  # Each thread has its own setting.

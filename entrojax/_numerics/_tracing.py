@@ -166,6 +166,6 @@ def guarded(
     return jax.tree.map(partial(nan_unless, valid), found), sound
 
 
-def namespace(array: ArrayLike) -> ModuleType:
-    """`jax.numpy` for its own arrays and otherwise NumPy, which compiles nothing."""
-    return jnp if isinstance(array, jax.Array) else np
+def namespace(*arrays: ArrayLike) -> ModuleType:
+    """`jax.numpy` if any is its own, and otherwise NumPy, which compiles nothing."""
+    return jnp if any(isinstance(each, jax.Array) for each in arrays) else np

@@ -4,6 +4,7 @@ from entrojax._programs._calls import (
     cache_programs,
     compiled_for,
     current_store,
+    in_rehearsal,
     rehearse,
     start_caching,
     stop_caching,

@@ -17,6 +17,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import jax
+from jax.core import Tracer
 
 from entrojax._errors import InputError
 from entrojax._programs._effort import compiler_options
@@ -26,7 +27,7 @@ from entrojax._programs._keys import key_of_call
 from entrojax._programs._store import ProgramStore
 
 _NO_EFFECTS = SimpleNamespace(effects=frozenset(), consts=())
-_rehearsing = ContextVar("rehearsing", default=False)
+_rehearsal: ContextVar[Any] = ContextVar("rehearsal", default=None)  # Its trace.
 
 
 class _AlreadyKept(Exception):
@@ -50,9 +51,22 @@ class _Hook:
 
     def trace(self, fun: Any, ji: Any, args: tuple, kwargs: dict) -> tuple[Any, list]:
         # `lower` and `eval_shape` come here too, and need the trace itself.
-        called = self.outside_traces() and sys._getframe(1).f_code.co_name == "cache_miss"
-        named = self._name(fun, ji, args, kwargs) if called else None
+        called = sys._getframe(1).f_code.co_name == "cache_miss"
+        if called and in_rehearsal():
+            self._begin(fun, ji, *jax.tree.map(_shape_of, (args, kwargs)))
+            ji = ji._replace(compiler_options_kvs=())  # JAX refuses any inside a trace.
+        named = self._name(fun, ji, args, kwargs) if called and self.outside_traces() else None
         return named or self._trace(fun, ji, args, kwargs)
+
+    def _begin(self, fun: Any, ji: Any, args: tuple, kwargs: dict) -> None:
+        if not (named := self._name(fun, ji, args, kwargs)) or self.store.made(key := named[0].key):
+            return
+        if not self.store.has(key):
+            traced = self._pjit._cpp_pjit(fun, ji).trace(*args, **kwargs)
+            if not traced.jaxpr.effects:
+                self.store.begin(key, self._compiling(traced, ji))
+        elif not getattr(fun, "__module__", "").startswith("jax."):  # Every job has JAX's own.
+            raise _AlreadyKept
 
     def _name(self, fun: Any, ji: Any, args: tuple, kwargs: dict) -> tuple[Any, list] | None:
         try:
@@ -73,15 +87,6 @@ class _Hook:
     def run(self, p: Any, args_flat: list, fun: Any, args: tuple, kwargs: dict) -> tuple:
         if type(p) is not _Untraced:
             return self._run(p, args_flat, fun, args, kwargs)
-        if _rehearsing.get() and _is_deferred(fun, args_flat):
-            if self.store.has(p.key):
-                raise _AlreadyKept
-            traced = self._pjit._cpp_pjit(fun, p.info).trace(*args, **kwargs)
-            if not traced.jaxpr.effects:
-                self.store.begin(p.key, self._compiling(traced, p.info))
-            kinds, results = traced.jaxpr.out_avals, traced.out_tree
-            flat = [jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in kinds]
-            return results.unflatten(flat), flat, results, args_flat, _NO_EFFECTS, None, None, []
         with self.store.lock(p.key):
             if (program := self.store.find(p.key)) is None:
                 traced = self._pjit._cpp_pjit(fun, p.info).trace(*args, **kwargs)
@@ -108,10 +113,10 @@ class _Hook:
         return compile_it
 
 
-def _is_deferred(function: Any, leaves: list) -> bool:
-    """JAX's own operations on real arrays still run, since the caller may keep their results."""
-    ours = not getattr(function, "__module__", "").startswith("jax.")
-    return ours or any(type(leaf) is jax.ShapeDtypeStruct for leaf in leaves)
+def _shape_of(leaf: Any) -> Any:
+    if not isinstance(leaf, Tracer):
+        return leaf
+    return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, weak_type=leaf.aval.weak_type)  # pyright: ignore
 
 
 _hook: _Hook | None = None
@@ -179,13 +184,22 @@ def compiled_for(jitted: Any, *arguments: Any) -> Callable[..., Any]:
 def rehearse(steps: Callable[[], object]) -> None:
     """Begin to compile, side by side, the programs that `steps` calls, if programs are being kept.
 
-    Within it a jitted function returns only shapes, so it must read no values and change nothing.
-    It stops at a program that is kept already, as those that follow are likely to be.
+    It is traced, as by `jit`, so it must change nothing, and it ends where it first needs a value.
+    It ends too at a program that an earlier process kept, as those that follow are likely to be.
     """
-    if _hook and _hook.outside_traces() and not jax_has_a_cache():
-        token = _rehearsing.set(True)
+
+    def traced() -> None:
+        token = _rehearsal.set(private("core").trace_ctx.trace)
         try:
-            with suppress(Exception):  # The real calls will meet any fault, and report it.
-                steps()
+            steps()
         finally:
-            _rehearsing.reset(token)
+            _rehearsal.reset(token)
+
+    if _hook and _hook.outside_traces() and not jax_has_a_cache():
+        with suppress(Exception):  # The real calls will meet any fault, and report it.
+            jax.make_jaxpr(traced)()
+
+
+def in_rehearsal() -> bool:
+    """Whether a call made here stands for one that will be made outside any trace."""
+    return _rehearsal.get() is not None and _rehearsal.get() is private("core").trace_ctx.trace

@@ -7,7 +7,7 @@ import jax
 
 from entrojax._programs._executables import private
 
-_TRIPS = 50  # Supposed of a loop whose length is not known.
+_TRIPS = 12  # Supposed of a loop whose length is not known.
 _OVERHEAD = 10  # Of an operation, in numbers.
 _LITTLE_WORK = 10**7  # Unoptimised code computes so many numbers in some hundredths of a second.
 

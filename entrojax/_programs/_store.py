@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -24,6 +25,8 @@ class ProgramStore:
         self._held: dict[str, Program] = {}
         self._early: dict[str, Code] = {}
         self._begun: dict[str, Future] = {}
+        self._made: set[str] = set()
+        self._modules_checked = 0
         self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
         self._locks: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)
 
@@ -32,9 +35,14 @@ class ProgramStore:
         return self._locks[key]
 
     def has(self, key: str) -> bool:
-        return key in self._held or key in self._begun or has_entry(self.folder, key)
+        return key in self._held or has_entry(self.folder, key)
+
+    def made(self, key: str) -> bool:
+        """Whether this process has traced it, and has compiled it or begun to."""
+        return key in self._made
 
     def begin(self, key: str, compile_it: Callable[[], Program]) -> None:
+        self._made.add(key)
         self._begun[key] = self._pool.submit(lambda: self.keep(key, compile_it()))
 
     def find(self, key: str) -> Program | None:
@@ -46,9 +54,10 @@ class ProgramStore:
         return self._held.get(key)
 
     def keep(self, key: str, program: Program) -> None:
+        self._made.add(key)
         self._hold(key, program)
         with suppress(Exception):
-            if not source_has_changed():
+            if self._source_is_as_keyed():
                 write_entry(self.folder, key, to_bytes(program))
 
     @contextmanager
@@ -73,6 +82,12 @@ class ProgramStore:
             thread.join()
         if (used := list(self._held)) != before:
             write_entry(self.folder, name, json.dumps(used).encode())
+
+    def _source_is_as_keyed(self) -> bool:
+        """Only an import can bring in code that has changed since the last look."""
+        if (modules := len(sys.modules)) != self._modules_checked and not source_has_changed():
+            self._modules_checked = modules
+        return modules == self._modules_checked
 
     def _load(self, key: str) -> Code | None:
         data = read_entry(self.folder, key)

@@ -1,23 +1,29 @@
 """From quoted rates to a spline of log discount factors, with all its knots solved together."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import matmul, nan_unless, newton_root, require_choice, solve_square
+from entrojax._numerics import (
+    matmul,
+    namespace,
+    nan_unless,
+    newton_root,
+    require_choice,
+    solve_square,
+)
 from entrojax.contracts._schedule import EvenSchedule, Schedule
 from entrojax.contracts._swaps import Swaps, SwapTerms, resolve_swaps
 from entrojax.contracts._times import SAME_TIME, Times, When, distinct, when_label
 
 CurveKind = Literal["par", "zero", "discount"]
 PerKnot = Float[Array, " knots"]
-_DATES_AT_ONCE = 256
 
 
 class Spline(eqx.Module):
@@ -30,22 +36,25 @@ class Spline(eqx.Module):
     values: Float[Array, " 1+knots"]
     bends: Float[Array, " 1+knots"]
 
-    def __call__(self, time: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-        left = jnp.searchsorted(self.knots[:-1], time, side="right", method="compare_all") - 1
-        left = left.clip(min=0)
+    def __call__(self, time: Float[Any, "*shape"]) -> Float[Array, "*shape"]:
+        xp = namespace(self.values, time)
+        left = (self.knots[1:-1].reshape(-1, *[1] * time.ndim) <= time[None]).sum(
+            axis=0, dtype="i4"
+        )
         start, end = self.knots[left], self.knots[left + 1]
-        width, offset = end - start, jnp.where(time > end, end, time) - start
+        width, offset = end - start, xp.where(time > end, end, time) - start
         first, last = self.bends[left], self.bends[left + 1]
         chord = (self.values[left + 1] - self.values[left]) / width
         slope = chord - width * (2 * first + last) / 6
         cubic = offset * (slope + offset * (first / 2 + offset * (last - first) / (6 * width)))
         end_slope = slope + width * (first + last) / 2
-        return self.values[left] + cubic + end_slope * jnp.where(time > end, time - end, 0)
+        return self.values[left] + cubic + end_slope * xp.where(time > end, time - end, 0)
 
     @property
     def jumps(self) -> PerKnot:
         """Of the third derivative at each knot. Where it is zero, the knot might as well go."""
-        return jnp.diff(jnp.pad(jnp.diff(self.bends) / jnp.diff(self.knots), (0, 1)))
+        xp = namespace(self.bends)
+        return xp.diff(xp.pad(xp.diff(self.bends) / xp.diff(self.knots), (0, 1)))
 
 
 class CurveInstruments(eqx.Module):
@@ -86,63 +95,31 @@ def par_instruments(
 
 @jax.jit
 def bootstrap(
-    instruments: CurveInstruments,
-    quoted: PerKnot,
-    discount: Spline | None = None,
-    present: Bool[Array, " knots"] | None = None,
+    instruments: CurveInstruments, quoted: PerKnot, discount: Spline | None = None
 ) -> Spline:
     """The spline of log discount factors that reprices the quotes; NaN if none is found.
 
-    Swaps are discounted on `discount`, or without one on the curve that is found. With `present`,
-    it is the spline that the present quotes would give alone, in the same shape.
+    Swaps are discounted on `discount`, or without one on the curve that is found.
     """
     instruments = jax.tree.map(lambda x: x.astype(quoted.dtype), instruments)
     ends, swaps = jnp.asarray(instruments.ends), instruments.swaps
-    known = jnp.ones(len(ends), bool) if present is None else present
-    quoted = jnp.where(known, quoted, 1)
     direct = jnp.log(quoted) if instruments.kind == "discount" else -quoted * ends
-    if swaps is None and present is None:
+    if swaps is None:
         return spline_through(ends, direct)
 
-    # Everything needed of the spline is linear in its values, so work those maps out once.
+    # Everything needed of the spline is linear in its values, so work that map out once.
     units = jax.vmap(spline_through, (None, 0))(ends, jnp.eye(len(ends), dtype=ends.dtype))
-    times = ends if swaps is None else jnp.ravel(swaps.times)
-    to_times, to_jumps = jax.vmap(lambda unit: (unit(times), unit.jumps))(units)
-    to_jumps /= abs(to_jumps).max(axis=0, keepdims=True, initial=1e-30)
+    to_times = jax.vmap(lambda unit: unit(jnp.ravel(swaps.times)))(units)
 
     def errors(values: PerKnot) -> PerKnot:
-        missed = values - direct
-        if swaps is not None:
-            start, end, paid = jnp.split(matmul(values, to_times), 3)
-            if discount is not None:
-                paid = discount(jnp.asarray(swaps.periods.paid)).astype(quoted.dtype)
-            floating, annuity = swaps.legs(start, end, paid)
-            missed = quoted * annuity - floating
-        return missed if present is None else jnp.where(known, missed, matmul(values, to_jumps))
+        start, end, paid = jnp.split(matmul(values, to_times), 3)
+        if discount is not None:
+            paid = discount(jnp.asarray(swaps.periods.paid)).astype(quoted.dtype)
+        floating, annuity = swaps.legs(start, end, paid)
+        return quoted * annuity - floating
 
-    values, found = newton_root(errors, jnp.where(known, direct, 0))
+    values, found = newton_root(errors, direct)
     return spline_through(ends, nan_unless(found, values))
-
-
-def log_discounts_at(
-    instruments: CurveInstruments,
-    rates: Float[np.ndarray, "dates tenors"],
-    quoted: Bool[np.ndarray, "dates tenors"],
-    times: Float[np.ndarray, " times"],
-) -> Float[np.ndarray, "dates times"]:
-    """NaN on a date that no curve reprices. One program serves a history of any length."""
-    rows = np.arange(len(rates) + -len(rates) % _DATES_AT_ONCE).clip(max=len(rates) - 1)
-    blocks = rows.reshape(-1, _DATES_AT_ONCE)
-    found = [_log_discounts(instruments, rates[each], quoted[each], times) for each in blocks]
-    return np.reshape(found, (-1, len(times)))[: len(rates)]
-
-
-@jax.jit
-def _log_discounts(
-    instruments: CurveInstruments, rates: np.ndarray, quoted: np.ndarray, times: np.ndarray
-) -> Float[Array, "dates times"]:
-    logs = jax.vmap(lambda row, known: bootstrap(instruments, row, None, known)(jnp.asarray(times)))
-    return logs(rates, quoted)
 
 
 def flat_forwards(swaps: Swaps, rates: np.ndarray) -> tuple[Times, Float[np.ndarray, " times"]]:
@@ -165,14 +142,18 @@ def flat_forwards(swaps: Swaps, rates: np.ndarray) -> tuple[Times, Float[np.ndar
     return knots[1:], least_squares(misses, guess, bounds=(-1, 2), gtol=1e-15, xtol=1e-14).x
 
 
-def spline_through(knots: PerKnot, values: PerKnot) -> Spline:
-    knots, values = jnp.pad(knots, (1, 0)), jnp.pad(values, (1, 0))
-    widths = jnp.diff(knots)
-    turns = jnp.diff(jnp.diff(values) / widths)
-    inner = jnp.arange(len(turns))
+def spline_through(knots: Any, values: Any) -> Spline:
+    """Each is (knots,). If both are NumPy's, so is all the work."""
+    xp = namespace(knots, values)
+    knots, values = xp.pad(knots, (1, 0)), xp.pad(values, (1, 0))
+    widths = xp.diff(knots)
+    turns = xp.diff(xp.diff(values) / widths)
+    inner = xp.arange(len(turns))
     neighbours = abs(inner[:, None] - inner[None, :]) == 1
-    between = widths[jnp.maximum(inner[:, None], inner[None, :])]
-    system = jnp.diag(2 * (widths[:-1] + widths[1:])) + jnp.where(neighbours, between, 0)
+    between = widths[xp.maximum(inner[:, None], inner[None, :])]
+    system = xp.diag(2 * (widths[:-1] + widths[1:])) + xp.where(neighbours, between, 0)
+    if xp is np:
+        return Spline(knots, values, xp.pad(xp.linalg.solve(system, 6 * turns), 1))
     # The inverse depends on the knots alone, so a batch of curves shares it.
     inverse = solve_square(system, jnp.eye(len(system), dtype=system.dtype))
     return Spline(knots, values, jnp.pad(matmul(inverse, 6 * turns), 1))

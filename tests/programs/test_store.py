@@ -289,9 +289,9 @@ def test_only_programs_with_little_work_are_left_unoptimised():
     def in_loop(x):
         return jax.lax.scan(lambda x, _: (jnp.sin(x), None), x, length=100_000)
 
-    assert compiler_options(jax.make_jaxpr(in_loop)(np.ones(1000)).jaxpr) == {}
-    small = compiler_options(jax.make_jaxpr(jnp.sin)(np.ones(1000)).jaxpr)
-    assert bool(small) == (jax.default_backend() == "cpu")
+    found = [compiler_options(jax.make_jaxpr(f)(np.ones(1000)).jaxpr) for f in (in_loop, jnp.sin)]
+    levels = [options.get("xla_backend_optimization_level") for options in found]
+    assert levels == ([1, 0] if jax.default_backend() == "cpu" else [None, None])
 
 
 def test_a_rehearsal_compiles_what_the_real_calls_need():

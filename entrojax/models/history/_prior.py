@@ -13,7 +13,8 @@ from jaxtyping import Bool, Float, Int
 
 from entrojax._errors import InputError
 from entrojax.contracts._times import QUARTER
-from entrojax.market._bootstrap import CurveInstruments, log_discounts_at
+from entrojax.market._bootstrap import CurveInstruments
+from entrojax.market._past_curves import log_discounts_at
 from entrojax.market._svensson import SvenssonCurve
 from entrojax.models._draws import group_size
 from entrojax.models.history._dynamics import estimate_dynamics

@@ -13,8 +13,8 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 
-from entrojax._numerics import T, in_threads, matmul
-from entrojax._programs import compiled_for
+from entrojax._numerics import T, in_threads, matmul, namespace
+from entrojax._programs import compiled_for, in_rehearsal
 from entrojax.contracts._times import QUARTER
 from entrojax.models._curve_generator import CurveGenerator, Curves
 from entrojax.models._draws import (
@@ -108,7 +108,8 @@ def on_cores(
     """
     work, leaves = eqx.filter_jit(work), jax.tree.leaves((paths, given, shared, jnp.zeros(()) + 0))
     # A user's function may hold traced values where they cannot be seen.
-    hidden = any(isinstance(x, Tracer) or callable(x) for x in leaves)
+    traced = not in_rehearsal() and any(isinstance(x, Tracer) for x in leaves)
+    hidden = traced or any(map(callable, leaves))
     threads = min(os.cpu_count() or 1, _MOST_THREADS, paths.blocks // _FEWEST_BLOCKS)
     if hidden or threads < 2 or jax.default_backend() != "cpu":
         return work(paths, given, shared)
@@ -116,8 +117,8 @@ def on_cores(
 
     def share(first: int) -> tuple[CurvePaths, PyTree, PyTree]:
         def own(x: np.ndarray) -> np.ndarray:
-            beyond = max(first + size - len(x), 0)
-            return np.pad(x[first : first + size], [(0, beyond), *[(0, 0)] * (x.ndim - 1)])
+            beyond = [(0, max(first + size - len(x), 0)), *[(0, 0)] * (x.ndim - 1)]
+            return namespace(x).pad(x[first : first + size], beyond)
 
         part = replace(paths, first=np.int32(first), scenarios=size * PATHS)
         return part, jax.tree.map(own, given), shared

@@ -77,6 +77,13 @@ def fit_measure(
     return measure
 
 
+def exact_measure(setting: Setting, quotes: int, gamma: Reals) -> RatesMeasure:
+    """The programs of `fit_measure` without its checks and second tries, for a rehearsal."""
+    paths = replace(setting.paths, knots=setting.knots())
+    columns = columns_of(paths, setting.instruments)
+    return _weighed(setting, paths, columns, np.zeros(quotes), gamma, None, _MOST_STEPS)
+
+
 def refit(measure: RatesMeasure, setting: Setting, gamma: Reals) -> RatesMeasure:
     """To a market that has moved a little. The slack stays, so that prices move smoothly."""
     paths = replace(setting.paths, knots=setting.knots())

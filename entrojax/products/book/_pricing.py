@@ -1,11 +1,12 @@
 """From a book's job to its prices and risk. JAX must be in float64."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from entrojax._errors import InputError, prefixed
 from entrojax.models._gains import FreeGain
@@ -65,7 +66,7 @@ def mark_book(
     steps += GREEK_STEPS * wanted.greeks
     steps += 0 if wanted.excess is None else range_steps(job.trades.contracts)
     done = counting(progress, steps)
-    book = calibrate_book(job, method, done)
+    book = calibrate_book(job, method, done, then=partial(_dearest_steps, wanted.risk))
     valued, valuation = value_book(job, book)
     done()
     others = [_on_other(job, method._replace(model=choice), done) for choice in wanted.others]
@@ -75,11 +76,22 @@ def mark_book(
     if wanted.greeks:
         greeks = book_greeks(book, valued, method.gamma, done)
     if risk := wanted.risk:
-        total, inputs = risk == "total" or len(book.contracts) == 1, book.market.inputs.values
-        found = jax.device_get(price_slopes(valued, book.market, np.size(inputs), total=total))
+        found = jax.device_get(_slopes(book, valued, risk))
         slopes = found if risk == "total" else tuple(np.vstack([x, x.sum(axis=0)]) for x in found)
         done()
     return BookMarks(book, valuation, slopes, greeks, ranges, others)  # pyright: ignore[reportArgumentType]
+
+
+def _slopes(book: CalibratedBook, valued: ValuedClaims, risk: Risk) -> tuple[Array, Array]:
+    total, inputs = risk == "total" or len(book.contracts) == 1, book.market.inputs.values
+    return price_slopes(valued, book.market, np.size(inputs), total=total)
+
+
+def _dearest_steps(risk: Risk, book: CalibratedBook) -> None:
+    valued = book.measure._valued(book.contracts, padded=True)
+    book.measure._summary(valued.payoffs)
+    if risk:
+        _slopes(book, valued, risk)
 
 
 def value_book(job: BookJob, book: CalibratedBook) -> tuple[ValuedClaims, Valuation]:

@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 from entrojax._errors import EntrojaxError, FewScenariosWarning
 from entrojax._numerics import matmul, padded_rows
 from entrojax._programs import rehearse
-from entrojax.core import Fit, Quotes, Status, calibrate, failure, fit_of, unpack, warn_if_few
+from entrojax.core import Fit, Quotes, Status, calibrate, failure, warn_if_few
 from entrojax.models.history._paths import Paths
 from entrojax.pricing._guides import GUIDE_NOISE
 from entrojax.pricing._quote_fit import (
@@ -133,18 +133,21 @@ def price_surface(
     )
     moving = restruck or guides > 0
 
-    def dearest_steps() -> None:
-        market, wanted, targets, _ = linearise()
+    def every_step() -> None:
+        market, wanted, targets, slopes = linearise()
         quoted = market.quoted.contracts
         payoffs = instrument_payoffs(market.terms, paths, fras, quoted)
-        shapes = payoffs, Quotes(targets, targets, targets), paths.prior
-        fit = fit_of(unpack(jax.eval_shape(partial(calibrate, gamma=method.gamma), *shapes))[0])
-        value_contracts(fit, market.terms, paths, fras, quoted, wanted.contracts, group, moving)
+        fit = calibrate(payoffs, Quotes(targets, targets, targets), paths.prior, gamma=method.gamma)
+        found = value_contracts(
+            fit, market.terms, paths, fras, quoted, wanted.contracts, group, moving
+        )
+        found, _ = _chain(fit, fras, market, wanted, found, slopes, np.zeros(given), 0.0)
+        _assemble(market, wanted, found, shift)
 
     if inputs.layout is not None:
         paths = inputs.layout.arrange(paths)
     if method.formulation == "joint" and not method.curve_noise:
-        rehearse(dearest_steps)
+        rehearse(every_step)
     market, wanted, targets, slopes = linearise()
     seen = jax.device_get(market)
     check_market(inputs, seen, [*labels, *["a guide from other smiles"] * guides])

@@ -13,7 +13,8 @@ from entrojax.contracts._schedule import even_periods
 from entrojax.contracts._swaps import SwaptionTerms
 from entrojax.contracts._times import QUARTER, SAME_TIME, Day, tenor_label
 from entrojax.io.markets._history import History
-from entrojax.market._bootstrap import curve_instruments, log_discounts_at
+from entrojax.market._bootstrap import curve_instruments
+from entrojax.market._past_curves import log_discounts_at
 from entrojax.models.history._changes import YEAR_DAYS, Sampling, SwapSeries, window_moves
 from entrojax.models.history._dynamics import MEASURED_PERIODS
 from entrojax.products.shared._inputs import STALE_DAYS

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -13,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from entrojax._errors import InputError, listing
 from entrojax._numerics import require_choice, require_real, require_whole
+from entrojax._programs import rehearse
 from entrojax.contracts._book import Book, book_of
 from entrojax.contracts._contract import Contract
 from entrojax.market._curve import CurveInputs
@@ -26,7 +28,7 @@ from entrojax.pricing.measure._paths import FEWEST_SCENARIOS
 from entrojax.pricing.measure._payoffs import par_rates
 from entrojax.pricing.measure._setting import LARGEST_VOL, PerQuote, Setting
 from entrojax.pricing.measure._vols import strips_of, vol_and_vega
-from entrojax.pricing.measure._weighting import fit_measure
+from entrojax.pricing.measure._weighting import exact_measure, fit_measure
 from entrojax.products.shared._inputs import RateLike, parse_given, parse_noise
 from entrojax.products.shared._market import Sticky, require_solved_curve
 from entrojax.products.shared._smiles import quote_label
@@ -141,22 +143,34 @@ def calibrate_book(
     done: Callable[[], None],
     inputs: CurveInputs | None = None,
     model: ModelOnCurves | None = None,
+    *,
+    then: Callable[[CalibratedBook], object] | None = None,
 ) -> CalibratedBook:
-    """`done` is called after each of its two steps. The last two stand in for the job's own."""
+    """`done` is called after each of its two steps. `inputs` and `model` stand in for the job's.
+
+    `then` is what the caller will do with the result. It is rehearsed, and not run.
+    """
     (inputs, curves), history = curves_of_job(job, inputs), None
     if model is None:
         model, history = build_model(method.model, job.market, curves, job.horizon)
     market = _quoted_market(job, method, inputs, model, curves)
-    setting = eqx.filter_jit(QuotedMarket.__call__)(
-        market, jnp.zeros(np.size(inputs.values)), jnp.zeros(len(job.quotes))
-    )
+    contracts, still = struck(job, curves), np.zeros(np.size(inputs.values))
+    today = partial(eqx.filter_jit(QuotedMarket.__call__), market, still, np.zeros(len(job.quotes)))
+
+    def every_step() -> None:
+        measure = exact_measure(today(), len(job.quotes), method.gamma)
+        if then:
+            then(CalibratedBook(measure, market, contracts, history))
+
+    rehearse(every_step)
+    setting = today()
     labels = [quote_label(quote) for quote in job.quotes]
     _require_volatilities(setting, [*labels, *map(quote_label, job.guides)])
     done()
     measure = fit_measure(setting, labels, method.gamma, loosen=method.noise is None)
     market = eqx.tree_at(lambda own: own.setting.looseness, market, measure._setting.looseness)
     done()
-    return CalibratedBook(measure, market, struck(job, curves), history)
+    return CalibratedBook(measure, market, contracts, history)
 
 
 def unmoved(measure: RatesMeasure) -> Unmoved:
