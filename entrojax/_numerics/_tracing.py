@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.core import Tracer
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, ArrayLike, Bool, Float, PyTree
 
@@ -22,7 +23,9 @@ DEVICE_NUMBERS = 10**9
 def concrete(value: Reals) -> np.ndarray | None:
     """The value on the host, or None under `jit` or `vmap`. It sees through a bare `grad`."""
     try:
-        return np.asarray(lax.stop_gradient(value) if isinstance(value, jax.Array) else value)
+        value = lax.stop_gradient(value) if isinstance(value, jax.Array) else value
+        # JAX takes long to word its error, which is left for sequences of tracers.
+        return None if isinstance(value, Tracer) else np.asarray(value)
     except jax.errors.TracerArrayConversionError:
         return None
 

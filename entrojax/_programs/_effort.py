@@ -1,6 +1,7 @@
 """Which programs run for less time than optimising their machine code would take."""
 
 import math
+import os
 from typing import Any
 
 import jax
@@ -16,7 +17,10 @@ def compiler_options(jaxpr: Any) -> dict[str, Any]:
     """A CPU's code takes a third as long to make at level 0, and at level 1 three quarters."""
     if jax.default_backend() != "cpu":
         return {}
-    return {"xla_backend_optimization_level": int(_work_of(jaxpr) >= _LITTLE_WORK)}
+    return {
+        "xla_backend_optimization_level": int(_work_of(jaxpr) >= _LITTLE_WORK),
+        "xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32),  # Each part costs.
+    }
 
 
 def _work_of(jaxpr: Any) -> float:

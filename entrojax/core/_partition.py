@@ -114,7 +114,7 @@ def _solve_jvp(primals: tuple[Partition, Bounds, Array], tangents: tuple) -> tup
 
     def imbalance(partition: Partition, bounds: Bounds) -> PerInstrument:
         edge = finite_or_zero(jnp.where(point >= 0, bounds.lower, bounds.upper))
-        return jax.grad(partition.value)(point) - edge + finite_or_zero(bounds.variance) * point
+        return partition.expand(point)[0] - edge + finite_or_zero(bounds.variance) * point
 
     moving = jax.tree.map(lambda x: x is not None, tangents[:2], is_leaf=lambda x: x is None)
     varied, fixed = eqx.partition(primals[:2], moving)

@@ -300,9 +300,20 @@ def test_a_rehearsal_compiles_what_the_real_calls_need():
         rehearse(lambda: triple(power(X)))
         np.testing.assert_array_equal(triple(power(X)), 3 * X**2)
     assert (counted["lowered"], counted["compiled"]) == (2, 2)
+
+
+def test_a_rehearsal_ends_at_a_program_that_an_earlier_process_kept(folder):
+    afresh(OURS["power"])(X)
+    ej.cache_programs(folder)
     with compilations() as counted:
         rehearse(lambda: afresh(OURS["times"](4))(afresh(OURS["power"])(X)))
-    assert counted == {}
+    assert not counted["lowered"]
+
+
+def test_a_rehearsal_ends_quietly_where_it_needs_a_value():
+    power = afresh(OURS["power"])
+    rehearse(lambda: float(power(X)[0]))
+    np.testing.assert_array_equal(power(X), X**2)
 
 
 def test_a_job_preloads_what_it_used_before(folder):

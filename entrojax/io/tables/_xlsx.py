@@ -61,7 +61,8 @@ class Xlsx(Workbook):
         return CalamineWorkbook.from_filelike(io.BytesIO(self._raw))
 
     def values(self, title: str) -> Sequence[Sequence[object]]:
-        return self._book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        sheet = self._book.get_sheet_by_name(title, load_merged_cells=False)
+        return sheet.to_python(skip_empty_area=False)
 
     def survey(self, sheet: str, found: Found) -> None:
         row = column = -1

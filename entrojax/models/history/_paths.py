@@ -150,7 +150,7 @@ def _next_weather(
 
 def _row(table: Float[ArrayLike, "rows ahead"], row: Int[Array, ""]) -> Float[Array, " ahead"]:
     """Plain indexing leaves branches in a CPU's inner loop, which is then not vectorised."""
-    return jnp.take(table, row, axis=0, mode="clip")
+    return jnp.asarray(table).take(row, axis=0, mode="clip")
 
 
 def _skews(dynamics: Dynamics, resets: Int[ArrayLike, " ahead"], dtype: np.dtype) -> Array:
@@ -203,7 +203,7 @@ def _stage(
     profiles = jnp.where(((ahead >= 0) & (column < left))[:, None], profiles, 0)
     skews = _skews(dynamics, resets[0] + column, dtype)
 
-    def quarter(state: _State, given: tuple[Array, ...]) -> tuple[_State, ForwardMoves]:
+    def quarter(state: _State, given: tuple) -> tuple[_State, ForwardMoves]:
         (weather, variation), (fixing, profiles, row, shocks) = state, given
         slid = lax.dynamic_slice_in_dim(shapes, quarters - fixing, width, axis=1)
 

@@ -163,22 +163,30 @@ class Lattice(Partition):
         return (hessian + hessian.T) / 2
 
     def flow(self, multipliers: PerInstrument) -> Flow:
-        probe = jnp.zeros_like(self.worth[1:])
-        slopes = jax.value_and_grad(self._roll_back, (0, 1), has_aux=True)
-        (value, later), (state_prices, probed) = slopes(self.tilt(multipliers), (probe, probe))
-        return Flow(value, state_prices, later, *probed)
+        """A gradient of `value` would lose its checkpoints if it were differentiated again."""
 
-    def _roll_back(
-        self, tilt: Grid, probes: tuple[Layers, Layers] | None = None
-    ) -> tuple[Float[Array, ""], Layers]:
         @jax.checkpoint
-        def back(later: Layer, given: tuple) -> tuple[Layer, Layer]:
-            step, paid, probes = given
-            before, after = probes or (0, 0)
-            return paid + step.carried(step.tilted(later + before)[0] + after), later
+        def forward(here: Layer, given: tuple[Step, Layer]) -> tuple[Layer, tuple[Layer, Layer]]:
+            step, later = given
+            (leaving,) = jax.linear_transpose(step.carried, here)(here)
+            moving = step.tilted(later)[1] * leaving[None]
+            (arriving,) = jax.linear_transpose(step.reached, later)(moving)
+            return arriving, (arriving, leaving)
+
+        value, later = self._roll_back(self.tilt(multipliers))
+        today = jnp.zeros_like(self.worth[0]).at[0, 0].set(1)
+        _, (arriving, leaving) = lax.scan(forward, today, (self.steps, later))
+        state_prices = (jnp.concatenate([today[None], arriving]) * self.worth).sum(axis=2)
+        return Flow(value, state_prices, later, arriving, leaving)
+
+    def _roll_back(self, tilt: Grid) -> tuple[Float[Array, ""], Layers]:
+        @jax.checkpoint
+        def back(later: Layer, given: tuple[Step, Layer]) -> tuple[Layer, Layer]:
+            step, paid = given
+            return paid + step.carried(step.tilted(later)[0]), later
 
         paid = tilt[..., None] * self.worth
-        today, later = lax.scan(back, paid[-1], (self.steps, paid[:-1], probes), reverse=True)
+        today, later = lax.scan(back, paid[-1], (self.steps, paid[:-1]), reverse=True)
         return today[0, 0], later
 
 

@@ -1,6 +1,5 @@
 """Calls and puts on one asset's returns, calibrated to its forward and to any quotes."""
 
-import itertools
 from functools import partial
 from typing import NamedTuple
 
@@ -109,8 +108,8 @@ def fit_options(
 
     # Few quotes of a long chain bind. A fit of some that meets the others too is the fit of all.
     exact, multipliers, steps = bid == ask, np.zeros(1 + len(bid)), 0
-    chosen = _widened(exact, ~exact, quotes.strike)
-    for attempt in itertools.count():
+    chosen, swaps = _widened(exact, ~exact, quotes.strike), 0
+    while True:
         columns = np.flatnonzero(np.append(True, chosen))
         fit = solve(chosen, bid[chosen], ask[chosen], multipliers[columns])
         multipliers[columns] = np.asarray(fit.multipliers)[: len(columns)]
@@ -118,7 +117,7 @@ def fit_options(
         missed = ~chosen & (abs(fitted - fitted.clip(bid, ask)) > _MET * market.forward)
         if not missed.any():
             break
-        if attempt < _MOST_SWAPS:  # After that the set only grows, so the search must end.
+        if (swaps := swaps + 1) <= _MOST_SWAPS:  # Then the set only grows, so the search must end.
             chosen = exact | (multipliers[1:] != 0)
         chosen = _widened(chosen, missed, quotes.strike)
     era = np.pad(returns.era, (0, spare))

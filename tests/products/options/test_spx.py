@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from markets import DATA, needs_data
 from numpy.testing import assert_allclose
 from spx import DATE, DAYS
@@ -10,6 +11,7 @@ import entrojax as ej
 from entrojax.io.markets._option_quotes import read_option_quotes
 from entrojax.io.tables._sources import read_sheets
 from entrojax.market._option_chain import OptionMarket, parity_forward, static_arbitrage
+from entrojax.products.options import _pricing
 
 pytestmark = needs_data
 HISTORY, CHAIN = DATA / "equity" / "sp500_index.csv", DATA / "equity" / f"spx_options_{DATE}.csv"
@@ -45,3 +47,17 @@ def test_a_few_quotes_place_most_of_the_strikes_between_them():
         return np.mean((rest["bid"] <= found) & (found <= rest["ask"]))
 
     assert share(quotes=fitted) > 0.5 > 0.2 > share()
+
+
+@pytest.mark.exhaustive
+def test_a_fit_of_the_quotes_that_bind_is_the_fit_of_the_whole_chain(monkeypatch):
+    def price():
+        return ej.price_options(HISTORY, date=DATE, expiry=DAYS, quotes=CHAIN)
+
+    some = price()
+    monkeypatch.setattr(_pricing, "_widened", lambda chosen, *_: np.ones_like(chosen))
+    whole = price()
+    assert len(whole.quotes) > 2 * _pricing._WIDE
+    assert_allclose(some.prices["call_price"], whole.prices["call_price"], atol=1e-7)
+    assert_allclose(some.prices["std_error"], whole.prices["std_error"], atol=1e-6)
+    assert_allclose(some.effective_scenarios, whole.effective_scenarios)

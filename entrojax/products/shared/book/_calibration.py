@@ -154,8 +154,9 @@ def calibrate_book(
     if model is None:
         model, history = build_model(method.model, job.market, curves, job.horizon)
     market = _quoted_market(job, method, inputs, model, curves)
-    contracts, still = struck(job, curves), np.zeros(np.size(inputs.values))
-    today = partial(eqx.filter_jit(QuotedMarket.__call__), market, still, np.zeros(len(job.quotes)))
+    still = jax.device_put((np.zeros(np.size(inputs.values)), np.zeros(len(job.quotes))))
+    today = partial(eqx.filter_jit(QuotedMarket.__call__), market, *still)
+    contracts = struck(job, curves)
 
     def every_step() -> None:
         measure = exact_measure(today(), len(job.quotes), method.gamma)
