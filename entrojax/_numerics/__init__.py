@@ -47,7 +47,7 @@ from entrojax._numerics._precision import (
     matmul,
     require_own_precision,
 )
-from entrojax._numerics._roots import increasing_root, newton_root, solve_linear
+from entrojax._numerics._roots import curved_root, increasing_root, newton_root, solve_linear
 from entrojax._numerics._threads import in_threads
 from entrojax._numerics._tracing import (
     DEVICE_NUMBERS,

@@ -33,18 +33,52 @@ def increasing_root(
     *,
     tolerance: ArrayLike,
     limit: ArrayLike,
-    curved: bool = False,
 ) -> Float[Array, "*shape"]:
     """A point of [0, limit] with `|function| <= tolerance`, by Newton's method in a bracket.
 
     `function` acts on each element alone and is negative near zero; NaN counts as too far. Where
     no point qualifies, the result is the largest one found at which it is negative, or zero.
-    If `curved`, steps follow a power law with the function's curvature too. Not differentiable.
+    Not differentiable.
     """
+
+    def newton(point: Array) -> tuple[Array, Array]:
+        value, slope = jax.jvp(function, (point,), (jnp.ones_like(point),))
+        return value, point - value / slope
+
+    return _in_bracket(newton, start, tolerance, limit)
+
+
+def curved_root(
+    function: Callable[[Array], tuple[Array, Array, Array]],
+    start: Float[Array, "*shape"],
+    tolerance: ArrayLike,
+) -> Float[Array, "*shape"]:
+    """As `increasing_root`, if `function` gives two derivatives in the point's logarithm too."""
+
+    def by_power_law(point: Array) -> tuple[Array, Array]:
+        """To the root of the `a + b xᵖ` that matches all three."""
+        value, slope, bend = function(point)
+        linear = -value / slope
+        # The floor serves where the power law never reaches zero.
+        lift = jnp.maximum(linear * bend / slope, -0.9)
+        flat = abs(lift) < 1e-4
+        step = linear * jnp.where(flat, 1 - lift / 2, jnp.log1p(lift) / jnp.where(flat, 1, lift))
+        return value, point * jnp.exp(step)
+
+    return _in_bracket(by_power_law, start, tolerance, jnp.inf)
+
+
+def _in_bracket(
+    step: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    tolerance: ArrayLike,
+    limit: ArrayLike,
+) -> Array:
+    """`step` gives the value at a point, and the point to try next."""
 
     def narrow(bracket: _Bracket) -> _Bracket:
         point = bracket.point
-        value, newton = (_power_step if curved else _linear_step)(function, point)
+        value, newton = step(point)
         low = jnp.where(value < 0, point, bracket.low)
         high = jnp.where(value < 0, bracket.high, point)
 
@@ -73,26 +107,6 @@ def increasing_root(
     far = jnp.full_like(start, jnp.inf)
     first = _Bracket(jnp.zeros_like(start), far, start, far, ~(start > 0), jnp.int32(0))
     return lax.while_loop(lambda bracket: ~bracket.done.all(), narrow, first).point
-
-
-def _linear_step(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
-    value, slope = jax.jvp(function, (point,), (jnp.ones_like(point),))
-    return value, point - value / slope
-
-
-def _power_step(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
-    """To the root of the `a + b xᵖ` that matches the value and two derivatives."""
-
-    def in_logs(point: Array) -> tuple[Array, Array]:
-        return jax.jvp(function, (point,), (point,))
-
-    (value, slope), (_, bend) = jax.jvp(in_logs, (point,), (point,))
-    linear = -value / slope
-    # The floor serves where the power law never reaches zero.
-    lift = jnp.maximum(linear * bend / slope, -0.9)
-    flat = abs(lift) < 1e-4
-    step = linear * jnp.where(flat, 1 - lift / 2, jnp.log1p(lift) / jnp.where(flat, 1, lift))
-    return value, point * jnp.exp(step)
 
 
 def solve_linear(linear: Equations, right: Vector) -> Vector:

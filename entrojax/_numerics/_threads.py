@@ -9,20 +9,22 @@ import jax
 
 from entrojax._numerics._precision import x64_enabled
 from entrojax._numerics._types import T
-from entrojax._programs import in_rehearsal
+from entrojax._programs import current_store, in_rehearsal
 
 
 def in_threads(
     work: Callable[[Any], T], pieces: Sequence, most: int, alone: int = 1
 ) -> Generator[T, None, None]:
     """The results in order, in the caller's precision. Closing this cancels those not begun."""
-    double, alone = x64_enabled(), len(pieces) if in_rehearsal() else alone
+    # Each thread would compile its own programs, but for the first pieces or a store of them.
+    alone = len(pieces) if in_rehearsal() else 0 if current_store() else alone
+    double = x64_enabled()
 
     def alike(piece: object) -> T:
         with jax.enable_x64(double):  # Each thread has its own setting.
             return work(piece)
 
-    yield from map(alike, pieces[:alone])  # Or each thread would compile.
+    yield from map(alike, pieces[:alone])
     pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, most), 1))
     try:
         yield from pool.map(alike, pieces[alone:])

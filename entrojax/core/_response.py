@@ -4,6 +4,7 @@ That takes a solve with the dual's Hessian at the optimum, which is a weighted r
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from entrojax._numerics import deviation, matmul
+from entrojax.core._curvature import Square
 from entrojax.core._problem import Problem, Solution, calibrated_weights
 from entrojax.core._regression import Claims, Regression, regression_at
 
@@ -26,9 +28,12 @@ class Response(NamedTuple):
     `dX` find many sensitivities without forming it."""
 
 
-def responder(problem: Problem, solution: Solution) -> Callable[[Claims], Response]:
-    """Factorise the Hessian once, for any number of batches of claims."""
-    return partial(_respond, regression_at(problem, solution).factorised(), problem, solution)
+def responder(
+    problem: Problem, solution: Solution, whitening: Square | None = None
+) -> Callable[[Claims], Response]:
+    """Factorise the Hessian once, for any number of batches of claims, unless that is given."""
+    regression = replace(regression_at(problem, solution), factor=whitening).factorised()
+    return partial(_respond, regression, problem, solution)
 
 
 def response_of(problem: Problem, solution: Solution, claims: Claims) -> Response:

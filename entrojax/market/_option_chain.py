@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy.optimize import linprog
 
 from entrojax._errors import listing
 
@@ -121,6 +120,8 @@ def static_arbitrage(
     bought, sold = payoffs[:, offered] - quotes.ask[offered], quotes.bid - payoffs
     gains = np.column_stack([bought, sold, ends - market.forward]) / unit
     legs = gains.shape[1] - 1
+    from scipy.optimize import linprog  # It is slow to load.
+
     # The unknowns are the amounts bought and sold, that of the forward, and the least gain.
     best = linprog(
         np.r_[np.zeros(legs + 1), -1],

@@ -14,10 +14,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from entrojax._numerics import epsilon, increasing_root, nan_unless
+from entrojax._numerics import curved_root, epsilon, nan_unless
 
 PerOption = Float[Array, "*strips options"]
 PerStrip = Float[Array, "*strips"]
+_Vols = Float[Array, "*#strips #options"]
 
 _PEAK = 1 / math.sqrt(2 * math.pi)
 
@@ -72,16 +73,21 @@ class Strip(NamedTuple):
         pays = (self.forward > self.strike) == (self.sign > 0)
         return (self.annuity * jnp.where(pays, self.sign * (self.forward - self.strike), 0)).sum(-1)
 
-    def time_values(self, vol: Float[Array, "*#strips #options"]) -> PerOption:
-        forward, strike = self.forward, self.strike
+    def _spread(self, vol: _Vols) -> tuple[PerOption, PerOption, Array, PerOption]:
+        """The deviation and the distance from the money; whether that is within reach; and the
+        deviation again, safe to divide by."""
         running = self.expiry > 0
         deviation = vol * jnp.where(running, jnp.sqrt(jnp.where(running, self.expiry, 1)), 0)
-        side = jnp.where(forward > strike, -1, jnp.ones_like(forward))
-        log_ratio = jnp.log(self.unit / jnp.where(self.lognormal, strike, 1))
-        distance = jnp.where(self.lognormal, log_ratio, forward - strike)
+        log_ratio = jnp.log(self.unit / jnp.where(self.lognormal, self.strike, 1))
+        distance = jnp.where(self.lognormal, log_ratio, self.forward - self.strike)
         # Beyond 40 deviations the value is zero, and its derivatives would overflow on the way.
         alive = 40 * deviation > abs(distance)
-        width = jnp.where(alive, deviation, 1)
+        return deviation, distance, alive, jnp.where(alive, deviation, 1)
+
+    def time_values(self, vol: _Vols) -> PerOption:
+        forward, strike = self.forward, self.strike
+        deviation, distance, alive, width = self._spread(vol)
+        side = jnp.where(forward > strike, -1, jnp.ones_like(forward))
         score = side * distance / width
         half = jnp.where(self.lognormal, side * width / 2, 0)
         upper, lower = _cdf(score + half), _cdf(score - half)
@@ -91,6 +97,14 @@ class Strip(NamedTuple):
         # With no deviation, this gives the right one-sided vega and a delta of one half.
         at_the_money = _PEAK * self.unit * deviation + (forward - strike) / 2
         return self.annuity * jnp.where(alive, value, jnp.where(distance == 0, at_the_money, 0))
+
+    def in_log_vol(self, vol: _Vols) -> tuple[PerStrip, PerStrip]:
+        """The price's first two derivatives. Autodiff would take far longer to trace them."""
+        _, distance, alive, width = self._spread(vol)
+        score, half = distance / width, jnp.where(self.lognormal, width / 2, 0)
+        density = jnp.where(alive, _PEAK * jnp.exp(-((score + half) ** 2) / 2), 0)
+        slopes = self.annuity * self.unit * width * density
+        return slopes.sum(axis=-1), (slopes * (1 + score**2 - half**2)).sum(axis=-1)
 
     def or_stand_in(self, keep: Bool[Array, "*strips"]) -> "Strip":
         """Ones in place of unusable options, whose NaN would reach their neighbours' gradients."""
@@ -147,19 +161,24 @@ def strip_vol(
     return nan_unless(found, jnp.where(wanted, vol, 0)), verdict
 
 
+@jax.custom_jvp
 def _match_time_value(strip: Strip, time_value: PerStrip, tolerance: float) -> PerStrip:
-    def excess(vol: PerStrip) -> PerStrip:
+    def excess(vol: PerStrip) -> tuple[PerStrip, PerStrip, PerStrip]:
         # In logarithms the far wings are as well scaled as the money.
-        return jnp.log(jnp.maximum(strip.time_values(vol[..., None]).sum(axis=-1), 0) / time_value)
+        own = jnp.maximum(strip.time_values(vol[..., None]).sum(axis=-1), 0)
+        slope, bend = (each / own for each in strip.in_log_vol(vol[..., None]))
+        return jnp.log(own / time_value), slope, bend - slope**2
 
     gap = (strip.annuity * abs(strip.forward - strip.strike)).sum(axis=-1)
     vega = _PEAK * (strip.annuity * strip.unit * jnp.sqrt(strip.expiry)).sum(axis=-1)
-    return lax.custom_root(
-        excess,
-        lax.stop_gradient((time_value + gap / 10) / vega),
-        lambda f, start: increasing_root(f, start, tolerance=tolerance, limit=jnp.inf, curved=True),
-        lambda slope, right: right / slope(jnp.ones_like(right)),
-    )
+    return curved_root(excess, (time_value + gap / 10) / vega, tolerance)
+
+
+@_match_time_value.defjvp
+def _match_time_value_jvp(primals: tuple, tangents: tuple) -> tuple[PerStrip, PerStrip]:
+    strip, vol = primals[0], _match_time_value(*primals)
+    _, moved = jax.jvp(lambda x: x.time_values(vol[..., None]).sum(axis=-1), (strip,), tangents[:1])
+    return vol, (tangents[1] - moved) * (vol / strip.in_log_vol(vol[..., None])[0])
 
 
 def _cdf(score: Array) -> Array:

@@ -46,7 +46,7 @@ from entrojax.products.caps._market import (
     resolve,
 )
 from entrojax.products.caps._payoffs import QuarterlyCaps, instrument_payoffs
-from entrojax.products.caps._values import CapValues, value_caplets, value_contracts
+from entrojax.products.caps._values import CapValues, lengths_of, value_caplets, value_contracts
 from entrojax.products.shared._market import Sticky
 
 # For programs on small arrays, which run for far less time than optimising them would take.
@@ -125,9 +125,8 @@ def price_surface(
     fras = method.fras(len(paths.mean_size)).of_measure(0)
     restruck = sticky == "moneyness" and bool(inputs.quoted.relative.any())
     count, given, guides = len(caps.offset), len(labels), len(inputs.value) - len(labels)
-    rows = padded_rows(count, _FEWEST_CAPS)
-    rows[count:] = caps.holds.sum(axis=1).argmin()  # The shortest costs least.
-    caps = Caps(*(field[rows] for field in caps))
+    order = np.argsort(-lengths_of(caps.holds), kind="stable")
+    caps = Caps(*(field[order[padded_rows(count, _FEWEST_CAPS)]] for field in caps))
     linearise = partial(
         _linearise_market, inputs, paths.mean_size, caps, fras, method.static, restruck
     )
@@ -175,7 +174,8 @@ def price_surface(
     if fault := curve_fault(method, int(quality.status), float(quality.rate_miss)):
         raise failure(int(quality.status) or Status.INFEASIBLE, fault, None)
     surface, repricing = jax.device_get(_assemble(market, wanted, found, shift))
-    asked = Surface(*(field[:count] for field in surface))._replace(guide_miss=surface.guide_miss)
+    *by_cap, guide_miss = surface
+    asked = Surface(*(field[np.argsort(order)] for field in by_cap), guide_miss=guide_miss)
     return asked, repricing, jax.device_get(quality)
 
 

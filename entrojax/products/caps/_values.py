@@ -6,21 +6,24 @@ another's numbers. Three directional derivatives therefore hold every column of 
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from entrojax._numerics import in_batches, matmul
+from entrojax._numerics import in_threads, matmul
 from entrojax.contracts._times import QUARTER
 from entrojax.core import (
     Estimate,
     Fit,
+    Square,
     Window,
     calibrate,
     estimator,
+    regression_at,
     residuals,
     responder,
     sampling_error,
@@ -50,6 +53,7 @@ from entrojax.products.caps._payoffs import (
 )
 
 _BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
+_MOST_THREADS = 2
 _BLOCK_ROWS = 4000  # Scenarios whose caplets fit in a CPU's cache.
 
 _Pair = tuple[Array, Array]
@@ -88,7 +92,6 @@ class CapValues(NamedTuple):
     """d price / d each quote's strike, likewise; None unless it was asked for."""
 
 
-@partial(jax.jit, static_argnames=("group", "restruck"))
 def value_contracts(
     fit: Fit,
     terms: ResetMarket,
@@ -100,42 +103,71 @@ def value_contracts(
     restruck: bool,
 ) -> CapValues:
     """`fit` is the calibration of `instrument_payoffs(terms, paths, fras, quoted)`, and `group` is
-    as in `sampling_error`. `restruck` asks for the slopes in the quotes' strikes."""
-    weights, respond, first = fit.weights, responder(*unpack(fit)), len(fras.years)
+    as in `sampling_error`. `restruck` asks for the slopes in the quotes' strikes.
+
+    A batch stops at the last reset that it holds, so `claims` are best in order of length.
+    """
+    # XLA gives each of these loops one core, so they are programs that run at the same time.
+    shared, count = _shared(fit, terms, paths, fras, quoted, restruck), len(claims.sign)
+
+    def value_batch(rows: np.ndarray) -> CapValues:
+        own = _claim_moves(fit, terms, paths, claims, rows)
+        return jax.block_until_ready(_values(fit, *shared, *own, group))
+
+    batches = -(-count // _BATCH)
+    rows = np.arange(count + -count % batches).clip(max=count - 1)
+    return _joined(list(in_threads(value_batch, np.split(rows, batches), _MOST_THREADS)), count)
+
+
+@partial(jax.jit, static_argnums=1)
+def _joined(batches: list[CapValues], count: int) -> CapValues:
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts)[:count], *batches)
+
+
+@partial(jax.jit, static_argnums=5)
+def _shared(
+    fit: Fit, terms: ResetMarket, paths: Paths, fras: Fras, quoted: QuarterlyCaps, restruck: bool
+) -> tuple[_Moves, Square]:
     moves = _instrument_moves(fit, terms, paths, fras, quoted, restruck)
-
-    def value_batch(batch: QuarterlyCaps) -> CapValues:
-        payoffs, at_fixed_weights = _claim_moves(terms, paths, weights, batch)
-        response = respond(payoffs)
-        reweighting = matmul(moves.scores, response.to_score)
-        reweighting -= matmul(moves.means, response.hedge.T)
-        to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
-        start, end = matmul(jnp.asarray(batch.holds, weights.dtype), moves.mean_bonds).T
-        price = matmul(weights, payoffs)
-        prices = price, jnp.maximum(price - batch.sign * (start - batch.repaid * end), 0)
-        std_error = sampling_error(response.influence, group)
-        to_strikes = None
-        if moves.strikes is not None:
-            to_strikes = matmul(response.to_score.T, moves.strikes) * fit.multipliers[None, first:]
-            to_strikes -= response.hedge[:, first:] * matmul(weights, moves.strikes)[None, :]
-        return CapValues(*prices, std_error, to_terms, response.hedge, to_strikes)
-
-    # Caps of like lengths share a batch, which stops at the last reset that it holds.
-    order = jnp.argsort(-_lengths(claims))
-    found = in_batches(value_batch, jax.tree.map(lambda x: x[order], claims), _BATCH)
-    return jax.tree.map(lambda x: x[jnp.argsort(order)], found)
+    return moves, regression_at(*unpack(fit)).whitening
 
 
-def _lengths(contracts: QuarterlyCaps) -> Int[Array, " contracts"]:
-    holds = jnp.asarray(contracts.holds)
-    return jnp.where(holds, 1 + jnp.arange(holds.shape[1])[None, :], 0).max(axis=1)
+@partial(jax.jit, static_argnums=6)
+def _values(
+    fit: Fit,
+    moves: _Moves,
+    whitening: Square,
+    claims: QuarterlyCaps,
+    payoffs: Float[Array, "scenarios claims"],
+    at_fixed_weights: Float[Array, "resets 3 claims"],
+    group: int,
+) -> CapValues:
+    weights, response = fit.weights, responder(*unpack(fit), whitening)(payoffs)
+    reweighting = matmul(moves.scores, response.to_score) - matmul(moves.means, response.hedge.T)
+    to_terms = (at_fixed_weights + reweighting).transpose(2, 1, 0)
+    start, end = matmul(jnp.asarray(claims.holds, weights.dtype), moves.mean_bonds).T
+    price = matmul(weights, payoffs)
+    prices = price, jnp.maximum(price - claims.sign * (start - claims.repaid * end), 0)
+    std_error, to_strikes = sampling_error(response.influence, group), None
+    if moves.strikes is not None:
+        first = len(fit.multipliers) - moves.strikes.shape[1]
+        to_strikes = matmul(response.to_score.T, moves.strikes) * fit.multipliers[None, first:]
+        to_strikes -= response.hedge[:, first:] * matmul(weights, moves.strikes)[None, :]
+    return CapValues(*prices, std_error, to_terms, response.hedge, to_strikes)
 
 
+def lengths_of(holds: Bool[Any, "caps periods"]) -> Int[Any, " caps"]:
+    """The periods up to the last that each holds."""
+    return (holds * (1 + np.arange(holds.shape[1]))[None, :]).max(axis=1)
+
+
+@jax.jit
 def _claim_moves(
-    terms: ResetMarket, paths: Paths, weights: Float[Array, " scenarios"], claims: QuarterlyCaps
-) -> tuple[Float[Array, "scenarios claims"], Float[Array, "resets 3 claims"]]:
-    """The payoffs, and how each reset's terms move their means at fixed weights."""
-    count, resets = len(claims.sign), _lengths(claims).max()
+    fit: Fit, terms: ResetMarket, paths: Paths, claims: QuarterlyCaps, rows: Int[Array, " claims"]
+) -> tuple[QuarterlyCaps, Float[Array, "scenarios claims"], Float[Array, "resets 3 claims"]]:
+    """Some claims, their payoffs, and how each reset's terms move their means at fixed weights."""
+    weights, claims = fit.weights, jax.tree.map(lambda x: x[rows], claims)
+    count, resets = len(rows), lengths_of(claims.holds).max()
 
     def add_block(window: Window, found: _Pair) -> _Pair:
         shares = window.once(window.of(weights))
@@ -151,7 +183,7 @@ def _claim_moves(
         return window.put(payoffs, found[0]), means
 
     nothing = jnp.zeros((len(weights), count)), jnp.zeros((len(terms.scale), 3, count))
-    return sweep(weights, _BLOCK_ROWS, add_block, nothing, 4 * count)
+    return claims, *sweep(weights, _BLOCK_ROWS, add_block, nothing, 4 * count)
 
 
 def _instrument_moves(
