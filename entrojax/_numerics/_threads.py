@@ -20,13 +20,15 @@ def in_threads(
     alone = len(pieces) if in_rehearsal() else 0 if current_store() else alone
     double = x64_enabled()
 
-    def alike(piece: object) -> T:
+    def finished(piece: object) -> T:
         with jax.enable_x64(double):  # Each thread has its own setting.
-            return work(piece)
+            found = work(piece)
+        # A CPU's thread must wait, or it would race ahead with one core idle.
+        return jax.block_until_ready(found) if jax.default_backend() == "cpu" else found
 
-    yield from map(alike, pieces[:alone])
+    yield from map(work, pieces[:alone])
     pool = ThreadPoolExecutor(max(min(os.cpu_count() or 1, most), 1))
     try:
-        yield from pool.map(alike, pieces[alone:])
+        yield from pool.map(finished, pieces[alone:])
     finally:
         pool.shutdown(cancel_futures=True)

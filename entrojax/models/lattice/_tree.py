@@ -35,7 +35,7 @@ MOST_LISTED_STEPS = 17
 """A swap of up to this many steps has few enough paths to list them all."""
 
 
-class _TreeContract(NamedTuple):
+class TreeContract(NamedTuple):
     """A run of equal periods, counted in steps."""
 
     start: Int[Array, "*shape"]
@@ -111,7 +111,7 @@ class ShortRateTree(eqx.Module):
         fault, remedy = "A cap has only its first period", "Give a longer `maturity`."
         require(end > every, fault, remedy, maturity=end * self.step)
         contract = self._contract(np.array(every), end, every, end, strike, floor=floor)
-        return _caps(self, contract)
+        return cap_prices(self, contract)
 
     def swaption(
         self,
@@ -137,7 +137,7 @@ class ShortRateTree(eqx.Module):
         """
         start, end, every = self._swap(expiry, tenor, period)
         last = end if bermudan else start
-        return _swaptions(self, self._contract(start, end, every, last, strike, payer=payer))
+        return swaption_prices(self, self._contract(start, end, every, last, strike, payer=payer))
 
     def swap_values(
         self,
@@ -201,7 +201,7 @@ class ShortRateTree(eqx.Module):
         last: np.ndarray,
         strike: Reals,
         **side: Flags,
-    ) -> _TreeContract:
+    ) -> TreeContract:
         ((name, flag),) = side.items()
         strike, flag = (x.astype(self.state_prices.dtype) for x in as_floats(strike=strike, **side))
         require_broadcast(times=end, strike=strike, **{name: flag})
@@ -209,7 +209,7 @@ class ShortRateTree(eqx.Module):
         require(FLAG.holds(flag), "is not a boolean", FLAG.remedy, name, value=flag)
         sign = (2 * flag - 1) * (1 if name == "payer" else -1)
         coupon = nan_unless(abs(strike) < 1, strike * every * self.step)
-        return _TreeContract(*jnp.broadcast_arrays(start, end, every, last, coupon, sign))
+        return TreeContract(*jnp.broadcast_arrays(start, end, every, last, coupon, sign))
 
 
 @jax.jit
@@ -223,7 +223,7 @@ def _back(discounts: PerState, later: PerState) -> PerState:
 
 
 def _roll_back(
-    tree: ShortRateTree, at_step: Callable[..., tuple], contract: _TreeContract
+    tree: ShortRateTree, at_step: Callable[..., tuple], contract: TreeContract
 ) -> tuple[Array, Array]:
     """Today's value of one contract; and at each node, the worth of the bond that goes with it.
 
@@ -246,13 +246,13 @@ def _roll_back(
     return nan_unless(tree.status == int(Status.SOLVED), value[0]), bonds
 
 
-def _each(price: Callable[[_TreeContract], Array], contracts: _TreeContract) -> Values:
+def _each(price: Callable[[TreeContract], Array], contracts: TreeContract) -> Values:
     sound = jnp.isfinite(contracts.coupon)
     flat = jax.tree.map(jnp.ravel, contracts._replace(coupon=finite_or_zero(contracts.coupon)))
     return nan_unless(sound, jax.vmap(price)(flat).reshape(sound.shape))
 
 
-def _caplets(tree: ShortRateTree, cap: _TreeContract) -> tuple[Array, Array]:
+def _caplets(tree: ShortRateTree, cap: TreeContract) -> tuple[Array, Array]:
     """Each is an option on the bond that pays one and the coupon at its period's end."""
 
     def at_step(_: Array, resets: Array, bond: PerState, value: PerState) -> tuple[Array, Array]:
@@ -263,13 +263,13 @@ def _caplets(tree: ShortRateTree, cap: _TreeContract) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _caps(tree: ShortRateTree, caps: _TreeContract) -> Values:
+def cap_prices(tree: ShortRateTree, caps: TreeContract) -> Values:
     return _each(lambda cap: _caplets(tree, cap)[0], caps)
 
 
 @jax.jit
-def _swaptions(tree: ShortRateTree, swaptions: _TreeContract) -> Values:
-    def price(option: _TreeContract) -> Array:
+def swaption_prices(tree: ShortRateTree, swaptions: TreeContract) -> Values:
+    def price(option: TreeContract) -> Array:
         def at_step(step: Array, resets: Array, bond: PerState, value: PerState) -> tuple:
             """The floating leg is worth par at a reset."""
             exercised = jnp.maximum(value, option.sign * (1 - bond))
@@ -282,9 +282,7 @@ def _swaptions(tree: ShortRateTree, swaptions: _TreeContract) -> Values:
 
 
 @jax.jit
-def _swap_values(
-    tree: ShortRateTree, swap: _TreeContract, ups: Bool[Array, "moves paths"]
-) -> Array:
+def _swap_values(tree: ShortRateTree, swap: TreeContract, ups: Bool[Array, "moves paths"]) -> Array:
     states = jnp.pad(ups.cumsum(axis=0), ((1, 0), (0, 0)))
     steps = jnp.arange(len(states))
     discounts = tree.step_discounts[steps[:, None], states].cumprod(axis=0)

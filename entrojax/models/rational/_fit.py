@@ -16,7 +16,7 @@ from scipy.optimize import least_squares
 from entrojax._errors import InputError, listing
 from entrojax._numerics import Named
 from entrojax.market._multi_curve import MultiCurve
-from entrojax.market._options import bachelier_vol, out_of_money_prices
+from entrojax.market._options import out_of_money_prices, out_of_money_vols
 from entrojax.models.rational._family import FITTED, Family
 from entrojax.models.rational._formulas import SwapLegs, SwapShape, legs_option, swap_legs
 from entrojax.models.rational._kernel import Steps
@@ -123,10 +123,8 @@ def model_quotes(model: RationalModel, quotes: QuotedSwaptions) -> ModelQuotes:
 
 def normal_vols(quotes: QuotedSwaptions, prices: np.ndarray) -> np.ndarray:
     """From prices per unit of annuity, (periods, quotes)."""
-    offset = quotes.offset
-    return np.asarray(
-        bachelier_vol(0.0, offset, quotes.expiry, prices, put=offset <= 0, throw=False)
-    )
+    vols = out_of_money_vols(0.0, quotes.offset, quotes.expiry, prices, np.nan)
+    return np.where(prices >= 0, np.nan_to_num(vols), np.nan)
 
 
 def normal_prices(quotes: QuotedSwaptions, vols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

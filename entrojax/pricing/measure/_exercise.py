@@ -35,7 +35,7 @@ class Bermudans(NamedTuple):
     chances: Int[Column, "chances bermudans"]
     """The flow of each chance to exercise."""
     open: Bool[Column, "chances bermudans"]
-    """False before a Bermudan's first."""
+    """False before a Bermudan's first, and in padding."""
 
 
 class ExerciseRule(NamedTuple):
@@ -103,7 +103,7 @@ def exercised(
     given, last = (chances, bermudans.open, rule), last.take(bermudans.chances[-1])
     value, _ = lax.scan(earlier, jnp.zeros_like(chances.annuity[0]), given, reverse=True)
     nothing = jnp.zeros((seen.book.contracts, PATHS), value.dtype)
-    return nothing.at[last.owner].set(amounts_of(seen, last)[:, None] * value)
+    return nothing.at[last.owner].add(amounts_of(seen, last)[:, None] * value)
 
 
 def chances_taken(

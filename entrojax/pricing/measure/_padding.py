@@ -11,11 +11,14 @@ import numpy as np
 
 from entrojax._numerics import namespace, padded_rows, power_of_two
 from entrojax.contracts._book import Flows
+from entrojax.contracts._flows import Pays
 from entrojax.pricing.measure._claims import RateClaims
+from entrojax.pricing.measure._exercise import Bermudans
 from entrojax.pricing.measure._grid import GridBook
 
 _FEWEST_CONTRACTS, _FEWEST_FLOWS, _FEWEST_PLACES = 8, 32, 4  # These cost work on every path.
-_FEWEST_ROWS = 256  # Of the other tables, which do not.
+_FEWEST_BERMUDANS, _CHANCES = 2, 4  # So do these.
+_FEWEST_ROWS, _FEWEST_PAYMENTS = 256, 2048  # Of the other tables, which do not.
 
 
 def room_for(contracts: int) -> int:
@@ -24,14 +27,26 @@ def room_for(contracts: int) -> int:
 
 def padded_claims(claims: RateClaims) -> RateClaims:
     plain, bermudans = claims
+    if bermudans is None:
+        return RateClaims(_padded_grid(plain), None)
+    # They are simulated together, as far as the longer reaches.
+    reach = {x: max(getattr(grid, x) for grid in claims.grids) for x in ("steps", "quarters")}
+    # With one group of legs, the width of a Bermudan's swaps changes no shape.
+    whole = ((bermudans.grid.places, reach["quarters"] + 1),)
+    plain = _padded_grid(replace(plain, **reach))
+    own = _padded_grid(replace(bermudans.grid, **reach, groups=whole))
+    (rows, count), open_ = bermudans.open.shape, bermudans.open
+    more = (-rows % _CHANCES, 0), (0, len(padded_rows(count, _FEWEST_BERMUDANS)) - count)
     return RateClaims(
-        _padded_grid(plain), bermudans and bermudans._replace(grid=_padded_grid(bermudans.grid))
+        plain, Bermudans(own, np.pad(bermudans.chances, more, "edge"), np.pad(open_, more))
     )
 
 
 def _padded_grid(grid: GridBook) -> GridBook:
     book, zero = grid.book, len(grid.book.amounts)
-    payments, nodes, shares = _repeating((book.payments, grid.nodes, grid.shares), -1)
+    payments, nodes, shares = _repeating(
+        (book.payments, grid.nodes, grid.shares), -1, _FEWEST_PAYMENTS
+    )
     added = np.arange(len(nodes)) >= len(grid.nodes)
     groups = tuple(
         (len(padded_rows(places, _FEWEST_PLACES)), min(width + -width % 4, grid.quarters + 1))
@@ -46,7 +61,7 @@ def _padded_grid(grid: GridBook) -> GridBook:
         payments=payments._replace(amount=np.where(added, zero, payments.amount)),
         times=times,
         rates=_repeating(book.rates, 0),
-        flows={name: _padded_flows(flows) for name, flows in book.flows.items()},
+        flows={name: _padded_flows(name, flows) for name, flows in book.flows.items()},
         strikes=_with_zeros(book.strikes),
         amounts=_with_zeros(book.amounts),
         contracts=room_for(book.contracts),
@@ -63,14 +78,15 @@ def _padded_grid(grid: GridBook) -> GridBook:
     )
 
 
-def _padded_flows(flows: Flows) -> Flows:
-    more = flows.take(rows := padded_rows(len(flows.owner), _FEWEST_FLOWS))
+def _padded_flows(name: str, flows: Flows) -> Flows:
+    least = _FEWEST_ROWS if Pays[name] in (Pays.FORWARD, Pays.EXERCISE) else _FEWEST_FLOWS
+    more = flows.take(rows := padded_rows(len(flows.owner), least))
     return more._replace(share=np.where(rows == np.arange(len(rows)), more.share, 0))
 
 
-def _repeating(columns: Any, row: int) -> Any:
+def _repeating(columns: Any, row: int, least: int = _FEWEST_ROWS) -> Any:
     count = len(jax.tree.leaves(columns)[0])
-    rows = np.arange(count and power_of_two(count, _FEWEST_ROWS))
+    rows = np.arange(count and power_of_two(count, least))
     return jax.tree.map(lambda x: x[np.where(rows < count, rows, row)], columns)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree
 
-from entrojax._numerics import T, in_threads, matmul, namespace
+from entrojax._numerics import T, in_threads, matmul
 from entrojax._programs import compiled_for, in_rehearsal
 from entrojax.contracts._times import QUARTER
 from entrojax.models._curve_generator import CurveGenerator, Curves
@@ -113,20 +113,25 @@ def on_cores(
     threads = min(os.cpu_count() or 1, _MOST_THREADS, paths.blocks // _FEWEST_BLOCKS)
     if hidden or threads < 2 or jax.default_backend() != "cpu":
         return work(paths, given, shared)
-    size, given = -(-paths.blocks // threads), jax.device_get(given)
+    size = -(-paths.blocks // threads)
+    given = jax.tree.map(_zeros_like if in_rehearsal() else np.asarray, given)
 
     def share(first: int) -> tuple[CurvePaths, PyTree, PyTree]:
         def own(x: np.ndarray) -> np.ndarray:
             beyond = [(0, max(first + size - len(x), 0)), *[(0, 0)] * (x.ndim - 1)]
-            return namespace(x).pad(x[first : first + size], beyond)
+            return np.pad(x[first : first + size], beyond)
 
         part = replace(paths, first=np.int32(first), scenarios=size * PATHS)
         return part, jax.tree.map(own, given), shared
 
     shares = [share(first) for first in range(0, paths.blocks, size)]
     compiled = compiled_for(work, *shares[0])
-    found = in_threads(lambda x: jax.block_until_ready(compiled(*x)), shares, threads, alone=0)
+    found = in_threads(lambda x: compiled(*x), shares, threads, alone=0)
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *found)
+
+
+def _zeros_like(array: Array) -> np.ndarray:
+    return np.zeros(array.shape, array.dtype)
 
 
 def block_draws(

@@ -111,8 +111,7 @@ def value_contracts(
     shared, count = _shared(fit, terms, paths, fras, quoted, restruck), len(claims.sign)
 
     def value_batch(rows: np.ndarray) -> CapValues:
-        own = _claim_moves(fit, terms, paths, claims, rows)
-        return jax.block_until_ready(_values(fit, *shared, *own, group))
+        return _values(fit, *shared, *_claim_moves(fit, terms, paths, claims, rows), group)
 
     batches = -(-count // _BATCH)
     rows = np.arange(count + -count % batches).clip(max=count - 1)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from entrojax._numerics import DEVICE_NUMBERS, for_each, in_threads
+from entrojax._numerics import DEVICE_NUMBERS, for_each, in_threads, padded_rows
 from entrojax._programs import rehearse
 from entrojax.core import Fit, Solution, divergence_of
 from entrojax.models.history._changes import SwapMoves
@@ -42,7 +42,7 @@ Valuation = Literal["relative-entropy", "canonical"]
 
 SMILE_SCENARIOS = 10_000
 _MOST_SMILES, _MOST_ENTRIES = 8, 2**17
-_MOST_THREADS = 2
+_MOST_THREADS, _FEWEST_STRIKES = 2, 8
 _WHOLE_CUBE, _HELD_EACH = (
     128,
     200,
@@ -87,15 +87,15 @@ def price_smiles(
 
     def batch(rows: np.ndarray) -> Smiles:
         nodes, effective, placed, solution, quality = run(rows, terms)
-        smiles = Smiles(_values(nodes, placed, solution, strikes[rows], form), quality, effective)
-        # A CPU's thread must wait, or it would race ahead with one core idle.
-        return jax.block_until_ready(smiles) if _on_cpu() else smiles
+        return Smiles(_values(nodes, placed, solution, padded[rows], form), quality, effective)
 
-    count = len(strikes)
+    count, claims = strikes.shape
+    padded = strikes[:, padded_rows(claims, _FEWEST_STRIKES)]
     batches = np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size)
     rehearse(partial(batch, batches[0]))
     parts = jax.device_get(list(in_threads(batch, list(batches), _MOST_THREADS)))
-    return jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
+    found = jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
+    return found._replace(values=jax.tree.map(lambda x: x[:, np.r_[:claims, -1]], found.values))
 
 
 def fit_of_smile(moves: SwapMoves, terms: SmileTargets, method: SmileMethod, row: int) -> Fit:

@@ -105,7 +105,7 @@ def price_on_trees(
         swap = trees[name].swap_values(
             terms.swap, period=terms.period, key=key, scenarios=scenarios
         )
-        values[name], prices = np.asarray(swap), np.asarray(prices)
+        values[name] = np.asarray(swap)
         intrinsic = ((forward - options.strike) * (1 - 2 * (options.product % 2))).clip(0)
         value = np.where(options.product // 2 == 1, prices / annuity - intrinsic, np.nan)
         (vols,) = out_of_money_vols(
@@ -120,7 +120,7 @@ def price_on_trees(
             "strike_label": labels,
             "forward": forward,
             "price": prices,
-            "delta": np.asarray(deltas),
+            "delta": deltas,
             "normal_vol": vols,
         }
         tables.append(pd.DataFrame(columns))

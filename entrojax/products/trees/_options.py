@@ -1,7 +1,7 @@
 """The steps of a tree and its options, from the flags of `entrojax tree`, and their prices."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -12,16 +12,17 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from entrojax._errors import InputError
-from entrojax._numerics import require_at_most
+from entrojax._numerics import DECIMAL, padded_rows, require, require_at_most
+from entrojax._programs import rehearse
 from entrojax.contracts._caps import Strike
 from entrojax.contracts._schedule import EvenSchedule
 from entrojax.contracts._swaps import SwapTerms, resolve_swaps
 from entrojax.contracts._times import QUARTER, SAME_TIME, tenor_label
 from entrojax.io.tables._cells import parse_strike, parse_tenor
-from entrojax.models.lattice._tree import ShortRateTree
+from entrojax.models.lattice._tree import ShortRateTree, TreeContract, cap_prices, swaption_prices
 from entrojax.products.shared._inputs import Strikes, TenorLike, Tenors, parse_list, parse_option
 
-_MOST_STEPS, _MOST_OPTIONS = 2000, 5000
+_MOST_STEPS, _MOST_OPTIONS, _FEWEST_OPTIONS = 2000, 5000, 32
 PRODUCTS = ("cap", "floor", "payer", "receiver", "Bermudan payer", "Bermudan receiver")
 _BASIS_POINT = 1e-4
 
@@ -141,32 +142,45 @@ def list_options(
 
 def prices_and_deltas(
     grow: partial[ShortRateTree], discounts: np.ndarray, step: float, options: Options
-) -> tuple[Array, Array, ShortRateTree]:
+) -> tuple[np.ndarray, np.ndarray, ShortRateTree]:
     """A delta is for 1 bp on every zero rate, with the strike and the tree's parameter kept."""
-    prices = _tree_prices(tree := grow(discounts), options)  # Outside `jit`, so that faults raise.
-    grower, times = partial(grow.func, step=step), options._replace(strike=np.zeros(0))
-
-    @jax.jit  # A bare `jvp` would compile each of its steps in every run.
-    def deltas(discounts: Array, numbers: dict[str, float], strike: np.ndarray) -> Array:
-        def priced(discounts: Array) -> Array:
-            return _tree_prices(grower(discounts, **numbers), times._replace(strike=strike))
-
-        move = -_BASIS_POINT * step * np.arange(len(discounts)) * discounts
-        return jax.jvp(priced, (discounts,), (move,))[1]
-
+    product, expiry, tenor, strike, period = options
+    require(DECIMAL.holds(strike), DECIMAL.fault, DECIMAL.remedy, "strike", strike=strike)
+    years = np.broadcast_arrays(expiry, expiry + tenor, period)
+    start, end, every = np.rint(np.divide(years, step)).astype(int)
+    last = np.where(product // 2 == 1, start, end)
+    columns = start, end, every, last, strike * period, 1.0 - 2 * (product % 2)
+    groups = {
+        price: rows
+        for price, is_cap in ((cap_prices, True), (swaption_prices, False))
+        if len(rows := np.flatnonzero((product < 2) == is_cap))
+    }
+    contracts = [
+        TreeContract(*(x[rows[padded_rows(len(rows), _FEWEST_OPTIONS)]] for x in columns))
+        for rows in groups.values()
+    ]
     numbers = {name: float(x) for name, x in grow.keywords.items() if name != "step"}
-    return prices, deltas(discounts, numbers, options.strike), tree
+    moved = partial(_moved, grow.func, tuple(groups), step, discounts, numbers, contracts)
+    rehearse(moved)
+    tree = grow(discounts)  # Outside `jit`, so that faults raise.
+    found = np.empty((2, len(product)))
+    for rows, own in zip(groups.values(), jax.device_get(moved()), strict=True):
+        found[:, rows] = own[:, : len(rows)]
+    return found[0], found[1], tree
 
 
-def _tree_prices(tree: ShortRateTree, options: Options) -> Float[Array, " options"]:
-    """In the order of `PRODUCTS`, which must be that of the options."""
-    prices = []
-    for pair in np.unique(options.product // 2).tolist():
-        product, expiry, tenor, strike = (x[options.product // 2 == pair] for x in options[:4])
-        receives, period = product % 2 == 1, options.period
-        if pair == 0:
-            prices.append(tree.cap(expiry + tenor, strike, floor=receives, period=period))
-        else:
-            terms = expiry, tenor, strike, ~receives
-            prices.append(tree.swaption(*terms, bermudan=pair == 2, period=period))
-    return jnp.concatenate(prices)
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _moved(
+    grow: Callable[..., ShortRateTree],
+    pricers: Sequence[Callable[[ShortRateTree, TreeContract], Array]],
+    step: float,
+    discounts: Array,
+    numbers: dict[str, float],
+    contracts: list[TreeContract],
+) -> list[Float[Array, "2 options"]]:
+    def priced(discounts: Array) -> list[Array]:
+        tree = grow(discounts, step=step, **numbers)
+        return [price(tree, own) for price, own in zip(pricers, contracts, strict=True)]
+
+    move = -_BASIS_POINT * step * np.arange(len(discounts)) * discounts
+    return list(map(jnp.stack, zip(*jax.jvp(priced, (discounts,), (move,)), strict=True)))

@@ -16,7 +16,7 @@ from entrojax.products.shared.book._quotes import quote_table
 from entrojax.products.xva._fit_slopes import slope_rows
 from entrojax.products.xva._misses import describe_misses, miss_doubts, miss_table
 from entrojax.products.xva._model import Fitted, fitted_model
-from entrojax.products.xva._pricing import plan_times, simulate_netting_set
+from entrojax.products.xva._pricing import plan_times, rehearse_reweighting, simulate_netting_set
 from entrojax.products.xva._quotes import QuotedCube
 from entrojax.products.xva._reading import XvaMarket
 from entrojax.products.xva._result import XvaPrices, adjustment_table, exposure_doubts
@@ -35,6 +35,7 @@ def adjust_legs(
     """JAX must be in float64."""
     times, fit, notes = plan_times(market, credit, run), market.fit, files.notes
     family = Family(fit.driver, max(market.longest, market.fitted_to))
+    rehearse_reweighting(market, family, credit, run, times[1])
     fitted = fitted_model(family, market.curves, market.swaptions, fit.held, notes)
     found = simulate_netting_set(market, fitted, credit, run, times, notes)
     misses, at_the_money = _misses(market, fitted)

@@ -1,6 +1,7 @@
 """A file of legs on a fitted model's paths, which are simulated once."""
 
 import warnings
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -8,14 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from entrojax._errors import CalibrationError, FewScenariosWarning, listing
+from entrojax._numerics import Reals
+from entrojax._programs import rehearse
 from entrojax.contracts._times import Times, distinct, places
-from entrojax.core import calibrate
+from entrojax.core import Quotes, calibrate
+from entrojax.models.rational._family import OIS_FACTOR, Family
 from entrojax.models.rational._fit import normal_prices
 from entrojax.models.rational._model import RationalModel
-from entrojax.pricing._adjustments import by_scenario, shown_paths, terms_of
+from entrojax.pricing._adjustments import ADJUSTMENTS, AGREED, by_scenario, shown_paths, terms_of
 from entrojax.pricing._exposure import Draw, dated_legs, legs_timeline, over_paths
 from entrojax.pricing._timeline import ShownPaths, Timeline, require_room_for_exposure
 from entrojax.products.xva._fit_slopes import XvaValuation
@@ -106,13 +110,13 @@ def reweight(
     sign = np.where(quotes.offset > 0, -1, 1)
     payoffs = np.maximum(sign * swaps, 0) / np.asarray(quoted.legs.annuity)[:, None]
     reached = (payoffs[0] > 0).sum(axis=0) >= FEWEST_PAYING
-    columns = np.concatenate([*means, payoffs[0][:, reached]], axis=1)
-    wanted = normal_prices(quotes, quotes.vol[0])[0][reached]
-    wanted = np.pad(wanted, (columns.shape[1] - len(wanted), 0))
+    columns, wanted = np.hstack([*means, payoffs[0]]), normal_prices(quotes, quotes.vol[0])[0]
+    sides = (np.where(reached, wanted, open_) for open_ in (-np.inf, np.inf))
+    bid, ask = (np.pad(side, (columns.shape[1] - len(side), 0)) for side in sides)
     with warnings.catch_warnings():
         warnings.simplefilter("error", FewScenariosWarning)
         try:
-            fit = calibrate(columns, wanted, gamma=gamma)
+            weights, errors = map(np.asarray, _weigh(columns, bid, ask, gamma, paths.adjustments))
         except (CalibrationError, FewScenariosWarning):
             notes.append(
                 "No reliable weights on this driver's scenarios fit the smile, so nothing is "
@@ -125,8 +129,31 @@ def reweight(
             f"Under {FEWEST_PAYING} scenarios pay at {strikes} bp from the money, so the weights "
             "do not fit those strikes."
         )
-    weights, errors = np.asarray(fit.weights), np.asarray(fit.std_error(paths.adjustments))
     return Reweighted(weights, weights @ payoffs, weights @ paths.adjustments, errors)
+
+
+def rehearse_reweighting(
+    market: XvaMarket, family: Family, credit: CreditTerms, run: Simulation, pinned: Times
+) -> None:
+    """It needs only sizes, and so can compile while the model is fitted."""
+    factors = 1 + (family.heat or OIS_FACTOR[0] in market.fit.held)
+    targets = np.zeros(factors * len(pinned) + len(market.swaptions.expiry))
+    names = ADJUSTMENTS + AGREED * (credit.collateral is not None)
+    widths = len(targets), with_totals(np.zeros((0, len(names)))).shape[1]
+
+    def steps(gamma: float) -> None:
+        columns, adjustments = (jnp.zeros((run.scenarios, width)) for width in widths)
+        _weigh(columns, targets, targets, gamma, adjustments)
+
+    if run.gamma is not None:
+        rehearse(partial(steps, run.gamma))
+
+
+def _weigh(
+    columns: Reals, bid: np.ndarray, ask: np.ndarray, gamma: float, adjustments: Reals
+) -> tuple[Array, Array]:
+    fit = calibrate(columns, Quotes(bid, ask), gamma=gamma)
+    return fit.weights, fit.std_error(adjustments)
 
 
 @eqx.filter_jit
