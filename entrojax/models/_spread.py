@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from entrojax._numerics import Scalar, deviation, epsilon
+from entrojax._numerics import Scalar, deviation, epsilon, matmul, stored
 from entrojax.market._strip import single
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -67,9 +67,10 @@ def spread_option(long: Scalar, short: Scalar, strike: Scalar, pair: Pair, sign:
             known * jnp.exp(own * (shock - own / 2)) + strike,
         )
 
-    shocks, weights = panels(_edges(*lax.stop_gradient((free, known, strike, beta, own, spread))))
+    edges = _edges(*lax.stop_gradient((free, known, strike, beta, own, spread)))
+    shocks, weights = stored(*panels(edges))  # Or a CPU would not vectorise the exponentials.
     weights = weights * jnp.exp(-(shocks**2) / 2) / math.sqrt(2 * math.pi)
-    return (weights * black(*legs(shocks), spread, sign)).sum()
+    return matmul(weights, black(*legs(shocks), spread, sign))
 
 
 def _edges(

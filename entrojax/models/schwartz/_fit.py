@@ -1,12 +1,14 @@
 """Maximum-likelihood fits of Schwartz's model to a panel of futures prices."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.core import Tracer
 from jaxtyping import Array, Float, Int
 
 from entrojax._errors import InputError, StalledError, UnidentifiedWarning
@@ -40,7 +42,8 @@ from entrojax.models.schwartz._panel import (
 
 STARTS = (0.3, 1.0, 4.0)
 
-_LONGEST, _FEWEST_DATES = 50, 10
+_LONGEST, _FEWEST_DATES, _ROUND_DATES = 50, 10, 64
+_BY_DATE = ("spots", "convenience_yields", "residuals")
 # A parameter is not identified if its error exceeds half its size, and also this much.
 _NEGLIGIBLE = {"mu": 0.02, "alpha": 0.02, "risk_price": 0.02, "rho": 0.2}
 _REQUIREMENTS = (
@@ -134,9 +137,11 @@ def fit_schwartz97(
     data = {"maturities": maturities, "prices": prices, "times": times, "rate": rate}
     arrays = _shaped(fit_arrays(data | {"starts": starts}, noise, kappa=kappa, rho=rho))
     each = isinstance(noise, str) and noise == "each"
+    survey, dates = _survey(arrays, each), len(arrays["times"])
     if throw:
-        require_all(_survey(arrays, each), _REQUIREMENTS)
-    fit, reached = _fit(panel_of(arrays), arrays, each)
+        require_all(survey, _REQUIREMENTS)
+    fit, reached = _fit(panel_of(_padded(arrays)), arrays["starts"], all_hold(survey), each)
+    fit = replace(fit, **{name: getattr(fit, name)[:dates] for name in _BY_DATE})
     if throw and (status := concrete(fit.status)) is not None:
         if status == Status.STALLED:
             raise StalledError(_why_stalled(jax.tree.map(concrete, reached)), fit)
@@ -169,6 +174,18 @@ def _shaped(arrays: Named) -> Named:
         raise InputError("`starts` is empty. Give one or more kappas.")
     maturities = jnp.where(jnp.isnan(prices), 0, jnp.broadcast_to(maturities, shape))
     return arrays | {"maturities": maturities, "starts": starts}
+
+
+def _padded(arrays: Named) -> Named:
+    """With dates on which no time passes and nothing is seen, so that one more seldom compiles."""
+    if any(isinstance(each, Tracer) for each in arrays.values()):
+        return arrays
+    more = 0, -len(arrays["times"]) % _ROUND_DATES
+    return arrays | {
+        "times": jnp.pad(arrays["times"], more, "edge"),
+        "prices": jnp.pad(arrays["prices"], (more, (0, 0)), constant_values=jnp.nan),
+        "maturities": jnp.pad(arrays["maturities"], (more, (0, 0))),
+    }
 
 
 def panel_of(arrays: Named) -> FuturesPanel:
@@ -212,15 +229,14 @@ def _survey(arrays: Named, each: bool) -> Requirements:
 
 
 @partial(jax.jit, static_argnames="each")
-def _fit(panel: FuturesPanel, arrays: Named, each: bool) -> tuple[SchwartzFit, Named]:
+def _fit(panel: FuturesPanel, starts: Array, valid: Array, each: bool) -> tuple[SchwartzFit, Named]:
     """The fit, and the estimates where the search ended."""
-    valid = all_hold(_survey(arrays, each))
     # A search on NaN ends at once, and `where` keeps it from the gradients of a batch.
     panel = jax.tree.map(
         lambda x: jnp.where(valid, x, jnp.nan) if jnp.issubdtype(x.dtype, jnp.floating) else x,
         panel,
     )
-    fixed, kappas = lax.stop_gradient((panel, arrays["starts"]))
+    fixed, kappas = lax.stop_gradient((panel, starts))
     maximum = maximise(log_likelihood, lax.map(lambda x: start_at(x, fixed, each), kappas), panel)
     filtered = filter_panel(maximum.parameters, panel)
     spots, yields = jnp.exp(filtered.states[:, 0]), filtered.states[:, 1]

@@ -1,5 +1,6 @@
 """The profit of one who sells an option on futures and delta-hedges it with margined contracts."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -10,13 +11,14 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from entrojax._numerics import Named
+from entrojax._numerics import Named, in_threads
 from entrojax.models.schwartz._model import law_of, option_price, simulate_states
 
 ByStep = Float[np.ndarray, "steps paths"]
 Legs = Float[np.ndarray, "steps paths legs"]
 
 _AT_ONCE = 500  # Options whose quadrature fits a processor's cache.
+_PIECE, _MOST_THREADS = 16 * _AT_ONCE, 8
 _TIMES = ("expiry", "maturity", "short_maturity")
 
 
@@ -39,7 +41,14 @@ def ledger(terms: dict, times: ByStep, futures: Legs, intervals: Sequence[int]) 
     fixed = {name: float(value) for name, value in now.items() if not np.ndim(value)}
     varied = {x: np.broadcast_to(now[x], shape).ravel() for x in now if x not in fixed}
     varied["expiry"] = varied["expiry"].clip(0)
-    values, deltas = jax.device_get(_marks(fixed, varied, futures.reshape(-1, futures.shape[2])))
+    options, count = (varied, futures.reshape(-1, futures.shape[2])), math.prod(shape)
+
+    def marks(first: int) -> tuple[Array, Array]:
+        rows = np.arange(first, first + _PIECE) % count  # A shorter piece would compile again.
+        return _marks(fixed, jax.tree.map(lambda x: x[rows], options))
+
+    pieces = in_threads(marks, range(0, count, _PIECE), _MOST_THREADS)
+    values, deltas = (np.concatenate(each)[:count] for each in zip(*pieces, strict=True))
     discounts = np.exp(-terms["rate"] * times)
     values, deltas = discounts * values.reshape(shape), deltas.reshape(futures.shape)
     moves, steps = np.diff(futures, axis=0), np.arange(shape[0] - 1)
@@ -51,15 +60,12 @@ def ledger(terms: dict, times: ByStep, futures: Legs, intervals: Sequence[int]) 
 
 
 @jax.jit
-def _marks(fixed: Named, varied: Named, futures: Array) -> tuple[Array, Array]:
+def _marks(fixed: Named, options: tuple[Named, Array]) -> tuple[Array, Array]:
     def mark(each: tuple[Named, Array]) -> tuple[Array, Array]:
-        return jax.value_and_grad(partial(option_price, fixed | each[0]))(each[1])
+        value, along = jax.linearize(partial(option_price, fixed | each[0]), each[1])
+        return value, jnp.stack([along(unit) for unit in np.eye(len(each[1]))])
 
-    spare = -len(futures) % _AT_ONCE  # A shorter last batch would be compiled again.
-    padded = jax.tree.map(
-        lambda x: jnp.resize(x, (len(x) + spare, *x.shape[1:])), (varied, futures)
-    )
-    return jax.tree.map(lambda x: x[: len(futures)], lax.map(mark, padded, batch_size=_AT_ONCE))
+    return lax.map(mark, options, batch_size=_AT_ONCE)
 
 
 @partial(jax.jit, static_argnames="paths")
