@@ -25,6 +25,7 @@ from entrojax.products.diversification._windows import (
 from entrojax.products.shared._inputs import Progress
 from entrojax.products.shared._report import Report, figures
 
+_ROUND_ROWS = 64  # Returns are padded to a multiple, so that one day more seldom compiles.
 _SHORT = {
     "weight_entropy": "WE",
     "herfindahl": "HI",
@@ -225,7 +226,9 @@ def _optimal(
             return in_cash(returns[0], cash)
         hair = np.random.default_rng(0).normal(0, _HAIR * returns.std(), returns.shape)
         returns, held = returns + cash * (hair - hair.mean(axis=0)), held | cash
-    found = portfolio.optimal_weights(returns[:, held], goal, mean=aims, starts=starts)
+    rows = np.arange(len(returns) + -len(returns) % _ROUND_ROWS)
+    options = {"mean": aims, "probabilities": 1.0 * (rows < len(returns)), "starts": starts}
+    found = portfolio.optimal_weights(returns[rows % len(returns)][:, held], goal, **options)
     return np.asarray(found) @ np.eye(len(held))[held]
 
 

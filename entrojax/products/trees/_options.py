@@ -22,7 +22,7 @@ from entrojax.io.tables._cells import parse_strike, parse_tenor
 from entrojax.models.lattice._tree import ShortRateTree, TreeContract, cap_prices, swaption_prices
 from entrojax.products.shared._inputs import Strikes, TenorLike, Tenors, parse_list, parse_option
 
-_MOST_STEPS, _MOST_OPTIONS, _FEWEST_OPTIONS = 2000, 5000, 32
+_MOST_STEPS, _MOST_OPTIONS, _FEWEST_OPTIONS = 2000, 5000, 16
 PRODUCTS = ("cap", "floor", "payer", "receiver", "Bermudan payer", "Bermudan receiver")
 _BASIS_POINT = 1e-4
 
