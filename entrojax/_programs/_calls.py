@@ -59,14 +59,17 @@ class _Hook:
         return named or self._trace(fun, ji, args, kwargs)
 
     def _begin(self, fun: Any, ji: Any, args: tuple, kwargs: dict) -> None:
-        if not (named := self._name(fun, ji, args, kwargs)) or self.store.made(key := named[0].key):
+        if not (named := self._name(fun, ji, args, kwargs)):
             return
-        if not self.store.has(key):
-            traced = self._pjit._cpp_pjit(fun, ji).trace(*args, **kwargs)
-            if not traced.jaxpr.effects:
-                self.store.begin(key, self._compiling(traced, ji))
-        elif not getattr(fun, "__module__", "").startswith("jax."):  # Every job has JAX's own.
-            raise _AlreadyKept
+        with self.store.lock(key := named[0].key):
+            if self.store.made(key):
+                return
+            if not self.store.has(key):
+                traced = self._pjit._cpp_pjit(fun, ji).trace(*args, **kwargs)
+                if not traced.jaxpr.effects:
+                    self.store.begin(key, self._compiling(traced, ji))
+            elif not getattr(fun, "__module__", "").startswith("jax."):  # Every job has JAX's own.
+                raise _AlreadyKept
 
     def _name(self, fun: Any, ji: Any, args: tuple, kwargs: dict) -> tuple[Any, list] | None:
         try:
