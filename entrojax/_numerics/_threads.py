@@ -9,7 +9,7 @@ import jax
 
 from entrojax._numerics._precision import x64_enabled
 from entrojax._numerics._types import T
-from entrojax._programs import current_store, in_rehearsal
+from entrojax._programs import called_often, current_store, in_rehearsal
 
 
 def in_threads(
@@ -18,7 +18,7 @@ def in_threads(
     """The results in order, in the caller's precision. Closing this cancels those not begun."""
     # Each thread would compile its own programs, but for the first pieces or a store of them.
     alone = len(pieces) if in_rehearsal() else 0 if current_store() else alone
-    double = x64_enabled()
+    double, work = x64_enabled(), called_often()(work)
 
     def finished(piece: object) -> T:
         with jax.enable_x64(double):  # Each thread has its own setting.

@@ -9,5 +9,6 @@ from entrojax._programs._calls import (
     start_caching,
     stop_caching,
 )
+from entrojax._programs._effort import called_often
 from entrojax._programs._executables import jax_is_known
 from entrojax._programs._folder import LARGEST_BYTES, usual_folder

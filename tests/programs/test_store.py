@@ -21,6 +21,7 @@ from counting import compilations
 from jax.experimental.compilation_cache import compilation_cache
 
 import entrojax as ej
+from entrojax._numerics import in_threads
 from entrojax._programs import _calls, _folder, _keys, jax_is_known, rehearse, stop_caching
 from entrojax._programs._descriptions import Undescribable, describe, rebuild
 from entrojax._programs._effort import compiler_options
@@ -290,8 +291,10 @@ def test_only_programs_with_little_work_are_left_unoptimised():
         return jax.lax.scan(lambda x, _: (jnp.sin(x), None), x, length=100_000)
 
     found = [compiler_options(jax.make_jaxpr(f)(np.ones(1000)).jaxpr) for f in (in_loop, jnp.sin)]
+    middling = jax.make_jaxpr(jnp.sin)(np.ones(10**6)).jaxpr
+    found += [compiler_options(middling), *in_threads(compiler_options, [middling] * 2, 2)]
     levels = [options.get("xla_backend_optimization_level") for options in found]
-    assert levels == ([1, 0] if jax.default_backend() == "cpu" else [None, None])
+    assert levels == ([1, 0, 0, 1, 1] if jax.default_backend() == "cpu" else [None] * 5)
 
 
 def test_a_rehearsal_compiles_what_the_real_calls_need():

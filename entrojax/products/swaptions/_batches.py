@@ -91,9 +91,9 @@ def price_smiles(
 
     count, claims = strikes.shape
     padded = strikes[:, padded_rows(claims, _FEWEST_STRIKES)]
-    batches = np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size)
-    rehearse(partial(batch, batches[0]))
-    parts = jax.device_get(list(in_threads(batch, list(batches), _MOST_THREADS)))
+    batches = list(np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size))
+    rehearse(lambda: list(in_threads(batch, batches[:1], 1)))
+    parts = jax.device_get(list(in_threads(batch, batches, _MOST_THREADS)))
     found = jax.tree.map(lambda *fields: np.concatenate(fields)[:count], *parts)
     return found._replace(values=jax.tree.map(lambda x: x[:, np.r_[:claims, -1]], found.values))
 
