@@ -94,8 +94,11 @@ def fit_rates(
             ratios = fit.curve.discount(paid) / fit.curve.discount(end)
             return jnp.where(jnp.isfinite(ratios), ratios, 1), fit
 
-        _, fits = lax.scan(fit_with, jnp.ones_like(end), length=_DELAY_PASSES if delayed else 1)
-        fit = jax.tree.map(lambda field: field[-1], fits)
+        if delayed:
+            _, fits = lax.scan(fit_with, jnp.ones_like(end), length=_DELAY_PASSES)
+            fit = jax.tree.map(lambda field: field[-1], fits)
+        else:
+            _, fit = fit_with(jnp.ones_like(end), None)
         return _receivers(hedged, strikes, fit.curve), fit
 
     jacobian = jax.jacrev if np.size(strikes) < len(rates) else jax.jacfwd
