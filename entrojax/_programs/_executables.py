@@ -114,14 +114,14 @@ def load_code(data: bytes) -> Code:
     header = json.loads(line)
     platform, number = header["device"]
     (device,) = (each for each in jax.local_devices(backend=platform) if each.id == number)
-    if header["lapack"]:  # Lowering would have done this, and without it the program would crash.
-        private("lax.linalg").initialize_lapack()
     devices = private("lib").xla_client.DeviceList((device,))
     return Code(header, device, device.client.deserialize_executable(code, devices))
 
 
 def program_of(code: Code) -> Program:
     header, device, loaded = code
+    if header["lapack"]:  # Lowering would have done this, and without it the program would crash.
+        private("lax.linalg").initialize_lapack()
     newer = getattr(jax.sharding, "make_single_device_sharding", None)
     sharding = (newer or jax.sharding.SingleDeviceSharding)(device)
     layout = private("layout").Layout

@@ -48,8 +48,8 @@ class Window(NamedTuple):
     start: Array
     fresh: Bool[Array, " rows"]
 
-    def of(self, array: Array) -> Array:
-        return lax.dynamic_slice_in_dim(array, self.start, len(self.fresh))
+    def of(self, array: Array, axis: int = 0) -> Array:
+        return lax.dynamic_slice_in_dim(array, self.start, len(self.fresh), axis)
 
     def once(self, weights: Float[Array, " rows"]) -> Float[Array, " rows"]:
         """Zero for the rows that an earlier block has counted."""

@@ -24,6 +24,7 @@ from entrojax.contracts._times import SAME_TIME, Times, When, distinct, when_lab
 
 CurveKind = Literal["par", "zero", "discount"]
 PerKnot = Float[Array, " knots"]
+_MOST_STEPS, _NUDGE = 50, 1e-7
 
 
 class Spline(eqx.Module):
@@ -37,18 +38,23 @@ class Spline(eqx.Module):
     bends: Float[Array, " 1+knots"]
 
     def __call__(self, time: Float[Any, "*shape"]) -> Float[Array, "*shape"]:
-        xp = namespace(self.values, time)
-        left = (self.knots[1:-1].reshape(-1, *[1] * time.ndim) <= time[None]).sum(
-            axis=0, dtype="i4"
-        )
+        return self.with_slope(time)[0]
+
+    def with_slope(self, time: Float[Any, "*shape"]) -> tuple[Array, Array]:
+        xp, inner = namespace(self.values, time), self.knots[1:-1]
+        if xp is np:
+            left = np.searchsorted(inner, time, side="right")
+        else:
+            left = (inner.reshape(-1, *[1] * time.ndim) <= time[None]).sum(axis=0, dtype="i4")
         start, end = self.knots[left], self.knots[left + 1]
         width, offset = end - start, xp.where(time > end, end, time) - start
         first, last = self.bends[left], self.bends[left + 1]
         chord = (self.values[left + 1] - self.values[left]) / width
         slope = chord - width * (2 * first + last) / 6
-        cubic = offset * (slope + offset * (first / 2 + offset * (last - first) / (6 * width)))
-        end_slope = slope + width * (first + last) / 2
-        return self.values[left] + cubic + end_slope * xp.where(time > end, time - end, 0)
+        third = offset * (last - first) / (6 * width)
+        cubic = offset * (slope + offset * (first / 2 + third))
+        slope += offset * (first + 3 * third)
+        return self.values[left] + cubic + slope * xp.where(time > end, time - end, 0), slope
 
     @property
     def jumps(self) -> PerKnot:
@@ -127,8 +133,6 @@ def flat_forwards(swaps: Swaps, rates: np.ndarray) -> tuple[Times, Float[np.ndar
 
     Such a curve may be unable to meet swaps that end together, so this is least squares.
     """
-    from scipy.optimize import least_squares  # It is slow to load.
-
     ends = np.asarray(swaps.ends)
     starts = np.where(swaps.floating, swaps.periods.start, np.inf).min(axis=1)
     sharing = (abs(ends[:, None] - ends[None, :]) < SAME_TIME).sum(axis=1) > 1
@@ -138,8 +142,16 @@ def flat_forwards(swaps: Swaps, rates: np.ndarray) -> tuple[Times, Float[np.ndar
         integral = np.append(0, forwards * np.diff(knots)).cumsum()
         return np.divide(*swaps.legs(*-np.interp(swaps.times, knots, integral))) - rates
 
-    guess = np.full(len(knots) - 1, rates.mean())
-    return knots[1:], least_squares(misses, guess, bounds=(-1, 2), gtol=1e-15, xtol=1e-14).x
+    # Gauss and Newton's steps, as the rates are nearly linear. SciPy takes longer only to load.
+    forwards = np.full(len(knots) - 1, rates.mean())
+    for _ in range(_MOST_STEPS):
+        missed = misses(forwards)
+        slopes = [misses(forwards + nudge) - missed for nudge in _NUDGE * np.eye(len(forwards))]
+        move = np.linalg.lstsq(np.transpose(slopes) / _NUDGE, missed, rcond=1e-7)[0]
+        forwards = (forwards - move.clip(-0.1, 0.1)).clip(-1, 2)
+        if abs(move).max() < 1e-10:
+            break
+    return knots[1:], forwards
 
 
 def spline_through(knots: Any, values: Any) -> Spline:

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from entrojax._numerics import Scalar, in_blocks_on_cpu, matmul, stored
+from entrojax._numerics import Scalar, by_platform, in_blocks_on_cpu, matmul, stored
 from entrojax.models._draws import BLOCK, LatticeDesign, PathDraws, design_of, draw_block
 from entrojax.models._draws import group_size as group_size
 from entrojax.models.history._dynamics import STRATA, Dynamics
@@ -79,26 +79,39 @@ def simulate_paths(
     group, blocks = group_size(scenarios), -(-scenarios // BLOCK)
     fold_in = jax.vmap(jax.random.fold_in, (None, 0))
     keys, designs = fold_in(key, jnp.arange(blocks)), [design_of(group, resets)] * blocks
+    dtype, first = jnp.result_type(dynamics.shapes), _PILOT_BLOCKS * pilot
     if pilot:
-        fixed = fold_in(jax.random.key(0), 2**30 + jnp.arange(_PILOT_BLOCKS))
-        keys = jnp.concatenate([keys, fixed])
-        designs += [design_of(BLOCK, resets)] * _PILOT_BLOCKS
+        keys = jnp.concatenate([fold_in(jax.random.key(0), 2**30 + jnp.arange(first)), keys])
+        designs = [design_of(BLOCK, resets)] * first + designs
 
-    def block(given: tuple[PRNGKeyArray, LatticeDesign]) -> tuple[ForwardMoves, Array]:
-        dtype = jnp.result_type(dynamics.shapes)
-        return _move(dynamics, draw_block(*given, BLOCK // group, dtype))
+    @jax.jit
+    def block(given: tuple[PRNGKeyArray, LatticeDesign]) -> tuple[ForwardMoves, Array, Array]:
+        moves, odds = _move(dynamics, draw_block(*given, BLOCK // group, dtype))
+        return moves, odds, matmul(abs(moves.fixing), odds)
+
+    def at_once(given: tuple) -> tuple[ForwardMoves, list[Array]]:
+        moves, *rest = in_blocks_on_cpu(block, given, BLOCK * 24 * resets)
+        return ForwardMoves(*(x[first:].swapaxes(0, 1).reshape(resets, -1) for x in moves)), rest
+
+    def in_place(given: tuple) -> tuple[ForwardMoves, list[Array]]:
+        """This saves a copy of all the paths. The pilot's blocks are written over."""
+
+        def add(kept: ForwardMoves, own: tuple) -> tuple[ForwardMoves, list[Array]]:
+            moves, *rest = block(own[1])
+            put = partial(lax.dynamic_update_slice_in_dim, start_index=own[0], axis=1)
+            return jax.tree.map(put, kept, moves), rest
+
+        starts = BLOCK * np.arange(-first, blocks, dtype=np.int32).clip(0)
+        nothing = ForwardMoves(*[jnp.zeros((resets, blocks * BLOCK), dtype)] * 4)
+        return lax.scan(add, nothing, (starts, given))
 
     lattices = LatticeDesign(*map(np.stack, zip(*designs, strict=True)))
-    moves, odds = in_blocks_on_cpu(block, (keys, lattices), BLOCK * 24 * resets)
-    kept = ForwardMoves(
-        *(x[:blocks].swapaxes(0, 1).reshape(resets, -1)[:, :scenarios] for x in moves)
-    )
-    prior = odds.ravel()[:scenarios]
+    moves, (odds, sizes) = by_platform((keys, lattices), cpu=in_place, default=at_once)
+    kept, prior = ForwardMoves(*(x[:, :scenarios] for x in moves)), odds[first:].ravel()[:scenarios]
     prior /= prior.sum()
     if not pilot:
         return Paths(kept, prior, matmul(abs(kept.fixing), prior))
-    sizes = (abs(moves.fixing[blocks:]) * odds[blocks:, None]).sum(axis=(0, 2))
-    return Paths(kept, prior, sizes / odds[blocks:].sum())
+    return Paths(kept, prior, sizes[:first].sum(axis=0) / odds[:first].sum())
 
 
 def drawn_weather(dynamics: Dynamics, uniform: Scalar) -> tuple[Weather, Scalar]:

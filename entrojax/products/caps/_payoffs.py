@@ -12,9 +12,11 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from entrojax.contracts._times import QUARTER
+from entrojax.core import Window, sweep
 from entrojax.models.history._paths import ForwardMoves, Paths
 from entrojax.products.caps._formulation import Fras
 
+BLOCK_ROWS = 4000  # Scenarios whose caplets fit in a CPU's cache.
 PerReset = Float[Array, "*resets"]
 PerPath = Float[Array, "*resets scenarios"]
 
@@ -97,5 +99,11 @@ def instrument_payoffs(
     terms: ResetMarket, paths: Paths, fras: Fras, quoted: QuarterlyCaps
 ) -> Float[Array, "scenarios instruments"]:
     """The martingale constraints, then the quoted contracts."""
-    bonds = bonds_at(terms, paths.moves)
-    return jnp.concatenate([fras.of(*bonds).T, contract_payoffs(bonds, quoted)], axis=1)
+
+    def add_block(window: Window, payoffs: Array) -> Array:
+        bonds = bonds_at(terms, ForwardMoves(*(window.of(x, axis=1) for x in paths.moves)))
+        return window.put(jnp.hstack([fras.of(*bonds).T, contract_payoffs(bonds, quoted)]), payoffs)
+
+    columns = len(fras.years) + len(quoted.sign)
+    nothing = jnp.zeros((len(paths.prior), columns), terms.scale.dtype)
+    return sweep(paths.prior, BLOCK_ROWS, add_block, nothing, 4 * columns)

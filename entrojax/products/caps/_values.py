@@ -45,6 +45,7 @@ from entrojax.products.caps._dates import (
 )
 from entrojax.products.caps._formulation import CapMethod, Fras
 from entrojax.products.caps._payoffs import (
+    BLOCK_ROWS,
     Bonds,
     QuarterlyCaps,
     ResetMarket,
@@ -54,7 +55,6 @@ from entrojax.products.caps._payoffs import (
 
 _BATCH = 32  # Claims whose payoffs are held at once, so that memory does not grow with strikes.
 _MOST_THREADS = 2
-_BLOCK_ROWS = 4000  # Scenarios whose caplets fit in a CPU's cache.
 
 _Pair = tuple[Array, Array]
 
@@ -182,7 +182,7 @@ def _claim_moves(
         return window.put(payoffs, found[0]), means
 
     nothing = jnp.zeros((len(weights), count)), jnp.zeros((len(terms.scale), 3, count))
-    return claims, *sweep(weights, _BLOCK_ROWS, add_block, nothing, 4 * count)
+    return claims, *sweep(weights, BLOCK_ROWS, add_block, nothing, 4 * count)
 
 
 def _instrument_moves(
@@ -224,7 +224,7 @@ def _instrument_moves(
         jnp.zeros((len(weights), quotes)) if restruck else None,
         jnp.zeros((resets, 2)),
     )
-    return sweep(weights, _BLOCK_ROWS, add_block, nothing, 4 * quotes)
+    return sweep(weights, BLOCK_ROWS, add_block, nothing, 4 * quotes)
 
 
 def _linearise(

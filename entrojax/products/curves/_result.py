@@ -3,8 +3,9 @@
 import datetime
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -15,9 +16,6 @@ from entrojax.io.markets._curve import WILDEST_FORWARD
 from entrojax.market._curve import DiscountCurve
 from entrojax.products.curves._terms import Hedged
 from entrojax.products.shared._report import Report, fixed, text_table
-
-if TYPE_CHECKING:
-    from scipy.interpolate import CubicSpline
 
 _BASIS_POINT = 1e-4
 _SHOWN_YEARS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50)
@@ -87,36 +85,31 @@ class Built(NamedTuple):
     """Of bonds, in years."""
 
 
-def _log_discounts(curve: DiscountCurve) -> "CubicSpline":
-    """The curve's own spline up to its last knot, in SciPy, where no shape needs compiling."""
-    from scipy.interpolate import CubicSpline  # It is slow to load.
-
-    spline = curve._log_discount
-    return CubicSpline(np.asarray(spline.knots), np.asarray(spline.values), bc_type="natural")
+def _log_discounts(curve: DiscountCurve) -> Any:
+    """The curve's own spline in NumPy, where no shape needs compiling."""
+    return jax.device_get(curve._log_discount)
 
 
 def discounting(curve: DiscountCurve, times: np.ndarray) -> np.ndarray:
-    logs = _log_discounts(curve)
-    within = np.minimum(times, logs.x[-1])
-    return np.exp(logs(within) + logs(within, 1) * (times - within))
+    return np.exp(_log_discounts(curve)(np.asarray(times)))
 
 
 def forward_rates(curve: DiscountCurve) -> tuple[Times, Times]:
     """Years, and the instantaneous rate: on a fine grid from today, and wherever it turns."""
     logs = _log_discounts(curve)
-    turns = logs.derivative(2).roots(extrapolate=False)
-    years = np.union1d(
-        np.append(0, np.geomspace(1e-3, 1, 500) * logs.x[-1]), turns[np.isfinite(turns)]
-    )
-    return years, -logs(years, 1)
+    knots, bends = logs.knots, logs.bends
+    (at,) = np.nonzero(bends[:-1] * bends[1:] < 0)
+    turns = knots[at] - np.diff(knots)[at] * bends[at] / np.diff(bends)[at]
+    years = np.unique(np.r_[np.geomspace(1e-3, 1, 500) * knots[-1], knots[bends == 0], turns])
+    return years, -logs.with_slope(years)[1]
 
 
 def fitted_curve(built: Built, day: Day, read: dict[str, str], notes: list[str]) -> FittedCurve:
     spline, (_, forwards) = _log_discounts(built.curve), forward_rates(built.curve)
-    knots, logs = spline.x[1:], spline(spline.x[1:])
+    knots, logs = spline.knots[1:], spline.values[1:]
     date = None if day is None else datetime.date.fromisoformat(str(day))
     table = {"tenor": knots, "discount": np.exp(logs), "zero_rate": -logs / knots}
-    table["forward_rate"] = -spline(knots, 1)
+    table["forward_rate"] = -spline.with_slope(knots)[1]
     names, swaps, strikes = built.hedged
     floating, annuity = swaps.legs(*np.log(discounting(built.curve, swaps.times)))
     fixed = np.where(np.isnan(strikes), floating / annuity, strikes)
@@ -155,7 +148,7 @@ def curve_text(fit: FittedCurve) -> str:
         "tenor": [tenor_label(each) for each in years],
         "discount": fixed(discounts, 7),
         "zero %": fixed(-100 * np.log(discounts) / years, 4),
-        "forward %": fixed(-100 * _log_discounts(fit.curve)(years, 1), 3),
+        "forward %": fixed(-100 * _log_discounts(fit.curve).with_slope(years)[1], 3),
     }
     return text_table(table, "Rates are continuously compounded.") + f"\n\n{_hedges(fit)}"
 
