@@ -54,6 +54,7 @@ from entrojax.models.lattice._rate_lattice import (
     cash_on,
     node_count,
     prices_of,
+    summed,
 )
 
 Entropy = Literal["discounted", "pure"]
@@ -223,7 +224,7 @@ def _fit(
         step, later, leaving = given
         chances = step.tilted(later)[1]
         edges, middle = chances[0] + chances[-1], later.shape[1] // 2
-        shock = (chances[..., middle] * step.shocks).sum(axis=0)
+        shock = summed(chances[..., middle] * step.shocks)
         return shock, edges[:, middle], (leaving * edges).sum() / leaving.sum()
 
     shocks, edges, leaks = lax.map(moves, (lattice.steps, later, leaving))

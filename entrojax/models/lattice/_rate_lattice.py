@@ -54,7 +54,12 @@ def _largest(rows: Float[Array, "branches places"]) -> Float[Array, " places"]:
     return lax.reduce(rows, least, lambda one, other: lax.select(one > other, one, other), [0])
 
 
-def _summed(rows: Float[Array, "branches places"]) -> Float[Array, " places"]:
+def _repeated(row: Float[Array, "*places"]) -> Float[Array, "branches *places"]:
+    """As a product, so that reverse mode has no `sum` either."""
+    return jnp.tensordot(jnp.ones(BRANCHES, row.dtype), row, 0, precision="highest")
+
+
+def summed(rows: Float[Array, "branches places"]) -> Float[Array, " places"]:
     return matmul(jnp.ones(len(rows), rows.dtype), rows)
 
 
@@ -75,7 +80,7 @@ class Step(NamedTuple):
     @property
     def shocks(self) -> Float[Array, "branches nodes"]:
         branches = jnp.arange(BRANCHES, dtype=self.shock.dtype)
-        return self.shock[None, :] + jnp.outer(branches, self.spacing)
+        return _repeated(self.shock) + branches[:, None] * _repeated(self.spacing)
 
     def tilted(self, later: Layer) -> tuple[Layer, Float[Array, "branches nodes levels"]]:
         """`log Σ p exp(later)`, and the probabilities that attain it."""
@@ -83,9 +88,9 @@ class Step(NamedTuple):
         scores = scores.reshape(BRANCHES, -1)  # A CPU vectorises only along the last axis.
         top = _largest(lax.stop_gradient(scores))
         weights = jnp.exp(scores - top[None])
-        total = _summed(weights)
+        total = summed(weights)
         density = total.reshape(later.shape) * self.spacing[:, None] / np.sqrt(2 * np.pi).item()
-        chances = (weights / total[None]).reshape(BRANCHES, *later.shape)
+        chances = (weights * _repeated(1 / total)).reshape(BRANCHES, *later.shape)
         return top.reshape(later.shape) + jnp.log(density), chances
 
     def carried(self, values: Float[Array, "nodes levels *rest"]) -> Array:
@@ -169,7 +174,7 @@ class Lattice(Partition):
         def forward(here: Layer, given: tuple[Step, Layer]) -> tuple[Layer, tuple[Layer, Layer]]:
             step, later = given
             (leaving,) = jax.linear_transpose(step.carried, here)(here)
-            moving = step.tilted(later)[1] * leaving[None]
+            moving = step.tilted(later)[1] * _repeated(leaving)
             (arriving,) = jax.linear_transpose(step.reached, later)(moving)
             return arriving, (arriving, leaving)
 
