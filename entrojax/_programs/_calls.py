@@ -198,7 +198,7 @@ def rehearse(steps: Callable[[], object]) -> None:
         finally:
             _rehearsal.reset(token)
 
-    if _hook and _hook.outside_traces() and not jax_has_a_cache():
+    if _hook and _hook.outside_traces() and not (_hook.store.is_repeating or jax_has_a_cache()):
         with suppress(Exception):  # The real calls will meet any fault, and report it.
             jax.make_jaxpr(traced)()
 

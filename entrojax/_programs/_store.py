@@ -26,7 +26,7 @@ class ProgramStore:
         self._early: dict[str, Code] = {}
         self._begun: dict[str, Future] = {}
         self._made: set[str] = set()
-        self._modules_checked = 0
+        self._modules_checked, self._has_run = 0, False
         self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
         self._locks: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)
 
@@ -40,6 +40,11 @@ class ProgramStore:
     def made(self, key: str) -> bool:
         """Whether this process has traced it, and has compiled it or begun to."""
         return key in self._made
+
+    @property
+    def is_repeating(self) -> bool:
+        """Whether the job has been done before, and has so far needed nothing new."""
+        return self._has_run and not self._made
 
     def begin(self, key: str, compile_it: Callable[[], Program]) -> None:
         self._made.add(key)
@@ -65,6 +70,7 @@ class ProgramStore:
         """Meanwhile another thread loads the programs that a `job` of this name used last time."""
         name, ended = digest(self.installed, job), threading.Event()
         before = json.loads(read_entry(self.folder, name) or "[]")
+        self._has_run = bool(before)
 
         def preload() -> None:
             for key in before:

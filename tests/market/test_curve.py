@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 import QuantLib
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 
 import entrojax as ej
 from entrojax.market import DiscountCurve
+from entrojax.market._bootstrap import curve_instruments, flat_forwards
+from entrojax.products.curves._result import forward_rates
 
 MONTHS = np.array([3, 6, 12, 24, 36, 60, 84, 120, 360])
 TIMES = MONTHS / 12
@@ -95,3 +98,23 @@ def test_derivatives_in_the_rates_match_bumps():
 def test_bad_rates_are_refused(times, rates, words):
     with pytest.raises(ej.InputError, match=words):
         DiscountCurve.from_par_rates(times, rates)
+
+
+@pytest.mark.parametrize("level", [-0.05, 0, 0.3])
+def test_flat_forwards_are_recovered_from_their_par_rates(level):
+    forwards = RATES + level + np.random.default_rng(0).normal(0, 0.01, len(RATES))
+    swaps, knots = curve_instruments("par", TIMES).swaps, np.append(0, TIMES)
+    logs = -np.interp(swaps.times, knots, np.append(0, forwards * np.diff(knots)).cumsum())
+    ends, found = flat_forwards(swaps, np.divide(*swaps.legs(*logs)))
+    assert_allclose([ends, found], [TIMES, forwards], atol=1e-9)
+
+
+def test_the_forward_rates_of_a_report_are_scipys_and_include_each_turn():
+    curve = DiscountCurve.from_par_rates(TIMES, RATES)
+    spline = CubicSpline(
+        np.append(0, TIMES), np.log(curve.discount(np.append(0, TIMES))), bc_type="natural"
+    )
+    years, forwards = forward_rates(curve)
+    assert_allclose(forwards, -spline(years, 1), atol=1e-12)
+    turns = spline.derivative(2).roots(extrapolate=False)
+    assert len(turns) > 3 and (abs(years[:, None] - turns).min(axis=0) < 1e-9).all()

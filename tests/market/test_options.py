@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import entrojax as ej
 from entrojax.market import bachelier_price, bachelier_vol, black_price, black_vol
+from entrojax.market._strip import Strip, strip_price
 
 
 @pytest.fixture(scope="module")
@@ -107,3 +108,14 @@ def test_a_volatility_lost_in_rounding_comes_back_as_zero():
 def test_bad_input_is_refused(call, words):
     with pytest.raises(ej.InputError, match=words):
         call()
+
+
+def test_a_strips_slopes_in_log_volatility_are_those_of_autodiff(options):
+    forward, strike, expiry, annuity, put = (x.reshape(40, 5) for x in options)
+    lognormal = np.broadcast_to(np.arange(40)[:, None] < 20, put.shape)
+    expiry = np.where(np.arange(5) == 0, 0, expiry)
+    strip = Strip(lognormal, forward + 0.02, strike + 0.02, expiry, annuity, 1.0 - 2 * put)
+    logs = np.log(np.where(lognormal[:, 0], 0.3, 0.008))
+    first = jax.grad(lambda logs: strip_price(strip, jnp.exp(logs)).sum())
+    expected = jax.jit(lambda x: jax.jvp(first, (x,), (np.ones(40),)))(logs)
+    assert_allclose(jax.jit(Strip.in_log_vol)(strip, np.exp(logs)[:, None]), expected, rtol=1e-8)

@@ -207,3 +207,13 @@ def test_single_precision_runs_and_agrees():
         single = price(np.float32)
     assert single.dtype == np.float32
     assert_allclose(single, price(np.float64), rtol=0.02)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("count", [1, 3])
+def test_padding_changes_no_bermudans_payoffs(count):
+    measure = calibrated()
+    trades = [Swaption(expiry=1, end=3 + at, strike=0.03, exercise=1) for at in range(count)]
+    padded, plain = (measure._valued(trades, padded=x).payoffs for x in (True, False))
+    assert plain.std(axis=0).all()
+    assert_allclose(padded, plain, atol=1e-12)

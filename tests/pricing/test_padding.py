@@ -25,3 +25,12 @@ def test_one_more_trade_changes_no_shape():
     more = [*trades, Cap(start=0.25, end=2, strike=0.04)]
     one, other = (jax.tree.map(np.shape, padded_claims(claims_of(x))) for x in (trades, more))
     assert jax.tree.flatten(one) == jax.tree.flatten(other)
+
+
+def test_a_second_bermudan_changes_no_shape():
+    cap = Cap(start=0.25, end=5, strike=0.03)
+    first = Swaption(expiry=1, end=4, strike=0.03, exercise=1)
+    second = Swaption(expiry=2, end=4, strike=0.035, payer=False, exercise=1)
+    books = [cap, first], [cap, first, second]
+    one, other = (jax.tree.map(np.shape, padded_claims(claims_of(x))) for x in books)
+    assert jax.tree.flatten(one) == jax.tree.flatten(other)

@@ -44,13 +44,13 @@ def start(words):
 
 def finish(process):
     """What it printed, and what JAX did."""
-    printed, errors = process.communicate()
+    printed, errors = process.communicate(timeout=600)
     assert process.returncode == 0, errors
     *report, counts = printed.splitlines()
     return report, json.loads(counts)
 
 
-@pytest.mark.parametrize("case", ["curve", "tree", "calibrate"])
+@pytest.mark.parametrize("case", ["caps", "swaptions", "curve", "tree", "xva", "calibrate"])
 def test_a_repeated_command_traces_nothing_and_writes_the_same(case):
     words, files = pinned_outputs.arguments(case)
     report, counts = finish(start(words))
@@ -66,10 +66,23 @@ def test_two_commands_at_once_leave_a_whole_cache():
     assert finish(start(words)) == (one[0], {}) == (other[0], {})
 
 
-def test_caps_compile_nothing_for_another_day_and_another_strike():
-    words = ["caps", "history.csv", "--maturities", "1Y,3Y", "--scenarios", "4000", "--strikes"]
-    history = pd.read_csv("history.csv")
+@pytest.mark.parametrize(
+    "command",
+    [
+        "caps history.csv --maturities 1Y,3Y --scenarios 4000",
+        "swaptions history.csv --tenors 2Y --expiries 1Y",
+        "tree --horizon 6Y",
+    ],
+)
+def test_nothing_compiles_for_another_day_and_another_strike(command):
+    words, history = [*command.split(), "--strikes"], pd.read_csv("history.csv")
     history[:-1].to_csv("history.csv", index=False)
     finish(start([*words, "atm,3%"]))
     history.to_csv("history.csv", index=False)
     assert finish(start([*words, "atm,3%,4%"]))[1] == {}
+
+
+def test_diversify_ends_though_its_threads_factorise_at_once():
+    words = pinned_outputs.CASES["diversify"].split("|")[0].split()
+    report, _ = finish(start(words))
+    assert finish(start(words)) == (report, {})

@@ -54,7 +54,7 @@ def _largest(rows: Float[Array, "branches places"]) -> Float[Array, " places"]:
     return lax.reduce(rows, least, lambda one, other: lax.select(one > other, one, other), [0])
 
 
-def _repeated(row: Float[Array, "*places"]) -> Float[Array, "branches *places"]:
+def _repeated(row: Float[Array, "*places"]) -> Float[Array, " branches *places"]:
     """As a product, so that reverse mode has no `sum` either."""
     return jnp.tensordot(jnp.ones(BRANCHES, row.dtype), row, 0, precision="highest")
 

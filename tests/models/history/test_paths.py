@@ -1,5 +1,7 @@
 """The paths' law against closed forms, and what their sampling promises."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -96,6 +98,15 @@ def test_the_pilot_changes_no_path_and_no_seed_changes_the_pilot():
     assert_allclose(piloted.prior, alone.prior, rtol=0, atol=1e-13)
     assert_allclose(piloted.mean_size, alone.mean_size, rtol=0.02)
     assert_array_equal(piloted.mean_size, simulate(dynamics, seed=1).mean_size)
+
+
+@pytest.mark.exhaustive
+def test_a_gpus_form_gives_the_same_paths(monkeypatch):
+    dynamics = parallel(NORMAL)
+    expected = simulate(dynamics)
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda x, cpu, default: default(x))
+    afresh = jax.jit(lambda key: simulate_paths.__wrapped__(key, dynamics, SCENARIOS, RESETS))
+    jax.tree.map(partial(assert_allclose, atol=1e-11), afresh(jax.random.key(0)), expected)
 
 
 def test_a_day_more_of_history_gives_nearby_paths_and_compiles_nothing(caplog):

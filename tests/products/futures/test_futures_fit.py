@@ -16,7 +16,7 @@ import entrojax as ej
 from entrojax._numerics._kalman import kalman_filter
 from entrojax.cli import _app
 from entrojax.models import fit_schwartz97
-from entrojax.models.schwartz._fit import panel_of
+from entrojax.models.schwartz._fit import _fit, panel_of
 from entrojax.models.schwartz._law import Law
 from entrojax.models.schwartz._panel import state_space
 from entrojax.models.schwartz._seasons import expiry_months, seasonal_premia
@@ -164,3 +164,15 @@ def test_schwartz_and_smiths_published_likelihood():
     )
     found = jax.jit(kalman_filter)(space, panel.log_prices).log_likelihoods.sum()
     assert found == pytest.approx(4018.63, abs=0.005)
+
+
+@pytest.mark.exhaustive
+def test_one_date_more_compiles_no_new_search(panel):
+    def first(dates):
+        return fit_schwartz97(**{x: y[:dates] if np.ndim(y) else y for x, y in panel.items()})
+
+    shorter, programs = first(200), _fit._cache_size()
+    longer = first(201)
+    assert _fit._cache_size() == programs
+    assert (len(shorter.spots), len(longer.residuals)) == (200, 201)
+    assert longer.model.spot == longer.spots[-1] != longer.spots[-2]
