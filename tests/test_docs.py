@@ -76,7 +76,7 @@ def test_the_table_of_words_has_every_call_that_takes(word):
 def test_each_guide_and_concept_links_to_the_glossary():
     index = (DOCS / "index.md").read_text("utf-8")
     listed = index[index.index("## Guides") : index.index("## Notebooks")]
-    pages = set(re.findall(r"\]\((.*?\.md)\)", listed)) - {"glossary.md", "devices.md"}
+    pages = set(re.findall(r"\]\((.*?\.md)\)", listed)) - {"glossary.md"}
     assert len(pages) > 20
     assert not [x for x in pages if "(glossary.md#" not in (DOCS / x).read_text("utf-8")]
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 
-# XLA's older way to make a CPU's machine code takes about half as long, and the code is as quick.
+# XLA's older way to make a CPU's machine code takes about half as long. It vectorises fewer forms
+# of loop, so the commands' inner loops keep to those that it does.
 _XLA_FLAGS = "--xla_cpu_use_fusion_emitters=false"
 
 

@@ -149,7 +149,7 @@ def prices_and_deltas(
     years = np.broadcast_arrays(expiry, expiry + tenor, period)
     start, end, every = np.rint(np.divide(years, step)).astype(int)
     last = np.where(product // 2 == 1, start, end)
-    columns = start, end, every, last, strike * period, 1.0 - 2 * (product % 2)
+    columns: tuple = start, end, every, last, strike * period, 1.0 - 2 * (product % 2)
     groups = {
         price: rows
         for price, is_cap in ((cap_prices, True), (swaption_prices, False))
