@@ -6,7 +6,7 @@ therefore serves a bumped curve too, which is what makes all the curve deltas ch
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -161,9 +161,9 @@ def _next_weather(
     return Weather(curve, unusual, activity, storm * _STORM_DECAY), row, regime, vol
 
 
-def _row(table: Float[ArrayLike, "rows ahead"], row: Int[Array, ""]) -> Float[Any, " ahead"]:
+def _row(table: Float[ArrayLike, "rows ahead"], row: Int[Array, ""]) -> Float[Array, " ahead"]:
     """Plain indexing leaves branches in a CPU's inner loop, which is then not vectorised."""
-    return jnp.take(table, row, axis=0, mode="clip")
+    return jnp.asarray(jnp.take(table, row, axis=0, mode="clip"))
 
 
 def _skews(dynamics: Dynamics, resets: Int[ArrayLike, " ahead"], dtype: np.dtype) -> Array:

@@ -196,6 +196,7 @@ def test_a_bad_option_is_named(options, words):
         marks("id,type,notional,end,strike x,cap,1m,2Y,4%", **options)
 
 
+STEP = 0.25
 BOOK = (
     "id,type,notional,start,end,strike,exercise,payout cap,cap,1m,,3Y,3.9%,, "
     "digital,digital_floor,1m,1Y,3Y,3.5%,,1% bermudan,receiver_swaption,-1m,1Y,3Y,3.6%,6M, "
@@ -216,8 +217,11 @@ def small(rates=(0,) * 10, vols=(0, 0, 0), **options):
 
 
 def bumped(name, unit, **options):
-    up, down = (small(**{name: tuple(side * unit)}, **options).prices.price for side in (1, -1))
-    return (up - down).to_numpy() / 2
+    """Per bp. A whole one would carry scenarios right across a digital's step."""
+    up, down = (
+        small(**{name: tuple(side * unit)}, **options).prices.price for side in (STEP, -STEP)
+    )
+    return (up - down).to_numpy() / (2 * STEP)
 
 
 def assert_matches_reruns(risk, **options):

@@ -171,8 +171,8 @@ def test_one_date_more_compiles_no_new_search(panel):
     def first(dates):
         return fit_schwartz97(**{x: y[:dates] if np.ndim(y) else y for x, y in panel.items()})
 
-    shorter, programs = first(200), _fit._cache_size()
-    longer = first(201)
+    shorter, programs = first(140), _fit._cache_size()
+    longer = first(141)
     assert _fit._cache_size() == programs
-    assert (len(shorter.spots), len(longer.residuals)) == (200, 201)
+    assert (len(shorter.spots), len(longer.residuals)) == (140, 141)
     assert longer.model.spot == longer.spots[-1] != longer.spots[-2]
