@@ -19,6 +19,7 @@ from typing import NamedTuple
 from tables import Row, Table
 
 _PEER = "import jax.numpy, pandas; jax.devices()"
+_REPEATS = 3  # The median is reported.
 _GIGABYTES = (1 if sys.platform == "darwin" else 1024) / 1e9  # Of one unit of `ru_maxrss`.
 # An installer compiles every module to bytecode. This does so for those that commands may load.
 _IMPORTS = """
@@ -99,7 +100,8 @@ def measure(
             began = time.monotonic()
             words = [word.format(data=data and data.resolve()) for word in COMMANDS[name].split()]
             try:
-                runs[name] = [run(name, "-m", "entrojax", *words) for _ in range(2)]
+                first, *again = (run(name, "-m", "entrojax", *words) for _ in range(1 + _REPEATS))
+                runs[name] = first, sorted(again)[_REPEATS // 2]
             except RuntimeError as error:  # Another checkout may lack the command.
                 print(error, file=sys.stderr)
             peers.append(run("", "-c", _PEER).seconds)
