@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from entrojax._numerics import DEVICE_NUMBERS, for_each, in_threads, padded_rows
+from entrojax._numerics import DEVICE_NUMBERS, for_each, in_threads
 from entrojax._programs import rehearse
 from entrojax.core import Fit, Solution, divergence_of
 from entrojax.models.history._changes import SwapMoves
@@ -42,7 +42,9 @@ Valuation = Literal["relative-entropy", "canonical"]
 
 SMILE_SCENARIOS = 10_000
 _MOST_SMILES, _MOST_ENTRIES = 8, 2**17
-_MOST_THREADS, _FEWEST_STRIKES = 2, 8
+_MOST_THREADS = 2
+# Strikes are padded to a multiple. Under canonical valuation each costs a pass over all scenarios.
+_ROUND_STRIKES = {"relative-entropy": 8, "canonical": 4}
 _WHOLE_CUBE, _HELD_EACH = (
     128,
     200,
@@ -90,7 +92,8 @@ def price_smiles(
         return Smiles(_values(nodes, placed, solution, padded[rows], form), quality, effective)
 
     count, claims = strikes.shape
-    padded = strikes[:, padded_rows(claims, _FEWEST_STRIKES)]
+    more = -claims % _ROUND_STRIKES[method.valuation]
+    padded = np.pad(strikes, ((0, 0), (0, more)), "edge")
     batches = list(np.arange(size * -(-count // size)).clip(max=count - 1).reshape(-1, size))
     rehearse(lambda: list(in_threads(batch, batches[:1], 1)))
     parts = jax.device_get(list(in_threads(batch, batches, _MOST_THREADS)))
