@@ -68,5 +68,5 @@ def _backtests(path: Path) -> Iterator[Table]:
     seconds = {"first call": first.seconds, "compiled": again.seconds, "SciPy": total}
     rows = {name: {"s": each, "SciPy over it": total / each} for name, each in seconds.items()}
     yield Table("portfolio_backtests", "75 backtests of 20 stocks from 2003", rows)
-    medians = again.result.summary.groupby("measure", sort=False).median(numeric_only=True)
+    medians = again.result["backtests"].groupby("measure", sort=False).median(numeric_only=True)
     yield Table("portfolio_results", "Their medians, at a cost of 10 bp", medians.to_dict("index"))
