@@ -163,7 +163,7 @@ def _next_weather(
 
 def _row(table: Float[ArrayLike, "rows ahead"], row: Int[Array, ""]) -> Float[Array, " ahead"]:
     """Plain indexing leaves branches in a CPU's inner loop, which is then not vectorised."""
-    return jnp.asarray(jnp.take(table, row, axis=0, mode="clip"))
+    return jnp.take(table, row, axis=0, mode="clip")
 
 
 def _skews(dynamics: Dynamics, resets: Int[ArrayLike, " ahead"], dtype: np.dtype) -> Array:
@@ -175,7 +175,7 @@ def _local_vol(dynamics: Dynamics, skews: Array, curve: Float[Array, " ahead"]) 
     skewed = skews * curve
     # The added skew levels off, or a few stormy paths would outweigh all others. XLA would make a
     # division by the root into `rsqrt`, which a CPU works out one number at a time.
-    rise = dynamics.elasticity * curve + skewed * jnp.sqrt(1 + skewed**2) / (1 + skewed**2)
+    rise = curve * dynamics.elasticity + skewed * jnp.sqrt(1 + skewed**2) / (1 + skewed**2)
     # Like exp(rise) near zero, but it grows only linearly, so that no path explodes.
     return rise + jnp.sqrt(1 + rise**2)
 
