@@ -17,6 +17,9 @@ _cpu_only = jax.make_user_context(False)  # JAX keeps the traces of each value a
 @contextmanager
 def only_for(device: Any) -> Iterator[None]:
     """Promise that no thread lowers for another device. A CPU then traces only its own forms."""
+    if not hasattr(_cpu_only, "set_global"):  # JAX 0.10.0 can set it only for one thread.
+        yield
+        return
     before = _cpu_only.get_global()
     _cpu_only.set_global(device.platform == "cpu")
     try:
