@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -26,7 +25,7 @@ class ProgramStore:
         self._early: dict[str, Code] = {}
         self._begun: dict[str, Future] = {}
         self._made: set[str] = set()
-        self._modules_checked, self._has_run = 0, False
+        self._has_run = False
         self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
         self._locks: defaultdict[str, threading.RLock] = defaultdict(threading.RLock)
 
@@ -62,7 +61,7 @@ class ProgramStore:
         self._made.add(key)
         self._hold(key, program)
         with suppress(Exception):
-            if self._source_is_as_keyed():
+            if not source_has_changed():
                 write_entry(self.folder, key, to_bytes(program))
 
     @contextmanager
@@ -88,12 +87,6 @@ class ProgramStore:
             thread.join()
         if (used := list(self._held)) != before:
             write_entry(self.folder, name, json.dumps(used).encode())
-
-    def _source_is_as_keyed(self) -> bool:
-        """Only an import can bring in code that has changed since the last look."""
-        if (modules := len(sys.modules)) != self._modules_checked and not source_has_changed():
-            self._modules_checked = modules
-        return modules == self._modules_checked
 
     def _load(self, key: str) -> Code | None:
         data = read_entry(self.folder, key)

@@ -269,6 +269,15 @@ def test_an_edit_changes_every_key_and_stops_a_running_process_from_saving(folde
     assert not entries(folder)
 
 
+def test_an_edit_stops_the_saving_though_no_new_module_is_imported(folder, monkeypatch):
+    """A reload brings in new code under the same name."""
+    afresh(OURS["power"])(X)
+    before = entries(folder)
+    monkeypatch.setattr("entrojax._programs._store.source_has_changed", lambda: True)
+    afresh(OURS["times"](3))(X)
+    assert before and entries(folder) == before
+
+
 def test_an_unknown_jax_compiles_as_usual(folder, monkeypatch):
     stop_caching()
     monkeypatch.setattr("jax._src.pjit._run_python_pjit", lambda other, arguments: None)
